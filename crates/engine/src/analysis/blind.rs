@@ -1,0 +1,75 @@
+//! The blind-multiplexing curves [C − Σ others' E]⁺ of all flows, from one shared difference.
+
+use ordered_float::OrderedFloat;
+
+use super::Group;
+use crate::curve::deviation::Convex;
+use crate::curve::{Envelope, Piece, ServiceCurve, piece_at};
+
+/// C − Σ E over all flows that have an envelope. It is convex, and may be negative.
+pub(super) struct Surplus {
+    pieces: Vec<Piece>,
+    rate_slack: f64,
+    flows_without_envelope: usize,
+}
+
+impl Surplus {
+    pub(super) fn new(link: &ServiceCurve, groups: &[Group]) -> Self {
+        let known = || groups.iter().filter_map(|group| Some((group.envelope.as_ref()?, group.count as f64)));
+        let total = Envelope::sum(known());
+        // Every flow's own corners, so that adding its envelope back is linear on each piece.
+        let corners = known().flat_map(|(envelope, _)| envelope.pieces()).chain(link.pieces());
+        let mut starts: Vec<f64> = corners.map(|piece| piece.start).collect();
+        starts.sort_by_key(|&start| OrderedFloat(start));
+        starts.dedup_by(|later, earlier| *later <= *earlier * (1.0 + 1e3 * crate::tolerance::INSTANT));
+        let pieces = (0..starts.len()).map(|k| {
+            let inside = inside(starts[k], starts.get(k + 1).copied());
+            let (supply, demand) = (piece_at(link.pieces(), inside), piece_at(total.pieces(), inside));
+            let (intercept, slope) = (supply.intercept - demand.intercept, supply.slope - demand.slope);
+            Piece { start: starts[k], intercept, slope }
+        });
+        let unknown = groups.iter().filter(|group| group.envelope.is_none()).map(|group| group.count);
+        Self { pieces: pieces.collect(), rate_slack: link.rate_slack(), flows_without_envelope: unknown.sum() }
+    }
+
+    /// The blind curve of a flow with the envelope `own`; `None` if a rival has no envelope.
+    pub(super) fn of<'a>(&'a self, own: Option<&'a Envelope>) -> Option<Blind<'a>> {
+        (self.flows_without_envelope <= usize::from(own.is_none())).then_some(Blind { surplus: self, own })
+    }
+}
+
+/// A time well inside a piece, safe from the rounding of its ends.
+fn inside(start: f64, end: Option<f64>) -> f64 {
+    end.map_or(f64::INFINITY, |end| start.midpoint(end))
+}
+
+pub(super) struct Blind<'a> {
+    surplus: &'a Surplus,
+    own: Option<&'a Envelope>,
+}
+
+impl Blind<'_> {
+    pub(super) fn curve(&self) -> ServiceCurve {
+        let rising = (0..self.piece_count()).map(|k| self.piece(k)).filter(|piece| piece.slope > 0.0);
+        ServiceCurve::from_lines(rising.map(|p| (p.intercept, p.slope)).collect(), self.rate_slack())
+    }
+}
+
+impl Convex for Blind<'_> {
+    fn piece_count(&self) -> usize {
+        self.surplus.pieces.len()
+    }
+
+    fn piece(&self, index: usize) -> Piece {
+        let shared = self.surplus.pieces[index];
+        let inside = inside(shared.start, self.surplus.pieces.get(index + 1).map(|next| next.start));
+        let own = self.own.map_or(&Piece::ZERO, |own| piece_at(own.pieces(), inside));
+        let slope = Some(shared.slope + own.slope).filter(|slope| slope.abs() > self.rate_slack());
+        let intercept = (shared.intercept + own.intercept).min(0.0);
+        Piece { start: shared.start, intercept, slope: slope.unwrap_or(0.0) }
+    }
+
+    fn rate_slack(&self) -> f64 {
+        self.surplus.rate_slack
+    }
+}

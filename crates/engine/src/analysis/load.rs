@@ -1,0 +1,71 @@
+//! Which flows a link can carry in the long run (the paper's "The backlog process").
+
+use crate::fairness::{Request, allocate, feasible_partition};
+use crate::{Invalid, Share, Wide, share};
+
+/// How a flow's mean rate compares with what GPS leaves for it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Load {
+    /// Below it: the backlog settles.
+    Underloaded,
+    /// Equal to it: the backlog does not grow in proportion to time, but need not settle.
+    Critical,
+    /// Above it: the backlog grows.
+    Overloaded {
+        /// How fast, for each flow, in bits per second.
+        growth: f64,
+    },
+}
+
+/// `count` flows with one share and one mean rate.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Offer {
+    /// Where each sits.
+    pub share: Share,
+    /// How many there are.
+    pub count: usize,
+    /// The mean rate of each; infinite for a saturated flow.
+    pub rate: f64,
+}
+
+/// The load of each offer on a link of the mean rate `capacity`, from max-min fairness among the
+/// mean rates, class by class.
+///
+/// # Errors
+/// If a weight is not positive, or a parent is not an earlier class.
+pub fn classify_load(capacity: f64, classes: &[Share], offers: &[Offer]) -> Result<Vec<Load>, Invalid> {
+    share::validate(classes, offers.iter().map(|offer| offer.share))?;
+    // The members of each scheduler, as indices into the offers followed by the classes.
+    let mut members = vec![Vec::new(); classes.len() + 1];
+    let mut requests = vec![Request { amount: 0.0, weight: 1.0 }; offers.len() + classes.len()];
+    for (index, offer) in offers.iter().enumerate().filter(|(_, offer)| offer.count > 0) {
+        let count = offer.count as f64;
+        requests[index] = Request { amount: count * offer.rate, weight: count * offer.share.weight };
+        members[offer.share.node()].push(index);
+    }
+    for (class, share) in classes.iter().enumerate().rev() {
+        let amounts = || members[class + 1].iter().map(|&member| requests[member].amount);
+        let amount = if amounts().all(f64::is_finite) { amounts().sum::<Wide>().value() } else { f64::INFINITY };
+        requests[offers.len() + class] = Request { amount, weight: share.weight };
+        members[share.node()].push(offers.len() + class);
+    }
+    let mut loads = vec![Load::Underloaded; requests.len()];
+    let mut granted = vec![0.0; requests.len()];
+    for (node, members) in members.iter().enumerate() {
+        let resource = match node.checked_sub(1).map(|class| offers.len() + class) {
+            None => capacity,
+            Some(class) if loads[class] == Load::Underloaded => continue,
+            Some(class) => granted[class],
+        };
+        let asked: Vec<Request> = members.iter().map(|&member| requests[member]).collect();
+        members.iter().zip(allocate(&asked, resource)).for_each(|(&member, amount)| granted[member] = amount);
+        let partition = feasible_partition(&asked, resource);
+        partition.critical.iter().for_each(|&k| loads[members[k]] = Load::Critical);
+        for member in partition.unsatisfied.iter().map(|&k| members[k]) {
+            let count = offers.get(member).map_or(1.0, |offer| offer.count as f64);
+            loads[member] = Load::Overloaded { growth: (requests[member].amount - granted[member]) / count };
+        }
+    }
+    loads.truncate(offers.len());
+    Ok(loads)
+}

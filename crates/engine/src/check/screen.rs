@@ -1,0 +1,59 @@
+//! One check that clears the leftover curves of all of a scheduler's flows at once.
+//!
+//! A backlogged flow gets φ·(V(t) − V(s)), and its leftover curve is at most φ times the universal
+//! curve. So if V keeps above the universal curve within every busy period, no flow falls short.
+//! Under the theorem's assumptions it does, being the service of a flow of vanishing weight.
+
+use crate::{Progress, ServiceCurve, tolerance};
+
+/// Stricter than the check of a single flow, so that the screen never clears what that would not.
+const MARGIN: f64 = tolerance::GUARANTEE / 10.0;
+
+/// The universal curve as columns, so that the loop over its lines compiles to vector instructions.
+pub(super) struct Screen {
+    rates: Vec<f64>,
+    allowances: Vec<f64>,
+    longest_busy_period: f64,
+}
+
+#[derive(Default)]
+pub(super) struct ScreenState {
+    deficits: Vec<f64>,
+    busy_for: f64,
+    pub(super) failed: bool,
+}
+
+impl ScreenState {
+    pub(super) fn reset(&mut self) {
+        self.deficits.fill(0.0);
+        self.busy_for = 0.0;
+    }
+}
+
+impl Screen {
+    pub(super) fn new(universal: &ServiceCurve, end: f64, horizon: f64) -> Self {
+        let lines = || universal.pieces().iter().filter(|piece| piece.slope > 0.0 && piece.start < horizon);
+        Self {
+            rates: lines().map(|piece| piece.slope * (1.0 - MARGIN)).collect(),
+            allowances: lines().map(|piece| -piece.intercept * (1.0 + MARGIN)).collect(),
+            longest_busy_period: end * (1.0 + MARGIN),
+        }
+    }
+
+    pub(super) fn start(&self) -> ScreenState {
+        ScreenState { deficits: vec![0.0; self.rates.len()], ..ScreenState::default() }
+    }
+
+    #[inline]
+    pub(super) fn follow(&self, state: &mut ScreenState, progress: &Progress) {
+        let resolution = tolerance::INSTANT * progress.time;
+        state.busy_for += progress.span;
+        let mut failed = state.busy_for > self.longest_busy_period + resolution;
+        for ((deficit, rate), allowance) in state.deficits.iter_mut().zip(&self.rates).zip(&self.allowances) {
+            let next = *deficit + rate * progress.span - progress.gain;
+            *deficit = if next > 0.0 { next } else { 0.0 };
+            failed |= next > allowance + rate * resolution;
+        }
+        state.failed |= failed;
+    }
+}

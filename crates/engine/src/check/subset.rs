@@ -1,0 +1,207 @@
+//! Theorem 2 and its corollaries: a feasible subset does as well as on dedicated links.
+
+use super::Breach;
+use super::gauge::Noise;
+use crate::{Breakpoint, Invalid, Observer, Progress, Server, Wide, tolerance};
+
+struct Member {
+    weight: f64,
+    /// x_j, the share of the capacity on its dedicated link.
+    request: f64,
+    rate: f64,
+    backlogged: bool,
+    backlog: f64,
+    /// B*_j, its backlog on the dedicated link.
+    dedicated: f64,
+}
+
+/// The two sides of Corollary 1 at one time.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct SubsetSample {
+    /// In seconds.
+    pub time: f64,
+    /// Σ B_j under GPS.
+    pub backlog: f64,
+    /// Σ B*_j on the dedicated links.
+    pub bound: f64,
+}
+
+/// What a [`SubsetCheck`] found.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct SubsetFindings {
+    /// The greatest Σ B_j.
+    pub max_backlog: f64,
+    /// The greatest Σ B*_j.
+    pub max_bound: f64,
+    /// Where Σ B_j > Σ B*_j. That is Corollary 1, and, subtracted from the arrivals, Theorem 2.
+    pub backlog: Option<Breach>,
+    /// Where Σ D_j(s, t) > Σ (B*_j(t) + x_j·C(s, t)), against Corollary 2.
+    pub output: Option<Breach>,
+    /// The first corners of both sums.
+    pub path: Vec<SubsetSample>,
+}
+
+/// Checks Theorem 2 and Corollaries 1 and 2 at all times. An event costs it time in proportion to
+/// the size of the subset.
+pub struct SubsetCheck {
+    member_of: Vec<Option<u32>>,
+    members: Vec<Member>,
+    total_request: f64,
+    horizon: f64,
+    time: f64,
+    capacity: f64,
+    /// Of the instant that is under way: the capacity's jump, and what the subset got of it.
+    jump: Option<(f64, f64)>,
+    /// sup over s of Σ D_j(s, t) − Σ x_j·C(s, t), and the s that attains it.
+    surplus: (f64, f64),
+    noise: Noise,
+    path_length: usize,
+    /// (time from the start of a step, change of slope) of Σ B*_j.
+    kinks: Vec<(f64, f64)>,
+    findings: SubsetFindings,
+}
+
+impl SubsetCheck {
+    /// A check of the flows in `requests`, each with its x_j as a share of the capacity, that keeps
+    /// up to `path_length` samples. The theorem holds if [`crate::fairness::check_feasible`] agrees.
+    ///
+    /// # Errors
+    /// If a flow is unknown, named twice, or inside a class.
+    pub fn new(server: &Server, requests: &[(usize, f64)], path_length: usize) -> Result<Self, Invalid> {
+        let mut member_of = vec![None; server.flows.len()];
+        let mut members = Vec::new();
+        for &(flow, request) in requests {
+            let share = server.flows.get(flow).filter(|share| share.parent.is_none() && member_of[flow].is_none());
+            let weight = share.ok_or_else(|| Invalid::new("a subset holds distinct flows of the link itself"))?.weight;
+            member_of[flow] = Some(members.len() as u32);
+            members.push(Member { weight, request, rate: 0.0, backlogged: false, backlog: 0.0, dedicated: 0.0 });
+        }
+        Ok(Self {
+            member_of,
+            members,
+            total_request: requests.iter().map(|request| request.1).sum::<Wide>().value(),
+            horizon: server.horizon,
+            time: 0.0,
+            capacity: 0.0,
+            jump: Some((0.0, 0.0)),
+            surplus: (0.0, 0.0),
+            noise: Noise::default(),
+            path_length,
+            kinks: Vec::new(),
+            findings: SubsetFindings::default(),
+        })
+    }
+
+    /// What the run showed.
+    pub fn finish(mut self) -> SubsetFindings {
+        self.open_instant(self.horizon);
+        self.findings
+    }
+
+    fn member(&mut self, flow: usize) -> Option<&mut Member> {
+        self.member_of[flow].map(|member| &mut self.members[member as usize])
+    }
+
+    /// Bridges the time in which the link was idle.
+    fn open_instant(&mut self, time: f64) -> &mut (f64, f64) {
+        if time > tolerance::instant_end(self.time) {
+            self.advance(time, time - self.time, 0.0);
+        }
+        self.jump.get_or_insert((0.0, 0.0))
+    }
+
+    fn advance(&mut self, to: f64, span: f64, gain: f64) {
+        let (jump, served) = self.jump.take().unwrap_or_default();
+        self.add_surplus(served - self.total_request * jump, self.time);
+        let (mut backlog, mut bound, mut departed) = ([0.0; 2], [0.0; 2], 0.0);
+        self.kinks.clear();
+        for member in &mut self.members {
+            member.dedicated = (member.dedicated - member.request * jump).max(0.0);
+            let sent = if member.backlogged { member.weight * gain } else { member.rate * span };
+            let (change, slope) = (member.rate * span - sent, member.rate - member.request * self.capacity);
+            backlog = [backlog[0] + member.backlog, backlog[1] + change / span];
+            bound = [bound[0] + member.dedicated, bound[1] + slope];
+            if member.dedicated + slope * span < 0.0 {
+                self.kinks.push((member.dedicated / -slope, -slope));
+            }
+            member.backlog = (member.backlog + change).max(0.0);
+            member.dedicated = (member.dedicated + slope * span).max(0.0);
+            departed += sent;
+        }
+        let mut kinks = std::mem::take(&mut self.kinks);
+        kinks.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let (from, mut offset) = (self.time, 0.0);
+        for &(at, bend) in [(0.0, 0.0)].iter().chain(&kinks).chain(&[(span, 0.0)]) {
+            let time = if at == span { to } else { (from + at).min(to) };
+            self.add_surplus((departed / span - self.total_request * self.capacity) * (at - offset), time);
+            bound = [bound[0] + bound[1] * (at - offset), bound[1] + bend];
+            offset = at;
+            self.compare(SubsetSample { time, backlog: (backlog[0] + backlog[1] * at).max(0.0), bound: bound[0].max(0.0) });
+        }
+        (self.time, self.kinks) = (to, kinks);
+    }
+
+    fn add_surplus(&mut self, bits: f64, time: f64) {
+        self.surplus = if self.surplus.0 + bits > 0.0 { (self.surplus.0 + bits, self.surplus.1) } else { (0.0, time) };
+    }
+
+    fn compare(&mut self, sample: SubsetSample) {
+        let found = &mut self.findings;
+        found.max_backlog = found.max_backlog.max(sample.backlog);
+        found.max_bound = found.max_bound.max(sample.bound);
+        let tolerance =
+            tolerance::GUARANTEE * found.max_bound + tolerance::INSTANT * sample.time * self.noise.rate + self.noise.bits;
+        let sides = [(&mut found.backlog, (sample.backlog, sample.time)), (&mut found.output, self.surplus)];
+        for (worst, (measured, start)) in sides {
+            let amount = measured - sample.bound;
+            if amount > worst.map_or(0.0, |worst| worst.amount).max(tolerance) {
+                *worst = Some(Breach { amount, start, end: sample.time });
+            }
+        }
+        if found.path.len() < self.path_length && found.path.last() != Some(&sample) {
+            found.path.push(sample);
+        }
+    }
+}
+
+impl Observer for SubsetCheck {
+    fn arrival(&mut self, flow: usize, point: &Breakpoint) {
+        self.open_instant(point.time);
+        if let Some(member) = self.member(flow) {
+            member.backlog += point.jump;
+            member.dedicated += point.jump;
+            member.rate = point.rate;
+            self.noise.add(point);
+        }
+    }
+
+    fn capacity(&mut self, point: &Breakpoint) {
+        self.open_instant(point.time).0 += point.jump;
+        self.capacity = point.rate;
+        self.noise.add(point);
+    }
+
+    fn backlogged(&mut self, flow: usize, backlogged: bool) {
+        if let Some(member) = self.member(flow) {
+            member.backlogged = backlogged;
+            if !backlogged {
+                member.backlog = 0.0;
+            }
+        }
+    }
+
+    fn progress(&mut self, progress: &Progress) {
+        if progress.class.is_some() {
+            return;
+        }
+        if progress.span > 0.0 {
+            return self.advance(progress.time, progress.span, progress.gain);
+        }
+        for member in self.members.iter_mut().filter(|member| member.backlogged) {
+            member.backlog = (member.backlog - member.weight * progress.gain).max(0.0);
+            self.jump.get_or_insert_default().1 += member.weight * progress.gain;
+        }
+    }
+}

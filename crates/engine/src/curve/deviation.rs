@@ -1,0 +1,123 @@
+//! Backlog, delay and output bounds from an envelope and a service curve.
+
+use super::{Envelope, Piece, ServiceCurve};
+use crate::search::first_index;
+
+/// The most pieces of an output envelope. Leaving pieces out keeps it valid.
+const OUTPUT_PIECES: usize = 64;
+
+/// Worst-case backlog and delay; infinite where there is no bound.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Bounds {
+    /// In bits: the vertical deviation between envelope and service curve.
+    pub backlog: f64,
+    /// In seconds: their horizontal deviation.
+    pub delay: f64,
+}
+
+impl Bounds {
+    /// No bound on either.
+    pub const NONE: Self = Self { backlog: f64::INFINITY, delay: f64::INFINITY };
+
+    /// The bounds for arrivals within `envelope` that are offered `service`.
+    pub fn between(envelope: &Envelope, service: &ServiceCurve) -> Self {
+        service.bounds(envelope)
+    }
+}
+
+/// The positive part of a convex function that starts at or below 0, piece by piece.
+///
+/// Everything here is a binary search, so that many flows can each look at one large shared curve
+/// through a thin view, without a copy.
+pub(crate) trait Convex {
+    fn piece_count(&self) -> usize;
+    fn piece(&self, index: usize) -> Piece;
+    fn rate_slack(&self) -> f64;
+
+    fn value(&self, time: f64) -> f64 {
+        let after = first_index(1..self.piece_count(), |k| self.piece(k).start >= time);
+        self.piece(after - 1).at(time).max(0.0)
+    }
+
+    fn last_time_at_most(&self, bits: f64) -> f64 {
+        let after = first_index(1..self.piece_count(), |k| self.piece(k - 1).at(self.piece(k).start) > bits);
+        let piece = self.piece(after - 1);
+        if piece.slope <= 0.0 {
+            return if after < self.piece_count() { self.piece(after).start } else { f64::INFINITY };
+        }
+        ((bits - piece.intercept) / piece.slope).max(piece.start)
+    }
+
+    /// The first time from which the curve rises at least at `rate`.
+    fn time_of_slope(&self, rate: f64) -> f64 {
+        if rate == 0.0 {
+            return 0.0;
+        }
+        let least = (rate - self.rate_slack()).max(rate / 2.0);
+        match first_index(0..self.piece_count(), |k| self.piece(k).slope >= least) {
+            k if k < self.piece_count() => self.piece(k).start.max(self.last_time_at_most(0.0)),
+            _ => f64::INFINITY,
+        }
+    }
+
+    fn bounds(&self, envelope: &Envelope) -> Bounds {
+        let buckets = envelope.pieces();
+        let mut bounds = Bounds { backlog: 0.0, delay: 0.0 };
+        if buckets == [Piece::ZERO] {
+            return bounds;
+        }
+        for (k, bucket) in buckets.iter().enumerate() {
+            let end = buckets.get(k + 1).map_or(f64::INFINITY, |next| next.start);
+            let turn = self.time_of_slope(bucket.slope);
+            let fullest = turn.clamp(bucket.start, end);
+            if fullest.is_infinite() {
+                return Bounds::NONE;
+            }
+            bounds.backlog = bounds.backlog.max(bucket.at(fullest) - self.value(fullest));
+            // The bit that waits longest is the one served at the turn.
+            let slowest = if bucket.slope == 0.0 || turn.is_infinite() {
+                fullest
+            } else {
+                ((self.value(turn) - bucket.intercept) / bucket.slope).clamp(bucket.start, end)
+            };
+            bounds.delay = bounds.delay.max(self.last_time_at_most(bucket.at(slowest)) - slowest);
+        }
+        bounds
+    }
+
+    /// The deconvolution E ⊘ S. For each slope ρ of either curve it has the bucket
+    /// sup(E − ρt) + sup(ρt − S).
+    fn output_envelope(&self, envelope: &Envelope) -> Option<Envelope> {
+        let buckets = envelope.pieces();
+        let index_of = |rate: f64| first_index(0..self.piece_count(), |k| self.piece(k).slope > rate);
+        let (from, to) = (index_of(envelope.long_run_rate()), index_of(buckets[0].slope));
+        let stride = (to - from).div_ceil(OUTPUT_PIECES.saturating_sub(buckets.len()).max(1)).max(1);
+        let own_rates = (from..to).rev().step_by(stride).map(|k| self.piece(k).slope);
+        let lines = buckets.iter().map(|bucket| bucket.slope).chain(own_rates).filter_map(|rate| {
+            let bucket = buckets[buckets.partition_point(|bucket| bucket.slope > rate)];
+            let turn = Some(self.time_of_slope(rate)).filter(|turn| turn.is_finite())?;
+            let burst = bucket.intercept + (bucket.slope - rate) * bucket.start;
+            Some((burst + (rate * turn - self.value(turn)).max(0.0), rate))
+        });
+        let lines: Vec<_> = lines.collect();
+        (!lines.is_empty()).then(|| Envelope::from_lines(lines))
+    }
+}
+
+/// A service curve times a positive factor.
+pub(crate) struct Scaled<'a>(pub(crate) &'a ServiceCurve, pub(crate) f64);
+
+impl Convex for Scaled<'_> {
+    fn piece_count(&self) -> usize {
+        self.0.piece_count()
+    }
+
+    fn piece(&self, index: usize) -> Piece {
+        let piece = self.0.piece(index);
+        Piece { start: piece.start, intercept: piece.intercept * self.1, slope: piece.slope * self.1 }
+    }
+
+    fn rate_slack(&self) -> f64 {
+        self.0.rate_slack() * self.1
+    }
+}

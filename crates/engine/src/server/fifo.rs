@@ -1,0 +1,63 @@
+//! First-in, first-out queues that share one pool.
+
+const END: u32 = u32::MAX;
+
+/// A queue in a [`Pool`]. It takes 8 bytes and no allocation, where a `VecDeque` for each of a
+/// million mostly empty flows would take 32 and one.
+#[derive(Clone, Copy)]
+pub(crate) struct Fifo {
+    head: u32,
+    tail: u32,
+}
+
+impl Fifo {
+    pub(crate) const EMPTY: Self = Self { head: END, tail: END };
+}
+
+/// The cells of linked queues. Freed cells are used again first, while they are still in cache.
+pub(crate) struct Pool<T> {
+    cells: Vec<(T, u32)>,
+    free: u32,
+}
+
+impl<T: Copy> Pool<T> {
+    pub(crate) fn new() -> Self {
+        Self { cells: Vec::new(), free: END }
+    }
+
+    #[inline]
+    pub(crate) fn front(&self, queue: Fifo) -> Option<T> {
+        self.cells.get(queue.head as usize).map(|cell| cell.0)
+    }
+
+    #[inline]
+    pub(crate) fn back_mut(&mut self, queue: Fifo) -> Option<&mut T> {
+        (queue.head != END).then(|| &mut self.cells[queue.tail as usize].0)
+    }
+
+    #[inline]
+    pub(crate) fn push(&mut self, queue: &mut Fifo, item: T) {
+        let mut index = self.free;
+        if let Some(cell) = self.cells.get_mut(index as usize) {
+            self.free = cell.1;
+            *cell = (item, END);
+        } else {
+            index = self.cells.len() as u32;
+            self.cells.push((item, END));
+        }
+        if queue.head == END {
+            queue.head = index;
+        } else {
+            self.cells[queue.tail as usize].1 = index;
+        }
+        queue.tail = index;
+    }
+
+    /// Drops the front of a queue that is not empty.
+    #[inline]
+    pub(crate) fn pop(&mut self, queue: &mut Fifo) {
+        let index = queue.head;
+        queue.head = std::mem::replace(&mut self.cells[index as usize].1, self.free);
+        self.free = index;
+    }
+}

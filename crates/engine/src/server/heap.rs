@@ -1,0 +1,93 @@
+//! A min-heap of members that can give up any one of them.
+
+use crate::Wide;
+
+pub(super) trait Key: Copy {
+    fn below(self, other: Self) -> bool;
+}
+
+impl Key for f64 {
+    #[inline]
+    fn below(self, other: Self) -> bool {
+        self < other
+    }
+}
+
+impl Key for Wide {
+    #[inline]
+    fn below(self, other: Self) -> bool {
+        self.minus(other) < 0.0
+    }
+}
+
+/// A binary heap that knows where each member is, which the standard one does not. Every
+/// operation is O(log n), and adding or removing a typical member is O(1).
+pub(super) struct Heap<K> {
+    entries: Vec<(K, u32)>,
+    position: Vec<u32>,
+}
+
+impl<K: Key> Heap<K> {
+    pub(super) fn new(members: usize) -> Self {
+        Self { entries: Vec::new(), position: vec![0; members] }
+    }
+
+    #[inline]
+    pub(super) fn least(&self) -> Option<(K, u32)> {
+        self.entries.first().copied()
+    }
+
+    #[inline]
+    pub(super) fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    #[inline]
+    pub(super) fn insert(&mut self, member: u32, key: K) {
+        self.entries.push((key, member));
+        self.lift(self.entries.len() - 1, (key, member));
+    }
+
+    #[inline]
+    pub(super) fn remove(&mut self, member: u32) {
+        let hole = self.position[member as usize] as usize;
+        if let Some(last) = self.entries.pop().filter(|_| hole < self.entries.len()) {
+            self.fill(hole, last);
+        }
+    }
+
+    #[inline]
+    pub(super) fn update(&mut self, member: u32, key: K) {
+        self.fill(self.position[member as usize] as usize, (key, member));
+    }
+
+    #[inline]
+    fn fill(&mut self, mut hole: usize, entry: (K, u32)) {
+        let last = self.entries.len() - 1;
+        while 2 * hole < last {
+            let (left, right) = (2 * hole + 1, (2 * hole + 2).min(last));
+            let child = left + usize::from(self.entries[right].0.below(self.entries[left].0));
+            if !self.entries[child].0.below(entry.0) {
+                break;
+            }
+            self.place(hole, self.entries[child]);
+            hole = child;
+        }
+        self.lift(hole, entry);
+    }
+
+    #[inline]
+    fn lift(&mut self, mut hole: usize, entry: (K, u32)) {
+        while hole > 0 && entry.0.below(self.entries[(hole - 1) / 2].0) {
+            self.place(hole, self.entries[(hole - 1) / 2]);
+            hole = (hole - 1) / 2;
+        }
+        self.place(hole, entry);
+    }
+
+    #[inline]
+    fn place(&mut self, index: usize, entry: (K, u32)) {
+        self.entries[index] = entry;
+        self.position[entry.1 as usize] = index as u32;
+    }
+}

@@ -1,0 +1,161 @@
+//! The recent corners of the virtual time V, from which flows work out their statistics late.
+
+use std::collections::HashMap;
+
+use crate::Wide;
+use crate::search::first_index;
+
+/// Ranges shorter than this are scanned; it is also the smallest range that gets a hull.
+const BLOCK: usize = 32;
+
+/// A corner of V(t).
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Corner {
+    pub(crate) time: f64,
+    pub(crate) level: Wide,
+    /// Whether V came here by a jump of the capacity.
+    pub(crate) by_jump: bool,
+}
+
+impl Corner {
+    pub(crate) fn new(time: f64, level: Wide) -> Self {
+        Self { time, level, by_jump: false }
+    }
+
+    /// How much more a line of this `slope` rises than V does, from `earlier` to here.
+    #[inline]
+    fn lead_over(&self, earlier: &Self, slope: f64) -> f64 {
+        slope * (self.time - earlier.time) - self.level.minus(earlier.level)
+    }
+}
+
+/// The corners since the last [`History::restart`].
+///
+/// A flow's greatest backlog and delay are maxima of slope·t − V(t) over a range of corners, which
+/// lie on the range's lower convex hull. Hulls of aligned ranges of 2^k blocks are built when first
+/// asked for, so a query costs O(log² n) and a corner O(log n), amortised. Most queries end sooner,
+/// because the slope is outside the range of V's own slopes.
+pub(super) struct History {
+    corners: Vec<Corner>,
+    /// The least and the greatest slope of V.
+    slopes: (f64, f64),
+    /// By (first corner, length).
+    hulls: HashMap<(usize, usize), Vec<u32>>,
+}
+
+impl History {
+    pub(super) fn new() -> Self {
+        Self { corners: Vec::new(), slopes: (f64::INFINITY, 0.0), hulls: HashMap::new() }
+    }
+
+    #[inline]
+    pub(super) fn restart(&mut self, first: Corner) {
+        self.corners.clear();
+        self.corners.push(first);
+        self.slopes = (f64::INFINITY, 0.0);
+        if !self.hulls.is_empty() {
+            self.hulls.clear();
+        }
+    }
+
+    #[inline]
+    pub(super) fn extend(&mut self, corner: Corner, slope: f64) {
+        self.corners.push(corner);
+        let (least, greatest) = self.slopes;
+        self.slopes = (if slope < least { slope } else { least }, if slope > greatest { slope } else { greatest });
+    }
+
+    /// Raises the end of the jump that is under way. No hull holds the last corner, so all stand.
+    pub(super) fn raise_last(&mut self, level: Wide) {
+        if let Some(last) = self.corners.last_mut() {
+            last.level = level;
+        }
+    }
+
+    #[inline]
+    pub(super) fn corners(&self) -> &[Corner] {
+        &self.corners
+    }
+
+    #[inline]
+    pub(super) fn slopes(&self) -> (f64, f64) {
+        self.slopes
+    }
+
+    /// The first corner from `first` on at which V is within `slack` of `level`, or else the count.
+    #[inline]
+    pub(super) fn reaching(&self, first: usize, level: Wide, slack: f64) -> usize {
+        first_index(first..self.corners.len(), |k| level.minus(self.corners[k].level) <= slack)
+    }
+
+    /// The corner among `first..=last` at which slope·t − V(t) is greatest.
+    #[inline]
+    pub(super) fn peak(&mut self, first: usize, last: usize, slope: f64) -> Corner {
+        if slope <= self.slopes.0 {
+            self.corners[first]
+        } else if slope >= self.slopes.1 {
+            self.corners[last]
+        } else {
+            self.search_peak(first, last, slope)
+        }
+    }
+
+    fn search_peak(&mut self, mut next: usize, last: usize, slope: f64) -> Corner {
+        let mut best = self.corners[last];
+        while next < last {
+            let length = 1 << next.trailing_zeros().min((last - next).ilog2());
+            let candidate = if length < BLOCK { next } else { self.peak_of_hull(next, length, slope) };
+            if self.corners[candidate].lead_over(&best, slope) > 0.0 {
+                best = self.corners[candidate];
+            }
+            next += if length < BLOCK { 1 } else { length };
+        }
+        best
+    }
+
+    fn peak_of_hull(&mut self, first: usize, length: usize, slope: f64) -> usize {
+        let corners = &self.corners;
+        let hull = self.hulls.entry((first, length)).or_insert_with(|| lower_hull(corners, first, length));
+        let at = |k: usize| &corners[hull[k] as usize];
+        hull[first_index(0..hull.len() - 1, |k| at(k + 1).lead_over(at(k), slope) < 0.0)] as usize
+    }
+}
+
+fn lower_hull(corners: &[Corner], first: usize, length: usize) -> Vec<u32> {
+    let mut hull: Vec<u32> = Vec::new();
+    for index in first..first + length {
+        let c = &corners[index];
+        while let [.., a, b] = hull[..] {
+            let (a, b) = (&corners[a as usize], &corners[b as usize]);
+            if b.level.minus(a.level) * (c.time - b.time) < c.level.minus(b.level) * (b.time - a.time) {
+                break;
+            }
+            hull.pop();
+        }
+        hull.push(index as u32);
+    }
+    hull
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use rand::{RngExt, SeedableRng};
+
+    #[test]
+    fn peaks_agree_with_a_scan() {
+        let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(2);
+        let mut history = History::new();
+        let mut last = Corner::new(0.0, Wide::ZERO);
+        history.restart(last);
+        for count in 1..3000 {
+            let (span, gain) = (f64::from(rng.random_range(0..4)), f64::from(rng.random_range(0..4)));
+            last = Corner::new(last.time + span, last.level.plus(gain));
+            history.extend(last, gain / span);
+            let (first, slope) = (rng.random_range(0..count), f64::from(rng.random_range(0..16)) / 8.0);
+            let height = |corner: &Corner| slope * corner.time - corner.level.value();
+            let scanned = history.corners[first..].iter().map(height).fold(f64::MIN, f64::max);
+            assert_eq!(height(&history.peak(first, count, slope)), scanned);
+        }
+    }
+}

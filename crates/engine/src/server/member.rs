@@ -1,0 +1,379 @@
+//! The queue of one flow or class, and its statistics.
+//!
+//! A member is touched only at its own breakpoints, when it empties, and when the history is
+//! cleared. It then catches up on all that V did meanwhile.
+
+use super::FlowStats;
+use super::fifo::{Fifo, Pool};
+use super::history::{Corner, History};
+use super::observer::{Departure, Observer, Sample, Stretch, report_passing};
+use crate::kinetic::Line;
+use crate::{Wide, tolerance};
+
+/// Bits that arrived evenly from `from` to `to`; a packet if the two are equal.
+#[derive(Clone, Copy)]
+pub(super) struct Segment {
+    from: f64,
+    to: f64,
+    /// Bits per unit weight.
+    size: f64,
+}
+
+/// The state of a scheduler that its members read, and the storage that they share.
+pub(super) struct Ledger {
+    /// Now, rounded. The scheduler itself keeps time more finely.
+    pub(super) time: f64,
+    /// V, the service given per unit of backlogged weight.
+    pub(super) level: Wide,
+    /// ∫ t dV. Unlike ∫ V dt, its differences lose no digits as V grows.
+    pub(super) moment: Wide,
+    /// A running bound on how far the rounding of the inputs has moved V.
+    pub(super) noise: f64,
+    /// The slope that V last had.
+    pub(super) slope: f64,
+    pub(super) history: History,
+    pub(super) segments: Pool<Segment>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum State {
+    Empty,
+    Backlogged,
+    Saturated,
+}
+
+/// Why a member catches up.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Occasion {
+    Breakpoint,
+    Emptied,
+    Flush,
+}
+
+/// The flow number of a member that is a class. It needs no statistics.
+pub(super) const CLASS: u32 = u32::MAX;
+
+#[repr(align(64))]
+pub(super) struct Member {
+    pub(super) weight: f64,
+    /// The arrival rate a, and a/φ.
+    pub(super) rate: f64,
+    pub(super) slope: f64,
+    /// When it last caught up. The next four fields are of that time.
+    since: f64,
+    /// L = V + B/φ.
+    tag: Wide,
+    /// B/φ.
+    gap: f64,
+    moment: Wide,
+    /// The index of the history's corner.
+    cursor: u32,
+    pub(super) flow: u32,
+    pub(super) state: State,
+    /// Whether the last segment is still growing.
+    open: bool,
+    /// The ledger's noise when the backlogged period began, less the member's own since.
+    noise_origin: f64,
+    /// Bits per unit weight that arrived in this backlogged period.
+    period_size: f64,
+    queue: Fifo,
+    /// The value of V at which the service of the first segment starts.
+    head_start: Wide,
+    /// Arrivals; for a saturated flow, departures.
+    total: Wide,
+    area: f64,
+    /// (value, time)
+    max_backlog: (f64, f64),
+    max_delay: (f64, f64),
+    periods: u64,
+}
+
+impl Member {
+    pub(super) fn new(weight: f64, flow: u32) -> Self {
+        Self {
+            weight,
+            rate: 0.0,
+            slope: 0.0,
+            since: 0.0,
+            tag: Wide::ZERO,
+            gap: 0.0,
+            moment: Wide::ZERO,
+            cursor: 0,
+            flow,
+            state: State::Empty,
+            open: false,
+            noise_origin: 0.0,
+            period_size: 0.0,
+            queue: Fifo::EMPTY,
+            head_start: Wide::ZERO,
+            total: Wide::ZERO,
+            area: 0.0,
+            max_backlog: (0.0, 0.0),
+            max_delay: (0.0, 0.0),
+            periods: 0,
+        }
+    }
+
+    /// Reads each of the member's cache lines, so that they are on their way before they are needed.
+    #[inline]
+    pub(super) fn touch(&self) -> u64 {
+        self.weight.to_bits() ^ self.total.value().to_bits() ^ self.periods ^ self.area.to_bits()
+    }
+
+    #[inline]
+    pub(super) fn line(&self, owner: u32) -> Line {
+        Line { time: self.since, value: self.tag, slope: self.slope, owner }
+    }
+
+    #[inline]
+    pub(super) fn tag(&self) -> Wide {
+        self.tag
+    }
+
+    /// The backlog per unit weight that rounding alone could leave at `time`, if the scheduler's
+    /// noise is then `noise`.
+    #[inline]
+    pub(super) fn residue(&self, noise: f64, time: f64) -> f64 {
+        let cap = tolerance::RESIDUE * (self.period_size + self.slope * (time - self.since));
+        let estimate = noise - self.noise_origin;
+        if estimate < cap { estimate } else { cap }
+    }
+
+    /// Starts a backlogged period. The member has caught up.
+    #[inline]
+    pub(super) fn begin_period(&mut self, ledger: &Ledger) {
+        self.state = State::Backlogged;
+        (self.tag, self.head_start, self.gap, self.period_size) = (ledger.level, ledger.level, 0.0, 0.0);
+        self.moment = ledger.moment;
+        self.cursor = ledger.history.corners().len() as u32 - 1;
+        self.noise_origin = ledger.noise - tolerance::ROUNDING * ledger.time * self.slope;
+        self.open = false;
+        self.periods += 1;
+    }
+
+    /// Queues a finite jump. The member has caught up, and is backlogged.
+    #[inline]
+    pub(super) fn enqueue(&mut self, bits: f64, ledger: &mut Ledger) {
+        let size = bits / self.weight;
+        self.tag += size;
+        self.gap += size;
+        self.period_size += size;
+        self.total += bits;
+        if self.flow != CLASS {
+            ledger.segments.push(&mut self.queue, Segment { from: self.since, to: self.since, size });
+        }
+    }
+
+    /// Makes a backlogged member that has caught up backlogged for ever.
+    pub(super) fn saturate(&mut self, ledger: &Ledger) {
+        self.total += -self.weight * self.gap;
+        (self.state, self.tag, self.gap) = (State::Saturated, ledger.level, 0.0);
+        (self.rate, self.slope) = (0.0, 0.0);
+    }
+
+    #[inline]
+    pub(super) fn set_rate(&mut self, rate: f64) {
+        if rate != self.rate {
+            let slope = rate / self.weight;
+            self.noise_origin -= tolerance::ROUNDING * self.since * (slope - self.slope).abs();
+            (self.rate, self.slope, self.open) = (rate, slope, false);
+        }
+    }
+
+    /// Points the member at a history that has just been restarted.
+    pub(super) fn rewind(&mut self) {
+        self.cursor = 0;
+    }
+
+    #[inline]
+    pub(super) fn catch_up(&mut self, occasion: Occasion, ledger: &mut Ledger, observer: &mut impl Observer) {
+        if self.state == State::Empty {
+            self.pass(ledger.time, observer);
+        } else {
+            self.catch_up_queued(occasion, ledger, observer);
+        }
+    }
+
+    #[inline]
+    fn pass(&mut self, time: f64, observer: &mut impl Observer) {
+        if self.flow != CLASS && time > self.since {
+            let arrived = self.total.value();
+            let first = Sample { time: self.since, arrived, departed: arrived, backlog: 0.0 };
+            report_passing(observer, self.flow as usize, first, self.rate, time);
+            self.total += self.rate * (time - self.since);
+        }
+        self.since = time;
+    }
+
+    #[inline]
+    fn catch_up_queued(&mut self, occasion: Occasion, ledger: &mut Ledger, observer: &mut impl Observer) {
+        let (first, last) = (self.cursor as usize, ledger.history.corners().len() - 1);
+        let empties = occasion == Occasion::Emptied;
+        if first == last && !empties {
+            return;
+        }
+        let span = ledger.time - self.since;
+        let brought = self.slope * span;
+        let served = self.gap - self.tag.minus(ledger.level);
+        if self.flow != CLASS {
+            self.report_stretch(ledger, empties, observer);
+        }
+        if self.state == State::Saturated {
+            self.total += self.weight * served;
+            self.tag = ledger.level;
+        } else {
+            if self.flow != CLASS {
+                let waiting = ledger.time * served - ledger.moment.minus(self.moment);
+                self.area += self.weight * ((self.gap + 0.5 * brought) * span - waiting);
+                if self.weight * (self.gap + brought) > self.max_backlog.0 && first < last {
+                    self.find_max_backlog(&mut ledger.history);
+                }
+                if brought > 0.0 {
+                    self.total += self.rate * span;
+                    self.queue_fluid(brought, occasion, ledger);
+                }
+                self.retire_segments(empties, ledger, observer);
+            }
+            self.tag += brought;
+            self.period_size += brought;
+            self.gap = self.tag.minus(ledger.level);
+        }
+        (self.since, self.moment, self.cursor) = (ledger.time, ledger.moment, last as u32);
+        if empties {
+            (self.state, self.gap) = (State::Empty, 0.0);
+        }
+    }
+
+    #[inline]
+    fn report_stretch(&self, ledger: &Ledger, empties: bool, observer: &mut impl Observer) {
+        let (time, total, backlog) = (self.since, self.total.value(), self.weight * self.gap.max(0.0));
+        let first = if self.state == State::Saturated {
+            Sample { time, arrived: f64::INFINITY, departed: total, backlog: f64::INFINITY }
+        } else {
+            Sample { time, arrived: total, departed: (total - backlog).max(0.0), backlog }
+        };
+        let (least, greatest) = ledger.history.slopes();
+        let stretch = Stretch {
+            first,
+            rate: self.rate,
+            weight: self.weight,
+            corners: &ledger.history.corners()[self.cursor as usize..],
+            service_rates: (self.weight * least, self.weight * greatest),
+            backlogged: true,
+            empties,
+        };
+        observer.stretch(self.flow as usize, &stretch);
+    }
+
+    fn find_max_backlog(&mut self, history: &mut History) {
+        // Backlog is measured after a jump of the capacity at the same instant, not before it.
+        let first = self.cursor as usize + usize::from(history.corners()[self.cursor as usize + 1].by_jump);
+        let peak = history.peak(first, history.corners().len() - 1, self.slope);
+        let backlog = self.weight * (self.tag.minus(peak.level) + self.slope * (peak.time - self.since));
+        if backlog > self.max_backlog.0 {
+            self.max_backlog = (backlog, peak.time);
+        }
+    }
+
+    #[inline]
+    fn queue_fluid(&mut self, size: f64, occasion: Occasion, ledger: &mut Ledger) {
+        match self.open.then(|| ledger.segments.back_mut(self.queue)).flatten() {
+            Some(tail) => (tail.to, tail.size) = (ledger.time, tail.size + size),
+            None => ledger.segments.push(&mut self.queue, Segment { from: self.since, to: ledger.time, size }),
+        }
+        self.open = occasion == Occasion::Flush;
+    }
+
+    /// Drops the segments that have been served, and finds the greatest age that they reached.
+    #[inline]
+    fn retire_segments(&mut self, empties: bool, ledger: &mut Ledger, observer: &mut impl Observer) {
+        let noise = ledger.noise - self.noise_origin + tolerance::INSTANT * ledger.time * ledger.slope;
+        while let Some(segment) = ledger.segments.front(self.queue) {
+            let end = self.head_start.plus(segment.size);
+            let slack = noise.min(tolerance::RESIDUE * segment.size);
+            let served = empties || end.minus(ledger.level) <= slack;
+            if ledger.time - segment.from > self.max_delay.0 || observer.wants_departures() {
+                self.follow_head(segment, slack, served, &mut ledger.history, observer);
+            }
+            if !served {
+                break;
+            }
+            self.head_start = end;
+            ledger.segments.pop(&mut self.queue);
+        }
+    }
+
+    /// Follows the oldest bit through the first segment. Its age where it enters a segment is no
+    /// more than where it left the one before, so only corners and the exit count.
+    fn follow_head(
+        &mut self,
+        segment: Segment,
+        slack: f64,
+        served: bool,
+        history: &mut History,
+        observer: &mut impl Observer,
+    ) {
+        let (first, last) = (self.cursor as usize, history.corners().len() - 1);
+        let (start, end) = (self.head_start, self.head_start.plus(segment.size));
+        let duration = segment.to - segment.from;
+        let slope = segment.size / duration;
+        let age_rises = slope >= history.slopes().1;
+        let wanted = observer.wants_departures();
+        if age_rises && served && !wanted && history.corners()[last].time - segment.to <= self.max_delay.0 {
+            return;
+        }
+        let exit = if served { history.reaching(first, end, slack).min(last) } else { last + 1 };
+        let finished = served.then(|| time_of_level(history.corners(), first, exit, end));
+        if let Some(time) = finished {
+            self.note_age(time - segment.to, time);
+        }
+        let entry = if age_rises && !wanted { first } else { history.reaching(first, start, slack) };
+        if entry < exit && !(age_rises && served) {
+            let peak = history.peak(entry, exit - 1, slope);
+            let share_served = (peak.level.minus(start) / segment.size).max(0.0);
+            self.note_age(peak.time - segment.from - share_served * duration, peak.time);
+        }
+        if wanted {
+            let corners = &history.corners()[entry.saturating_sub(1).clamp(first, exit.min(last))..=exit.min(last)];
+            let (arrival, length, weight) = ((segment.from, segment.to), segment.size, self.weight);
+            observer.departure(self.flow as usize, &Departure { arrival, start, length, weight, corners, finished });
+        }
+    }
+
+    #[inline]
+    fn note_age(&mut self, age: f64, time: f64) {
+        if age > self.max_delay.0 {
+            self.max_delay = (age, time);
+        }
+    }
+
+    /// The statistics from time 0 of a member that has caught up.
+    pub(super) fn stats(&self) -> FlowStats {
+        let (total, backlog) = (self.total.value(), self.weight * self.gap.max(0.0));
+        let mut stats = FlowStats {
+            arrived: total,
+            departed: (total - backlog).max(0.0),
+            backlog,
+            backlog_area: self.area.max(0.0),
+            max_backlog: self.max_backlog.0,
+            max_backlog_time: self.max_backlog.1,
+            max_delay: self.max_delay.0,
+            max_delay_time: self.max_delay.1,
+            backlogged_periods: self.periods,
+        };
+        if self.state == State::Saturated {
+            stats.saturate();
+        }
+        stats
+    }
+}
+
+/// When V came to `level`, which it had by the corner `exit`.
+fn time_of_level(corners: &[Corner], first: usize, exit: usize, level: Wide) -> f64 {
+    let (before, after) = (&corners[exit.max(first + 1) - 1], &corners[exit]);
+    let (overshoot, rise) = (after.level.minus(level), after.level.minus(before.level));
+    if overshoot <= 0.0 || rise <= 0.0 {
+        return after.time;
+    }
+    after.time - (after.time - before.time) * (overshoot / rise).min(1.0)
+}

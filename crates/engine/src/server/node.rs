@@ -1,0 +1,344 @@
+//! One GPS scheduler: the link, or a class.
+
+use super::fifo::Pool;
+use super::heap::Heap;
+use super::history::{Corner, History};
+use super::lines::Lines;
+use super::member::{CLASS, Ledger, Member, Occasion, State};
+use super::observer::{Observer, Progress, Queued};
+use crate::{Wide, tolerance};
+
+/// The service rate that a scheduler is given.
+#[derive(Clone, Copy)]
+pub(super) struct Supply {
+    pub(super) rate: f64,
+    /// Demand that passes the rate by no more than this is a tie.
+    pub(super) slack: f64,
+}
+
+impl Supply {
+    /// What a class without backlog has: whatever it needs.
+    pub(super) const AMPLE: Self = Self { rate: f64::INFINITY, slack: 0.0 };
+
+    pub(super) fn of_link(rate: f64) -> Self {
+        Self { rate, slack: tolerance::RATE * rate }
+    }
+}
+
+/// How a step of time ended.
+#[derive(Clone, Copy)]
+pub(super) enum Step {
+    Reached,
+    Emptied(u32),
+}
+
+pub(super) struct Node {
+    class: Option<usize>,
+    pub(super) members: Vec<Member>,
+    /// The last input instant plus the time since, so that rounding never moves a departure.
+    pub(super) now: Wide,
+    ledger: Ledger,
+    supply: Supply,
+    /// The fair share f, which is the slope of V.
+    share: f64,
+    backlogged: u32,
+    backlogged_weight: Wide,
+    /// One over that weight.
+    per_weight: f64,
+    lines: Lines,
+    /// The empty members with arrivals, by −a/φ, and the sum of their rates.
+    passing: Heap<f64>,
+    passing_rate: Wide,
+}
+
+impl Node {
+    pub(super) fn new(class: Option<usize>, members: Vec<Member>) -> Self {
+        let (history, segments) = (History::new(), Pool::new());
+        let (level, moment) = (Wide::ZERO, Wide::ZERO);
+        Self {
+            class,
+            now: Wide::ZERO,
+            ledger: Ledger { time: 0.0, level, moment, noise: 0.0, slope: 0.0, history, segments },
+            supply: if class.is_some() { Supply::AMPLE } else { Supply::of_link(0.0) },
+            share: 0.0,
+            backlogged: 0,
+            backlogged_weight: Wide::ZERO,
+            per_weight: 0.0,
+            lines: Lines::new(members.len()),
+            passing: Heap::new(members.len()),
+            passing_rate: Wide::ZERO,
+            members,
+        }
+    }
+
+    /// Sets the clock of a scheduler that has stepped to `time` already, or is idle.
+    #[inline]
+    pub(super) fn set_time(&mut self, time: f64) {
+        (self.now, self.ledger.time) = (time.into(), time);
+    }
+
+    pub(super) fn level(&self) -> Wide {
+        self.ledger.level
+    }
+
+    pub(super) fn is_backlogged(&self, member: u32) -> bool {
+        self.members[member as usize].state != State::Empty
+    }
+
+    /// What this scheduler gives to a member that is a class.
+    pub(super) fn supply_of(&self, member: u32) -> Supply {
+        if !self.is_backlogged(member) {
+            return Supply::AMPLE;
+        }
+        let weight = self.members[member as usize].weight;
+        Supply { rate: weight * self.share, slack: weight * self.per_weight * self.supply.slack }
+    }
+
+    /// A member gets a jump and a new arrival rate. [`Self::settle`] must follow before time moves.
+    #[inline]
+    pub(super) fn arrive(&mut self, index: u32, jump: f64, rate: f64, observer: &mut impl Observer) {
+        let member = &mut self.members[index as usize];
+        if member.state == State::Saturated {
+            return;
+        }
+        member.catch_up(Occasion::Breakpoint, &mut self.ledger, observer);
+        if member.state == State::Empty {
+            self.stop_passing(index);
+            let member = &mut self.members[index as usize];
+            member.set_rate(rate);
+            // A rate above the fair share still gets its turn in `settle`, where the share is known.
+            if jump == 0.0 {
+                return self.start_passing(index);
+            }
+            self.begin_period(index, observer);
+        } else {
+            member.set_rate(rate);
+        }
+        let member = &mut self.members[index as usize];
+        if jump > 0.0 && member.flow != CLASS {
+            observer.queued(member.flow as usize, &Queued { time: self.ledger.time, size: jump, start: member.tag() });
+        }
+        if jump == f64::INFINITY {
+            member.saturate(&self.ledger);
+            return self.lines.remove(index, self.ledger.time);
+        }
+        if jump > 0.0 {
+            member.enqueue(jump, &mut self.ledger);
+        }
+        self.lines.set(member.line(index), self.share);
+    }
+
+    /// Shares `bits` max-min fairly in no time: V rises and no line does.
+    pub(super) fn serve_jump(&mut self, bits: f64, observer: &mut impl Observer) {
+        let time = self.ledger.time;
+        self.lines.release(f64::INFINITY, time, |member| self.members[member as usize].line(member));
+        self.lines.racing().advance(time);
+        if bits.is_finite() && self.backlogged > 0 {
+            self.ledger.noise += tolerance::RATE * bits * self.per_weight;
+        }
+        let (mut left, mut begun) = (Wide::from(bits.min(f64::MAX)), false);
+        while self.backlogged > 0 {
+            let level = self.ledger.level;
+            let flat = self.lines.lowest_flat().map(|(tag, member)| (tag.minus(level), member));
+            let racing = self.lines.racing().lowest();
+            let racing = racing.map(|line| (line.value.minus(level) + line.slope * (time - line.time), line.owner));
+            let lowest = flat.into_iter().chain(racing).min_by(|a, b| a.0.total_cmp(&b.0));
+            let available = left.value().max(0.0) * self.per_weight;
+            let noise = self.ledger.noise + tolerance::RATE * available;
+            let leaver =
+                lowest.filter(|&(gap, member)| gap - available <= self.members[member as usize].residue(noise, time));
+            let gain = leaver.map_or(available, |(gap, _)| gap.clamp(0.0, available));
+            left += -gain * self.backlogged_weight.value();
+            self.ledger.noise += tolerance::RATE * gain;
+            self.raise(gain, 0.0, time, observer);
+            if std::mem::replace(&mut begun, true) {
+                self.ledger.history.raise_last(self.ledger.level);
+            } else {
+                self.ledger.history.extend(Corner { time, level: self.ledger.level, by_jump: true }, f64::INFINITY);
+            }
+            let Some((_, member)) = leaver else { break };
+            self.end_period(member, observer);
+        }
+    }
+
+    /// Finds the fair share after the changes of an instant, or after a member has emptied.
+    #[inline]
+    pub(super) fn settle(&mut self, supply: Supply, observer: &mut impl Observer) {
+        self.supply = supply;
+        // By Lemma 1 a member is above its share exactly if the rate does not suffice to give all
+        // backlogged members as much per weight. This form needs no division, and allows no backlog.
+        while let Some((negative_slope, index)) = self.passing.least() {
+            let spare = Wide::from(supply.rate).minus(self.passing_rate);
+            if -negative_slope * self.backlogged_weight.value() <= spare + supply.slack {
+                break;
+            }
+            self.stop_passing(index);
+            self.members[index as usize].catch_up(Occasion::Breakpoint, &mut self.ledger, observer);
+            self.begin_period(index, observer);
+            self.lines.set(self.members[index as usize].line(index), 0.0);
+        }
+        self.reshare();
+    }
+
+    /// Takes a supply that has not fallen, so that no member becomes backlogged.
+    #[inline]
+    pub(super) fn resupply(&mut self, supply: Supply) {
+        self.supply = supply;
+        self.reshare();
+    }
+
+    #[inline]
+    fn reshare(&mut self) {
+        if self.backlogged > 0 {
+            let spare = Wide::from(self.supply.rate).minus(self.passing_rate);
+            self.share = if spare > 0.0 { spare * self.per_weight } else { 0.0 };
+            self.lines.release(self.share, self.ledger.time, |member| self.members[member as usize].line(member));
+        }
+    }
+
+    /// Moves on to `until`, or to the first time before it at which a member empties.
+    #[inline]
+    pub(super) fn step(&mut self, until: Wide, observer: &mut impl Observer) -> Step {
+        if self.backlogged == 0 {
+            (self.now, self.ledger.time) = (until, until.value());
+            return Step::Reached;
+        }
+        let left = until.minus(self.now).max(0.0);
+        let (span, step) = self.first_to_empty(left, until.value());
+        if span > 0.0 {
+            let start = self.ledger.time;
+            self.ledger.noise += self.noise_of(span);
+            self.ledger.slope = self.share;
+            self.now = if span < left { self.now.plus(span) } else { until };
+            self.ledger.time = self.now.value();
+            self.raise(self.share * span, span, 0.5 * (start + self.ledger.time), observer);
+            self.ledger.history.extend(Corner::new(self.ledger.time, self.ledger.level), self.share);
+        }
+        if let Step::Emptied(member) = step {
+            self.end_period(member, observer);
+            self.reshare();
+        }
+        step
+    }
+
+    /// What a step adds to the noise: its start may be off by rounding, and so may its slope.
+    #[inline]
+    fn noise_of(&self, span: f64) -> f64 {
+        tolerance::ROUNDING * self.ledger.time * (self.share - self.ledger.slope).abs()
+            + self.supply.slack * self.per_weight * span
+    }
+
+    /// The length of the next step, at most `left`. A member that is draining, and would keep only
+    /// a residue by the `end`, empties there: otherwise an outage would turn the residue into delay.
+    #[inline]
+    fn first_to_empty(&mut self, left: f64, end: f64) -> (f64, Step) {
+        let noise = self.ledger.noise + self.noise_of(left) + tolerance::INSTANT * end * self.share;
+        let (members, share, level, now) = (&self.members, self.share, self.ledger.level, self.now);
+        let empties = |member: u32, gap: f64, closing: f64| {
+            closing > 0.0 && gap - closing * left <= members[member as usize].residue(noise, end)
+        };
+        let mut first = (left, Step::Reached);
+        if let Some((tag, member)) = self.lines.lowest_flat() {
+            let gap = tag.minus(level);
+            if empties(member, gap, share) {
+                first = ((gap / share).max(0.0).min(left), Step::Emptied(member));
+            }
+        }
+        let racing = self.lines.racing();
+        while let Some(line) = racing.lowest() {
+            let gap = line.value.minus(level) + line.slope * now.minus(line.time.into());
+            let lead_ends = Wide::from(racing.expiry()).minus(now);
+            if empties(line.owner, gap, share - line.slope) {
+                let span = (gap / (share - line.slope)).max(0.0).min(left);
+                if span <= first.0 && span <= lead_ends.max(0.0) {
+                    return (span, Step::Emptied(line.owner));
+                }
+            }
+            if lead_ends > first.0 {
+                break;
+            }
+            racing.advance(racing.expiry());
+        }
+        first
+    }
+
+    #[inline]
+    fn raise(&mut self, gain: f64, span: f64, mean_time: f64, observer: &mut impl Observer) {
+        let Ledger { time, level, noise, .. } = self.ledger;
+        self.ledger.level += gain;
+        self.ledger.moment += mean_time * gain;
+        let work = gain * self.backlogged_weight.value();
+        observer.progress(&Progress { class: self.class, time, span, gain, work, level, noise });
+    }
+
+    #[inline]
+    fn begin_period(&mut self, index: u32, observer: &mut impl Observer) {
+        if self.backlogged == 0 {
+            (self.ledger.noise, self.ledger.slope) = (0.0, 0.0);
+            self.ledger.history.restart(Corner::new(self.ledger.time, self.ledger.level));
+        }
+        let member = &mut self.members[index as usize];
+        member.begin_period(&self.ledger);
+        self.backlogged += 1;
+        self.backlogged_weight += member.weight;
+        self.per_weight = 1.0 / self.backlogged_weight.value();
+        if member.flow != CLASS {
+            observer.backlogged(member.flow as usize, true);
+        }
+    }
+
+    #[inline]
+    fn end_period(&mut self, index: u32, observer: &mut impl Observer) {
+        self.lines.remove(index, self.ledger.time);
+        let member = &mut self.members[index as usize];
+        member.catch_up(Occasion::Emptied, &mut self.ledger, observer);
+        if member.flow != CLASS {
+            observer.backlogged(member.flow as usize, false);
+        }
+        self.backlogged -= 1;
+        if self.backlogged == 0 {
+            self.backlogged_weight = Wide::ZERO;
+            observer.idle(self.class);
+        } else {
+            self.backlogged_weight += -member.weight;
+            self.per_weight = 1.0 / self.backlogged_weight.value();
+        }
+        self.start_passing(index);
+    }
+
+    #[inline]
+    fn start_passing(&mut self, index: u32) {
+        let member = &self.members[index as usize];
+        if member.rate > 0.0 {
+            self.passing.insert(index, -member.slope);
+            self.passing_rate += member.rate;
+        }
+    }
+
+    #[inline]
+    fn stop_passing(&mut self, index: u32) {
+        let rate = self.members[index as usize].rate;
+        if rate > 0.0 {
+            self.passing.remove(index);
+            self.passing_rate = if self.passing.is_empty() { Wide::ZERO } else { self.passing_rate.plus(-rate) };
+        }
+    }
+
+    /// Keeps the history short. The scan over the members comes once in four times as many corners.
+    #[inline]
+    pub(super) fn trim_history(&mut self, observer: &mut impl Observer) {
+        if self.ledger.history.corners().len() > 256 + 4 * self.members.len() {
+            self.flush(false, observer);
+        }
+    }
+
+    /// Lets the backlogged members catch up, or `all` of them, and restarts the history.
+    #[inline(never)]
+    pub(super) fn flush(&mut self, all: bool, observer: &mut impl Observer) {
+        for member in self.members.iter_mut().filter(|member| all || member.state != State::Empty) {
+            member.catch_up(Occasion::Flush, &mut self.ledger, observer);
+            member.rewind();
+        }
+        self.ledger.history.restart(Corner::new(self.ledger.time, self.ledger.level));
+    }
+}

@@ -1,0 +1,224 @@
+//! Hierarchical GPS as a cascade of flat schedulers.
+//!
+//! To its parent a class is one flow that brings all its members' arrivals. What the parent serves
+//! of it is the capacity of the class's own scheduler. Nothing flows back up, so the same [`Node`]
+//! serves at every level, and a flat link is a tree of one.
+
+use super::FlowStats;
+use super::member::{CLASS, Member};
+use super::node::{Node, Step, Supply};
+use super::observer::Observer;
+use crate::{Share, Wide};
+
+/// A member of a scheduler.
+#[derive(Clone, Copy)]
+struct Seat {
+    node: u32,
+    member: u32,
+}
+
+/// What a scheduler has to do with the others.
+#[derive(Default)]
+struct Family {
+    seat: Option<Seat>,
+    /// The schedulers of its classes.
+    children: Vec<u32>,
+    /// The sum of its members' arrival rates, and how many of them are positive.
+    rate: Wide,
+    senders: u32,
+    /// Whether its parent has it backlogged.
+    queued: bool,
+    /// Whether one of its members has had a breakpoint in this instant.
+    touched: bool,
+}
+
+pub(super) struct Tree {
+    nodes: Vec<Node>,
+    families: Vec<Family>,
+    seats: Vec<Seat>,
+    now: f64,
+}
+
+impl Tree {
+    pub(super) fn new(classes: &[Share], flows: &[Share]) -> Self {
+        let mut sizes = vec![0; classes.len() + 1];
+        flows.iter().chain(classes).for_each(|share| sizes[share.node()] += 1);
+        let mut members: Vec<Vec<Member>> = sizes.into_iter().map(Vec::with_capacity).collect();
+        let mut seat = |share: &Share, flow: u32| {
+            members[share.node()].push(Member::new(share.weight, flow));
+            Seat { node: share.node() as u32, member: members[share.node()].len() as u32 - 1 }
+        };
+        let seats = flows.iter().zip(0..).map(|(share, flow)| seat(share, flow)).collect();
+        let mut families = vec![Family::default()];
+        for (share, node) in classes.iter().zip(1..) {
+            families[share.node()].children.push(node);
+            families.push(Family { seat: Some(seat(share, CLASS)), ..Family::default() });
+        }
+        let nodes = members.into_iter().enumerate().map(|(node, members)| Node::new(node.checked_sub(1), members));
+        Self { nodes: nodes.collect(), families, seats, now: 0.0 }
+    }
+
+    #[inline]
+    fn is_flat(&self) -> bool {
+        self.nodes.len() == 1
+    }
+
+    /// See [`Member::touch`].
+    #[inline]
+    pub(super) fn touch(&self, flow: u32) -> u64 {
+        self.nodes[0].members.get(flow as usize).map_or(0, Member::touch)
+    }
+
+    #[inline]
+    pub(super) fn arrive(&mut self, flow: u32, jump: f64, rate: f64, observer: &mut impl Observer) {
+        if self.is_flat() {
+            self.nodes[0].arrive(flow, jump, rate, observer);
+        } else {
+            self.arrive_nested(flow, jump, rate, observer);
+        }
+    }
+
+    #[inline(never)]
+    fn arrive_nested(&mut self, flow: u32, jump: f64, mut rate: f64, observer: &mut impl Observer) {
+        let mut next = Some(self.seats[flow as usize]);
+        while let Some(seat) = next {
+            let (node, family) = (&mut self.nodes[seat.node as usize], &mut self.families[seat.node as usize]);
+            let before = node.members[seat.member as usize].rate;
+            node.set_time(self.now);
+            node.arrive(seat.member, jump, rate, observer);
+            let after = node.members[seat.member as usize].rate;
+            family.senders = family.senders + u32::from(after > 0.0) - u32::from(before > 0.0);
+            family.rate = if family.senders == 0 { Wide::ZERO } else { family.rate.plus(-before).plus(after) };
+            family.touched = true;
+            (next, rate) = (family.seat, family.rate.value());
+        }
+    }
+
+    /// Ends an instant: the capacity's `jump` is shared, and its `rate` holds from here.
+    #[inline]
+    pub(super) fn settle(&mut self, jump: f64, rate: f64, observer: &mut impl Observer) {
+        if !self.is_flat() {
+            return self.settle_nested(0, jump, Supply::of_link(rate), observer);
+        }
+        if jump > 0.0 {
+            self.nodes[0].serve_jump(jump, observer);
+        }
+        self.nodes[0].settle(Supply::of_link(rate), observer);
+    }
+
+    fn settle_nested(&mut self, index: usize, jump: f64, supply: Supply, observer: &mut impl Observer) {
+        let node = &mut self.nodes[index];
+        node.set_time(self.now);
+        if jump > 0.0 {
+            self.jump_nested(index, jump, observer);
+        }
+        self.nodes[index].settle(supply, observer);
+        for k in 0..self.families[index].children.len() {
+            let (child, member) = self.child(index, k);
+            let (queued, family) = (self.nodes[index].is_backlogged(member), &mut self.families[child]);
+            family.queued = queued;
+            if std::mem::take(&mut family.touched) || queued {
+                self.settle_nested(child, 0.0, self.nodes[index].supply_of(member), observer);
+            }
+        }
+    }
+
+    fn jump_nested(&mut self, index: usize, bits: f64, observer: &mut impl Observer) {
+        let before = self.nodes[index].level();
+        self.nodes[index].serve_jump(bits, observer);
+        let gain = self.nodes[index].level().minus(before);
+        for k in 0..self.families[index].children.len() {
+            let (child, member) = self.child(index, k);
+            if self.families[child].queued || self.families[child].touched {
+                self.nodes[child].set_time(self.now);
+                if self.nodes[index].is_backlogged(member) {
+                    self.jump_nested(child, self.nodes[index].members[member as usize].weight * gain, observer);
+                } else {
+                    self.drain(child, observer);
+                }
+            }
+        }
+    }
+
+    /// Empties a class that its parent has found empty, and so all classes in it.
+    fn drain(&mut self, index: usize, observer: &mut impl Observer) {
+        self.nodes[index].serve_jump(f64::INFINITY, observer);
+        self.nodes[index].resupply(Supply::AMPLE);
+        self.families[index].queued = false;
+        for k in 0..self.families[index].children.len() {
+            let (child, _) = self.child(index, k);
+            if self.families[child].queued || self.families[child].touched {
+                self.drain(child, observer);
+            }
+        }
+    }
+
+    /// Moves on to the instant `time`.
+    #[inline]
+    pub(super) fn advance(&mut self, time: f64, observer: &mut impl Observer) {
+        self.now = time;
+        if !self.is_flat() {
+            self.advance_nested(0, time.into(), observer);
+            return self.trim_nested(0, observer);
+        }
+        while let Step::Emptied(_) = self.nodes[0].step(time.into(), observer) {}
+        self.nodes[0].trim_history(observer);
+    }
+
+    fn advance_nested(&mut self, index: usize, until: Wide, observer: &mut impl Observer) {
+        loop {
+            let step = self.nodes[index].step(until, observer);
+            let now = self.nodes[index].now;
+            for k in 0..self.families[index].children.len() {
+                let (child, member) = self.child(index, k);
+                if self.families[child].queued {
+                    self.advance_nested(child, now, observer);
+                    if !self.nodes[index].is_backlogged(member) {
+                        self.drain(child, observer);
+                    } else if matches!(step, Step::Emptied(_)) {
+                        self.resupply(child, self.nodes[index].supply_of(member));
+                    }
+                }
+            }
+            if matches!(step, Step::Reached) {
+                return;
+            }
+        }
+    }
+
+    fn resupply(&mut self, index: usize, supply: Supply) {
+        self.nodes[index].resupply(supply);
+        for k in 0..self.families[index].children.len() {
+            let (child, member) = self.child(index, k);
+            if self.families[child].queued {
+                self.resupply(child, self.nodes[index].supply_of(member));
+            }
+        }
+    }
+
+    fn trim_nested(&mut self, index: usize, observer: &mut impl Observer) {
+        self.nodes[index].trim_history(observer);
+        for k in 0..self.families[index].children.len() {
+            let (child, _) = self.child(index, k);
+            if self.families[child].queued {
+                self.trim_nested(child, observer);
+            }
+        }
+    }
+
+    /// The scheduler of a node's k-th class, and the class's place among the node's members.
+    #[inline]
+    fn child(&self, index: usize, k: usize) -> (usize, u32) {
+        let classes = &self.families[index].children;
+        (classes[k] as usize, (self.nodes[index].members.len() - classes.len() + k) as u32)
+    }
+
+    /// Lets every flow catch up, and gives its statistics.
+    pub(super) fn stats(&mut self, observer: &mut impl Observer) -> Vec<FlowStats> {
+        for node in &mut self.nodes {
+            node.set_time(self.now);
+            node.flush(true, observer);
+        }
+        self.seats.iter().map(|seat| self.nodes[seat.node as usize].members[seat.member as usize].stats()).collect()
+    }
+}
