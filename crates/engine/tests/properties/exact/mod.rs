@@ -1,0 +1,32 @@
+//! Plain, slow models in exact rationals. They share no code with the engine.
+
+pub(crate) mod curves;
+pub(crate) mod packets;
+pub(crate) mod path;
+pub(crate) mod server;
+
+use num_traits::ToPrimitive;
+
+pub(crate) type Q = num_rational::BigRational;
+
+pub(crate) fn ratio(numerator: i64, denominator: i64) -> Q {
+    Q::new(numerator.into(), denominator.into())
+}
+
+pub(crate) fn zero() -> Q {
+    ratio(0, 1)
+}
+
+pub(crate) fn float(value: &Q) -> f64 {
+    value.to_f64().unwrap()
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Point {
+    pub(crate) time: Q,
+    pub(crate) jump: Q,
+    pub(crate) rate: Q,
+}
+
+/// A weight and the index of a parent class.
+pub(crate) type Seat = (Q, Option<usize>);

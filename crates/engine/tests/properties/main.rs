@@ -1,0 +1,13 @@
+//! Holds the fast engine to slow, literal implementations in exact rationals, and to the paper.
+//!
+//! Cases are seeded. `FLUIDGPS_CASES=100` runs a hundred times as many.
+
+mod analysis;
+mod checks;
+mod exact;
+mod fairness;
+mod measures;
+mod packets;
+mod scenario;
+mod server;
+mod subset;
