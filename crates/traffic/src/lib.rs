@@ -1,0 +1,33 @@
+//! Everything that makes a process for `fluidgps-engine`: deterministic, random, shaped, or read
+//! from a trace. Arrivals and capacity are the same kind of thing, so every [`Model`] serves as both.
+//!
+//! ```
+//! use fluidgps_engine::Process;
+//! use fluidgps_traffic::{Distribution, Model, StreamKey};
+//!
+//! let model = Model::renewal(Distribution::fixed(0.25)?, Distribution::exponential(12_000.0)?)?;
+//! assert_eq!(model.stream(StreamKey::new("web").of(1, 0)).until(1.0).count(), 4);
+//! # Ok::<(), fluidgps_engine::Invalid>(())
+//! ```
+
+mod decimal;
+mod distribution;
+pub mod fit;
+mod model;
+mod regulate;
+mod seed;
+pub mod smooth;
+pub mod trace;
+
+pub use decimal::Decimal;
+pub use distribution::Distribution;
+pub use model::{Model, Stream};
+pub use seed::{GENERATOR, Seed, StreamKey};
+
+fn is_amount(value: f64) -> bool {
+    value.is_finite() && value >= 0.0
+}
+
+fn is_positive(value: f64) -> bool {
+    value.is_finite() && value > 0.0
+}

@@ -44,7 +44,7 @@ fn a_count_is_as_many_single_flows() {
         for guarantee in GUARANTEES.into_iter().filter(|_| groups[0].count > 0) {
             let time = float(&dice.time(1, 90));
             let [got, want] = [&together, &apart].map(|analysis| analysis.service_curve(0, guarantee).at(time));
-            assert_close(got, want, link.at(time), "curve");
+            assert_close(got, want, link.long_run_rate() * time, "curve");
             assert_close(together.long_run_rates()[0], apart.long_run_rates()[0], link.long_run_rate(), "rate");
         }
     });

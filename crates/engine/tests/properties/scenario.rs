@@ -42,7 +42,7 @@ pub(crate) struct Dice {
 }
 
 impl Dice {
-    fn new(seed: u64) -> Self {
+    pub(crate) fn new(seed: u64) -> Self {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
         let second = ratio(10, 1).pow([-6, -3, 0, 0, 4][rng.random_range(0..5)]);
         let bit = ratio(10, 1).pow([-6, 0, 0, 5, 12][rng.random_range(0..5)]);

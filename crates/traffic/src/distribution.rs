@@ -1,0 +1,159 @@
+//! Distributions of sizes and durations.
+//!
+//! Powers and logarithms come from `libm`, since those of the platform differ in the last bit.
+
+use fluidgps_engine::Invalid;
+use rand::RngExt;
+use rand_distr::{Exp1, StandardNormal};
+
+use crate::seed::Generator;
+use crate::{is_amount, is_positive};
+
+#[derive(Clone, Debug)]
+enum Law {
+    Fixed,
+    Exponential,
+    Pareto { least: f64, shape: f64 },
+    LogNormal { median: f64, sigma: f64 },
+    Weibull { scale: f64, shape: f64 },
+    Uniform { min: f64, max: f64 },
+    Choice(Choice),
+}
+
+/// A distribution on the numbers from 0 up, with a finite mean.
+///
+/// Each constructor fails if a parameter is outside its range.
+#[derive(Clone, Debug)]
+pub struct Distribution {
+    law: Law,
+    mean: f64,
+}
+
+impl Distribution {
+    fn with_mean(law: Law, mean: f64) -> Result<Self, Invalid> {
+        Invalid::unless(is_positive(mean), "the mean must be positive and finite")?;
+        Ok(Self { law, mean })
+    }
+
+    /// Always `value`.
+    pub fn fixed(value: f64) -> Result<Self, Invalid> {
+        Invalid::unless(is_amount(value), "the value must be finite and not negative")?;
+        Ok(Self { law: Law::Fixed, mean: value })
+    }
+
+    /// The exponential distribution.
+    pub fn exponential(mean: f64) -> Result<Self, Invalid> {
+        Self::with_mean(Law::Exponential, mean)
+    }
+
+    /// P(X > x) = (least / x)^`shape`, with the least value that gives this `mean`.
+    pub fn pareto(mean: f64, shape: f64) -> Result<Self, Invalid> {
+        Invalid::unless(shape > 1.0 && shape.is_finite(), "a Pareto shape must be above 1, or there is no mean")?;
+        Self::with_mean(Law::Pareto { least: mean * (shape - 1.0) / shape, shape }, mean)
+    }
+
+    /// The distribution whose logarithm is normal with the standard deviation `sigma`.
+    pub fn lognormal(mean: f64, sigma: f64) -> Result<Self, Invalid> {
+        Invalid::unless((0.0..=10.0).contains(&sigma), "a lognormal sigma must be from 0 to 10")?;
+        Self::with_mean(Law::LogNormal { median: mean * libm::exp(-sigma * sigma / 2.0), sigma }, mean)
+    }
+
+    /// P(X > x) = exp(−(x / scale)^`shape`), with the scale that gives this `mean`.
+    pub fn weibull(mean: f64, shape: f64) -> Result<Self, Invalid> {
+        Invalid::unless(shape >= 0.02 && shape.is_finite(), "a Weibull shape must be at least 0.02")?;
+        Self::with_mean(Law::Weibull { scale: mean / libm::tgamma(1.0 + 1.0 / shape), shape }, mean)
+    }
+
+    /// The uniform distribution.
+    pub fn uniform(min: f64, max: f64) -> Result<Self, Invalid> {
+        Invalid::unless(is_amount(min) && min <= max, "min must be from 0 to max")?;
+        Self::with_mean(Law::Uniform { min, max }, min.midpoint(max))
+    }
+
+    /// One of `values`, each with a probability in proportion to its weight.
+    pub fn choice(values: &[f64], weights: &[f64]) -> Result<Self, Invalid> {
+        Invalid::unless(values.len() == weights.len(), "there must be one weight for each value")?;
+        Invalid::unless(values.iter().chain(weights).all(|&x| is_amount(x)), "nothing may be negative or infinite")?;
+        let total: f64 = weights.iter().sum();
+        Invalid::unless(is_positive(total), "at least one weight must be positive")?;
+        let mean = values.iter().zip(weights).map(|(value, weight)| value * (weight / total)).sum();
+        Self::with_mean(Law::Choice(Choice::new(values.iter().copied().zip(weights.iter().copied()))), mean)
+    }
+
+    pub(crate) fn mean(&self) -> f64 {
+        self.mean
+    }
+
+    pub(crate) fn is_fixed(&self) -> bool {
+        matches!(self.law, Law::Fixed)
+    }
+
+    pub(crate) fn greatest(&self) -> f64 {
+        match &self.law {
+            Law::Fixed => self.mean,
+            Law::Uniform { max, .. } => *max,
+            Law::Choice(choice) => choice.outcomes.iter().map(|outcome| outcome.1).fold(0.0, f64::max),
+            _ => f64::INFINITY,
+        }
+    }
+
+    /// The mean, unless it rests on values so rare that a run would hardly meet one.
+    pub(crate) fn typical(&self) -> f64 {
+        // The value that one draw in a million passes.
+        let rare = 6.0 * std::f64::consts::LN_10;
+        self.mean.min(match &self.law {
+            Law::Pareto { least, shape } => least * libm::exp(rare / shape),
+            Law::LogNormal { median, sigma } => median * libm::exp(4.75 * sigma),
+            Law::Weibull { scale, shape } => scale * libm::pow(rare, 1.0 / shape),
+            _ => self.mean,
+        })
+    }
+
+    #[inline]
+    pub(crate) fn sample(&self, rng: &mut Generator) -> f64 {
+        match self.law {
+            Law::Exponential => self.mean * rng.sample::<f64, _>(Exp1),
+            Law::Fixed => self.mean,
+            _ => self.sample_other(rng),
+        }
+    }
+
+    #[inline(never)]
+    fn sample_other(&self, rng: &mut Generator) -> f64 {
+        match &self.law {
+            Law::Fixed | Law::Exponential => self.sample(rng),
+            Law::Pareto { least, shape } => least * libm::exp(rng.sample::<f64, _>(Exp1) / shape),
+            Law::LogNormal { median, sigma } => median * libm::exp(sigma * rng.sample::<f64, _>(StandardNormal)),
+            Law::Weibull { scale, shape } => scale * libm::pow(rng.sample(Exp1), 1.0 / shape),
+            Law::Uniform { min, max } => min + (max - min) * rng.random::<f64>(),
+            Law::Choice(choice) => choice.sample(rng).unwrap_or(0.0),
+        }
+    }
+}
+
+/// A weighted choice.
+#[derive(Clone, Debug)]
+pub(crate) struct Choice<T = f64> {
+    /// (cumulative weight, outcome)
+    outcomes: Vec<(f64, T)>,
+}
+
+impl<T: Copy> Choice<T> {
+    pub(crate) fn new(weighted: impl Iterator<Item = (T, f64)>) -> Self {
+        let outcomes = weighted.filter(|&(_, weight)| weight > 0.0).scan(0.0, |total, (outcome, weight)| {
+            *total += weight;
+            Some((*total, outcome))
+        });
+        Self { outcomes: outcomes.collect() }
+    }
+
+    pub(crate) fn total(&self) -> f64 {
+        self.outcomes.last().map_or(0.0, |last| last.0)
+    }
+
+    pub(crate) fn sample(&self, rng: &mut Generator) -> Option<T> {
+        let mark = self.total() * rng.random::<f64>();
+        let (_, others) = self.outcomes.split_last()?;
+        Some(self.outcomes[others.partition_point(|outcome| outcome.0 <= mark)].1)
+    }
+}

@@ -1,0 +1,35 @@
+//! Packets at independent intervals.
+
+use fluidgps_engine::{Breakpoint, Process, Wide};
+
+use crate::seed::Generator;
+use crate::{Distribution, Seed};
+
+#[derive(Clone, Debug)]
+pub(super) struct Renewal {
+    pub(super) interval: Distribution,
+    pub(super) size: Distribution,
+}
+
+impl Renewal {
+    pub(super) fn stream(&self, seed: Seed) -> RenewalStream<'_> {
+        let mut rng = seed.generator();
+        let first = if self.interval.is_fixed() { 0.0 } else { self.interval.sample(&mut rng) };
+        RenewalStream { model: self, rng, clock: first.into() }
+    }
+}
+
+pub(super) struct RenewalStream<'a> {
+    model: &'a Renewal,
+    rng: Generator,
+    clock: Wide,
+}
+
+impl Process for RenewalStream<'_> {
+    #[inline]
+    fn next_breakpoint(&mut self) -> Breakpoint {
+        let packet = Breakpoint::packet(self.clock.value(), self.model.size.sample(&mut self.rng));
+        self.clock += self.model.interval.sample(&mut self.rng);
+        packet
+    }
+}

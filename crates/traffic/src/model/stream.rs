@@ -1,0 +1,58 @@
+//! One path of a model.
+
+use fluidgps_engine::{Breakpoint, Process};
+
+use super::on_off::OnOffStream;
+use super::renewal::RenewalStream;
+use super::table::TableStream;
+use super::{FromFn, Kind, Model, adversary};
+use crate::Seed;
+use crate::regulate::{PacketShaper, Packetizer, Shaper, TopUp};
+
+/// One path of a [`Model`], drawn as it is read.
+pub struct Stream<'a>(Inner<'a>);
+
+/// The common kinds are inline, so that they cost neither an allocation nor an indirect call.
+enum Inner<'a> {
+    Table(TableStream<'a>),
+    Renewal(RenewalStream<'a>),
+    OnOff(OnOffStream<'a>),
+    Other(Box<dyn Process + 'a>),
+}
+
+impl Process for Stream<'_> {
+    #[inline]
+    fn next_breakpoint(&mut self) -> Breakpoint {
+        match &mut self.0 {
+            Inner::Table(stream) => stream.next_breakpoint(),
+            Inner::Renewal(stream) => stream.next_breakpoint(),
+            Inner::OnOff(stream) => stream.next_breakpoint(),
+            Inner::Other(stream) => stream.next_breakpoint(),
+        }
+    }
+}
+
+impl Model {
+    /// The path for `seed`. The same seed always gives the same path.
+    pub fn stream(&self, seed: Seed) -> Stream<'_> {
+        Stream(match &self.0 {
+            Kind::Table(table) => Inner::Table(table.stream(seed)),
+            Kind::Renewal(renewal) => Inner::Renewal(renewal.stream(seed)),
+            Kind::OnOff(on_off) => Inner::OnOff(on_off.stream(seed)),
+            Kind::Markov(markov) => Inner::Other(Box::new(markov.stream(seed))),
+            Kind::AdversarySource(envelope) => Inner::Other(Box::new(adversary::source(envelope, seed))),
+            Kind::AdversaryLink(curve) => Inner::Other(Box::new(adversary::link(curve, seed))),
+            Kind::Delayed(inner, start) => {
+                let mut inner = inner.stream(seed);
+                Inner::Other(Box::new(FromFn(move || {
+                    let point = inner.next_breakpoint();
+                    Breakpoint { time: point.time + start, ..point }
+                })))
+            }
+            Kind::Shaped(inner, envelope) => Inner::Other(Box::new(Shaper::new(inner.stream(seed), envelope))),
+            Kind::PacketShaped(inner, envelope) => Inner::Other(Box::new(PacketShaper::new(inner.stream(seed), envelope))),
+            Kind::ToppedUp(inner, curve) => Inner::Other(Box::new(TopUp::new(inner.stream(seed), curve))),
+            Kind::Cut(inner, size) => Inner::Other(Box::new(Packetizer::new(inner.stream(seed), *size))),
+        })
+    }
+}

@@ -1,0 +1,77 @@
+//! What is known of a model without drawing a path.
+
+use super::{Kind, Model, adversary};
+
+impl Model {
+    /// The long-run mean rate, where it has a formula. A recording that does not repeat has its mean
+    /// up to `horizon`.
+    pub fn mean_rate(&self, horizon: f64) -> Option<f64> {
+        match &self.0 {
+            Kind::Table(table) => Some(table.mean_rate(horizon)),
+            Kind::Renewal(renewal) => Some(renewal.size.mean() / renewal.interval.mean()),
+            Kind::OnOff(on_off) => Some(on_off.phases[1].0 * on_off.share_on()),
+            Kind::Markov(markov) => Some(markov.mean_rate),
+            Kind::AdversarySource(_) | Kind::AdversaryLink(_) | Kind::ToppedUp(..) => None,
+            Kind::Delayed(inner, _) | Kind::Cut(inner, _) => inner.mean_rate(horizon),
+            Kind::Shaped(inner, envelope) | Kind::PacketShaped(inner, envelope) => {
+                Some(inner.mean_rate(horizon)?.min(envelope.long_run_rate()))
+            }
+        }
+    }
+
+    /// Roughly how many breakpoints are drawn for a path up to `horizon`.
+    pub fn breakpoints(&self, horizon: f64) -> f64 {
+        let phases = |scale: f64, pieces: usize| (1 + pieces) as f64 * (400.0 + if scale > 0.0 { 2.0 * horizon / scale } else { 0.0 });
+        match &self.0 {
+            Kind::Table(table) => table.breakpoints(horizon),
+            Kind::Renewal(renewal) => horizon / renewal.interval.typical(),
+            Kind::OnOff(on_off) => 2.0 * horizon / on_off.phases.iter().map(|phase| phase.1.typical()).sum::<f64>(),
+            Kind::Markov(markov) => 1.0 + horizon * markov.changes_per_second,
+            Kind::AdversarySource(envelope) => phases(adversary::source_scale(envelope), envelope.pieces().len()),
+            Kind::AdversaryLink(curve) => phases(adversary::link_scale(curve), curve.pieces().len()),
+            Kind::Delayed(inner, start) => inner.breakpoints((horizon - start).max(0.0)),
+            Kind::Shaped(inner, _) | Kind::ToppedUp(inner, _) => 2.0 * inner.breakpoints(horizon),
+            Kind::PacketShaped(inner, _) => inner.breakpoints(horizon),
+            Kind::Cut(inner, size) => inner.breakpoints(horizon) + inner.bits(horizon) / size,
+        }
+    }
+
+    /// Roughly how many bits a path brings up to `horizon`, a first burst included.
+    pub fn bits(&self, horizon: f64) -> f64 {
+        match &self.0 {
+            Kind::Table(table) if table.period.is_none() => table.bits_until(horizon),
+            Kind::AdversarySource(envelope) => envelope.at(horizon),
+            Kind::AdversaryLink(curve) => 2.0 * curve.long_run_rate() * horizon,
+            Kind::ToppedUp(inner, curve) => inner.bits(horizon) + curve.at(horizon),
+            Kind::Delayed(inner, _) | Kind::Cut(inner, _) => inner.bits(horizon),
+            Kind::Shaped(inner, envelope) | Kind::PacketShaped(inner, envelope) => inner.bits(horizon).min(envelope.at(horizon)),
+            _ => self.mean_rate(horizon).unwrap_or(0.0) * horizon,
+        }
+    }
+
+    /// If it sends only packets, the size of the largest, which may be infinite.
+    pub fn largest_packet(&self) -> Option<f64> {
+        match &self.0 {
+            Kind::Table(table) => table.largest_packet,
+            Kind::Renewal(renewal) => Some(renewal.size.greatest()),
+            Kind::Cut(_, size) => Some(*size),
+            Kind::Delayed(inner, _) | Kind::PacketShaped(inner, _) => inner.largest_packet(),
+            _ => None,
+        }
+    }
+
+    /// For a smooth process that was made piecewise linear, a bound on the total variation of the
+    /// error up to `horizon`; 0 for all others. By Lemma 3, the errors of all backlogs together are at
+    /// most the sum of this over the arrivals and the capacity.
+    pub fn approximation_error(&self, horizon: f64) -> f64 {
+        match &self.0 {
+            Kind::Table(table) => table.approximation_error * table.period.map_or(1.0, |period| (horizon / period).ceil()),
+            Kind::Delayed(inner, start) => inner.approximation_error((horizon - start).max(0.0)),
+            // A shaper is itself a queue, and so a contraction.
+            Kind::Shaped(inner, _) | Kind::ToppedUp(inner, _) | Kind::PacketShaped(inner, _) | Kind::Cut(inner, _) => {
+                inner.approximation_error(horizon)
+            }
+            _ => 0.0,
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! The greedy shaper: it lets each bit go as early as the envelope allows.
+
+use fluidgps_engine::{Breakpoint, Envelope, Process, tolerance};
+
+use super::buckets::{Buckets, lesser};
+use super::{PATIENCE, RESIDUE};
+
+pub(crate) struct Shaper<P> {
+    input: P,
+    pending: Breakpoint,
+    buckets: Buckets,
+    time: f64,
+    input_rate: f64,
+    output_rate: f64,
+    backlog: f64,
+    /// The greatest finite backlog since the shaper was last empty.
+    peak: f64,
+    queues: bool,
+}
+
+impl<P: Process> Shaper<P> {
+    pub(crate) fn new(mut input: P, envelope: &Envelope) -> Self {
+        let (pending, buckets) = (input.next_breakpoint(), Buckets::new(envelope.pieces(), 1.0));
+        Self { input, pending, buckets, time: 0.0, input_rate: 0.0, output_rate: 0.0, backlog: 0.0, peak: 0.0, queues: true }
+    }
+
+    /// Forgets what is waiting at each breakpoint of the input.
+    pub(crate) fn without_queue(self) -> Self {
+        Self { queues: false, ..self }
+    }
+
+    #[inline]
+    fn time_to_drain(&self) -> f64 {
+        if self.output_rate > self.input_rate { self.backlog / (self.output_rate - self.input_rate) } else { f64::INFINITY }
+    }
+
+    #[inline]
+    fn step(&mut self) -> Breakpoint {
+        let drain = self.time_to_drain();
+        let own = lesser(drain, self.buckets.time_to_empty(self.output_rate));
+        let from_input = self.pending.time <= self.time + own;
+        let (time, due) = if from_input { (self.pending.time, f64::NEG_INFINITY) } else { (self.time + own, own) };
+        if time == f64::INFINITY {
+            return Breakpoint::NEVER;
+        }
+        let span = time - std::mem::replace(&mut self.time, time);
+        self.buckets.draw(self.output_rate, span, due);
+        self.backlog = if drain <= due { 0.0 } else { (self.backlog + (self.input_rate - self.output_rate) * span).max(0.0) };
+        if from_input {
+            self.backlog = self.pending.jump + if self.queues { self.backlog } else { 0.0 };
+            self.input_rate = self.pending.rate;
+            self.pending = self.input.next_breakpoint();
+        }
+        let mut jump = if self.backlog > 0.0 { self.release() } else { 0.0 };
+        let limit = self.buckets.rate_limit();
+        self.output_rate = if self.backlog > 0.0 { limit } else { lesser(self.input_rate, limit) };
+        if self.backlog > 0.0 && time + self.time_to_drain() <= tolerance::instant_end(time) {
+            // It would drain faster than the clock can tell, and the bits would be lost.
+            self.buckets.take(self.backlog);
+            (jump, self.output_rate) = (jump + std::mem::take(&mut self.backlog), self.input_rate);
+        }
+        if self.backlog == 0.0 {
+            self.peak = 0.0;
+        }
+        Breakpoint { time, jump, rate: self.output_rate }
+    }
+
+    /// Sends at once what the tokens allow. A rest that only rounding leaves does not stay behind,
+    /// where it could wait through an outage.
+    #[inline]
+    fn release(&mut self) -> f64 {
+        if self.backlog.is_finite() {
+            self.peak = self.peak.max(self.backlog);
+        }
+        let available = self.buckets.available();
+        let rest = self.backlog - available;
+        let all = rest <= RESIDUE * self.peak && rest <= self.buckets.noise(self.backlog, self.time);
+        let jump = if all && available > 0.0 { self.backlog } else { available };
+        self.backlog = if all { 0.0 } else { rest };
+        if jump > 0.0 {
+            self.buckets.take(jump);
+        }
+        jump
+    }
+}
+
+impl<P: Process> Process for Shaper<P> {
+    fn next_breakpoint(&mut self) -> Breakpoint {
+        let (before, mut steps) = (self.output_rate, 0);
+        loop {
+            let point = self.step();
+            steps += 1;
+            if point.jump > 0.0 || point.rate != before || steps == PATIENCE || point.time == f64::INFINITY {
+                return point;
+            }
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! The least added service that makes a capacity comply with its curve.
+
+use fluidgps_engine::{Breakpoint, Process, ServiceCurve};
+
+use super::buckets::{Buckets, lesser};
+
+/// Each line of the curve gives the link a credit of rate × latency, which it spends while it is
+/// slower than that line. With no credit left it must serve at the line's rate.
+pub(crate) struct TopUp<P> {
+    input: P,
+    pending: Breakpoint,
+    credit: Buckets,
+    time: f64,
+    input_rate: f64,
+    output_rate: f64,
+}
+
+impl<P: Process> TopUp<P> {
+    pub(crate) fn new(mut input: P, curve: &ServiceCurve) -> Self {
+        let (pending, credit) = (input.next_breakpoint(), Buckets::new(curve.pieces(), -1.0));
+        Self { input, pending, credit, time: 0.0, input_rate: 0.0, output_rate: 0.0 }
+    }
+}
+
+impl<P: Process> Process for TopUp<P> {
+    fn next_breakpoint(&mut self) -> Breakpoint {
+        let own = self.credit.time_to_empty(-self.output_rate);
+        let time = lesser(self.pending.time, self.time + own);
+        if time == f64::INFINITY {
+            return Breakpoint::NEVER;
+        }
+        let due = if self.time + own == time { own } else { f64::NEG_INFINITY };
+        self.credit.draw(-self.output_rate, time - self.time, due);
+        let mut jump = 0.0;
+        if self.pending.time == time {
+            (jump, self.input_rate) = (self.pending.jump, self.pending.rate);
+            self.pending = self.input.next_breakpoint();
+            self.credit.take(-jump);
+        }
+        (self.time, self.output_rate) = (time, self.input_rate.max(-self.credit.rate_limit()));
+        Breakpoint { time, jump, rate: self.output_rate }
+    }
+}

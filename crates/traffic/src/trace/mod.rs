@@ -1,0 +1,115 @@
+//! Processes from users' files: tables of packets or rates, Mahimahi traces, and packet captures.
+
+mod capture;
+mod filter;
+mod input;
+mod table;
+
+use std::path::Path;
+
+use fluidgps_engine::{Breakpoint, Wide};
+
+pub use capture::Capture;
+pub use filter::{Endpoint, Filter};
+pub use input::decode;
+pub use table::{Column, Layout};
+
+use crate::Model;
+
+/// The most rows or packets in a trace. They take 24 bytes each.
+const MAX_ROWS: usize = 100_000_000;
+
+/// Why a trace cannot be read. The file's name is the caller's to add.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{}{reason}", line.map(|line| format!("line {line}: ")).unwrap_or_default())]
+pub struct TraceError {
+    line: Option<u64>,
+    reason: String,
+}
+
+impl TraceError {
+    fn new(reason: impl Into<String>) -> Self {
+        Self { line: None, reason: reason.into() }
+    }
+
+    fn at(line: u64, reason: impl Into<String>) -> Self {
+        Self { line: Some(line), reason: reason.into() }
+    }
+}
+
+impl From<std::io::Error> for TraceError {
+    fn from(error: std::io::Error) -> Self {
+        Self::new(format!("cannot be read: {error}"))
+    }
+}
+
+/// What was read from a file.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Trace {
+    /// The process. Only a Mahimahi trace repeats of itself.
+    pub model: Model,
+    /// The rows or packets.
+    pub rows: usize,
+    /// The time of the last.
+    pub duration: f64,
+    /// The period with which it would repeat: long enough to give the last row its due.
+    pub period: f64,
+    /// The mean rate over that period; 0 if the trace takes no time.
+    pub mean_rate: f64,
+    /// What the reader did or assumed that its user should know.
+    pub notes: Vec<String>,
+    /// What is wrong with the file, but could be read past.
+    pub warnings: Vec<String>,
+}
+
+impl Trace {
+    /// Reads rows of a time and a size. They are sorted if need be.
+    ///
+    /// # Errors
+    /// If the file cannot be read, or a row is bad or ambiguous. So for the other readers.
+    pub fn packets(path: &Path, layout: &Layout) -> Result<Self, TraceError> {
+        let table::Rows { points, notes, .. } = table::read(path, layout, table::Content::Packets)?;
+        Ok(Self::of_packets(points, notes))
+    }
+
+    /// Reads rows of a time and the rate from then on.
+    pub fn rates(path: &Path, layout: &Layout) -> Result<Self, TraceError> {
+        let table::Rows { mut points, notes } = table::read(path, layout, table::Content::Rates)?;
+        let (rows, duration) = (points.len(), points[points.len() - 1].time);
+        let period = duration + points.iter().rfind(|point| point.time < duration).map_or(0.0, |p| duration - p.time);
+        if points[0].time > 0.0 {
+            points.insert(0, Breakpoint::rate(0.0, 0.0));
+        }
+        Ok(Self::new(points, rows, period, notes))
+    }
+
+    /// Reads the milliseconds at which 1,500 bytes may leave.
+    pub fn mahimahi(path: &Path) -> Result<Self, TraceError> {
+        let table::Rows { points, notes } = table::read(path, &Layout::mahimahi(), table::Content::Mahimahi)?;
+        let (rows, period) = (points.len(), points[points.len() - 1].time);
+        let mut trace = Self::new(points, rows, period, notes);
+        let no_period = |_| TraceError::new("its last stamp is its period, and must be above 0");
+        trace.model = trace.model.repeating(period, false).map_err(no_period)?;
+        Ok(trace)
+    }
+
+    /// From at least one packet.
+    fn of_packets(mut points: Vec<Breakpoint>, mut notes: Vec<String>) -> Self {
+        let late = points.windows(2).filter(|pair| pair[1].time < pair[0].time).count();
+        if late > 0 {
+            points.sort_by(|a, b| a.time.total_cmp(&b.time));
+            notes.push(format!("{late} of its rows were out of order, so it has been sorted by time"));
+        }
+        let (rows, first, last) = (points.len(), points[0].time, points[points.len() - 1].time);
+        let gaps = points.windows(2).filter(|pair| pair[1].time > pair[0].time).count().max(1);
+        Self::new(points, rows, last + ((last - first) / gaps as f64 - first).max(0.0), notes)
+    }
+
+    fn new(points: Vec<Breakpoint>, rows: usize, period: f64, notes: Vec<String>) -> Self {
+        let ends = points.iter().skip(1).map(|point| point.time).chain([period]);
+        let bits: Wide = points.iter().zip(ends).map(|(point, end)| point.jump + point.rate * (end - point.time)).sum();
+        let (duration, mean_rate) = (points[points.len() - 1].time, if period > 0.0 { bits.value() / period } else { 0.0 });
+        Self { model: Model::recorded(points), rows, duration, period, mean_rate, notes, warnings: Vec::new() }
+    }
+}

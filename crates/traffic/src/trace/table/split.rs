@@ -1,0 +1,100 @@
+//! From a line to its fields.
+
+use std::ops::Range;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Delimiter {
+    Mark(u8),
+    /// Any run of spaces and tabs.
+    Blanks,
+}
+
+impl Delimiter {
+    /// In the order of preference. A comma comes late, since it may be part of a number.
+    pub(super) const ALL: [Self; 5] = [Self::Mark(b'\t'), Self::Mark(b';'), Self::Mark(b'|'), Self::Blanks, Self::Mark(b',')];
+
+    /// Whether it also occurs inside numbers, so that an unquoted one may be split by it.
+    pub(super) fn can_split_numbers(self) -> bool {
+        matches!(self, Self::Blanks | Self::Mark(b','))
+    }
+}
+
+/// Whether a line holds no row: it is empty, has only delimiters, or is a comment.
+pub(super) fn is_blank_or_comment(line: &str) -> bool {
+    comment(line).is_some() || line.chars().all(|c| c.is_whitespace() || matches!(c, ',' | ';' | '|' | '"' | '\u{1a}'))
+}
+
+/// The text of a comment line.
+pub(super) fn comment(line: &str) -> Option<&str> {
+    let line = line.trim_start().trim_start_matches('"');
+    line.strip_prefix(['#', '%']).or_else(|| line.strip_prefix("//"))
+}
+
+/// The places of a line's fields, to be filled again for each line.
+#[derive(Default)]
+pub(super) struct Fields {
+    places: Vec<Range<usize>>,
+    /// Whether a quote was opened and not closed.
+    pub(super) unclosed: bool,
+}
+
+impl Fields {
+    pub(super) fn split(&mut self, line: &str, delimiter: Delimiter) {
+        let bytes = line.as_bytes();
+        let ends = |byte: u8| match delimiter {
+            Delimiter::Mark(mark) => byte == mark,
+            Delimiter::Blanks => byte == b' ' || byte == b'\t',
+        };
+        self.places.clear();
+        self.unclosed = false;
+        let mut at = 0;
+        while at < bytes.len() {
+            at += bytes[at..].iter().take_while(|&&b| b == b' ' || (delimiter == Delimiter::Blanks && ends(b))).count();
+            let start = at;
+            if bytes.get(at) == Some(&b'#') && delimiter == Delimiter::Blanks && !self.places.is_empty() {
+                break;
+            }
+            while bytes.get(at) == Some(&b'"') {
+                let closing = memchr::memchr(b'"', &bytes[at + 1..]);
+                self.unclosed |= closing.is_none();
+                at = closing.map_or(bytes.len(), |length| at + length + 2);
+            }
+            at += bytes[at..].iter().take_while(|&&byte| !ends(byte)).count();
+            match self.places.last_mut() {
+                Some(last) if delimiter == Delimiter::Blanks && continues_date(&line[last.clone()], &line[start..at]) => {
+                    last.end = at;
+                }
+                _ => self.places.push(start..at),
+            }
+            at += 1;
+        }
+        while !self.places.is_empty() && self.get(line, self.places.len() - 1) == Some("") {
+            self.places.pop();
+        }
+    }
+
+    /// How many there are, not counting empty ones at the end.
+    pub(super) fn len(&self) -> usize {
+        self.places.len()
+    }
+
+    /// A field without its padding and quotes.
+    pub(super) fn get<'a>(&self, line: &'a str, index: usize) -> Option<&'a str> {
+        let field = line[self.places.get(index)?.clone()].trim();
+        let quoted = |quote: char| field.strip_prefix(quote)?.strip_suffix(quote);
+        Some(quoted('"').or_else(|| quoted('\'')).map_or(field, str::trim))
+    }
+
+    pub(super) fn iter<'a>(&self, line: &'a str) -> impl Iterator<Item = &'a str> {
+        (0..self.len()).filter_map(move |index| self.get(line, index))
+    }
+}
+
+/// Whether `next` is the time of day, or the half of the day, that belongs to `field`.
+fn continues_date(field: &str, next: &str) -> bool {
+    if next.as_bytes().get(1..3).is_some_and(|start| start.contains(&b':')) {
+        let parts = || field.split(['-', '/', '.']);
+        return parts().count() == 3 && parts().all(|part| !part.is_empty() && part.bytes().all(|b| b.is_ascii_digit()));
+    }
+    matches!(next, "AM" | "PM" | "UTC") && field.contains(':')
+}
