@@ -49,7 +49,8 @@ impl Decimal {
                 _ => return None,
             }
         }
-        (any && exponent.abs() < 1 << 20).then_some(Self { mantissa: if negative { -mantissa } else { mantissa }, exponent })
+        (any && exponent.abs() < 1 << 20)
+            .then_some(Self { mantissa: if negative { -mantissa } else { mantissa }, exponent })
     }
 
     /// The product.
@@ -112,7 +113,9 @@ mod tests {
 
     #[test]
     fn rounds_once() {
-        for text in ["0.007", "-1.5e-7", "+.5", "12.", "0.1234567890123456789012345678901234", "1e400", "9007199254740993"] {
+        for text in
+            ["0.007", "-1.5e-7", "+.5", "12.", "0.1234567890123456789012345678901234", "1e400", "9007199254740993"]
+        {
             assert_eq!(Decimal::parse(text).unwrap().to_f64(), text.parse::<f64>().unwrap(), "{text}");
         }
         assert_eq!(Decimal::parse("4.35").unwrap().times(Decimal::new(1, 2)).to_f64(), 435.0);

@@ -7,7 +7,9 @@
 //! Each function takes a way to draw the path, since it reads the path twice and keeps none of it.
 //! Each fails if the path is saturated.
 
-use fluidgps_engine::{Breakpoint, Envelope, Invalid, Piece, Process, RateLatency, ServiceCurve, TokenBucket, Wide, tolerance};
+use fluidgps_engine::{
+    Breakpoint, Envelope, Invalid, Piece, Process, RateLatency, ServiceCurve, TokenBucket, Wide, tolerance,
+};
 
 const RATES: usize = 48;
 
@@ -63,7 +65,8 @@ impl Fit {
             _ => mean - (mean - least) / half as f64 * libm::pow(0.8, (k - half - 1) as f64),
         });
         let deficits = self.greatest_backlogs(path(), &rates, -1.0);
-        let curve = |(rate, deficit): (f64, f64)| RateLatency { rate, latency: if rate > 0.0 { deficit / rate } else { 0.0 } };
+        let curve =
+            |(rate, deficit): (f64, f64)| RateLatency { rate, latency: if rate > 0.0 { deficit / rate } else { 0.0 } };
         let all = ServiceCurve::new(rates.into_iter().zip(deficits).map(curve))?;
         let idle = usize::from(all.pieces()[0].slope == 0.0);
         ServiceCurve::new(thin(all.pieces(), self.pieces + idle).iter().map(|p| curve((p.slope, -p.intercept))))
@@ -117,7 +120,11 @@ fn thin(pieces: &[Piece], count: usize) -> Vec<Piece> {
             let (own, next, before) = (&pieces[k], &pieces[k + 1], pieces[..k].last());
             let (from, apex) = before.map_or((0.0, 0.0), |before| (crossing(before, own), crossing(before, next)));
             let (to, value) = (crossing(own, next), own.at(crossing(own, next)));
-            if own.slope == 0.0 { f64::INFINITY } else { ((next.at(apex) - own.at(apex)) * (to - from) / (to * value)).abs() }
+            if own.slope == 0.0 {
+                f64::INFINITY
+            } else {
+                ((next.at(apex) - own.at(apex)) * (to - from) / (to * value)).abs()
+            }
         };
         let least = (0..pieces.len() - 1).map(|k| (loss(k), k)).min_by(|a, b| a.0.total_cmp(&b.0));
         pieces.remove(least.map_or(0, |(_, k)| k));

@@ -38,7 +38,8 @@ pub struct Seed {
 
 impl Seed {
     pub(crate) fn generator(self) -> Generator {
-        let half = |part: u64| xxh3_128([self.seed, self.replication, self.key, part].map(u64::to_le_bytes).as_flattened());
+        let half =
+            |part: u64| xxh3_128([self.seed, self.replication, self.key, part].map(u64::to_le_bytes).as_flattened());
         let mut state = [0; 32];
         state.copy_from_slice([half(0), half(1)].map(u128::to_le_bytes).as_flattened());
         Generator::from_seed(state)

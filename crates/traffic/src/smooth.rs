@@ -42,7 +42,8 @@ pub fn sine(mean: f64, amplitude: f64, period: f64, tolerance: f64) -> Result<Mo
 /// are measured at those points, so a feature that falls between all of them goes unseen.
 pub fn process(cumulative: impl Fn(f64) -> f64, horizon: f64, tolerance: f64) -> Result<Model, Invalid> {
     Invalid::unless(is_positive(horizon) && is_positive(tolerance), "horizon and tolerance must be positive")?;
-    let mut open: Vec<(f64, f64)> = (0..64).rev().map(f64::from).map(|k| (horizon * k / 64.0, horizon * (k + 1.0) / 64.0)).collect();
+    let mut open: Vec<(f64, f64)> =
+        (0..64).rev().map(f64::from).map(|k| (horizon * k / 64.0, horizon * (k + 1.0) / 64.0)).collect();
     let (mut points, mut variation) = (Vec::new(), 0.0);
     while let Some((from, to)) = open.pop() {
         let (base, rate) = (cumulative(from), (cumulative(to) - cumulative(from)) / (to - from));
@@ -78,7 +79,10 @@ pub fn envelope(concave: impl Fn(f64) -> f64, until: f64, tolerance: f64) -> Res
         // twice its gap in the middle.
         let (lift, rounding) = (2.0 * middle - first - last, 8.0 * f64::EPSILON * last);
         let rate = (last - first) / (to - from);
-        Invalid::unless(is_amount(rate) && lift >= -rounding, "the function must be finite, concave and nondecreasing")?;
+        Invalid::unless(
+            is_amount(rate) && lift >= -rounding,
+            "the function must be finite, concave and nondecreasing",
+        )?;
         if lift <= tolerance || from >= until {
             buckets.push(TokenBucket { burst: (first - rate * from).max(0.0) + lift.max(0.0) + rounding, rate });
         } else if buckets.len() + open.len() < ENVELOPE_PIECES {
@@ -91,8 +95,16 @@ pub fn envelope(concave: impl Fn(f64) -> f64, until: f64, tolerance: f64) -> Res
 }
 
 /// [`envelope`] for `bucket` + `scale` · t^`exponent`, the shape of self-similar traffic.
-pub fn power_envelope(bucket: TokenBucket, scale: f64, exponent: f64, until: f64, tolerance: f64) -> Result<Envelope, Invalid> {
+pub fn power_envelope(
+    bucket: TokenBucket,
+    scale: f64,
+    exponent: f64,
+    until: f64,
+    tolerance: f64,
+) -> Result<Envelope, Invalid> {
     Invalid::unless(exponent > 0.0 && exponent < 1.0, "the exponent must be between 0 and 1")?;
     let curved = envelope(|time| scale * libm::pow(time, exponent), until, tolerance)?;
-    Envelope::new(curved.pieces().iter().map(|p| TokenBucket { burst: bucket.burst + p.intercept, rate: bucket.rate + p.slope }))
+    Envelope::new(
+        curved.pieces().iter().map(|p| TokenBucket { burst: bucket.burst + p.intercept, rate: bucket.rate + p.slope }),
+    )
 }

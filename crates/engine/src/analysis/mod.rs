@@ -187,10 +187,10 @@ impl Analysis {
         if own.envelope.is_none() {
             return self.nodes[node].universal.curve.scaled(own.share.weight);
         }
-        let others = self.members[node].iter().zip(self.rivals(node)).map(|(&other, rival)| Rival {
-            count: rival.count - f64::from(other == member),
-            ..rival
-        });
+        let others = self.members[node]
+            .iter()
+            .zip(self.rivals(node))
+            .map(|(&other, rival)| Rival { count: rival.count - f64::from(other == member), ..rival });
         let itself = Rival { weight: own.share.weight, count: 1.0, envelope: None };
         sweep(&self.nodes[node].service, others.chain([itself])).curve.scaled(own.share.weight)
     }

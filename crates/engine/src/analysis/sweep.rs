@@ -6,11 +6,11 @@
 
 use ordered_float::OrderedFloat;
 
+use crate::Wide;
 use crate::curve::deviation::Convex;
 use crate::curve::{Envelope, Piece, ServiceCurve};
 use crate::kinetic::{Line, Tournament};
 use crate::search::first_index;
-use crate::Wide;
 
 /// `count` alike members of one scheduler.
 #[derive(Clone, Copy)]
@@ -80,9 +80,10 @@ pub(super) fn sweep<'a>(link: &ServiceCurve, rivals: impl Iterator<Item = Rival<
         if slope > lines.last().map_or(0.0, |last| last.1 + slack) || (lines.is_empty() && slope > 0.0) {
             lines.push((intercept.min(0.0), slope));
         }
-        let join = waiting.lowest().filter(|line| slope - line.slope > slack).map_or(f64::INFINITY, |line| {
-            ((line.value.value() - intercept) / (slope - line.slope)).max(now)
-        });
+        let join = waiting
+            .lowest()
+            .filter(|line| slope - line.slope > slack)
+            .map_or(f64::INFINITY, |line| ((line.value.value() - intercept) / (slope - line.slope)).max(now));
         let corner = corners.peek().map_or(f64::INFINITY, |corner| corner.0);
         now = join.min(corner).min(waiting.expiry());
         if now.is_infinite() {

@@ -17,7 +17,11 @@ pub(super) struct Ruler {
 
 impl Ruler {
     pub(super) fn at_most(envelope: &Envelope, relative_tolerance: f64) -> Self {
-        Self { lines: envelope.pieces().iter().map(|p| (p.intercept, p.slope)).collect(), sign: 1.0, relative_tolerance }
+        Self {
+            lines: envelope.pieces().iter().map(|p| (p.intercept, p.slope)).collect(),
+            sign: 1.0,
+            relative_tolerance,
+        }
     }
 
     pub(super) fn at_least(curve: &ServiceCurve, horizon: f64, relative_tolerance: f64) -> Self {
@@ -174,7 +178,12 @@ impl Compliance {
         gauges.step(ruler, &mut self.track, ramp, self.noise);
         self.noise.add(point);
         if point.jump > 0.0 {
-            gauges.step(ruler, &mut self.track, Step { from: point.time, to: point.time, bits: point.jump }, self.noise);
+            gauges.step(
+                ruler,
+                &mut self.track,
+                Step { from: point.time, to: point.time, bits: point.jump },
+                self.noise,
+            );
         }
         (self.time, self.rate) = (point.time, point.rate);
     }

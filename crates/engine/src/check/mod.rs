@@ -175,7 +175,10 @@ impl<'a> Checker<'a> {
             checks.group_of.iter().take_while(|_| needed).map(|&group| gauges.track(ruler(group as usize))).collect()
         };
         Self {
-            arrivals: tracks(&|group| checks.groups[group].envelope.as_ref()).into_iter().map(Compliance::new).collect(),
+            arrivals: tracks(&|group| checks.groups[group].envelope.as_ref())
+                .into_iter()
+                .map(Compliance::new)
+                .collect(),
             claims: tracks(&|group| checks.groups[group].claim.as_ref()),
             outputs: tracks(&|group| checks.groups[group].output.as_ref()),
             leftovers: tracks(&|group| exact.then(|| checks.leftover(group))),

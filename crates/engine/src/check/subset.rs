@@ -138,7 +138,11 @@ impl SubsetCheck {
             self.add_surplus((departed / span - self.total_request * self.capacity) * (at - offset), time);
             bound = [bound[0] + bound[1] * (at - offset), bound[1] + bend];
             offset = at;
-            self.compare(SubsetSample { time, backlog: (backlog[0] + backlog[1] * at).max(0.0), bound: bound[0].max(0.0) });
+            self.compare(SubsetSample {
+                time,
+                backlog: (backlog[0] + backlog[1] * at).max(0.0),
+                bound: bound[0].max(0.0),
+            });
         }
         (self.time, self.kinks) = (to, kinks);
     }
@@ -151,8 +155,9 @@ impl SubsetCheck {
         let found = &mut self.findings;
         found.max_backlog = found.max_backlog.max(sample.backlog);
         found.max_bound = found.max_bound.max(sample.bound);
-        let tolerance =
-            tolerance::GUARANTEE * found.max_bound + tolerance::INSTANT * sample.time * self.noise.rate + self.noise.bits;
+        let tolerance = tolerance::GUARANTEE * found.max_bound
+            + tolerance::INSTANT * sample.time * self.noise.rate
+            + self.noise.bits;
         let sides = [(&mut found.backlog, (sample.backlog, sample.time)), (&mut found.output, self.surplus)];
         for (worst, (measured, start)) in sides {
             let amount = measured - sample.bound;

@@ -155,7 +155,8 @@ impl<O: Observer> Link<'_, O> {
     fn choose(&mut self, level: Wide, time: f64) -> Option<(usize, f64)> {
         let noise = self.now.noise + self.now.resolution;
         // In exact arithmetic some packet is always eligible.
-        while let Some(&tag) = self.early.peek().filter(|tag| tag.is_reached(level, noise) || self.eligible.is_empty()) {
+        while let Some(&tag) = self.early.peek().filter(|tag| tag.is_reached(level, noise) || self.eligible.is_empty())
+        {
             self.early.pop();
             self.enter(tag.flow as usize, true);
         }
@@ -176,7 +177,8 @@ impl<O: Observer> Link<'_, O> {
             let sent = packet.size - rest;
             let corners = &[Corner::new(flow.account.since(), sent.into()), Corner::new(time, (sent + bits).into())];
             let (arrival, finished) = ((packet.arrival, packet.arrival), done.then_some(time));
-            let departure = Departure { arrival, start: Wide::ZERO, length: packet.size, weight: 1.0, corners, finished };
+            let departure =
+                Departure { arrival, start: Wide::ZERO, length: packet.size, weight: 1.0, corners, finished };
             self.observer.departure(index, &departure);
         }
         if done {

@@ -130,6 +130,12 @@ impl Member {
         self.tag
     }
 
+    /// The bits that arrived in its latest backlogged period.
+    #[inline]
+    pub(super) fn period_bits(&self) -> f64 {
+        self.weight * self.period_size
+    }
+
     /// The backlog per unit weight that rounding alone could leave at `time`, if the scheduler's
     /// noise is then `noise`.
     #[inline]

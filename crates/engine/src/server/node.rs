@@ -302,6 +302,8 @@ impl Node {
         } else {
             self.backlogged_weight += -member.weight;
             self.per_weight = 1.0 / self.backlogged_weight.value();
+            // Those who stay get whatever rounding has made the leaver's bits more or fewer.
+            self.ledger.noise += tolerance::RATE * member.period_bits() * self.per_weight;
         }
         self.start_passing(index);
     }

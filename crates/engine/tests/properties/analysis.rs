@@ -59,7 +59,8 @@ fn the_leftover_curve_is_above_the_older_ones_and_matches_the_universal_one() {
         for (flow, group) in analysis.groups().iter().enumerate() {
             let curves = GUARANTEES.map(|guarantee| analysis.service_curve(flow, guarantee));
             for time in scenario.probes().iter().map(|time| 3.0 * float(time)) {
-                let ([leftover, guaranteed, blind], link) = (curves.each_ref().map(|c| c.at(time)), analysis.link().at(time));
+                let ([leftover, guaranteed, blind], link) =
+                    (curves.each_ref().map(|c| c.at(time)), analysis.link().at(time));
                 assert!(leftover >= guaranteed.max(blind) - 1e-12 * link);
                 let demand = |group: &Group| group.envelope.as_ref().map_or(f64::INFINITY, |e| e.at(time));
                 let others = analysis.groups().iter().enumerate().filter(|&(other, _)| other != flow);
@@ -121,8 +122,10 @@ fn the_greedy_run_attains_the_bounds() {
 
 #[test]
 fn a_tie_in_the_long_run_keeps_bounds_finite_even_after_cancellation() {
-    let flow = |weight, rate| {
-        Group { share: Share::of_link(weight), count: 1, envelope: Some(envelope(&vec![(ratio(1, 1), rate)])) }
+    let flow = |weight, rate| Group {
+        share: Share::of_link(weight),
+        count: 1,
+        envelope: Some(envelope(&vec![(ratio(1, 1), rate)])),
     };
     for (rate, finite) in [(ratio(1, 10_000), true), (ratio(100_000_001, 1_000_000_000_000), false)] {
         let groups = vec![flow(1e6, ratio(9999, 10_000)), flow(1.0, rate)];

@@ -38,12 +38,14 @@ fn breaches_are_the_worst_over_all_intervals() {
         let found = findings(&scenario, &claims.iter().map(|claim| Some(service_curve(claim))).collect::<Vec<_>>());
         let (bit, analysis) = (float(&dice.bit), scenario.analysis());
         let promised = |s: &_, t: &_| service_at(&scenario.link, &(t - s));
-        let deficit = worst_pair(&capacity_path(&scenario).0, |s, t| promised(&s.time, &t.time) - (&t.arrived - &s.arrived));
+        let deficit =
+            worst_pair(&capacity_path(&scenario).0, |s, t| promised(&s.time, &t.time) - (&t.arrived - &s.arrived));
         assert_amount(found.link, &deficit, bit, "link");
         for (flow, (found, path)) in found.flows.iter().zip(scenario.exact()).enumerate() {
             assert_amount(found.claim, &path.shortfall(|time| service_at(&claims[flow], time)), bit, "claim");
             let Some(buckets) = &scenario.envelopes[flow] else { continue };
-            let excess = worst_pair(&path.0, |s, t| &t.arrived - &s.arrived - envelope_at(buckets, &(&t.time - &s.time)));
+            let excess =
+                worst_pair(&path.0, |s, t| &t.arrived - &s.arrived - envelope_at(buckets, &(&t.time - &s.time)));
             assert_amount(found.envelope, &excess, bit, "envelope");
             let Some(output) = analysis.output_envelope(flow) else { continue };
             let allowed = |time: Q| Q::from_float(output.at(float(&time))).unwrap();

@@ -102,7 +102,8 @@ fn lemma_4_the_slopes_of_satisfied_rivals_are_feasible() {
             for (j, group) in analysis.groups().iter().enumerate() {
                 let (service, weight) = (analysis.service_curve(j, Guarantee::Leftover).at(time), group.share.weight());
                 match group.envelope.as_ref().filter(|envelope| envelope.at(time) <= service) {
-                    Some(envelope) => subset.push(Request { amount: slope(envelope.pieces()) / slope(analysis.link().pieces()), weight }),
+                    Some(envelope) => subset
+                        .push(Request { amount: slope(envelope.pieces()) / slope(analysis.link().pieces()), weight }),
                     None => other_weight += weight,
                 }
             }

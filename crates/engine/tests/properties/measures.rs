@@ -68,7 +68,8 @@ fn tails_and_least_service_agree_with_exact_arithmetic() {
         scenario.run(&mut seen);
         seen.service.end_period();
         for (got, level) in seen.backlog.above().into_iter().zip(&backlogs) {
-            let ramps = path.0.windows(2).map(|c| above(c[0].backlog(), c[1].backlog(), &c[1].time - &c[0].time, level));
+            let ramps =
+                path.0.windows(2).map(|c| above(c[0].backlog(), c[1].backlog(), &c[1].time - &c[0].time, level));
             assert_close(got, float(&ramps.sum()), 1e3 * horizon, "time above a backlog");
         }
         let served: Vec<Q> = path.levels().into_iter().filter(|bits| *bits <= path.last().departed).collect();

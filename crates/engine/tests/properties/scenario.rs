@@ -1,8 +1,8 @@
 //! Random scenarios on a coarse decimal grid, so that they are rich in ties, and at many scales.
 
 use fluidgps_engine::{
-    Analysis, Breakpoint, Envelope, Group, Observer, Outcome, RateLatency, Sample, Server, ServiceCurve, Share, Stretch,
-    TokenBucket,
+    Analysis, Breakpoint, Envelope, Group, Observer, Outcome, RateLatency, Sample, Server, ServiceCurve, Share,
+    Stretch, TokenBucket,
 };
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -115,7 +115,8 @@ impl Scenario {
         let (classes, flows) = (if nested { dice.below(4) } else { 0 }, 1 + dice.below(5));
         let mut seat = |classes: usize| (dice.weight(), dice.below(classes + 1).checked_sub(1));
         let (jumps, ramps) = ([0.0, 0.4, 1.0], [0.7, 0.5, 0.0]);
-        let (classes, flows): (_, Vec<_>) = ((0..classes).map(&mut seat).collect(), (0..flows).map(|_| seat(classes)).collect());
+        let (classes, flows): (_, Vec<_>) =
+            ((0..classes).map(&mut seat).collect(), (0..flows).map(|_| seat(classes)).collect());
         let (kind, link_kind, size) = (dice.below(3), dice.below(3), 3 * flows.len() as i64);
         Self {
             envelopes: flows.iter().map(|_| dice.chance(0.85).then(|| dice.envelope())).collect(),
@@ -166,7 +167,10 @@ impl Scenario {
 
     pub(crate) fn inputs(&self) -> (Vec<Vec<Breakpoint>>, Vec<Breakpoint>) {
         let floats = |points: &Vec<Point>| -> Vec<Breakpoint> {
-            points.iter().map(|p| Breakpoint { time: float(&p.time), jump: float(&p.jump), rate: float(&p.rate) }).collect()
+            points
+                .iter()
+                .map(|p| Breakpoint { time: float(&p.time), jump: float(&p.jump), rate: float(&p.rate) })
+                .collect()
         };
         (self.arrivals.iter().map(floats).collect(), floats(&self.capacity))
     }
@@ -195,7 +199,8 @@ impl Scenario {
 }
 
 fn shares(seats: &[Seat]) -> Vec<Share> {
-    let share = |(weight, parent): &Seat| parent.map_or(Share::of_link(float(weight)), |c| Share::of_class(c, float(weight)));
+    let share =
+        |(weight, parent): &Seat| parent.map_or(Share::of_link(float(weight)), |c| Share::of_class(c, float(weight)));
     seats.iter().map(share).collect()
 }
 
@@ -204,7 +209,8 @@ pub(crate) fn envelope(pairs: &Pairs) -> Envelope {
 }
 
 pub(crate) fn service_curve(pairs: &Pairs) -> ServiceCurve {
-    ServiceCurve::new(pairs.iter().map(|(rate, latency)| RateLatency { rate: float(rate), latency: float(latency) })).unwrap()
+    ServiceCurve::new(pairs.iter().map(|(rate, latency)| RateLatency { rate: float(rate), latency: float(latency) }))
+        .unwrap()
 }
 
 /// Records every flow's path.

@@ -3,7 +3,7 @@
 use fluidgps_engine::{Breakpoint, Server, Share};
 
 use crate::exact::{Point, float, ratio, zero};
-use crate::scenario::{Scenario, assert_close, for_seeds};
+use crate::scenario::{Dice, Scenario, assert_close, for_seeds};
 
 fn assert_exact(scenario: &Scenario) {
     let (outcome, paths, horizon) = (scenario.run(&mut ()), scenario.paths(), float(&scenario.horizon));
@@ -31,6 +31,12 @@ fn hierarchies_agree_with_exact_arithmetic() {
     for_seeds(200, |dice| assert_exact(&Scenario::random(dice, true)));
 }
 
+/// Weights from 0.002 to 30, and a packet of the lightest flow that ends exactly with a jump.
+#[test]
+fn the_rounding_of_a_heavy_flow_leaves_no_residue_in_a_light_one() {
+    assert_exact(&Scenario::random(&mut Dice::new(3246), true));
+}
+
 #[test]
 fn runs_that_outlast_the_history_agree_with_exact_arithmetic() {
     for_seeds(4, |dice| {
@@ -49,7 +55,8 @@ fn definition_1_and_work_conservation_hold() {
     for_seeds(200, |dice| {
         let scenario = Scenario::random(dice, false);
         let paths = scenario.paths();
-        let lone_link = Scenario { flows: vec![(ratio(1, 1), None)], arrivals: vec![merged(&scenario)], ..scenario.clone() };
+        let lone_link =
+            Scenario { flows: vec![(ratio(1, 1), None)], arrivals: vec![merged(&scenario)], ..scenario.clone() };
         let (total, flows) = (lone_link.paths(), 0..scenario.flows.len());
         let times: Vec<f64> = scenario.probes().iter().map(float).collect();
         let served = |flow: usize, t: f64| paths.at(flow, t, |sample| sample.departed);
@@ -112,7 +119,9 @@ fn the_backlog_process_is_monotone_and_contracts() {
         let runs = [lower.paths(), higher.paths(), other.paths()];
         let slack = 1e-11 * float(&dice.bit);
         for time in lower.probes().iter().map(float) {
-            let backlogs = |run: usize| -> Vec<f64> { (0..lower.flows.len()).map(|j| runs[run].at(j, time, |s| s.backlog)).collect() };
+            let backlogs = |run: usize| -> Vec<f64> {
+                (0..lower.flows.len()).map(|j| runs[run].at(j, time, |s| s.backlog)).collect()
+            };
             assert!(backlogs(0).iter().zip(backlogs(2)).all(|(low, high)| *low <= high + slack));
             distance = {
                 let now: f64 = backlogs(0).iter().zip(backlogs(1)).map(|(a, b)| (a - b).abs()).sum();

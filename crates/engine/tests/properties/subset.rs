@@ -31,7 +31,9 @@ fn feasible_subsets_do_as_well_as_on_dedicated_links() {
         let granted = allocate(&asked, 1.0).into_iter().enumerate();
         let requests: Vec<_> = granted.filter(|&(j, share)| all || share == asked[j].amount).collect();
         let mut competing = asked.clone();
-        (0..asked.len()).filter(|j| !requests.iter().any(|r| r.0 == *j)).for_each(|j| competing[j].amount = f64::INFINITY);
+        (0..asked.len())
+            .filter(|j| !requests.iter().any(|r| r.0 == *j))
+            .for_each(|j| competing[j].amount = f64::INFINITY);
         assert!(requests.iter().all(|&(j, share)| allocate(&competing, 1.0)[j] >= share * (1.0 - 1e-9)));
 
         let (found, paths) = (check(&scenario, &requests), scenario.paths());

@@ -63,7 +63,10 @@ impl Tactics {
             return (start, Phase::Rest);
         }
         self.now = rest.min(start + draw * if self.scale > 0.0 { self.scale / 2.0 } else { self.attack.0 / 20.0 });
-        (start, [Phase::Attack, Phase::Rest, Phase::Cruise(self.own.random())][self.own.random_range(0..3_u32) as usize])
+        (
+            start,
+            [Phase::Attack, Phase::Rest, Phase::Cruise(self.own.random())][self.own.random_range(0..3_u32) as usize],
+        )
     }
 }
 

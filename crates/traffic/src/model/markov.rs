@@ -37,8 +37,10 @@ impl Markov {
             matrix.iter_mut().skip(1).for_each(|row| row[0] += 1e-18 * slowest);
             stationary(matrix).unwrap_or_default()
         });
-        let mean = |values: &mut dyn Iterator<Item = f64>| values.zip(&shares).map(|(value, share)| value * share).sum();
-        let (mean_rate, changes_per_second) = (mean(&mut rates.iter().copied()), mean(&mut exits.iter().map(Choice::total)));
+        let mean =
+            |values: &mut dyn Iterator<Item = f64>| values.zip(&shares).map(|(value, share)| value * share).sum();
+        let (mean_rate, changes_per_second) =
+            (mean(&mut rates.iter().copied()), mean(&mut exits.iter().map(Choice::total)));
         Ok(Self { rates: rates.to_vec(), exits, first, mean_rate, changes_per_second })
     }
 

@@ -157,7 +157,10 @@ impl Model {
     /// fit into every bucket.
     pub fn shaped_in_packets(self, envelope: &Envelope) -> Result<Self, Invalid> {
         let fits = self.largest_packet().is_some_and(|largest| largest <= envelope.at(0.0));
-        Invalid::unless(fits, "a packet may be larger than the envelope's smallest burst, and could never leave the shaper")?;
+        Invalid::unless(
+            fits,
+            "a packet may be larger than the envelope's smallest burst, and could never leave the shaper",
+        )?;
         Ok(Self(Kind::PacketShaped(Box::new(self), envelope.clone())))
     }
 

@@ -50,7 +50,9 @@ impl Model {
                 })))
             }
             Kind::Shaped(inner, envelope) => Inner::Other(Box::new(Shaper::new(inner.stream(seed), envelope))),
-            Kind::PacketShaped(inner, envelope) => Inner::Other(Box::new(PacketShaper::new(inner.stream(seed), envelope))),
+            Kind::PacketShaped(inner, envelope) => {
+                Inner::Other(Box::new(PacketShaper::new(inner.stream(seed), envelope)))
+            }
             Kind::ToppedUp(inner, curve) => Inner::Other(Box::new(TopUp::new(inner.stream(seed), curve))),
             Kind::Cut(inner, size) => Inner::Other(Box::new(Packetizer::new(inner.stream(seed), *size))),
         })

@@ -24,7 +24,14 @@ impl Table {
     pub(super) fn new(points: Vec<Breakpoint>, recorded: bool) -> Self {
         let packets = points.iter().all(|point| point.rate == 0.0 && point.jump.is_finite());
         let largest_packet = packets.then(|| points.iter().map(|point| point.jump).fold(0.0, f64::max));
-        Self { points: Arc::new(points), period: None, random_offset: false, recorded, largest_packet, approximation_error: 0.0 }
+        Self {
+            points: Arc::new(points),
+            period: None,
+            random_offset: false,
+            recorded,
+            largest_packet,
+            approximation_error: 0.0,
+        }
     }
 
     pub(super) fn of_curve(pieces: &[Piece]) -> Self {
@@ -38,7 +45,9 @@ impl Table {
         let mut before = (0.0, 0.0);
         for (number, &(time, total)) in (1..).zip(corners) {
             if !(is_amount(time - before.0) && is_amount(total - before.1)) {
-                return Err(Invalid::new(format!("point {number} goes back: times and cumulative bits may not decrease")));
+                return Err(Invalid::new(format!(
+                    "point {number} goes back: times and cumulative bits may not decrease"
+                )));
             }
             let bits = Decimal::difference(total, before.1);
             let last = points.len() - 1;
@@ -65,7 +74,8 @@ impl Table {
     pub(super) fn bits_until(&self, end: f64) -> f64 {
         let points = &self.points[..self.points.partition_point(|point| point.time <= end)];
         let ends = points.iter().skip(1).map(|point| point.time).chain([end]);
-        let total: Wide = points.iter().zip(ends).map(|(point, end)| point.jump + point.rate * (end - point.time)).sum();
+        let total: Wide =
+            points.iter().zip(ends).map(|(point, end)| point.jump + point.rate * (end - point.time)).sum();
         if total.value().is_nan() { f64::INFINITY } else { total.value() }
     }
 

@@ -21,7 +21,9 @@ impl Model {
 
     /// Roughly how many breakpoints are drawn for a path up to `horizon`.
     pub fn breakpoints(&self, horizon: f64) -> f64 {
-        let phases = |scale: f64, pieces: usize| (1 + pieces) as f64 * (400.0 + if scale > 0.0 { 2.0 * horizon / scale } else { 0.0 });
+        let phases = |scale: f64, pieces: usize| {
+            (1 + pieces) as f64 * (400.0 + if scale > 0.0 { 2.0 * horizon / scale } else { 0.0 })
+        };
         match &self.0 {
             Kind::Table(table) => table.breakpoints(horizon),
             Kind::Renewal(renewal) => horizon / renewal.interval.typical(),
@@ -44,7 +46,9 @@ impl Model {
             Kind::AdversaryLink(curve) => 2.0 * curve.long_run_rate() * horizon,
             Kind::ToppedUp(inner, curve) => inner.bits(horizon) + curve.at(horizon),
             Kind::Delayed(inner, _) | Kind::Cut(inner, _) => inner.bits(horizon),
-            Kind::Shaped(inner, envelope) | Kind::PacketShaped(inner, envelope) => inner.bits(horizon).min(envelope.at(horizon)),
+            Kind::Shaped(inner, envelope) | Kind::PacketShaped(inner, envelope) => {
+                inner.bits(horizon).min(envelope.at(horizon))
+            }
             _ => self.mean_rate(horizon).unwrap_or(0.0) * horizon,
         }
     }
@@ -65,7 +69,9 @@ impl Model {
     /// most the sum of this over the arrivals and the capacity.
     pub fn approximation_error(&self, horizon: f64) -> f64 {
         match &self.0 {
-            Kind::Table(table) => table.approximation_error * table.period.map_or(1.0, |period| (horizon / period).ceil()),
+            Kind::Table(table) => {
+                table.approximation_error * table.period.map_or(1.0, |period| (horizon / period).ceil())
+            }
             Kind::Delayed(inner, start) => inner.approximation_error((horizon - start).max(0.0)),
             // A shaper is itself a queue, and so a contraction.
             Kind::Shaped(inner, _) | Kind::ToppedUp(inner, _) | Kind::PacketShaped(inner, _) | Kind::Cut(inner, _) => {

@@ -21,7 +21,17 @@ pub(crate) struct Shaper<P> {
 impl<P: Process> Shaper<P> {
     pub(crate) fn new(mut input: P, envelope: &Envelope) -> Self {
         let (pending, buckets) = (input.next_breakpoint(), Buckets::new(envelope.pieces(), 1.0));
-        Self { input, pending, buckets, time: 0.0, input_rate: 0.0, output_rate: 0.0, backlog: 0.0, peak: 0.0, queues: true }
+        Self {
+            input,
+            pending,
+            buckets,
+            time: 0.0,
+            input_rate: 0.0,
+            output_rate: 0.0,
+            backlog: 0.0,
+            peak: 0.0,
+            queues: true,
+        }
     }
 
     /// Forgets what is waiting at each breakpoint of the input.
@@ -31,7 +41,11 @@ impl<P: Process> Shaper<P> {
 
     #[inline]
     fn time_to_drain(&self) -> f64 {
-        if self.output_rate > self.input_rate { self.backlog / (self.output_rate - self.input_rate) } else { f64::INFINITY }
+        if self.output_rate > self.input_rate {
+            self.backlog / (self.output_rate - self.input_rate)
+        } else {
+            f64::INFINITY
+        }
     }
 
     #[inline]
@@ -45,7 +59,8 @@ impl<P: Process> Shaper<P> {
         }
         let span = time - std::mem::replace(&mut self.time, time);
         self.buckets.draw(self.output_rate, span, due);
-        self.backlog = if drain <= due { 0.0 } else { (self.backlog + (self.input_rate - self.output_rate) * span).max(0.0) };
+        self.backlog =
+            if drain <= due { 0.0 } else { (self.backlog + (self.input_rate - self.output_rate) * span).max(0.0) };
         if from_input {
             self.backlog = self.pending.jump + if self.queues { self.backlog } else { 0.0 };
             self.input_rate = self.pending.rate;

@@ -48,7 +48,9 @@ struct UpToTheCut<R>(R);
 
 impl<R: Read> Read for UpToTheCut<R> {
     fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
-        self.0.read(buffer).or_else(|error| if error.kind() == std::io::ErrorKind::UnexpectedEof { Ok(0) } else { Err(error) })
+        self.0
+            .read(buffer)
+            .or_else(|error| if error.kind() == std::io::ErrorKind::UnexpectedEof { Ok(0) } else { Err(error) })
     }
 }
 
@@ -62,14 +64,17 @@ impl Capture {
         let (mut head, mut rest) = (Vec::new(), UpToTheCut(input.bytes()?));
         (&mut rest).take(1 << 16).read_to_end(&mut head)?;
         if !is_capture(&head) {
-            return Err(TraceError::new("is not a pcap or pcapng file; for a table, use the format packets, rates or mahimahi"));
+            return Err(TraceError::new(
+                "is not a pcap or pcapng file; for a table, use the format packets, rates or mahimahi",
+            ));
         }
         let unreadable = |_| TraceError::new("has a damaged or incomplete file header");
         let mut reader = pcap_parser::create_reader(BUFFER, head.chain(rest)).map_err(unreadable)?;
         let mut capture = Self::default();
         loop {
             let damaged = |capture: &Self| {
-                let reason = format!("is damaged after packet {}; keep the good part with editcap", capture.packets.len());
+                let reason =
+                    format!("is damaged after packet {}; keep the good part with editcap", capture.packets.len());
                 TraceError::new(reason)
             };
             match reader.next() {
@@ -105,7 +110,9 @@ impl Capture {
             undecided[number as usize] = hidden && !passes[number as usize];
         }
         let origin = self.packets.iter().map(|packet| packet.time).min().unwrap_or(0);
-        let point = |p: &Packet| Breakpoint::packet(Decimal::from_parts(p.time - origin, -18).to_f64(), 8.0 * f64::from(p.bytes));
+        let point = |p: &Packet| {
+            Breakpoint::packet(Decimal::from_parts(p.time - origin, -18).to_f64(), 8.0 * f64::from(p.bytes))
+        };
         let points: Vec<_> = self.packets.iter().filter(|packet| passes[packet.headers as usize]).map(point).collect();
         let unread = self.packets.iter().filter(|packet| undecided[packet.headers as usize]).count();
         let unread = (unread > 0).then(|| {
@@ -123,7 +130,9 @@ impl Capture {
             trace.mean_rate = if period > 0.0 { trace.model.bits(end) / period } else { 0.0 };
             trace.period = period;
         }
-        let cut = self.cut_short.then(|| format!("it is cut short after packet {}, and was read up to there", self.packets.len()));
+        let cut = self
+            .cut_short
+            .then(|| format!("it is cut short after packet {}, and was read up to there", self.packets.len()));
         trace.warnings.extend(cut.into_iter().chain(unread));
         Ok(trace)
     }
@@ -131,7 +140,9 @@ impl Capture {
     /// `None` if the block makes no sense.
     fn take(&mut self, block: &PcapBlockOwned) -> Result<Option<()>, TraceError> {
         if self.packets.len() > MAX_ROWS {
-            return Err(TraceError::new(format!("has more than {MAX_ROWS} packets, which is the limit; cut it with editcap")));
+            return Err(TraceError::new(format!(
+                "has more than {MAX_ROWS} packets, which is the limit; cut it with editcap"
+            )));
         }
         Ok(match block {
             PcapBlockOwned::LegacyHeader(header) => {
@@ -141,7 +152,8 @@ impl Capture {
                 Some(())
             }
             PcapBlockOwned::Legacy(packet) => {
-                let ticks = i128::from(packet.ts_sec) * self.interfaces[0].ticks_per_second + i128::from(packet.ts_usec);
+                let ticks =
+                    i128::from(packet.ts_sec) * self.interfaces[0].ticks_per_second + i128::from(packet.ts_usec);
                 self.push(0, ticks, packet.origlen, packet.data)
             }
             PcapBlockOwned::NG(Block::SectionHeader(section)) => {
@@ -153,10 +165,17 @@ impl Capture {
             }
             PcapBlockOwned::NG(Block::EnhancedPacket(packet)) => {
                 let data = packet.data.get(..packet.caplen as usize).unwrap_or(packet.data);
-                self.push(packet.if_id, i128::from(packet.ts_high) << 32 | i128::from(packet.ts_low), packet.origlen, data)
+                self.push(
+                    packet.if_id,
+                    i128::from(packet.ts_high) << 32 | i128::from(packet.ts_low),
+                    packet.origlen,
+                    data,
+                )
             }
             PcapBlockOwned::NG(Block::SimplePacket(_)) => {
-                return Err(TraceError::new("has packets without timestamps (simple packet blocks); capture again with them"));
+                return Err(TraceError::new(
+                    "has packets without timestamps (simple packet blocks); capture again with them",
+                ));
             }
             PcapBlockOwned::NG(Block::Unknown(block)) => {
                 let obsolete = [OBSOLETE_PACKET_BLOCK, OBSOLETE_PACKET_BLOCK.swap_bytes()].contains(&block.block_type);

@@ -46,7 +46,9 @@ impl Filter {
     pub fn require_address(&mut self, endpoint: Endpoint, any_of: &[&str]) -> Result<(), Invalid> {
         let parse = |text: &&str| {
             let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
-            network.map_err(|_| Invalid::new(format!("{text:?} is not an address; write one like 10.0.0.1, 10.0.0.0/8 or fe80::1")))
+            network.map_err(|_| {
+                Invalid::new(format!("{text:?} is not an address; write one like 10.0.0.1, 10.0.0.0/8 or fe80::1"))
+            })
         };
         self.networks.push((endpoint, any_of.iter().map(parse).collect::<Result<_, _>>()?));
         Ok(())
@@ -77,7 +79,10 @@ impl Filter {
         let Headers::Ip { addresses, protocol, ports } = headers else { return *self == Self::default() };
         let within = |networks: &[IpNet], address: &IpAddr| networks.iter().any(|network| network.contains(address));
         self.networks.iter().all(|(end, networks)| end.of(addresses).iter().any(|address| within(networks, address)))
-            && self.ports.iter().all(|(end, wanted)| ports.is_some_and(|p| end.of(&p).iter().any(|p| wanted.contains(p))))
+            && self
+                .ports
+                .iter()
+                .all(|(end, wanted)| ports.is_some_and(|p| end.of(&p).iter().any(|p| wanted.contains(p))))
             && (self.protocols.is_empty() || self.protocols.contains(protocol))
     }
 }
@@ -85,7 +90,11 @@ impl Filter {
 /// What a filter can see of a packet.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Headers {
-    Ip { addresses: [IpAddr; 2], protocol: u8, ports: Option<[u16; 2]> },
+    Ip {
+        addresses: [IpAddr; 2],
+        protocol: u8,
+        ports: Option<[u16; 2]>,
+    },
     NotIp,
     /// Cut off too early, or of a link type that is not known here.
     Unreadable,

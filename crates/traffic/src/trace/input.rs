@@ -39,7 +39,8 @@ impl<'a> Input<'a> {
             // A damaged stream is reported, with its place, by whoever reads up to the damage.
             size = io::copy(&mut input.bytes()?.take(limit + 1), &mut io::sink()).unwrap_or(0);
             if size > limit && limit < MAX_BYTES {
-                let reason = format!("unpacks to more than {MAX_PACKING} times its size, which is the limit; unpack it first");
+                let reason =
+                    format!("unpacks to more than {MAX_PACKING} times its size, which is the limit; unpack it first");
                 return Err(TraceError::new(reason));
             }
         }
@@ -51,7 +52,11 @@ impl<'a> Input<'a> {
 
     pub(super) fn bytes(&self) -> io::Result<Box<dyn BufRead + Send>> {
         let file = BufReader::with_capacity(1 << 16, File::open(self.path)?);
-        Ok(if self.packed { Box::new(BufReader::with_capacity(1 << 16, MultiGzDecoder::new(file))) } else { Box::new(file) })
+        Ok(if self.packed {
+            Box::new(BufReader::with_capacity(1 << 16, MultiGzDecoder::new(file)))
+        } else {
+            Box::new(file)
+        })
     }
 
     pub(super) fn lines(&self) -> Result<Lines, TraceError> {
@@ -77,7 +82,9 @@ pub(super) fn is_capture(head: &[u8]) -> bool {
 fn other_format(head: &[u8]) -> Option<&'static str> {
     match head {
         _ if is_capture(head) => Some("a packet capture; use format = \"pcap\""),
-        [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => Some("a workbook or an archive; save the table as CSV"),
+        [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
+            Some("a workbook or an archive; save the table as CSV")
+        }
         [0xfd, b'7', b'z', ..] | [0x28, 0xb5, 0x2f, 0xfd, ..] | [b'B', b'Z', b'h', _, b'1', b'A', ..] => {
             Some("a packed file, and only gzip is read; unpack it")
         }
@@ -142,7 +149,8 @@ impl Lines {
             }
         }
         let line = self.buffer.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&self.buffer);
-        let text = str::from_utf8(line).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(line).0, Cow::Borrowed);
+        let text =
+            str::from_utf8(line).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(line).0, Cow::Borrowed);
         Ok(Some((self.number, text)))
     }
 }

@@ -109,7 +109,8 @@ impl Trace {
     fn new(points: Vec<Breakpoint>, rows: usize, period: f64, notes: Vec<String>) -> Self {
         let ends = points.iter().skip(1).map(|point| point.time).chain([period]);
         let bits: Wide = points.iter().zip(ends).map(|(point, end)| point.jump + point.rate * (end - point.time)).sum();
-        let (duration, mean_rate) = (points[points.len() - 1].time, if period > 0.0 { bits.value() / period } else { 0.0 });
+        let (duration, mean_rate) =
+            (points[points.len() - 1].time, if period > 0.0 { bits.value() / period } else { 0.0 });
         Self { model: Model::recorded(points), rows, duration, period, mean_rate, notes, warnings: Vec::new() }
     }
 }

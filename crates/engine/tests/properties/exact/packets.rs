@@ -30,7 +30,8 @@ pub(crate) fn departures(flows: &[Seat], arrivals: &[Vec<Point>], capacity: &[Po
     let (mut now, mut sent, mut times) = (zero(), vec![0; flows.len()], vec![Vec::new(); flows.len()]);
     while let Some(first) = (0..flows.len()).filter_map(|j| Some(&packets[j].get(sent[j])?.time)).min() {
         now = now.max(first.clone());
-        let known: Vec<Vec<Point>> = packets.iter().map(|p| p.iter().filter(|p| p.time <= now).cloned().collect()).collect();
+        let known: Vec<Vec<Point>> =
+            packets.iter().map(|p| p.iter().filter(|p| p.time <= now).cloned().collect()).collect();
         let paths = Tree { classes: &[], flows }.run(&known, &unit_link, &(&now + &total + ratio(1, 1)));
         let candidates = (0..flows.len()).filter(|&j| sent[j] < known[j].len()).filter_map(|j| {
             let before: Q = known[j][..sent[j]].iter().map(|packet| &packet.jump).sum();

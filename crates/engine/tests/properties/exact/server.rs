@@ -65,7 +65,8 @@ impl Tree<'_> {
             for ((path, jump), served) in paths.iter_mut().zip(&jumps).zip(self.share(&supply_jump, &asks)) {
                 path.extend(&now, jump, &served);
             }
-            let asks: Vec<_> = paths.iter().zip(&rates).map(|(p, a)| (p.backlog() == zero()).then(|| a.clone())).collect();
+            let asks: Vec<_> =
+                paths.iter().zip(&rates).map(|(p, a)| (p.backlog() == zero()).then(|| a.clone())).collect();
             let served = self.share(&supply_rate, &asks);
             let inputs = arrivals.iter().flatten().chain(capacity).map(|point| point.time.clone());
             let draining = (0..paths.len()).filter(|&j| served[j] > rates[j]);

@@ -50,14 +50,21 @@ impl<'a> Cells<'a> {
                     return Ok(Some(value));
                 }
                 let source = if self.declared.is_some() { "decimal_mark".into() } else { format!("line {source}") };
-                let reason = format!("{} has \"{mark}\" as its decimal mark, but {source} has \"{expected}\"; use one throughout", quoted(field));
+                let reason = format!(
+                    "{} has \"{mark}\" as its decimal mark, but {source} has \"{expected}\"; use one throughout",
+                    quoted(field)
+                );
                 Err(TraceError::at(line, reason))
             }
             Some(Number::Ambiguous { mark, fraction, whole }) => match self.is_decimal_mark(column, mark)? {
                 Some(decimal) => Ok(Some(if decimal { fraction } else { whole })),
                 None => {
-                    let (fraction, whole, other) = (fraction.to_f64(), whole.to_f64(), if mark == '.' { ',' } else { '.' });
-                    let reason = format!("{} may be {fraction} or {whole}; set decimal_mark = \"{mark}\" for the first, or \"{other}\" for the second", quoted(field));
+                    let (fraction, whole, other) =
+                        (fraction.to_f64(), whole.to_f64(), if mark == '.' { ',' } else { '.' });
+                    let reason = format!(
+                        "{} may be {fraction} or {whole}; set decimal_mark = \"{mark}\" for the first, or \"{other}\" for the second",
+                        quoted(field)
+                    );
                     Err(TraceError::at(line, reason))
                 }
             },
@@ -75,7 +82,10 @@ impl<'a> Cells<'a> {
         let evidence = self.evidence()?;
         // Programs write points. Semicolons, or 1.500 bytes beside 64 bytes, hint at a spreadsheet.
         let suspect = mark == ',' || delimiter == Delimiter::Mark(b';') || (counts && evidence.has_plain_integers);
-        Ok(evidence.marks[column].or(evidence.marks[1 - column]).map(|known| known == mark).or((!suspect).then_some(true)))
+        Ok(evidence.marks[column]
+            .or(evidence.marks[1 - column])
+            .map(|known| known == mark)
+            .or((!suspect).then_some(true)))
     }
 
     /// The nanoseconds of a date-time.
@@ -92,7 +102,12 @@ impl<'a> Cells<'a> {
             [true, false] => moment.readings[1],
             [true, true] => None,
         };
-        let reason = || format!("{} may have the day or the month first, and the other rows do not settle it; write dates as 2024-02-01", quoted(field));
+        let reason = || {
+            format!(
+                "{} may have the day or the month first, and the other rows do not settle it; write dates as 2024-02-01",
+                quoted(field)
+            )
+        };
         reading.ok_or_else(|| TraceError::at(line, reason()))
     }
 

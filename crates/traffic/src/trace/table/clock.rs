@@ -42,7 +42,8 @@ impl Clock {
             self.exact.extend((!self.relative).then(|| seconds.in_units_of(-18)).flatten());
             return Ok(value);
         }
-        let moment = Moment::parse(field).ok_or_else(|| bad("is no number or date-time; mend the row, or put # before it"))?;
+        let moment =
+            Moment::parse(field).ok_or_else(|| bad("is no number or date-time; mend the row, or put # before it"))?;
         self.expect(&moment.zone, field, line)?;
         let attoseconds = cells.moment(&moment, field, line)? * 1_000_000_000;
         if moment.zone == NO_DATE && self.exact.last().is_some_and(|last| last - attoseconds > HALF_A_DAY) {
@@ -57,7 +58,12 @@ impl Clock {
         if first == kind {
             return Ok(());
         }
-        let reason = format!("the time {} has {}, but the first row has {}; write all times alike", quoted(field), quoted(kind), quoted(first));
+        let reason = format!(
+            "the time {} has {}, but the first row has {}; write all times alike",
+            quoted(field),
+            quoted(kind),
+            quoted(first)
+        );
         Err(TraceError::at(line, reason))
     }
 

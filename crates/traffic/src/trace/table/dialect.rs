@@ -11,8 +11,10 @@ use crate::trace::input::Input;
 const SAMPLE: usize = 500;
 
 /// The (time, size) columns that Wireshark and tshark export.
-const EXPORTED: [&[&str]; 2] =
-    [&["frame.time_epoch", "frame.time_relative", "frame.time", "_ws.col.Time", "Time"], &["frame.len", "_ws.col.Length", "Length"]];
+const EXPORTED: [&[&str]; 2] = [
+    &["frame.time_epoch", "frame.time_relative", "frame.time", "_ws.col.Time", "Time"],
+    &["frame.len", "_ws.col.Length", "Length"],
+];
 
 pub(super) struct Dialect {
     pub(super) delimiter: Delimiter,
@@ -79,7 +81,9 @@ impl Dialect {
             let candidate = Self::with(delimiter, &sample, layout, content);
             // A table with clear marks is not read again by its blanks: that would skip an empty cell.
             let better = match (&best, &candidate) {
-                (Ok(best), Ok(candidate)) => candidate.readable > best.readable && !(best.regular && delimiter == Delimiter::Blanks),
+                (Ok(best), Ok(candidate)) => {
+                    candidate.readable > best.readable && !(best.regular && delimiter == Delimiter::Blanks)
+                }
                 (Err(_), _) => candidate.is_ok() || delimiter == widest(&sample),
                 (Ok(_), Err(_)) => false,
             };
@@ -95,30 +99,47 @@ impl Dialect {
         let (columns, named_by) = choose_columns(delimiter, sample, layout, content, &mut notes)?;
         let after_header = sample.iter().filter(|(number, line)| *number > named_by && comment(line).is_none());
         let rows: Vec<(&Line, Vec<&str>)> = after_header.map(|line| (line, fields_of(&line.1, delimiter))).collect();
-        let readable = |fields: &[&str]| fields.get(columns[0]).is_some_and(is_time) && fields.get(columns[1]).is_some_and(is_number);
+        let readable = |fields: &[&str]| {
+            fields.get(columns[0]).is_some_and(is_time) && fields.get(columns[1]).is_some_and(is_number)
+        };
         let Some(good) = rows.iter().position(|(_, fields)| readable(fields)) else {
-            let ((number, line), fields) = rows.get(1).or(rows.first()).ok_or_else(|| TraceError::new("has a header, but no rows"))?;
+            let ((number, line), fields) =
+                rows.get(1).or(rows.first()).ok_or_else(|| TraceError::new("has a header, but no rows"))?;
             let [time, value] = columns.map(|column| column + 1);
             let reason = format!(
                 "no row has a time in column {time} and a number in column {value}; this one has {} columns: {}. Set time_column and {}_column",
-                fields.len(), quoted(line), content.value_name()
+                fields.len(),
+                quoted(line),
+                content.value_name()
             );
             return Err(TraceError::at(*number, reason));
         };
         // A row that is half data is a bad row, and the reader must get to complain of it.
         let is_data = |fields: &[&str]| {
-            let has_digit = |column: usize| fields.get(column).is_none_or(|f| f.is_empty() || f.contains(|c: char| c.is_ascii_digit()));
-            let (time, value) = (fields.get(columns[0]).is_some_and(is_time), fields.get(columns[1]).is_some_and(is_number));
-            (time && fields.len() <= rows[good].1.len()) || (value && has_digit(columns[0]) && fields.len() == rows[good].1.len())
+            let has_digit = |column: usize| {
+                fields.get(column).is_none_or(|f| f.is_empty() || f.contains(|c: char| c.is_ascii_digit()))
+            };
+            let (time, value) =
+                (fields.get(columns[0]).is_some_and(is_time), fields.get(columns[1]).is_some_and(is_number));
+            (time && fields.len() <= rows[good].1.len())
+                || (value && has_digit(columns[0]) && fields.len() == rows[good].1.len())
         };
         let first = rows[..good].iter().position(|(_, fields)| is_data(fields)).unwrap_or(good);
         let first_row = rows[first].0.0;
-        let leading: Vec<&Line> = sample.iter().filter(|(number, line)| *number < first_row && comment(line).is_none()).collect();
+        let leading: Vec<&Line> =
+            sample.iter().filter(|(number, line)| *number < first_row && comment(line).is_none()).collect();
         if let Some((number, line)) = leading.first().filter(|(number, _)| leading.len() > 1 || *number != named_by) {
-            let lines = if leading.len() == 1 { format!("line {number} is") } else { format!("{} lines from line {number} are", leading.len()) };
+            let lines = if leading.len() == 1 {
+                format!("line {number} is")
+            } else {
+                format!("{} lines from line {number} are", leading.len())
+            };
             notes.push(format!("{lines} taken as a heading: {}", quoted(line)));
         }
-        let header = leading.iter().map(|(_, line)| fields_of(line, delimiter).len()).filter(|&width| width > columns[1].max(columns[0]));
+        let header = leading
+            .iter()
+            .map(|(_, line)| fields_of(line, delimiter).len())
+            .filter(|&width| width > columns[1].max(columns[0]));
         Ok(Self {
             delimiter,
             columns,
@@ -149,9 +170,12 @@ fn choose_columns(
     let headers = || sample.iter().map(|(number, line)| (*number, names_of(line, delimiter)));
     let mut wanted = [layout.time_column.clone(), layout.value_column.clone()];
     if content == Content::Packets && wanted == [None, None] {
-        let is_export = |names: &[&str]| names.iter().any(|name| name.eq_ignore_ascii_case("No.") || name.eq_ignore_ascii_case("frame.len"));
+        let is_export = |names: &[&str]| {
+            names.iter().any(|name| name.eq_ignore_ascii_case("No.") || name.eq_ignore_ascii_case("frame.len"))
+        };
         if let Some((_, names)) = headers().take(5).find(|(_, names)| is_export(names))
-            && let [Some(time), Some(size)] = EXPORTED.map(|known| known.iter().find(|name| !find(&names, name).is_empty()))
+            && let [Some(time), Some(size)] =
+                EXPORTED.map(|known| known.iter().find(|name| !find(&names, name).is_empty()))
         {
             notes.push(format!("it is a Wireshark export, so the columns {time} and {size} are read"));
             wanted = [time, size].map(|name| Some(Column::Name((*name).into())));
@@ -166,35 +190,59 @@ fn choose_columns(
         })
     };
     let mut candidates = [(0, Vec::new())].into_iter().chain(headers());
-    let Some((line, [time, value])) = candidates.find_map(|(line, names)| Some((line, places(&names))).filter(|(_, p)| p.iter().all(|p| !p.is_empty()))) else {
+    let Some((line, [time, value])) = candidates
+        .find_map(|(line, names)| Some((line, places(&names))).filter(|(_, p)| p.iter().all(|p| !p.is_empty())))
+    else {
         let before_data = headers().take_while(|(_, names)| !names.iter().any(is_time));
         let (line, names) = before_data.last().or_else(|| headers().next()).unwrap_or_default();
-        let missing = wanted.iter().zip(places(&names)).filter(|(_, found)| found.is_empty()).map(|(column, _)| column.to_string());
-        let reason = format!("no header names the column {}; this line has {}. Use one of those names, or a column's number", missing.collect::<Vec<_>>().join(" or "), quoted(&names.join(", ")));
+        let missing = wanted
+            .iter()
+            .zip(places(&names))
+            .filter(|(_, found)| found.is_empty())
+            .map(|(column, _)| column.to_string());
+        let reason = format!(
+            "no header names the column {}; this line has {}. Use one of those names, or a column's number",
+            missing.collect::<Vec<_>>().join(" or "),
+            quoted(&names.join(", "))
+        );
         return Err(TraceError::at(line, reason));
     };
     match (&time[..], &value[..]) {
         (&[time], &[value]) if time != value || content == Content::Mahimahi => Ok(([time, value], line)),
-        ([_], [_]) => Err(TraceError::new(format!("the time and the {} are the same column; set one of them to another", content.value_name()))),
-        _ => Err(TraceError::at(line, "two columns have the name that was asked for; give the column's number instead")),
+        ([_], [_]) => Err(TraceError::new(format!(
+            "the time and the {} are the same column; set one of them to another",
+            content.value_name()
+        ))),
+        _ => {
+            Err(TraceError::at(line, "two columns have the name that was asked for; give the column's number instead"))
+        }
     }
 }
 
 /// People confuse Mahimahi's one column with a table of rates.
 fn check_shape(sample: &[Line], content: Content) -> Result<(), TraceError> {
-    let rows: Vec<&Line> = sample.iter().filter(|(_, line)| line.trim_start_matches(['"', ' ', '\t']).starts_with(|c: char| c.is_ascii_digit())).collect();
+    let rows: Vec<&Line> = sample
+        .iter()
+        .filter(|(_, line)| line.trim_start_matches(['"', ' ', '\t']).starts_with(|c: char| c.is_ascii_digit()))
+        .collect();
     let Some((number, _)) = rows.first() else { return Ok(()) };
     let is_stamp = |line: &str| line.trim().trim_matches(['"', ',', ';']).bytes().all(|byte| byte.is_ascii_digit());
     // Thousands separators alone do not make a second column.
-    let is_grouped_stamp = |line: &str| !line.contains([' ', '\t']) && Number::parse(line.trim_matches('"')).is_some_and(|n| n.proven_mark() != Some(','));
+    let is_grouped_stamp = |line: &str| {
+        !line.contains([' ', '\t'])
+            && Number::parse(line.trim_matches('"')).is_some_and(|n| n.proven_mark() != Some(','))
+    };
     let is_pair = |line: &str| {
-        !is_grouped_stamp(line) && Delimiter::ALL.iter().any(|&d| fields_of(line, d).into_iter().filter(is_time).count() > 1)
+        !is_grouped_stamp(line)
+            && Delimiter::ALL.iter().any(|&d| fields_of(line, d).into_iter().filter(is_time).count() > 1)
     };
     match content {
-        Content::Mahimahi if 2 * rows.iter().filter(|(_, line)| is_pair(line)).count() > rows.len() => Err(TraceError::at(
-            *number,
-            "has more than one column, but a Mahimahi trace has one. It looks like a table of times and rates: use format = \"rates\", with rate_unit",
-        )),
+        Content::Mahimahi if 2 * rows.iter().filter(|(_, line)| is_pair(line)).count() > rows.len() => {
+            Err(TraceError::at(
+                *number,
+                "has more than one column, but a Mahimahi trace has one. It looks like a table of times and rates: use format = \"rates\", with rate_unit",
+            ))
+        }
         Content::Packets | Content::Rates if rows.iter().all(|(_, line)| is_stamp(line)) => Err(TraceError::at(
             *number,
             "has only one column, of whole numbers. It looks like a Mahimahi trace: use format = \"mahimahi\"",

@@ -98,7 +98,8 @@ pub(super) fn read(path: &Path, layout: &Layout, content: Content) -> Result<Row
     for_each_row(&input, &dialect, |line, [time_field, field]| {
         let time = clock.read(time_field, line, &mut cells)?;
         let bad = |cause: &str| TraceError::at(line, format!("the {} {} {cause}", content.value_name(), quoted(field)));
-        let value = cells.number(1, field, line)?.ok_or_else(|| bad("is not a number; mend the row, or put # before it"))?;
+        let value =
+            cells.number(1, field, line)?.ok_or_else(|| bad("is not a number; mend the row, or put # before it"))?;
         let value = value.times(layout.value_unit).to_f64() + 0.0;
         if !(0.0..1e30).contains(&value) {
             return Err(bad("is negative or too large; mend the row"));
@@ -107,10 +108,16 @@ pub(super) fn read(path: &Path, layout: &Layout, content: Content) -> Result<Row
             return Err(bad("is not a whole number of milliseconds; is this a Mahimahi trace?"));
         }
         if content != Content::Packets && points.last().is_some_and(|last| time < last.time) {
-            return Err(TraceError::at(line, format!("the time {} is before that of the row above; sort the rows", quoted(time_field))));
+            return Err(TraceError::at(
+                line,
+                format!("the time {} is before that of the row above; sort the rows", quoted(time_field)),
+            ));
         }
         if points.len() == MAX_ROWS || points.try_reserve(1).is_err() {
-            return Err(TraceError::at(line, format!("this is past the limit of {MAX_ROWS} rows, or of the memory; cut the trace")));
+            return Err(TraceError::at(
+                line,
+                format!("this is past the limit of {MAX_ROWS} rows, or of the memory; cut the trace"),
+            ));
         }
         points.push(match content {
             Content::Packets => Breakpoint::packet(time, value),
@@ -124,7 +131,9 @@ pub(super) fn read(path: &Path, layout: &Layout, content: Content) -> Result<Row
     }
     points.shrink_to_fit();
     let mut notes = dialect.notes.clone();
-    notes.extend(clock.finish(&mut points).then(|| "its times are absolute, so they count from the earliest row".into()));
+    notes.extend(
+        clock.finish(&mut points).then(|| "its times are absolute, so they count from the earliest row".into()),
+    );
     Ok(Rows { points, notes })
 }
 
@@ -147,7 +156,8 @@ fn for_each_row(
             return Err(TraceError::at(number, "a quote is not closed; keep each row on one line"));
         }
         let cell = |column: usize| {
-            let reason = || format!("has nothing in column {}: {}; mend the row, or put # before it", column + 1, quoted(&line));
+            let reason =
+                || format!("has nothing in column {}: {}; mend the row, or put # before it", column + 1, quoted(&line));
             fields.get(&line, column).filter(|field| !field.is_empty()).ok_or_else(|| TraceError::at(number, reason()))
         };
         let row = [cell(dialect.columns[0])?, cell(dialect.columns[1])?];
@@ -155,8 +165,14 @@ fn for_each_row(
         if dialect.delimiter.can_split_numbers() && (first || model.is_some_and(|(width, _)| width != fields.len())) {
             let mut rest = fields.iter(&line).skip(dialect.columns[0].min(dialect.columns[1]));
             let numeric = rest.all(|field| field.starts_with(|c: char| c.is_ascii_digit()));
-            if let Some((width, _)) = model.filter(|&(width, all)| (fields.len() > width && numeric) || (fields.len() < width && all)) {
-                let reason = format!("has {} columns, but the table has {width}: {}. Fill empty cells, and quote numbers with separators", fields.len(), quoted(&line));
+            if let Some((width, _)) =
+                model.filter(|&(width, all)| (fields.len() > width && numeric) || (fields.len() < width && all))
+            {
+                let reason = format!(
+                    "has {} columns, but the table has {width}: {}. Fill empty cells, and quote numbers with separators",
+                    fields.len(),
+                    quoted(&line)
+                );
                 return Err(TraceError::at(number, reason));
             }
             model = model.or(Some((fields.len(), numeric)));

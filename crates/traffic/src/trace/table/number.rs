@@ -23,20 +23,27 @@ impl Number {
         let unsigned = text.trim_start_matches(['+', '-']);
         if let Some(mark) = ['.', ','].into_iter().find(|&mark| unsigned.len() <= 7 && is_grouped(unsigned, mark)) {
             let (head, tail) = text.split_once(mark)?;
-            let whole = Decimal::parse(head)?.in_units_of(-3)? + tail.parse::<i128>().ok()? * if text.starts_with('-') { -1 } else { 1 };
-            return Some(Self::Ambiguous { mark, fraction: Decimal::from_parts(whole, -3), whole: Decimal::from_parts(whole, 0) });
+            let whole = Decimal::parse(head)?.in_units_of(-3)?
+                + tail.parse::<i128>().ok()? * if text.starts_with('-') { -1 } else { 1 };
+            return Some(Self::Ambiguous {
+                mark,
+                fraction: Decimal::from_parts(whole, -3),
+                whole: Decimal::from_parts(whole, 0),
+            });
         }
         if let Some(plain) = Decimal::parse(text) {
             return Some(Self::Certain(plain, text.contains('.').then_some('.')));
         }
-        let mark = unsigned.chars().rfind(|c| matches!(c, '.' | ',')).filter(|&mark| unsigned.matches(mark).count() == 1);
+        let mark =
+            unsigned.chars().rfind(|c| matches!(c, '.' | ',')).filter(|&mark| unsigned.matches(mark).count() == 1);
         let whole = mark.and_then(|mark| unsigned.split(mark).next()).unwrap_or(unsigned);
         let separator = whole.chars().find(|c| !c.is_ascii_digit());
         if separator.is_some_and(|c| !(GROUPING.contains(&c) || matches!(c, '.' | ',')) || !is_grouped(whole, c)) {
             return None;
         }
         let (before, after) = text.split_at(text.len() - unsigned.len() + whole.len());
-        let digits = before.chars().filter(|&c| Some(c) != separator).collect::<String>() + &after.replacen(',', ".", 1);
+        let digits =
+            before.chars().filter(|&c| Some(c) != separator).collect::<String>() + &after.replacen(',', ".", 1);
         let proven = mark.or(separator.filter(|c| matches!(c, '.' | ',')).map(other));
         Some(Self::Certain(Decimal::parse(&digits)?, proven))
     }

@@ -11,7 +11,8 @@ pub(super) enum Delimiter {
 
 impl Delimiter {
     /// In the order of preference. A comma comes late, since it may be part of a number.
-    pub(super) const ALL: [Self; 5] = [Self::Mark(b'\t'), Self::Mark(b';'), Self::Mark(b'|'), Self::Blanks, Self::Mark(b',')];
+    pub(super) const ALL: [Self; 5] =
+        [Self::Mark(b'\t'), Self::Mark(b';'), Self::Mark(b'|'), Self::Blanks, Self::Mark(b',')];
 
     /// Whether it also occurs inside numbers, so that an unquoted one may be split by it.
     pub(super) fn can_split_numbers(self) -> bool {
@@ -61,7 +62,9 @@ impl Fields {
             }
             at += bytes[at..].iter().take_while(|&&byte| !ends(byte)).count();
             match self.places.last_mut() {
-                Some(last) if delimiter == Delimiter::Blanks && continues_date(&line[last.clone()], &line[start..at]) => {
+                Some(last)
+                    if delimiter == Delimiter::Blanks && continues_date(&line[last.clone()], &line[start..at]) =>
+                {
                     last.end = at;
                 }
                 _ => self.places.push(start..at),
@@ -94,7 +97,8 @@ impl Fields {
 fn continues_date(field: &str, next: &str) -> bool {
     if next.as_bytes().get(1..3).is_some_and(|start| start.contains(&b':')) {
         let parts = || field.split(['-', '/', '.']);
-        return parts().count() == 3 && parts().all(|part| !part.is_empty() && part.bytes().all(|b| b.is_ascii_digit()));
+        return parts().count() == 3
+            && parts().all(|part| !part.is_empty() && part.bytes().all(|b| b.is_ascii_digit()));
     }
     matches!(next, "AM" | "PM" | "UTC") && field.contains(':')
 }
