@@ -173,7 +173,7 @@ impl Model {
     /// Packets of `size` bits, each of which arrives with its last bit.
     pub fn cut_into_packets(self, size: f64) -> Result<Self, Invalid> {
         Invalid::unless(is_positive(size), "the packet size must be positive and finite")?;
-        Invalid::unless(self.mean_rate(1.0) != Some(f64::INFINITY), "a saturated source has no end to cut")?;
+        Invalid::unless(!self.is_saturated(), "a saturated source has no end to cut")?;
         Ok(Self(Kind::Cut(Box::new(self), size)))
     }
 }

@@ -66,6 +66,10 @@ impl Table {
         Ok(Self::new(points, true))
     }
 
+    pub(super) fn is_saturated(&self) -> bool {
+        self.points.last().is_some_and(|last| last.jump.is_infinite())
+    }
+
     pub(super) fn end(&self) -> f64 {
         self.points.last().map_or(0.0, |last| last.time)
     }
@@ -83,7 +87,7 @@ impl Table {
         match (self.period, self.points.last()) {
             (Some(period), _) => self.bits_until(period) / period,
             _ if self.recorded => self.bits_until(tolerance::cutoff(horizon)) / horizon,
-            (_, Some(last)) if last.jump.is_infinite() => f64::INFINITY,
+            _ if self.is_saturated() => f64::INFINITY,
             (_, last) => last.map_or(0.0, |last| last.rate),
         }
     }

@@ -53,6 +53,15 @@ impl Model {
         }
     }
 
+    /// Whether it becomes backlogged for ever.
+    pub fn is_saturated(&self) -> bool {
+        match &self.0 {
+            Kind::Table(table) => table.is_saturated(),
+            Kind::Delayed(inner, _) => inner.is_saturated(),
+            _ => false,
+        }
+    }
+
     /// If it sends only packets, the size of the largest, which may be infinite.
     pub fn largest_packet(&self) -> Option<f64> {
         match &self.0 {

@@ -43,6 +43,23 @@ impl From<std::io::Error> for TraceError {
     }
 }
 
+/// `"pcap"` or `"mahimahi"`, if the start of the file leaves no doubt. A table of packets and one of
+/// rates look alike.
+pub fn evident_format(path: &Path) -> Option<&'static str> {
+    let input = input::Input::open(path).ok()?;
+    if input::is_capture(input.bytes().ok()?.fill_buf().ok()?) {
+        return Some("pcap");
+    }
+    let (mut lines, mut stamps) = (input.lines().ok()?, 0);
+    while let Some((_, line)) = lines.next().ok()?.filter(|_| stamps < 100) {
+        if !table::is_blank_or_comment(&line) {
+            line.trim().parse::<u64>().ok()?;
+            stamps += 1;
+        }
+    }
+    (stamps > 0).then_some("mahimahi")
+}
+
 /// What was read from a file.
 #[derive(Clone, Debug)]
 #[non_exhaustive]

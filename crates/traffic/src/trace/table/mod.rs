@@ -17,7 +17,8 @@ use crate::Decimal;
 use cells::Cells;
 use clock::Clock;
 use dialect::Dialect;
-use split::{Fields, is_blank_or_comment};
+use split::Fields;
+pub(super) use split::is_blank_or_comment;
 
 /// What may leave at each stamp of a Mahimahi trace.
 const MAHIMAHI_BITS: f64 = 1500.0 * 8.0;

@@ -21,7 +21,7 @@ impl Delimiter {
 }
 
 /// Whether a line holds no row: it is empty, has only delimiters, or is a comment.
-pub(super) fn is_blank_or_comment(line: &str) -> bool {
+pub(crate) fn is_blank_or_comment(line: &str) -> bool {
     comment(line).is_some() || line.chars().all(|c| c.is_whitespace() || matches!(c, ',' | ';' | '|' | '"' | '\u{1a}'))
 }
 

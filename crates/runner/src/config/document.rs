@@ -1,0 +1,168 @@
+//! A config as a tree of values that know where they were written.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+use serde_json::Value as Json;
+use toml::de::{DeTable, DeValue};
+
+use super::limits;
+use crate::error::{Error, Result};
+use crate::units::Dimension;
+
+/// Where a value was written.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Place {
+    /// A byte of the file.
+    Offset(usize),
+    CommandLine,
+    Nowhere,
+}
+
+#[derive(Clone)]
+pub(super) enum Value {
+    Text(String),
+    Integer(i128),
+    Float(f64),
+    Flag(bool),
+    List(Vec<Node>),
+    /// In the order of the file.
+    Table(Vec<(String, Node)>),
+}
+
+/// What a value turned out to mean.
+#[derive(Clone)]
+pub(super) enum Meaning {
+    Quantity(f64, Dimension),
+    Keyword(&'static str),
+    /// The hash of a file's contents.
+    File(String),
+}
+
+#[derive(Clone)]
+pub(super) struct Node {
+    pub(super) value: Value,
+    pub(super) place: Place,
+    pub(super) meaning: OnceLock<Meaning>,
+}
+
+impl Node {
+    pub(super) fn new(value: Value, place: Place) -> Self {
+        Self { value, place, meaning: OnceLock::new() }
+    }
+
+    /// A TOML value, or else plain text, since a shell has usually eaten the quotes.
+    pub(super) fn parse_value(text: &str, place: Place) -> Self {
+        let parsed = DeValue::parse(text.trim()).ok().map(|value| Self::convert(value.get_ref(), 0, &|_| place));
+        parsed.unwrap_or_else(|| Self::new(Value::Text(text.trim().to_owned()), place))
+    }
+
+    fn convert(value: &DeValue, offset: usize, place: &impl Fn(usize) -> Place) -> Self {
+        let value = match value {
+            DeValue::String(text) => Value::Text(text.to_string()),
+            DeValue::Datetime(time) => Value::Text(time.to_string()),
+            DeValue::Boolean(flag) => Value::Flag(*flag),
+            DeValue::Float(float) => Value::Float(float.as_str().parse().unwrap_or(f64::NAN)),
+            DeValue::Integer(integer) => i128::from_str_radix(integer.as_str(), integer.radix())
+                .map_or(Value::Float(f64::INFINITY), Value::Integer),
+            DeValue::Array(items) => {
+                Value::List(items.iter().map(|item| Self::convert(item.get_ref(), item.span().start, place)).collect())
+            }
+            DeValue::Table(table) => {
+                let mut entries: Vec<_> = table.iter().collect();
+                entries.sort_by_key(|(key, _)| key.span().start);
+                let entries = entries.into_iter().map(|(key, value)| {
+                    (key.get_ref().to_string(), Self::convert(value.get_ref(), key.span().start, place))
+                });
+                Value::Table(entries.collect())
+            }
+        };
+        Self::new(value, place(offset))
+    }
+
+    pub(super) fn get(&self, key: &str) -> Option<&Self> {
+        let Value::Table(entries) = &self.value else { return None };
+        entries.iter().find(|entry| entry.0 == key).map(|entry| &entry.1)
+    }
+
+    pub(super) fn remove(&mut self, key: &str) -> Option<Self> {
+        let Value::Table(entries) = &mut self.value else { return None };
+        Some(entries.remove(entries.iter().position(|entry| entry.0 == key)?).1)
+    }
+
+    pub(super) fn as_text(&self) -> Option<&str> {
+        if let Value::Text(text) = &self.value { Some(text) } else { None }
+    }
+
+    /// The tree with all that has been read in seconds and bits, and with sorted keys. With
+    /// `by_content`, a file stands there as its hash.
+    pub(super) fn resolved(&self, by_content: bool) -> Json {
+        match (self.meaning.get(), &self.value) {
+            (Some(Meaning::Quantity(number, _)), _) | (None, Value::Float(number)) => Json::from(*number),
+            (Some(Meaning::Keyword(word)), _) => Json::from(*word),
+            (Some(Meaning::File(hash)), _) if by_content => Json::from(hash.as_str()),
+            (_, Value::Text(text)) => Json::from(text.as_str()),
+            (_, Value::Integer(integer)) => u64::try_from(*integer).map_or(Json::from(*integer as f64), Json::from),
+            (_, Value::Float(number)) => Json::from(*number),
+            (_, Value::Flag(flag)) => Json::from(*flag),
+            (_, Value::List(items)) => items.iter().map(|item| item.resolved(by_content)).collect(),
+            (_, Value::Table(entries)) => {
+                let mut entries: Vec<_> = entries.iter().collect();
+                entries.sort_by_key(|entry| &entry.0);
+                entries.into_iter().map(|(key, node)| (key.as_str(), node.resolved(by_content))).collect()
+            }
+        }
+    }
+}
+
+/// A config's file.
+pub(super) struct Source {
+    pub(super) path: PathBuf,
+    text: String,
+}
+
+impl Source {
+    pub(super) fn new(path: &Path, text: String) -> Self {
+        Self { path: path.to_owned(), text }
+    }
+
+    pub(super) fn read(path: &Path) -> Result<Self> {
+        let mut bytes = Vec::new();
+        let read = File::open(path).and_then(|file| file.take(limits::CONFIG_BYTES + 1).read_to_end(&mut bytes));
+        if read.map_err(|error| Error::reading(path, error))? as u64 > limits::CONFIG_BYTES {
+            let limit = limits::CONFIG_BYTES >> 20;
+            return Err(Error::at(path, format!("is over the limit of {limit} MiB; move long lists into trace files")));
+        }
+        let text = fluidgps_traffic::trace::decode(&bytes).map_err(|line| {
+            Error::new(format!("{}:{line}: line {line} is neither UTF-8 nor UTF-16; save it as UTF-8", path.display()))
+        })?;
+        Ok(Self::new(path, text.replace("\r\n", "\n").replace('\r', "\n")))
+    }
+
+    pub(super) fn parse(&self) -> Result<Node> {
+        let table = DeTable::parse(&self.text).map_err(|error| {
+            let place = error.span().map_or(Place::Nowhere, |span| Place::Offset(span.start));
+            let mend = "text and quantities with a unit need quotes, as in rate = \"10 Mbps\"";
+            self.error(place, "", format!("this is not valid TOML: {} ({mend})", error.message()))
+        })?;
+        Ok(Node { place: Place::Nowhere, ..Node::convert(&DeValue::Table(table.into_inner()), 0, &Place::Offset) })
+    }
+
+    /// An error about the `key` at `place`, with the line that it is on.
+    pub(super) fn error(&self, place: Place, key: &str, message: impl std::fmt::Display) -> Error {
+        let (file, key) = (self.path.display(), if key.is_empty() { String::new() } else { format!("{key}: ") });
+        Error::new(match place {
+            Place::Nowhere => format!("{file}: {key}{message}"),
+            Place::CommandLine => format!("{file}, from the command line: {key}{message}"),
+            Place::Offset(offset) => {
+                let number = 1 + self.text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
+                let line = self.text.lines().nth(number - 1).unwrap_or("").trim();
+                let shown: String = line.chars().take(160).collect();
+                let more = if shown.len() < line.len() { "…" } else { "" };
+                format!("{file}:{number}: {key}{message}\n  line {number}: {shown}{more}")
+            }
+        })
+    }
+}

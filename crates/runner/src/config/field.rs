@@ -1,0 +1,162 @@
+//! Typed reading of a config's values. Every refusal names the file, the line and the key.
+
+use std::fmt::Display;
+
+use fluidgps_engine::Invalid;
+
+use super::document::{Meaning, Node, Source, Value};
+use super::limits;
+use crate::error::{Error, Result};
+use crate::units::{Dimension, parse_quantity};
+
+/// The `known` word that `word` is most likely a typo of, or else a list of them.
+pub(crate) fn suggestion<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let (word, known): (String, Vec<_>) =
+        (word.to_lowercase().chars().take(200).collect(), known.into_iter().collect());
+    let likeness = |other: &str| strsim::jaro_winkler(&word, &other.to_lowercase());
+    match known.iter().map(|other| (likeness(other), other)).max_by(|a, b| a.0.total_cmp(&b.0)) {
+        Some((likeness, nearest)) if likeness > 0.75 => format!("did you mean `{nearest}`?"),
+        Some(_) => format!("use one of: {}", known[..known.len().min(24)].join(", ")),
+        None => "there is none to choose from".to_owned(),
+    }
+}
+
+/// A value, with the keys that lead to it.
+#[derive(Clone)]
+pub(super) struct Field<'a> {
+    pub(super) node: &'a Node,
+    pub(super) path: String,
+    pub(super) source: &'a Source,
+}
+
+impl<'a> Field<'a> {
+    pub(super) fn error(&self, message: impl Display) -> Error {
+        self.source.error(self.node.place, &self.path, message)
+    }
+
+    /// Gives a refusal of the engine this value's place.
+    pub(super) fn accept<T>(&self, built: std::result::Result<T, Invalid>) -> Result<T> {
+        built.map_err(|invalid| self.error(invalid))
+    }
+
+    fn child(&self, key: impl Display, node: &'a Node) -> Self {
+        let dot = if self.path.is_empty() { "" } else { "." };
+        Self { node, path: format!("{}{dot}{key}", self.path), source: self.source }
+    }
+
+    pub(super) fn is_table(&self) -> bool {
+        matches!(self.node.value, Value::Table(_))
+    }
+
+    pub(super) fn entries(&self) -> Result<impl Iterator<Item = (&'a str, Self)>> {
+        let Value::Table(entries) = &self.node.value else {
+            return Err(self.error("must be a table, such as { key = value }"));
+        };
+        Ok(entries.iter().map(|(key, node)| (key.as_str(), self.child(key, node))))
+    }
+
+    /// Makes sure that this is a table with no other than these `keys`.
+    pub(super) fn allow(&self, keys: &[&str]) -> Result<()> {
+        match self.entries()?.find(|(key, _)| !keys.contains(key)) {
+            Some((key, field)) => Err(field.error(format!("unknown key; {}", suggestion(key, keys.iter().copied())))),
+            None => Ok(()),
+        }
+    }
+
+    pub(super) fn get(&self, key: &str) -> Option<Self> {
+        self.node.get(key).map(|node| self.child(key, node))
+    }
+
+    pub(super) fn require(&self, key: &str) -> Result<Self> {
+        self.get(key).ok_or_else(|| self.error(format!("the key `{key}` is missing; add it")))
+    }
+
+    pub(super) fn optional<T>(&self, key: &str, read: impl FnOnce(&Self) -> Result<T>) -> Result<Option<T>> {
+        self.get(key).as_ref().map(read).transpose()
+    }
+
+    /// The items of a list of at most `limit`. A lone value is a list of one.
+    pub(super) fn items(&self, limit: usize) -> Result<Vec<Self>> {
+        match &self.node.value {
+            Value::List(items) if items.len() > limit => {
+                Err(self.error(format!("has {} entries, and the limit is {limit}; use fewer", items.len())))
+            }
+            Value::List(items) => Ok(items.iter().enumerate().map(|(index, node)| self.child(index, node)).collect()),
+            _ => Ok(vec![self.clone()]),
+        }
+    }
+
+    pub(super) fn list<T>(&self, limit: usize, read: impl FnMut(&Self) -> Result<T>) -> Result<Vec<T>> {
+        self.items(limit)?.iter().map(read).collect()
+    }
+
+    pub(super) fn text(&self) -> Result<&'a str> {
+        self.node.as_text().ok_or_else(|| self.error("must be text in quotes"))
+    }
+
+    pub(super) fn flag(&self) -> Result<bool> {
+        match self.node.value {
+            Value::Flag(flag) => Ok(flag),
+            _ => Err(self.error("must be true or false, without quotes")),
+        }
+    }
+
+    /// Whether this is the text `word`, in any letter case.
+    pub(super) fn is_word(&self, word: &'static str) -> bool {
+        let same = self.node.as_text().is_some_and(|text| text.trim().replace('-', "_").eq_ignore_ascii_case(word));
+        if same {
+            self.node.meaning.get_or_init(|| Meaning::Keyword(word));
+        }
+        same
+    }
+
+    /// Which of the `options` this names.
+    pub(super) fn keyword<T: Copy>(&self, options: &[(&'static str, T)]) -> Result<(&'static str, T)> {
+        let (text, words) = (self.text()?, options.iter().map(|option| option.0));
+        let unknown = || self.error(format!("{text:?} is not known; {}", suggestion(text, words)));
+        options.iter().find(|option| self.is_word(option.0)).copied().ok_or_else(unknown)
+    }
+
+    /// A whole number from `least` to `most`.
+    pub(super) fn whole(&self, least: u64, most: u64) -> Result<u64> {
+        let number = match self.node.value {
+            Value::Integer(integer) => integer,
+            Value::Float(float) if float.fract() == 0.0 => float as i128,
+            _ => return Err(self.error("must be a whole number, without quotes")),
+        };
+        match u64::try_from(number) {
+            Ok(number) if (least..=most).contains(&number) => Ok(number),
+            _ if number < least.into() => Err(self.error(format!("must be at least {least}"))),
+            _ => Err(self.error(format!("is over the limit of {most}; lower it"))),
+        }
+    }
+
+    /// A finite quantity of either sign.
+    pub(super) fn signed(&self, dimension: Dimension) -> Result<f64> {
+        let number = match &self.node.value {
+            Value::Integer(integer) => *integer as f64,
+            Value::Float(float) => *float + 0.0,
+            Value::Text(text) => parse_quantity(text, dimension).map_err(|reason| self.error(reason))? + 0.0,
+            _ => return Err(self.error(format!("must be {}", dimension.describe()))),
+        };
+        if number != 0.0 && !limits::MAGNITUDE.contains(&number.abs()) {
+            return Err(self.error("must be a finite number, and its size within the limits of 1e-30 and 1e30"));
+        }
+        self.node.meaning.get_or_init(|| Meaning::Quantity(number, dimension));
+        Ok(number)
+    }
+
+    /// A quantity from 0 up.
+    pub(super) fn amount(&self, dimension: Dimension) -> Result<f64> {
+        Some(self.signed(dimension)?).filter(|&number| number >= 0.0).ok_or_else(|| self.error("may not be negative"))
+    }
+
+    pub(super) fn positive(&self, dimension: Dimension) -> Result<f64> {
+        Some(self.signed(dimension)?).filter(|&number| number > 0.0).ok_or_else(|| self.error("must be above 0"))
+    }
+
+    /// The quantity under `key`, or 0.
+    pub(super) fn amount_or_zero(&self, key: &str, dimension: Dimension) -> Result<f64> {
+        Ok(self.optional(key, |field| field.amount(dimension))?.unwrap_or(0.0))
+    }
+}

@@ -1,0 +1,213 @@
+//! `[[flow]]` and `[[class]]`.
+
+use std::collections::{HashMap, HashSet};
+
+use fluidgps_engine::{Envelope, Share};
+use fluidgps_traffic::Model;
+
+use super::field::{Field, suggestion};
+use super::names::{self, Names};
+use super::process::{self, Context, Kind, Role};
+use super::{curves, limits};
+use crate::error::Result;
+use crate::scenario::{Class, Curve, Flow, heaviest_source};
+use crate::units::Dimension::{Data, Number, Time};
+
+const FLOW_KEYS: [&str; 11] = [
+    "name",
+    "count",
+    "weight",
+    "parent",
+    "envelope",
+    "source",
+    "shape",
+    "packet_size",
+    "claim",
+    "delay_target",
+    "backlog_target",
+];
+
+pub(super) fn read(root: &Field, context: &Context) -> Result<(Vec<Class>, Vec<Flow>)> {
+    let mut taken = HashSet::new();
+    let class_fields = named(root, "class", &["name", "weight", "parent"], limits::CLASSES, &mut taken)?;
+    let flow_fields = named(root, "flow", &FLOW_KEYS, limits::FLOWS, &mut taken)?;
+    if flow_fields.is_empty() {
+        return Err(root.error("has no flow; add a [[flow]] with a name"));
+    }
+    if let Some((_, class)) = class_fields.first().filter(|_| context.in_packets) {
+        return Err(class.error("wfq and wf2q take no classes; remove them, or use the scheduler gps"));
+    }
+    let class_fields = parents_first(&class_fields)?;
+    let index: ClassIndex = class_fields.iter().enumerate().map(|(index, class)| (class.0, index)).collect();
+    let classes =
+        class_fields.iter().map(|(name, field)| Ok(Class { name: (*name).to_owned(), share: share(field, &index)? }));
+    let classes: Vec<Class> = classes.collect::<Result<_>>()?;
+
+    let (mut flows, mut members, mut pieces) = (Vec::new(), 0, 0);
+    for (name, field) in &flow_fields {
+        let flow = read_flow(name, field, &index, context)?;
+        let claimed = flow.claim.as_ref().map_or(0, |claim| claim.pieces().len());
+        members += flow.count;
+        pieces += flow.count * (claimed + flow.given_envelope().map_or(0, |envelope| envelope.pieces().len()));
+        if members > limits::FLOWS || (pieces > limits::ALL_PIECES && context.draws_paths) {
+            let limits = format!("{} flows, or of {} pieces in all their curves", limits::FLOWS, limits::ALL_PIECES);
+            return Err(field.error(format!("takes the config over the limit of {limits}; lower a count")));
+        }
+        flows.push(flow);
+    }
+
+    let names = Names::new(&flows);
+    for (name, field) in &flow_fields {
+        if let Some((other, _)) = names.numbered(name).filter(|&(other, member)| member < flows[other].count) {
+            return Err(
+                field.error(format!("duplicate name: {:?} has a member called so; rename one", flows[other].name))
+            );
+        }
+    }
+    let shares = flows.iter().map(|flow| flow.share).chain(classes.iter().map(|class| class.share));
+    let parents: HashSet<usize> = shares.filter_map(Share::parent).collect();
+    if let Some((name, field)) = (0..classes.len()).find(|class| !parents.contains(class)).map(|k| &class_fields[k]) {
+        return Err(field.error(format!("this class is empty; give a flow parent = {name:?}, or remove it")));
+    }
+    Ok((classes, flows))
+}
+
+type Named<'a> = (&'a str, Field<'a>);
+type ClassIndex<'a> = HashMap<&'a str, usize>;
+
+/// The tables of a `section`, each known from here on by its name.
+fn named<'a>(
+    root: &Field<'a>,
+    section: &str,
+    keys: &[&str],
+    limit: usize,
+    taken: &mut HashSet<&'a str>,
+) -> Result<Vec<Named<'a>>> {
+    let tables = root.optional(section, |list| list.items(limit))?.unwrap_or_default();
+    let name_table = |mut table: Field<'a>| {
+        let name = table.optional("name", names::name)?;
+        table.path = name.map_or(section.to_owned(), |name| format!("{section}.{name}"));
+        table.allow(keys)?;
+        let (field, name) = (table.require("name")?, name.unwrap_or(""));
+        if !taken.insert(name) {
+            return Err(field.error(format!("duplicate name {name:?}; give each flow and class its own")));
+        }
+        Ok((name, table))
+    };
+    tables.into_iter().map(name_table).collect()
+}
+
+fn parent(field: &Field, classes: &ClassIndex) -> Result<Option<usize>> {
+    field.optional("parent", |field| {
+        let name = field.text()?;
+        classes.get(name).copied().ok_or_else(|| {
+            let mut known: Vec<_> = classes.keys().copied().collect();
+            known.sort_unstable();
+            field.error(format!("unknown parent: no [[class]] is named {name:?}; {}", suggestion(name, known)))
+        })
+    })
+}
+
+fn share(field: &Field, classes: &ClassIndex) -> Result<Share> {
+    let weight_field = field.require("weight")?;
+    let weight = weight_field.positive(Number)?;
+    if !limits::WEIGHT.contains(&weight) {
+        return Err(weight_field.error("must be within the limits of 1e-12 and 1e12; only the weights' ratios matter"));
+    }
+    Ok(parent(field, classes)?.map_or(Share::of_link(weight), |class| Share::of_class(class, weight)))
+}
+
+fn parents_first<'a>(classes: &[Named<'a>]) -> Result<Vec<Named<'a>>> {
+    let index: ClassIndex = classes.iter().enumerate().map(|(index, class)| (class.0, index)).collect();
+    let parents: Vec<_> = classes.iter().map(|class| parent(&class.1, &index)).collect::<Result<_>>()?;
+    let mut order = Vec::new();
+    for (class, (_, field)) in classes.iter().enumerate() {
+        let ancestors = || std::iter::successors(Some(class), |&class| parents[class]);
+        let depth = ancestors().take(limits::DEPTH + 1).count();
+        if depth > limits::DEPTH {
+            let mut seen = HashSet::new();
+            let field = field.require("parent")?;
+            let Some(again) = ancestors().position(|class| !seen.insert(class)) else {
+                return Err(field.error(format!("is nested deeper than the limit of {}; flatten it", limits::DEPTH)));
+            };
+            let chain: Vec<_> = ancestors().take((again + 1).min(20)).map(|class| classes[class].0).collect();
+            return Err(field.error(format!("the parents form a cycle, {}; remove one `parent`", chain.join(" -> "))));
+        }
+        order.push((depth, class));
+    }
+    order.sort_unstable();
+    Ok(order.into_iter().map(|(_, class)| classes[class].clone()).collect())
+}
+
+fn read_flow(name: &str, field: &Field, classes: &ClassIndex, context: &Context) -> Result<Flow> {
+    let count = field.optional("count", |count| count.whole(0, limits::FLOWS as u64))?;
+    let read_envelope = |field: &Field| curves::envelope(field, context.horizon);
+    let envelope = field.optional("envelope", |field| curves::given_or_fitted(field, read_envelope))?;
+    let packet_size = field.optional("packet_size", |size| size.positive(Data))?;
+    Ok(Flow {
+        name: name.to_owned(),
+        count: count.unwrap_or(1) as usize,
+        numbered: count.is_some(),
+        share: share(field, classes)?,
+        source: source(field, envelope.as_ref(), packet_size, context)?,
+        claim: field.optional("claim", curves::service_curve)?,
+        delay_target: field.optional("delay_target", |target| target.positive(Time))?,
+        backlog_target: field.optional("backlog_target", |target| target.positive(Data))?,
+        envelope,
+        packet_size,
+    })
+}
+
+/// The arrivals: the flow's process, cut into packets and shaped as it asks.
+fn source(
+    flow: &Field,
+    envelope: Option<&Curve<Envelope>>,
+    packet_size: Option<f64>,
+    context: &Context,
+) -> Result<Model> {
+    let (given, fitted) = (envelope.and_then(Curve::given), matches!(envelope, Some(Curve::Fitted)));
+    let context = Context { draws_paths: context.draws_paths || context.in_packets || fitted, ..*context };
+    let (mut model, mut kind) = match (flow.get("source"), given) {
+        (Some(field), _) => process::read(&field, Role::Source(given), &context)?,
+        (None, Some(envelope)) => (Model::greedy(envelope), Kind::Compliant),
+        (None, None) if !fitted && (!context.draws_paths || (packet_size.is_some() && context.horizon.is_none())) => {
+            (Model::saturated(), Kind::Saturated(0.0))
+        }
+        (None, None) => {
+            return Err(flow.error(
+                "has no source, so it is `greedy`, which needs an envelope in numbers; add a source or an envelope",
+            ));
+        }
+    };
+    let shape = flow.require("shape")?;
+    let mut shaper = match shape.flag()? {
+        true => Some(given.ok_or_else(|| shape.error("needs an envelope in numbers to shape to; add one"))?),
+        false => None,
+    };
+    if let (Kind::Saturated(start), Some(_)) = (kind, shaper) {
+        (model, kind, shaper) = (heaviest_source(given, None)?.delayed(start)?, Kind::Compliant, None);
+    }
+    let saturated = matches!(kind, Kind::Saturated(_));
+    if saturated && fitted {
+        return Err(flow.error("a saturated source has no envelope to fit; remove the envelope"));
+    }
+    if let Some(size) = packet_size.filter(|_| !saturated) {
+        model = flow.accept(model.cut_into_packets(size))?;
+        process::ensure_advances(flow, &model, &context)?;
+        // Cutting delays some bits more than others, which could take them over the envelope.
+        shaper = shaper.or(given.filter(|_| kind == Kind::Compliant));
+    }
+    if context.in_packets && packet_size.or(model.largest_packet()).is_none() {
+        return Err(
+            flow.error("is a fluid, and wfq and wf2q take only packets; add packet_size = \"1500 B\" to cut it")
+        );
+    }
+    match shaper {
+        Some(envelope) if context.in_packets || packet_size.is_some() => {
+            let mend = |invalid| flow.error(format!("{invalid}; raise the burst, or set a smaller packet_size"));
+            model.shaped_in_packets(envelope).map_err(mend)
+        }
+        Some(envelope) => Ok(model.shaped(envelope)),
+        None => Ok(model),
+    }
+}

@@ -1,0 +1,68 @@
+//! The names of flows and classes, and references to them.
+
+use std::collections::HashMap;
+
+use super::field::{Field, suggestion};
+use super::limits;
+use crate::error::Result;
+use crate::scenario::{Flow, Member};
+use crate::terminal::is_printable;
+
+pub(super) fn name<'a>(field: &Field<'a>) -> Result<&'a str> {
+    let name = field.text()?;
+    if name.is_empty() || name.trim() != name || name.chars().count() > limits::NAME_LENGTH {
+        let limit = limits::NAME_LENGTH;
+        return Err(
+            field.error(format!("must have from 1 to {limit} characters (the limit), and no space at its ends"))
+        );
+    }
+    if !name.chars().all(is_printable) {
+        return Err(field.error(format!("{name:?} holds a control character; remove it")));
+    }
+    Ok(name)
+}
+
+pub(super) struct Names<'a> {
+    pub(super) flows: &'a [Flow],
+    index: HashMap<&'a str, usize>,
+}
+
+impl<'a> Names<'a> {
+    pub(super) fn new(flows: &'a [Flow]) -> Self {
+        Self { flows, index: flows.iter().enumerate().map(|(index, flow)| (flow.name.as_str(), index)).collect() }
+    }
+
+    /// The member that `name` would be, such as `video/2`, whatever the flow's count.
+    pub(super) fn numbered(&self, name: &str) -> Option<Member> {
+        let (stem, digits) = name.rsplit_once('/').filter(|(_, digits)| !digits.starts_with(['0', '+']))?;
+        let flow = self.index.get(stem).copied().filter(|&flow| self.flows[flow].numbered)?;
+        Some((flow, digits.parse::<usize>().ok()? - 1))
+    }
+
+    /// The declared flow called `name`, which is written at `field`.
+    pub(super) fn flow(&self, name: &str, field: &Field) -> Result<usize> {
+        let known = self.flows.iter().map(|flow| flow.name.as_str());
+        let unknown = || field.error(format!("no flow is named {name:?}; {}", suggestion(name, known)));
+        self.index.get(name).copied().ok_or_else(unknown)
+    }
+
+    /// The flow that `field` names, and its member if it names one.
+    pub(super) fn flow_or_member(&self, field: &Field) -> Result<(usize, Option<usize>)> {
+        let name = field.text()?;
+        match self.numbered(name).filter(|_| !self.index.contains_key(name)) {
+            Some((flow, member)) => Ok((flow, Some(member))),
+            None => Ok((self.flow(name, field)?, None)),
+        }
+    }
+
+    /// The member that `field` names, or the first of the flow that it names.
+    pub(super) fn one_member(&self, field: &Field) -> Result<Member> {
+        let (flow, member) = self.flow_or_member(field)?;
+        let (member, Flow { name, count, .. }) = (member.unwrap_or(0), &self.flows[flow]);
+        if member < *count {
+            Ok((flow, member))
+        } else {
+            Err(field.error(format!("{name:?} has {count} members; name one")))
+        }
+    }
+}

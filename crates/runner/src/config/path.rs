@@ -1,0 +1,124 @@
+//! Paths into a config, such as `flow.video.source.rate`, for `--set`, `[sweep]` and the defaults.
+
+use super::document::{Node, Place, Value};
+use super::field::suggestion;
+
+/// What a config means where it is silent. They are filled in, so that the manifest shows them.
+const DEFAULTS: [(&str, &[(&str, &str)]); 6] = [
+    ("", &[("seed", "1"), ("replications", "1"), ("link", "{}"), ("output", "{}"), ("statistics", "{}")]),
+    ("link", &[("top_up", "false"), ("scheduler", "'gps'")]),
+    ("flow", &[("weight", "1"), ("shape", "false")]),
+    ("class", &[("weight", "1")]),
+    ("statistics", &[("warmup", "0")]),
+    (
+        "output",
+        &[
+            ("trajectory", "1"),
+            ("trajectory_rows", "1000000"),
+            ("runs", "true"),
+            ("packets", "false"),
+            ("report", "true"),
+        ],
+    ),
+];
+
+/// No config has anything this deep.
+const DEEPEST: usize = 16;
+
+pub(super) fn fill_defaults(root: &mut Node) {
+    for (section, defaults) in DEFAULTS {
+        if section.is_empty() || root.get(section).is_some() {
+            let defaults = defaults.iter().map(|&(key, value)| (key, Node::parse_value(value, Place::Nowhere)));
+            if let Ok(node) = locate(root, section, Place::Nowhere) {
+                fill(node, &defaults.collect::<Vec<_>>());
+            }
+        }
+    }
+}
+
+fn fill(node: &mut Node, defaults: &[(&str, Node)]) {
+    match &mut node.value {
+        Value::List(items) => items.iter_mut().for_each(|item| fill(item, defaults)),
+        Value::Table(entries) => {
+            for (key, default) in defaults {
+                if entries.iter().all(|entry| entry.0 != *key) {
+                    entries.push(((*key).to_owned(), default.clone()));
+                }
+            }
+        }
+        _ => {}
+    }
+}
+
+/// The value at `path`. Keys that are missing are made, at `place`; whether they may be there is for
+/// the config's reader to say.
+pub(super) fn locate<'a>(root: &'a mut Node, path: &str, place: Place) -> Result<&'a mut Node, String> {
+    let (mut node, mut rest, mut parent) = (root, path, "");
+    for _ in 0..DEEPEST {
+        if rest.is_empty() {
+            return Ok(node);
+        }
+        let (mut key, mut after) = first_key(rest);
+        if !matches!(node.value, Value::List(_) | Value::Table(_)) && ["capacity", "source"].contains(&parent) {
+            spell_out_process(node);
+        }
+        if node.get("name").is_some() && ["flow", "class"].contains(&parent) {
+            *node = Node::new(Value::List(vec![node.clone()]), node.place);
+        }
+        node = match &mut node.value {
+            Value::Table(entries) => {
+                let index = entries.iter().position(|entry| entry.0 == key).unwrap_or_else(|| {
+                    entries.push((key.to_owned(), Node::new(Value::Table(Vec::new()), place)));
+                    entries.len() - 1
+                });
+                &mut entries[index].1
+            }
+            Value::List(items) => {
+                let index;
+                (index, after) = match (key.parse::<usize>(), items.len()) {
+                    _ if ["flow", "class"].contains(&parent) => by_name(items, rest, parent)?,
+                    (Ok(index), count) if index < count => (index, after),
+                    (Err(_), 1) => (0, rest),
+                    (_, count) => {
+                        return Err(format!("`{parent}` is a list of {count}; name an entry from 0, as in {parent}.0"));
+                    }
+                };
+                key = "the entry";
+                &mut items[index]
+            }
+            _ => return Err(format!("`{parent}` is a single value, and has no `{key}`; set `{parent}` itself")),
+        };
+        (rest, parent) = (after, key);
+    }
+    Err("this path is too long to lead anywhere".to_owned())
+}
+
+/// Splits at the first dot, and reads `list[0]` as `list.0`.
+fn first_key(path: &str) -> (&str, &str) {
+    let (key, rest) = path.split_once(['.', '[', ']']).unwrap_or((path, ""));
+    (key, rest.strip_prefix('.').unwrap_or(rest))
+}
+
+/// The flow or class that `path` starts with, and the rest. Names may hold dots, so the longest wins.
+fn by_name<'a>(items: &[Node], path: &'a str, kind: &str) -> Result<(usize, &'a str), String> {
+    let names = || items.iter().map(|item| item.get("name").and_then(Node::as_text).unwrap_or(""));
+    let rests = names().enumerate().filter_map(|(index, name)| {
+        let rest = path.strip_prefix(name)?;
+        Some((index, if rest.is_empty() { rest } else { rest.strip_prefix('.')? }))
+    });
+    let name = first_key(path).0;
+    rests
+        .min_by_key(|(_, rest)| rest.len())
+        .ok_or_else(|| format!("no {kind} is named {name:?}; {}", suggestion(name, names())))
+}
+
+/// Turns a bare rate or kind into the table that it stands for.
+fn spell_out_process(node: &mut Node) {
+    let (bare, place) = (node.clone(), node.place);
+    let entries = if bare.as_text().is_some_and(|text| text.starts_with(char::is_alphabetic)) {
+        vec![("kind".to_owned(), bare)]
+    } else {
+        vec![("kind".to_owned(), Node::new(Value::Text("constant".to_owned()), place)), ("rate".to_owned(), bare)]
+    };
+    node.value = Value::Table(entries);
+}

@@ -1,0 +1,207 @@
+//! Sources and capacities, and the distributions in them.
+
+use fluidgps_engine::{Envelope, ServiceCurve};
+use fluidgps_traffic::{Distribution, Model, smooth};
+
+use super::field::Field;
+use super::limits;
+use super::traces::{self, Traces};
+use crate::error::Result;
+use crate::units::Dimension::{self, Data, Number, Rate, Time};
+
+/// What a process depends on in the rest of its config.
+#[derive(Clone, Copy)]
+pub(super) struct Context<'a> {
+    pub(super) horizon: Option<f64>,
+    pub(super) traces: &'a Traces,
+    /// If not, a trace's file is left alone.
+    pub(super) draws_paths: bool,
+    /// Whether the scheduler takes only packets.
+    pub(super) in_packets: bool,
+}
+
+/// What a process is for, with the curve that it is held to, if that is given.
+#[derive(Clone, Copy)]
+pub(super) enum Role<'a> {
+    Source(Option<&'a Envelope>),
+    Capacity(Option<&'a ServiceCurve>),
+}
+
+/// What the rest of a config needs to know of a process.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    /// This rate from time 0.
+    Constant(f64),
+    /// From this time on.
+    Saturated(f64),
+    /// Made from its curve, and so within it.
+    Compliant,
+    Other,
+}
+
+const KINDS: [(&str, &[&str]); 13] = [
+    ("constant", &["rate"]),
+    ("greedy", &[]),
+    ("lazy", &[]),
+    ("saturated", &[]),
+    ("adversary", &[]),
+    ("piecewise", &["points", "repeat", "period", "random_offset"]),
+    ("packets", &["packets", "repeat", "period", "random_offset"]),
+    ("poisson", &["per_second", "size"]),
+    ("renewal", &["interval", "size"]),
+    ("on_off", &["rate", "on", "off"]),
+    ("markov", &["rates", "transitions"]),
+    ("sine", &["mean", "amplitude", "period", "tolerance"]),
+    ("trace", &[]),
+];
+
+pub(super) fn read(field: &Field, role: Role, context: &Context) -> Result<(Model, Kind)> {
+    let name = if field.is_table() {
+        if field.get("kind").is_none() {
+            field.allow(&KINDS.iter().flat_map(|kind| kind.1).copied().chain(traces::keys()).collect::<Vec<_>>())?;
+        }
+        let (name, keys) = field.require("kind")?.keyword(&KINDS)?;
+        field.allow(&if name == "trace" { traces::keys() } else { [&["kind", "start"], keys].concat() })?;
+        name
+    } else if field.node.as_text().is_some_and(|text| text.starts_with(char::is_alphabetic)) {
+        field.keyword(&KINDS)?.0
+    } else {
+        let rate = field.amount(Rate)?;
+        return Ok((field.accept(Model::constant(rate))?, Kind::Constant(rate)));
+    };
+    let start = field.amount_or_zero("start", Time)?;
+    let (model, kind) = match name {
+        "constant" => {
+            let rate = field.require("rate")?.amount(Rate)?;
+            (field.accept(Model::constant(rate))?, if start == 0.0 { Kind::Constant(rate) } else { Kind::Other })
+        }
+        "saturated" if matches!(role, Role::Source(_)) => (Model::saturated(), Kind::Saturated(start)),
+        "saturated" | "greedy" | "lazy" | "adversary" => (from_curve(field, name, role)?, Kind::Compliant),
+        "trace" => (traces::model(field, role, start, context)?, Kind::Other),
+        _ => (generated(field, name)?, Kind::Other),
+    };
+    ensure_advances(field, &model, context)?;
+    Ok((field.accept(model.delayed(start))?, kind))
+}
+
+pub(super) fn ensure_advances(field: &Field, model: &Model, context: &Context) -> Result<()> {
+    if context.horizon.is_some_and(|horizon| model.breakpoints(horizon) > limits::BREAKPOINTS) {
+        return Err(field.error(
+            "changes faster than the clock's resolution at the horizon, so time could not advance; \
+             lengthen its intervals, or shorten the horizon",
+        ));
+    }
+    Ok(())
+}
+
+fn from_curve(field: &Field, kind: &str, role: Role) -> Result<Model> {
+    let reason = match (kind, role) {
+        ("greedy", Role::Source(Some(envelope))) => return Ok(Model::greedy(envelope)),
+        ("adversary", Role::Source(Some(envelope))) => return Ok(Model::adversary_source(envelope)),
+        ("lazy", Role::Capacity(Some(curve))) => return Ok(Model::lazy(curve)),
+        ("adversary", Role::Capacity(Some(curve))) => return Ok(Model::adversary_link(curve)),
+        ("lazy", Role::Source(_)) => "is for a link; a source that follows its envelope is `greedy`",
+        ("greedy" | "saturated", Role::Capacity(_)) => "is for a source; a link that follows its curve is `lazy`",
+        (_, Role::Source(_)) => "follows the flow's envelope; give the flow an `envelope` in numbers",
+        (_, Role::Capacity(_)) => "follows the link's curve; give the link a `service_curve` in numbers",
+    };
+    Err(field.error(format!("`{kind}` {reason}")))
+}
+
+fn generated(field: &Field, kind: &str) -> Result<Model> {
+    let amount = |key: &str, dimension| field.require(key)?.amount(dimension);
+    let random = |key: &str, dimension| distribution(&field.require(key)?, dimension);
+    let size = || {
+        let size = field.require("size")?;
+        if !size.is_table() {
+            size.positive(Data)?;
+        }
+        distribution(&size, Data)
+    };
+    field.accept(match kind {
+        "piecewise" | "packets" => return listed(field, kind),
+        "poisson" => {
+            let (per_second, size) = (field.require("per_second")?.positive(Number)?, size()?);
+            Distribution::exponential(1.0 / per_second).and_then(|interval| Model::renewal(interval, size))
+        }
+        "renewal" => Model::renewal(random("interval", Time)?, size()?),
+        "on_off" => Model::on_off(amount("rate", Rate)?, random("on", Time)?, random("off", Time)?),
+        "markov" => {
+            let rates = field.require("rates")?.list(limits::MARKOV_STATES, |rate| rate.amount(Rate))?;
+            let row = |row: &Field| row.list(limits::MARKOV_STATES, |entry| entry.signed(Number));
+            Model::markov(&rates, &field.require("transitions")?.list(limits::MARKOV_STATES, row)?)
+        }
+        _ => {
+            let (period, tolerance) = (field.require("period")?, field.require("tolerance")?);
+            smooth::sine(
+                amount("mean", Rate)?,
+                amount("amplitude", Rate)?,
+                period.positive(Time)?,
+                tolerance.positive(Data)?,
+            )
+        }
+    })
+}
+
+/// A list of corners or of packets.
+fn listed(field: &Field, kind: &str) -> Result<Model> {
+    let list = field.require(if kind == "packets" { "packets" } else { "points" })?;
+    let pairs = list.list(usize::MAX, |pair| match &pair.items(usize::MAX)?[..] {
+        [time, bits] => Ok((time.amount(Time)?, bits.amount(Data)?)),
+        _ => Err(pair.error("must be a pair of a time and bits, such as [\"2 ms\", \"1500 B\"]")),
+    })?;
+    let model = list.accept(if kind == "packets" { Model::packets(&pairs) } else { Model::piecewise(&pairs) })?;
+    let end = pairs.iter().map(|pair| pair.0).fold(0.0, f64::max);
+    repeated(field, model, end, false).map(|(model, _)| model)
+}
+
+/// Applies `repeat`, `period` and `random_offset`, and tells whether the list now repeats.
+pub(super) fn repeated(field: &Field, model: Model, own_period: f64, always: bool) -> Result<(Model, bool)> {
+    let (repeat, period) = (field.optional("repeat", Field::flag)?, field.optional("period", |p| p.positive(Time))?);
+    let random_offset = field.optional("random_offset", Field::flag)?.unwrap_or(false);
+    if repeat.unwrap_or(always || period.is_some()) {
+        return Ok((field.accept(model.repeating(period.unwrap_or(own_period), random_offset))?, true));
+    }
+    if always {
+        return Err(field.error("a Mahimahi trace always repeats; remove repeat = false"));
+    }
+    if random_offset || period.is_some() {
+        return Err(field.error("`period` and `random_offset` are for a list that repeats; set repeat = true"));
+    }
+    Ok((model, false))
+}
+
+const DISTRIBUTIONS: [(&str, &[&str]); 6] = [
+    ("exponential", &["mean"]),
+    ("pareto", &["mean", "shape"]),
+    ("lognormal", &["mean", "sigma"]),
+    ("weibull", &["mean", "shape"]),
+    ("uniform", &["min", "max"]),
+    ("choice", &["values", "weights"]),
+];
+
+fn distribution(field: &Field, dimension: Dimension) -> Result<Distribution> {
+    if !field.is_table() {
+        return field.accept(Distribution::fixed(field.amount(dimension)?));
+    }
+    if field.get("dist").is_none() {
+        field.allow(&["dist", "mean", "shape", "sigma", "min", "max", "values", "weights"])?;
+    }
+    let (name, keys) = field.require("dist")?.keyword(&DISTRIBUTIONS)?;
+    field.allow(&[&["dist"], keys].concat())?;
+    let (mean, number) = (|| field.require("mean")?.positive(dimension), |key| field.require(key)?.amount(Number));
+    field.accept(match name {
+        "exponential" => Distribution::exponential(mean()?),
+        "pareto" => Distribution::pareto(mean()?, number("shape")?),
+        "lognormal" => Distribution::lognormal(mean()?, number("sigma")?),
+        "weibull" => Distribution::weibull(mean()?, number("shape")?),
+        "uniform" => {
+            Distribution::uniform(field.require("min")?.amount(dimension)?, field.require("max")?.amount(dimension)?)
+        }
+        _ => {
+            let values = field.require("values")?.list(usize::MAX, |value| value.amount(dimension))?;
+            let weights = field.optional("weights", |list| list.list(usize::MAX, |weight| weight.amount(Number)))?;
+            Distribution::choice(&values, &weights.unwrap_or_else(|| vec![1.0; values.len()]))
+        }
+    })
+}

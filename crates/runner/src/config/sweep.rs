@@ -1,0 +1,84 @@
+//! `[sweep]`: every combination of its values is a point.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value as Json;
+
+use super::document::{Meaning, Node, Source, Value};
+use super::limits;
+use crate::error::Result;
+use crate::units::Dimension;
+
+/// The value that a swept key has at one point.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Swept {
+    Quantity(f64, Dimension),
+    Text(String),
+}
+
+impl Swept {
+    /// Of a value that has been read.
+    pub(super) fn of(node: &Node) -> Self {
+        match (node.meaning.get(), node.resolved(false)) {
+            (Some(&Meaning::Quantity(number, dimension)), _) => Self::Quantity(number, dimension),
+            (_, Json::String(text)) => Self::Text(text),
+            (_, json) => match json.as_f64().filter(|number| number.abs() < 2_f64.powi(53)) {
+                Some(number) => Self::Quantity(number, Dimension::Number),
+                None => Self::Text(json.to_string()),
+            },
+        }
+    }
+}
+
+impl std::fmt::Display for Swept {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Quantity(number, dimension) => f.write_str(&dimension.show_to(*number, 8)),
+            Self::Text(text) => f.write_str(text),
+        }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Sweep {
+    /// Paths with their values, in the order of the file. The last varies fastest.
+    pub(super) axes: Vec<(String, Vec<Node>)>,
+}
+
+impl Sweep {
+    /// Adds the list `node` under `path`, or the lists in it if it is a table.
+    pub(super) fn add(&mut self, path: &str, node: Node, source: &Source) -> Result<()> {
+        let refuse =
+            |message: &str| Err(source.error(node.place, format!("sweep.{path}").trim_end_matches('.'), message));
+        match node.value {
+            Value::Table(entries) => entries.into_iter().try_for_each(|(key, node)| {
+                self.add(&if path.is_empty() { key } else { format!("{path}.{key}") }, node, source)
+            }),
+            Value::List(values) if !values.is_empty() && !path.is_empty() => {
+                if self.axes.iter().any(|axis| axis.0 == path) {
+                    return refuse("is swept twice; keep one list");
+                }
+                if self.points().saturating_mul(values.len()) > limits::SWEEP_POINTS {
+                    return refuse(&format!(
+                        "takes the sweep over the limit of {} points; split it",
+                        limits::SWEEP_POINTS
+                    ));
+                }
+                self.axes.push((path.to_owned(), values));
+                Ok(())
+            }
+            _ => refuse("needs a list of at least one value, as in \"link.capacity\" = [\"1 Mbps\", \"2 Mbps\"]"),
+        }
+    }
+
+    pub(super) fn points(&self) -> usize {
+        self.axes.iter().map(|axis| axis.1.len()).product()
+    }
+
+    /// Each path with its value at `point`.
+    pub(super) fn at(&self, point: usize) -> impl Iterator<Item = (&str, &Node)> {
+        self.axes.iter().scan(self.points(), move |stride, (path, values)| {
+            *stride /= values.len();
+            Some((path.as_str(), &values[point / *stride % values.len()]))
+        })
+    }
+}

@@ -1,0 +1,242 @@
+//! `kind = "trace"`: each file is read once, however many flows and points use it.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::fs::File;
+use std::io::{self, BufRead, BufReader};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use fluidgps_traffic::trace::{Capture, Column, Endpoint, Filter, Layout, Trace, TraceError};
+use fluidgps_traffic::{Decimal, Model};
+use serde_json::Value as Json;
+use sha2::{Digest, Sha256};
+
+use super::document::{Meaning, Node, Place, Source, Value};
+use super::field::Field;
+use super::process::{Context, Role, repeated};
+use crate::error::Result;
+use crate::results::hex;
+use crate::units::{Dimension, counted, parse_unit};
+
+const COMMON: [&str; 7] = ["kind", "start", "file", "format", "repeat", "period", "random_offset"];
+const ENDPOINTS: [(&str, &str, Endpoint); 3] = [
+    ("address", "port", Endpoint::Either),
+    ("source_address", "source_port", Endpoint::Source),
+    ("destination_address", "destination_port", Endpoint::Destination),
+];
+const FORMATS: [(&str, &[&str]); 5] = [
+    ("packets", &["time_column", "size_column", "time_unit", "size_unit", "decimal_mark"]),
+    ("rates", &["time_column", "rate_column", "time_unit", "rate_unit", "decimal_mark"]),
+    ("mahimahi", &[]),
+    ("pcap", FILTERS),
+    ("pcapng", FILTERS),
+];
+const FILTERS: &[&str] =
+    &["address", "source_address", "destination_address", "port", "source_port", "destination_port", "protocol"];
+
+/// Every key that some format takes.
+pub(super) fn keys() -> Vec<&'static str> {
+    let mut keys: Vec<_> = FORMATS.iter().flat_map(|format| format.1).chain(&COMMON).copied().collect();
+    keys.sort_unstable();
+    keys.dedup();
+    keys
+}
+
+/// Something for the user to know about the input.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) enum Remark {
+    Note(String),
+    Warning(String),
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Format {
+    Packets(Layout),
+    Rates(Layout),
+    Mahimahi,
+    Capture(Filter),
+}
+
+#[derive(Default)]
+pub(super) struct Traces(Mutex<Cache>);
+
+/// Files are known by their canonical paths.
+#[derive(Default)]
+struct Cache {
+    traces: HashMap<(PathBuf, Format), Trace>,
+    captures: HashMap<PathBuf, Capture>,
+    hashes: HashMap<PathBuf, String>,
+    hashes_by_name: BTreeMap<String, String>,
+    said: HashSet<Remark>,
+    unsaid: Vec<Remark>,
+}
+
+impl Traces {
+    fn cache(&self) -> MutexGuard<'_, Cache> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn remark(&self, remark: Remark) {
+        self.cache().remark(remark);
+    }
+
+    pub(super) fn take_remarks(&self) -> Vec<Remark> {
+        std::mem::take(&mut self.cache().unsaid)
+    }
+
+    pub(super) fn inputs(&self) -> Json {
+        self.cache().hashes_by_name.iter().map(|(name, hash)| (name.as_str(), hash.as_str())).collect()
+    }
+
+    /// The trace that `file` names. Its path is relative to the config.
+    fn load(&self, file: &Field, format: &Format) -> Result<Trace> {
+        let name = file.text()?;
+        let path = file.source.path.parent().unwrap_or(Path::new("")).join(name);
+        let refuse = |reason: &dyn std::fmt::Display| file.error(format!("{}: {reason}", path.display()));
+        let missing =
+            |error| refuse(&format!("cannot be read: {error}. Check its path, which in a config is relative to that"));
+        let (real, cache) = (path.canonicalize().map_err(missing)?, &mut *self.cache());
+        let key = (real.clone(), format.clone());
+        if !cache.traces.contains_key(&key) {
+            let trace = cache.read(&real, format).map_err(|error| refuse(&error))?;
+            cache.describe(name, &trace, format);
+            cache.traces.insert(key.clone(), trace);
+        }
+        if !cache.hashes.contains_key(&real) {
+            cache.hashes.insert(real.clone(), hash_of(&real).map_err(missing)?);
+        }
+        file.node.meaning.get_or_init(|| Meaning::File(cache.hashes[&real].clone()));
+        cache.hashes_by_name.insert(name.to_owned(), cache.hashes[&real].clone());
+        Ok(cache.traces[&key].clone())
+    }
+}
+
+impl Cache {
+    fn remark(&mut self, remark: Remark) {
+        if self.said.insert(remark.clone()) {
+            self.unsaid.push(remark);
+        }
+    }
+
+    fn read(&mut self, path: &Path, format: &Format) -> std::result::Result<Trace, TraceError> {
+        match format {
+            Format::Packets(layout) => Trace::packets(path, layout),
+            Format::Rates(layout) => Trace::rates(path, layout),
+            Format::Mahimahi => Trace::mahimahi(path),
+            Format::Capture(filter) => {
+                if !self.captures.contains_key(path) {
+                    self.captures.insert(path.to_owned(), Capture::read(path)?);
+                }
+                self.captures[path].select(filter)
+            }
+        }
+    }
+
+    fn describe(&mut self, name: &str, trace: &Trace, format: &Format) {
+        let rows = counted(trace.rows as u64, if matches!(format, Format::Capture(_)) { "packet" } else { "row" });
+        let (duration, rate) = (Dimension::Time.show_to(trace.duration, 7), Dimension::Rate.show(trace.mean_rate));
+        self.remark(Remark::Note(format!("{name}: read {rows} over {duration}, at a mean rate of {rate}")));
+        trace.notes.iter().for_each(|note| self.remark(Remark::Note(format!("{name}: {note}"))));
+        trace.warnings.iter().for_each(|warning| self.remark(Remark::Warning(format!("{name}: {warning}"))));
+    }
+}
+
+fn hash_of(path: &Path) -> io::Result<String> {
+    let (mut reader, mut hasher) = (BufReader::with_capacity(1 << 16, File::open(path)?), Sha256::new());
+    while let chunk @ [_, ..] = reader.fill_buf()? {
+        let length = chunk.len();
+        hasher.update(chunk);
+        reader.consume(length);
+    }
+    Ok(format!("sha256:{}", hex(&hasher.finalize())))
+}
+
+pub(super) fn model(table: &Field, role: Role, start: f64, context: &Context) -> Result<Model> {
+    let (file, format) = (table.require("file")?, format(table)?);
+    if !context.draws_paths {
+        return Ok(Model::constant(0.0)?);
+    }
+    let trace = context.traces.load(&file, &format)?;
+    let (model, repeats) = repeated(table, trace.model, trace.period, format == Format::Mahimahi)?;
+    if let Some(horizon) = context.horizon.filter(|horizon| !repeats && start + trace.period < 0.9 * horizon) {
+        let after = match (format, role) {
+            (Format::Rates(_), _) => "its last rate holds",
+            (_, Role::Source(_)) => "nothing arrives",
+            (_, Role::Capacity(_)) => "nothing is served",
+        };
+        let [end, horizon] = [start + trace.duration, horizon].map(|time| Dimension::Time.show(time));
+        context.traces.remark(Remark::Warning(format!(
+            "{}: ends at {end}, well before the horizon of {horizon}, and then {after}. Check time_unit, or set repeat = true",
+            file.text()?
+        )));
+    }
+    Ok(model)
+}
+
+/// Reads a trace as a config would that had these keys, `file` among them.
+pub(crate) fn read_trace_from_flags(keys: &[(&str, &str)]) -> Result<(Trace, Vec<Remark>)> {
+    let node = |key: &str, text: &str| match key {
+        "file" => Node::new(Value::Text(text.to_owned()), Place::Nowhere),
+        _ => Node::parse_value(text, Place::Nowhere),
+    };
+    let entries = keys.iter().map(|(key, text)| ((*key).to_owned(), node(key, text)));
+    let (node, source) =
+        (Node::new(Value::Table(entries.collect()), Place::Nowhere), Source::new(Path::new("fit"), String::new()));
+    let (table, traces) = (Field { node: &node, path: String::new(), source: &source }, Traces::default());
+    table.allow(
+        &self::keys().into_iter().filter(|key| !COMMON.contains(key)).chain(["file", "format"]).collect::<Vec<_>>(),
+    )?;
+    Ok((traces.load(&table.require("file")?, &format(&table)?)?, traces.take_remarks()))
+}
+
+fn format(table: &Field) -> Result<Format> {
+    let missing = || table.error("the key `format` is missing; add one of: packets, rates, mahimahi, pcap");
+    let (name, keys) = table.get("format").ok_or_else(missing)?.keyword(&FORMATS)?;
+    if let Some((_, field)) = table.entries()?.find(|(key, _)| !COMMON.contains(key) && !keys.contains(key)) {
+        let own = if keys.is_empty() { "remove it".to_owned() } else { format!("that takes {}", keys.join(", ")) };
+        return Err(field.error(format!("is not a key of the format `{name}`; {own}")));
+    }
+    Ok(match name {
+        "packets" => Format::Packets(layout(table, "size", Dimension::Data, Decimal::new(8, 0))?),
+        "rates" => Format::Rates(layout(table, "rate", Dimension::Rate, Decimal::ONE)?),
+        "mahimahi" => Format::Mahimahi,
+        _ => Format::Capture(filter(table)?),
+    })
+}
+
+fn layout(table: &Field, value: &str, dimension: Dimension, default_unit: Decimal) -> Result<Layout> {
+    let unit = |key: &str, dimension| {
+        table.optional(key, |field| parse_unit(field.text()?.trim(), dimension).map_err(|reason| field.error(reason)))
+    };
+    let column = |key: &str| {
+        table.optional(key, |field| match field.node.as_text() {
+            Some(name) => Ok(Column::Name(name.to_owned())),
+            None => Ok(Column::Number(field.whole(1, 1 << 20)? as usize)),
+        })
+    };
+    let time_unit = unit("time_unit", Dimension::Time)?.unwrap_or(Decimal::ONE);
+    let mut layout = Layout::new(time_unit, unit(&format!("{value}_unit"), dimension)?.unwrap_or(default_unit));
+    (layout.time_column, layout.value_column) = (column("time_column")?, column(&format!("{value}_column"))?);
+    layout.decimal_mark = table.optional("decimal_mark", |field| Ok(field.keyword(&[(".", '.'), (",", ',')])?.1))?;
+    Ok(layout)
+}
+
+fn filter(table: &Field) -> Result<Filter> {
+    let mut filter = Filter::default();
+    for (address, port, endpoint) in ENDPOINTS {
+        if let Some(field) = table.get(address) {
+            field.accept(filter.require_address(endpoint, &field.list(usize::MAX, Field::text)?))?;
+        }
+        if let Some(field) = table.get(port) {
+            filter.require_port(endpoint, &field.list(usize::MAX, |port| Ok(port.whole(0, 65_535)? as u16))?);
+        }
+    }
+    for field in table.optional("protocol", |list| list.items(256))?.unwrap_or_default() {
+        let protocol = field
+            .node
+            .as_text()
+            .map_or_else(|| field.whole(0, 255).map(|n| n.to_string()), |text| Ok(text.to_owned()))?;
+        field.accept(filter.allow_protocol(&protocol))?;
+    }
+    Ok(filter)
+}

@@ -1,0 +1,245 @@
+//! What replications have measured and found, in a form that adds up. It is part of the shard
+//! format, under the rules in [`super::record`].
+
+use serde::{Deserialize, Serialize};
+
+use super::moments::Moments;
+use super::record::Pair;
+use crate::error::Exit;
+use crate::units::Dimension;
+
+/// The terminal and the report name this many failures; violations.csv has all.
+pub(crate) const FAILURES_KEPT: usize = 10;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Verdict {
+    Holds,
+    Violated,
+    AssumptionBroken,
+    Unchecked,
+}
+
+impl Verdict {
+    pub(crate) fn of(checked: bool, broken: bool, violated: bool) -> Self {
+        match (checked, broken, violated) {
+            (false, ..) => Self::Unchecked,
+            (_, true, _) => Self::AssumptionBroken,
+            (.., true) => Self::Violated,
+            _ => Self::Holds,
+        }
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Holds => "holds",
+            Self::Violated => "violated",
+            Self::AssumptionBroken => "assumption_broken",
+            Self::Unchecked => "unchecked",
+        }
+    }
+
+    pub(crate) fn exit(self) -> Exit {
+        match self {
+            Self::Holds | Self::Unchecked => Exit::Holds,
+            Self::Violated => Exit::Violated,
+            Self::AssumptionBroken => Exit::AssumptionBroken,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Check {
+    Envelope,
+    LinkCurve,
+    LeftoverCurve,
+    Claim,
+    OutputEnvelope,
+    BacklogBound,
+    DelayBound,
+    PacketLag,
+    SubsetBacklog,
+    SubsetOutput,
+}
+
+impl Check {
+    /// Its name in violations.csv, and what its failure means.
+    pub(crate) fn words(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Envelope => ("envelope", "arrivals exceed the envelope"),
+            Self::LinkCurve => ("link_curve", "the link falls below its service curve"),
+            Self::LeftoverCurve => ("leftover_curve", "service falls below the leftover curve"),
+            Self::Claim => ("claim", "service falls below the claim"),
+            Self::OutputEnvelope => ("output_envelope", "departures exceed the output envelope"),
+            Self::BacklogBound => ("backlog_bound", "the backlog exceeds its bound"),
+            Self::DelayBound => ("delay_bound", "the delay exceeds its bound"),
+            Self::PacketLag => ("packet_lag", "the lag behind GPS exceeds the largest packet"),
+            Self::SubsetBacklog => ("subset_backlog", "the subset's backlog exceeds its bound"),
+            Self::SubsetOutput => ("subset_output", "the subset's departures exceed their bound"),
+        }
+    }
+
+    pub(crate) fn verdict(self) -> Verdict {
+        Verdict::of(true, matches!(self, Self::Envelope | Self::LinkCurve), true)
+    }
+
+    pub(crate) fn dimension(self) -> Dimension {
+        if self == Self::DelayBound { Dimension::Time } else { Dimension::Data }
+    }
+}
+
+/// A failed check, where it is worst.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Failure {
+    pub(crate) point: usize,
+    pub(crate) replication: u64,
+    /// Empty for the link and the subset.
+    pub(crate) flow: String,
+    /// Whether a replay would not show this flow unasked.
+    pub(crate) hidden: bool,
+    pub(crate) check: Check,
+    pub(crate) amount: f64,
+    pub(crate) interval: [f64; 2],
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Totals {
+    pub(crate) replications: u64,
+    pub(crate) breakpoints: u64,
+    /// Replications by verdict.
+    pub(crate) violated: u64,
+    pub(crate) broken: u64,
+    /// Runs of a member in which it was never backlogged.
+    pub(crate) never_backlogged: u64,
+    pub(crate) failure_count: u64,
+    pub(crate) failures: Vec<Failure>,
+}
+
+impl Totals {
+    pub(crate) fn merge(&mut self, other: &Self) {
+        self.replications += other.replications;
+        self.breakpoints += other.breakpoints;
+        self.violated += other.violated;
+        self.broken += other.broken;
+        self.never_backlogged += other.never_backlogged;
+        self.failure_count += other.failure_count;
+        let room = FAILURES_KEPT.saturating_sub(self.failures.len());
+        self.failures.extend(other.failures.iter().take(room).cloned());
+    }
+}
+
+/// Of some replications of one point.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Tally {
+    pub(crate) totals: Totals,
+    /// For each declared flow.
+    pub(crate) flows: Vec<FlowTally>,
+    /// For each shown member, if there is a report.
+    pub(crate) shown: Vec<ShownTally>,
+    /// Under a packet scheduler: the greatest lag behind GPS, and the largest packet.
+    pub(crate) lag: Option<[f64; 2]>,
+    /// With a subset: the greatest sum of its backlogs, and the greatest bound.
+    pub(crate) subset: Option<[f64; 2]>,
+}
+
+impl Tally {
+    pub(crate) fn merge(&mut self, other: Self) {
+        if self.totals.replications == 0 {
+            *self = other;
+            return;
+        }
+        self.totals.merge(&other.totals);
+        self.flows.iter_mut().zip(&other.flows).for_each(|(own, other)| own.merge(other));
+        for (own, other) in self.shown.iter_mut().zip(&other.shown) {
+            lower(&mut own.least_service, other.least_service.iter().copied());
+            lower(&mut own.leftover, other.leftover.iter().copied());
+        }
+        raise(&mut self.lag, other.lag);
+        raise(&mut self.subset, other.subset);
+    }
+}
+
+pub(crate) fn lower(least: &mut [f64], others: impl Iterator<Item = f64>) {
+    least.iter_mut().zip(others).for_each(|(least, other)| *least = least.min(other));
+}
+
+pub(crate) fn raise(greatest: &mut Option<[f64; 2]>, other: Option<[f64; 2]>) {
+    *greatest = greatest.iter().copied().chain(other).reduce(|a, b| [a[0].max(b[0]), a[1].max(b[1])]);
+}
+
+/// A declared flow. Its means take the average over its members as one replication's sample.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct FlowTally {
+    pub(crate) throughput: Moments,
+    pub(crate) backlog: Moments,
+    pub(crate) growth: Moments,
+    pub(crate) greatest: Pair,
+    pub(crate) bounds: Pair,
+    /// The greatest quotient of a run's maximum and that run's own bound.
+    pub(crate) ratios: Pair,
+    /// Runs of a member.
+    pub(crate) violations: u64,
+    pub(crate) never_backlogged: u64,
+    pub(crate) backlog_tail: Vec<Moments>,
+    pub(crate) delay_tail: Vec<Moments>,
+    /// If quantiles are asked for: all departed bits, and then those above each of [`delay_grid`].
+    pub(crate) delay_bits: Vec<f64>,
+}
+
+impl FlowTally {
+    pub(crate) fn new(backlog_levels: usize, delay_levels: usize) -> Self {
+        let empty = Moments::default();
+        Self {
+            throughput: empty,
+            backlog: empty,
+            growth: empty,
+            greatest: Pair::NONE,
+            bounds: Pair::NONE,
+            ratios: Pair::NONE,
+            violations: 0,
+            never_backlogged: 0,
+            backlog_tail: vec![empty; backlog_levels],
+            delay_tail: vec![empty; delay_levels],
+            delay_bits: Vec::new(),
+        }
+    }
+
+    fn merge(&mut self, other: &Self) {
+        self.throughput.merge(&other.throughput);
+        self.backlog.merge(&other.backlog);
+        self.growth.merge(&other.growth);
+        self.greatest = self.greatest.max(other.greatest);
+        self.bounds = self.bounds.max(other.bounds);
+        self.ratios = self.ratios.max(other.ratios);
+        self.violations += other.violations;
+        self.never_backlogged += other.never_backlogged;
+        let tails = self.backlog_tail.iter_mut().chain(&mut self.delay_tail);
+        tails.zip(other.backlog_tail.iter().chain(&other.delay_tail)).for_each(|(own, other)| own.merge(other));
+        self.delay_bits.iter_mut().zip(&other.delay_bits).for_each(|(own, other)| *own += other);
+    }
+
+    /// The least delay on the `grid` that this share of the departed bits did not pass.
+    pub(crate) fn delay_quantile(&self, share: f64, grid: &[f64]) -> f64 {
+        let Some((&all, above)) = self.delay_bits.split_first().filter(|(all, _)| **all > 0.0) else { return f64::NAN };
+        let level = above.iter().position(|&bits| bits <= (1.0 - share) * all);
+        level.map_or(f64::NAN, |level| grid[level]).min(self.greatest.delay)
+    }
+}
+
+/// The levels from which delay quantiles are read: 0, and steps of 1% up to the `horizon`.
+pub(crate) fn delay_grid(horizon: f64) -> Vec<f64> {
+    let mut grid: Vec<f64> =
+        std::iter::successors(Some(horizon), |level| Some(level / 1.01)).take(3000).chain([0.0]).collect();
+    grid.reverse();
+    grid
+}
+
+/// A shown member.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct ShownTally {
+    /// At each of its interval lengths; infinite if no backlogged period was that long.
+    pub(crate) least_service: Vec<f64>,
+    /// The least that any replication's leftover curve promised there.
+    pub(crate) leftover: Vec<f64>,
+    /// The first replication's path, thinned: [time, arrived, departed, backlog].
+    pub(crate) sketch: Vec<[f64; 4]>,
+}

@@ -1,0 +1,164 @@
+//! One point of a study in plain values: what to simulate, check and record.
+
+use fluidgps_engine::{Discipline, Envelope, Invalid, ServiceCurve, Share};
+use fluidgps_traffic::Model;
+
+#[derive(Clone)]
+pub(crate) struct Scenario {
+    pub(crate) horizon: f64,
+    pub(crate) seed: u64,
+    pub(crate) replications: u64,
+    pub(crate) link: Link,
+    /// Parents come before their children.
+    pub(crate) classes: Vec<Class>,
+    pub(crate) flows: Vec<Flow>,
+    pub(crate) output: Output,
+    pub(crate) statistics: Statistics,
+    /// For Theorem 2: flows, each with the share of the capacity that one member asks for.
+    pub(crate) subset: Vec<(usize, f64)>,
+    /// The flow whose worst case this is.
+    pub(crate) worst_case: Option<usize>,
+}
+
+/// A curve from the config, or one that is fitted to each path.
+#[derive(Clone)]
+pub(crate) enum Curve<T> {
+    Given(T),
+    Fitted,
+}
+
+impl<T> Curve<T> {
+    pub(crate) fn given(&self) -> Option<&T> {
+        match self {
+            Self::Given(curve) => Some(curve),
+            Self::Fitted => None,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Link {
+    pub(crate) capacity: Model,
+    pub(crate) curve: Curve<ServiceCurve>,
+    /// `None` is GPS itself.
+    pub(crate) scheduler: Option<Discipline>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Class {
+    pub(crate) name: String,
+    pub(crate) share: Share,
+}
+
+/// A declared flow, which stands for `count` members.
+#[derive(Clone)]
+pub(crate) struct Flow {
+    pub(crate) name: String,
+    pub(crate) count: usize,
+    /// Whether the members' names have a number.
+    pub(crate) numbered: bool,
+    pub(crate) share: Share,
+    pub(crate) envelope: Option<Curve<Envelope>>,
+    pub(crate) source: Model,
+    pub(crate) packet_size: Option<f64>,
+    pub(crate) claim: Option<ServiceCurve>,
+    pub(crate) delay_target: Option<f64>,
+    pub(crate) backlog_target: Option<f64>,
+}
+
+impl Flow {
+    pub(crate) fn member_name(&self, member: usize) -> String {
+        if self.numbered { format!("{}/{}", self.name, member + 1) } else { self.name.clone() }
+    }
+
+    pub(crate) fn given_envelope(&self) -> Option<&Envelope> {
+        self.envelope.as_ref()?.given()
+    }
+
+    pub(crate) fn is_fitted(&self) -> bool {
+        matches!(self.envelope, Some(Curve::Fitted))
+    }
+
+    pub(crate) fn is_saturated(&self) -> bool {
+        self.source.is_saturated()
+    }
+
+    /// In bits; infinite if the sizes have no limit.
+    pub(crate) fn largest_packet(&self) -> f64 {
+        self.packet_size.or(self.source.largest_packet()).unwrap_or(0.0)
+    }
+}
+
+/// The most that a flow may send: its envelope, in packets if they have a size, or else everything.
+pub(crate) fn heaviest_source(envelope: Option<&Envelope>, packet_size: Option<f64>) -> Result<Model, Invalid> {
+    match (envelope, packet_size) {
+        (None, _) => Ok(Model::saturated()),
+        (Some(envelope), None) => Ok(Model::greedy(envelope)),
+        (Some(envelope), Some(size)) => Model::greedy(envelope).cut_into_packets(size)?.shaped_in_packets(envelope),
+    }
+}
+
+/// A declared flow's index, and a member's among its `count`.
+pub(crate) type Member = (usize, usize);
+
+#[derive(Clone)]
+pub(crate) struct Output {
+    /// How many replications have their trajectory written.
+    pub(crate) trajectory: u64,
+    pub(crate) trajectory_rows: u64,
+    /// `None` leaves the choice to [`Scenario::shown`].
+    pub(crate) flows: Option<Vec<Member>>,
+    pub(crate) runs: bool,
+    pub(crate) packets: bool,
+    pub(crate) report: bool,
+}
+
+/// All lists ascend.
+#[derive(Clone)]
+pub(crate) struct Statistics {
+    pub(crate) warmup: f64,
+    pub(crate) backlog_levels: Vec<f64>,
+    pub(crate) delay_levels: Vec<f64>,
+    pub(crate) delay_quantiles: Vec<f64>,
+}
+
+impl Scenario {
+    pub(crate) fn class_shares(&self) -> Vec<Share> {
+        self.classes.iter().map(|class| class.share).collect()
+    }
+
+    pub(crate) fn members(&self) -> impl Iterator<Item = Member> {
+        self.flows.iter().enumerate().flat_map(|(index, flow)| (0..flow.count).map(move |member| (index, member)))
+    }
+
+    pub(crate) fn member_count(&self) -> usize {
+        self.flows.iter().map(|flow| flow.count).sum()
+    }
+
+    /// The members whose paths and curves are written. By default a `replay` shows all, if they are few.
+    pub(crate) fn shown(&self, replay: bool) -> Vec<Member> {
+        match &self.output.flows {
+            Some(chosen) => chosen.clone(),
+            None if replay && self.member_count() <= 100 => self.members().collect(),
+            None => (0..self.flows.len().min(20)).filter(|&k| self.flows[k].count > 0).map(|k| (k, 0)).collect(),
+        }
+    }
+
+    pub(crate) fn fits_a_curve(&self) -> bool {
+        self.link.curve.given().is_none() || self.flows.iter().any(Flow::is_fitted)
+    }
+
+    /// Roughly how many breakpoints one replication has.
+    pub(crate) fn breakpoints(&self) -> f64 {
+        self.sum_over_processes(|model| model.breakpoints(self.horizon))
+    }
+
+    /// Lemma 3: the most by which smooth processes, made piecewise linear, move all backlogs together.
+    pub(crate) fn approximation_error(&self) -> f64 {
+        self.sum_over_processes(|model| model.approximation_error(self.horizon))
+    }
+
+    fn sum_over_processes(&self, of: impl Fn(&Model) -> f64) -> f64 {
+        of(&self.link.capacity) + self.flows.iter().map(|flow| flow.count as f64 * of(&flow.source)).sum::<f64>()
+    }
+}

@@ -1,0 +1,87 @@
+//! packets.csv: each packet's arrival, its departure, and its departure under GPS.
+
+use std::collections::VecDeque;
+
+use fluidgps_engine::{Breakpoint, Departure};
+
+use super::outbox::Outbox;
+use super::point::Point;
+use crate::results::Sheet;
+
+/// Up to this many finished packets are held, so that each flow's rows stand together.
+const HELD_ROWS: usize = 1 << 15;
+
+/// Which server a departure is from.
+#[derive(Clone, Copy)]
+pub(super) enum Side {
+    Link,
+    Gps,
+}
+
+/// [size, arrival, departure, departure under GPS]; NaN until it has happened.
+type Packet = [f64; 4];
+
+#[derive(Clone, Default)]
+struct Queue {
+    /// The packets that are still in either server, and the number of the first.
+    waiting: VecDeque<Packet>,
+    first: u64,
+    /// How many of them have left each server.
+    gone: [usize; 2],
+}
+
+pub(super) struct PacketLog<'a> {
+    point: &'a Point,
+    replication: u64,
+    queues: Vec<Queue>,
+    finished: Vec<(usize, u64, Packet)>,
+}
+
+impl<'a> PacketLog<'a> {
+    pub(super) fn new(point: &'a Point, replication: u64) -> Self {
+        Self { point, replication, queues: vec![Queue::default(); point.flow_of.len()], finished: Vec::new() }
+    }
+
+    pub(super) fn arrive(&mut self, flow: usize, point: &Breakpoint) {
+        if point.jump > 0.0 && point.jump.is_finite() {
+            self.queues[flow].waiting.push_back([point.jump, point.time, f64::NAN, f64::NAN]);
+        }
+    }
+
+    pub(super) fn depart(&mut self, flow: usize, side: Side, departure: &Departure, outbox: &mut Outbox) {
+        let queue = &mut self.queues[flow];
+        let Some((time, packet)) = departure.packet_finished().zip(queue.waiting.get_mut(queue.gone[side as usize]))
+        else {
+            return;
+        };
+        packet[2 + side as usize] = time.max(packet[1]);
+        queue.gone[side as usize] += 1;
+        if queue.gone.iter().all(|&gone| gone > 0) {
+            self.finished.extend(queue.waiting.pop_front().map(|packet| (flow, queue.first, packet)));
+            (queue.first, queue.gone) = (queue.first + 1, queue.gone.map(|gone| gone - 1));
+        }
+        if self.finished.len() > HELD_ROWS {
+            self.write(outbox);
+        }
+    }
+
+    fn write(&mut self, outbox: &mut Outbox) {
+        self.finished.sort_by_key(|row| row.0);
+        for rows in self.finished.chunk_by(|a, b| a.0 == b.0) {
+            let name = self.point.name(self.point.member(rows[0].0));
+            for &(_, number, packet) in rows {
+                outbox.row(Sheet::Packets, self.replication).text(&name).integer(number).numbers(packet).end();
+            }
+        }
+        self.finished.clear();
+    }
+
+    /// A packet that has left the link, but not yet GPS, is written without that time.
+    pub(super) fn finish(mut self, outbox: &mut Outbox) {
+        for (flow, queue) in self.queues.iter().enumerate() {
+            let early = queue.waiting.iter().take(queue.gone[Side::Link as usize]).zip(queue.first..);
+            self.finished.extend(early.map(|(&packet, number)| (flow, number, packet)));
+        }
+        self.write(outbox);
+    }
+}

@@ -1,0 +1,145 @@
+//! The observer of a replication that records more than the server's own statistics.
+
+use fluidgps_engine::{Breakpoint, Checker, Departure, LeastService, Observer, Progress, Stretch, SubsetCheck, Tail};
+
+use super::outbox::Outbox;
+use super::packets::{PacketLog, Side};
+use super::path::Paths;
+use super::point::Point;
+
+/// One tail for each declared flow, or none if it is not asked for.
+#[derive(Default)]
+pub(super) struct Tails<'a> {
+    pub(super) backlog: Vec<Tail<'a>>,
+    pub(super) delay: Vec<Tail<'a>>,
+    pub(super) quantiles: Vec<Tail<'a>>,
+}
+
+impl<'a> Tails<'a> {
+    pub(super) fn new(point: &'a Point) -> Self {
+        let (flows, statistics) = (&point.scenario.flows, &point.scenario.statistics);
+        let tails =
+            |asked: &[f64], levels| flows.iter().take_while(|_| !asked.is_empty()).map(|_| Tail::new(levels)).collect();
+        Self {
+            backlog: tails(&statistics.backlog_levels, &point.levels[0]),
+            delay: tails(&statistics.delay_levels, &point.levels[1]),
+            quantiles: tails(&statistics.delay_quantiles, &point.levels[2]),
+        }
+    }
+
+    fn measures_delay(&self) -> bool {
+        !(self.delay.is_empty() && self.quantiles.is_empty())
+    }
+}
+
+pub(super) struct Recorder<'a, 'b> {
+    pub(super) point: &'a Point,
+    pub(super) outbox: &'a mut Outbox<'b>,
+    pub(super) checker: Option<Checker<'a>>,
+    pub(super) subset: Option<SubsetCheck>,
+    pub(super) paths: Option<Paths<'a>>,
+    pub(super) packets: Option<PacketLog<'a>>,
+    /// For each shown flow, or for none.
+    pub(super) least_service: &'a mut [LeastService],
+    pub(super) tails: Tails<'a>,
+    pub(super) warm: bool,
+}
+
+impl Recorder<'_, '_> {
+    /// Whether it has nothing to do but pass events on to the checker.
+    pub(super) fn is_idle(&self) -> bool {
+        let lists = self.least_service.is_empty() && self.tails.backlog.is_empty() && !self.tails.measures_delay();
+        lists && self.subset.is_none() && self.paths.is_none() && self.packets.is_none()
+    }
+}
+
+/// Passes an event on to both checks.
+macro_rules! to_checks {
+    ($self:ident.$hook:ident($($argument:expr),*)) => {{
+        if let Some(checker) = &mut $self.checker {
+            checker.$hook($($argument),*);
+        }
+        if let Some(subset) = &mut $self.subset {
+            subset.$hook($($argument),*);
+        }
+    }};
+}
+
+impl Observer for Recorder<'_, '_> {
+    #[inline]
+    fn arrival(&mut self, flow: usize, point: &Breakpoint) {
+        to_checks!(self.arrival(flow, point));
+        if let Some(packets) = &mut self.packets {
+            packets.arrive(flow, point);
+        }
+    }
+
+    #[inline]
+    fn capacity(&mut self, point: &Breakpoint) {
+        to_checks!(self.capacity(point));
+    }
+
+    fn stretch(&mut self, flow: usize, stretch: &Stretch) {
+        to_checks!(self.stretch(flow, stretch));
+        if let Some(place) = self.point.shown_at[flow].map(usize::from) {
+            if let Some(paths) = &mut self.paths {
+                paths.follow(place, stretch, self.outbox);
+            }
+            if let Some(least) = self.least_service.get_mut(place) {
+                least.follow(stretch);
+            }
+        }
+        if self.warm && !self.tails.backlog.is_empty() {
+            self.tails.backlog[self.point.flow_of[flow] as usize].add_backlog(stretch);
+        }
+    }
+
+    #[inline]
+    fn wants_departures(&self) -> bool {
+        self.packets.is_some() || (self.warm && self.tails.measures_delay())
+    }
+
+    fn departure(&mut self, flow: usize, departure: &Departure) {
+        if let Some(packets) = &mut self.packets {
+            packets.depart(flow, Side::Link, departure, self.outbox);
+        }
+        if self.point.scenario.link.scheduler.is_none() {
+            self.reference_departure(flow, departure);
+        }
+        for tails in [&mut self.tails.delay, &mut self.tails.quantiles] {
+            if let Some(tail) = tails.get_mut(self.point.flow_of[flow] as usize).filter(|_| self.warm) {
+                tail.add_delay(departure);
+            }
+        }
+    }
+
+    #[inline]
+    fn reference_stretch(&mut self, flow: usize, stretch: &Stretch) {
+        to_checks!(self.reference_stretch(flow, stretch));
+    }
+
+    fn reference_departure(&mut self, flow: usize, departure: &Departure) {
+        if let Some(packets) = &mut self.packets {
+            packets.depart(flow, Side::Gps, departure, self.outbox);
+        }
+    }
+
+    #[inline]
+    fn progress(&mut self, progress: &Progress) {
+        to_checks!(self.progress(progress));
+    }
+
+    #[inline]
+    fn backlogged(&mut self, flow: usize, backlogged: bool) {
+        to_checks!(self.backlogged(flow, backlogged));
+    }
+
+    #[inline]
+    fn idle(&mut self, class: Option<usize>) {
+        to_checks!(self.idle(class));
+    }
+
+    fn warmed_up(&mut self) {
+        self.warm = true;
+    }
+}

@@ -1,0 +1,49 @@
+//! The most members of a flow. Every bound rises with one more, so bisection finds it.
+
+use fluidgps_engine::Guarantee;
+
+use super::{Answer, Outcome, Problem, first_that};
+use crate::config::limits;
+use crate::error::{Error, Result};
+
+/// If this many fit, any number does.
+const COUNTLESS: u64 = 1 << 50;
+
+pub(crate) fn count(mut problem: Problem, flow: usize) -> Result<Outcome> {
+    let (name, given) = (problem.worst.flows[flow].name.clone(), problem.worst.flows[flow].count);
+    let set = |problem: &mut Problem, count: u64| {
+        let flow = &mut problem.worst.flows[flow];
+        (flow.count, flow.numbered) = (count as usize, true);
+    };
+    set(&mut problem, 1);
+    if let Some(reason) = problem.obstacle() {
+        return Ok(Err(reason));
+    }
+    let mut most = |guarantee| {
+        let too_many = first_that(1..COUNTLESS, |count| {
+            set(&mut problem, count);
+            Ok(!problem.is_met(guarantee)?)
+        });
+        too_many.map(|too_many| if too_many == COUNTLESS { f64::INFINITY } else { (too_many - 1) as f64 })
+    };
+    let (found, older) = (most(Guarantee::Leftover)?, most(Guarantee::GuaranteedRate)?);
+    let line = if found.is_finite() {
+        set(&mut problem, found as u64 + 1);
+        let state = problem.tightest()?.1;
+        if found == 0.0 {
+            return Ok(Err(format!("even with one member of {name}, {state}")));
+        }
+        format!("The link admits {found} of {name}. With one more, {state}.")
+    } else {
+        format!("The link admits any number of {name}: no target depends on it.")
+    };
+    set(&mut problem, if found.is_finite() { found as u64 } else { given as u64 });
+    if problem.worst.member_count() > limits::FLOWS {
+        let limit = limits::FLOWS;
+        return Err(Error::new(format!(
+            "{line} That is over the limit of {limit} flows, and cannot be confirmed; scale the link down"
+        )));
+    }
+    let lines = vec![line, format!("The guaranteed-rate curve would admit {older}.")];
+    Ok(Ok(Answer { problem, rows: vec![("count", name, [found, older])], lines }))
+}

@@ -1,0 +1,126 @@
+//! From targets to decisions: a link's rate, a flow's count, or the weights.
+
+mod count;
+mod link_rate;
+mod weights;
+
+use fluidgps_engine::{Guarantee, PacketCorrection};
+
+pub(crate) use count::count;
+pub(crate) use link_rate::link_rate;
+pub(crate) use weights::weights;
+
+use crate::error::Result;
+use crate::scenario::{Flow, Scenario};
+use crate::simulate::{theory, worst_case};
+use crate::units::Dimension::{Data, Time};
+
+/// A bound that equals its target in exact arithmetic meets it, whatever rounding does.
+const MET: f64 = 1.0 + 1e-13;
+
+/// An answer, or why there is none.
+pub(crate) type Outcome = std::result::Result<Answer, String>;
+
+pub(crate) struct Answer {
+    /// With the answer in place.
+    pub(crate) problem: Problem,
+    /// For size.csv: the question, the flow, and the value by the leftover and the guaranteed-rate curve.
+    pub(crate) rows: Vec<(&'static str, String, [f64; 2])>,
+    pub(crate) lines: Vec<String>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Problem {
+    /// A worst case, so all its curves are given.
+    pub(crate) worst: Scenario,
+}
+
+impl Problem {
+    pub(crate) fn new(worst: Scenario) -> Self {
+        Self { worst }
+    }
+
+    /// For each flow, the greater quotient of a bound and its target; 0 if it has no target or no members.
+    fn strains(&self, guarantee: Guarantee) -> Result<Vec<f64>> {
+        let analysis = worst_case::analysis(&self.worst)?;
+        let packets = self.worst.link.scheduler.map(|_| PacketCorrection::new(analysis.link(), self.largest_packet()));
+        let strain = |(index, flow): (usize, &Flow)| {
+            if !has_target(flow) {
+                return 0.0;
+            }
+            let bounds = theory::bounds(&analysis, packets, index, guarantee);
+            let quotients = [
+                flow.delay_target.map(|target| bounds.delay / target),
+                flow.backlog_target.map(|target| bounds.backlog / target),
+            ];
+            quotients.into_iter().flatten().fold(0.0, f64::max)
+        };
+        Ok(self.worst.flows.iter().enumerate().map(strain).collect())
+    }
+
+    fn is_met(&self, guarantee: Guarantee) -> Result<bool> {
+        Ok(self.strains(guarantee)?.iter().all(|&strain| strain <= MET))
+    }
+
+    /// The flows with targets, by their headroom.
+    pub(crate) fn tightest_first(&self) -> Result<Vec<usize>> {
+        let strains = self.strains(Guarantee::Leftover)?;
+        let mut flows: Vec<usize> = (0..strains.len()).filter(|&flow| has_target(&self.worst.flows[flow])).collect();
+        flows.sort_by(|&a, &b| strains[b].total_cmp(&strains[a]));
+        Ok(flows)
+    }
+
+    /// The tightest flow's name, and how its bounds stand to its targets.
+    fn tightest(&self) -> Result<(String, String)> {
+        let Some(&index) = self.tightest_first()?.first() else { return Ok(Default::default()) };
+        let (name, strain) = (self.worst.flows[index].name.clone(), self.strains(Guarantee::Leftover)?[index]);
+        let state = match strain {
+            f64::INFINITY => format!("{name} has no finite bound, since too little rate is left for it"),
+            _ => format!("a bound of {name} is {} times its target", crate::units::significant(strain, 6)),
+        };
+        Ok((name, state))
+    }
+
+    fn largest_packet(&self) -> f64 {
+        self.worst.flows.iter().filter(|flow| flow.count > 0).filter_map(|flow| flow.packet_size).fold(0.0, f64::max)
+    }
+
+    /// Why no rate and no weights can meet some target.
+    fn obstacle(&self) -> Option<String> {
+        let latency =
+            self.worst.link.curve.given().map(|curve| curve.time_to_serve(0.0)).filter(|time| time.is_finite());
+        let (latency, packet) = (latency.unwrap_or(0.0), self.largest_packet());
+        self.worst.flows.iter().filter(|flow| has_target(flow)).find_map(|flow| {
+            let name = &flow.name;
+            let Some(envelope) = flow.given_envelope() else {
+                return Some(format!("{name} has a target but no envelope, so nothing bounds it; give it one"));
+            };
+            let (sends, least_backlog) = (envelope.at(1.0) > 0.0, envelope.at(latency) + packet);
+            match (flow.delay_target, flow.backlog_target) {
+                (Some(target), _) if sends && (target < latency || (target == latency && envelope.at(0.0) > 0.0)) => {
+                    Some(format!("the delay target of {name}, {}, is not above the link's latency of {}", Time.show(target), Time.show(latency)))
+                }
+                (_, Some(target)) if least_backlog > target * MET => Some(format!(
+                    "the backlog target of {name}, {}, is below the {} that its burst and the link's latency can queue at any rate",
+                    Data.show(target),
+                    Data.show(least_backlog),
+                )),
+                _ => None,
+            }
+        })
+    }
+}
+
+fn has_target(flow: &Flow) -> bool {
+    flow.count > 0 && flow.delay_target.or(flow.backlog_target).is_some()
+}
+
+/// The first number in `range` at which `holds` turns true for good, or the range's end.
+fn first_that(range: std::ops::Range<u64>, mut holds: impl FnMut(u64) -> Result<bool>) -> Result<u64> {
+    let (mut low, mut high) = (range.start, range.end);
+    while low < high {
+        let middle = low.midpoint(high);
+        (low, high) = if holds(middle)? { (low, middle) } else { (middle + 1, high) };
+    }
+    Ok(low)
+}

@@ -1,0 +1,114 @@
+//! All that goes to the terminal. Results go to stdout, and everything else to stderr.
+
+use std::borrow::Cow;
+use std::cell::Cell;
+use std::fmt::Display;
+use std::io::{ErrorKind, Write};
+use std::time::Duration;
+
+use comfy_table::{CellAlignment, presets};
+use console::{Style, style};
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::config::Remark;
+use crate::error::{Error, Exit, Result};
+use crate::summary::Table;
+
+thread_local! {
+    /// Only the thread that runs a command prints.
+    static QUIET: Cell<bool> = const { Cell::new(false) };
+}
+
+pub(crate) fn set_quiet(quiet: bool) {
+    QUIET.set(quiet);
+}
+
+pub(crate) fn is_quiet() -> bool {
+    QUIET.get()
+}
+
+/// False for what could drive a terminal, break a line, or reverse the text after it.
+pub(crate) fn is_printable(c: char) -> bool {
+    !c.is_control() && !matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
+}
+
+/// `text` with all that is not printable, but for line ends, spelt out.
+pub(crate) fn printable(text: &str) -> Cow<'_, str> {
+    let safe = |c: char| c == '\n' || is_printable(c);
+    if text.chars().all(safe) {
+        return text.into();
+    }
+    text.chars()
+        .map(|c| if safe(c) { c.to_string() } else { c.escape_default().to_string() })
+        .collect::<String>()
+        .into()
+}
+
+fn tell(label: &str, colour: Style, message: impl Display) {
+    // There is nowhere left to report that stderr is gone.
+    _ = writeln!(std::io::stderr(), "{} {}", colour.for_stderr().apply_to(label), printable(&message.to_string()));
+}
+
+pub(crate) fn note(message: impl Display) {
+    if !is_quiet() {
+        tell("note:", Style::new().cyan(), message);
+    }
+}
+
+pub(crate) fn warn(message: impl Display) {
+    tell("warning:", Style::new().yellow(), message);
+}
+
+pub(crate) fn error(error: &Error) {
+    tell("error:", Style::new().red().bold(), error);
+}
+
+pub(crate) fn remarks(remarks: Vec<Remark>) {
+    for remark in remarks {
+        match remark {
+            Remark::Note(text) => note(text),
+            Remark::Warning(text) => warn(text),
+        }
+    }
+}
+
+/// A reader that has gone away is no error, but a full disk is.
+pub(crate) fn write_out(text: impl Display) -> Result<()> {
+    match writeln!(std::io::stdout(), "{text}") {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Error::new(format!("cannot write to stdout: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub(crate) fn print(text: impl Display) -> Result<()> {
+    write_out(printable(&text.to_string()))
+}
+
+pub(crate) fn print_verdict(text: &str, exit: Exit) -> Result<()> {
+    let line = style(printable(text)).bold();
+    write_out(if exit == Exit::Holds { line.green() } else { line.red() })
+}
+
+pub(crate) fn print_table(table: &Table) -> Result<()> {
+    let mut text = comfy_table::Table::new();
+    text.load_style(presets::NOTHING).set_header(&table.header).add_rows(&table.rows);
+    for (column, title) in text.column_iter_mut().zip(&table.header) {
+        column.set_padding((0, 2));
+        column.set_cell_alignment(if Table::is_text(title) { CellAlignment::Left } else { CellAlignment::Right });
+    }
+    print(text.trim_fmt())
+}
+
+/// A bar on stderr, if that is a terminal.
+pub(crate) fn progress(done: u64, all: u64) -> ProgressBar {
+    let style = ProgressStyle::with_template("{spinner} {elapsed:>3} {wide_bar} {percent:>3}% about {eta} left");
+    let Some(style) = style.ok().filter(|_| !is_quiet() && console::user_attended_stderr()) else {
+        return ProgressBar::hidden();
+    };
+    let bar =
+        ProgressBar::new(all).with_style(style).with_position(done).with_finish(indicatif::ProgressFinish::AndClear);
+    bar.enable_steady_tick(Duration::from_millis(120));
+    bar
+}

@@ -1,0 +1,198 @@
+//! Quantities with units: read exactly, and written for people.
+
+use fluidgps_traffic::Decimal;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Dimension {
+    Time,
+    Data,
+    Rate,
+    Number,
+}
+
+impl Dimension {
+    pub(crate) fn describe(self) -> &'static str {
+        match self {
+            Self::Time => "a time, such as \"20 ms\" (ns, us, ms, s, min, h, d)",
+            Self::Data => "an amount of data, such as \"1500 B\" (b, kb, Mb, B, kB, MB, KiB, MiB)",
+            Self::Rate => "a rate, such as \"10 Mbps\" (bps, kbps, Mbps, Gbps, MB/s)",
+            Self::Number => "a plain number",
+        }
+    }
+
+    /// The unit in which `value` reads best, and its size.
+    pub(crate) fn unit_for(self, value: f64) -> (&'static str, f64) {
+        let (names, least): (&[_], i32) = match self {
+            Self::Time => (&["ns", "µs", "ms", "s"], -3),
+            Self::Data => (&["bit", "kbit", "Mbit", "Gbit", "Tbit"], 0),
+            Self::Rate => (&["bps", "kbps", "Mbps", "Gbps", "Tbps"], 0),
+            Self::Number => (&[""], 0),
+        };
+        let power = if value == 0.0 { 0.0 } else { ((value.abs() * (1.0 + 5e-5)).log10() / 3.0).floor() };
+        let power = (power as i32).clamp(least, least + names.len() as i32 - 1);
+        (names[(power - least) as usize], 1000_f64.powi(power))
+    }
+
+    /// `value` to four digits, with its unit.
+    pub(crate) fn show(self, value: f64) -> String {
+        self.show_to(value, 4)
+    }
+
+    pub(crate) fn show_to(self, value: f64, digits: usize) -> String {
+        if !value.is_finite() {
+            return if value.is_nan() { "-" } else { "inf" }.to_owned();
+        }
+        let (unit, size) = self.unit_for(value);
+        format!("{} {unit}", significant(value / size, digits)).trim_end().to_owned()
+    }
+}
+
+/// `value` rounded to that many `digits`, without trailing zeros.
+pub(crate) fn significant(value: f64, digits: usize) -> String {
+    let rounded: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
+    if rounded == 0.0 || (1e-4..1e9).contains(&rounded.abs()) {
+        (rounded + 0.0).to_string()
+    } else {
+        format!("{rounded:e}")
+    }
+}
+
+/// The nearest number of that many `digits` that is not below `value` if `up`, or else not above it.
+pub(crate) fn round_towards(value: f64, digits: usize, up: bool) -> f64 {
+    let text = format!("{value:.*e}", digits - 1);
+    let nearest = text.parse().unwrap_or(value);
+    if nearest == value || (nearest > value) == up {
+        return nearest;
+    }
+    let stepped = text.replace('.', "").split_once('e').and_then(|(mantissa, exponent)| {
+        let mantissa = mantissa.parse::<i64>().ok()? + if up { 1 } else { -1 };
+        Some(Decimal::new(mantissa, exponent.parse::<i16>().ok()? + 1 - digits as i16).to_f64())
+    });
+    stepped.unwrap_or(value)
+}
+
+/// `count` of a `thing`, in the plural where it needs one.
+pub(crate) fn counted(count: u64, thing: &str) -> String {
+    format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
+}
+
+/// A number with an optional unit, in seconds, bits or bits per second.
+pub(crate) fn parse_quantity(text: &str, dimension: Dimension) -> Result<f64, String> {
+    let text = text.trim();
+    let end = text.find(|c: char| !c.is_ascii_digit() && !"+-._eE".contains(c)).unwrap_or(text.len());
+    let (number, unit) = (&text[..end], text[end..].trim_start());
+    if unit.starts_with(|c: char| c == ',' || c.is_ascii_digit()) {
+        return Err(format!("{text:?} is ambiguous; write it with a decimal point, and without thousands separators"));
+    }
+    let number = Decimal::parse(&number.replace('_', ""));
+    let number =
+        number.ok_or_else(|| format!("{text:?} does not start with a number; give {}", dimension.describe()))?;
+    Ok(if unit.is_empty() { number } else { number.times(parse_unit(unit, dimension)?) }.to_f64())
+}
+
+/// The size of a unit in seconds, bits or bits per second.
+pub(crate) fn parse_unit(unit: &str, dimension: Dimension) -> Result<Decimal, String> {
+    let lower = unit.to_ascii_lowercase();
+    let per_second = ["/s", "/sec", "ps"].iter().find_map(|end| lower.strip_suffix(end));
+    let (amount, suffix) = unit.split_at(per_second.map_or(unit.len(), str::len));
+    let (found, size) = match (time_unit(&lower), data_unit(amount, suffix)) {
+        (Some(size), _) => (Dimension::Time, Ok(size)),
+        (_, Some(size)) => (if suffix.is_empty() { Dimension::Data } else { Dimension::Rate }, size),
+        _ => return Err(format!("{unit:?} is not a unit; give {}", dimension.describe())),
+    };
+    if found != dimension {
+        return Err(format!("{unit:?} is the wrong kind of unit; give {}", dimension.describe()));
+    }
+    size
+}
+
+fn time_unit(unit: &str) -> Option<Decimal> {
+    let (mantissa, exponent) = match unit {
+        "ns" => (1, -9),
+        "us" | "µs" | "μs" => (1, -6),
+        "ms" => (1, -3),
+        "s" | "sec" => (1, 0),
+        "min" => (60, 0),
+        "h" => (3600, 0),
+        "d" => (86_400, 0),
+        _ => return None,
+    };
+    Some(Decimal::new(mantissa, exponent))
+}
+
+/// The size of `amount`, or why it could be either bits or bytes. `suffix` makes it a rate.
+fn data_unit(amount: &str, suffix: &str) -> Option<Result<Decimal, String>> {
+    const PREFIXES: [(&str, i64); 10] = [
+        ("", 1),
+        ("k", 1_000),
+        ("M", 1_000_000),
+        ("G", 1_000_000_000),
+        ("T", 1_000_000_000_000),
+        ("P", 1_000_000_000_000_000),
+        ("Ki", 1 << 10),
+        ("Mi", 1 << 20),
+        ("Gi", 1 << 30),
+        ("Ti", 1 << 40),
+    ];
+    let (written, word) = amount.split_at(amount.find(['b', 'B'])?);
+    let &(prefix, factor) = PREFIXES.iter().find(|(prefix, _)| prefix.eq_ignore_ascii_case(written))?;
+    // Whoever wrote the rest of the unit in the wrong case may have done so with the b too.
+    let careful = (written == prefix || written == "K") && !suffix.contains(char::is_uppercase);
+    let bits = match word.to_ascii_lowercase().as_str() {
+        "bit" | "bits" => 1,
+        "byte" | "bytes" => 8,
+        _ if word == "b" && (careful || suffix == "ps") => 1,
+        _ if word == "B" && careful => 8,
+        "b" => {
+            let [bits, bytes] = if suffix.is_empty() { ["b", "B"] } else { ["bps", "B/s"] };
+            let readings = format!("write {prefix}{bits} for bits or {prefix}{bytes} for bytes");
+            return Some(Err(format!("\"{amount}{suffix}\" is ambiguous; {readings}")));
+        }
+        _ => return None,
+    };
+    Some(Ok(Decimal::new(factor * bits, 0)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Dimension::{Data, Number, Rate, Time};
+    use super::*;
+
+    #[test]
+    fn units_are_applied_exactly() {
+        let times = [("7 ms", 0.007), ("7000us", 0.007), ("4.35 µs", 4.35e-6), ("1.5min", 90.0), ("1e-3 d", 86.4)];
+        let data = [("1500 B", 12e3), ("3kb", 3e3), ("3 KB", 24e3), ("1 KiB", 8192.0), ("2 mbit", 2e6), ("12", 12.0)];
+        let rates = [("1.1 mbps", 1.1e6), ("1 MBps", 8e6), ("1 MB/s", 8e6), ("2 Gbit/s", 2e9), ("1_000 bps", 1e3)];
+        for (dimension, cases) in [(Time, &times[..]), (Data, &data), (Rate, &rates)] {
+            cases.iter().for_each(|&(text, value)| assert_eq!(parse_quantity(text, dimension), Ok(value), "{text}"));
+        }
+    }
+
+    #[test]
+    fn doubtful_quantities_are_refused() {
+        let refusal = |text, dimension| parse_quantity(text, dimension).unwrap_err();
+        assert!(refusal("1 mb", Data).contains("Mb for bits or MB for bytes"));
+        for text in ["1 MBPS", "1 mb/s", "1 mBps"] {
+            assert!(refusal(text, Rate).contains("Mbps for bits or MB/s for bytes"));
+        }
+        assert!(refusal("1,5 s", Time).contains("decimal point"));
+        assert!(refusal("1 MB", Rate).contains("wrong kind") && refusal("1 s", Number).contains("wrong kind"));
+        assert!(refusal("1 parsec", Time).contains("not a unit") && refusal("nan", Time).contains("number"));
+    }
+
+    #[test]
+    fn rounding_keeps_its_side() {
+        let both = |value| [false, true].map(|up| round_towards(value, 3, up));
+        assert_eq!(
+            [1.2341, 1.2371, 0.5, 0.0, 999.1].map(both),
+            [[1.23, 1.24], [1.23, 1.24], [0.5; 2], [0.0; 2], [999.0, 1e3]]
+        );
+    }
+
+    #[test]
+    fn values_are_shown_in_the_unit_that_fits() {
+        let shown = [Time.show(0.01234567), Rate.show(999_999.9), Data.show(0.0), Time.show(f64::INFINITY)];
+        assert_eq!(shown, ["12.35 ms", "1 Mbps", "0 bit", "inf"]);
+    }
+}
