@@ -108,7 +108,11 @@ pub(crate) fn remarks(facts: &Facts, tally: &Tally) -> Vec<String> {
         }
     }
     if let Some(((flow, gap), seen)) = facts.worst_case.and_then(|worst| Some((worst, tally.flows.get(worst.0)?))) {
-        let (backlog, delay) = (seen.bounds.backlog - seen.greatest.backlog, seen.bounds.delay - seen.greatest.delay);
+        // worst_case.csv keeps the rounding, which here would only be noise.
+        let plain = |gap: f64, scale: f64| if gap.abs() < 1e-12 * scale && scale.is_finite() { 0.0 } else { gap };
+        let (bounds, gap) = (seen.bounds, plain(gap, seen.throughput.mean() * facts.horizon));
+        let backlog = plain(bounds.backlog - seen.greatest.backlog, bounds.backlog);
+        let delay = plain(bounds.delay - seen.greatest.delay, bounds.delay);
         let bounds =
             format!(", to the backlog bound {}, and to the delay bound {}", Data.show(backlog), Time.show(delay));
         let (name, horizon, bounds) =

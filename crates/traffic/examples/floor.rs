@@ -14,7 +14,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     let kind = |peak| Model::on_off(peak, Distribution::exponential(1.0)?, Distribution::exponential(3.0)?);
     let kinds = [kind(3.0)?, kind(3.66667)?, kind(4.33333)?, kind(5.0)?];
-    let stream = |flow: usize| kinds[flow % 4].stream(StreamKey::new(&format!("k{}/{}", flow % 4, flow / 4 + 1)).of(1, 0));
+    let stream =
+        |flow: usize| kinds[flow % 4].stream(StreamKey::new(&format!("k{}/{}", flow % 4, flow / 4 + 1)).of(1, 0));
     let mut streams: Vec<_> = (0..flows).map(stream).collect();
 
     // Times are not negative, so their bits order as they do.

@@ -1,0 +1,16 @@
+//! Tests that use the `fluidgps` binary as its users do.
+
+mod cases;
+mod checks;
+mod configs;
+mod folders;
+mod input;
+mod packets;
+mod refusals;
+mod sandbox;
+mod shards;
+mod sizing;
+mod statistics;
+mod studies;
+mod theory;
+mod traces;

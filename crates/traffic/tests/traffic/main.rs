@@ -1,0 +1,9 @@
+//! Processes against closed forms and definitions, and trace readers against files in many forms.
+
+mod captures;
+mod curves;
+mod models;
+mod path;
+mod queues;
+mod smooth;
+mod tables;
