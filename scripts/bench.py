@@ -69,7 +69,9 @@ class Bench:
             memory, output = self.folder / "memory", self.folder / "output"
             started = time.perf_counter()
             with output.open("w") as stream:
-                child = subprocess.Popen(["time", "-f", "%M", "-o", memory, *map(str, command)], stdout=stream, stderr=stream)
+                child = subprocess.Popen(
+                    ["time", "-f", "%M", "-o", memory, *map(str, command)], stdout=stream, stderr=stream
+                )
                 _, status, usage = os.wait4(child.pid, 0)
             wall = time.perf_counter() - started
             if status != 0:
@@ -82,7 +84,9 @@ class Bench:
     def run(self, config: Path, settings: dict[str, object], threads: int = 1, check: bool = False) -> Job:
         flags = [f"--set={key}={value}" for key, value in settings.items()] + ([] if check else ["--no-check"])
         command = [RELEASE / "fluidgps", "run", config, "--quiet", "--out", self.out, "--threads", threads, *flags]
-        return self.process(command, lambda _: json.loads((self.out / "manifest.json").read_text())["events"]["breakpoints"])
+        return self.process(
+            command, lambda _: json.loads((self.out / "manifest.json").read_text())["events"]["breakpoints"]
+        )
 
     def best(self, *jobs: Job) -> list[Cost]:
         rounds = [[job() for job in jobs] for _ in range(self.repeats)]
@@ -101,7 +105,9 @@ class Bench:
             settings |= {f"flow.{kind}.count": flows // 4, f"flow.{kind}.source.per_second": load / flows}
         return self.run(WORKLOADS / "packets.toml", settings)
 
-    def fluid(self, flows: int, horizon: float = 0, name: str = "fluid.toml", check: bool = False, **more: object) -> Job:
+    def fluid(
+        self, flows: int, horizon: float = 0, name: str = "fluid.toml", check: bool = False, **more: object
+    ) -> Job:
         """Counts and capacity scale together, and by default the horizon keeps 4 million breakpoints."""
         settings: dict[str, object] = {"horizon": horizon or 8e6 / flows, "link.capacity": 0.952381 * flows, **more}
         settings |= {f"flow.k{kind}.count": flows // 4 for kind in range(4)}
@@ -118,7 +124,12 @@ def simgrid(bench: Bench) -> Iterator[Ratio]:
     for flows, load, target in ((8, 0.95, 15), (1000, 0.95, 30), (1000, 1.2, 300)):
         theirs = bench.process([peer, flows, SIMGRID_PACKETS, load], lambda _: SIMGRID_PACKETS)
         own, other = bench.best(bench.packets(flows, load), theirs)
-        yield Ratio(f"packets, {flows} flows, load {load}: speed over SimGrid", other.ns / own.ns, f">= {target}", per_event(own, other))
+        yield Ratio(
+            f"packets, {flows} flows, load {load}: speed over SimGrid",
+            other.ns / own.ns,
+            f">= {target}",
+            per_event(own, other),
+        )
 
 
 def fluid(bench: Bench) -> Iterator[Ratio]:
@@ -133,14 +144,25 @@ def fluid(bench: Bench) -> Iterator[Ratio]:
     distinct = bench.write("distinct.toml", head + "".join(map(flow, range(1000))))
     classes = [f'[[class]]\nname = "c{top}"\n' for top in range(10)]
     classes += [f'[[class]]\nname = "d{leaf}"\nparent = "c{leaf // 10}"\n' for leaf in range(100)]
-    tree = bench.write("tree.toml", head + "".join(classes + [flow(k, f'parent = "d{k % 100}"\n') for k in range(1000)]))
+    tree = bench.write(
+        "tree.toml", head + "".join(classes + [flow(k, f'parent = "d{k % 100}"\n') for k in range(1000)])
+    )
     jobs = [bench.fluid(100), bench.fluid(1000), bench.fluid(100_000), floor(1000), floor(100_000)]
-    few, some, many, bare, bare_many, differing, nested = bench.best(*jobs, bench.run(distinct, {}), bench.run(tree, {"horizon": 1000}))
+    few, some, many, bare, bare_many, differing, nested = bench.best(
+        *jobs, bench.run(distinct, {}), bench.run(tree, {"horizon": 1000})
+    )
     yield Ratio("fluid, 1000 flows: cost over the floor", some.ns / bare.ns, "<= 5", per_event(some, bare))
     yield Ratio("fluid, 100000 flows: cost over 100 flows", many.ns / few.ns, "<= 5", per_event(many, few))
     yield Ratio("fluid, 100000 flows: cost over the floor", many.ns / bare_many.ns, "", per_event(many, bare_many))
-    yield Ratio("fluid, 1000 flows that all differ: cost over 100 flows", differing.ns / few.ns, "<= 3", per_event(differing, few))
-    yield Ratio("the same in a tree of 10 x 10 x 10: cost over flat", nested.ns / differing.ns, "", per_event(nested, differing))
+    yield Ratio(
+        "fluid, 1000 flows that all differ: cost over 100 flows",
+        differing.ns / few.ns,
+        "<= 3",
+        per_event(differing, few),
+    )
+    yield Ratio(
+        "the same in a tree of 10 x 10 x 10: cost over flat", nested.ns / differing.ns, "", per_event(nested, differing)
+    )
 
 
 def checks(bench: Bench) -> Iterator[Ratio]:
@@ -157,14 +179,21 @@ def schedulers(bench: Bench) -> Iterator[Ratio]:
     for flows, load in ((8, 0.95), (1000, 0.95), (1000, 1.2)):
         gps, *others = bench.best(*(bench.packets(flows, load, name) for name in ("gps", "wfq", "wf2q")))
         for name, cost in zip(("wfq", "wf2q"), others, strict=True):
-            yield Ratio(f"{name}, {flows} flows, load {load}: cost over gps", cost.ns / gps.ns, "<= 2", per_event(cost, gps))
+            yield Ratio(
+                f"{name}, {flows} flows, load {load}: cost over gps", cost.ns / gps.ns, "<= 2", per_event(cost, gps)
+            )
 
 
 def threads(bench: Bench) -> Iterator[Ratio]:
     settings: dict[str, object] = {"horizon": 100, "replications": 100_000, "link.capacity": 9.52381}
     settings |= {f"flow.k{kind}.count": 2 for kind in range(4)}
     one, two = bench.best(*(bench.run(WORKLOADS / "fluid.toml", settings, threads=count) for count in (1, 2)))
-    yield Ratio("100000 short replications: speed on 2 threads", one.wall / two.wall, ">= 1.8", f"{two.wall:.2f} s against {one.wall:.2f} s")
+    yield Ratio(
+        "100000 short replications: speed on 2 threads",
+        one.wall / two.wall,
+        ">= 1.8",
+        f"{two.wall:.2f} s against {one.wall:.2f} s",
+    )
 
 
 def memory(bench: Bench) -> Iterator[Ratio]:
@@ -186,13 +215,18 @@ def bounds(bench: Bench) -> Iterator[Ratio]:
     def job(flows: int) -> Job:
         dice, text = random.Random(1), f"link.service_curve = [{{ rate = {2 * flows}, latency = 0.1 }}]\n"
         for index in range(flows):
-            buckets = (f"{{ burst = {4**k * dice.uniform(1, 2)}, rate = {3 ** (2 - k) * dice.uniform(1, 2)} }}" for k in range(3))
+            buckets = (
+                f"{{ burst = {4**k * dice.uniform(1, 2)}, rate = {3 ** (2 - k) * dice.uniform(1, 2)} }}"
+                for k in range(3)
+            )
             text += f'[[flow]]\nname = "f{index}"\nweight = {dice.uniform(1, 4)}\nenvelope = [{", ".join(buckets)}]\n'
         config = bench.write(f"bounds{flows}.toml", text)
         return bench.process([RELEASE / "fluidgps", "bounds", config, "--quiet", "--out", bench.out], lambda _: flows)
 
     few, many = bench.best(job(1000), job(10_000))
-    yield Ratio("bounds, 10000 flows: cost over 1000", many.cpu / few.cpu, "<= 150", f"{many.cpu:.2f} s against {few.cpu:.2f} s")
+    yield Ratio(
+        "bounds, 10000 flows: cost over 1000", many.cpu / few.cpu, "<= 150", f"{many.cpu:.2f} s against {few.cpu:.2f} s"
+    )
 
 
 def traces(bench: Bench) -> Iterator[Ratio]:
@@ -204,7 +238,12 @@ def traces(bench: Bench) -> Iterator[Ratio]:
         return bench.run(bench.write(f"{rows}.toml", text), {})
 
     short, long = bench.best(job(1_000_000), job(10_000_000))
-    yield Ratio("reading 10 million rows: time over 1 million", long.cpu / short.cpu, "<= 11", f"{long.cpu:.2f} s against {short.cpu:.2f} s")
+    yield Ratio(
+        "reading 10 million rows: time over 1 million",
+        long.cpu / short.cpu,
+        "<= 11",
+        f"{long.cpu:.2f} s against {short.cpu:.2f} s",
+    )
     sizes = f"{long.memory / 1e6:.0f} MB against {short.memory / 1e6:.0f} MB"
     yield Ratio("reading 10 million rows: memory over 1 million", long.memory / short.memory, "<= 11", sizes)
 
@@ -215,14 +254,23 @@ def accuracy(bench: Bench) -> Iterator[Ratio]:
     A false violation would end the run with an exit code, and so the benchmark.
     """
     text = (WORKLOADS / "fluid-shaped.toml").read_text() + '[[flow]]\nname = "rest"\nsource = { kind = "saturated" }\n'
-    horizon, rate = 180_000, 1100
-    cost = bench.run(bench.write("long.toml", text), {"horizon": horizon, "link.capacity": rate, "output.runs": "true"}, check=True)()
+    horizon, rate = 230_000, 1100
+    cost = bench.run(
+        bench.write("long.toml", text), {"horizon": horizon, "link.capacity": rate, "output.runs": "true"}, check=True
+    )()
     with (bench.out / "runs.csv").open() as stream:
         departed = math.fsum(float(row["departed_bits"]) for row in csv.DictReader(stream))
-    yield Ratio("drift in work conservation, as a share", abs(departed / (horizon * rate) - 1), "<= 1e-9", f"{cost.events:.2e} breakpoints, no violation")
+    yield Ratio(
+        "drift in work conservation, as a share",
+        abs(departed / (horizon * rate) - 1),
+        "<= 1e-9",
+        f"{cost.events:.2e} breakpoints, no violation",
+    )
 
 
-GROUPS = {group.__name__: group for group in (simgrid, fluid, checks, schedulers, threads, memory, bounds, traces, accuracy)}
+GROUPS = {
+    group.__name__: group for group in (simgrid, fluid, checks, schedulers, threads, memory, bounds, traces, accuracy)
+}
 
 
 def main() -> int:
@@ -232,7 +280,9 @@ def main() -> int:
     arguments = parser.parse_args()
     if unknown := set(arguments.groups) - set(GROUPS):
         parser.error(f"there is no group {', '.join(unknown)}")
-    subprocess.run(["cargo", "build", "--release", "--quiet", "--bin", "fluidgps", "--example", "floor"], cwd=ROOT, check=True)
+    subprocess.run(
+        ["cargo", "build", "--release", "--quiet", "--bin", "fluidgps", "--example", "floor"], cwd=ROOT, check=True
+    )
     print("| workload | ratio | target | measured |\n| --- | --- | --- | --- |")
     missed = False
     with tempfile.TemporaryDirectory() as folder:
@@ -240,7 +290,8 @@ def main() -> int:
             for ratio in GROUPS[name](Bench(Path(folder), arguments.repeats)):
                 missed |= not ratio.is_met()
                 target = ratio.target + ("" if ratio.is_met() else " **missed**")
-                print(f"| {ratio.workload} | {ratio.value:.{4 if ratio.value >= 1000 else 3}g} | {target} | {ratio.measured} |", flush=True)
+                value = f"{ratio.value:.{4 if ratio.value >= 1000 else 3}g}"
+                print(f"| {ratio.workload} | {value} | {target} | {ratio.measured} |", flush=True)
     return int(missed)
 
 

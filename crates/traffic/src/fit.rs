@@ -44,7 +44,7 @@ impl Fit {
     pub fn envelope<P: Process>(self, path: impl Fn() -> P) -> Result<Envelope, Invalid> {
         let Survey { mean, greatest, .. } = self.survey(path())?;
         let range = (greatest - mean).max(0.0);
-        let nearest = (2e-3 * mean / range).min(2e-3).max(1e-9);
+        let nearest = if range > mean { (2e-3 * mean / range).max(1e-9) } else { 2e-3 };
         let rates = std::array::from_fn(|k| match k {
             0 => mean,
             1 => greatest.max(mean),

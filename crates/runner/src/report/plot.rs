@@ -145,8 +145,10 @@ impl Plot {
         let mut chart = ChartBuilder::on(&canvas)
             .margin_top(legend_height + 14)
             .margin_right(40)
+            .margin_left(12)
+            .margin_bottom(8)
             .x_label_area_size(84)
-            .y_label_area_size(130)
+            .y_label_area_size(118)
             .build_cartesian_2d(x.range.clone(), y.range.clone())?;
         chart
             .configure_mesh()

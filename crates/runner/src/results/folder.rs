@@ -25,7 +25,7 @@ pub(crate) struct Folder {
 impl Folder {
     /// Locks the folder for the results that `manifest` describes, which will include `files`.
     ///
-    /// Unfinished work on the same study keeps its journal. Other results are set aside.
+    /// Work on the same study keeps its journal, if it still has one. Other results are set aside.
     pub(crate) fn open(path: &Path, manifest: Manifest, files: &[&str]) -> Result<Self> {
         let mut folder = Self::lock(path)?;
         let journal = manifest.command == "run";
@@ -35,7 +35,7 @@ impl Folder {
         }
         let old = &folder.manifest;
         let same = journal && old.command == "run" && old.study == manifest.study && old.shard == manifest.shard;
-        let resumes = same && !old.complete;
+        let resumes = same && (!old.complete || old.shard.is_some());
         if old.complete {
             let kept = folder.copy_aside("previous")?;
             terminal::note(format!("the results that were in {} are now in {}", path.display(), kept.display()));

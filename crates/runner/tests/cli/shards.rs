@@ -50,6 +50,12 @@ fn shards_that_do_not_make_one_study_are_refused_by_name() {
     sandbox.write("s2/blocks.bin", blocks);
     merge("s0 s2").refuses("s2: shard 2/3 is damaged");
     assert!(!sandbox.path("merged").exists());
+
+    // Running all of them again does only what is missing.
+    sandbox.fluidgps("run a.toml --shard 0/3 --out s0").exits(0).tells("7 of 7 blocks were finished");
+    shards(&sandbox, "", "s", 3);
+    merge("s0 s1 s2").exits(0);
+    sandbox.assert_same_results("out", "merged");
 }
 
 #[test]

@@ -1,0 +1,29 @@
+#!/usr/bin/env bash
+# Installs fluidgps outside the checkout, from git and from its packaged crates, and runs each.
+set -euo pipefail
+root=$(realpath "$(dirname "$0")/..")
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+# Unoptimised builds in one folder share their dependencies, and show the same.
+export CARGO_TARGET_DIR=$work/target
+
+try() {
+    (mkdir "$work/use-$1" && cd "$work/use-$1" && "$work/$1/bin/fluidgps" init && "$work/$1/bin/fluidgps" run fluidgps.toml)
+}
+
+cd "$work"
+git clone --quiet "$root" repository
+git -C repository switch --quiet --force-create under-test
+cargo install --quiet --debug --locked --root git --git "file://$work/repository" --branch under-test
+try git
+
+cargo package --quiet --workspace --no-verify --manifest-path repository/Cargo.toml
+for crate in target/package/*.crate; do
+    tar --extract --file "$crate"
+done
+patches=()
+for name in fluidgps-engine fluidgps-traffic; do
+    patches+=(--config "patch.crates-io.$name.path='$(realpath "$name"-*)'")
+done
+cargo install --quiet --debug --root crates --path fluidgps-[0-9]* "${patches[@]}"
+try crates
