@@ -86,7 +86,8 @@ fn the_tutorial_does_what_it_says() {
     let tutorial = std::fs::read_to_string(repository("docs/tutorial.md")).unwrap();
     let sandbox = Sandbox::new("");
     sandbox.write("link.toml", tutorial.split("```").find_map(|block| block.strip_prefix("toml")).unwrap());
-    let ran: Vec<_> = tutorial.lines().filter(|line| line.starts_with("fluidgps ")).map(|line| sandbox.shell(line)).collect();
+    let ran: Vec<_> =
+        tutorial.lines().filter(|line| line.starts_with("fluidgps ")).map(|line| sandbox.shell(line)).collect();
     assert_eq!(ran.iter().map(|ran| ran.code.unwrap()).collect::<Vec<_>>(), [0, 0, 0, 1, 3, 0, 0]);
     assert!(["4.8 Mbps", "84.17 ms"].iter().all(|figure| ran[0].stdout.contains(figure) && tutorial.contains(figure)));
 }

@@ -80,12 +80,11 @@ impl<'a> Cells<'a> {
         }
         let (counts, delimiter) = (self.counts && column == 1, self.dialect.delimiter);
         let evidence = self.evidence()?;
-        // Programs write points. Semicolons, or 1.500 bytes beside 64 bytes, hint at a spreadsheet.
-        let suspect = mark == ',' || delimiter == Delimiter::Mark(b';') || (counts && evidence.has_plain_integers);
-        Ok(evidence.marks[column]
-            .or(evidence.marks[1 - column])
-            .map(|known| known == mark)
-            .or((!suspect).then_some(true)))
+        // Programs write points, and 1,500 bytes beside 64 bytes are no fraction. All else is left open.
+        let (localised, whole) =
+            (mark == ',' || delimiter == Delimiter::Mark(b';'), counts && evidence.has_plain_integers);
+        let likely = (localised == whole).then_some(!whole);
+        Ok(evidence.marks[column].or(evidence.marks[1 - column]).map(|known| known == mark).or(likely))
     }
 
     /// The nanoseconds of a date-time.

@@ -45,6 +45,13 @@ fn is_time(field: &&str) -> bool {
     is_number(field) || Moment::parse(field).is_some()
 }
 
+/// Whether a field that is no time was probably meant to be one.
+fn is_spoilt(field: &&str) -> bool {
+    const MISSING: [&str; 9] = ["", "nan", "inf", "infinity", "na", "n/a", "null", "none", "?"];
+    let word = field.trim_start_matches(['+', '-']);
+    word.starts_with('#') || word.contains(char::is_numeric) || MISSING.iter().any(|m| m.eq_ignore_ascii_case(word))
+}
+
 /// A header's names. Between aligned columns a name may hold single spaces.
 fn names_of(line: &str, delimiter: Delimiter) -> Vec<&str> {
     let line = comment(line).unwrap_or(line).trim_end();
@@ -115,16 +122,17 @@ impl Dialect {
             return Err(TraceError::at(*number, reason));
         };
         // A row that is half data is a bad row, and the reader must get to complain of it.
-        let is_data = |fields: &[&str]| {
-            let has_digit = |column: usize| {
-                fields.get(column).is_none_or(|f| f.is_empty() || f.contains(|c: char| c.is_ascii_digit()))
-            };
-            let (time, value) =
-                (fields.get(columns[0]).is_some_and(is_time), fields.get(columns[1]).is_some_and(is_number));
-            (time && fields.len() <= rows[good].1.len())
-                || (value && has_digit(columns[0]) && fields.len() == rows[good].1.len())
+        let width = rows[good].1.len();
+        let is_header = |fields: &[&str]| fields.len() == width && !fields.iter().any(is_time);
+        let is_data = |row: usize| {
+            let (fields, time) = (&rows[row].1, rows[row].1.get(columns[0]));
+            let value = fields.get(columns[1]).is_some_and(is_number) && fields.len() == width;
+            // A title such as "Trace 1" has a number too, but does not stand between the header and the data.
+            let below_header = named_by > 0 || (row > 0 && row + 1 == good && is_header(&rows[row - 1].1));
+            (time.is_some_and(is_time) && fields.len() <= width)
+                || (value && (below_header || time.is_none_or(is_spoilt)))
         };
-        let first = rows[..good].iter().position(|(_, fields)| is_data(fields)).unwrap_or(good);
+        let first = (0..good).find(|&row| is_data(row)).unwrap_or(good);
         let first_row = rows[first].0.0;
         let leading: Vec<&Line> =
             sample.iter().filter(|(number, line)| *number < first_row && comment(line).is_none()).collect();

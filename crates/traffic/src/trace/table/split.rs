@@ -28,7 +28,10 @@ pub(crate) fn is_blank_or_comment(line: &str) -> bool {
 /// The text of a comment line.
 pub(super) fn comment(line: &str) -> Option<&str> {
     let line = line.trim_start().trim_start_matches('"');
-    line.strip_prefix(['#', '%']).or_else(|| line.strip_prefix("//"))
+    // A spreadsheet's error in the first column must not take its row away.
+    const ERRORS: [&str; 7] = ["N/A", "VALUE!", "DIV/0!", "REF!", "NUM!", "NAME?", "NULL!"];
+    let text = line.strip_prefix(['#', '%']).or_else(|| line.strip_prefix("//"))?;
+    (!ERRORS.iter().any(|error| text.starts_with(error))).then_some(text)
 }
 
 /// The places of a line's fields, to be filled again for each line.
