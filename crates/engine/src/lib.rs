@@ -21,6 +21,7 @@
 //! ```
 
 mod analysis;
+mod cache;
 mod check;
 mod curve;
 mod error;

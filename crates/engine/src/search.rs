@@ -1,4 +1,4 @@
-//! Binary search over indices.
+//! Searches over indices.
 
 use std::ops::Range;
 
@@ -12,4 +12,28 @@ pub(crate) fn first_index(range: Range<usize>, reached: impl Fn(usize) -> bool) 
         count -= half;
     }
     low + usize::from(count == 1 && !reached(low))
+}
+
+/// As [`first_index`], in time that is logarithmic in the distance from a `guess` within `range`.
+pub(crate) fn first_index_near(range: Range<usize>, guess: usize, reached: impl Fn(usize) -> bool) -> usize {
+    let (mut low, mut high, mut step) = (guess, guess, 1);
+    while low > range.start && reached(low) {
+        (high, low, step) = (low, low.saturating_sub(step).max(range.start), 2 * step);
+    }
+    while high < range.end && !reached(high) {
+        (low, high, step) = (high + 1, (high + step).min(range.end), 2 * step);
+    }
+    first_index(low..high, reached)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_guess_leads_to_the_first_index() {
+        for (answer, guess) in (3..=40).flat_map(|answer| (3..40).map(move |guess| (answer, guess))) {
+            assert_eq!(first_index_near(3..40, guess, |index| index >= answer), answer);
+        }
+    }
 }

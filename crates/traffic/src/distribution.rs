@@ -109,7 +109,7 @@ impl Distribution {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn sample(&self, rng: &mut Generator) -> f64 {
         match self.law {
             Law::Exponential => self.mean * rng.sample::<f64, _>(Exp1),

@@ -7,8 +7,6 @@ mod account;
 mod lag;
 mod tag;
 
-use std::collections::BinaryHeap;
-
 pub use lag::Lag;
 
 use crate::server::fifo::{Fifo, Pool};
@@ -19,7 +17,7 @@ use crate::{
 };
 use account::{Account, Sending};
 use lag::LagCheck;
-use tag::Tag;
+use tag::{Tag, Tags};
 
 /// How a packet scheduler chooses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,6 +35,7 @@ pub struct PacketServer {
     reference: Server,
     discipline: Discipline,
     saturated_sizes: Vec<f64>,
+    checks_lag: bool,
 }
 
 impl PacketServer {
@@ -49,7 +48,13 @@ impl PacketServer {
         Invalid::unless(reference.is_flat(), "a packet scheduler has no classes")?;
         let sound = saturated_sizes.iter().all(|&size| size.is_finite() && size > 0.0);
         Invalid::unless(sound && saturated_sizes.len() == reference.flows.len(), "each flow needs a packet size")?;
-        Ok(Self { reference, discipline, saturated_sizes })
+        Ok(Self { reference, discipline, saturated_sizes, checks_lag: true })
+    }
+
+    /// The same without the check of the lag behind GPS, which saves time. Runs then give no [`Lag`].
+    #[must_use]
+    pub fn unchecked(self) -> Self {
+        Self { checks_lag: false, ..self }
     }
 
     /// As [`Server::run`], with the lag behind GPS. Each jump of the arrivals is one packet.
@@ -61,20 +66,21 @@ impl PacketServer {
         arrivals: impl IntoIterator<Item = P>,
         capacity: impl Process,
         observer: &mut impl Observer,
-    ) -> (Outcome, Lag) {
+    ) -> (Outcome, Option<Lag>) {
         let flow = |share: &crate::Share| Flow {
             weight: share.weight,
             queue: Fifo::EMPTY,
             noise_origin: 0.0,
             account: Account::default(),
         };
+        let wanted = observer.wants_reference_departures();
         let mut link = Link {
             server: self,
             observer,
             flows: self.reference.flows.iter().map(flow).collect(),
             packets: Pool::new(),
-            eligible: BinaryHeap::new(),
-            early: BinaryHeap::new(),
+            eligible: Tags::new(self.reference.flows.len()),
+            early: Tags::new(self.reference.flows.len()),
             sending: None,
             credit: 0.0,
             last_size: 0.0,
@@ -83,9 +89,9 @@ impl PacketServer {
             lag: LagCheck::default(),
             after_warmup: Vec::new(),
         };
-        let outcome = self.reference.run(arrivals, capacity, &mut link);
+        let outcome = self.reference.serve(arrivals, capacity, &mut link, wanted);
         let flows = link.stats_at(self.reference.horizon);
-        (Outcome { flows, after_warmup: link.after_warmup, ..outcome }, link.lag.lag)
+        (Outcome { flows, after_warmup: link.after_warmup, ..outcome }, self.checks_lag.then_some(link.lag.lag))
     }
 }
 
@@ -122,8 +128,8 @@ struct Link<'a, O> {
     flows: Vec<Flow>,
     packets: Pool<Packet>,
     /// The flows' first packets: by finish time those that may go, and by start time the others.
-    eligible: BinaryHeap<Tag>,
-    early: BinaryHeap<Tag>,
+    eligible: Tags,
+    early: Tags,
     /// The flow whose first packet is on the wire, and its bits still to send.
     sending: Option<(usize, f64)>,
     /// Work that rounding left over or overspent at the end of a packet.
@@ -143,11 +149,11 @@ impl<O: Observer> Link<'_, O> {
         let Some(packet) = self.packets.front(self.flows[flow].queue) else { return };
         let length = packet.size / self.flows[flow].weight;
         let Packet { start, noise, arrival, .. } = packet;
-        let tag = Tag { value: start, cap: tolerance::RESIDUE * length, noise, arrival, flow: flow as u32 };
+        let tag = Tag { value: start, cap: tolerance::RESIDUE * length, noise, arrival };
         if eligible || self.server.discipline == Discipline::Wfq {
-            self.eligible.push(Tag { value: start.plus(length), ..tag });
+            self.eligible.push(flow, Tag { value: start.plus(length), ..tag });
         } else {
-            self.early.push(tag);
+            self.early.push(flow, tag);
         }
     }
 
@@ -155,12 +161,11 @@ impl<O: Observer> Link<'_, O> {
     fn choose(&mut self, level: Wide, time: f64) -> Option<(usize, f64)> {
         let noise = self.now.noise + self.now.resolution;
         // In exact arithmetic some packet is always eligible.
-        while let Some(&tag) = self.early.peek().filter(|tag| tag.is_reached(level, noise) || self.eligible.is_empty())
-        {
-            self.early.pop();
-            self.enter(tag.flow as usize, true);
+        while self.early.first().is_some_and(|tag| tag.is_reached(level, noise) || self.eligible.first().is_none()) {
+            let flow = self.early.pop()?;
+            self.enter(flow, true);
         }
-        let flow = self.eligible.pop()?.flow as usize;
+        let flow = self.eligible.pop()?;
         self.flows[flow].account.wait(flow, time, self.observer);
         self.last_size = self.packets.front(self.flows[flow].queue)?.size;
         Some((flow, self.last_size))
@@ -230,7 +235,7 @@ impl<O: Observer> Observer for Link<'_, O> {
 
     #[inline]
     fn wants_departures(&self) -> bool {
-        self.observer.wants_departures()
+        true
     }
 
     #[inline]
@@ -266,7 +271,9 @@ impl<O: Observer> Observer for Link<'_, O> {
         let ticks = if span > 0.0 { tolerance::INSTANT * time / span } else { 0.0 };
         self.now = Moment { time, level: level.plus(gain), noise, resolution: ticks * gain };
         self.work_noise += tolerance::RATE * work;
-        self.lag.follow(progress);
+        if self.server.checks_lag {
+            self.lag.follow(progress);
+        }
         if work <= 0.0 {
             if let Some((flow, _)) = self.sending {
                 self.flows[flow].account.wait(flow, time, self.observer);

@@ -1,5 +1,7 @@
 //! First-in, first-out queues that share one pool.
 
+use crate::cache::prefetch;
+
 const END: u32 = u32::MAX;
 
 /// A queue in a [`Pool`]. It takes 8 bytes and no allocation, where a `VecDeque` for each of a
@@ -31,6 +33,13 @@ impl<T: Copy> Pool<T> {
     }
 
     #[inline]
+    pub(crate) fn prefetch(&self, queue: Fifo) {
+        if queue.head != END {
+            [queue.head, queue.tail].into_iter().for_each(|cell| prefetch(&self.cells, cell as usize));
+        }
+    }
+
+    #[inline]
     pub(crate) fn back_mut(&mut self, queue: Fifo) -> Option<&mut T> {
         (queue.head != END).then(|| &mut self.cells[queue.tail as usize].0)
     }
@@ -59,5 +68,8 @@ impl<T: Copy> Pool<T> {
         let index = queue.head;
         queue.head = std::mem::replace(&mut self.cells[index as usize].1, self.free);
         self.free = index;
+        if let Some(front) = self.cells.get(queue.head as usize).filter(|front| front.1 != END) {
+            prefetch(&self.cells, front.1 as usize);
+        }
     }
 }

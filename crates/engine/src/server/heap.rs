@@ -1,6 +1,10 @@
 //! A min-heap of members that can give up any one of them.
 
 use crate::Wide;
+use crate::cache::prefetch;
+
+/// A larger heap loads the entries three levels down ahead of need.
+const CACHED_ENTRIES: usize = 2048;
 
 pub(super) trait Key: Copy {
     fn below(self, other: Self) -> bool;
@@ -37,6 +41,26 @@ impl<K: Key> Heap<K> {
         self.entries.first().copied()
     }
 
+    /// The two members of which one is next after the least.
+    #[inline]
+    pub(super) fn runners_up(&self) -> impl Iterator<Item = u32> {
+        self.entries.iter().skip(1).take(2).map(|entry| entry.1)
+    }
+
+    #[inline]
+    pub(super) fn prefetch_position(&self, member: u32) {
+        prefetch(&self.position, member as usize);
+    }
+
+    /// Starts to load what removing a member will read.
+    #[inline]
+    pub(super) fn prefetch_entry(&self, member: u32) {
+        let at = self.position[member as usize] as usize;
+        for index in [at.saturating_sub(1) / 2, at, 2 * at + 1, 2 * at + 2] {
+            prefetch(&self.entries, index.min(self.entries.len()));
+        }
+    }
+
     #[inline]
     pub(super) fn is_empty(&self) -> bool {
         self.entries.is_empty()
@@ -61,10 +85,13 @@ impl<K: Key> Heap<K> {
         self.fill(self.position[member as usize] as usize, (key, member));
     }
 
-    #[inline]
+    #[inline(always)]
     fn fill(&mut self, mut hole: usize, entry: (K, u32)) {
         let last = self.entries.len() - 1;
         while 2 * hole < last {
+            if last > CACHED_ENTRIES {
+                (0..8).step_by(2).for_each(|k| prefetch(&self.entries, (8 * hole + 7 + k).min(last)));
+            }
             let (left, right) = (2 * hole + 1, (2 * hole + 2).min(last));
             let child = left + usize::from(self.entries[right].0.below(self.entries[left].0));
             if !self.entries[child].0.below(entry.0) {
@@ -76,7 +103,7 @@ impl<K: Key> Heap<K> {
         self.lift(hole, entry);
     }
 
-    #[inline]
+    #[inline(always)]
     fn lift(&mut self, mut hole: usize, entry: (K, u32)) {
         while hole > 0 && entry.0.below(self.entries[(hole - 1) / 2].0) {
             self.place(hole, self.entries[(hole - 1) / 2]);

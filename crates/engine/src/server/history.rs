@@ -3,10 +3,13 @@
 use std::collections::HashMap;
 
 use crate::Wide;
-use crate::search::first_index;
+use crate::search::{first_index, first_index_near};
 
 /// Ranges shorter than this are scanned; it is also the smallest range that gets a hull.
 const BLOCK: usize = 32;
+
+/// From this many corners on, a search starts with a guess.
+const LONG_RANGE: usize = 4096;
 
 /// A corner of V(t).
 #[derive(Clone, Copy, Debug)]
@@ -41,18 +44,20 @@ pub(super) struct History {
     slopes: (f64, f64),
     /// By (first corner, length).
     hulls: HashMap<(usize, usize), Vec<u32>>,
+    /// How many queries needed a search.
+    pub(super) searches: usize,
 }
 
 impl History {
     pub(super) fn new() -> Self {
-        Self { corners: Vec::new(), slopes: (f64::INFINITY, 0.0), hulls: HashMap::new() }
+        Self { corners: Vec::new(), slopes: (f64::INFINITY, 0.0), hulls: HashMap::new(), searches: 0 }
     }
 
     #[inline]
     pub(super) fn restart(&mut self, first: Corner) {
         self.corners.clear();
         self.corners.push(first);
-        self.slopes = (f64::INFINITY, 0.0);
+        (self.slopes, self.searches) = ((f64::INFINITY, 0.0), 0);
         if !self.hulls.is_empty() {
             self.hulls.clear();
         }
@@ -85,7 +90,15 @@ impl History {
     /// The first corner from `first` on at which V is within `slack` of `level`, or else the count.
     #[inline]
     pub(super) fn reaching(&self, first: usize, level: Wide, slack: f64) -> usize {
-        first_index(first..self.corners.len(), |k| level.minus(self.corners[k].level) <= slack)
+        let (corners, last) = (&self.corners, self.corners.len() - 1);
+        let reached = |k: usize| level.minus(corners[k].level) <= slack;
+        if last - first < LONG_RANGE {
+            return first_index(first..last + 1, reached);
+        }
+        // Over many corners V is nearly straight, so a few guesses replace many waits for memory.
+        let per_level = (last - first) as f64 / corners[last].level.minus(corners[first].level);
+        let better = |k: usize| ((k as f64 + level.minus(corners[k].level) * per_level) as usize).clamp(first, last);
+        first_index_near(first..last + 1, better(better(better(first))), reached)
     }
 
     /// The corner among `first..=last` at which slope·t − V(t) is greatest.
@@ -101,6 +114,7 @@ impl History {
     }
 
     fn search_peak(&mut self, mut next: usize, last: usize, slope: f64) -> Corner {
+        self.searches += 1;
         let mut best = self.corners[last];
         while next < last {
             let length = 1 << next.trailing_zeros().min((last - next).ilog2());

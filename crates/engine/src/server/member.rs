@@ -7,6 +7,7 @@ use super::FlowStats;
 use super::fifo::{Fifo, Pool};
 use super::history::{Corner, History};
 use super::observer::{Departure, Observer, Sample, Stretch, report_passing};
+use crate::cache::prefetch;
 use crate::kinetic::Line;
 use crate::{Wide, tolerance};
 
@@ -33,6 +34,8 @@ pub(super) struct Ledger {
     pub(super) slope: f64,
     pub(super) history: History,
     pub(super) segments: Pool<Segment>,
+    /// Whether flows measure their backlog and delay, and report their departures.
+    pub(super) measures: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -114,10 +117,11 @@ impl Member {
         }
     }
 
-    /// Reads each of the member's cache lines, so that they are on their way before they are needed.
+    /// Starts to load what catching up will read.
     #[inline]
-    pub(super) fn touch(&self) -> u64 {
-        self.weight.to_bits() ^ self.total.value().to_bits() ^ self.periods ^ self.area.to_bits()
+    pub(super) fn prefetch(&self, ledger: &Ledger) {
+        prefetch(ledger.history.corners(), self.cursor as usize);
+        ledger.segments.prefetch(self.queue);
     }
 
     #[inline]
@@ -165,7 +169,7 @@ impl Member {
         self.gap += size;
         self.period_size += size;
         self.total += bits;
-        if self.flow != CLASS {
+        if self.flow != CLASS && ledger.measures {
             ledger.segments.push(&mut self.queue, Segment { from: self.since, to: self.since, size });
         }
     }
@@ -228,20 +232,22 @@ impl Member {
             self.total += self.weight * served;
             self.tag = ledger.level;
         } else {
-            if self.flow != CLASS {
+            if self.flow != CLASS && ledger.measures {
                 let waiting = ledger.time * served - ledger.moment.minus(self.moment);
                 self.area += self.weight * ((self.gap + 0.5 * brought) * span - waiting);
                 if self.weight * (self.gap + brought) > self.max_backlog.0 && first < last {
                     self.find_max_backlog(&mut ledger.history);
                 }
                 if brought > 0.0 {
-                    self.total += self.rate * span;
                     self.queue_fluid(brought, occasion, ledger);
                 }
                 self.retire_segments(empties, ledger, observer);
             }
-            self.tag += brought;
-            self.period_size += brought;
+            if brought > 0.0 {
+                self.total += self.rate * span;
+                self.tag += brought;
+                self.period_size += brought;
+            }
             self.gap = self.tag.minus(ledger.level);
         }
         (self.since, self.moment, self.cursor) = (ledger.time, ledger.moment, last as u32);

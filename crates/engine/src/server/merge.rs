@@ -2,7 +2,11 @@
 
 use std::hint::select_unpredictable;
 
+use crate::cache::prefetch;
 use crate::{Breakpoint, Process};
+
+/// The winner among one of this many parts of the processes is due in about as many breakpoints.
+const PARTS: usize = 16;
 
 /// A loser tree over the processes' next breakpoints.
 ///
@@ -53,8 +57,8 @@ impl<P: Process> Merge<P> {
     }
 
     /// Takes the earliest breakpoint, with the index of its process.
-    #[inline]
-    pub(super) fn pop(&mut self) -> (u32, Breakpoint) {
+    #[inline(always)]
+    pub(super) fn pop(&mut self, prefetches: bool) -> (u32, Breakpoint) {
         let index = self.losers[0].1;
         let (process, pending) = &mut self.pending[index as usize];
         let point = std::mem::replace(pending, process.next_breakpoint());
@@ -65,9 +69,18 @@ impl<P: Process> Merge<P> {
             let beaten = other.0 < time;
             self.losers[node] = (other.0.max(time), select_unpredictable(beaten, winner, other.1));
             (time, winner) = (other.0.min(time), select_unpredictable(beaten, other.1, winner));
+            if prefetches && node / PARTS == 1 {
+                self.prefetch(winner as usize);
+            }
             node /= 2;
         }
         self.losers[0] = (time, winner);
         (index, point)
+    }
+
+    #[inline]
+    fn prefetch(&self, index: usize) {
+        prefetch(&self.pending, index);
+        (1..=6).for_each(|level| prefetch(&self.losers, (self.pending.len() + index) >> level));
     }
 }

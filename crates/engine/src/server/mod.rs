@@ -73,15 +73,27 @@ impl Server {
     pub fn run<P: Process>(
         &self,
         arrivals: impl IntoIterator<Item = P>,
+        capacity: impl Process,
+        observer: &mut impl Observer,
+    ) -> Outcome {
+        self.serve(arrivals, capacity, observer, true)
+    }
+
+    /// Unless it `measures`, the outcome has no maxima or means, and no departures are reported.
+    pub(crate) fn serve<P: Process>(
+        &self,
+        arrivals: impl IntoIterator<Item = P>,
         mut capacity: impl Process,
         observer: &mut impl Observer,
+        measures: bool,
     ) -> Outcome {
         let mut arrivals = Merge::new(arrivals.into_iter());
         assert_eq!(arrivals.len(), self.flows.len(), "each flow needs one arrival process");
-        let mut run = Run { tree: Tree::new(&self.classes, &self.flows), instant_end: 0.0, jump: 0.0, rate: 0.0 };
+        let mut run =
+            Run { tree: Tree::new(&self.classes, &self.flows, measures), instant_end: 0.0, jump: 0.0, rate: 0.0 };
         let mut supply = capacity.next_breakpoint();
         let mut batch = [(0, Breakpoint::NEVER); BATCH];
-        let mut breakpoints = 0;
+        let (mut breakpoints, prefetches) = (0, self.flows.len() > CACHED_FLOWS && self.is_flat());
         let mut run_until = |end: f64, observer: &mut _| {
             let cutoff = tolerance::cutoff(end);
             loop {
@@ -90,13 +102,16 @@ impl Server {
                     batch[count] = if supply.time < arrivals.next_time() {
                         (CAPACITY, std::mem::replace(&mut supply, capacity.next_breakpoint()))
                     } else {
-                        arrivals.pop()
+                        arrivals.pop(prefetches)
                     };
+                    if prefetches {
+                        run.tree.link().prefetch_member(batch[count].0);
+                    }
                     count += 1;
                 }
                 breakpoints += count as u64;
-                if self.flows.len() > CACHED_FLOWS {
-                    std::hint::black_box(batch[..count].iter().fold(0, |seen, input| seen ^ run.tree.touch(input.0)));
+                if prefetches {
+                    batch[..count].iter().for_each(|input| run.tree.link().prefetch_queue(input.0));
                 }
                 run.apply(&batch[..count], observer);
                 if count < BATCH {

@@ -1,11 +1,13 @@
 //! One GPS scheduler: the link, or a class.
 
+use super::CACHED_FLOWS;
 use super::fifo::Pool;
 use super::heap::Heap;
 use super::history::{Corner, History};
 use super::lines::Lines;
 use super::member::{CLASS, Ledger, Member, Occasion, State};
 use super::observer::{Observer, Progress, Queued};
+use crate::cache::prefetch;
 use crate::{Wide, tolerance};
 
 /// The service rate that a scheduler is given.
@@ -52,13 +54,13 @@ pub(super) struct Node {
 }
 
 impl Node {
-    pub(super) fn new(class: Option<usize>, members: Vec<Member>) -> Self {
+    pub(super) fn new(class: Option<usize>, members: Vec<Member>, measures: bool) -> Self {
         let (history, segments) = (History::new(), Pool::new());
         let (level, moment) = (Wide::ZERO, Wide::ZERO);
         Self {
             class,
             now: Wide::ZERO,
-            ledger: Ledger { time: 0.0, level, moment, noise: 0.0, slope: 0.0, history, segments },
+            ledger: Ledger { time: 0.0, level, moment, noise: 0.0, slope: 0.0, history, segments, measures },
             supply: if class.is_some() { Supply::AMPLE } else { Supply::of_link(0.0) },
             share: 0.0,
             backlogged: 0,
@@ -92,6 +94,29 @@ impl Node {
         }
         let weight = self.members[member as usize].weight;
         Supply { rate: weight * self.share, slack: weight * self.per_weight * self.supply.slack }
+    }
+
+    /// Starts to load a member, if there is one with this number.
+    #[inline]
+    pub(super) fn prefetch_member(&self, index: u32) {
+        if (index as usize) < self.members.len() {
+            prefetch(&self.members, index as usize);
+            self.passing.prefetch_position(index);
+            self.lines.prefetch_place(index);
+        }
+    }
+
+    /// Once the member itself has been loaded, starts to load what it points to.
+    #[inline]
+    pub(super) fn prefetch_queue(&self, index: u32) {
+        match self.members.get(index as usize) {
+            Some(member) if member.state != State::Empty => {
+                member.prefetch(&self.ledger);
+                self.lines.prefetch_line(index);
+            }
+            Some(member) if member.rate > 0.0 => self.passing.prefetch_entry(index),
+            _ => {}
+        }
     }
 
     /// A member gets a jump and a new arrival rate. [`Self::settle`] must follow before time moves.
@@ -162,7 +187,7 @@ impl Node {
     }
 
     /// Finds the fair share after the changes of an instant, or after a member has emptied.
-    #[inline]
+    #[inline(always)]
     pub(super) fn settle(&mut self, supply: Supply, observer: &mut impl Observer) {
         self.supply = supply;
         // By Lemma 1 a member is above its share exactly if the rate does not suffice to give all
@@ -187,7 +212,7 @@ impl Node {
         self.reshare();
     }
 
-    #[inline]
+    #[inline(always)]
     fn reshare(&mut self) {
         if self.backlogged > 0 {
             let spare = Wide::from(self.supply.rate).minus(self.passing_rate);
@@ -197,7 +222,7 @@ impl Node {
     }
 
     /// Moves on to `until`, or to the first time before it at which a member empties.
-    #[inline]
+    #[inline(always)]
     pub(super) fn step(&mut self, until: Wide, observer: &mut impl Observer) -> Step {
         if self.backlogged == 0 {
             (self.now, self.ledger.time) = (until, until.value());
@@ -230,7 +255,7 @@ impl Node {
 
     /// The length of the next step, at most `left`. A member that is draining, and would keep only
     /// a residue by the `end`, empties there: otherwise an outage would turn the residue into delay.
-    #[inline]
+    #[inline(always)]
     fn first_to_empty(&mut self, left: f64, end: f64) -> (f64, Step) {
         let noise = self.ledger.noise + self.noise_of(left) + tolerance::INSTANT * end * self.share;
         let (members, share, level, now) = (&self.members, self.share, self.ledger.level, self.now);
@@ -262,7 +287,7 @@ impl Node {
         first
     }
 
-    #[inline]
+    #[inline(always)]
     fn raise(&mut self, gain: f64, span: f64, mean_time: f64, observer: &mut impl Observer) {
         let Ledger { time, level, noise, .. } = self.ledger;
         self.ledger.level += gain;
@@ -271,7 +296,7 @@ impl Node {
         observer.progress(&Progress { class: self.class, time, span, gain, work, level, noise });
     }
 
-    #[inline]
+    #[inline(always)]
     fn begin_period(&mut self, index: u32, observer: &mut impl Observer) {
         if self.backlogged == 0 {
             (self.ledger.noise, self.ledger.slope) = (0.0, 0.0);
@@ -287,9 +312,13 @@ impl Node {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn end_period(&mut self, index: u32, observer: &mut impl Observer) {
         self.lines.remove(index, self.ledger.time);
+        if self.members.len() > CACHED_FLOWS {
+            self.lines.lowest_flat().iter().for_each(|&(_, next)| self.prefetch_queue(next));
+            self.lines.next_flat().for_each(|next| self.prefetch_member(next));
+        }
         let member = &mut self.members[index as usize];
         member.catch_up(Occasion::Emptied, &mut self.ledger, observer);
         if member.flow != CLASS {
@@ -326,10 +355,12 @@ impl Node {
         }
     }
 
-    /// Keeps the history short. The scan over the members comes once in four times as many corners.
+    /// Keeps the history short. The scan over the members comes once in four times as many corners,
+    /// or once enough searches have paid for it: a fresh history has fewer slopes, and so needs fewer.
     #[inline]
     pub(super) fn trim_history(&mut self, observer: &mut impl Observer) {
-        if self.ledger.history.corners().len() > 256 + 4 * self.members.len() {
+        let (history, members) = (&self.ledger.history, self.members.len());
+        if history.corners().len() > 256 + 4 * members || history.searches > 1024 + members / 8 {
             self.flush(false, observer);
         }
     }

@@ -36,6 +36,12 @@ pub trait Observer {
     #[inline]
     fn reference_stretch(&mut self, flow: usize, stretch: &Stretch) {}
 
+    /// Whether to call [`Self::reference_departure`]. This is asked once, before the run.
+    #[inline]
+    fn wants_reference_departures(&self) -> bool {
+        false
+    }
+
     /// Under a packet scheduler: a [`Self::departure`] from the GPS server that it follows.
     #[inline]
     fn reference_departure(&mut self, flow: usize, departure: &Departure) {}

@@ -40,7 +40,7 @@ pub(super) struct Tree {
 }
 
 impl Tree {
-    pub(super) fn new(classes: &[Share], flows: &[Share]) -> Self {
+    pub(super) fn new(classes: &[Share], flows: &[Share], measures: bool) -> Self {
         let mut sizes = vec![0; classes.len() + 1];
         flows.iter().chain(classes).for_each(|share| sizes[share.node()] += 1);
         let mut members: Vec<Vec<Member>> = sizes.into_iter().map(Vec::with_capacity).collect();
@@ -54,7 +54,8 @@ impl Tree {
             families[share.node()].children.push(node);
             families.push(Family { seat: Some(seat(share, CLASS)), ..Family::default() });
         }
-        let nodes = members.into_iter().enumerate().map(|(node, members)| Node::new(node.checked_sub(1), members));
+        let nodes =
+            members.into_iter().enumerate().map(|(node, members)| Node::new(node.checked_sub(1), members, measures));
         Self { nodes: nodes.collect(), families, seats, now: 0.0 }
     }
 
@@ -63,10 +64,9 @@ impl Tree {
         self.nodes.len() == 1
     }
 
-    /// See [`Member::touch`].
     #[inline]
-    pub(super) fn touch(&self, flow: u32) -> u64 {
-        self.nodes[0].members.get(flow as usize).map_or(0, Member::touch)
+    pub(super) fn link(&self) -> &Node {
+        &self.nodes[0]
     }
 
     #[inline]

@@ -24,7 +24,8 @@ impl Observer for Departures {
 fn run(scenario: &Scenario, discipline: Discipline, observer: &mut impl Observer) -> (Outcome, Lag) {
     let server = PacketServer::new(scenario.server(), discipline, vec![1.0; scenario.flows.len()]).unwrap();
     let (arrivals, capacity) = scenario.inputs();
-    server.run(arrivals.iter().map(|points| points.iter()), capacity.iter(), observer)
+    let (outcome, lag) = server.run(arrivals.iter().map(|points| points.iter()), capacity.iter(), observer);
+    (outcome, lag.unwrap())
 }
 
 fn departure_times(scenario: &Scenario, discipline: Discipline) -> Vec<Vec<f64>> {

@@ -54,7 +54,9 @@ impl Point {
             scenario.link.scheduler.map(|discipline| PacketServer::new(server.clone(), discipline, sizes()));
         let grid = if statistics.delay_quantiles.is_empty() { Vec::new() } else { delay_grid(horizon) };
         let mut point = Self {
-            packet_server: packet_server.transpose()?,
+            packet_server: packet_server
+                .transpose()?
+                .map(|server| if options.checks { server } else { server.unchecked() }),
             keys: scenario.members().map(|(flow, member)| StreamKey::new(&flows[flow].member_name(member))).collect(),
             firsts: flows.iter().scan(0, |next, flow| Some(std::mem::replace(next, *next + flow.count))).collect(),
             flow_of: scenario.members().map(|(flow, _)| flow as u32).collect(),
@@ -121,10 +123,7 @@ impl Point {
         });
         let capacity = link.capacity.stream(StreamKey::link().of(*seed, replication));
         match &self.packet_server {
-            Some(server) => {
-                let (outcome, lag) = server.run(arrivals, capacity, observer);
-                (outcome, Some(lag))
-            }
+            Some(server) => server.run(arrivals, capacity, observer),
             None => (self.server.run(arrivals, capacity, observer), None),
         }
     }

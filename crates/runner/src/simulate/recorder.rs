@@ -118,6 +118,10 @@ impl Observer for Recorder<'_, '_> {
         to_checks!(self.reference_stretch(flow, stretch));
     }
 
+    fn wants_reference_departures(&self) -> bool {
+        self.packets.is_some()
+    }
+
     fn reference_departure(&mut self, flow: usize, departure: &Departure) {
         if let Some(packets) = &mut self.packets {
             packets.depart(flow, Side::Gps, departure, self.outbox);

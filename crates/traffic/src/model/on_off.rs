@@ -34,7 +34,7 @@ pub(super) struct OnOffStream<'a> {
 }
 
 impl Process for OnOffStream<'_> {
-    #[inline]
+    #[inline(always)]
     fn next_breakpoint(&mut self) -> Breakpoint {
         let (rate, duration) = &self.model.phases[usize::from(self.on)];
         let point = Breakpoint::rate(self.clock.value(), *rate);

@@ -26,7 +26,7 @@ pub(super) struct RenewalStream<'a> {
 }
 
 impl Process for RenewalStream<'_> {
-    #[inline]
+    #[inline(always)]
     fn next_breakpoint(&mut self) -> Breakpoint {
         let packet = Breakpoint::packet(self.clock.value(), self.model.size.sample(&mut self.rng));
         self.clock += self.model.interval.sample(&mut self.rng);

@@ -21,7 +21,7 @@ enum Inner<'a> {
 }
 
 impl Process for Stream<'_> {
-    #[inline]
+    #[inline(always)]
     fn next_breakpoint(&mut self) -> Breakpoint {
         match &mut self.0 {
             Inner::Table(stream) => stream.next_breakpoint(),
