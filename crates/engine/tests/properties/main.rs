@@ -4,6 +4,7 @@
 
 mod analysis;
 mod checks;
+mod crowds;
 mod exact;
 mod fairness;
 mod measures;
