@@ -169,6 +169,7 @@ impl Member {
         self.gap += size;
         self.period_size += size;
         self.total += bits;
+        self.open = false;
         if self.flow != CLASS && ledger.measures {
             ledger.segments.push(&mut self.queue, Segment { from: self.since, to: self.since, size });
         }

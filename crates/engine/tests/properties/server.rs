@@ -50,6 +50,31 @@ fn runs_that_outlast_the_history_agree_with_exact_arithmetic() {
     });
 }
 
+/// The end of a warm-up makes every flow catch up, here just as something else happens.
+#[test]
+fn catching_up_at_any_instant_changes_no_maximum() {
+    for_seeds(200, |dice| {
+        let scenario = Scenario::random(dice, true);
+        let (plain, (arrivals, capacity)) = (scenario.run(&mut ()), scenario.inputs());
+        for tenths in 1..15 {
+            let server = scenario.server().with_warmup(float(&dice.time(tenths, tenths))).unwrap();
+            let outcome = server.run(arrivals.iter().map(|points| points.iter()), capacity.iter(), &mut ());
+            for (got, want) in outcome.flows.iter().zip(&plain.flows) {
+                assert_close(got.max_backlog, want.max_backlog, want.arrived, "greatest backlog");
+                assert_close(got.max_delay, want.max_delay, float(&scenario.horizon), "greatest delay");
+            }
+        }
+    });
+}
+
+#[test]
+fn a_packet_amid_fluid_keeps_its_age_when_it_ends_the_warm_up() {
+    let server = Server::new(vec![], vec![Share::of_link(1.0)], 10.0).unwrap().with_warmup(1.0).unwrap();
+    let arrivals = [Breakpoint::rate(0.0, 1.0), Breakpoint { time: 1.0, jump: 4.0, rate: 1.0 }];
+    let outcome = server.run([arrivals.iter()], [Breakpoint::packet(2.0, 3.0)].iter(), &mut ());
+    assert_eq!(outcome.flows[0].max_delay, 9.0);
+}
+
 #[test]
 fn definition_1_and_work_conservation_hold() {
     for_seeds(200, |dice| {
