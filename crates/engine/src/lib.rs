@@ -21,6 +21,7 @@
 //! ```
 
 mod analysis;
+mod bracket;
 mod cache;
 mod check;
 mod curve;

@@ -112,7 +112,7 @@ impl Distribution {
     #[inline(always)]
     pub(crate) fn sample(&self, rng: &mut Generator) -> f64 {
         match self.law {
-            Law::Exponential => self.mean * rng.sample::<f64, _>(Exp1),
+            Law::Exponential => self.mean * rand_distr::Distribution::<f64>::sample(&Exp1, rng),
             Law::Fixed => self.mean,
             _ => self.sample_other(rng),
         }

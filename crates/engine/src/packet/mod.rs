@@ -9,6 +9,7 @@ mod tag;
 
 pub use lag::Lag;
 
+use crate::bracket::Bracket;
 use crate::server::fifo::{Fifo, Pool};
 use crate::server::history::Corner;
 use crate::{
@@ -17,7 +18,7 @@ use crate::{
 };
 use account::{Account, Sending};
 use lag::LagCheck;
-use tag::{Tag, Tags};
+use tag::Tag;
 
 /// How a packet scheduler chooses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -79,8 +80,8 @@ impl PacketServer {
             observer,
             flows: self.reference.flows.iter().map(flow).collect(),
             packets: Pool::new(),
-            eligible: Tags::new(self.reference.flows.len()),
-            early: Tags::new(self.reference.flows.len()),
+            eligible: Bracket::new(),
+            early: Bracket::new(),
             sending: None,
             credit: 0.0,
             last_size: 0.0,
@@ -128,8 +129,8 @@ struct Link<'a, O> {
     flows: Vec<Flow>,
     packets: Pool<Packet>,
     /// The flows' first packets: by finish time those that may go, and by start time the others.
-    eligible: Tags,
-    early: Tags,
+    eligible: Bracket<Tag>,
+    early: Bracket<Tag>,
     /// The flow whose first packet is on the wire, and its bits still to send.
     sending: Option<(usize, f64)>,
     /// Work that rounding left over or overspent at the end of a packet.
@@ -143,36 +144,36 @@ struct Link<'a, O> {
 }
 
 impl<O: Observer> Link<'_, O> {
-    /// Puts a flow's first packet, if it has one, in line for the link.
-    #[inline]
-    fn enter(&mut self, flow: usize, eligible: bool) {
+    /// Puts a flow's first packet, if it has one, in line for the link, when V is at `level`.
+    #[inline(always)]
+    fn enter(&mut self, flow: usize, level: Wide) {
         let Some(packet) = self.packets.front(self.flows[flow].queue) else { return };
         let length = packet.size / self.flows[flow].weight;
         let Packet { start, noise, arrival, .. } = packet;
-        let tag = Tag { value: start, cap: tolerance::RESIDUE * length, noise, arrival };
-        if eligible || self.server.discipline == Discipline::Wfq {
-            self.eligible.push(flow, Tag { value: start.plus(length), ..tag });
+        let tag = Tag { value: start, cap: tolerance::RESIDUE * length, noise, arrival, flow };
+        if self.server.discipline == Discipline::Wfq || start.minus(level) <= 0.0 {
+            self.eligible.insert(Tag { value: start.plus(length), ..tag });
         } else {
-            self.early.push(flow, tag);
+            self.early.insert(tag);
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn choose(&mut self, level: Wide, time: f64) -> Option<(usize, f64)> {
         let noise = self.now.noise + self.now.resolution;
         // In exact arithmetic some packet is always eligible.
         while self.early.first().is_some_and(|tag| tag.is_reached(level, noise) || self.eligible.first().is_none()) {
-            let flow = self.early.pop()?;
-            self.enter(flow, true);
+            let tag = self.early.pop()?;
+            self.enter(tag.flow, tag.value);
         }
-        let flow = self.eligible.pop()?;
+        let flow = self.eligible.pop()?.flow;
         self.flows[flow].account.wait(flow, time, self.observer);
         self.last_size = self.packets.front(self.flows[flow].queue)?.size;
         Some((flow, self.last_size))
     }
 
     /// Sends `bits` of the flow's first packet, of which `rest` were still to send.
-    #[inline]
+    #[inline(always)]
     fn transmit(&mut self, index: usize, rest: f64, bits: f64, time: f64, at_once: bool) -> Option<Wide> {
         let flow = &mut self.flows[index];
         let packet = self.packets.front(flow.queue)?;
@@ -198,7 +199,6 @@ impl<O: Observer> Link<'_, O> {
         self.sending = (!done).then_some((index, rest - bits));
         if done {
             flow.account.note_age(packet.arrival);
-            self.enter(index, false);
         }
         done.then_some(finish)
     }
@@ -260,7 +260,7 @@ impl<O: Observer> Observer for Link<'_, O> {
         self.packets.push(&mut flow.queue, Packet { size, arrival: queued.time, start: queued.start, noise });
         self.lag.admit(size);
         if !was_backlogged {
-            self.enter(index, queued.start.minus(self.now.level) <= 0.0);
+            self.enter(index, self.now.level);
         }
     }
 
@@ -295,6 +295,7 @@ impl<O: Observer> Observer for Link<'_, O> {
             let end = time - share_ahead(ahead) * span;
             let Some(finish) = self.transmit(flow, rest, bits, end, span == 0.0) else { break };
             self.lag.depart(flow, finish, end, ahead, slack);
+            self.enter(flow, self.now.level.plus(-share_ahead(ahead) * gain));
         }
         self.credit = ahead;
     }
@@ -304,6 +305,7 @@ impl<O: Observer> Observer for Link<'_, O> {
         // Whatever is left is a rounding residue.
         while let Some((flow, rest)) = self.sending.or_else(|| self.choose(self.now.level, self.now.time)) {
             self.transmit(flow, rest, rest, self.now.time, true);
+            self.enter(flow, self.now.level);
         }
         (self.credit, self.work_noise, self.now.noise, self.now.resolution) = (0.0, 0.0, 0.0, 0.0);
         self.lag.idle();

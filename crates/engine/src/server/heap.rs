@@ -1,50 +1,25 @@
 //! A min-heap of members that can give up any one of them.
 
-use crate::Wide;
 use crate::cache::prefetch;
 
 /// A larger heap loads the entries three levels down ahead of need.
 const CACHED_ENTRIES: usize = 2048;
 
-pub(super) trait Key: Copy {
-    fn below(self, other: Self) -> bool;
-}
-
-impl Key for f64 {
-    #[inline]
-    fn below(self, other: Self) -> bool {
-        self < other
-    }
-}
-
-impl Key for Wide {
-    #[inline]
-    fn below(self, other: Self) -> bool {
-        self.minus(other) < 0.0
-    }
-}
-
 /// A binary heap that knows where each member is, which the standard one does not. Every
 /// operation is O(log n), and adding or removing a typical member is O(1).
-pub(super) struct Heap<K> {
-    entries: Vec<(K, u32)>,
+pub(super) struct Heap {
+    entries: Vec<(f64, u32)>,
     position: Vec<u32>,
 }
 
-impl<K: Key> Heap<K> {
+impl Heap {
     pub(super) fn new(members: usize) -> Self {
         Self { entries: Vec::new(), position: vec![0; members] }
     }
 
     #[inline]
-    pub(super) fn least(&self) -> Option<(K, u32)> {
+    pub(super) fn least(&self) -> Option<(f64, u32)> {
         self.entries.first().copied()
-    }
-
-    /// The two members of which one is next after the least.
-    #[inline]
-    pub(super) fn runners_up(&self) -> impl Iterator<Item = u32> {
-        self.entries.iter().skip(1).take(2).map(|entry| entry.1)
     }
 
     #[inline]
@@ -67,7 +42,7 @@ impl<K: Key> Heap<K> {
     }
 
     #[inline]
-    pub(super) fn insert(&mut self, member: u32, key: K) {
+    pub(super) fn insert(&mut self, member: u32, key: f64) {
         self.entries.push((key, member));
         self.lift(self.entries.len() - 1, (key, member));
     }
@@ -80,21 +55,16 @@ impl<K: Key> Heap<K> {
         }
     }
 
-    #[inline]
-    pub(super) fn update(&mut self, member: u32, key: K) {
-        self.fill(self.position[member as usize] as usize, (key, member));
-    }
-
     #[inline(always)]
-    fn fill(&mut self, mut hole: usize, entry: (K, u32)) {
+    fn fill(&mut self, mut hole: usize, entry: (f64, u32)) {
         let last = self.entries.len() - 1;
         while 2 * hole < last {
             if last > CACHED_ENTRIES {
                 (0..8).step_by(2).for_each(|k| prefetch(&self.entries, (8 * hole + 7 + k).min(last)));
             }
             let (left, right) = (2 * hole + 1, (2 * hole + 2).min(last));
-            let child = left + usize::from(self.entries[right].0.below(self.entries[left].0));
-            if !self.entries[child].0.below(entry.0) {
+            let child = left + usize::from(self.entries[right].0 < self.entries[left].0);
+            if self.entries[child].0 >= entry.0 {
                 break;
             }
             self.place(hole, self.entries[child]);
@@ -104,8 +74,8 @@ impl<K: Key> Heap<K> {
     }
 
     #[inline(always)]
-    fn lift(&mut self, mut hole: usize, entry: (K, u32)) {
-        while hole > 0 && entry.0.below(self.entries[(hole - 1) / 2].0) {
+    fn lift(&mut self, mut hole: usize, entry: (f64, u32)) {
+        while hole > 0 && entry.0 < self.entries[(hole - 1) / 2].0 {
             self.place(hole, self.entries[(hole - 1) / 2]);
             hole = (hole - 1) / 2;
         }
@@ -113,7 +83,7 @@ impl<K: Key> Heap<K> {
     }
 
     #[inline]
-    fn place(&mut self, index: usize, entry: (K, u32)) {
+    fn place(&mut self, index: usize, entry: (f64, u32)) {
         self.entries[index] = entry;
         self.position[entry.1 as usize] = index as u32;
     }

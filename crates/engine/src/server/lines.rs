@@ -2,22 +2,46 @@
 
 use super::heap::Heap;
 use crate::Wide;
+use crate::bracket::{Bracket, Entrant};
 use crate::cache::prefetch;
 use crate::kinetic::{Line, Tournament};
 
 #[derive(Clone, Copy)]
 enum Place {
     Absent,
-    Flat,
+    Flat(u32),
     Dormant,
     Steep,
     Racing(u32),
 }
 
+/// A line without slope.
+#[derive(Clone, Copy, Default)]
+struct Level {
+    height: Wide,
+    owner: u32,
+}
+
+impl Entrant for Level {
+    #[inline]
+    fn key(&self) -> f64 {
+        self.height.value()
+    }
+
+    #[inline]
+    fn doubt(&self) -> f64 {
+        0.0
+    }
+
+    fn precedes(&self, other: &Self) -> bool {
+        self.height.minus(other.height) < 0.0
+    }
+}
+
 /// Each backlogged member is a line L(t), and empties when V(t) meets it.
 ///
 /// Only lines that rise, yet more slowly than V, need the kinetic tournament. Level lines (all
-/// packet flows) never cross and sit in a heap. A line that rises at least as fast as V cannot be
+/// packet flows) never cross, and a plain one does for them. A line that rises at least as fast as V cannot be
 /// met, and waits in a heap by slope. It moves to the tournament at most once.
 ///
 /// Mostly V never gets that steep, so such lines are at first only marked as dormant. When one is
@@ -25,8 +49,8 @@ enum Place {
 /// heap, which pays for the search.
 pub(super) struct Lines {
     places: Vec<Place>,
-    flat: Heap<Wide>,
-    steep: Heap<f64>,
+    flat: Bracket<Level>,
+    steep: Heap,
     /// No dormant line has a lower slope.
     least_dormant: f64,
     /// How many more steep lines go straight to the heap.
@@ -38,7 +62,7 @@ impl Lines {
     pub(super) fn new(members: usize) -> Self {
         Self {
             places: vec![Place::Absent; members],
-            flat: Heap::new(members),
+            flat: Bracket::new(),
             steep: Heap::new(members),
             least_dormant: f64::INFINITY,
             awake_for: 0,
@@ -50,13 +74,14 @@ impl Lines {
     #[inline(always)]
     pub(super) fn set(&mut self, line: Line, share: f64) {
         let member = line.owner;
-        if line.slope == 0.0 && matches!(self.places[member as usize], Place::Flat) {
-            return self.flat.update(member, line.value);
+        if let Place::Flat(slot) = self.places[member as usize]
+            && line.slope == 0.0
+        {
+            return self.flat.replace(slot, Level { height: line.value, owner: member });
         }
         self.remove(member, line.time);
         self.places[member as usize] = if line.slope == 0.0 {
-            self.flat.insert(member, line.value);
-            Place::Flat
+            Place::Flat(self.flat.insert(Level { height: line.value, owner: member }))
         } else if line.slope >= share && self.awake_for == 0 {
             self.least_dormant = if line.slope < self.least_dormant { line.slope } else { self.least_dormant };
             Place::Dormant
@@ -73,7 +98,7 @@ impl Lines {
     pub(super) fn remove(&mut self, member: u32, time: f64) {
         match std::mem::replace(&mut self.places[member as usize], Place::Absent) {
             Place::Absent | Place::Dormant => {}
-            Place::Flat => self.flat.remove(member),
+            Place::Flat(slot) => self.flat.remove(slot),
             Place::Steep => self.steep.remove(member),
             Place::Racing(slot) => self.racing.remove(slot, time),
         }
@@ -106,25 +131,24 @@ impl Lines {
     /// The height and owner of the lowest level line.
     #[inline]
     pub(super) fn lowest_flat(&self) -> Option<(Wide, u32)> {
-        self.flat.least()
+        self.flat.first().map(|line| (line.height, line.owner))
     }
 
-    /// The owners of the level lines of which one is the second lowest.
+    /// The owners of level lines that are likely to be the lowest soon.
     #[inline]
     pub(super) fn next_flat(&self) -> impl Iterator<Item = u32> {
-        self.flat.runners_up()
+        self.flat.contenders().map(|line| line.owner)
     }
 
     #[inline]
     pub(super) fn prefetch_place(&self, member: u32) {
         prefetch(&self.places, member as usize);
-        self.flat.prefetch_position(member);
     }
 
     #[inline]
     pub(super) fn prefetch_line(&self, member: u32) {
-        if matches!(self.places[member as usize], Place::Flat) {
-            self.flat.prefetch_entry(member);
+        if let Place::Flat(slot) = self.places[member as usize] {
+            self.flat.prefetch(slot);
         }
     }
 

@@ -162,7 +162,7 @@ impl Member {
     }
 
     /// Queues a finite jump. The member has caught up, and is backlogged.
-    #[inline]
+    #[inline(always)]
     pub(super) fn enqueue(&mut self, bits: f64, ledger: &mut Ledger) {
         let size = bits / self.weight;
         self.tag += size;
@@ -196,7 +196,7 @@ impl Member {
         self.cursor = 0;
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn catch_up(&mut self, occasion: Occasion, ledger: &mut Ledger, observer: &mut impl Observer) {
         if self.state == State::Empty {
             self.pass(ledger.time, observer);
@@ -216,7 +216,7 @@ impl Member {
         self.since = time;
     }
 
-    #[inline]
+    #[inline(always)]
     fn catch_up_queued(&mut self, occasion: Occasion, ledger: &mut Ledger, observer: &mut impl Observer) {
         let (first, last) = (self.cursor as usize, ledger.history.corners().len() - 1);
         let empties = occasion == Occasion::Emptied;

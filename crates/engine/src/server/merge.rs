@@ -5,7 +5,7 @@ use std::hint::select_unpredictable;
 use crate::cache::prefetch;
 use crate::{Breakpoint, Process};
 
-/// The winner among one of this many parts of the processes is due in about as many breakpoints.
+/// The winner of one of this many parts of the processes is due in about as many breakpoints.
 const PARTS: usize = 16;
 
 /// A loser tree over the processes' next breakpoints.
@@ -64,16 +64,21 @@ impl<P: Process> Merge<P> {
         let point = std::mem::replace(pending, process.next_breakpoint());
         let (mut time, mut winner) = (key(pending), index);
         let mut node = (self.pending.len() + index as usize) / 2;
-        while node > 0 {
-            let other = self.losers[node];
-            let beaten = other.0 < time;
-            self.losers[node] = (other.0.max(time), select_unpredictable(beaten, winner, other.1));
-            (time, winner) = (other.0.min(time), select_unpredictable(beaten, other.1, winner));
-            if prefetches && node / PARTS == 1 {
-                self.prefetch(winner as usize);
+        let mut climb_to = |top: usize, losers: &mut [(u64, u32)]| {
+            while (top..losers.len()).contains(&node) {
+                let other = losers[node];
+                let beaten = other.0 < time;
+                losers[node] = select_unpredictable(beaten, (time, winner), other);
+                (time, winner) = select_unpredictable(beaten, other, (time, winner));
+                node /= 2;
             }
-            node /= 2;
+            winner
+        };
+        if prefetches {
+            let soon = climb_to(PARTS, &mut self.losers);
+            self.prefetch(soon as usize);
         }
+        climb_to(1, &mut self.losers);
         self.losers[0] = (time, winner);
         (index, point)
     }

@@ -49,7 +49,7 @@ pub(super) struct Node {
     per_weight: f64,
     lines: Lines,
     /// The empty members with arrivals, by −a/φ, and the sum of their rates.
-    passing: Heap<f64>,
+    passing: Heap,
     passing_rate: Wide,
 }
 
@@ -120,7 +120,7 @@ impl Node {
     }
 
     /// A member gets a jump and a new arrival rate. [`Self::settle`] must follow before time moves.
-    #[inline]
+    #[inline(always)]
     pub(super) fn arrive(&mut self, index: u32, jump: f64, rate: f64, observer: &mut impl Observer) {
         let member = &mut self.members[index as usize];
         if member.state == State::Saturated {
@@ -337,7 +337,7 @@ impl Node {
         self.start_passing(index);
     }
 
-    #[inline]
+    #[inline(always)]
     fn start_passing(&mut self, index: u32) {
         let member = &self.members[index as usize];
         if member.rate > 0.0 {
@@ -346,7 +346,7 @@ impl Node {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn stop_passing(&mut self, index: u32) {
         let rate = self.members[index as usize].rate;
         if rate > 0.0 {

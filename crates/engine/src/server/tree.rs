@@ -69,7 +69,7 @@ impl Tree {
         &self.nodes[0]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn arrive(&mut self, flow: u32, jump: f64, rate: f64, observer: &mut impl Observer) {
         if self.is_flat() {
             self.nodes[0].arrive(flow, jump, rate, observer);
@@ -95,7 +95,7 @@ impl Tree {
     }
 
     /// Ends an instant: the capacity's `jump` is shared, and its `rate` holds from here.
-    #[inline]
+    #[inline(always)]
     pub(super) fn settle(&mut self, jump: f64, rate: f64, observer: &mut impl Observer) {
         if !self.is_flat() {
             return self.settle_nested(0, jump, Supply::of_link(rate), observer);
@@ -154,7 +154,7 @@ impl Tree {
     }
 
     /// Moves on to the instant `time`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn advance(&mut self, time: f64, observer: &mut impl Observer) {
         self.now = time;
         if !self.is_flat() {
