@@ -2,7 +2,7 @@
 //!
 //! A breakpoint, or a flow that enters or leaves the backlogged set, costs polylogarithmic time in
 //! the number of flows, amortised and with all statistics. In a hierarchy it also visits each
-//! backlogged class and that class's own classes.
+//! backlogged class.
 
 pub(crate) mod fifo;
 mod heap;

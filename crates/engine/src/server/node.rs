@@ -51,6 +51,8 @@ pub(super) struct Node {
     /// The empty members with arrivals, by −a/φ, and the sum of their rates.
     passing: Heap,
     passing_rate: Wide,
+    /// The members that are classes and have become backlogged, until the tree takes note.
+    pub(super) woken: Vec<u32>,
 }
 
 impl Node {
@@ -69,6 +71,7 @@ impl Node {
             lines: Lines::new(members.len()),
             passing: Heap::new(members.len()),
             passing_rate: Wide::ZERO,
+            woken: Vec::new(),
             members,
         }
     }
@@ -307,7 +310,9 @@ impl Node {
         self.backlogged += 1;
         self.backlogged_weight += member.weight;
         self.per_weight = 1.0 / self.backlogged_weight.value();
-        if member.flow != CLASS {
+        if member.flow == CLASS {
+            self.woken.push(index);
+        } else {
             observer.backlogged(member.flow as usize, true);
         }
     }

@@ -21,15 +21,18 @@ struct Seat {
 #[derive(Default)]
 struct Family {
     seat: Option<Seat>,
-    /// The schedulers of its classes.
+    /// The schedulers of its classes, which are its last members.
     children: Vec<u32>,
+    /// The only ones that an event visits, with their places among the members: those that are
+    /// backlogged, have just been, or have had a breakpoint in this instant.
+    active: Vec<(u32, u32)>,
     /// The sum of its members' arrival rates, and how many of them are positive.
     rate: Wide,
     senders: u32,
     /// Whether its parent has it backlogged.
     queued: bool,
-    /// Whether one of its members has had a breakpoint in this instant.
-    touched: bool,
+    /// Whether its parent has it among the active ones.
+    listed: bool,
 }
 
 pub(super) struct Tree {
@@ -89,8 +92,15 @@ impl Tree {
             let after = node.members[seat.member as usize].rate;
             family.senders = family.senders + u32::from(after > 0.0) - u32::from(before > 0.0);
             family.rate = if family.senders == 0 { Wide::ZERO } else { family.rate.plus(-before).plus(after) };
-            family.touched = true;
             (next, rate) = (family.seat, family.rate.value());
+            self.activate(seat.node);
+        }
+    }
+
+    fn activate(&mut self, node: u32) {
+        let family = &mut self.families[node as usize];
+        if let Some(seat) = family.seat.filter(|_| !std::mem::replace(&mut family.listed, true)) {
+            self.families[seat.node as usize].active.push((node, seat.member));
         }
     }
 
@@ -113,13 +123,18 @@ impl Tree {
             self.jump_nested(index, jump, observer);
         }
         self.nodes[index].settle(supply, observer);
-        for k in 0..self.families[index].children.len() {
-            let (child, member) = self.child(index, k);
+        while let Some(member) = self.nodes[index].woken.pop() {
+            let children = &self.families[index].children;
+            self.activate(children[member as usize + children.len() - self.nodes[index].members.len()]);
+        }
+        for k in (0..self.families[index].active.len()).rev() {
+            let (child, member) = self.active(index, k);
             let (queued, family) = (self.nodes[index].is_backlogged(member), &mut self.families[child]);
-            family.queued = queued;
-            if std::mem::take(&mut family.touched) || queued {
-                self.settle_nested(child, 0.0, self.nodes[index].supply_of(member), observer);
+            (family.queued, family.listed) = (queued, queued);
+            if !queued {
+                self.families[index].active.swap_remove(k);
             }
+            self.settle_nested(child, 0.0, self.nodes[index].supply_of(member), observer);
         }
     }
 
@@ -127,15 +142,13 @@ impl Tree {
         let before = self.nodes[index].level();
         self.nodes[index].serve_jump(bits, observer);
         let gain = self.nodes[index].level().minus(before);
-        for k in 0..self.families[index].children.len() {
-            let (child, member) = self.child(index, k);
-            if self.families[child].queued || self.families[child].touched {
-                self.nodes[child].set_time(self.now);
-                if self.nodes[index].is_backlogged(member) {
-                    self.jump_nested(child, self.nodes[index].members[member as usize].weight * gain, observer);
-                } else {
-                    self.drain(child, observer);
-                }
+        for k in 0..self.families[index].active.len() {
+            let (child, member) = self.active(index, k);
+            self.nodes[child].set_time(self.now);
+            if self.nodes[index].is_backlogged(member) {
+                self.jump_nested(child, self.nodes[index].members[member as usize].weight * gain, observer);
+            } else {
+                self.drain(child, observer);
             }
         }
     }
@@ -145,11 +158,8 @@ impl Tree {
         self.nodes[index].serve_jump(f64::INFINITY, observer);
         self.nodes[index].resupply(Supply::AMPLE);
         self.families[index].queued = false;
-        for k in 0..self.families[index].children.len() {
-            let (child, _) = self.child(index, k);
-            if self.families[child].queued || self.families[child].touched {
-                self.drain(child, observer);
-            }
+        for k in 0..self.families[index].active.len() {
+            self.drain(self.active(index, k).0, observer);
         }
     }
 
@@ -158,8 +168,7 @@ impl Tree {
     pub(super) fn advance(&mut self, time: f64, observer: &mut impl Observer) {
         self.now = time;
         if !self.is_flat() {
-            self.advance_nested(0, time.into(), observer);
-            return self.trim_nested(0, observer);
+            return self.advance_nested(0, time.into(), observer);
         }
         while let Step::Emptied(_) = self.nodes[0].step(time.into(), observer) {}
         self.nodes[0].trim_history(observer);
@@ -169,8 +178,8 @@ impl Tree {
         loop {
             let step = self.nodes[index].step(until, observer);
             let now = self.nodes[index].now;
-            for k in 0..self.families[index].children.len() {
-                let (child, member) = self.child(index, k);
+            for k in 0..self.families[index].active.len() {
+                let (child, member) = self.active(index, k);
                 if self.families[child].queued {
                     self.advance_nested(child, now, observer);
                     if !self.nodes[index].is_backlogged(member) {
@@ -181,36 +190,26 @@ impl Tree {
                 }
             }
             if matches!(step, Step::Reached) {
-                return;
+                return self.nodes[index].trim_history(observer);
             }
         }
     }
 
     fn resupply(&mut self, index: usize, supply: Supply) {
         self.nodes[index].resupply(supply);
-        for k in 0..self.families[index].children.len() {
-            let (child, member) = self.child(index, k);
+        for k in 0..self.families[index].active.len() {
+            let (child, member) = self.active(index, k);
             if self.families[child].queued {
                 self.resupply(child, self.nodes[index].supply_of(member));
             }
         }
     }
 
-    fn trim_nested(&mut self, index: usize, observer: &mut impl Observer) {
-        self.nodes[index].trim_history(observer);
-        for k in 0..self.families[index].children.len() {
-            let (child, _) = self.child(index, k);
-            if self.families[child].queued {
-                self.trim_nested(child, observer);
-            }
-        }
-    }
-
-    /// The scheduler of a node's k-th class, and the class's place among the node's members.
+    /// The scheduler of a node's k-th active class, and the class's place among the node's members.
     #[inline]
-    fn child(&self, index: usize, k: usize) -> (usize, u32) {
-        let classes = &self.families[index].children;
-        (classes[k] as usize, (self.nodes[index].members.len() - classes.len() + k) as u32)
+    fn active(&self, index: usize, k: usize) -> (usize, u32) {
+        let (child, member) = self.families[index].active[k];
+        (child as usize, member)
     }
 
     /// Lets every flow catch up, and gives its statistics.
