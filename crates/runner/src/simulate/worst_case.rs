@@ -22,6 +22,13 @@ pub(crate) fn of_all(scenario: &Scenario) -> Result<Scenario> {
         }
         for member in 0..flow.count {
             let envelope = fitted_envelope(scenario, flow, member, 0)?;
+            if scenario.link.scheduler.is_some() && envelope.at(0.0) == 0.0 {
+                return Err(Error::new(format!(
+                    "flow.{}: sends no packet in replication 0, so its fitted envelope has no worst case; \
+                     lengthen the horizon, or give the envelope in numbers",
+                    flow.member_name(member)
+                )));
+            }
             flows.push(heaviest(
                 scenario,
                 Flow {
