@@ -165,6 +165,21 @@ def fluid(bench: Bench) -> Iterator[Ratio]:
     )
 
 
+def outages(bench: Bench) -> Iterator[Ratio]:
+    """The worst case: each outage makes every flow backlogged, and all drain before the next."""
+
+    def job(flows: int) -> Job:
+        link = f'{{ kind = "on_off", rate = {4 * flows}, on = 2, off = 1 }}'
+        text = f"horizon = {3e6 / flows}\nlink.capacity = {link}\nlink.service_curve = [{{ rate = 0 }}]\n{NO_FILES}"
+        text += "".join(f'[[flow]]\nname = "f{k}"\nsource = {1 + k / flows}\n' for k in range(flows))
+        return bench.run(bench.write(f"outages{flows}.toml", text), {})
+
+    few, many = bench.best(job(100), job(1000))
+    # Both runs have a million backlogged periods.
+    periods = f"{1e3 * many.cpu:.0f} ns against {1e3 * few.cpu:.0f} ns"
+    yield Ratio("outages, 1000 flows: cost of a backlogged period over 100 flows", many.cpu / few.cpu, "", periods)
+
+
 def checks(bench: Bench) -> Iterator[Ratio]:
     def shaped(check: bool, **more: object) -> Job:
         return bench.fluid(1000, 4000, "fluid-shaped.toml", check, **more)
@@ -269,7 +284,8 @@ def accuracy(bench: Bench) -> Iterator[Ratio]:
 
 
 GROUPS = {
-    group.__name__: group for group in (simgrid, fluid, checks, schedulers, threads, memory, bounds, traces, accuracy)
+    group.__name__: group
+    for group in (simgrid, fluid, outages, checks, schedulers, threads, memory, bounds, traces, accuracy)
 }
 
 
