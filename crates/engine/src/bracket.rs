@@ -37,7 +37,7 @@ pub(crate) struct Bracket<T> {
     /// The final is at 1, and slot k at `entrants.len() + k`.
     winners: Vec<Winner>,
     free: Vec<u32>,
-    /// The greatest of any entrant so far.
+    /// No less than that of any entrant so far.
     doubt: f64,
 }
 

@@ -41,8 +41,8 @@ impl Entrant for Level {
 /// Each backlogged member is a line L(t), and empties when V(t) meets it.
 ///
 /// Only lines that rise, yet more slowly than V, need the kinetic tournament. Level lines (all
-/// packet flows) never cross, and a plain one does for them. A line that rises at least as fast as V cannot be
-/// met, and waits in a heap by slope. It moves to the tournament at most once.
+/// packet flows) never cross, and sit in a bracket. A line that rises at least as fast as V cannot
+/// be met, and waits in a heap by slope. It moves to the tournament at most once.
 ///
 /// Mostly V never gets that steep, so such lines are at first only marked as dormant. When one is
 /// needed they are all looked for, and as many lines as there are members then go straight to the
