@@ -10,8 +10,8 @@ pub(crate) const RATE: f64 = 16.0 * f64::EPSILON;
 pub(crate) const ROUNDING: f64 = 2.0 * f64::EPSILON;
 
 /// The most that is ever written off as a rounding residue, as a share of the bits that it is the
-/// rest of. The estimate from [`ROUNDING`] decides, and is nearly always far below this cap.
-pub(crate) const RESIDUE: f64 = 1e-6;
+/// rest of. A running estimate of the rounding decides, and is nearly always far below this cap.
+pub const RESIDUE: f64 = 1e-6;
 
 /// The share by which an input may pass its curve, beyond rounding, and still comply.
 pub(crate) const ASSUMPTION: f64 = 1e-13;

@@ -17,7 +17,7 @@ pub(crate) struct Table {
 impl Table {
     /// Whether the column with this title holds words, not numbers.
     pub(crate) fn is_text(title: &str) -> bool {
-        ["flow", "verdict", "name"].contains(&title)
+        ["flow", "verdict"].contains(&title)
     }
 
     /// From rows of (title, cell), without the columns that are empty throughout.
@@ -71,12 +71,7 @@ pub(crate) fn table(digest: &Digest, facts: &Facts, tally: &Tally) -> Table {
             ratio(seen.ratios.delay),
             delay_target,
             ("gain", gain(flow)),
-            (
-                "verdict",
-                Verdict::of(digest.outline.checked && flow.count > 0, tally.totals.broken > 0, seen.violations > 0)
-                    .name()
-                    .to_owned(),
-            ),
+            ("verdict", tally.verdict(index, flow.count, digest.outline.checked).name().to_owned()),
         ]
     };
     Table::new(facts.flows.iter().enumerate().take(ROWS).map(row).collect())

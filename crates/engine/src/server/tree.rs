@@ -108,7 +108,11 @@ impl Tree {
     #[inline(always)]
     pub(super) fn settle(&mut self, jump: f64, rate: f64, observer: &mut impl Observer) {
         if !self.is_flat() {
-            return self.settle_nested(0, jump, Supply::of_link(rate), observer);
+            if jump > 0.0 {
+                self.nodes[0].set_time(self.now);
+                self.jump_nested(0, jump, observer);
+            }
+            return self.settle_nested(0, Supply::of_link(rate), observer);
         }
         if jump > 0.0 {
             self.nodes[0].serve_jump(jump, observer);
@@ -116,12 +120,8 @@ impl Tree {
         self.nodes[0].settle(Supply::of_link(rate), observer);
     }
 
-    fn settle_nested(&mut self, index: usize, jump: f64, supply: Supply, observer: &mut impl Observer) {
-        let node = &mut self.nodes[index];
-        node.set_time(self.now);
-        if jump > 0.0 {
-            self.jump_nested(index, jump, observer);
-        }
+    fn settle_nested(&mut self, index: usize, supply: Supply, observer: &mut impl Observer) {
+        self.nodes[index].set_time(self.now);
         self.nodes[index].settle(supply, observer);
         while let Some(member) = self.nodes[index].woken.pop() {
             let children = &self.families[index].children;
@@ -134,7 +134,7 @@ impl Tree {
             if !queued {
                 self.families[index].active.swap_remove(k);
             }
-            self.settle_nested(child, 0.0, self.nodes[index].supply_of(member), observer);
+            self.settle_nested(child, self.nodes[index].supply_of(member), observer);
         }
     }
 

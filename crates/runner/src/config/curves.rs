@@ -4,13 +4,13 @@ use fluidgps_engine::{Envelope, RateLatency, ServiceCurve, TokenBucket};
 use fluidgps_traffic::smooth;
 
 use super::field::Field;
-use super::limits;
+use super::{limits, write};
 use crate::error::Result;
 use crate::scenario::Curve;
 use crate::units::Dimension::{Data, Number, Rate, Time};
 
 pub(super) fn given_or_fitted<T>(field: &Field, read: impl FnOnce(&Field) -> Result<T>) -> Result<Curve<T>> {
-    if field.node.as_text().is_some_and(|text| text.starts_with(char::is_alphabetic)) {
+    if field.node.is_keyword() {
         return field.keyword(&[("fit", ())]).map(|_| Curve::Fitted);
     }
     read(field).map(Curve::Given)
@@ -39,8 +39,7 @@ pub(super) fn envelope(field: &Field, horizon: Option<f64>) -> Result<Envelope> 
         const SMOOTH: [&str; 4] = ["scale", "exponent", "tolerance", "until"];
         piece.allow(&[&["burst", "rate"], &SMOOTH[..]].concat())?;
         if SMOOTH.iter().any(|key| piece.get(key).is_some()) {
-            let smooth = smooth_envelope(&piece, horizon)?;
-            buckets.extend(smooth.pieces().iter().map(|p| TokenBucket { burst: p.intercept, rate: p.slope }));
+            buckets.extend(write::buckets(&smooth_envelope(&piece, horizon)?));
         } else {
             let (burst, rate) = (piece.require("burst")?.amount(Data)?, piece.require("rate")?.amount(Rate)?);
             buckets.push(TokenBucket { burst, rate });

@@ -96,6 +96,11 @@ impl Node {
         if let Value::Text(text) = &self.value { Some(text) } else { None }
     }
 
+    /// Whether this is a word, where a quantity could stand too.
+    pub(super) fn is_keyword(&self) -> bool {
+        self.as_text().is_some_and(|text| text.starts_with(char::is_alphabetic))
+    }
+
     /// The tree with all that has been read in seconds and bits, and with sorted keys. With
     /// `by_content`, a file stands there as its hash.
     pub(super) fn resolved(&self, by_content: bool) -> Json {

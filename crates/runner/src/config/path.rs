@@ -115,7 +115,7 @@ fn by_name<'a>(items: &[Node], path: &'a str, kind: &str) -> Result<(usize, &'a 
 /// Turns a bare rate or kind into the table that it stands for.
 fn spell_out_process(node: &mut Node) {
     let (bare, place) = (node.clone(), node.place);
-    let entries = if bare.as_text().is_some_and(|text| text.starts_with(char::is_alphabetic)) {
+    let entries = if bare.is_keyword() {
         vec![("kind".to_owned(), bare)]
     } else {
         vec![("kind".to_owned(), Node::new(Value::Text("constant".to_owned()), place)), ("rate".to_owned(), bare)]

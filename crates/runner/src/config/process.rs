@@ -63,7 +63,7 @@ pub(super) fn read(field: &Field, role: Role, context: &Context) -> Result<(Mode
         let (name, keys) = field.require("kind")?.keyword(&KINDS)?;
         field.allow(&if name == "trace" { traces::keys() } else { [&["kind", "start"], keys].concat() })?;
         name
-    } else if field.node.as_text().is_some_and(|text| text.starts_with(char::is_alphabetic)) {
+    } else if field.node.is_keyword() {
         field.keyword(&KINDS)?.0
     } else {
         let rate = field.amount(Rate)?;

@@ -1,7 +1,7 @@
 //! The rows that sum up a point.
 
 use super::record::{Facts, Load, NamedCurve};
-use super::tally::{Tally, Verdict, delay_grid};
+use super::tally::{Tally, delay_grid};
 use super::{Row, Sheet};
 
 /// The rows of one point in `sheet`; none if that is written as replications finish.
@@ -25,8 +25,7 @@ fn row<'a>(text: &'a mut String, facts: &Facts, flow: &str) -> Row<'a> {
 }
 
 fn summary(text: &mut String, facts: &Facts, tally: &Tally, checked: bool) {
-    for (flow, seen) in facts.flows.iter().zip(&tally.flows) {
-        let verdict = Verdict::of(checked && flow.count > 0, tally.totals.broken > 0, seen.violations > 0);
+    for (index, (flow, seen)) in facts.flows.iter().zip(&tally.flows).enumerate() {
         Row::new(text)
             .integer(facts.point)
             .swept(&facts.swept)
@@ -36,7 +35,7 @@ fn summary(text: &mut String, facts: &Facts, tally: &Tally, checked: bool) {
             .numbers(seen.greatest.both())
             .numbers(seen.bounds.both())
             .integer(seen.violations)
-            .text(verdict.name())
+            .text(tally.verdict(index, flow.count, checked).name())
             .integer(flow.count)
             .number(seen.throughput.ci95())
             .integer(seen.never_backlogged)

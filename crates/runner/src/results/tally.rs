@@ -108,8 +108,6 @@ pub(crate) struct Totals {
     /// Replications by verdict.
     pub(crate) violated: u64,
     pub(crate) broken: u64,
-    /// Runs of a member in which it was never backlogged.
-    pub(crate) never_backlogged: u64,
     pub(crate) failure_count: u64,
     pub(crate) failures: Vec<Failure>,
 }
@@ -120,7 +118,6 @@ impl Totals {
         self.breakpoints += other.breakpoints;
         self.violated += other.violated;
         self.broken += other.broken;
-        self.never_backlogged += other.never_backlogged;
         self.failure_count += other.failure_count;
         let room = FAILURES_KEPT.saturating_sub(self.failures.len());
         self.failures.extend(other.failures.iter().take(room).cloned());
@@ -142,6 +139,11 @@ pub(crate) struct Tally {
 }
 
 impl Tally {
+    /// Of the declared `flow`, which has `count` members.
+    pub(crate) fn verdict(&self, flow: usize, count: usize, checked: bool) -> Verdict {
+        Verdict::of(checked && count > 0, self.totals.broken > 0, self.flows[flow].violations > 0)
+    }
+
     pub(crate) fn merge(&mut self, other: Self) {
         if self.totals.replications == 0 {
             *self = other;

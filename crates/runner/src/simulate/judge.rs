@@ -89,7 +89,6 @@ impl Judge<'_, '_> {
                 (seen.greatest.max(greatest), seen.bounds.max(bounds), seen.ratios.max(ratios));
             seen.violations += u64::from(verdict == Verdict::Violated);
             seen.never_backlogged += u64::from(stats.backlogged_periods == 0);
-            self.tally.totals.never_backlogged += u64::from(stats.backlogged_periods == 0);
             sums = [
                 sums[0] + outcome.throughput(number),
                 sums[1] + mean_backlog,

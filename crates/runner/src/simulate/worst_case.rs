@@ -78,7 +78,7 @@ pub(crate) fn of_member(scenario: &Scenario, (flow, member): Member, horizon: Op
     Ok(worst)
 }
 
-pub(crate) fn ensure_advances(worst: &Scenario) -> Result<()> {
+fn ensure_advances(worst: &Scenario) -> Result<()> {
     let mend = "its packets would be closer than the clock can tell; raise packet_size";
     if worst.breakpoints() > crate::config::limits::BREAKPOINTS { Err(Error::new(mend)) } else { Ok(()) }
 }

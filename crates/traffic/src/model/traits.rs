@@ -39,7 +39,7 @@ impl Model {
     }
 
     /// Roughly how many bits a path brings up to `horizon`, a first burst included.
-    pub fn bits(&self, horizon: f64) -> f64 {
+    pub(crate) fn bits(&self, horizon: f64) -> f64 {
         match &self.0 {
             Kind::Table(table) if table.period.is_none() => table.bits_until(horizon),
             Kind::AdversarySource(envelope) => envelope.at(horizon),

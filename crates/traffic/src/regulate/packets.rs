@@ -2,7 +2,6 @@
 
 use fluidgps_engine::{Breakpoint, Envelope, Process, Wide, tolerance};
 
-use super::RESIDUE;
 use super::buckets::Buckets;
 
 /// Lets each packet go, in order, once every bucket has its size.
@@ -31,7 +30,7 @@ impl<P: Process> Process for PacketShaper<P> {
             return Breakpoint::NEVER;
         }
         self.wait(Wide::from(time).minus(self.clock).max(0.0));
-        if size - self.buckets.available() > self.buckets.noise(size, time).min(RESIDUE * size) {
+        if size - self.buckets.available() > self.buckets.noise(size, time).min(tolerance::RESIDUE * size) {
             let span = self.buckets.time_to_fill(size);
             self.stuck = span == f64::INFINITY;
             if self.stuck {
@@ -68,7 +67,7 @@ impl<P: Process> Process for Packetizer<P> {
     fn next_breakpoint(&mut self) -> Breakpoint {
         for _ in 0..super::PATIENCE {
             let (Breakpoint { time, rate, .. }, missing) = (self.piece, Wide::from(self.size).minus(self.gathered));
-            let complete = missing <= self.noise.min(RESIDUE * self.size);
+            let complete = missing <= self.noise.min(tolerance::RESIDUE * self.size);
             let due = if complete { time } else { time + missing / rate };
             if complete || due < self.pending.time {
                 self.gathered += -self.size;

@@ -2,8 +2,8 @@
 
 use fluidgps_engine::{Breakpoint, Envelope, Process, tolerance};
 
+use super::PATIENCE;
 use super::buckets::{Buckets, lesser};
-use super::{PATIENCE, RESIDUE};
 
 pub(crate) struct Shaper<P> {
     input: P,
@@ -89,7 +89,7 @@ impl<P: Process> Shaper<P> {
         }
         let available = self.buckets.available();
         let rest = self.backlog - available;
-        let all = rest <= RESIDUE * self.peak && rest <= self.buckets.noise(self.backlog, self.time);
+        let all = rest <= tolerance::RESIDUE * self.peak && rest <= self.buckets.noise(self.backlog, self.time);
         let jump = if all && available > 0.0 { self.backlog } else { available };
         self.backlog = if all { 0.0 } else { rest };
         if jump > 0.0 {

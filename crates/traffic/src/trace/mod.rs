@@ -7,7 +7,7 @@ mod table;
 
 use std::path::Path;
 
-use fluidgps_engine::{Breakpoint, Wide};
+use fluidgps_engine::Breakpoint;
 
 pub use capture::Capture;
 pub use filter::{Endpoint, Filter};
@@ -124,10 +124,8 @@ impl Trace {
     }
 
     fn new(points: Vec<Breakpoint>, rows: usize, period: f64, notes: Vec<String>) -> Self {
-        let ends = points.iter().skip(1).map(|point| point.time).chain([period]);
-        let bits: Wide = points.iter().zip(ends).map(|(point, end)| point.jump + point.rate * (end - point.time)).sum();
-        let (duration, mean_rate) =
-            (points[points.len() - 1].time, if period > 0.0 { bits.value() / period } else { 0.0 });
-        Self { model: Model::recorded(points), rows, duration, period, mean_rate, notes, warnings: Vec::new() }
+        let (duration, model) = (points[points.len() - 1].time, Model::recorded(points));
+        let mean_rate = if period > 0.0 { model.bits(period) / period } else { 0.0 };
+        Self { model, rows, duration, period, mean_rate, notes, warnings: Vec::new() }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::date::Moment;
 use super::dialect::Dialect;
-use super::number::Number;
+use super::number::{Number, other};
 use super::split::Delimiter;
 use super::{Content, for_each_row, quoted};
 use crate::Decimal;
@@ -59,8 +59,7 @@ impl<'a> Cells<'a> {
             Some(Number::Ambiguous { mark, fraction, whole }) => match self.is_decimal_mark(column, mark)? {
                 Some(decimal) => Ok(Some(if decimal { fraction } else { whole })),
                 None => {
-                    let (fraction, whole, other) =
-                        (fraction.to_f64(), whole.to_f64(), if mark == '.' { ',' } else { '.' });
+                    let (fraction, whole, other) = (fraction.to_f64(), whole.to_f64(), other(mark));
                     let reason = format!(
                         "{} may be {fraction} or {whole}; set decimal_mark = \"{mark}\" for the first, or \"{other}\" for the second",
                         quoted(field)

@@ -14,7 +14,7 @@ pub(super) enum Number {
 /// Separators that are never a decimal mark.
 const GROUPING: [char; 7] = [' ', '\'', '_', '\u{a0}', '\u{202f}', '\u{2009}', '\u{2019}'];
 
-fn other(mark: char) -> char {
+pub(super) fn other(mark: char) -> char {
     if mark == '.' { ',' } else { '.' }
 }
 
