@@ -129,6 +129,14 @@ impl Checks {
         &self.analysis
     }
 
+    /// The bounds that a flow of `group` is held to, with any packet correction.
+    ///
+    /// # Panics
+    /// If there is no such group.
+    pub fn bounds(&self, group: usize) -> Bounds {
+        self.groups[group].bounds
+    }
+
     /// An observer that checks a run cheaply, but may be unable to tell.
     pub fn quick(&self) -> Checker<'_> {
         Checker::new(self, false)

@@ -48,7 +48,7 @@ impl Folder {
         }
         folder.clear(if resumes { journal::FILE } else { "" })?;
         let files = files.iter().map(|name| draft_of(name)).chain(journal.then(|| journal::FILE.to_owned()));
-        folder.manifest = Manifest::clone(&manifest);
+        folder.manifest = manifest;
         folder.manifest.files = files.collect();
         folder.save()?;
         Ok(folder)

@@ -40,7 +40,8 @@ struct Line<'a> {
     point: Option<(usize, SharedPoint)>,
     /// The position that is being written.
     first: u64,
-    waiting: BTreeMap<u64, Vec<(Record, Frame)>>,
+    /// With their frames, if there is a journal. Without one there is one block, and nothing waits.
+    waiting: BTreeMap<u64, Vec<(Record, Option<Frame>)>>,
     waiting_bytes: usize,
     error: Option<Error>,
 }
@@ -51,6 +52,7 @@ struct Pool<'a, 'b> {
     shard: Shard,
     progress: &'a ProgressBar,
     room: usize,
+    keeps_journal: bool,
     line: Mutex<Line<'b>>,
     moved: Condvar,
 }
@@ -65,6 +67,7 @@ pub(crate) fn execute(
 ) -> Result<Collector> {
     let open = done..shard.share_of(plan.outline.blocks);
     let threads = threads.min(usize::try_from(open.end - done).unwrap_or(usize::MAX)).max(1);
+    let keeps_journal = sink.journal.is_some();
     let line = Line { sink, open, point: None, first: done, waiting: BTreeMap::new(), waiting_bytes: 0, error: None };
     let pool = Pool {
         study,
@@ -72,6 +75,7 @@ pub(crate) fn execute(
         shard,
         progress,
         room: threads * WAITING_BYTES,
+        keeps_journal,
         line: Mutex::new(line),
         moved: Condvar::new(),
     };
@@ -130,12 +134,12 @@ impl<'b> Pool<'_, 'b> {
     }
 
     fn deliver(&self, position: u64, record: Record) {
-        let frame = Frame::of(&record);
+        let frame = self.keeps_journal.then(|| Frame::of(&record));
         let blocked =
             |line: &mut Line| line.error.is_none() && line.first != position && line.waiting_bytes > self.room;
         let mut line = self.moved.wait_while(self.line(), blocked).unwrap_or_else(PoisonError::into_inner);
         if line.error.is_none() {
-            line.waiting_bytes += frame.size();
+            line.waiting_bytes += frame.as_ref().map_or(0, Frame::size);
             line.waiting.entry(position).or_default().push((record, frame));
             if line.first == position {
                 line.error = line.write_waiting().err();
@@ -149,9 +153,11 @@ impl Line<'_> {
     fn write_waiting(&mut self) -> Result<()> {
         while let Some(records) = self.waiting.remove(&self.first) {
             for (record, frame) in records {
-                self.waiting_bytes -= frame.size();
+                self.waiting_bytes -= frame.as_ref().map_or(0, Frame::size);
                 self.first += u64::from(matches!(record, Record::Block(_)));
-                self.sink.journal.iter_mut().try_for_each(|journal| journal.append(&frame))?;
+                if let (Some(journal), Some(frame)) = (&mut self.sink.journal, frame) {
+                    journal.append(&frame)?;
+                }
                 self.sink.collector.take(record)?;
             }
         }

@@ -19,7 +19,6 @@ pub(super) struct Theory {
     /// The largest packet of each declared flow, under a packet scheduler.
     largest_packets: Vec<f64>,
     correction: Option<PacketCorrection>,
-    leftover_bounds: Vec<Bounds>,
 }
 
 impl Theory {
@@ -51,10 +50,8 @@ impl Theory {
         let correction =
             largest_packets.iter().copied().reduce(f64::max).map(|size| PacketCorrection::new(&link, size));
         let analysis = Analysis::new(link, &scenario.class_shares(), groups)?;
-        let leftover_bounds = (0..claims.len()).map(|group| bounds(&analysis, correction, group, Guarantee::Leftover));
-        let leftover_bounds = leftover_bounds.collect();
         let checks = Checks::new(server, analysis, &claims, correction);
-        Ok(Self { checks, groups: of_flow, largest_packets, correction, leftover_bounds })
+        Ok(Self { checks, groups: of_flow, largest_packets, correction })
     }
 
     /// Whether replications of `scenario` each need their own.
@@ -74,7 +71,7 @@ impl Theory {
 
     pub(super) fn bounds(&self, member: Member, guarantee: Guarantee) -> Bounds {
         match guarantee {
-            Guarantee::Leftover => self.leftover_bounds[self.group(member)],
+            Guarantee::Leftover => self.checks.bounds(self.group(member)),
             _ => bounds(self.analysis(), self.correction, self.group(member), guarantee),
         }
     }

@@ -122,10 +122,10 @@ impl Capture {
             let reason = format!("none of its {} packets passes the filter; loosen it", self.packets.len());
             return Err(TraceError::new([Some(reason), unread].into_iter().flatten().collect::<Vec<_>>().join(". ")));
         }
-        let end = self.packets.iter().map(point).map(|point| point.time).fold(0.0, f64::max);
         let mut trace = Trace::of_packets(points, Vec::new());
         if *filter != Filter::default() {
             // All flows of a capture repeat together.
+            let end = self.packets.iter().max_by_key(|packet| packet.time).map_or(0.0, |last| point(last).time);
             let period = end + end / (self.packets.len() - 1).max(1) as f64;
             trace.mean_rate = if period > 0.0 { trace.model.bits(end) / period } else { 0.0 };
             trace.period = period;
