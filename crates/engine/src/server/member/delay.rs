@@ -1,0 +1,99 @@
+//! When a flow's queued bits arrived, and so how long they wait.
+
+use super::{Ledger, Member, Occasion};
+use crate::server::history::{Corner, History};
+use crate::server::observer::{Departure, Observer};
+use crate::{Wide, tolerance};
+
+/// Bits that arrived evenly from `from` to `to`; a packet if the two are equal.
+#[derive(Clone, Copy)]
+pub(in crate::server) struct Segment {
+    pub(super) from: f64,
+    pub(super) to: f64,
+    /// Bits per unit weight.
+    pub(super) size: f64,
+}
+
+impl Member {
+    #[inline]
+    pub(super) fn queue_fluid(&mut self, size: f64, occasion: Occasion, ledger: &mut Ledger) {
+        match self.open.then(|| ledger.segments.back_mut(self.queue)).flatten() {
+            Some(tail) => (tail.to, tail.size) = (ledger.time, tail.size + size),
+            None => ledger.segments.push(&mut self.queue, Segment { from: self.since, to: ledger.time, size }),
+        }
+        self.open = occasion == Occasion::Flush;
+    }
+
+    /// Drops the segments that have been served, and finds the greatest age that they reached.
+    #[inline]
+    pub(super) fn retire_segments(&mut self, empties: bool, ledger: &mut Ledger, observer: &mut impl Observer) {
+        let noise = ledger.noise - self.noise_origin + tolerance::INSTANT * ledger.time * ledger.slope;
+        while let Some(segment) = ledger.segments.front(self.queue) {
+            let end = self.head_start.plus(segment.size);
+            let slack = noise.min(tolerance::RESIDUE * segment.size);
+            let served = empties || end.minus(ledger.level) <= slack;
+            if ledger.time - segment.from > self.max_delay.0 || observer.wants_departures() {
+                self.follow_head(segment, slack, served, &mut ledger.history, observer);
+            }
+            if !served {
+                break;
+            }
+            self.head_start = end;
+            ledger.segments.pop(&mut self.queue);
+        }
+    }
+
+    /// Follows the oldest bit through the first segment. Its age where it enters a segment is no
+    /// more than where it left the one before, so only corners and the exit count.
+    fn follow_head(
+        &mut self,
+        segment: Segment,
+        slack: f64,
+        served: bool,
+        history: &mut History,
+        observer: &mut impl Observer,
+    ) {
+        let (first, last) = (self.cursor as usize, history.corners().len() - 1);
+        let (start, end) = (self.head_start, self.head_start.plus(segment.size));
+        let duration = segment.to - segment.from;
+        let slope = segment.size / duration;
+        let age_rises = slope >= history.slopes().1;
+        let wanted = observer.wants_departures();
+        if age_rises && served && !wanted && history.corners()[last].time - segment.to <= self.max_delay.0 {
+            return;
+        }
+        let exit = if served { history.reaching(first, end, slack).min(last) } else { last + 1 };
+        let finished = served.then(|| time_of_level(history.corners(), first, exit, end));
+        if let Some(time) = finished {
+            self.note_age(time - segment.to, time);
+        }
+        let entry = if age_rises && !wanted { first } else { history.reaching(first, start, slack) };
+        if entry < exit && !(age_rises && served) {
+            let peak = history.peak(entry, exit - 1, slope);
+            let share_served = (peak.level.minus(start) / segment.size).max(0.0);
+            self.note_age(peak.time - segment.from - share_served * duration, peak.time);
+        }
+        if wanted {
+            let corners = &history.corners()[entry.saturating_sub(1).clamp(first, exit.min(last))..=exit.min(last)];
+            let (arrival, length, weight) = ((segment.from, segment.to), segment.size, self.weight);
+            observer.departure(self.flow as usize, &Departure { arrival, start, length, weight, corners, finished });
+        }
+    }
+
+    #[inline]
+    fn note_age(&mut self, age: f64, time: f64) {
+        if age > self.max_delay.0 {
+            self.max_delay = (age, time);
+        }
+    }
+}
+
+/// When V came to `level`, which it had by the corner `exit`.
+fn time_of_level(corners: &[Corner], first: usize, exit: usize, level: Wide) -> f64 {
+    let (before, after) = (&corners[exit.max(first + 1) - 1], &corners[exit]);
+    let (overshoot, rise) = (after.level.minus(level), after.level.minus(before.level));
+    if overshoot <= 0.0 || rise <= 0.0 {
+        return after.time;
+    }
+    after.time - (after.time - before.time) * (overshoot / rise).min(1.0)
+}
