@@ -10,6 +10,7 @@ compares take turns. It exits with 1 if a ratio misses its target.
 
 import argparse
 import csv
+import itertools
 import json
 import math
 import os
@@ -99,11 +100,11 @@ class Bench:
         (self.folder / name).write_text(text)
         return self.folder / name
 
-    def packets(self, flows: int, load: float, scheduler: str = "gps") -> Job:
+    def packets(self, flows: int, load: float, scheduler: str = "gps", check: bool = False) -> Job:
         settings: dict[str, object] = {"horizon": round(2e6 / load), "link.scheduler": scheduler}
         for kind in ("w1", "w2", "w3", "w4"):
             settings |= {f"flow.{kind}.count": flows // 4, f"flow.{kind}.source.per_second": load / flows}
-        return self.run(WORKLOADS / "packets.toml", settings)
+        return self.run(WORKLOADS / "packets.toml", settings, check=check)
 
     def fluid(
         self, flows: int, horizon: float = 0, name: str = "fluid.toml", check: bool = False, **more: object
@@ -191,12 +192,11 @@ def checks(bench: Bench) -> Iterator[Ratio]:
 
 
 def schedulers(bench: Bench) -> Iterator[Ratio]:
-    for flows, load in ((8, 0.95), (1000, 0.95), (1000, 1.2)):
-        gps, *others = bench.best(*(bench.packets(flows, load, name) for name in ("gps", "wfq", "wf2q")))
+    for check, (flows, load) in itertools.product((False, True), ((8, 0.95), (1000, 0.95), (1000, 1.2))):
+        gps, *others = bench.best(*(bench.packets(flows, load, name, check) for name in ("gps", "wfq", "wf2q")))
         for name, cost in zip(("wfq", "wf2q"), others, strict=True):
-            yield Ratio(
-                f"{name}, {flows} flows, load {load}: cost over gps", cost.ns / gps.ns, "<= 2", per_event(cost, gps)
-            )
+            workload = f"{name}, {flows} flows, load {load}: cost over gps" + (", both checked" if check else "")
+            yield Ratio(workload, cost.ns / gps.ns, "" if check else "<= 2", per_event(cost, gps))
 
 
 def threads(bench: Bench) -> Iterator[Ratio]:
