@@ -11,6 +11,8 @@ use fluidgps_engine::{
     Breakpoint, Envelope, Invalid, Piece, Process, RateLatency, ServiceCurve, TokenBucket, Wide, tolerance,
 };
 
+use crate::sum::Sum;
+
 const RATES: usize = 48;
 
 /// What to fit.
@@ -97,13 +99,13 @@ impl Fit {
     /// For each rate, how far the path gets ahead of it if `sign` is 1, and behind it if −1.
     fn greatest_backlogs(self, path: impl Process, rates: &[f64; RATES], sign: f64) -> [f64; RATES] {
         let greater = |a: f64, b: f64| if a > b { a } else { b };
-        let (mut levels, mut greatest) = ([0.0; RATES], [0.0; RATES]);
+        let (mut levels, mut greatest) = ([Sum::default(); RATES], [0.0; RATES]);
         for (before, point) in self.steps(path) {
             let (span, jump) = (sign * (point.time - before.time), sign * point.jump);
             for ((level, greatest), rate) in levels.iter_mut().zip(&mut greatest).zip(rates) {
-                let ramped = greater(*level + (before.rate - rate) * span, 0.0);
-                *level = greater(ramped + jump, 0.0);
-                *greatest = greater(*greatest, greater(ramped, *level));
+                let ramped = level.plus((before.rate - rate) * span).at_least(0.0);
+                *level = ramped.plus(jump).at_least(0.0);
+                *greatest = greater(*greatest, greater(ramped.value, level.value));
             }
         }
         greatest

@@ -17,6 +17,7 @@ mod model;
 mod regulate;
 mod seed;
 pub mod smooth;
+mod sum;
 pub mod trace;
 
 pub use decimal::Decimal;

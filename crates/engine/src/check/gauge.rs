@@ -2,9 +2,13 @@
 //!
 //! A concave or convex curve is the extreme of its lines, so it is enough to check each line. For
 //! one line, the worst interval that ends now is a running sum that is clipped at 0.
+//!
+//! The sum also starts anew once it is no more than its interval's own tolerance. Otherwise a long
+//! time on the line would gather a tolerance that hides a short breach after it.
 
 use super::Breach;
-use crate::{Envelope, ServiceCurve, Stretch, tolerance};
+use super::noise::{Noise, NoiseLog};
+use crate::{Breakpoint, Envelope, ServiceCurve, Stretch, Wide, tolerance};
 
 /// A curve, ready for checking.
 pub(super) struct Ruler {
@@ -30,42 +34,22 @@ impl Ruler {
     }
 }
 
-/// What rounding may have done to a path.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Noise {
-    /// The bits that rounded times and amounts may have moved so far, all added up.
-    pub(super) bits: f64,
-    /// The greatest rate so far, which turns the clock's resolution into bits.
-    pub(super) rate: f64,
-}
-
-impl Noise {
-    #[inline]
-    pub(super) fn add(&mut self, point: &crate::Breakpoint) {
-        if point.jump.is_finite() {
-            self.bits += tolerance::ROUNDING * (2.0 * point.time * point.rate + point.jump);
-        }
-        if point.rate > self.rate {
-            self.rate = point.rate;
-        }
-    }
-}
-
-/// The running sum of one line, and where it last left 0.
+/// The running sum of one line over the interval from `since`.
 #[derive(Clone, Copy, Default)]
 struct Gauge {
-    level: f64,
+    /// Wide, since it can be as large as a deep bucket while each step adds one packet.
+    sum: Wide,
     since: f64,
-    noise_then: f64,
+    /// The part of the tolerance that grows with the interval.
+    tolerance: f64,
 }
 
 /// One path's progress along one ruler.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Track {
     first_gauge: u32,
-    /// Whether a level has been replaced by an upper bound, so that a breach may be false.
+    /// Whether a sum has been replaced by an upper bound, so that a breach may be false.
     estimated: bool,
-    noise_before: f64,
     worst: Breach,
 }
 
@@ -78,19 +62,30 @@ impl Track {
         self.estimated && self.breach().is_some()
     }
 
+    /// `explained` tells whether rounding elsewhere accounts for so many bits in an interval.
     #[inline]
-    fn step(&mut self, ruler: &Ruler, line: (f64, f64), gauge: &mut Gauge, step: Step, noise: Noise) {
-        if gauge.level == 0.0 {
-            (gauge.since, gauge.noise_then) = (step.from, self.noise_before);
+    fn step(
+        &mut self,
+        ruler: &Ruler,
+        (allowance, rate): (f64, f64),
+        gauge: &mut Gauge,
+        step: Step,
+        explained: impl Fn(f64, f64, f64) -> bool,
+    ) {
+        let due = rate * (step.to - step.from);
+        let sum = gauge.sum.plus(ruler.sign * (step.bits - due));
+        let (total, tolerance) = (sum.value(), gauge.tolerance + ruler.relative_tolerance * due + step.noise);
+        if total <= tolerance {
+            *gauge = Gauge { since: step.to, ..Gauge::default() };
+            return;
         }
-        let level = gauge.level + ruler.sign * (step.bits - line.1 * (step.to - step.from));
-        gauge.level = if level > 0.0 { level } else { 0.0 };
-        if level - line.0 > self.worst.amount {
-            let tolerance = ruler.relative_tolerance * (line.0 + line.1 * (step.to - gauge.since))
-                + tolerance::INSTANT * step.to * (noise.rate + line.1)
-                + (noise.bits - gauge.noise_then);
-            if level - line.0 > tolerance {
-                self.worst = Breach { amount: level - line.0, start: gauge.since, end: step.to };
+        (gauge.sum, gauge.tolerance) = (sum, tolerance);
+        let amount = total - allowance;
+        if amount > self.worst.amount {
+            let excess =
+                amount - tolerance - ruler.relative_tolerance * allowance - tolerance::INSTANT * step.to * rate;
+            if excess > 0.0 && !explained(excess, gauge.since, step.to) {
+                self.worst = Breach { amount, start: gauge.since, end: step.to };
             }
         }
     }
@@ -98,15 +93,33 @@ impl Track {
 
 /// A linear part of a path; a jump if it takes no time.
 #[derive(Clone, Copy)]
-pub(super) struct Step {
-    pub(super) from: f64,
-    pub(super) to: f64,
-    pub(super) bits: f64,
+struct Step {
+    from: f64,
+    to: f64,
+    bits: f64,
+    /// The bits that the rounding of this very step may have moved.
+    noise: f64,
 }
 
 /// The gauges of many tracks, in one allocation.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Gauges(Vec<Gauge>);
+
+/// What rounding may have done to departures.
+#[derive(Clone, Default)]
+pub(super) struct Rounding {
+    /// Of the link and of all arrivals that the theorem makes assumptions about.
+    pub(super) inputs: NoiseLog,
+    /// The link's long-run rate, which turns the clock's resolution into bits.
+    pub(super) link_rate: f64,
+}
+
+impl Rounding {
+    /// Whether it can account for an `excess` of bits in the interval from `start` to `end`.
+    pub(super) fn explains(&self, excess: f64, start: f64, end: f64) -> bool {
+        self.inputs.explains(excess - tolerance::INSTANT * end * self.link_rate, start, end)
+    }
+}
 
 impl Gauges {
     pub(super) fn track(&mut self, ruler: Option<&Ruler>) -> Track {
@@ -115,18 +128,17 @@ impl Gauges {
         Track { first_gauge: first_gauge as u32, ..Track::default() }
     }
 
-    #[inline]
-    pub(super) fn step(&mut self, ruler: &Ruler, track: &mut Track, step: Step, noise: Noise) {
-        for (&line, gauge) in ruler.lines.iter().zip(&mut self.0[track.first_gauge as usize..]) {
-            track.step(ruler, line, gauge, step, noise);
-        }
-        track.noise_before = noise.bits;
-    }
-
     /// Follows a flow's departures. Unless `exact`, a stretch that cannot reach a line is skipped
-    /// at the price of an upper bound for the level.
+    /// at the price of an upper bound for the sum.
     #[inline]
-    pub(super) fn follow(&mut self, ruler: &Ruler, track: &mut Track, stretch: &Stretch, noise: Noise, exact: bool) {
+    pub(super) fn follow(
+        &mut self,
+        ruler: &Ruler,
+        track: &mut Track,
+        stretch: &Stretch,
+        rounding: &Rounding,
+        exact: bool,
+    ) {
         let promise = ruler.sign < 0.0;
         if promise && !stretch.backlogged {
             return;
@@ -135,26 +147,41 @@ impl Gauges {
             from: stretch.corners[from].time,
             to: stretch.corners[to].time,
             bits: stretch.served(from, to),
+            noise: 0.0,
         };
+        let explained = |excess, start, end| rounding.explains(excess, start, end);
         let (whole, (least, greatest)) = (part(0, stretch.last()), stretch.service_rates);
         for (&line, gauge) in ruler.lines.iter().zip(&mut self.0[track.first_gauge as usize..]) {
             let (allowance, rate) = line;
-            let span = whole.to - whole.from;
+            let (span, sum) = (whole.to - whole.from, gauge.sum.value());
+            if sum == 0.0 {
+                gauge.since = whole.from;
+            }
             let rise = if promise { (rate - least) * span } else { ((greatest - rate) * span).min(whole.bits) };
-            if rate <= least || rate >= greatest || stretch.last() <= 1 {
-                track.step(ruler, line, gauge, whole, noise);
-            } else if !exact && gauge.level + rise <= allowance {
-                track.step(ruler, line, gauge, whole, noise);
-                gauge.level = gauge.level.max(rise);
-                track.estimated = true;
+            let crosses = least < rate && rate < greatest && stretch.last() > 1;
+            let by_corners = if crosses {
+                exact || sum + rise > allowance
             } else {
-                (0..stretch.last()).for_each(|k| track.step(ruler, line, gauge, part(k, k + 1), noise));
+                // The sum moves one way, so its end is the worst. But an end that is barely past
+                // the line may be excused by the whole stretch's tolerance, and an earlier one not.
+                let amount = sum + ruler.sign * (whole.bits - rate * span) - allowance;
+                let tolerance = ruler.relative_tolerance * rate * span;
+                amount > track.worst.amount
+                    && rise > tolerance
+                    && explained(amount - gauge.tolerance - 2.0 * tolerance, gauge.since, whole.to)
+            };
+            if by_corners {
+                (0..stretch.last()).for_each(|k| track.step(ruler, line, gauge, part(k, k + 1), explained));
+            } else {
+                track.step(ruler, line, gauge, whole, explained);
+                if crosses && gauge.sum.value() < rise {
+                    (gauge.sum, track.estimated) = (rise.into(), true);
+                }
             }
             if promise && stretch.empties {
-                gauge.level = 0.0;
+                *gauge = Gauge::default();
             }
         }
-        track.noise_before = noise.bits;
     }
 }
 
@@ -164,27 +191,29 @@ pub(super) struct Compliance {
     pub(super) track: Track,
     time: f64,
     rate: f64,
-    noise: Noise,
 }
 
 impl Compliance {
     pub(super) fn new(track: Track) -> Self {
-        Self { track, time: 0.0, rate: 0.0, noise: Noise::default() }
+        Self { track, time: 0.0, rate: 0.0 }
     }
 
+    /// Takes the next breakpoint, and tells its noise.
     #[inline]
-    pub(super) fn take(&mut self, ruler: &Ruler, gauges: &mut Gauges, point: &crate::Breakpoint) {
-        let ramp = Step { from: self.time, to: point.time, bits: self.rate * (point.time - self.time) };
-        gauges.step(ruler, &mut self.track, ramp, self.noise);
-        self.noise.add(point);
-        if point.jump > 0.0 {
-            gauges.step(
-                ruler,
-                &mut self.track,
-                Step { from: point.time, to: point.time, bits: point.jump },
-                self.noise,
-            );
+    pub(super) fn take(&mut self, ruler: &Ruler, gauges: &mut Gauges, point: &Breakpoint) -> Noise {
+        let (from, to, before) = (self.time, point.time, self.rate);
+        let ramp = Step { from, to, bits: before * (to - from), noise: 2.0 * tolerance::ROUNDING * to * before };
+        let jump = Step { from: to, to, bits: point.jump, noise: tolerance::ROUNDING * point.jump.min(f64::MAX) };
+        let explained = |excess: f64, _, end: f64| excess <= tolerance::INSTANT * end * before;
+        for (&line, gauge) in ruler.lines.iter().zip(&mut gauges.0[self.track.first_gauge as usize..]) {
+            self.track.step(ruler, line, gauge, ramp, explained);
+            if point.jump == f64::INFINITY && ruler.sign > 0.0 {
+                self.track.worst = Breach { amount: f64::INFINITY, start: gauge.since, end: to };
+            } else if point.jump > 0.0 {
+                self.track.step(ruler, line, gauge, Step { bits: point.jump.min(f64::MAX), ..jump }, explained);
+            }
         }
-        (self.time, self.rate) = (point.time, point.rate);
+        (self.time, self.rate) = (to, point.rate);
+        Noise::of(point, before)
     }
 }

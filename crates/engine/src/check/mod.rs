@@ -1,6 +1,7 @@
 //! Checks of a run against the analysis, exact over all intervals.
 
 mod gauge;
+mod noise;
 mod screen;
 mod subset;
 
@@ -12,7 +13,8 @@ use crate::{
     Analysis, Bounds, Breakpoint, FlowStats, Guarantee, Observer, Outcome, PacketCorrection, Progress, Server,
     ServiceCurve, Stretch, tolerance,
 };
-use gauge::{Compliance, Gauges, Noise, Ruler, Track};
+use gauge::{Compliance, Gauges, Rounding, Ruler, Track};
+use noise::Noise;
 use screen::{Screen, ScreenState};
 
 /// Where a check fails worst.
@@ -167,11 +169,10 @@ pub struct Checker<'a> {
     claims: Vec<Track>,
     outputs: Vec<Track>,
     leftovers: Vec<Track>,
-    /// Of the link and of all arrivals that the theorem makes assumptions about.
-    noise: Noise,
-    /// The noise when the link was last idle, and the most that one busy period has added.
-    noise_when_idle: f64,
-    busy_noise: f64,
+    rounding: Rounding,
+    /// The noise since the link was last idle, and the most that one busy period has had.
+    busy_noise: Noise,
+    most_busy_noise: f64,
 }
 
 impl<'a> Checker<'a> {
@@ -191,9 +192,9 @@ impl<'a> Checker<'a> {
             outputs: tracks(&|group| checks.groups[group].output.as_ref()),
             leftovers: tracks(&|group| exact.then(|| checks.leftover(group))),
             screens: checks.screens.iter().take_while(|_| !exact).map(Screen::start).collect(),
-            noise: Noise { bits: 0.0, rate: checks.analysis.link().long_run_rate() },
-            noise_when_idle: 0.0,
-            busy_noise: 0.0,
+            rounding: Rounding { link_rate: checks.analysis.link().long_run_rate(), ..Rounding::default() },
+            busy_noise: Noise::default(),
+            most_busy_noise: 0.0,
             checks,
             exact,
             gauges,
@@ -228,18 +229,28 @@ impl<'a> Checker<'a> {
 
     fn check_bounds(&self, flow: usize, stats: &FlowStats) -> (Option<Breach>, Option<Breach>) {
         let GroupRulers { bounds, least_rate, .. } = *self.rulers(flow);
-        let resolution = tolerance::INSTANT * self.checks.horizon;
-        let bits = self.busy_noise + resolution * self.noise.rate;
-        let breach = |measured: f64, bound: f64, noise: f64, start: f64, end: f64| {
-            let amount = measured - bound;
-            (amount > tolerance::GUARANTEE * bound + noise).then_some(Breach { amount, start, end })
+        // A queue holds the rounding of its busy period, up to the time of its maximum.
+        let explained = |bits: f64, time: f64| {
+            let most = self.most_busy_noise + tolerance::INSTANT * time * self.rounding.link_rate;
+            bits <= most && self.rounding.explains(bits, 0.0, time)
         };
+        let excess = |measured: f64, bound: f64| measured - bound - tolerance::GUARANTEE * bound;
         let (fullest, latest) = (stats.max_backlog_time, stats.max_delay_time);
+        let bits = excess(stats.max_backlog, bounds.backlog);
+        let backlog = Breach { amount: stats.max_backlog - bounds.backlog, start: fullest, end: fullest };
+        let seconds = excess(stats.max_delay, bounds.delay) - tolerance::INSTANT * latest;
         let waiting_since = (latest - stats.max_delay).max(0.0);
+        let delay = Breach { amount: stats.max_delay - bounds.delay, start: waiting_since, end: latest };
         (
-            breach(stats.max_backlog, bounds.backlog, bits, fullest, fullest),
-            breach(stats.max_delay, bounds.delay, resolution + bits / least_rate, waiting_since, latest),
+            (bits > 0.0 && !explained(bits, fullest)).then_some(backlog),
+            (seconds > 0.0 && !explained(seconds * least_rate, latest)).then_some(delay),
         )
+    }
+
+    #[inline]
+    fn add_noise(&mut self, time: f64, noise: Noise) {
+        self.rounding.inputs.add(time, noise);
+        self.busy_noise.add(noise);
     }
 
     #[inline]
@@ -252,15 +263,15 @@ impl Observer for Checker<'_> {
     #[inline]
     fn arrival(&mut self, flow: usize, point: &Breakpoint) {
         if let Some(ruler) = &self.rulers(flow).envelope {
-            self.arrivals[flow].take(ruler, &mut self.gauges, point);
-            self.noise.add(point);
+            let noise = self.arrivals[flow].take(ruler, &mut self.gauges, point);
+            self.add_noise(point.time, noise);
         }
     }
 
     #[inline]
     fn capacity(&mut self, point: &Breakpoint) {
-        self.link.take(&self.checks.link, &mut self.gauges, point);
-        self.noise.add(point);
+        let noise = self.link.take(&self.checks.link, &mut self.gauges, point);
+        self.add_noise(point.time, noise);
     }
 
     #[inline]
@@ -268,7 +279,7 @@ impl Observer for Checker<'_> {
         let rulers = self.rulers(flow);
         for (ruler, tracks) in [(&rulers.claim, &mut self.claims), (&rulers.output, &mut self.outputs)] {
             if let Some(ruler) = ruler {
-                self.gauges.follow(ruler, &mut tracks[flow], stretch, self.noise, self.exact);
+                self.gauges.follow(ruler, &mut tracks[flow], stretch, &self.rounding, self.exact);
             }
         }
         if !self.checks.packets {
@@ -280,7 +291,7 @@ impl Observer for Checker<'_> {
     fn reference_stretch(&mut self, flow: usize, stretch: &Stretch) {
         if self.exact {
             let ruler = self.checks.leftover(self.checks.group_of[flow] as usize);
-            self.gauges.follow(ruler, &mut self.leftovers[flow], stretch, self.noise, true);
+            self.gauges.follow(ruler, &mut self.leftovers[flow], stretch, &self.rounding, true);
         }
     }
 
@@ -298,8 +309,7 @@ impl Observer for Checker<'_> {
             state.reset();
         }
         if class.is_none() {
-            self.busy_noise = self.busy_noise.max(self.noise.bits - self.noise_when_idle);
-            self.noise_when_idle = self.noise.bits;
+            self.most_busy_noise = self.most_busy_noise.max(std::mem::take(&mut self.busy_noise).bits());
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Theorem 2 and its corollaries: a feasible subset does as well as on dedicated links.
 
 use super::Breach;
-use super::gauge::Noise;
+use super::noise::Noise;
 use crate::{Breakpoint, Invalid, Observer, Progress, Server, Wide, tolerance};
 
 struct Member {
@@ -10,9 +10,14 @@ struct Member {
     request: f64,
     rate: f64,
     backlogged: bool,
-    backlog: f64,
+    backlog: Wide,
     /// B*_j, its backlog on the dedicated link.
-    dedicated: f64,
+    dedicated: Wide,
+}
+
+/// Adds `bits` of either sign to a queue, which never holds less than nothing.
+fn change(queue: &mut Wide, bits: f64) {
+    *queue = Some(queue.plus(bits)).filter(|sum| sum.value() > 0.0).unwrap_or_default();
 }
 
 /// The two sides of Corollary 1 at one time.
@@ -56,7 +61,9 @@ pub struct SubsetCheck {
     jump: Option<(f64, f64)>,
     /// sup over s of Σ D_j(s, t) − Σ x_j·C(s, t), and the s that attains it.
     surplus: (f64, f64),
+    /// Since both sides were last empty: the rounding of the inputs, and the greatest bound.
     noise: Noise,
+    peak: f64,
     path_length: usize,
     /// (time from the start of a step, change of slope) of Σ B*_j.
     kinks: Vec<(f64, f64)>,
@@ -76,7 +83,8 @@ impl SubsetCheck {
             let share = server.flows.get(flow).filter(|share| share.parent.is_none() && member_of[flow].is_none());
             let weight = share.ok_or_else(|| Invalid::new("a subset holds distinct flows of the link itself"))?.weight;
             member_of[flow] = Some(members.len() as u32);
-            members.push(Member { weight, request, rate: 0.0, backlogged: false, backlog: 0.0, dedicated: 0.0 });
+            let (backlog, dedicated) = (Wide::ZERO, Wide::ZERO);
+            members.push(Member { weight, request, rate: 0.0, backlogged: false, backlog, dedicated });
         }
         Ok(Self {
             member_of,
@@ -88,6 +96,7 @@ impl SubsetCheck {
             jump: Some((0.0, 0.0)),
             surplus: (0.0, 0.0),
             noise: Noise::default(),
+            peak: 0.0,
             path_length,
             kinks: Vec::new(),
             findings: SubsetFindings::default(),
@@ -118,16 +127,17 @@ impl SubsetCheck {
         let (mut backlog, mut bound, mut departed) = ([0.0; 2], [0.0; 2], 0.0);
         self.kinks.clear();
         for member in &mut self.members {
-            member.dedicated = (member.dedicated - member.request * jump).max(0.0);
+            change(&mut member.dedicated, -member.request * jump);
+            let dedicated = member.dedicated.value();
             let sent = if member.backlogged { member.weight * gain } else { member.rate * span };
-            let (change, slope) = (member.rate * span - sent, member.rate - member.request * self.capacity);
-            backlog = [backlog[0] + member.backlog, backlog[1] + change / span];
-            bound = [bound[0] + member.dedicated, bound[1] + slope];
-            if member.dedicated + slope * span < 0.0 {
-                self.kinks.push((member.dedicated / -slope, -slope));
+            let (growth, slope) = (member.rate * span - sent, member.rate - member.request * self.capacity);
+            backlog = [backlog[0] + member.backlog.value(), backlog[1] + growth / span];
+            bound = [bound[0] + dedicated, bound[1] + slope];
+            if dedicated + slope * span < 0.0 {
+                self.kinks.push((dedicated / -slope, -slope));
             }
-            member.backlog = (member.backlog + change).max(0.0);
-            member.dedicated = (member.dedicated + slope * span).max(0.0);
+            change(&mut member.backlog, growth);
+            change(&mut member.dedicated, slope * span);
             departed += sent;
         }
         let mut kinks = std::mem::take(&mut self.kinks);
@@ -145,6 +155,14 @@ impl SubsetCheck {
             });
         }
         (self.time, self.kinks) = (to, kinks);
+        let is_empty = |member: &Member| !member.backlogged && member.dedicated == Wide::ZERO;
+        if self.members.iter().all(is_empty) && self.surplus.0 <= self.tolerance(to) {
+            (self.noise, self.peak, self.surplus) = (Noise::default(), 0.0, (0.0, to));
+        }
+    }
+
+    fn tolerance(&self, time: f64) -> f64 {
+        tolerance::GUARANTEE * self.peak + tolerance::INSTANT * time * self.capacity + self.noise.bits()
     }
 
     fn add_surplus(&mut self, bits: f64, time: f64) {
@@ -152,12 +170,10 @@ impl SubsetCheck {
     }
 
     fn compare(&mut self, sample: SubsetSample) {
-        let found = &mut self.findings;
+        self.peak = self.peak.max(sample.bound);
+        let (tolerance, found) = (self.tolerance(sample.time), &mut self.findings);
         found.max_backlog = found.max_backlog.max(sample.backlog);
         found.max_bound = found.max_bound.max(sample.bound);
-        let tolerance = tolerance::GUARANTEE * found.max_bound
-            + tolerance::INSTANT * sample.time * self.noise.rate
-            + self.noise.bits;
         let sides = [(&mut found.backlog, (sample.backlog, sample.time)), (&mut found.output, self.surplus)];
         for (worst, (measured, start)) in sides {
             let amount = measured - sample.bound;
@@ -177,22 +193,21 @@ impl Observer for SubsetCheck {
         if let Some(member) = self.member(flow) {
             member.backlog += point.jump;
             member.dedicated += point.jump;
-            member.rate = point.rate;
-            self.noise.add(point);
+            let before = std::mem::replace(&mut member.rate, point.rate);
+            self.noise.add(Noise::of(point, before));
         }
     }
 
     fn capacity(&mut self, point: &Breakpoint) {
         self.open_instant(point.time).0 += point.jump;
-        self.capacity = point.rate;
-        self.noise.add(point);
+        self.noise.add(Noise::of(point, std::mem::replace(&mut self.capacity, point.rate)));
     }
 
     fn backlogged(&mut self, flow: usize, backlogged: bool) {
         if let Some(member) = self.member(flow) {
             member.backlogged = backlogged;
             if !backlogged {
-                member.backlog = 0.0;
+                member.backlog = Wide::ZERO;
             }
         }
     }
@@ -205,7 +220,7 @@ impl Observer for SubsetCheck {
             return self.advance(progress.time, progress.span, progress.gain);
         }
         for member in self.members.iter_mut().filter(|member| member.backlogged) {
-            member.backlog = (member.backlog - member.weight * progress.gain).max(0.0);
+            change(&mut member.backlog, -member.weight * progress.gain);
             self.jump.get_or_insert_default().1 += member.weight * progress.gain;
         }
     }

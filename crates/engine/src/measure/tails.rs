@@ -9,13 +9,13 @@ pub struct Levels(Vec<f64>);
 impl Levels {
     /// Backlog levels, in bits and ascending. A backlog at a level, to rounding, is not above it.
     pub fn of_backlog(levels: &[f64]) -> Self {
-        Self::of_delay(levels, 0.0)
+        Self(levels.iter().map(|level| level * (1.0 + tolerance::ASSUMPTION)).collect())
     }
 
-    /// Delay levels, in seconds and ascending, for a run up to `horizon`.
-    pub fn of_delay(levels: &[f64], horizon: f64) -> Self {
-        let raised = |level| level * (1.0 + tolerance::ASSUMPTION) + tolerance::INSTANT * horizon;
-        Self(levels.iter().map(raised).collect())
+    /// Delay levels, in seconds and ascending. They suit any horizon, since each delay is allowed
+    /// the clock's resolution at its own time.
+    pub fn of_delay(levels: &[f64], _horizon: f64) -> Self {
+        Self::of_backlog(levels)
     }
 
     /// How many levels `value` is above.
@@ -97,7 +97,8 @@ impl<'a> Tail<'a> {
             return;
         }
         let arrived = |bit: f64| arrival.0 + (arrival.1 - arrival.0) * (bit / length);
-        let (early, late, bits) = (corners[from].time, corners[to].time, weight * (last - first));
+        let [early, late] = [from, to].map(|corner| tolerance::cutoff(corners[corner].time));
+        let bits = weight * (last - first);
         if to == from + 1 {
             let left = |bit: f64| early + (late - early) * ((bit - before) / (after - before));
             self.add_ramp(left(first) - arrived(first), left(last) - arrived(last), bits);

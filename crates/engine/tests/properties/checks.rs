@@ -76,6 +76,20 @@ fn nothing_fails_where_the_bounds_are_attained() {
 }
 
 #[test]
+fn the_quick_checks_conclude_where_all_holds() {
+    for_seeds(200, |dice| {
+        // The link is a tenth faster than it has promised, so that no flow is at a bound.
+        let mut scenario = Scenario::greedy(dice, true);
+        scenario.capacity.iter_mut().for_each(|point| point.rate *= ratio(11, 10));
+        scenario.envelopes.iter_mut().flatten().flatten().for_each(|bucket| bucket.0 += dice.bits(9000, 9000));
+        let checks = Checks::new(&scenario.server(), scenario.analysis(), &[], None);
+        let mut quick = checks.quick();
+        let outcome = scenario.run(&mut quick);
+        assert!(quick.finish(&outcome).is_some_and(|found| found.assumptions_hold()));
+    });
+}
+
+#[test]
 fn every_check_fails_on_a_link_that_stalls() {
     let packet = |time| Point { time: ratio(time, 1), jump: ratio(1, 1), rate: zero() };
     let scenario = Scenario {

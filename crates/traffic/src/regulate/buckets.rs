@@ -2,68 +2,92 @@
 //!
 //! With every rate negated they also hold a link's credit against a service curve.
 
-use fluidgps_engine::Piece;
+use fluidgps_engine::{Piece, tolerance};
 
+use crate::sum::Sum;
+
+#[derive(Clone)]
 struct Bucket {
     size: f64,
     rate: f64,
-    tokens: f64,
+    tokens: Sum,
 }
 
+#[derive(Clone)]
 pub(super) struct Buckets(Vec<Bucket>);
 
 impl Buckets {
     /// Full buckets: one for each piece of an envelope if `sign` is 1, or of a service curve if −1.
     pub(super) fn new(pieces: &[Piece], sign: f64) -> Self {
-        let bucket = |p: &Piece| Bucket { size: sign * p.intercept, rate: sign * p.slope, tokens: sign * p.intercept };
-        Self(pieces.iter().map(bucket).collect())
+        let full = |size: f64, rate: f64| Bucket { size, rate, tokens: Sum::of(size) };
+        Self(pieces.iter().map(|piece| full(sign * piece.intercept, sign * piece.slope)).collect())
     }
 
     /// How long until the next bucket runs dry when drawn on at `rate`.
     #[inline]
     pub(super) fn time_to_empty(&self, rate: f64) -> f64 {
         let draining = self.0.iter().filter(|bucket| rate > bucket.rate);
-        draining.map(|bucket| bucket.tokens / (rate - bucket.rate)).fold(f64::INFINITY, lesser)
+        draining.map(|bucket| bucket.tokens.value / (rate - bucket.rate)).fold(f64::INFINITY, lesser)
     }
 
     /// Draws at `rate` for `span`. A bucket that was due to run dry within `due` is then exactly empty.
     #[inline]
     pub(super) fn draw(&mut self, rate: f64, span: f64, due: f64) {
-        for bucket in &mut self.0 {
-            let dry = rate > bucket.rate && due > f64::NEG_INFINITY && bucket.tokens / (rate - bucket.rate) <= due;
-            let tokens = lesser(bucket.tokens + (bucket.rate - rate) * span, bucket.size);
-            bucket.tokens = if dry || tokens < 0.0 { 0.0 } else { tokens };
+        for Bucket { size, rate: refill, tokens } in &mut self.0 {
+            let dry = rate > *refill && due > f64::NEG_INFINITY && tokens.value / (rate - *refill) <= due;
+            *tokens =
+                if dry { Sum::of(0.0) } else { tokens.plus((*refill - rate) * span).at_most(*size).at_least(0.0) };
         }
     }
 
+    /// Takes `bits` at once. A bucket that has no more is then exactly empty.
     #[inline]
     pub(super) fn take(&mut self, bits: f64) {
-        self.0.iter_mut().for_each(|bucket| bucket.tokens = lesser(bucket.tokens - bits, bucket.size).max(0.0));
+        for Bucket { size, tokens, .. } in &mut self.0 {
+            *tokens = if tokens.value <= bits { Sum::of(0.0) } else { tokens.plus(-bits).at_most(*size).at_least(0.0) };
+        }
+    }
+
+    /// Fills for `span`, and then takes a packet of `bits`. What rounding leaves short stays as a
+    /// debt, since many such gifts would add up.
+    #[inline]
+    pub(super) fn fill_and_pay(&mut self, span: f64, bits: f64) {
+        for Bucket { size, rate, tokens } in &mut self.0 {
+            *tokens = tokens.plus(*rate * span).at_most(*size).plus(-bits);
+        }
     }
 
     /// The bits that all buckets have.
     #[inline]
     pub(super) fn available(&self) -> f64 {
-        self.0.iter().map(|bucket| bucket.tokens).fold(f64::INFINITY, lesser)
+        self.available_below(f64::INFINITY)
+    }
+
+    /// The bits that all buckets have that fill more slowly than at `rate`.
+    #[inline]
+    pub(super) fn available_below(&self, rate: f64) -> f64 {
+        let slower = self.0.iter().filter(|bucket| bucket.rate < rate);
+        slower.map(|bucket| bucket.tokens.value).fold(f64::INFINITY, lesser)
     }
 
     /// The greatest rate that the empty buckets allow.
     #[inline]
     pub(super) fn rate_limit(&self) -> f64 {
-        self.0.iter().filter(|bucket| bucket.tokens == 0.0).map(|bucket| bucket.rate).fold(f64::INFINITY, lesser)
+        let empty = self.0.iter().filter(|bucket| bucket.tokens.value == 0.0);
+        empty.map(|bucket| bucket.rate).fold(f64::INFINITY, lesser)
     }
 
-    /// How far rounding may have moved the tokens that are short of `bits`, by `time`.
+    /// Whether each bucket has `bits` at `time`, but for its own rounding, of at most `cap`.
     #[inline]
-    pub(super) fn noise(&self, bits: f64, time: f64) -> f64 {
-        let short = self.0.iter().filter(|bucket| bucket.tokens < bits);
-        fluidgps_engine::tolerance::INSTANT * short.map(|bucket| bucket.size + bucket.rate * time).fold(0.0, f64::max)
+    pub(super) fn hold(&self, bits: f64, time: f64, cap: f64) -> bool {
+        let noise = |bucket: &Bucket| tolerance::INSTANT / 2.0 * (bucket.size + bucket.rate * time);
+        self.0.iter().all(|bucket| bits - bucket.tokens.value <= lesser(noise(bucket), cap))
     }
 
     /// How long until all buckets have `bits`, if none is drawn on.
     pub(super) fn time_to_fill(&self, bits: f64) -> f64 {
-        let short = self.0.iter().filter(|bucket| bucket.tokens < bits);
-        short.map(|bucket| (bits - bucket.tokens) / bucket.rate).fold(0.0, f64::max)
+        let short = self.0.iter().filter(|bucket| bucket.tokens.value < bits);
+        short.map(|bucket| (bits - bucket.tokens.value) / bucket.rate).fold(0.0, f64::max)
     }
 }
 

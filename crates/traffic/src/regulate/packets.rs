@@ -17,8 +17,8 @@ impl<P> PacketShaper<P> {
         Self { input, buckets: Buckets::new(envelope.pieces(), 1.0), clock: Wide::ZERO, stuck: false }
     }
 
-    fn wait(&mut self, span: f64) {
-        self.buckets.draw(0.0, span, f64::NEG_INFINITY);
+    fn wait_and_send(&mut self, span: f64, bits: f64) {
+        self.buckets.fill_and_pay(span, bits);
         self.clock += span;
     }
 }
@@ -29,16 +29,14 @@ impl<P: Process> Process for PacketShaper<P> {
         if self.stuck || time == f64::INFINITY {
             return Breakpoint::NEVER;
         }
-        self.wait(Wide::from(time).minus(self.clock).max(0.0));
-        if size - self.buckets.available() > self.buckets.noise(size, time).min(tolerance::RESIDUE * size) {
-            let span = self.buckets.time_to_fill(size);
-            self.stuck = span == f64::INFINITY;
-            if self.stuck {
-                return Breakpoint::NEVER;
-            }
-            self.wait(span);
+        self.wait_and_send(Wide::from(time).minus(self.clock).max(0.0), 0.0);
+        let ready = self.buckets.hold(size, self.clock.value(), tolerance::RESIDUE * size);
+        let span = if ready { 0.0 } else { self.buckets.time_to_fill(size) };
+        self.stuck = span == f64::INFINITY;
+        if self.stuck {
+            return Breakpoint::NEVER;
         }
-        self.buckets.take(size);
+        self.wait_and_send(span, size);
         Breakpoint::packet(self.clock.value(), size)
     }
 }

@@ -16,6 +16,8 @@ pub(crate) struct Shaper<P> {
     /// The greatest finite backlog since the shaper was last empty.
     peak: f64,
     queues: bool,
+    /// How long it sends nothing, so that its next jump falls into another instant; infinite if it does not.
+    pause: f64,
 }
 
 impl<P: Process> Shaper<P> {
@@ -31,6 +33,7 @@ impl<P: Process> Shaper<P> {
             backlog: 0.0,
             peak: 0.0,
             queues: true,
+            pause: f64::INFINITY,
         }
     }
 
@@ -51,7 +54,8 @@ impl<P: Process> Shaper<P> {
     #[inline]
     fn step(&mut self) -> Breakpoint {
         let drain = self.time_to_drain();
-        let own = lesser(drain, self.buckets.time_to_empty(self.output_rate));
+        let pause = std::mem::replace(&mut self.pause, f64::INFINITY);
+        let own = lesser(lesser(drain, pause), self.buckets.time_to_empty(self.output_rate));
         let from_input = self.pending.time <= self.time + own;
         let (time, due) = if from_input { (self.pending.time, f64::NEG_INFINITY) } else { (self.time + own, own) };
         if time == f64::INFINITY {
@@ -66,14 +70,9 @@ impl<P: Process> Shaper<P> {
             self.input_rate = self.pending.rate;
             self.pending = self.input.next_breakpoint();
         }
-        let mut jump = if self.backlog > 0.0 { self.release() } else { 0.0 };
-        let limit = self.buckets.rate_limit();
+        let jump = if self.backlog > 0.0 { self.release() + self.release_within_instant() } else { 0.0 };
+        let limit = if self.pause.is_finite() { 0.0 } else { self.buckets.rate_limit() };
         self.output_rate = if self.backlog > 0.0 { limit } else { lesser(self.input_rate, limit) };
-        if self.backlog > 0.0 && time + self.time_to_drain() <= tolerance::instant_end(time) {
-            // It would drain faster than the clock can tell, and the bits would be lost.
-            self.buckets.take(self.backlog);
-            (jump, self.output_rate) = (jump + std::mem::take(&mut self.backlog), self.input_rate);
-        }
         if self.backlog == 0.0 {
             self.peak = 0.0;
         }
@@ -89,11 +88,33 @@ impl<P: Process> Shaper<P> {
         }
         let available = self.buckets.available();
         let rest = self.backlog - available;
-        let all = rest <= tolerance::RESIDUE * self.peak && rest <= self.buckets.noise(self.backlog, self.time);
+        let all = rest <= 0.0 || self.buckets.hold(self.backlog, self.time, tolerance::RESIDUE * self.peak);
         let jump = if all && available > 0.0 { self.backlog } else { available };
         self.backlog = if all { 0.0 } else { rest };
         if jump > 0.0 {
             self.buckets.take(jump);
+        }
+        jump
+    }
+
+    /// Sends at once what would leave faster than the clock can tell, since a ramp that short would
+    /// lose its bits. Each round ends where the queue empties or a slower bucket runs dry. After half
+    /// an instant's worth, the rest waits for the next instant.
+    #[inline]
+    fn release_within_instant(&mut self) -> f64 {
+        let instant = tolerance::INSTANT * self.time;
+        let (mut jump, mut time_left) = (0.0, instant / 2.0);
+        while self.backlog > 0.0 && self.pause.is_infinite() {
+            let limit = self.buckets.rate_limit();
+            let mut bits = lesser(self.backlog, self.buckets.available_below(limit));
+            if bits > limit * 1.25 * instant {
+                break;
+            }
+            if bits > limit * time_left {
+                (bits, self.pause) = (limit * time_left.max(0.0), 1.25 * instant);
+            }
+            self.buckets.take(bits);
+            (jump, self.backlog, time_left) = (jump + bits, self.backlog - bits, time_left - bits / limit);
         }
         jump
     }
