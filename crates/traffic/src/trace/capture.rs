@@ -7,8 +7,10 @@ use std::path::Path;
 use fluidgps_engine::Breakpoint;
 use pcap_parser::{Block, InterfaceDescriptionBlock, OptionCode, PcapBlockOwned, PcapError};
 
-use super::filter::{Filter, Headers};
+use super::filter::Filter;
+use super::headers::Headers;
 use super::input::{Input, is_capture};
+use super::table::{Remarks, Rows};
 use super::{MAX_ROWS, Trace, TraceError};
 use crate::Decimal;
 
@@ -55,7 +57,7 @@ impl<R: Read> Read for UpToTheCut<R> {
 }
 
 impl Capture {
-    /// Reads a pcap or pcapng file, which may be gzipped. One that is cut short is read up to the cut.
+    /// Reads a pcap or pcapng file, which may be packed. One that is cut short is read up to the cut.
     ///
     /// # Errors
     /// If it is no capture, is damaged, has no packets, or has packets without timestamps.
@@ -105,9 +107,8 @@ impl Capture {
     pub fn select(&self, filter: &Filter) -> Result<Trace, TraceError> {
         let (mut passes, mut undecided) = (vec![false; self.headers.len()], vec![false; self.headers.len()]);
         for (headers, &number) in &self.headers {
-            passes[number as usize] = filter.passes(headers);
-            let hidden = *headers == Headers::Unreadable || (filter.needs_ports() && headers.hides_ports());
-            undecided[number as usize] = hidden && !passes[number as usize];
+            let verdict = filter.judge(headers);
+            (passes[number as usize], undecided[number as usize]) = (verdict == Some(true), verdict.is_none());
         }
         let origin = self.packets.iter().map(|packet| packet.time).min().unwrap_or(0);
         let point = |p: &Packet| {
@@ -116,13 +117,14 @@ impl Capture {
         let points: Vec<_> = self.packets.iter().filter(|packet| passes[packet.headers as usize]).map(point).collect();
         let unread = self.packets.iter().filter(|packet| undecided[packet.headers as usize]).count();
         let unread = (unread > 0).then(|| {
-            format!("{unread} packets do not show what the filter asks for (fragments, a short snap length or an unknown link type), and are left out")
+            format!("{unread} packets do not show what the filter asks for (fragments, a short snap length or an unknown kind of frame), and are left out")
         });
         if points.is_empty() {
             let reason = format!("none of its {} packets passes the filter; loosen it", self.packets.len());
             return Err(TraceError::new([Some(reason), unread].into_iter().flatten().collect::<Vec<_>>().join(". ")));
         }
-        let mut trace = Trace::of_packets(points, Vec::new());
+        let offloaded = offload_warning(&points);
+        let mut trace = Trace::of_packets(Rows { points, period: None, remarks: Remarks::default() });
         if *filter != Filter::default() {
             // All flows of a capture repeat together.
             let end = self.packets.iter().max_by_key(|packet| packet.time).map_or(0.0, |last| point(last).time);
@@ -133,7 +135,7 @@ impl Capture {
         let cut = self
             .cut_short
             .then(|| format!("it is cut short after packet {}, and was read up to there", self.packets.len()));
-        trace.warnings.extend(cut.into_iter().chain(unread));
+        trace.warnings.extend(cut.into_iter().chain(unread).chain(offloaded));
         Ok(trace)
     }
 
@@ -214,4 +216,19 @@ impl Capture {
         self.packets.push(Packet { time, bytes, headers });
         Some(())
     }
+}
+
+/// A host that leaves segmentation to its card captures frames that were never on the wire.
+fn offload_warning(packets: &[Breakpoint]) -> Option<String> {
+    /// No frame of plain Ethernet or Wi-Fi is longer, in bytes.
+    const PLAIN: f64 = 2400.0;
+    const JUMBO: std::ops::RangeInclusive<f64> = 8900.0..=9300.0;
+    let sizes = || packets.iter().map(|packet| packet.jump / 8.0);
+    let largest = Some(sizes().fold(0.0, f64::max)).filter(|size| *size > PLAIN && !JUMBO.contains(size))?;
+    Some(format!(
+        "{} of its frames are far above a usual MTU, with up to {largest} B. If segmentation offload (TSO, GSO, GRO) \
+         made them, they were never on the wire, yet they set the largest packet and the bursts; \
+         capture with offload off, or set the flow's packet_size",
+        sizes().filter(|&size| size > PLAIN).count()
+    ))
 }

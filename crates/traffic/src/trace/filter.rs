@@ -2,9 +2,10 @@
 
 use std::net::IpAddr;
 
-use etherparse::{EtherType, IpNumber, LaxNetSlice, LaxSlicedPacket};
 use fluidgps_engine::Invalid;
 use ipnet::IpNet;
+
+use super::headers::{Headers, has_ports};
 
 /// Which end of a packet a condition looks at.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -71,76 +72,29 @@ impl Filter {
         Ok(())
     }
 
-    pub(super) fn needs_ports(&self) -> bool {
-        !self.ports.is_empty()
-    }
-
-    pub(super) fn passes(&self, headers: &Headers) -> bool {
-        let Headers::Ip { addresses, protocol, ports } = headers else { return *self == Self::default() };
+    /// Whether a packet passes; `None` if that depends on what the capture does not show.
+    pub(super) fn judge(&self, headers: &Headers) -> Option<bool> {
+        let (addresses, protocol, ports) = match headers {
+            _ if *self == Self::default() => return Some(true),
+            Headers::Ip { addresses, protocol, ports } => (addresses, protocol, ports),
+            Headers::NotIp => return Some(false),
+            Headers::Unreadable => return None,
+        };
         let within = |networks: &[IpNet], address: &IpAddr| networks.iter().any(|network| network.contains(address));
-        self.networks.iter().all(|(end, networks)| end.of(addresses).iter().any(|address| within(networks, address)))
-            && self
-                .ports
-                .iter()
-                .all(|(end, wanted)| ports.is_some_and(|p| end.of(&p).iter().any(|p| wanted.contains(p))))
-            && (self.protocols.is_empty() || self.protocols.contains(protocol))
-    }
-}
-
-/// What a filter can see of a packet.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Headers {
-    Ip {
-        addresses: [IpAddr; 2],
-        protocol: u8,
-        ports: Option<[u16; 2]>,
-    },
-    NotIp,
-    /// Cut off too early, or of a link type that is not known here.
-    Unreadable,
-}
-
-impl Headers {
-    /// Link types are those of <https://www.tcpdump.org/linktypes.html>.
-    pub(super) fn of(link_type: i32, data: &[u8]) -> Self {
-        let cooked = |kind_at: usize, length: usize| {
-            let kind = EtherType(u16::from_be_bytes(*data.get(kind_at..)?.first_chunk()?));
-            Some(LaxSlicedPacket::from_ether_type(kind, data.get(length..)?))
-        };
-        // The upper half of a pcap header's link type describes the frame check sequence.
-        let packet = match link_type & 0xffff {
-            1 => LaxSlicedPacket::from_ethernet(data).ok(),
-            0 | 108 => data.get(4..).and_then(|data| LaxSlicedPacket::from_ip(data).ok()),
-            12 | 14 | 101 | 228 | 229 => LaxSlicedPacket::from_ip(data).ok(),
-            113 => cooked(14, 16),
-            276 => cooked(0, 20),
-            _ => None,
-        };
-        let Some(packet) = packet else { return Self::Unreadable };
-        let (addresses, payload, first_fragment) = match &packet.net {
-            Some(LaxNetSlice::Ipv4(ip)) => {
-                let (header, first) = (ip.header(), ip.header().fragments_offset().value() == 0);
-                ([header.source_addr(), header.destination_addr()].map(IpAddr::V4), ip.payload(), first)
+        let by_address = self
+            .networks
+            .iter()
+            .all(|(end, networks)| end.of(addresses).iter().any(|address| within(networks, address)));
+        let by_protocol =
+            if self.protocols.is_empty() { Some(true) } else { protocol.map(|p| self.protocols.contains(&p)) };
+        let by_port = match ports {
+            _ if self.ports.is_empty() => Some(true),
+            Some(ports) => {
+                Some(self.ports.iter().all(|(end, wanted)| end.of(ports).iter().any(|p| wanted.contains(p))))
             }
-            Some(LaxNetSlice::Ipv6(ip)) => {
-                let (header, whole) = (ip.header(), !ip.payload().fragmented);
-                ([header.source_addr(), header.destination_addr()].map(IpAddr::V6), ip.payload(), whole)
-            }
-            _ if packet.stop_err.is_some() => return Self::Unreadable,
-            _ => return Self::NotIp,
+            None => protocol.filter(|&protocol| !has_ports(protocol)).map(|_| false),
         };
-        // Read here, since a snap length often cuts the rest of the transport header.
-        let ports = payload.payload.first_chunk().filter(|_| first_fragment && has_ports(payload.ip_number.0));
-        let ports = ports.map(|&[a, b, c, d]| [[a, b], [c, d]].map(u16::from_be_bytes));
-        Self::Ip { addresses, protocol: payload.ip_number.0, ports }
+        let answers = [Some(by_address), by_protocol, by_port];
+        if answers.contains(&Some(false)) { Some(false) } else { by_protocol.and(by_port) }
     }
-
-    /// Whether it has ports that the capture does not show.
-    pub(super) fn hides_ports(&self) -> bool {
-        matches!(self, Self::Ip { protocol, ports: None, .. } if has_ports(*protocol))
-    }
-}
-
-fn has_ports(protocol: u8) -> bool {
-    [IpNumber::TCP, IpNumber::UDP, IpNumber::SCTP].contains(&IpNumber(protocol))
 }

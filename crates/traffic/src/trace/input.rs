@@ -1,4 +1,4 @@
-//! The one place where files become bytes and lines: gzip, encodings, line ends and limits.
+//! The one place where files become bytes and lines: packing, encodings, line ends and limits.
 
 use std::borrow::Cow;
 use std::fs::File;
@@ -7,13 +7,13 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use flate2::bufread::MultiGzDecoder;
 
 use super::TraceError;
+use super::unpack::{Packing, Unpacked};
 
 /// The most bytes of a file, after unpacking.
 const MAX_BYTES: u64 = 4 << 30;
-/// The most that gzip may have packed into one byte. Real traces reach about 20, and a bomb 1,000.
+/// The most that may have been packed into one byte. Real traces reach about 20, and a bomb 1,000.
 const MAX_PACKING: u64 = 400;
 /// Up to this size, packing is not limited.
 const SMALL: u64 = 256 << 20;
@@ -22,7 +22,7 @@ const MAX_LINE: usize = 1 << 20;
 /// A file that may be packed, and can be read more than once.
 pub(super) struct Input<'a> {
     path: &'a Path,
-    packed: bool,
+    packing: Option<Packing>,
 }
 
 impl<'a> Input<'a> {
@@ -32,9 +32,9 @@ impl<'a> Input<'a> {
         if !metadata.is_file() {
             return Err(TraceError::new("is not a plain file; save the trace to one, and name that"));
         }
-        let input = Self { path, packed: BufReader::new(File::open(path)?).fill_buf()?.starts_with(&[0x1f, 0x8b]) };
+        let input = Self { path, packing: Packing::of(BufReader::new(File::open(path)?).fill_buf()?) };
         let mut size = metadata.len();
-        if input.packed {
+        if input.packing.is_some() {
             let limit = size.saturating_mul(MAX_PACKING).clamp(SMALL, MAX_BYTES);
             // A damaged stream is reported, with its place, by whoever reads up to the damage.
             size = io::copy(&mut input.bytes()?.take(limit + 1), &mut io::sink()).unwrap_or(0);
@@ -52,10 +52,9 @@ impl<'a> Input<'a> {
 
     pub(super) fn bytes(&self) -> io::Result<Box<dyn BufRead + Send>> {
         let file = BufReader::with_capacity(1 << 16, File::open(self.path)?);
-        Ok(if self.packed {
-            Box::new(BufReader::with_capacity(1 << 16, MultiGzDecoder::new(file)))
-        } else {
-            Box::new(file)
+        Ok(match self.packing {
+            Some(packing) => Box::new(BufReader::with_capacity(1 << 16, Unpacked::new(packing, file)?)),
+            None => Box::new(file),
         })
     }
 
@@ -85,9 +84,8 @@ fn other_format(head: &[u8]) -> Option<&'static str> {
         [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
             Some("a workbook or an archive; save the table as CSV")
         }
-        [0xfd, b'7', b'z', ..] | [0x28, 0xb5, 0x2f, 0xfd, ..] | [b'B', b'Z', b'h', _, b'1', b'A', ..] => {
-            Some("a packed file, and only gzip is read; unpack it")
-        }
+        _ if Packing::of(head).is_some() => Some("a file that was packed twice; unpack it once"),
+        _ if head.get(257..262) == Some(b"ustar") => Some("a tar archive; take the table out of it"),
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => Some("UTF-32; save it as UTF-8"),
         _ => None,
     }

@@ -1,9 +1,12 @@
-//! Processes from users' files: tables of packets or rates, Mahimahi traces, and packet captures.
+//! Processes from users' files: tables of packets or rates, iperf's output, Mahimahi traces, and packet captures.
 
 mod capture;
 mod filter;
+mod headers;
 mod input;
+mod iperf;
 mod table;
+mod unpack;
 
 use std::path::Path;
 
@@ -15,6 +18,7 @@ pub use input::decode;
 pub use table::{Column, Layout};
 
 use crate::Model;
+use table::{Content, Remarks, Rows};
 
 /// The most rows or packets in a trace. They take 24 bytes each.
 const MAX_ROWS: usize = 100_000_000;
@@ -43,12 +47,15 @@ impl From<std::io::Error> for TraceError {
     }
 }
 
-/// `"pcap"` or `"mahimahi"`, if the start of the file leaves no doubt. A table of packets and one of
-/// rates look alike.
+/// `"pcap"`, `"mahimahi"` or `"rates"`, if the start of the file leaves no doubt. Without a header or
+/// units, a table of packets and one of rates look alike.
 pub fn evident_format(path: &Path) -> Option<&'static str> {
     let input = input::Input::open(path).ok()?;
     if input::is_capture(input.bytes().ok()?.fill_buf().ok()?) {
         return Some("pcap");
+    }
+    if iperf::Style::of(&input).is_some() || table::holds_rates(&input) {
+        return Some("rates");
     }
     let (mut lines, mut stamps) = (input.lines().ok()?, 0);
     while let Some((_, line)) = lines.next().ok()?.filter(|_| stamps < 100) {
@@ -78,6 +85,8 @@ pub struct Trace {
     pub notes: Vec<String>,
     /// What is wrong with the file, but could be read past.
     pub warnings: Vec<String>,
+    /// Whether what the file shows has set a default aside, such as a column or a unit.
+    pub inferred: bool,
 }
 
 impl Trace {
@@ -86,46 +95,58 @@ impl Trace {
     /// # Errors
     /// If the file cannot be read, or a row is bad or ambiguous. So for the other readers.
     pub fn packets(path: &Path, layout: &Layout) -> Result<Self, TraceError> {
-        let table::Rows { points, notes, .. } = table::read(path, layout, table::Content::Packets)?;
-        Ok(Self::of_packets(points, notes))
+        read(path, layout, Content::Packets).map(Self::of_packets)
     }
 
     /// Reads rows of a time and the rate from then on.
     pub fn rates(path: &Path, layout: &Layout) -> Result<Self, TraceError> {
-        let table::Rows { mut points, notes } = table::read(path, layout, table::Content::Rates)?;
+        let Rows { mut points, period: known, remarks } = read(path, layout, Content::Rates)?;
         let (rows, duration) = (points.len(), points[points.len() - 1].time);
         let period = duration + points.iter().rfind(|point| point.time < duration).map_or(0.0, |p| duration - p.time);
         if points[0].time > 0.0 {
             points.insert(0, Breakpoint::rate(0.0, 0.0));
         }
-        Ok(Self::new(points, rows, period, notes))
+        Ok(Self::new(points, rows, known.unwrap_or(period), remarks))
     }
 
     /// Reads the milliseconds at which 1,500 bytes may leave.
     pub fn mahimahi(path: &Path) -> Result<Self, TraceError> {
-        let table::Rows { points, notes } = table::read(path, &Layout::mahimahi(), table::Content::Mahimahi)?;
+        let Rows { points, remarks, .. } =
+            table::read(&input::Input::open(path)?, &Layout::mahimahi(), Content::Mahimahi)?;
         let (rows, period) = (points.len(), points[points.len() - 1].time);
-        let mut trace = Self::new(points, rows, period, notes);
+        let mut trace = Self::new(points, rows, period, remarks);
         let no_period = |_| TraceError::new("its last stamp is its period, and must be above 0");
         trace.model = trace.model.repeating(period, false).map_err(no_period)?;
         Ok(trace)
     }
 
     /// From at least one packet.
-    fn of_packets(mut points: Vec<Breakpoint>, mut notes: Vec<String>) -> Self {
+    fn of_packets(Rows { mut points, period, mut remarks }: Rows) -> Self {
         let late = points.windows(2).filter(|pair| pair[1].time < pair[0].time).count();
         if late > 0 {
             points.sort_by(|a, b| a.time.total_cmp(&b.time));
-            notes.push(format!("{late} of its rows were out of order, so it has been sorted by time"));
+            remarks.notes.push(format!("{late} of its rows were out of order, so it has been sorted by time"));
         }
         let (rows, first, last) = (points.len(), points[0].time, points[points.len() - 1].time);
         let gaps = points.windows(2).filter(|pair| pair[1].time > pair[0].time).count().max(1);
-        Self::new(points, rows, last + ((last - first) / gaps as f64 - first).max(0.0), notes)
+        Self::new(points, rows, period.unwrap_or(last + ((last - first) / gaps as f64 - first).max(0.0)), remarks)
     }
 
-    fn new(points: Vec<Breakpoint>, rows: usize, period: f64, notes: Vec<String>) -> Self {
+    fn new(points: Vec<Breakpoint>, rows: usize, period: f64, remarks: Remarks) -> Self {
+        let Remarks { taken, mut notes, warnings, inferred } = remarks;
+        if !taken.is_empty() {
+            notes.insert(0, format!("taken from the file: {}", taken.join("; ")));
+        }
         let (duration, model) = (points[points.len() - 1].time, Model::recorded(points));
         let mean_rate = if period > 0.0 { model.bits(period) / period } else { 0.0 };
-        Self { model, rows, duration, period, mean_rate, notes, warnings: Vec::new() }
+        Self { model, rows, duration, period, mean_rate, notes, warnings, inferred }
+    }
+}
+
+fn read(path: &Path, layout: &Layout, content: Content) -> Result<Rows, TraceError> {
+    let input = input::Input::open(path)?;
+    match iperf::Style::of(&input).filter(|style| style.suits(layout, content)) {
+        Some(style) => iperf::read(&input, style, layout, content),
+        None => table::read(&input, layout, content),
     }
 }

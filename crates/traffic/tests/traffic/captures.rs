@@ -162,3 +162,35 @@ fn real_captures_give_the_figures_of_capinfos() {
         assert!(read(&file(name), &Filter::default()).unwrap_err().to_string().contains(cause));
     }
 }
+
+#[test]
+fn filters_see_through_every_wrapping_and_count_what_they_cannot_judge() {
+    let ip = &frame(17, 1, 53)[14..];
+    let six = |next: u8, rest: &[u8]| [&[0x86, 0xdd, 0x60, 0, 0, 0, 0, 99, next, 64][..], &[1; 32], rest].concat();
+    let seen = [
+        [&[0x81, 0, 0, 1].repeat(9)[..], &[8, 0], ip].concat(),
+        [&[0x88, 0x47, 0, 1, 0, 64, 0, 2, 1, 64], ip].concat(),
+        [&[0x88, 0x47, 0, 1, 1, 64, 0, 0, 0, 0], &frame(17, 1, 53)[..]].concat(),
+        [&[0x88, 0x64, 0x11, 0, 0, 1, 0, 99, 0, 0x21], ip].concat(),
+        [&[0, 99, 0xaa, 0xaa, 3, 0, 0, 0, 8, 0], ip].concat(),
+        six(44, &[17, 0, 0, 1, 0, 0, 0, 7, 9, 9, 0, 53]),
+    ];
+    let hidden = [six(44, &[17, 0, 0, 8, 0, 0, 0, 7, 9, 9, 0, 53]), six(0, &[17]), vec![0x12, 0x34, 0, 0], vec![0x81]];
+    let others = [vec![8, 6, 0, 1], six(58, &[])];
+    let frames = seen.iter().chain(&hidden).chain(&others).map(|rest| (0, 0, 100, [&[0; 12], &rest[..]].concat()));
+    let mut filter = Filter::default();
+    filter.require_port(Endpoint::Destination, &[53]);
+    let trace = read(&ORDERS[0].pcap(0xa1b2_c3d4, &frames.collect::<Vec<_>>()), &filter).unwrap();
+    assert!(trace.rows == seen.len() && trace.warnings[0].starts_with("4 packets do not show"), "{trace:?}");
+}
+
+#[test]
+fn offloaded_frames_get_a_warning_and_jumbo_frames_none() {
+    for (length, warnings) in [(1514, 0), (9014, 0), (2962, 1), (65_226, 1)] {
+        let file = ORDERS[0].pcap(0xa1b2_c3d4, &[(0, 0, length, frame(6, 1, 80))]);
+        assert_eq!(
+            read(&file, &Filter::default()).unwrap().warnings.iter().filter(|text| text.contains("offload")).count(),
+            warnings
+        );
+    }
+}

@@ -2,6 +2,7 @@
 
 mod captures;
 mod curves;
+mod evidence;
 mod models;
 mod path;
 mod queues;

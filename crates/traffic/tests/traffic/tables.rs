@@ -46,6 +46,33 @@ fn encodings_line_ends_and_gzip_change_nothing() {
 }
 
 #[test]
+fn every_packing_is_read_in_several_parts_and_with_padding() {
+    fn packed<W: Write>(mut packer: W, bytes: &[u8], finish: impl FnOnce(W) -> Vec<u8>) -> Vec<u8> {
+        packer.write_all(bytes).unwrap();
+        finish(packer)
+    }
+    let packers: [fn(&[u8]) -> Vec<u8>; 5] = [
+        gzipped,
+        |bytes| ruzstd::encoding::compress_to_vec(bytes, ruzstd::encoding::CompressionLevel::Fastest),
+        |bytes| {
+            packed(lzma_rust2::XzWriter::new(Vec::new(), Default::default()).unwrap(), bytes, |xz| xz.finish().unwrap())
+        },
+        |bytes| packed(bzip2::write::BzEncoder::new(Vec::new(), Default::default()), bytes, |bz| bz.finish().unwrap()),
+        |bytes| packed(lz4_flex::frame::FrameEncoder::new(Vec::new()), bytes, |lz| lz.finish().unwrap()),
+    ];
+    for (index, pack) in packers.into_iter().enumerate() {
+        let (head, tail) = PLAIN.as_bytes().split_at(8);
+        assert_eq!(
+            packets([pack(head), pack(tail), vec![0; 512]].concat(), &in_bytes()),
+            Ok(PACKETS.to_vec()),
+            "{index}"
+        );
+        let whole = pack(PLAIN.repeat(100).as_bytes());
+        (6..whole.len()).for_each(|cut| assert!(packets(&whole[..cut], &in_bytes()).is_err(), "{index}, cut at {cut}"));
+    }
+}
+
+#[test]
 fn delimiters_numbers_headings_and_clocks_change_nothing() {
     let tables = [
         "0,64\n0.25,1500\n1.5,12000\n",
@@ -95,7 +122,7 @@ fn a_bad_or_ambiguous_row_is_named_with_its_cause() {
         ("0,64\n1,\n2,64\n", "line 2: has nothing in column 2"),
         ("0 64\n1 -5\n", "line 2: the size \"-5\" is negative"),
         ("0 64\n1 NaN\n", "line 2: the size"),
-        ("0 64\n1 64\ntotal 128\n", "line 3: the time"),
+        ("0 64\n1 64\nmean 64\n", "line 3: the time"),
         ("0,64\n1,1,500\n2,64\n", "line 2: has 3 columns"),
         ("0;1,500\n1;2,500\n", "line 1: \"1,500\" may be 1.5 or 1500"),
         ("0 64\n1 1.500\n", "line 2: \"1.500\" may be 1.5 or 1500"),

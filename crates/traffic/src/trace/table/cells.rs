@@ -1,10 +1,12 @@
 //! From a field to its value, where the rest of its column may have to settle how it is meant.
 
 use super::date::Moment;
-use super::dialect::Dialect;
 use super::number::{Number, other};
+use super::plan::Plan;
+use super::rows::{Cell, for_each_row};
 use super::split::Delimiter;
-use super::{Content, for_each_row, quoted};
+use super::unit::Unit;
+use super::{Content, Layout, quoted};
 use crate::Decimal;
 use crate::trace::TraceError;
 use crate::trace::input::Input;
@@ -22,8 +24,7 @@ struct Evidence {
 
 pub(super) struct Cells<'a> {
     input: &'a Input<'a>,
-    dialect: &'a Dialect,
-    content: Content,
+    plan: &'a Plan,
     /// Whether the values count bits or bytes, and so are whole numbers.
     counts: bool,
     declared: Option<char>,
@@ -34,13 +35,41 @@ pub(super) struct Cells<'a> {
 }
 
 impl<'a> Cells<'a> {
-    pub(super) fn new(input: &'a Input, dialect: &'a Dialect, content: Content, layout: &super::Layout) -> Self {
-        let counts = content == Content::Packets && layout.value_unit.to_f64() <= 8.0;
-        Self { input, dialect, content, counts, declared: layout.decimal_mark, seen: [None; 2], evidence: None }
+    pub(super) fn new(input: &'a Input, plan: &'a Plan, layout: &Layout) -> Self {
+        let counts = plan.content == Content::Packets && plan.value.unit.to_f64() <= 8.0;
+        let counts = counts && !plan.value.needs_unit && !plan.value.unit_follows;
+        Self { input, plan, counts, declared: layout.decimal_mark, seen: [None; 2], evidence: None }
     }
 
-    /// The number in the time (0) or value (1) column, if the field is one.
-    pub(super) fn number(&mut self, column: usize, field: &str, line: u64) -> Result<Option<Decimal>, TraceError> {
+    /// The seconds, bits or rate in the time (0) or value (1) column, if the cell holds a number.
+    #[inline]
+    pub(super) fn quantity(&mut self, column: usize, cell: Cell, line: u64) -> Result<Option<Decimal>, TraceError> {
+        let source = self.plan.time.filter(|_| column == 0).unwrap_or(self.plan.value);
+        let (number, unit) = match (self.number(column, cell.text, line)?, cell.unit) {
+            (Some(number), None) if !source.needs_unit || number.to_f64() == 0.0 => {
+                return Ok(Some(number.times(source.unit)));
+            }
+            (Some(number), unit) => (Some(number), unit.unwrap_or("")),
+            (None, _) => match Unit::split(cell.text) {
+                Some((number, unit, _)) => (self.number(column, number, line)?, unit),
+                None => return Ok(None),
+            },
+        };
+        let (measure, name) = (self.plan.content.measures()[column], ["time", self.plan.content.value_name()][column]);
+        let fault = match Unit::parse(unit) {
+            Some(Unit { measure: found, size: Some(size) }) if found == measure => {
+                return Ok(number.map(|number| number.times(size)));
+            }
+            None if unit.is_empty() => format!("has no unit, as other rows have; add one, or set {name}_unit"),
+            Some(found) if found.measure == measure => {
+                format!("is in {}, which may be bits or bytes; spell that out", quoted(unit))
+            }
+            _ => format!("is in {}, which is no unit of a {name}; check format and {name}_column", quoted(unit)),
+        };
+        Err(TraceError::at(line, format!("the {name} {} {fault}", quoted(cell.text))))
+    }
+
+    fn number(&mut self, column: usize, field: &str, line: u64) -> Result<Option<Decimal>, TraceError> {
         match Number::parse(field) {
             None => Ok(None),
             Some(Number::Certain(value, None)) => Ok(Some(value)),
@@ -74,10 +103,10 @@ impl<'a> Cells<'a> {
         if let Some(known) = self.declared.or(self.seen[column].map(|seen| seen.0)) {
             return Ok(Some(known == mark));
         }
-        if self.content == Content::Mahimahi {
+        if self.plan.content == Content::Mahimahi {
             return Ok(Some(false));
         }
-        let (counts, delimiter) = (self.counts && column == 1, self.dialect.delimiter);
+        let (counts, delimiter) = (self.counts && column == 1, self.plan.delimiter);
         let evidence = self.evidence()?;
         // Programs write points, and 1,500 bytes beside 64 bytes are no fraction. All else is left open.
         let (localised, whole) =
@@ -112,7 +141,9 @@ impl<'a> Cells<'a> {
     fn evidence(&mut self) -> Result<&Evidence, TraceError> {
         if self.evidence.is_none() {
             let (mut found, mut first_gap) = (Evidence::default(), None);
-            for_each_row(self.input, self.dialect, |_, fields| {
+            for_each_row(self.input, self.plan, |row| {
+                let Some(value) = row.value else { return Ok(()) };
+                let fields = [row.time.text, value.text].map(|text| Unit::split(text).map_or(text, |parts| parts.0));
                 for (mark, field) in found.marks.iter_mut().zip(fields) {
                     *mark = mark.or_else(|| Number::parse(field)?.proven_mark());
                 }

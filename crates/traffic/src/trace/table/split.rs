@@ -7,12 +7,23 @@ pub(super) enum Delimiter {
     Mark(u8),
     /// Any run of spaces and tabs.
     Blanks,
+    /// Bars, with one before the first column too.
+    Markdown,
+    /// tshark's default output: number, time, source, arrow, destination, protocol and length.
+    Tshark,
 }
 
 impl Delimiter {
     /// In the order of preference. A comma comes late, since it may be part of a number.
-    pub(super) const ALL: [Self; 5] =
-        [Self::Mark(b'\t'), Self::Mark(b';'), Self::Mark(b'|'), Self::Blanks, Self::Mark(b',')];
+    pub(super) const ALL: [Self; 7] = [
+        Self::Tshark,
+        Self::Mark(b'\t'),
+        Self::Mark(b';'),
+        Self::Markdown,
+        Self::Mark(b'|'),
+        Self::Blanks,
+        Self::Mark(b','),
+    ];
 
     /// Whether it also occurs inside numbers, so that an unquoted one may be split by it.
     pub(super) fn can_split_numbers(self) -> bool {
@@ -20,9 +31,17 @@ impl Delimiter {
     }
 }
 
-/// Whether a line holds no row: it is empty, has only delimiters, or is a comment.
+/// Whether a line holds no row: it is empty, has only delimiters, or is a comment, a rule or a fence.
 pub(crate) fn is_blank_or_comment(line: &str) -> bool {
-    comment(line).is_some() || line.chars().all(|c| c.is_whitespace() || matches!(c, ',' | ';' | '|' | '"' | '\u{1a}'))
+    if line.starts_with(|c: char| c.is_ascii_digit()) {
+        return false;
+    }
+    let is_rule = line.chars().all(|c| c.is_whitespace() || "-=:|+".contains(c))
+        && ["--", "==", ":-", "-:"].iter().any(|part| line.contains(part));
+    is_rule
+        || line.trim_start().starts_with("```")
+        || comment(line).is_some()
+        || line.chars().all(|c| c.is_whitespace() || matches!(c, ',' | ';' | '|' | '"' | '\u{1a}'))
 }
 
 /// The text of a comment line.
@@ -44,11 +63,35 @@ pub(super) struct Fields {
 
 impl Fields {
     pub(super) fn split(&mut self, line: &str, delimiter: Delimiter) {
+        match delimiter {
+            Delimiter::Mark(mark) => self.split_at(line, delimiter, |byte| byte == mark),
+            Delimiter::Blanks => self.split_at(line, delimiter, |byte| byte == b' ' || byte == b'\t'),
+            Delimiter::Markdown => {
+                self.split(line, Delimiter::Mark(b'|'));
+                let edge = if line.trim_start().starts_with('|') { 1 } else { usize::MAX };
+                self.places.drain(..edge.min(self.places.len()));
+            }
+            Delimiter::Tshark => {
+                self.split(line, Delimiter::Blanks);
+                (self.places, self.unclosed) = (self.of_tshark(line).map(Vec::from).unwrap_or_default(), false);
+            }
+        }
+    }
+
+    /// An address may be missing or hold a space, and the last column holds anything.
+    fn of_tshark(&self, line: &str) -> Option<[Range<usize>; 7]> {
+        let word = |index: usize| &line[self.places[index].clone()];
+        let arrow = (2..self.len()).find(|&index| matches!(word(index), "→" | "->" | "â†’" | "ΓåÆ"))?;
+        let length = (arrow + 2..self.len()).find(|&index| word(index).bytes().all(|byte| byte.is_ascii_digit()))?;
+        let between = |from: usize, to: usize| self.places[from].end..self.places[to].start;
+        let [number, time, sign, protocol, bytes] =
+            [0, 1, arrow, length - 1, length].map(|index| self.places[index].clone());
+        Some([number, time, between(1, arrow), sign, between(arrow, length - 1), protocol, bytes])
+    }
+
+    #[inline]
+    fn split_at(&mut self, line: &str, delimiter: Delimiter, ends: impl Fn(u8) -> bool) {
         let bytes = line.as_bytes();
-        let ends = |byte: u8| match delimiter {
-            Delimiter::Mark(mark) => byte == mark,
-            Delimiter::Blanks => byte == b' ' || byte == b'\t',
-        };
         self.places.clear();
         self.unclosed = false;
         let mut at = 0;
@@ -65,11 +108,7 @@ impl Fields {
             }
             at += bytes[at..].iter().take_while(|&&byte| !ends(byte)).count();
             match self.places.last_mut() {
-                Some(last)
-                    if delimiter == Delimiter::Blanks && continues_date(&line[last.clone()], &line[start..at]) =>
-                {
-                    last.end = at;
-                }
+                Some(last) if continues_date(&line[last.clone()], &line[start..at], delimiter) => last.end = at,
                 _ => self.places.push(start..at),
             }
             at += 1;
@@ -96,8 +135,14 @@ impl Fields {
     }
 }
 
-/// Whether `next` is the time of day, or the half of the day, that belongs to `field`.
-fn continues_date(field: &str, next: &str) -> bool {
+/// Whether `next` is the year, the time of day or the half of the day that belongs to `field`.
+#[inline]
+fn continues_date(field: &str, next: &str, delimiter: Delimiter) -> bool {
+    if delimiter != Delimiter::Blanks {
+        // tshark does not quote the comma in "Nov 14, 2023 22:13:20".
+        let is_day = field.len() == 6 && field.as_bytes()[3] == b' ' && field.starts_with(char::is_alphabetic);
+        return is_day && delimiter == Delimiter::Mark(b',') && next.as_bytes().get(7) == Some(&b':');
+    }
     if next.as_bytes().get(1..3).is_some_and(|start| start.contains(&b':')) {
         let parts = || field.split(['-', '/', '.']);
         return parts().count() == 3

@@ -1,48 +1,213 @@
-//! Finding a table's delimiter, header and columns from its first lines.
+//! Finding a table's layout from its first lines.
+//!
+//! Under each delimiter in turn: find the header ([`sample`]), choose the columns ([`columns`]) and
+//! their units ([`scale`]), and find the first row. The delimiter that makes most rows readable wins.
 
-use super::date::Moment;
-use super::number::Number;
-use super::split::{Delimiter, Fields, comment, is_blank_or_comment};
-use super::{Column, Content, Layout, quoted};
+mod advice;
+mod columns;
+mod meaning;
+mod sample;
+mod scale;
+
+use super::plan::{Plan, Times};
+use super::split::{Delimiter, comment, is_blank_or_comment};
+use super::unit::Unit;
+use super::{Content, Layout, Remarks, quoted};
 use crate::trace::TraceError;
 use crate::trace::input::Input;
+use columns::Chooser;
+use meaning::Role;
+use sample::{Line, Sample, fields_of, is_number, is_time};
+use scale::Scaler;
 
 /// How many rows are looked at.
 const SAMPLE: usize = 500;
 
-/// The (time, size) columns that Wireshark and tshark export.
-const EXPORTED: [&[&str]; 2] = [
-    &["frame.time_epoch", "frame.time_relative", "frame.time", "_ws.col.Time", "Time"],
-    &["frame.len", "_ws.col.Length", "Length"],
-];
-
-pub(super) struct Dialect {
-    pub(super) delimiter: Delimiter,
-    /// The indices of the time and of the value.
-    pub(super) columns: [usize; 2],
-    /// The number of the first line with data.
-    pub(super) first_row: u64,
-    pub(super) header_width: Option<usize>,
-    pub(super) notes: Vec<String>,
+/// A plan under one delimiter.
+struct Candidate {
+    plan: Plan,
     /// Of the sampled rows: how many can be read, and whether all have as many fields.
     readable: usize,
     regular: bool,
 }
 
-type Line = (u64, String);
-
-fn fields_of(line: &str, delimiter: Delimiter) -> Vec<&str> {
-    let mut fields = Fields::default();
-    fields.split(line, delimiter);
-    fields.iter(line).collect()
+enum Refusal {
+    /// The delimiter may just be the wrong one.
+    Unreadable(TraceError),
+    /// It is the right one, but a key must settle how to read the table.
+    Ambiguous(TraceError),
 }
 
-fn is_number(field: &&str) -> bool {
-    Number::parse(field).is_some()
+pub(super) fn plan(input: &Input, layout: &Layout, content: Content) -> Result<Plan, TraceError> {
+    let lines = first_lines(input, layout)?;
+    if layout.interval.is_none() {
+        advice::check_shape(&lines, content)?;
+    }
+    advice::check_is_table(&lines, layout, content)?;
+    let evident = evident_delimiter(&lines, layout);
+    let mut best: Result<Candidate, TraceError> = Err(TraceError::new(""));
+    // One column can be read under any delimiter, so there the evident one is the only one.
+    for delimiter in Delimiter::ALL.into_iter().filter(|&delimiter| layout.interval.is_none() || delimiter == evident) {
+        match (Candidate::new(delimiter, &lines, layout, content), &best) {
+            (Ok(candidate), Ok(best)) if !candidate.beats(best) => {}
+            (Ok(candidate), _) => best = Ok(candidate),
+            (Err(Refusal::Ambiguous(error)), Err(_)) => return Err(error),
+            (Err(Refusal::Unreadable(error)), Err(_)) if delimiter == evident => best = Err(error),
+            (Err(_), _) => {}
+        }
+    }
+    best.map(|candidate| candidate.plan)
 }
 
-fn is_time(field: &&str) -> bool {
-    is_number(field) || Moment::parse(field).is_some()
+/// The first rows, with the comments above them. Under `where`, half of them have one of its values.
+fn first_lines(input: &Input, layout: &Layout) -> Result<Vec<Line>, TraceError> {
+    let (mut lines, mut sample, mut rows) = (input.lines()?, Vec::<Line>::new(), 0);
+    while let Some((number, line)) = lines.next()?.filter(|_| rows < SAMPLE) {
+        // Only a comment just before the rows can be a header.
+        if rows == 0 && comment(&line).is_some() && sample.len() == SAMPLE {
+            sample.remove(0);
+        }
+        let lacks = |(_, values): &(_, Vec<String>)| !values.iter().any(|value| line.contains(value.as_str()));
+        if rows >= SAMPLE / 2 && layout.selection.iter().any(lacks) {
+            continue;
+        }
+        if !is_blank_or_comment(&line) || (rows == 0 && comment(&line).is_some()) {
+            rows += usize::from(comment(&line).is_none());
+            sample.push((number, line.chars().take(4096).collect()));
+        }
+    }
+    if rows == 0 { Err(TraceError::new("has no rows; name a file that holds the trace")) } else { Ok(sample) }
+}
+
+/// The delimiter that a person would see, whose complaint is therefore the one to show.
+fn evident_delimiter(lines: &[Line], layout: &Layout) -> Delimiter {
+    let last = lines.last().map_or("", |line| &line.1);
+    let splits = |line: &str, delimiter| fields_of(line, delimiter).len() > 1;
+    // In a lone column, a comma is part of a number.
+    let is_lone = layout.interval.is_some()
+        && (layout.decimal_mark == Some(',')
+            || lines.iter().any(|line| is_number(&line.1.trim()) && !line.1.contains(',')));
+    let marks = [Delimiter::Mark(b'\t'), Delimiter::Mark(b';'), Delimiter::Markdown, Delimiter::Mark(b'|')];
+    let mut marks = marks.into_iter().chain((!is_lone).then_some(Delimiter::Mark(b',')));
+    marks
+        .find(|&mark| splits(last, mark) || (mark == Delimiter::Markdown && last.starts_with('|')))
+        .unwrap_or(Delimiter::Blanks)
+}
+
+impl Candidate {
+    fn new(delimiter: Delimiter, lines: &[Line], layout: &Layout, content: Content) -> Result<Self, Refusal> {
+        let least_values = if layout.interval.is_some() || content == Content::Mahimahi { 1 } else { 2 };
+        let sample = &Sample::new(lines, delimiter, layout, least_values).map_err(Refusal::Unreadable)?;
+        let refusal = if sample.rows.is_empty() { Refusal::Unreadable } else { Refusal::Ambiguous };
+        let mut remarks = Remarks::default();
+        let (time, value) = Chooser { sample, layout, content, remarks: &mut remarks }.choose().map_err(refusal)?;
+        let body = Body::new(lines, sample, delimiter, [time.unwrap_or(value), value]);
+        let first_row = body.first_row(content).map_err(Refusal::Unreadable)?;
+
+        let mut scaler = Scaler { sample, layout, content, remarks: &mut remarks };
+        let mut time = time.map(|column| scaler.source(0, column)).transpose().map_err(refusal)?;
+        let times = time.as_mut().map_or(Ok(Times::Plain), |source| scaler.times(source)).map_err(refusal)?;
+        let (meaning, source) = (sample.meaning(value), scaler.source(1, value).map_err(refusal)?);
+        let has_own_unit = |cell: &&str| {
+            Unit::split(cell)
+                .map(|parts| parts.2)
+                .or(Unit::parse(cell))
+                .is_some_and(|unit| unit.measure == content.measures()[1])
+        };
+        let is_named = meaning.role == if content == Content::Rates { Role::Rate } else { Role::Size };
+
+        let heading: Vec<&Line> =
+            lines.iter().filter(|line| line.0 < first_row && comment(&line.1).is_none()).collect();
+        if let Some((number, line)) = heading.first().filter(|line| heading.len() > 1 || line.0 != sample.header_line) {
+            let lines = match heading.len() {
+                1 => format!("line {number} is"),
+                count => format!("{count} lines from line {number} are"),
+            };
+            remarks.notes.push(format!("{lines} taken as a heading: {}", quoted(line)));
+        }
+        let widths = heading.iter().map(|line| fields_of(&line.1, delimiter).len());
+        let header_width =
+            widths.filter(|&width| width > body.columns[0].max(value) && delimiter != Delimiter::Blanks).max();
+        let plan = Plan {
+            content,
+            delimiter,
+            time,
+            times,
+            value: source,
+            value_is_named: is_named || sample.holds(value + usize::from(source.unit_follows), has_own_unit),
+            value_is_named_total: meaning.is_total,
+            selection: sample.selection.clone(),
+            first_row,
+            header_width: header_width.map(|width| width.max(sample.named_columns())),
+            remarks,
+        };
+        let readable: Vec<_> = body.rows.iter().skip_while(|row| !body.is_readable(&row.1)).collect();
+        Ok(Self {
+            plan,
+            readable: readable.iter().filter(|row| body.is_readable(&row.1)).count(),
+            regular: readable.iter().all(|row| row.1.len() == readable[0].1.len()),
+        })
+    }
+
+    /// Whether it is better than the `earlier` one.
+    fn beats(&self, earlier: &Self) -> bool {
+        let doubts = |candidate: &Self| candidate.plan.remarks.warnings.len();
+        match self.plan.delimiter {
+            // A table with clear marks is not read again by its blanks: that would skip an empty cell.
+            Delimiter::Blanks if earlier.regular => false,
+            // Given numbers may count the empty cell before the first bar. The header tells.
+            Delimiter::Mark(b'|') if self.readable == earlier.readable => doubts(self) < doubts(earlier),
+            _ => self.readable > earlier.readable,
+        }
+    }
+}
+
+/// The lines below the header, with their fields.
+struct Body<'a> {
+    sample: &'a Sample<'a>,
+    rows: Vec<(&'a Line, Vec<&'a str>)>,
+    /// Of the time and the value.
+    columns: [usize; 2],
+}
+
+impl<'a> Body<'a> {
+    fn new(lines: &'a [Line], sample: &'a Sample, delimiter: Delimiter, columns: [usize; 2]) -> Self {
+        let below = lines.iter().filter(|(number, line)| *number > sample.header_line && comment(line).is_none());
+        Self { sample, rows: below.map(|line| (line, fields_of(&line.1, delimiter))).collect(), columns }
+    }
+
+    fn is_readable(&self, fields: &[&str]) -> bool {
+        fields.get(self.columns[0]).is_some_and(is_time) && fields.get(self.columns[1]).is_some_and(is_number)
+    }
+
+    /// The number of the first line with data. A row that is half data is a bad row, and the reader
+    /// must get to complain of it.
+    fn first_row(&self, content: Content) -> Result<u64, TraceError> {
+        let (rows, [time, value]) = (&self.rows, self.columns);
+        let Some(good) = rows.iter().position(|(_, fields)| self.is_readable(fields)) else {
+            let ((number, line), fields) =
+                rows.get(1).or(rows.first()).ok_or_else(|| TraceError::new("has a header, but no rows"))?;
+            let reason = format!(
+                "no row has a time in column {} and a number in column {}; this one has {} columns: {}. Set time_column and {}_column",
+                time + 1,
+                value + 1,
+                fields.len(),
+                quoted(line),
+                content.value_name()
+            );
+            return Err(TraceError::at(*number, reason));
+        };
+        let width = rows[good].1.len();
+        let is_data = |fields: &[&str]| {
+            let has_value = fields.get(value).is_some_and(is_number) && fields.len() == width;
+            // A title such as "Trace 1" has a number too, but does not stand between the header and the data.
+            let below_header = self.sample.header_line > 0;
+            (fields.get(time).is_some_and(is_time) && fields.len() <= width)
+                || (has_value && (below_header || fields.get(time).is_none_or(is_spoilt)))
+                || (time == value && below_header && !fields.iter().all(|field| Unit::parse(field).is_some()))
+        };
+        Ok(rows[..good].iter().find(|row| is_data(&row.1)).unwrap_or(&rows[good]).0.0)
+    }
 }
 
 /// Whether a field that is no time was probably meant to be one.
@@ -50,211 +215,4 @@ fn is_spoilt(field: &&str) -> bool {
     const MISSING: [&str; 9] = ["", "nan", "inf", "infinity", "na", "n/a", "null", "none", "?"];
     let word = field.trim_start_matches(['+', '-']);
     word.starts_with('#') || word.contains(char::is_numeric) || MISSING.iter().any(|m| m.eq_ignore_ascii_case(word))
-}
-
-/// A header's names. Between aligned columns a name may hold single spaces.
-fn names_of(line: &str, delimiter: Delimiter) -> Vec<&str> {
-    let line = comment(line).unwrap_or(line).trim_end();
-    if delimiter == Delimiter::Blanks && line.trim_start().contains("  ") && line.contains(" (") {
-        return line.split("  ").map(str::trim).filter(|name| !name.is_empty()).collect();
-    }
-    fields_of(line, delimiter)
-}
-
-fn find(names: &[&str], wanted: &str) -> Vec<usize> {
-    let wanted = wanted.trim().to_lowercase();
-    (0..names.len()).filter(|&index| names[index].to_lowercase() == wanted).collect()
-}
-
-impl Dialect {
-    pub(super) fn detect(input: &Input, layout: &Layout, content: Content) -> Result<Self, TraceError> {
-        let (mut lines, mut sample, mut rows) = (input.lines()?, Vec::<Line>::new(), 0);
-        while let Some((number, line)) = lines.next()?.filter(|_| rows < SAMPLE) {
-            // Only the comment just before the rows can be a header.
-            if rows == 0 && comment(&line).is_some() && sample.len() == SAMPLE {
-                sample.remove(0);
-            }
-            if !is_blank_or_comment(&line) || (rows == 0 && comment(&line).is_some()) {
-                rows += usize::from(comment(&line).is_none());
-                sample.push((number, line.chars().take(4096).collect()));
-            }
-        }
-        if rows == 0 {
-            return Err(TraceError::new("has no rows; name a file that holds the trace"));
-        }
-        check_shape(&sample, content)?;
-        let mut best: Result<Self, TraceError> = Err(TraceError::new(""));
-        for delimiter in Delimiter::ALL {
-            let candidate = Self::with(delimiter, &sample, layout, content);
-            // A table with clear marks is not read again by its blanks: that would skip an empty cell.
-            let better = match (&best, &candidate) {
-                (Ok(best), Ok(candidate)) => {
-                    candidate.readable > best.readable && !(best.regular && delimiter == Delimiter::Blanks)
-                }
-                (Err(_), _) => candidate.is_ok() || delimiter == widest(&sample),
-                (Ok(_), Err(_)) => false,
-            };
-            if better {
-                best = candidate;
-            }
-        }
-        best
-    }
-
-    fn with(delimiter: Delimiter, sample: &[Line], layout: &Layout, content: Content) -> Result<Self, TraceError> {
-        let mut notes = Vec::new();
-        let (columns, named_by) = choose_columns(delimiter, sample, layout, content, &mut notes)?;
-        let after_header = sample.iter().filter(|(number, line)| *number > named_by && comment(line).is_none());
-        let rows: Vec<(&Line, Vec<&str>)> = after_header.map(|line| (line, fields_of(&line.1, delimiter))).collect();
-        let readable = |fields: &[&str]| {
-            fields.get(columns[0]).is_some_and(is_time) && fields.get(columns[1]).is_some_and(is_number)
-        };
-        let Some(good) = rows.iter().position(|(_, fields)| readable(fields)) else {
-            let ((number, line), fields) =
-                rows.get(1).or(rows.first()).ok_or_else(|| TraceError::new("has a header, but no rows"))?;
-            let [time, value] = columns.map(|column| column + 1);
-            let reason = format!(
-                "no row has a time in column {time} and a number in column {value}; this one has {} columns: {}. Set time_column and {}_column",
-                fields.len(),
-                quoted(line),
-                content.value_name()
-            );
-            return Err(TraceError::at(*number, reason));
-        };
-        // A row that is half data is a bad row, and the reader must get to complain of it.
-        let width = rows[good].1.len();
-        let is_header = |fields: &[&str]| fields.len() == width && !fields.iter().any(is_time);
-        let is_data = |row: usize| {
-            let (fields, time) = (&rows[row].1, rows[row].1.get(columns[0]));
-            let value = fields.get(columns[1]).is_some_and(is_number) && fields.len() == width;
-            // A title such as "Trace 1" has a number too, but does not stand between the header and the data.
-            let below_header = named_by > 0 || (row > 0 && row + 1 == good && is_header(&rows[row - 1].1));
-            (time.is_some_and(is_time) && fields.len() <= width)
-                || (value && (below_header || time.is_none_or(is_spoilt)))
-        };
-        let first = (0..good).find(|&row| is_data(row)).unwrap_or(good);
-        let first_row = rows[first].0.0;
-        let leading: Vec<&Line> =
-            sample.iter().filter(|(number, line)| *number < first_row && comment(line).is_none()).collect();
-        if let Some((number, line)) = leading.first().filter(|(number, _)| leading.len() > 1 || *number != named_by) {
-            let lines = if leading.len() == 1 {
-                format!("line {number} is")
-            } else {
-                format!("{} lines from line {number} are", leading.len())
-            };
-            notes.push(format!("{lines} taken as a heading: {}", quoted(line)));
-        }
-        let header = leading
-            .iter()
-            .map(|(_, line)| fields_of(line, delimiter).len())
-            .filter(|&width| width > columns[1].max(columns[0]));
-        Ok(Self {
-            delimiter,
-            columns,
-            first_row,
-            header_width: header.max().filter(|_| delimiter != Delimiter::Blanks),
-            notes,
-            readable: rows.iter().filter(|(_, fields)| readable(fields)).count(),
-            regular: rows[good..].iter().all(|(_, fields)| fields.len() == rows[good].1.len()),
-        })
-    }
-}
-
-/// The delimiter that a person would see, whose complaint is therefore the one to show.
-fn widest(sample: &[Line]) -> Delimiter {
-    let last = sample.last().map_or("", |line| &line.1);
-    let marks = [b'\t', b';', b'|', b','].map(Delimiter::Mark);
-    marks.into_iter().find(|&mark| fields_of(last, mark).len() > 1).unwrap_or(Delimiter::Blanks)
-}
-
-/// The columns' indices, and the line of the header that named them, or 0.
-fn choose_columns(
-    delimiter: Delimiter,
-    sample: &[Line],
-    layout: &Layout,
-    content: Content,
-    notes: &mut Vec<String>,
-) -> Result<([usize; 2], u64), TraceError> {
-    let headers = || sample.iter().map(|(number, line)| (*number, names_of(line, delimiter)));
-    let mut wanted = [layout.time_column.clone(), layout.value_column.clone()];
-    if content == Content::Packets && wanted == [None, None] {
-        let is_export = |names: &[&str]| {
-            names.iter().any(|name| name.eq_ignore_ascii_case("No.") || name.eq_ignore_ascii_case("frame.len"))
-        };
-        if let Some((_, names)) = headers().take(5).find(|(_, names)| is_export(names))
-            && let [Some(time), Some(size)] =
-                EXPORTED.map(|known| known.iter().find(|name| !find(&names, name).is_empty()))
-        {
-            notes.push(format!("it is a Wireshark export, so the columns {time} and {size} are read"));
-            wanted = [time, size].map(|name| Some(Column::Name((*name).into())));
-        }
-    }
-    let [time, value] = wanted;
-    let wanted = [time.unwrap_or(Column::Number(1)), value.unwrap_or(Column::Number(2))];
-    let places = |names: &[&str]| {
-        wanted.each_ref().map(|column| match column {
-            Column::Number(number) => vec![number.saturating_sub(1)],
-            Column::Name(name) => find(names, name),
-        })
-    };
-    let mut candidates = [(0, Vec::new())].into_iter().chain(headers());
-    let Some((line, [time, value])) = candidates
-        .find_map(|(line, names)| Some((line, places(&names))).filter(|(_, p)| p.iter().all(|p| !p.is_empty())))
-    else {
-        let before_data = headers().take_while(|(_, names)| !names.iter().any(is_time));
-        let (line, names) = before_data.last().or_else(|| headers().next()).unwrap_or_default();
-        let missing = wanted
-            .iter()
-            .zip(places(&names))
-            .filter(|(_, found)| found.is_empty())
-            .map(|(column, _)| column.to_string());
-        let reason = format!(
-            "no header names the column {}; this line has {}. Use one of those names, or a column's number",
-            missing.collect::<Vec<_>>().join(" or "),
-            quoted(&names.join(", "))
-        );
-        return Err(TraceError::at(line, reason));
-    };
-    match (&time[..], &value[..]) {
-        (&[time], &[value]) if time != value || content == Content::Mahimahi => Ok(([time, value], line)),
-        ([_], [_]) => Err(TraceError::new(format!(
-            "the time and the {} are the same column; set one of them to another",
-            content.value_name()
-        ))),
-        _ => {
-            Err(TraceError::at(line, "two columns have the name that was asked for; give the column's number instead"))
-        }
-    }
-}
-
-/// People confuse Mahimahi's one column with a table of rates.
-fn check_shape(sample: &[Line], content: Content) -> Result<(), TraceError> {
-    let rows: Vec<&Line> = sample
-        .iter()
-        .filter(|(_, line)| line.trim_start_matches(['"', ' ', '\t']).starts_with(|c: char| c.is_ascii_digit()))
-        .collect();
-    let Some((number, _)) = rows.first() else { return Ok(()) };
-    let is_stamp = |line: &str| line.trim().trim_matches(['"', ',', ';']).bytes().all(|byte| byte.is_ascii_digit());
-    // Thousands separators alone do not make a second column.
-    let is_grouped_stamp = |line: &str| {
-        !line.contains([' ', '\t'])
-            && Number::parse(line.trim_matches('"')).is_some_and(|n| n.proven_mark() != Some(','))
-    };
-    let is_pair = |line: &str| {
-        !is_grouped_stamp(line)
-            && Delimiter::ALL.iter().any(|&d| fields_of(line, d).into_iter().filter(is_time).count() > 1)
-    };
-    match content {
-        Content::Mahimahi if 2 * rows.iter().filter(|(_, line)| is_pair(line)).count() > rows.len() => {
-            Err(TraceError::at(
-                *number,
-                "has more than one column, but a Mahimahi trace has one. It looks like a table of times and rates: use format = \"rates\", with rate_unit",
-            ))
-        }
-        Content::Packets | Content::Rates if rows.iter().all(|(_, line)| is_stamp(line)) => Err(TraceError::at(
-            *number,
-            "has only one column, of whole numbers. It looks like a Mahimahi trace: use format = \"mahimahi\"",
-        )),
-        _ => Ok(()),
-    }
 }
