@@ -50,6 +50,7 @@ SlurmdPidFile=$work/slurmd.pid
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 MpiDefault=none
+MaxArraySize=10
 MailProg=/bin/true
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
@@ -84,3 +85,18 @@ grep resuming 'my study.shards/0.log'
 grep '^violated' 'my study.shards/merge.log'
 diff --recursive --brief --exclude=manifest.json whole 'my study'
 echo "the merged study has the bytes of one run"
+
+# A mistyped flag fails every shard, and the old ones may not be merged instead. The one merge
+# waits for the throttled array, which waits for the user's own job.
+first=$(sbatch --parsable --hold --output=/dev/null --wrap true)
+jobs=$("$root/scripts/slurm.sh" "$root/configs/sweep.toml" 3 'my study' --set flow.vidoe.weight=2 \
+    -- --dependency="afterok:$first" --array=0-2%1)
+scontrol show job "${jobs% *}" | grep "Dependency=afterok:$first"
+scontrol show job "${jobs% *}" | grep ArrayTaskThrottle=1
+scontrol show job "${jobs#* }" | grep "Dependency=afterany:${jobs% *}"
+scontrol release "$first"
+await is_drained
+[ "$(grep --count 'did not finish in this submission: 0 1 2' 'my study.shards/merge.log')" -eq 1 ]
+[ "$(wc --lines < 'my study.shards/merge.log')" -eq 1 ]
+{ "$root/scripts/slurm.sh" "$root/configs/sweep.toml" 11 large 2>&1 || true; } | grep 'MaxArraySize allows 10'
+echo "a failed resubmission is not merged"

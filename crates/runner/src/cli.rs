@@ -179,15 +179,30 @@ pub(crate) struct Fit {
     /// For rates
     #[arg(long, value_name = "COLUMN", help_heading = TRACE_KEYS)]
     pub(crate) rate_column: Option<String>,
-    /// Such as ms; s by default
+    /// Such as ms [default: what the file shows, or s]
     #[arg(long, value_name = "UNIT", help_heading = TRACE_KEYS)]
     pub(crate) time_unit: Option<String>,
-    /// Such as bit; B by default
+    /// Such as bit [default: what the file shows, or B]
     #[arg(long, value_name = "UNIT", help_heading = TRACE_KEYS)]
     pub(crate) size_unit: Option<String>,
-    /// Such as Mbps; bps by default
+    /// Such as Mbps [default: what the file shows, or bps]
     #[arg(long, value_name = "UNIT", help_heading = TRACE_KEYS)]
     pub(crate) rate_unit: Option<String>,
+    /// first, to count from the earliest row; or zero
+    #[arg(long, value_name = "ORIGIN", help_heading = TRACE_KEYS)]
+    pub(crate) time_origin: Option<String>,
+    /// gap, if each time is that since the row above; or time
+    #[arg(long, value_name = "KIND", help_heading = TRACE_KEYS)]
+    pub(crate) time_is: Option<String>,
+    /// total, if the sizes are a counter; or size
+    #[arg(long, value_name = "KIND", help_heading = TRACE_KEYS)]
+    pub(crate) size_is: Option<String>,
+    /// The time between rows, in a table without a time column
+    #[arg(long, value_name = "TIME", help_heading = TRACE_KEYS)]
+    pub(crate) interval: Option<String>,
+    /// Read only the rows that have this value; may be repeated
+    #[arg(long = "where", value_name = "COLUMN=VALUE", help_heading = TRACE_KEYS)]
+    pub(crate) selection: Vec<String>,
     /// For captures: an address or network at either end
     #[arg(long, help_heading = TRACE_KEYS)]
     pub(crate) address: Option<String>,

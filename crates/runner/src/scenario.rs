@@ -79,6 +79,11 @@ impl Flow {
         matches!(self.envelope, Some(Curve::Fitted))
     }
 
+    /// Whether its envelope allows nothing, as that fitted to a path without arrivals.
+    pub(crate) fn is_silent(&self) -> bool {
+        self.given_envelope().is_some_and(|envelope| envelope.at(1.0) == 0.0)
+    }
+
     pub(crate) fn is_saturated(&self) -> bool {
         self.source.is_saturated()
     }
@@ -86,6 +91,17 @@ impl Flow {
     /// In bits; infinite if the sizes have no limit.
     pub(crate) fn largest_packet(&self) -> f64 {
         self.packet_size.or(self.source.largest_packet()).unwrap_or(0.0)
+    }
+}
+
+/// Arrivals that equal their `envelope` from `start` on.
+pub(crate) fn greedy_from(start: f64, envelope: &Envelope) -> Result<Model, Invalid> {
+    // The clock is too coarse there for the first corners of a steep envelope, and a shaper keeps their bits.
+    let is_steep = envelope.pieces().get(1).is_some_and(|second| second.start < 1e-7 * start);
+    if is_steep {
+        Ok(Model::saturated().delayed(start)?.shaped(envelope))
+    } else {
+        Model::greedy(envelope).delayed(start)
     }
 }
 
@@ -151,6 +167,15 @@ impl Scenario {
     /// Roughly how many breakpoints one replication has.
     pub(crate) fn breakpoints(&self) -> f64 {
         self.sum_over_processes(|model| model.breakpoints(self.horizon))
+    }
+
+    /// The same with the packets of saturated flows, which are no breakpoints but take as long.
+    pub(crate) fn events(&self) -> f64 {
+        let saturated = self.flows.iter().filter(|flow| flow.count > 0 && flow.is_saturated());
+        let smallest = saturated.filter_map(|flow| flow.packet_size).fold(f64::INFINITY, f64::min);
+        let rate = self.link.capacity.mean_rate(self.horizon).or(self.link.curve.given().map(|c| c.long_run_rate()));
+        let packets = self.link.scheduler.and(rate).map_or(0.0, |rate| rate * self.horizon / smallest);
+        self.breakpoints() + packets
     }
 
     /// Lemma 3: the most by which smooth processes, made piecewise linear, move all backlogs together.

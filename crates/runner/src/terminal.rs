@@ -63,13 +63,16 @@ pub(crate) fn error(error: &Error) {
     tell("error:", Style::new().red().bold(), error);
 }
 
-pub(crate) fn remarks(remarks: Vec<Remark>) {
-    for remark in remarks {
-        match remark {
-            Remark::Note(text) => note(text),
-            Remark::Warning(text) => warn(text),
-        }
+pub(crate) fn remark(remark: Remark) {
+    match remark {
+        Remark::Note(text) => note(text),
+        Remark::Warning(text) => warn(text),
+        Remark::Moved(text) => tell("note:", Style::new().cyan(), text),
     }
+}
+
+pub(crate) fn remarks(remarks: Vec<Remark>) {
+    remarks.into_iter().for_each(remark);
 }
 
 /// A reader that has gone away is no error, but a full disk is.

@@ -22,8 +22,12 @@ pub(crate) fn bounds(flags: &Analyse) -> Result<Exit> {
     terminal::remarks(study.remarks());
     let (plan, path) = (plan?, flags.common.out.clone().unwrap_or_else(|| default_folder(&flags.config)));
     warn_if_long(&flags.config, plan.breakpoints);
-    let folder =
-        Folder::open(&path, Manifest::new("bounds", plan.config, study.inputs()), &Collector::files(&plan.outline))?;
+    let folder = Folder::open(
+        &path,
+        Manifest::new("bounds", plan.config, study.inputs()),
+        &Collector::files(&plan.outline),
+        &terminal::remark,
+    )?;
     let (mut collector, mut lines) = (Collector::new(folder, plan.outline)?, Vec::new());
     for index in 0..study.points() {
         let reading = study.read(index)?;

@@ -65,6 +65,7 @@ pub(crate) fn fit(flags: &Fit) -> Result<Exit> {
 /// The trace, with the format that it was read in.
 fn read(flags: &Fit) -> Result<(String, (Trace, Vec<Remark>))> {
     let file = flags.trace.to_str().ok_or_else(|| Error::at(&flags.trace, "its name is not UTF-8; rename it"))?;
+    let selection = (!flags.selection.is_empty()).then(|| selection(&flags.selection)).transpose()?;
     let named = [
         ("time_column", &flags.time_column),
         ("size_column", &flags.size_column),
@@ -72,6 +73,11 @@ fn read(flags: &Fit) -> Result<(String, (Trace, Vec<Remark>))> {
         ("time_unit", &flags.time_unit),
         ("size_unit", &flags.size_unit),
         ("rate_unit", &flags.rate_unit),
+        ("time_origin", &flags.time_origin),
+        ("time_is", &flags.time_is),
+        ("size_is", &flags.size_is),
+        ("interval", &flags.interval),
+        ("where", &selection),
         ("address", &flags.address),
         ("port", &flags.port),
         ("protocol", &flags.protocol),
@@ -83,7 +89,9 @@ fn read(flags: &Fit) -> Result<(String, (Trace, Vec<Remark>))> {
     }
     let given = keys.iter().find(|key| key.0 == "format").map(|key| key.1);
     let has = |start: &str| keys.iter().any(|key| key.0.starts_with(start));
-    let format = match given.or_else(|| fluidgps_traffic::trace::evident_format(&flags.trace)) {
+    // Keys of a table outweigh the look of the file.
+    let fits_keys = |format: &&str| *format == "pcap" || !(has("size_") || (*format == "mahimahi" && has("interval")));
+    let format = match given.or_else(|| fluidgps_traffic::trace::evident_format(&flags.trace).filter(fits_keys)) {
         Some(format) => format,
         None if has("rate_") || (flags.service && !has("size_")) => "rates",
         None => "packets",
@@ -94,4 +102,20 @@ fn read(flags: &Fit) -> Result<(String, (Trace, Vec<Remark>))> {
     }
     keys.push(("file", file));
     Ok((format.to_owned(), read_trace_from_flags(&keys)?))
+}
+
+/// The `--where` flags as the TOML table of `where`. Values for one column are alternatives.
+fn selection(conditions: &[String]) -> Result<String> {
+    if let [table] = conditions
+        && table.starts_with('{')
+    {
+        return Ok(table.clone());
+    }
+    let mut columns = std::collections::BTreeMap::<&str, Vec<&str>>::new();
+    for condition in conditions {
+        let parts = condition.split_once('=');
+        let (column, value) = parts.ok_or_else(|| Error::new(format!("--where {condition}: write COLUMN=VALUE")))?;
+        columns.entry(column.trim()).or_default().push(value);
+    }
+    Ok(toml::Value::from(columns).to_string())
 }

@@ -26,7 +26,10 @@ pub(crate) fn merge(flags: &Merge) -> Result<Exit> {
     let mut manifest = Manifest::new("merge", first.config.clone(), first.inputs.clone());
     manifest.study.clone_from(&first.study);
     let (blocks, count) = (outline.blocks, parts.len() as u64);
-    let mut collector = Collector::new(Folder::open(&flags.out, manifest, &Collector::files(&outline))?, outline)?;
+    let mut collector = Collector::new(
+        Folder::open(&flags.out, manifest, &Collector::files(&outline), &crate::terminal::remark)?,
+        outline,
+    )?;
     for block in 0..blocks {
         parts[(block % count) as usize].journal.next_block(|record| collector.take(record))?;
     }

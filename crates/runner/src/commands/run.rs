@@ -74,7 +74,7 @@ fn run_study(flags: &Run, settings: &[String], study: &Study, plan: &Plan, path:
     // The report is the merge's to write.
     let mut own_outline = plan.outline.clone();
     own_outline.report &= flags.shard.is_none();
-    let folder = Folder::open(path, manifest, &Collector::files(&own_outline))?;
+    let folder = Folder::open(path, manifest, &Collector::files(&own_outline), &terminal::remark)?;
 
     let earlier =
         journal::Reader::open(&folder.journal())?.filter(|found| found.outline == plan.outline && found.shard == shard);

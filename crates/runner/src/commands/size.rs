@@ -14,6 +14,7 @@ use crate::sizing::{self, Answer, Problem};
 use crate::summary::{self, Table};
 use crate::terminal;
 use crate::units::Dimension::{Data, Time};
+use crate::units::counted;
 
 /// The simulation may pass a target by this share, which is its rounding.
 const ROUNDING: f64 = 1e-9;
@@ -54,7 +55,12 @@ pub(crate) fn size(flags: &Size) -> Result<Exit> {
         exit = exit.worst(confirmed);
     }
     files.push((Sheet::Size.file().to_owned(), rows));
-    let mut folder = Folder::open(&path, manifest, &files.iter().map(|file| file.0.as_str()).collect::<Vec<_>>())?;
+    let mut folder = Folder::open(
+        &path,
+        manifest,
+        &files.iter().map(|file| file.0.as_str()).collect::<Vec<_>>(),
+        &terminal::remark,
+    )?;
     folder.write_all(&files)?;
     folder.finish()?;
     terminal::note(format!("results are in {}", path.display()));
@@ -79,15 +85,26 @@ fn solve(flags: &Size, scenario: &Scenario) -> Result<sizing::Outcome> {
     sizing::count(Problem::new(worst), flow)
 }
 
-/// Writes the answer as a config, and simulates that very text.
+/// Writes the answer as a config, and simulates that very text unless that would take too long.
 fn confirm(answer: &Answer, path: &Path, place: &str) -> Result<(String, Exit)> {
     let mut worst = answer.problem.worst.clone();
     let tightest: Vec<usize> = answer.problem.tightest_first()?.into_iter().take(WATCHED).collect();
-    worst.horizon = worst_case::time_to_reach_bounds(&worst, &tightest)?.unwrap_or(1.0);
+    worst.horizon = worst_case::time_to_reach_bounds(&worst, &tightest, None)?.unwrap_or(1.0);
     let comment = "# The answer of `fluidgps size` as its worst case: a lazy link, and greedy or saturated flows.\n";
     let text = comment.to_owned() + &write::worst_case(&worst).map_err(Error::new)?;
+    if !worst_case::is_affordable(&worst) {
+        if !terminal::is_quiet() {
+            terminal::print(format!("{place}{}\n", answer.lines.join("\n")))?;
+        }
+        let (events, members) = (worst_case::work(&worst), counted(worst.member_count() as u64, "flow"));
+        terminal::print(format!(
+            "{place}not simulated: the confirmation is too large ({members} over {}, about {events:.1e} events), \
+             and is left out. The answer rests on the bounds alone.",
+            Time.show(worst.horizon)
+        ))?;
+        return Ok((text, Exit::Holds));
+    }
     let scenario = Study::from_text(path, text.clone())?.read(0)?.scenario;
-    warn_if_long(path, scenario.breakpoints());
     let tally = run_alone(scenario)?;
     let exit = if meets_targets(&worst, &tally) { Exit::Holds } else { Exit::Violated };
     if !terminal::is_quiet() || exit != Exit::Holds {

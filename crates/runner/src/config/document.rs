@@ -149,10 +149,28 @@ impl Source {
     pub(super) fn parse(&self) -> Result<Node> {
         let table = DeTable::parse(&self.text).map_err(|error| {
             let place = error.span().map_or(Place::Nowhere, |span| Place::Offset(span.start));
-            let mend = "text and quantities with a unit need quotes, as in rate = \"10 Mbps\"";
+            let mend = error.span().and_then(|span| self.odd_character(span.start));
+            let mend =
+                mend.as_deref().unwrap_or("text and quantities with a unit need quotes, as in rate = \"10 Mbps\"");
             self.error(place, "", format!("this is not valid TOML: {} ({mend})", error.message()))
         })?;
         Ok(Node { place: Place::Nowhere, ..Node::convert(&DeValue::Table(table.into_inner()), 0, &Place::Offset) })
+    }
+
+    /// Names a character on the line of `offset` that looks like one of TOML's, as pasted text has them.
+    fn odd_character(&self, offset: usize) -> Option<String> {
+        let start = self.text.get(..offset)?.rfind('\n').map_or(0, |end| end + 1);
+        let line = self.text[start..].lines().next()?.split('#').next()?;
+        line.chars().zip(1..).find_map(|(character, column)| {
+            let (what, mend) = match character {
+                '\u{a0}' | '\u{202f}' | '\u{2007}' => ("a non-breaking space", "type a plain space"),
+                '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}' => ("an invisible character", "delete it"),
+                '\u{2018}'..='\u{201f}' => ("a curly quote", "type a straight one"),
+                _ if character.is_whitespace() && !character.is_ascii() => ("a special space", "type a plain space"),
+                _ => return None,
+            };
+            Some(format!("column {column} holds {what}, U+{:04X}; {mend}", u32::from(character)))
+        })
     }
 
     /// An error about the `key` at `place`, with the line that it is on.

@@ -10,7 +10,7 @@ use super::names::{self, Names};
 use super::process::{self, Context, Kind, Role};
 use super::{curves, limits};
 use crate::error::Result;
-use crate::scenario::{Class, Curve, Flow, heaviest_source};
+use crate::scenario::{Class, Curve, Flow, greedy_from};
 use crate::units::Dimension::{Data, Number, Time};
 
 const FLOW_KEYS: [&str; 11] = [
@@ -184,8 +184,8 @@ fn source(
         true => Some(given.ok_or_else(|| shape.error("needs an envelope in numbers to shape to; add one"))?),
         false => None,
     };
-    if let (Kind::Saturated(start), Some(_)) = (kind, shaper) {
-        (model, kind, shaper) = (heaviest_source(given, None)?.delayed(start)?, Kind::Compliant, None);
+    if let (Kind::Saturated(start), Some(envelope)) = (kind, shaper) {
+        (model, kind, shaper) = (greedy_from(start, envelope)?, Kind::Compliant, None);
     }
     let saturated = matches!(kind, Kind::Saturated(_));
     if saturated && fitted {

@@ -85,7 +85,7 @@ impl Study {
         }
         for setting in settings {
             let refuse = |key: &str, reason: &str| source.error(Place::CommandLine, key, reason);
-            let parts = setting.split_once('=').filter(|(path, _)| !path.trim().is_empty());
+            let parts = path::split_setting(&root, setting).filter(|(path, _)| !path.trim().is_empty());
             let (path, value) = parts.ok_or_else(|| refuse(setting, "write --set PATH=VALUE, as in --set seed=2"))?;
             let (path, value) = (path.trim(), Node::parse_value(value, Place::CommandLine));
             let swept = path.strip_prefix("sweep.").map(|swept| swept.trim_matches('"'));

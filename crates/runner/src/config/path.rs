@@ -22,6 +22,11 @@ const DEFAULTS: [(&str, &[(&str, &str)]); 6] = [
     ),
 ];
 
+/// The lists whose entries go by name.
+const NAMED: [&str; 2] = ["flow", "class"];
+/// The tables whose keys are names, and so may hold dots.
+const KEYED_BY_NAME: [&str; 2] = ["requests", "where"];
+
 /// No config has anything this deep.
 const DEEPEST: usize = 16;
 
@@ -62,9 +67,15 @@ pub(super) fn locate<'a>(root: &'a mut Node, path: &str, place: Place) -> Result
         if !matches!(node.value, Value::List(_) | Value::Table(_)) && ["capacity", "source"].contains(&parent) {
             spell_out_process(node);
         }
-        if node.get("name").is_some() && ["flow", "class"].contains(&parent) {
+        if node.get("name").is_some() && NAMED.contains(&parent) {
             *node = Node::new(Value::List(vec![node.clone()]), node.place);
         }
+        if KEYED_BY_NAME.contains(&parent) {
+            (key, after) = (rest.strip_prefix('"').and_then(|name| name.strip_suffix('"')).unwrap_or(rest), "");
+        }
+        let named = (NAMED.contains(&parent) && matches!(node.value, Value::List(_)))
+            .then(|| by_name(names(node), rest, parent));
+        let named = named.transpose()?;
         node = match &mut node.value {
             Value::Table(entries) => {
                 let index = entries.iter().position(|entry| entry.0 == key).unwrap_or_else(|| {
@@ -75,11 +86,11 @@ pub(super) fn locate<'a>(root: &'a mut Node, path: &str, place: Place) -> Result
             }
             Value::List(items) => {
                 let index;
-                (index, after) = match (key.parse::<usize>(), items.len()) {
-                    _ if ["flow", "class"].contains(&parent) => by_name(items, rest, parent)?,
-                    (Ok(index), count) if index < count => (index, after),
-                    (Err(_), 1) => (0, rest),
-                    (_, count) => {
+                (index, after) = match (named, key.parse::<usize>(), items.len()) {
+                    (Some(found), ..) => found,
+                    (_, Ok(index), count) if index < count => (index, after),
+                    (_, Err(_), 1) => (0, rest),
+                    (.., count) => {
                         return Err(format!("`{parent}` is a list of {count}; name an entry from 0, as in {parent}.0"));
                     }
                 };
@@ -96,20 +107,53 @@ pub(super) fn locate<'a>(root: &'a mut Node, path: &str, place: Place) -> Result
 /// Splits at the first dot, and reads `list[0]` as `list.0`.
 fn first_key(path: &str) -> (&str, &str) {
     let (key, rest) = path.split_once(['.', '[', ']']).unwrap_or((path, ""));
-    (key, rest.strip_prefix('.').unwrap_or(rest))
+    (key, if path[key.len()..].starts_with(']') { rest.strip_prefix('.').unwrap_or(rest) } else { rest })
 }
 
-/// The flow or class that `path` starts with, and the rest. Names may hold dots, so the longest wins.
-fn by_name<'a>(items: &[Node], path: &'a str, kind: &str) -> Result<(usize, &'a str), String> {
-    let names = || items.iter().map(|item| item.get("name").and_then(Node::as_text).unwrap_or(""));
-    let rests = names().enumerate().filter_map(|(index, name)| {
-        let rest = path.strip_prefix(name)?;
+/// The names of the tables in a list, or of a lone table.
+fn names(node: &Node) -> impl Iterator<Item = &str> + Clone {
+    let items = if let Value::List(items) = &node.value { items } else { std::slice::from_ref(node) };
+    items.iter().map(|item| item.get("name").and_then(Node::as_text).unwrap_or(""))
+}
+
+/// What follows `name` at the start of `path`, where it may stand in quotes.
+fn after_name<'a>(path: &'a str, name: &str) -> Option<&'a str> {
+    let quoted = |quote: char| path.strip_prefix(quote)?.strip_prefix(name)?.strip_prefix(quote);
+    path.strip_prefix(name).or_else(|| quoted('"')).or_else(|| quoted('\''))
+}
+
+/// Which of the `names` starts `path`, and the rest. Names may hold dots, so the longest wins.
+fn by_name<'a, 'b>(
+    names: impl Iterator<Item = &'b str> + Clone,
+    path: &'a str,
+    kind: &str,
+) -> Result<(usize, &'a str), String> {
+    let rests = names.clone().enumerate().filter_map(|(index, name)| {
+        let rest = after_name(path, name)?;
         Some((index, if rest.is_empty() { rest } else { rest.strip_prefix('.')? }))
     });
-    let name = first_key(path).0;
+    let name = path.rsplit_once('.').filter(|_| path.starts_with('.')).unwrap_or(first_key(path)).0;
     rests
         .min_by_key(|(_, rest)| rest.len())
-        .ok_or_else(|| format!("no {kind} is named {name:?}; {}", suggestion(name, names())))
+        .ok_or_else(|| format!("no {kind} is named {name:?}; {}", suggestion(name, names)))
+}
+
+/// Splits `PATH=VALUE` at the first `=` that is not part of a name in the config.
+pub(super) fn split_setting<'a>(root: &Node, setting: &'a str) -> Option<(&'a str, &'a str)> {
+    let known = NAMED.iter().filter_map(|section| root.get(section)).flat_map(names).filter(|name| name.contains('='));
+    let mut from = 0;
+    loop {
+        let sign = from + setting[from..].find('=')?;
+        let ends = known.clone().flat_map(|name| setting.match_indices(name)).filter_map(|(start, name)| {
+            let (before, after) = (&setting[..start], &setting[start + name.len()..]);
+            let whole = before.ends_with(['.', '"', '\'']) && after.contains('=');
+            (whole && (start..start + name.len()).contains(&sign)).then_some(start + name.len())
+        });
+        match ends.max() {
+            Some(end) => from = end,
+            None => return Some((&setting[..sign], &setting[sign + 1..])),
+        }
+    }
 }
 
 /// Turns a bare rate or kind into the table that it stands for.

@@ -7,6 +7,7 @@ use super::field::Field;
 use super::limits;
 use super::traces::{self, Traces};
 use crate::error::Result;
+use crate::scenario::greedy_from;
 use crate::units::Dimension::{self, Data, Number, Rate, Time};
 
 /// What a process depends on in the rest of its config.
@@ -70,6 +71,9 @@ pub(super) fn read(field: &Field, role: Role, context: &Context) -> Result<(Mode
         return Ok((field.accept(Model::constant(rate))?, Kind::Constant(rate)));
     };
     let start = field.amount_or_zero("start", Time)?;
+    if let ("greedy", Role::Source(Some(envelope))) = (name, role) {
+        return Ok((field.accept(greedy_from(start, envelope))?, Kind::Compliant));
+    }
     let (model, kind) = match name {
         "constant" => {
             let rate = field.require("rate")?.amount(Rate)?;
@@ -96,7 +100,6 @@ pub(super) fn ensure_advances(field: &Field, model: &Model, context: &Context) -
 
 fn from_curve(field: &Field, kind: &str, role: Role) -> Result<Model> {
     let reason = match (kind, role) {
-        ("greedy", Role::Source(Some(envelope))) => return Ok(Model::greedy(envelope)),
         ("adversary", Role::Source(Some(envelope))) => return Ok(Model::adversary_source(envelope)),
         ("lazy", Role::Capacity(Some(curve))) => return Ok(Model::lazy(curve)),
         ("adversary", Role::Capacity(Some(curve))) => return Ok(Model::adversary_link(curve)),

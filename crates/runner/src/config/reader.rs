@@ -6,7 +6,7 @@ use fluidgps_traffic::Model;
 use super::field::Field;
 use super::names::Names;
 use super::process::{self, Context, Kind, Role};
-use super::traces::Traces;
+use super::traces::{Remark, Traces};
 use super::{Purpose, curves, flows, limits, settings};
 use crate::error::Result;
 use crate::scenario::{Curve, Link, Scenario};
@@ -66,7 +66,10 @@ pub(super) fn read(root: &Field, purpose: Purpose, traces: &Traces) -> Result<Sc
     if let Some(field) = worst_case {
         let member = names.one_member(&field)?;
         if purpose == Purpose::Run {
-            scenario = worst_case::of_member(&scenario, member, horizon).map_err(|error| field.error(error))?;
+            let warning;
+            (scenario, warning) =
+                worst_case::of_member(&scenario, member, horizon).map_err(|error| field.error(error))?;
+            warning.into_iter().for_each(|warning| traces.remark(Remark::Warning(warning)));
         }
     }
     Ok(scenario)

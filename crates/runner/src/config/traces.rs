@@ -25,8 +25,35 @@ const ENDPOINTS: [(&str, &str, Endpoint); 3] = [
     ("destination_address", "destination_port", Endpoint::Destination),
 ];
 const FORMATS: [(&str, &[&str]); 5] = [
-    ("packets", &["time_column", "size_column", "time_unit", "size_unit", "decimal_mark"]),
-    ("rates", &["time_column", "rate_column", "time_unit", "rate_unit", "decimal_mark"]),
+    (
+        "packets",
+        &[
+            "time_column",
+            "size_column",
+            "time_unit",
+            "size_unit",
+            "decimal_mark",
+            "time_origin",
+            "time_is",
+            "size_is",
+            "interval",
+            "where",
+        ],
+    ),
+    (
+        "rates",
+        &[
+            "time_column",
+            "rate_column",
+            "time_unit",
+            "rate_unit",
+            "decimal_mark",
+            "time_origin",
+            "time_is",
+            "interval",
+            "where",
+        ],
+    ),
     ("mahimahi", &[]),
     ("pcap", FILTERS),
     ("pcapng", FILTERS),
@@ -47,6 +74,8 @@ pub(super) fn keys() -> Vec<&'static str> {
 pub(crate) enum Remark {
     Note(String),
     Warning(String),
+    /// Where files have gone. It is told even to those who want no notes.
+    Moved(String),
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -105,7 +134,9 @@ impl Traces {
         if !cache.hashes.contains_key(&real) {
             cache.hashes.insert(real.clone(), hash_of(&real).map_err(missing)?);
         }
-        file.node.meaning.get_or_init(|| Meaning::File(cache.hashes[&real].clone()));
+        // Work that was stored when the defaults stood against the file must not be mixed in.
+        let reading = if cache.traces[&key].inferred { ", read as it shows" } else { "" };
+        file.node.meaning.get_or_init(|| Meaning::File(format!("{}{reading}", cache.hashes[&real])));
         cache.hashes_by_name.insert(name.to_owned(), cache.hashes[&real].clone());
         Ok(cache.traces[&key].clone())
     }
@@ -179,6 +210,7 @@ pub(crate) fn read_trace_from_flags(keys: &[(&str, &str)]) -> Result<(Trace, Vec
         "file" => Node::new(Value::Text(text.to_owned()), Place::Nowhere),
         _ => Node::parse_value(text, Place::Nowhere),
     };
+
     let entries = keys.iter().map(|(key, text)| ((*key).to_owned(), node(key, text)));
     let (node, source) =
         (Node::new(Value::Table(entries.collect()), Place::Nowhere), Source::new(Path::new("fit"), String::new()));
@@ -214,11 +246,44 @@ fn layout(table: &Field, value: &str, dimension: Dimension, default_unit: Decima
             None => Ok(Column::Number(field.whole(1, 1 << 20)? as usize)),
         })
     };
-    let time_unit = unit("time_unit", Dimension::Time)?.unwrap_or(Decimal::ONE);
-    let mut layout = Layout::new(time_unit, unit(&format!("{value}_unit"), dimension)?.unwrap_or(default_unit));
+    let units = [unit("time_unit", Dimension::Time)?, unit(&format!("{value}_unit"), dimension)?];
+    let mut layout = Layout::new(units[0].unwrap_or(Decimal::ONE), units[1].unwrap_or(default_unit));
+    layout.default_units = units.map(|unit| unit.is_none());
+    let either = |key, yes, no| table.optional(key, |field| Ok(field.keyword(&[(yes, true), (no, false)])?.1));
+    layout.from_first_row = either("time_origin", "first", "zero")?;
+    (layout.gaps, layout.totals) = (either("time_is", "gap", "time")?, either("size_is", "total", "size")?);
+    layout.selection = table.optional("where", selection)?.unwrap_or_default();
+    if let Some(interval) = table.optional("interval", |field| field.positive(Dimension::Time))? {
+        if let Some(field) =
+            ["time_column", "time_unit", "time_is", "time_origin"].iter().find_map(|key| table.get(key))
+        {
+            return Err(field.error("is for a time column, and with `interval` there is none; remove one of the two"));
+        }
+        layout.interval = Decimal::parse(&format!("{interval:e}"));
+    }
     (layout.time_column, layout.value_column) = (column("time_column")?, column(&format!("{value}_column"))?);
     layout.decimal_mark = table.optional("decimal_mark", |field| Ok(field.keyword(&[(".", '.'), (",", ',')])?.1))?;
     Ok(layout)
+}
+
+/// `where`: columns by number or name, each with a value or a list of them.
+fn selection(table: &Field) -> Result<Vec<(Column, Vec<String>)>> {
+    let value = |field: &Field| match &field.node.value {
+        Value::Text(text) => Ok(text.trim().to_owned()),
+        Value::Integer(number) => Ok(number.to_string()),
+        Value::Float(number) => Ok(number.to_string()),
+        Value::Flag(flag) => Ok(flag.to_string()),
+        _ => Err(field.error("must be text or a number, as in where = { event = \"sent\" }")),
+    };
+    let condition = |(key, field): (&str, Field)| {
+        let column = match key.parse() {
+            Ok(0) => return Err(field.error("columns count from 1")),
+            Ok(number) => Column::Number(number),
+            Err(_) => Column::Name(key.to_owned()),
+        };
+        Ok((column, field.list(usize::MAX, value)?))
+    };
+    table.entries()?.map(condition).collect()
 }
 
 fn filter(table: &Field) -> Result<Filter> {

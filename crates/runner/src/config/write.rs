@@ -65,6 +65,9 @@ pub(crate) fn worst_case(scenario: &Scenario) -> Result<String, std::fmt::Error>
         for (key, value) in optional {
             text.extend(value.map(|value| format!("{key} = {}\n", number(value))));
         }
+        if flow.is_silent() {
+            text += "source = { kind = \"packets\", packets = [] }\n";
+        }
         text +=
             &flow.given_envelope().map_or("source = { kind = \"saturated\" }\n".to_owned(), |e| envelope(buckets(e)));
     }

@@ -8,44 +8,33 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use super::{Manifest, journal, manifest};
+use crate::config::Remark;
 use crate::error::{Error, Result};
-use crate::terminal;
 
 const LOCK: &str = ".fluidgps-lock";
 const NEXT_MANIFEST: &str = ".fluidgps-manifest";
 const DRAFT: &str = ".partial";
 
 pub(crate) struct Folder {
-    path: PathBuf,
+    pub(super) path: PathBuf,
     pub(super) manifest: Manifest,
     /// Held until the process ends, however that happens.
-    _lock: File,
+    lock: File,
 }
 
 impl Folder {
     /// Locks the folder for the results that `manifest` describes, which will include `files`.
     ///
-    /// Work on the same study keeps its journal, if it still has one. Other results are set aside.
-    pub(crate) fn open(path: &Path, manifest: Manifest, files: &[&str]) -> Result<Self> {
-        let mut folder = Self::lock(path)?;
+    /// Work on the same study keeps its journal, if it still has one. All else is set aside, and
+    /// `tell` hears of each move.
+    pub(crate) fn open(path: &Path, manifest: Manifest, files: &[&str], tell: &dyn Fn(Remark)) -> Result<Self> {
+        let mut folder = Self::lock(path, tell)?;
         let journal = manifest.command == "run";
         files.iter().try_for_each(|name| folder.ensure_free(name).and(folder.ensure_free(&draft_of(name))))?;
         if journal {
             folder.ensure_free(journal::FILE)?;
         }
-        let old = &folder.manifest;
-        let same = journal && old.command == "run" && old.study == manifest.study && old.shard == manifest.shard;
-        let resumes = same && (!old.complete || old.shard.is_some());
-        if old.complete {
-            let kept = folder.copy_aside("previous")?;
-            terminal::note(format!("the results that were in {} are now in {}", path.display(), kept.display()));
-        } else if !resumes && !old.files.is_empty() {
-            let (path, kept) = (path.display(), folder.copy_aside("unfinished")?);
-            terminal::warn(format!(
-                "{path} held unfinished work, and the inputs have changed; it is now in {}",
-                kept.display()
-            ));
-        }
+        let resumes = folder.make_room_for(&manifest, tell)?;
         folder.clear(if resumes { journal::FILE } else { "" })?;
         let files = files.iter().map(|name| draft_of(name)).chain(journal.then(|| journal::FILE.to_owned()));
         folder.manifest = manifest;
@@ -54,20 +43,22 @@ impl Folder {
         Ok(folder)
     }
 
-    fn lock(path: &Path) -> Result<Self> {
+    pub(super) fn lock(path: &Path, tell: &dyn Fn(Remark)) -> Result<Self> {
         let failed = |error| Error::writing(path, error);
         fs::create_dir_all(path).map_err(failed)?;
-        let lock = File::options().create(true).append(true).open(path.join(LOCK)).map_err(failed)?;
+        // Windows cannot lock a file that is only open to append.
+        let lock = File::options().create(true).write(true).truncate(false).open(path.join(LOCK)).map_err(failed)?;
         match lock.try_lock() {
             Ok(()) => {}
             Err(TryLockError::WouldBlock) => {
                 return Err(Error::at(path, "is in use by another fluidgps; wait for that, or use another --out"));
             }
             Err(TryLockError::Error(error)) => {
-                terminal::warn(format!("{} cannot be locked ({error}); let no other run write there", path.display()));
+                let path = path.display();
+                tell(Remark::Warning(format!("{path} cannot be locked ({error}); let no other run write there")));
             }
         }
-        Ok(Self { path: path.to_owned(), manifest: Manifest::read(path)?.unwrap_or_default(), _lock: lock })
+        Ok(Self { path: path.to_owned(), manifest: Manifest::read(path)?.unwrap_or_default(), lock })
     }
 
     pub(crate) fn journal(&self) -> PathBuf {
@@ -85,25 +76,31 @@ impl Folder {
         Ok(())
     }
 
+    /// The new manifest is on the disk before it takes the old one's name, and so is that name
+    /// before anything that relies on it.
     fn save(&self) -> Result<()> {
-        self.replace_manifest(|next| {
-            let mut writer = BufWriter::new(File::create_new(next)?);
+        let (next, path) = (self.path.join(NEXT_MANIFEST), self.path.join(manifest::FILE));
+        let replace = || {
+            remove(&next)?;
+            let mut writer = BufWriter::new(File::create_new(&next)?);
             serde_json::to_writer_pretty(&mut writer, &self.manifest)?;
             writer.write_all(b"\n")?;
-            writer.flush()
-        })
+            writer.into_inner()?.sync_all()?;
+            fs::rename(&next, &path)?;
+            sync_folder(&self.path)
+        };
+        replace().map_err(|error| Error::writing(&path, error))
     }
 
-    fn replace_manifest(&self, write: impl FnOnce(&Path) -> io::Result<()>) -> Result<()> {
-        let (next, path) = (self.path.join(NEXT_MANIFEST), self.path.join(manifest::FILE));
-        remove(&next)
-            .and_then(|()| write(&next))
-            .and_then(|()| fs::rename(&next, &path))
-            .map_err(|e| Error::writing(&path, e))
+    /// Makes sure that the listed files' names are on the disk, and the folder's own.
+    fn sync_names(&self) -> Result<()> {
+        let paths = self.manifest.files.iter().map(|name| self.path.join(name)).chain([self.path.clone()]);
+        let folders: std::collections::BTreeSet<_> = paths.filter_map(|path| Some(path.parent()?.to_owned())).collect();
+        folders.iter().try_for_each(|folder| sync_folder(folder).map_err(|error| Error::writing(folder, error)))
     }
 
     /// Removes the listed files, but for `spared`.
-    fn clear(&mut self, spared: &str) -> Result<()> {
+    pub(super) fn clear(&mut self, spared: &str) -> Result<()> {
         if std::mem::take(&mut self.manifest.complete) {
             self.save()?;
         }
@@ -118,32 +115,39 @@ impl Folder {
         Ok(())
     }
 
-    /// Gives the listed files a second home, `<name>.<suffix>`. One whole copy exists at all times.
-    fn copy_aside(&self, suffix: &str) -> Result<PathBuf> {
-        let named = if self.path.file_name().is_some() {
-            Ok(self.path.components().collect())
-        } else {
-            self.path.canonicalize()
-        };
-        let mut path = named.map_err(|error| Error::reading(&self.path, error))?.into_os_string();
-        path.push(format!(".{suffix}"));
-        let mut aside = Self::lock(Path::new(&path))?;
+    /// Gives the listed files a second home in `other`, in place of its own, under the `manifest`.
+    /// One whole copy exists at all times.
+    pub(super) fn copy_to(&self, other: &mut Self, manifest: Manifest) -> Result<()> {
         let names: Vec<_> = self.manifest.files.iter().filter(|name| self.path.join(name).is_file()).collect();
-        names.iter().try_for_each(|name| aside.ensure_free(name))?;
-        aside.clear("")?;
-        aside.manifest = self.manifest.clone();
-        aside.manifest.complete = false;
-        aside.save()?;
-        let link = |name: &str, to: &Path| {
-            let from = self.path.join(name);
-            to.parent().map_or(Ok(()), fs::create_dir_all)?;
-            fs::hard_link(&from, to).or_else(|_| fs::copy(&from, to).map(drop))
-        };
+        names.iter().try_for_each(|name| other.ensure_free(name))?;
+        other.clear("")?;
+        other.manifest = manifest;
+        let complete = std::mem::take(&mut other.manifest.complete);
+        other.save()?;
         for name in names {
-            link(name, &aside.path.join(name)).map_err(|error| Error::writing(&aside.path.join(name), error))?;
+            let (from, to) = (self.path.join(name), other.path.join(name));
+            let copy = |_| {
+                let mut copy = File::create_new(&to)?;
+                io::copy(&mut File::open(&from)?, &mut copy).and_then(|_| copy.sync_data())
+            };
+            let linked =
+                to.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::hard_link(&from, &to).or_else(copy));
+            linked.map_err(|error| Error::writing(&to, error))?;
         }
-        aside.replace_manifest(|next| link(manifest::FILE, next))?;
-        Ok(aside.path)
+        other.sync_names()?;
+        other.manifest.complete = complete;
+        other.save()
+    }
+
+    /// Removes all that fluidgps has written, and then the folder, unless anything else is in it.
+    pub(super) fn dissolve(mut self) -> Result<()> {
+        self.clear("")?;
+        drop(self.lock);
+        for path in [manifest::FILE, LOCK].map(|name| self.path.join(name)) {
+            remove(&path).map_err(|error| Error::writing(&path, error))?;
+        }
+        _ = fs::remove_dir(&self.path);
+        Ok(())
     }
 
     /// Starts one of the files that were named to [`Self::open`].
@@ -182,6 +186,7 @@ impl Folder {
             let path = self.path.join(name);
             fs::rename(self.path.join(draft_of(name)), &path).map_err(|error| Error::writing(&path, error))?;
         }
+        self.sync_names()?;
         let had_journal = std::mem::replace(&mut self.manifest.files, names).iter().any(|name| name == journal::FILE);
         if self.manifest.shard.is_some() {
             self.manifest.files.push(journal::FILE.to_owned());
@@ -195,6 +200,16 @@ impl Folder {
 
 fn draft_of(name: &str) -> String {
     format!("{name}{DRAFT}")
+}
+
+/// Only Unix can sync a folder. Not every file system there does, and a parent may be unreadable.
+fn sync_folder(path: &Path) -> io::Result<()> {
+    use io::ErrorKind::{InvalidInput, NotFound, PermissionDenied, Unsupported};
+    let path = if path.as_os_str().is_empty() { Path::new(".") } else { path };
+    match if cfg!(unix) { File::open(path).and_then(|folder| folder.sync_all()) } else { Ok(()) } {
+        Err(error) if ![InvalidInput, Unsupported, PermissionDenied, NotFound].contains(&error.kind()) => Err(error),
+        _ => Ok(()),
+    }
 }
 
 fn remove(path: &Path) -> io::Result<()> {

@@ -104,8 +104,10 @@ pub(crate) struct Writer {
 impl Writer {
     /// Goes on after the whole blocks of `earlier`, or else starts anew.
     pub(crate) fn open(path: &Path, outline: &Outline, shard: Shard, earlier: Option<&Reader>) -> Result<Self> {
-        let file = File::options().create(true).append(true).open(path).and_then(|file| {
+        // Windows cannot cut a file that is only open to append.
+        let file = File::options().create(true).write(true).truncate(false).open(path).and_then(|mut file| {
             file.set_len(earlier.map_or(0, |earlier| earlier.end))?;
+            file.seek(SeekFrom::End(0))?;
             Ok(file)
         });
         let mut writer = Self { path: path.to_owned(), file: file.map_err(|error| Error::writing(path, error))? };

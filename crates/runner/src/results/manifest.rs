@@ -25,6 +25,9 @@ pub(crate) struct Manifest {
     pub(crate) command: String,
     pub(crate) study: Option<String>,
     pub(crate) shard: Option<Shard>,
+    /// The suffix under which this folder waits to be taken back.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) set_aside: Option<String>,
     verdict: Option<String>,
     events: Json,
     /// The files that stopped at `output.trajectory_rows`.

@@ -3,6 +3,7 @@
 //! A run, a resumed run and a merge all feed the same records, in the same order, to one
 //! [`Collector`]. That is why they give the same bytes.
 
+mod aside;
 mod collector;
 mod digest;
 mod folder;

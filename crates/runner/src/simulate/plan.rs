@@ -139,7 +139,7 @@ impl Plan {
             self.options.replay.map_or(outline.row_limit.max(scenario.output.trajectory_rows), |_| u64::MAX);
         if self.options.simulates {
             outline.blocks += count.div_ceil(block_size);
-            self.breakpoints += count as f64 * breakpoints;
+            self.breakpoints += count as f64 * scenario.events();
         } else if scenario.fits_a_curve() {
             self.breakpoints += breakpoints;
         }

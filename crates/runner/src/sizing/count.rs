@@ -3,8 +3,7 @@
 use fluidgps_engine::Guarantee;
 
 use super::{Answer, Outcome, Problem, first_that};
-use crate::config::limits;
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 /// If this many fit, any number does.
 const COUNTLESS: u64 = 1 << 50;
@@ -38,12 +37,6 @@ pub(crate) fn count(mut problem: Problem, flow: usize) -> Result<Outcome> {
         format!("The link admits any number of {name}: no target depends on it.")
     };
     set(&mut problem, if found.is_finite() { found as u64 } else { given as u64 });
-    if problem.worst.member_count() > limits::FLOWS {
-        let limit = limits::FLOWS;
-        return Err(Error::new(format!(
-            "{line} That is over the limit of {limit} flows, and cannot be confirmed; scale the link down"
-        )));
-    }
     let lines = vec![line, format!("The guaranteed-rate curve would admit {older}.")];
     Ok(Ok(Answer { problem, rows: vec![("count", name, [found, older])], lines }))
 }

@@ -77,3 +77,43 @@ fn a_closed_pipe_is_no_panic() {
         assert_eq!(status.code(), Some(0), "{arguments}");
     }
 }
+
+#[test]
+fn no_command_removes_the_results_of_another_however_often_it_runs() {
+    let sandbox = Sandbox::new(&example("sizing"));
+    let names = || {
+        std::fs::read_dir(sandbox.path("results"))
+            .unwrap()
+            .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+    };
+    let folders_of = |command: &str| {
+        names().filter(|name| sandbox.manifest(&format!("results/{name}"))["command"] == command).count()
+    };
+    let commands = ["run", "bounds", "size"];
+    for (step, turn) in [0, 1, 2, 1, 1, 1, 2, 2, 0, 1, 0, 0, 2, 1, 0].into_iter().enumerate() {
+        let before = if step == 0 { [0; 3] } else { commands.map(folders_of) };
+        let ran = sandbox.fluidgps(&format!("{} a.toml --quiet --set output.report=false", commands[turn])).exits(0);
+        let mut expected = before;
+        expected[turn] = (before[turn] + 1).min(2);
+        assert_eq!(commands.map(folders_of), expected, "step {step}");
+        assert_eq!(sandbox.manifest("results/a")["command"], commands[turn]);
+        assert_eq!((ran.stderr.contains("results/a."), ran.stderr.contains("replace")), (step > 0, before[turn] == 2));
+    }
+    for name in names() {
+        let manifest = sandbox.manifest(&format!("results/{name}"));
+        let mut files = manifest["files"].as_array().unwrap().iter().map(|file| file.as_str().unwrap());
+        assert!(
+            manifest["complete"] == true && files.all(|file| sandbox.path(&format!("results/{name}/{file}")).is_file())
+        );
+    }
+}
+
+#[test]
+fn the_folder_of_a_config_with_a_commands_name_is_left_alone() {
+    let sandbox = Sandbox::new(&example("greedy-lazy"));
+    sandbox.write("a.run.toml", example("greedy-lazy"));
+    for command in ["run a.run.toml", "run a.toml", "bounds a.toml", "run a.toml", "run a.toml"] {
+        sandbox.fluidgps(command).exits(0);
+        assert!(sandbox.path("results/a.run/summary.csv").is_file());
+    }
+}

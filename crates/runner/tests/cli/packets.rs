@@ -40,7 +40,5 @@ fn what_a_packet_scheduler_cannot_take_is_refused() {
     let sandbox = Sandbox::new(&example("wfq"));
     sandbox.run("--set flow.web.source=1Mbps").refuses("add packet_size");
     sandbox.run("--set flow.video.packet_size=31kB").refuses("could never leave the shaper");
-    let silent = "--set flow.web.envelope=fit --set flow.web.source.start=1h --worst-case video";
-    sandbox.run(silent).refuses("flow.web: sends no packet");
     Sandbox::new(&example("hierarchy")).run("--set link.scheduler=wfq").refuses("take no classes");
 }

@@ -109,3 +109,11 @@ fn an_enormous_run_gets_an_estimate_first() {
     child.kill().and_then(|()| child.wait()).unwrap();
     assert!(first.unwrap().unwrap().contains("an estimated 1.0e12 events"));
 }
+
+#[test]
+fn a_non_breaking_space_is_named() {
+    Sandbox::new(&format!("{HEAD}source\u{a0}= 1"))
+        .run("")
+        .refuses("a.toml:5")
+        .tells("column 7 holds a non-breaking space");
+}

@@ -128,3 +128,22 @@ fn changed_inputs_are_never_mixed_in() {
     sandbox.assert_same_results("fresh", "out");
     assert!(sandbox.path("out.unfinished/blocks.bin").exists());
 }
+
+#[test]
+fn unfinished_work_resumes_whatever_ran_in_between() {
+    let (sandbox, flags) = (Sandbox::new(&example("sweep")), "--replications 100");
+    sandbox.fluidgps(&format!("run a.toml --out whole {flags}")).exits(0);
+    assert!(kill_after(&sandbox, flags, 100_000));
+    sandbox
+        .fluidgps("bounds a.toml --out out --quiet")
+        .exits(0)
+        .tells("unfinished work of `run` moved from out to out.run");
+    sandbox.fluidgps("bounds a.toml --out out").exits(0);
+    sandbox.run("--replications 2").exits(0);
+    assert!(kill_after(&sandbox, &format!("{flags} --seed 5"), 100_000));
+    sandbox.fluidgps("bounds a.toml --out out").exits(0);
+    let ran = sandbox.run(&format!("{flags} --seed 5")).exits(0).tells("resuming in out");
+    assert!(!ran.stderr.contains("inputs have changed"));
+    sandbox.run(flags).exits(0).tells("resuming in out");
+    sandbox.assert_same_results("whole", "out");
+}

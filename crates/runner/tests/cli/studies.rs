@@ -70,3 +70,19 @@ fn a_wrong_path_gets_a_suggestion() {
     sandbox.run("--set horizon").refuses("PATH=VALUE");
     assert!(!sandbox.path("out").exists());
 }
+
+#[test]
+fn any_name_can_be_set() {
+    let names = ["a=b", "a", ".hidden", "..", "=", "x=1.y"];
+    let flows = names.map(|name| format!("[[flow]]\nname = '{name}'\nenvelope = {{ burst = 1, rate = 1 }}\n"));
+    let sandbox = Sandbox::new(&format!("horizon = 1\nlink.capacity = 99\n{}", flows.concat()));
+    let settings = names.iter().zip(2..).map(|(name, burst)| format!("--set flow.{name}.envelope.burst={burst} "));
+    sandbox
+        .run(&format!(
+            "{} --set sweep.flow.\"a=b\".count=[1] --set subset.requests.x=1.y=2",
+            settings.collect::<String>()
+        ))
+        .exits(0);
+    let arrived: Vec<f64> = sandbox.table("out/runs.csv").iter().map(|row| row.number("arrived_bits")).collect();
+    assert_eq!(arrived, [3.0, 4.0, 5.0, 6.0, 7.0, 8.0]);
+}

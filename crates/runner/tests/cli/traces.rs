@@ -61,3 +61,24 @@ fn fitted_curves_pass_when_pasted_and_fail_when_tightened() {
         sandbox.run("--set flow.a.envelope.0.burst=1000").exits(3);
     }
 }
+
+#[test]
+fn the_keys_of_a_table_are_flags_of_fit_too() {
+    let table = "kind,dt,total\na,5,100\nb,1,900\na,1,300\na,2,700\n";
+    let keys = "format = 'packets', time_is = 'gap', time_origin = 'first', size_is = 'total', where = { kind = 'a' }";
+    let sandbox = with_trace(table, keys);
+    sandbox.run("--set output.packets=true").exits(0).tells("taken from the file: the time from column 2");
+    let rows = sandbox.table("out/packets.csv");
+    assert_eq!(
+        [0, 1].map(|k| [rows[k].number("arrival_s"), rows[k].number("size_bits")]),
+        [[2.0, 1600.0], [4.0, 3200.0]]
+    );
+    let fit = sandbox
+        .fluidgps("fit t.txt --time-is gap --time-origin first --size-is total --where kind=a --repeat --pieces 1");
+    fit.exits(0).prints("rate = 1200 }");
+    sandbox.write("t.txt", "100\n300\n");
+    sandbox.fluidgps("fit t.txt --interval 2s --repeat --pieces 1").exits(0).prints("rate = 800 }");
+    sandbox.write("t.txt", "Time (ms),Throughput (kbps)\n0,10\n1000,30\n");
+    sandbox.fluidgps("fit t.txt --repeat --pieces 1").exits(0).tells("format rates").prints("rate = 20000 }");
+    with_trace("1\n", "format = 'packets', interval = 1, time_unit = 'ms'").run("").refuses("remove one of the two");
+}

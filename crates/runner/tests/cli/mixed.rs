@@ -1,0 +1,163 @@
+//! Every feature with every other, in seeded configs that comply by construction. All must hold.
+
+use rand::{RngExt, SeedableRng};
+
+use crate::sandbox::Sandbox;
+
+struct Dice {
+    rng: rand_xoshiro::Xoshiro256PlusPlus,
+    /// The size of a packet, and the rate of one flow.
+    packet: f64,
+    rate: f64,
+    horizon: f64,
+}
+
+impl Dice {
+    /// One in six runs is long.
+    fn new(seed: u64) -> Self {
+        let mut this = Self { rng: SeedableRng::seed_from_u64(seed), packet: 0.0, rate: 0.0, horizon: 0.0 };
+        (this.packet, this.rate) = (this.pick(&[1.0, 0.3, 12_000.0]), this.pick(&[0.7, 1e4, 1e8, 3.3e10]));
+        this.horizon = this.packet / this.rate * if seed.is_multiple_of(6) { 4e4 } else { 300.0 };
+        this
+    }
+
+    fn pick<T: Clone>(&mut self, options: &[T]) -> T {
+        options[self.rng.random_range(0..options.len())].clone()
+    }
+
+    fn chance(&mut self, probability: f64) -> bool {
+        self.rng.random_bool(probability)
+    }
+
+    fn about(&mut self, value: f64) -> f64 {
+        value * self.pick(&[0.5, 0.9, 1.0, 1.0, 1.1, 1.7])
+    }
+
+    fn duration(&mut self, mean: f64) -> String {
+        let law =
+            self.pick(&["'exponential'", "'pareto', shape = 1.5", "'weibull', shape = 0.7", "'lognormal', sigma = 1"]);
+        if self.chance(0.25) { format!("{mean:e}") } else { format!("{{ dist = {law}, mean = {mean:e} }}") }
+    }
+
+    /// A process with about this mean `rate`.
+    fn process(&mut self, rate: f64) -> String {
+        let (rate, size) = (self.about(rate), self.packet);
+        let (gap, peak, start) = (size / rate, 2.0 * rate, self.pick(&[0.0, 0.0, 0.3]) * self.horizon);
+        let (period, bits) = (8.0 * gap, 8.0 * size);
+        let keys = match self.rng.random_range(0..7) {
+            0 => format!("'poisson', per_second = {:e}, size = {size:e}", 1.0 / gap),
+            1 => format!(
+                "'renewal', interval = {}, size = {{ dist = 'uniform', min = 0, max = {size:e} }}",
+                self.duration(gap / 2.0)
+            ),
+            2 => format!("'on_off', rate = {peak:e}, on = {}, off = {}", self.duration(gap), self.duration(gap)),
+            3 => format!("'markov', rates = [0, {peak:e}], transitions = [[0, {0:e}], [{0:e}, 0]]", 0.3 / gap),
+            4 => format!("'sine', mean = {rate:e}, amplitude = {rate:e}, period = {period:e}, tolerance = {size:e}"),
+            5 => format!(
+                "'piecewise', points = [[0, {size:e}], [{gap:e}, {bits:e}]], period = {period:e}, random_offset = true"
+            ),
+            _ => format!("'constant', rate = {rate:e}"),
+        };
+        format!("{{ kind = {keys}, start = {start:e} }}")
+    }
+
+    /// Buckets from one packet to a million deep, and smooth pieces from gentle to steep.
+    fn envelope(&mut self) -> String {
+        let (packet, rate) = (self.packet, self.about(self.rate));
+        let depth = packet * self.pick(&[1.0, 3.3, 6667.0, 1e6]);
+        let exponent = self.pick(&[0.2, 0.5, 0.9]);
+        let scale = 10.0 * packet / (10.0 * packet / rate).powf(exponent);
+        match self.rng.random_range(0..4) {
+            0 => format!("[{{ burst = {depth:e}, rate = {rate:e} }}]"),
+            1 => format!(
+                "[{{ burst = {packet:e}, rate = {rate:e}, scale = {scale:e}, exponent = {exponent}, tolerance = {:e} }}]",
+                packet.max(rate * self.horizon / 3000.0)
+            ),
+            _ => format!(
+                "[{{ burst = {packet:e}, rate = {:e} }}, {{ burst = {depth:e}, rate = {rate:e} }}]",
+                rate * self.pick(&[1.1, 4.0])
+            ),
+        }
+    }
+
+    /// The keys of a link for so many `members`.
+    fn link(&mut self, members: f64, scheduler: &str) -> String {
+        let rate = self.about(members * self.rate);
+        let latency = self.pick(&[0.0, 2.0, 30.0]) * self.packet / rate;
+        let curve = format!(
+            "service_curve = [{{ rate = {:e} }}, {{ rate = {rate:e}, latency = {latency:e} }}]",
+            self.pick(&[0.0, 0.3]) * rate
+        );
+        let capacity = match self.rng.random_range(0..5) {
+            0 => format!("capacity = {rate:e}"),
+            1 => curve,
+            2 => format!("{curve}\ncapacity = 'adversary'"),
+            3 => format!("{curve}\ncapacity = {}\ntop_up = true", self.process(rate)),
+            _ => format!("capacity = {}\nservice_curve = 'fit'", self.process(rate)),
+        };
+        format!("{capacity}\nscheduler = '{scheduler}'\n")
+    }
+
+    /// What a flow sends, within its envelope if it has one.
+    fn traffic(&mut self, in_packets: bool) -> String {
+        let cut =
+            if in_packets || self.chance(0.3) { format!("packet_size = {:e}\n", self.packet) } else { String::new() };
+        let (envelope, source) = (self.envelope(), self.process(self.rate));
+        cut + &match self.rng.random_range(0..9) {
+            0 => format!(
+                "envelope = {envelope}\nsource = {{ kind = 'greedy', start = {:e} }}",
+                self.pick(&[0.0, 0.4]) * self.horizon
+            ),
+            1 => format!("envelope = {envelope}\nsource = 'adversary'"),
+            2 => format!("envelope = 'fit'\nsource = {source}"),
+            3 => format!("source = {source}"),
+            4 => "source = 'saturated'".to_owned(),
+            _ => format!("envelope = {envelope}\nsource = {source}\nshape = true"),
+        }
+    }
+
+    fn config(&mut self) -> String {
+        let scheduler = self.pick(&["gps", "gps", "wfq", "wf2q"]);
+        let (flows, classes) =
+            (self.rng.random_range(1..5), if scheduler == "gps" { self.pick(&[0, 0, 1, 2]) } else { 0 });
+        let link = self.link(1.3 * flows as f64, scheduler);
+        let mut text = format!("horizon = {:e}\n[link]\n{link}", self.horizon);
+        for flow in 0..flows {
+            let (count, weight) = (self.pick(&[1, 1, 2]), self.pick(&[0.1, 1.0, 1.0, 3.0, 1000.0]));
+            text += &format!(
+                "[[flow]]\nname = 'f{flow}'\ncount = {count}\nweight = {weight}\n{}\n",
+                self.traffic(scheduler != "gps")
+            );
+            if flow < classes {
+                let parent = if flow > 0 && self.chance(0.5) { "parent = 'c0'" } else { "" };
+                text += &format!("parent = 'c{flow}'\n[[class]]\nname = 'c{flow}'\n{parent}\n");
+            }
+        }
+        if scheduler == "gps" && self.chance(0.4) {
+            let (source, request) = (self.process(0.01 * self.rate), 1e-3 * self.rate);
+            text += &format!(
+                "[[flow]]\nname = 's'\nweight = 100\nsource = {source}\n[subset]\nrequests = {{ s = {request:e} }}\n"
+            );
+        }
+        if self.chance(0.4) {
+            let (warmup, delay, backlog) = (0.1 * self.horizon, self.packet / self.rate, self.packet);
+            text += &format!(
+                "[statistics]\nwarmup = {warmup:e}\ndelay_levels = {delay:e}\nbacklog_levels = {backlog:e}\ndelay_quantiles = 0.9\n"
+            );
+        }
+        text + &format!("[output]\ntrajectory_rows = 1000\nreport = {}\n", self.chance(0.1))
+    }
+}
+
+/// `FLUIDGPS_CASES=100` runs a hundred times as many.
+#[test]
+fn configs_that_comply_by_construction_hold() {
+    let factor = std::env::var("FLUIDGPS_CASES").map_or(1, |factor| factor.parse().unwrap());
+    let failures = (0..60 * factor).filter_map(|seed| {
+        let config = Dice::new(seed).config();
+        let ran = Sandbox::new(&config).run("--quiet --threads 1");
+        (ran.code != Some(0)).then(|| format!("seed {seed}:\n{config}{}{}", ran.stdout, ran.stderr))
+    });
+    let failures: Vec<String> = failures.take(5).collect();
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
+}
