@@ -187,7 +187,10 @@ fn of_lines(input: &Input, style: Style) -> Result<Vec<Interval>, TraceError> {
         match style.row(line.trim()) {
             Some(interval) => intervals.push(Interval { line: number, ..interval }),
             None if line.contains("/sec") && line.contains(" sec ")
-                || (style == Style::Csv && line.starts_with(char::is_numeric)) =>
+                || (style == Style::Csv
+                    && line.contains(',')
+                    && line.contains(char::is_numeric)
+                    && !super::table::is_blank_or_comment(&line)) =>
             {
                 return Err(TraceError::at(number, "is not an interval as iperf prints it; mend or remove the line"));
             }

@@ -30,6 +30,8 @@ fn columns_units_and_clocks_are_taken_from_the_file() {
     let tables = [
         ",time,size\n0,0.0,1500\n1,0.5,500\n2,2.0,1000\n",
         "Unnamed: 0,when,amount\n4,0.0,1500\n7,0.5,500\n9,2.0,1000\n",
+        ", time, size\n0, 0.0, 1500\n1, 0.5, 500\n2, 2.0, 1000\n",
+        "size,time,\n1500,0.0,0\n500,0.5,1\n1000,2.0,2\n",
         "0,0.0,1500\n1,0.5,500\n2,2.0,1000\n",
         "\"time\" \"size\"\n\"1\" 0 1500\n\"2\" 0.5 500\n\"3\" 2 1000\n",
         "0 1 1500\n0.5 2 500\n2 3 1000\n",
@@ -83,6 +85,7 @@ fn an_ambiguous_or_unfit_file_names_what_settles_it() {
         ("bytes\n1.5\n2.5\n", "`interval`"),
         ("[\n{\"time\": 0, \"size\": 1},\n{\"time\": 1, \"size\": 1}\n]\n", "jq"),
         ("10:00:00.1 IP a.1 > b.2: UDP, length 958\n10:00:00.2 IP a.1 > b.2: UDP, length 58\n", "tcpdump -w"),
+        ("Time,eth0\n1 Mars 2024 10:00,5\n2 Mars 2024 10:00,7\n", "line 2"),
         ("t=0 size=1\nt=1 size=2\n", "awk"),
     ];
     for (table, mend) in tables {

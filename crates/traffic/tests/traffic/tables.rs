@@ -51,7 +51,8 @@ fn every_packing_is_read_in_several_parts_and_with_padding() {
         packer.write_all(bytes).unwrap();
         finish(packer)
     }
-    let packers: [fn(&[u8]) -> Vec<u8>; 5] = [
+    type Packer = fn(&[u8]) -> Vec<u8>;
+    let packers: [Packer; 5] = [
         gzipped,
         |bytes| ruzstd::encoding::compress_to_vec(bytes, ruzstd::encoding::CompressionLevel::Fastest),
         |bytes| {

@@ -47,7 +47,10 @@ pub(super) fn plan(input: &Input, layout: &Layout, content: Content) -> Result<P
     let evident = evident_delimiter(&lines, layout);
     let mut best: Result<Candidate, TraceError> = Err(TraceError::new(""));
     // One column can be read under any delimiter, so there the evident one is the only one.
-    for delimiter in Delimiter::ALL.into_iter().filter(|&delimiter| layout.interval.is_none() || delimiter == evident) {
+    let is_csv = evident == Delimiter::Mark(b',') && commas_are_delimiters(&lines);
+    let may_be =
+        |delimiter| (layout.interval.is_none() && !(is_csv && delimiter == Delimiter::Blanks)) || delimiter == evident;
+    for delimiter in Delimiter::ALL.into_iter().filter(|&delimiter| may_be(delimiter)) {
         match (Candidate::new(delimiter, &lines, layout, content), &best) {
             (Ok(candidate), Ok(best)) if !candidate.beats(best) => {}
             (Ok(candidate), _) => best = Ok(candidate),
@@ -92,6 +95,16 @@ fn evident_delimiter(lines: &[Line], layout: &Layout) -> Delimiter {
     marks
         .find(|&mark| splits(last, mark) || (mark == Delimiter::Markdown && last.starts_with('|')))
         .unwrap_or(Delimiter::Blanks)
+}
+
+/// Whether the commas cannot be those of numbers: every row has one that is not between two digits,
+/// or a header has as many as the last row.
+fn commas_are_delimiters(lines: &[Line]) -> bool {
+    let rows: Vec<&str> = lines.iter().map(|line| line.1.as_str()).filter(|line| comment(line).is_none()).collect();
+    let is_apart = |around: &[u8]| around[1] == b',' && !(around[0].is_ascii_digit() && around[2].is_ascii_digit());
+    let [first, last] = [0, rows.len() - 1].map(|row| fields_of(rows[row], Delimiter::Mark(b',')));
+    rows.iter().all(|row| row.as_bytes().windows(3).any(is_apart))
+        || (first.len() == last.len() && !first.iter().any(is_time))
 }
 
 impl Candidate {

@@ -62,6 +62,10 @@ impl<'a> Sample<'a> {
             this.find_header_with(&wanted, lines, delimiter)?;
             this.rows.drain(..numbers.partition_point(|&number| number <= this.header_line));
         }
+        // A last column without a name leaves only its comma in the header.
+        if lines.iter().any(|line| line.0 == this.header_line && line.1.trim_end().ends_with(',')) {
+            this.names.resize(this.names.len().max(this.width()), String::new());
+        }
         // R and pandas may leave the row counter without a cell in the header.
         if this.names.len() + 1 == this.width() && !this.names.is_empty() && this.counts_rows(0) && this.rises(1) {
             this.names.insert(0, String::new());
