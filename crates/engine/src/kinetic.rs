@@ -28,7 +28,8 @@ const UNPLAYED: Match = Match { winner: VACANT, expiry: f64::INFINITY };
 /// A heap will not do, since lines with different slopes cross. An insertion, a removal and an
 /// overtaking each cost O(log n), and n updates cause O(n log n · α(n)) overtakings. Slots are
 /// reused, so n is the most lines held at once.
-pub(crate) struct Tournament {
+#[derive(Clone)]
+pub(crate) struct KineticTournament {
     lines: Vec<Line>,
     /// The root is at 1, and the leaf of slot k at `lines.len() + k`.
     matches: Vec<Match>,
@@ -36,7 +37,7 @@ pub(crate) struct Tournament {
     now: f64,
 }
 
-impl Tournament {
+impl KineticTournament {
     pub(crate) fn new() -> Self {
         Self { lines: Vec::new(), matches: Vec::new(), free: Vec::new(), now: 0.0 }
     }
@@ -147,7 +148,7 @@ mod tests {
     #[test]
     fn agrees_with_a_scan() {
         let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
-        let mut tournament = Tournament::new();
+        let mut tournament = KineticTournament::new();
         let mut held: Vec<(u32, Line)> = Vec::new();
         for step in 0..5000 {
             let time = f64::from(step / 3);

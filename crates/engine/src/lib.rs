@@ -4,6 +4,7 @@
 //! - [`Analysis`] computes the leftover service curves of Burchard and Liebeherr, "A General
 //!   Per-Flow Service Curve for GPS", and their [`Bounds`]. Theorem and lemma numbers are that paper's.
 //! - [`Checks`] holds a run of the one to the other.
+//! - A [`Link`] is a server in the middle of a run, and a [`Simulation`] steps one. Both can be cloned.
 //! - [`PacketServer`] runs WFQ and WF²Q, and [`fairness`] has max-min fairness.
 //!
 //! All values are in seconds, bits and bits per second.
@@ -21,13 +22,15 @@
 //! ```
 
 mod analysis;
-mod bracket;
 mod cache;
 mod check;
 mod curve;
 mod error;
 pub mod fairness;
+mod fifo;
+mod heap;
 mod kinetic;
+mod link;
 mod measure;
 mod packet;
 mod process;
@@ -35,15 +38,17 @@ mod search;
 mod server;
 mod share;
 pub mod tolerance;
+mod tournament;
 mod wide;
 
 pub use analysis::{Analysis, Group, Guarantee, Load, Offer, PacketCorrection, classify_load};
 pub use check::{Breach, Checker, Checks, Findings, FlowFindings, SubsetCheck, SubsetFindings, SubsetSample};
 pub use curve::{Bounds, Envelope, Piece, RateLatency, ServiceCurve, TokenBucket};
 pub use error::Invalid;
+pub use link::{Link, Outflow, Simulation};
 pub use measure::{LeastService, Levels, Tail};
-pub use packet::{Discipline, Lag, PacketServer};
+pub use packet::{Discipline, Lag, PacketLink, PacketServer};
 pub use process::{Breakpoint, Process};
-pub use server::{Departure, FlowStats, Observer, Outcome, Progress, Queued, Sample, Server, Stretch};
+pub use server::{Departure, FlowStats, FluidLink, Observer, Outcome, Progress, Queued, Sample, Server, Stretch};
 pub use share::Share;
 pub use wide::Wide;

@@ -24,7 +24,7 @@ impl StreamKey {
 
     /// Its stream in one replication of a study.
     pub fn of(self, seed: u64, replication: u64) -> Seed {
-        Seed { seed, replication, key: self.0 }
+        Seed { seed, replication, key: self.0, attack_lag: 0 }
     }
 }
 
@@ -34,9 +34,22 @@ pub struct Seed {
     seed: u64,
     replication: u64,
     key: u64,
+    /// The bits of a number of seconds.
+    attack_lag: u64,
 }
 
 impl Seed {
+    /// The same, but an adversary attacks so many `seconds` after the schedule that all share. That
+    /// staggers attacks along a path. No other model's path changes.
+    #[must_use]
+    pub fn attacking_later(self, seconds: f64) -> Self {
+        Self { attack_lag: (if seconds.is_finite() { seconds.max(0.0) } else { 0.0 }).to_bits(), ..self }
+    }
+
+    pub(crate) fn attack_lag(self) -> f64 {
+        f64::from_bits(self.attack_lag)
+    }
+
     pub(crate) fn generator(self) -> Generator {
         let half =
             |part: u64| xxh3_128([self.seed, self.replication, self.key, part].map(u64::to_le_bytes).as_flattened());

@@ -16,7 +16,7 @@ use crate::curve::deviation::{Convex, Scaled};
 use crate::curve::{Bounds, Envelope, ServiceCurve};
 use crate::{Invalid, Share, Wide, share};
 use blind::Surplus;
-use sweep::{Level, Rival, sweep};
+use sweep::{Rival, UniversalCurve, sweep};
 
 /// `count` flows with the same share and envelope.
 #[derive(Clone, Debug, PartialEq)]
@@ -42,7 +42,7 @@ pub enum Guarantee {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Member {
+enum Child {
     Group(usize),
     Class(usize),
 }
@@ -50,7 +50,7 @@ enum Member {
 /// The link or a class, as the scheduler of its members.
 struct Node {
     service: ServiceCurve,
-    universal: Level,
+    universal: UniversalCurve,
     /// The share of the link's curve that is guaranteed to one unit of a member's weight.
     guaranteed: f64,
 }
@@ -62,10 +62,22 @@ struct Node {
 ///
 /// Methods take the index of a group, speak of one of its flows, and panic if there is no such
 /// group. What they give for a group without flows has no meaning.
+///
+/// ```
+/// use fluidgps_engine::{Analysis, Envelope, Group, Guarantee, RateLatency, ServiceCurve, Share, TokenBucket};
+///
+/// // The second flow needs only 2 of the link's 10, so the first is left 8, and not just its half.
+/// let link = ServiceCurve::new([RateLatency { rate: 10.0, latency: 0.0 }])?;
+/// let flow = |burst, rate| Group { share: Share::of_link(1.0), count: 1, envelope: Envelope::new([TokenBucket { burst, rate }]).ok() };
+/// let analysis = Analysis::new(link, &[], vec![flow(6.0, 7.0), flow(0.0, 2.0)])?;
+/// assert_eq!(analysis.bounds(0, Guarantee::Leftover).delay, 0.75);
+/// assert_eq!(analysis.bounds(0, Guarantee::GuaranteedRate).delay, f64::INFINITY);
+/// # Ok::<(), fluidgps_engine::Invalid>(())
+/// ```
 pub struct Analysis {
     classes: Vec<Group>,
     groups: Vec<Group>,
-    members: Vec<Vec<Member>>,
+    members: Vec<Vec<Child>>,
     nodes: Vec<Node>,
     surplus: OnceLock<Surplus>,
 }
@@ -79,7 +91,7 @@ impl Analysis {
         share::validate(classes, groups.iter().map(|group| group.share))?;
         let mut members = vec![Vec::new(); classes.len() + 1];
         for (index, group) in groups.iter().enumerate().filter(|(_, group)| group.count > 0) {
-            members[group.share.node()].push(Member::Group(index));
+            members[group.share.node()].push(Child::Group(index));
         }
         let classes = classes.iter().map(|&share| Group { share, count: 1, envelope: None }).collect();
         let mut this = Self { classes, groups, members, nodes: Vec::new(), surplus: OnceLock::new() };
@@ -88,13 +100,13 @@ impl Analysis {
             this.classes[class].envelope = terms.map(|terms| Envelope::sum(terms.into_iter()));
             // A class without flows never sends, so it has no claim on its siblings' service.
             if !this.members[class + 1].is_empty() {
-                this.members[this.classes[class].share.node()].push(Member::Class(class));
+                this.members[this.classes[class].share.node()].push(Child::Class(class));
             }
         }
         this.add_node(link, 1.0);
         for class in 0..this.classes.len() {
             let guaranteed = this.guaranteed_share(this.classes[class].share);
-            this.add_node(this.leftover(Member::Class(class)), guaranteed);
+            this.add_node(this.leftover(Child::Class(class)), guaranteed);
         }
         Ok(this)
     }
@@ -119,7 +131,7 @@ impl Analysis {
     pub fn service_curve(&self, group: usize, guarantee: Guarantee) -> ServiceCurve {
         let own = &self.groups[group];
         match guarantee {
-            Guarantee::Leftover => self.leftover(Member::Group(group)),
+            Guarantee::Leftover => self.leftover(Child::Group(group)),
             Guarantee::GuaranteedRate => self.link().scaled(self.guaranteed_share(own.share)),
             Guarantee::Blind => match self.surplus().of(own.envelope.as_ref()) {
                 Some(blind) => blind.curve(),
@@ -156,7 +168,7 @@ impl Analysis {
             let link_rate = self.nodes[node].service.long_run_rate();
             let found = sweep::long_run_rates(link_rate, &self.rivals(node).collect::<Vec<_>>());
             for (member, rate) in members.iter().zip(found) {
-                if let Member::Group(group) = *member {
+                if let Child::Group(group) = *member {
                     rates[group] = rate;
                 }
             }
@@ -164,8 +176,12 @@ impl Analysis {
         rates
     }
 
+    pub(crate) fn class_shares(&self) -> impl Iterator<Item = Share> {
+        self.classes.iter().map(|class| class.share)
+    }
+
     /// The universal curve of the link and of each class.
-    pub(crate) fn levels(&self) -> impl Iterator<Item = (&ServiceCurve, f64)> {
+    pub(crate) fn universal_curves(&self) -> impl Iterator<Item = (&ServiceCurve, f64)> {
         self.nodes.iter().map(|node| (&node.universal.curve, node.universal.end))
     }
 
@@ -181,7 +197,7 @@ impl Analysis {
         Scaled(&self.nodes[own.share.node()].universal.curve, own.share.weight)
     }
 
-    fn leftover(&self, member: Member) -> ServiceCurve {
+    fn leftover(&self, member: Child) -> ServiceCurve {
         let own = self.describe(member);
         let node = own.share.node();
         if own.envelope.is_none() {
@@ -210,10 +226,10 @@ impl Analysis {
         self.surplus.get_or_init(|| Surplus::new(self.link(), &self.groups))
     }
 
-    fn describe(&self, member: Member) -> &Group {
+    fn describe(&self, member: Child) -> &Group {
         match member {
-            Member::Group(group) => &self.groups[group],
-            Member::Class(class) => &self.classes[class],
+            Child::Group(group) => &self.groups[group],
+            Child::Class(class) => &self.classes[class],
         }
     }
 

@@ -9,7 +9,7 @@ use ordered_float::OrderedFloat;
 use crate::Wide;
 use crate::curve::deviation::Convex;
 use crate::curve::{Envelope, Piece, ServiceCurve};
-use crate::kinetic::{Line, Tournament};
+use crate::kinetic::{KineticTournament, Line};
 use crate::search::first_index;
 
 /// `count` alike members of one scheduler.
@@ -21,7 +21,7 @@ pub(super) struct Rival<'a> {
 }
 
 /// The service per unit weight of a member that is never satisfied.
-pub(super) struct Level {
+pub(super) struct UniversalCurve {
     /// From `end` on, this continues its last piece.
     pub(super) curve: ServiceCurve,
     /// When the last member is satisfied, from where the maximum is infinite.
@@ -51,9 +51,9 @@ impl Demand {
     }
 }
 
-pub(super) fn sweep<'a>(link: &ServiceCurve, rivals: impl Iterator<Item = Rival<'a>>) -> Level {
+pub(super) fn sweep<'a>(link: &ServiceCurve, rivals: impl Iterator<Item = Rival<'a>>) -> UniversalCurve {
     let (mut weight, mut unsatisfied) = (Wide::ZERO, 0_usize);
-    let (mut waiting, mut contenders) = (Tournament::new(), Vec::new());
+    let (mut waiting, mut contenders) = (KineticTournament::new(), Vec::new());
     // (time, contender or else the link, piece)
     let mut corners: Vec<_> = link.pieces().iter().enumerate().skip(1).map(|(k, p)| (p.start, None, k)).collect();
     for rival in rivals.filter(|rival| rival.count > 0.0) {
@@ -108,7 +108,7 @@ pub(super) fn sweep<'a>(link: &ServiceCurve, rivals: impl Iterator<Item = Rival<
         }
         waiting.advance(now);
     }
-    Level { curve: ServiceCurve::from_lines(lines, slack), end: now }
+    UniversalCurve { curve: ServiceCurve::from_lines(lines, slack), end: now }
 }
 
 /// For one member of each rival, what max-min fairness among the long-run rates gives it if it

@@ -1,9 +1,9 @@
 //! Checks of a run against the analysis, exact over all intervals.
 
-mod gauge;
 mod noise;
-mod screen;
 mod subset;
+mod universal;
+mod virtual_queue;
 
 use std::sync::OnceLock;
 
@@ -13,9 +13,9 @@ use crate::{
     Analysis, Bounds, Breakpoint, FlowStats, Guarantee, Observer, Outcome, PacketCorrection, Progress, Server,
     ServiceCurve, Stretch, tolerance,
 };
-use gauge::{Compliance, Gauges, Rounding, Ruler, Track};
 use noise::Noise;
-use screen::{Screen, ScreenState};
+use universal::{UniversalCheck, UniversalState};
+use virtual_queue::{Compliance, CurveLines, Rounding, Track, VirtualQueues};
 
 /// Where a check fails worst.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -64,12 +64,12 @@ impl Findings {
     }
 }
 
-struct GroupRulers {
-    envelope: Option<Ruler>,
-    claim: Option<Ruler>,
-    output: Option<Ruler>,
-    /// Needed only once the screen has failed.
-    leftover: OnceLock<Ruler>,
+struct GroupCurves {
+    envelope: Option<CurveLines>,
+    claim: Option<CurveLines>,
+    output: Option<CurveLines>,
+    /// Needed only once the universal check has failed.
+    leftover: OnceLock<CurveLines>,
     bounds: Bounds,
     least_rate: f64,
 }
@@ -78,13 +78,28 @@ struct GroupRulers {
 ///
 /// A run is first watched by [`Self::quick`], whose cost does not grow with the number of flows. It
 /// is nearly always conclusive when all holds. If it is not, repeat the run under [`Self::exact`].
+///
+/// ```
+/// use fluidgps_engine::{Analysis, Breakpoint, Checks, Group, RateLatency, Server, ServiceCurve, Share};
+///
+/// // The link promises 2 bits a second, and gives 1.
+/// let (share, promise) = (Share::of_link(1.0), ServiceCurve::new([RateLatency { rate: 2.0, latency: 0.0 }])?);
+/// let server = Server::new(vec![], vec![share], 10.0)?;
+/// let analysis = Analysis::new(promise, &[], vec![Group { share, count: 1, envelope: None }])?;
+/// let checks = Checks::new(&server, analysis, &[], None);
+/// let mut checker = checks.exact();
+/// let outcome = server.run([[Breakpoint::packet(0.0, 4.0)].iter()], [Breakpoint::rate(0.0, 1.0)].iter(), &mut checker);
+/// let findings = checker.finish(&outcome).expect("an exact checker always tells");
+/// assert_eq!(findings.link.map(|breach| breach.amount), Some(10.0));
+/// # Ok::<(), fluidgps_engine::Invalid>(())
+/// ```
 pub struct Checks {
     analysis: Analysis,
     horizon: f64,
     packets: bool,
-    link: Ruler,
-    screens: Vec<Screen>,
-    groups: Vec<GroupRulers>,
+    link: CurveLines,
+    universal: Vec<UniversalCheck>,
+    groups: Vec<GroupCurves>,
     group_of: Vec<u32>,
 }
 
@@ -94,21 +109,28 @@ impl Checks {
     ///
     /// With `packets`, bounds are corrected for a packet scheduler, and the leftover curve is
     /// checked on the GPS server that it follows.
+    ///
+    /// # Panics
+    /// If the server and the analysis differ in their classes, or in their flows or those flows' shares.
     pub fn new(
         server: &Server,
         analysis: Analysis,
         claims: &[Option<ServiceCurve>],
         packets: Option<PacketCorrection>,
     ) -> Self {
+        let analysed = analysis.groups().iter().flat_map(|group| std::iter::repeat_n(group.share, group.count));
+        let is_same =
+            analysed.eq(server.flows.iter().copied()) && analysis.class_shares().eq(server.classes.iter().copied());
+        assert!(is_same, "the server and the analysis must have the same flows and classes, in the same order");
         let horizon = server.horizon;
         let groups = analysis.groups().iter().enumerate().map(|(index, group)| {
             let (bounds, output) = (analysis.bounds(index, Guarantee::Leftover), analysis.output_envelope(index));
             let output = output.map(|fluid| packets.map_or(fluid.clone(), |packets| packets.output_envelope(&fluid)));
             let claim = claims.get(index).and_then(Option::as_ref);
-            GroupRulers {
-                envelope: group.envelope.as_ref().map(|envelope| Ruler::at_most(envelope, tolerance::ASSUMPTION)),
-                claim: claim.map(|claim| Ruler::at_least(claim, horizon, tolerance::GUARANTEE)),
-                output: output.map(|output| Ruler::at_most(&output, tolerance::GUARANTEE)),
+            GroupCurves {
+                envelope: group.envelope.as_ref().map(|envelope| CurveLines::at_most(envelope, tolerance::ASSUMPTION)),
+                claim: claim.map(|claim| CurveLines::at_least(claim, horizon, tolerance::GUARANTEE)),
+                output: output.map(|output| CurveLines::at_most(&output, tolerance::GUARANTEE)),
                 leftover: OnceLock::new(),
                 bounds: packets.map_or(bounds, |packets| packets.bounds(bounds)),
                 least_rate: analysis.least_rate(index),
@@ -118,8 +140,11 @@ impl Checks {
         Self {
             horizon,
             packets: packets.is_some(),
-            link: Ruler::at_least(analysis.link(), horizon, tolerance::ASSUMPTION),
-            screens: analysis.levels().map(|(curve, end)| Screen::new(curve, end, horizon)).collect(),
+            link: CurveLines::at_least(analysis.link(), horizon, tolerance::ASSUMPTION),
+            universal: analysis
+                .universal_curves()
+                .map(|(curve, end)| UniversalCheck::new(curve, end, horizon))
+                .collect(),
             groups: groups.collect(),
             group_of: members.collect(),
             analysis,
@@ -149,21 +174,22 @@ impl Checks {
         Checker::new(self, true)
     }
 
-    fn leftover(&self, group: usize) -> &Ruler {
+    fn leftover(&self, group: usize) -> &CurveLines {
         self.groups[group].leftover.get_or_init(|| {
             let curve = self.analysis.service_curve(group, Guarantee::Leftover);
-            Ruler::at_least(&curve, self.horizon, tolerance::GUARANTEE)
+            CurveLines::at_least(&curve, self.horizon, tolerance::GUARANTEE)
         })
     }
 }
 
 /// Checks one run.
+#[derive(Clone)]
 pub struct Checker<'a> {
     checks: &'a Checks,
     exact: bool,
-    gauges: Gauges,
+    queues: VirtualQueues,
     link: Compliance,
-    screens: Vec<ScreenState>,
+    universal: Vec<UniversalState>,
     /// One for each flow, or none at all if no flow needs that check.
     arrivals: Vec<Compliance>,
     claims: Vec<Track>,
@@ -177,11 +203,11 @@ pub struct Checker<'a> {
 
 impl<'a> Checker<'a> {
     fn new(checks: &'a Checks, exact: bool) -> Self {
-        let mut gauges = Gauges::default();
-        let link = Compliance::new(gauges.track(Some(&checks.link)));
-        let mut tracks = |ruler: &dyn Fn(usize) -> Option<&'a Ruler>| -> Vec<Track> {
-            let needed = (0..checks.groups.len()).any(|group| ruler(group).is_some());
-            checks.group_of.iter().take_while(|_| needed).map(|&group| gauges.track(ruler(group as usize))).collect()
+        let mut queues = VirtualQueues::default();
+        let link = Compliance::new(queues.track(Some(&checks.link)));
+        let mut tracks = |curve: &dyn Fn(usize) -> Option<&'a CurveLines>| -> Vec<Track> {
+            let needed = (0..checks.groups.len()).any(|group| curve(group).is_some());
+            checks.group_of.iter().take_while(|_| needed).map(|&group| queues.track(curve(group as usize))).collect()
         };
         Self {
             arrivals: tracks(&|group| checks.groups[group].envelope.as_ref())
@@ -191,13 +217,13 @@ impl<'a> Checker<'a> {
             claims: tracks(&|group| checks.groups[group].claim.as_ref()),
             outputs: tracks(&|group| checks.groups[group].output.as_ref()),
             leftovers: tracks(&|group| exact.then(|| checks.leftover(group))),
-            screens: checks.screens.iter().take_while(|_| !exact).map(Screen::start).collect(),
+            universal: checks.universal.iter().take_while(|_| !exact).map(UniversalCheck::start).collect(),
             rounding: Rounding { link_rate: checks.analysis.link().long_run_rate(), ..Rounding::default() },
             busy_noise: Noise::default(),
             most_busy_noise: 0.0,
             checks,
             exact,
-            gauges,
+            queues,
             link,
         }
     }
@@ -205,7 +231,7 @@ impl<'a> Checker<'a> {
     /// What the run with this `outcome` showed; `None` if a [`Checks::quick`] checker cannot tell.
     pub fn finish(mut self, outcome: &Outcome) -> Option<Findings> {
         let doubtful = self.claims.iter().chain(&self.outputs).any(Track::is_doubtful);
-        if doubtful || self.screens.iter().any(|screen| screen.failed) {
+        if doubtful || self.universal.iter().any(|state| state.failed) {
             return None;
         }
         let end = Breakpoint::rate(self.checks.horizon, 0.0);
@@ -228,7 +254,7 @@ impl<'a> Checker<'a> {
     }
 
     fn check_bounds(&self, flow: usize, stats: &FlowStats) -> (Option<Breach>, Option<Breach>) {
-        let GroupRulers { bounds, least_rate, .. } = *self.rulers(flow);
+        let GroupCurves { bounds, least_rate, .. } = *self.curves(flow);
         // A queue holds the rounding of its busy period, up to the time of its maximum.
         let explained = |bits: f64, time: f64| {
             let most = self.most_busy_noise + tolerance::INSTANT * time * self.rounding.link_rate;
@@ -254,7 +280,7 @@ impl<'a> Checker<'a> {
     }
 
     #[inline]
-    fn rulers(&self, flow: usize) -> &'a GroupRulers {
+    fn curves(&self, flow: usize) -> &'a GroupCurves {
         &self.checks.groups[self.checks.group_of[flow] as usize]
     }
 }
@@ -262,24 +288,24 @@ impl<'a> Checker<'a> {
 impl Observer for Checker<'_> {
     #[inline]
     fn arrival(&mut self, flow: usize, point: &Breakpoint) {
-        if let Some(ruler) = &self.rulers(flow).envelope {
-            let noise = self.arrivals[flow].take(ruler, &mut self.gauges, point);
+        if let Some(curve) = &self.curves(flow).envelope {
+            let noise = self.arrivals[flow].take(curve, &mut self.queues, point);
             self.add_noise(point.time, noise);
         }
     }
 
     #[inline]
     fn capacity(&mut self, point: &Breakpoint) {
-        let noise = self.link.take(&self.checks.link, &mut self.gauges, point);
+        let noise = self.link.take(&self.checks.link, &mut self.queues, point);
         self.add_noise(point.time, noise);
     }
 
     #[inline]
     fn stretch(&mut self, flow: usize, stretch: &Stretch) {
-        let rulers = self.rulers(flow);
-        for (ruler, tracks) in [(&rulers.claim, &mut self.claims), (&rulers.output, &mut self.outputs)] {
-            if let Some(ruler) = ruler {
-                self.gauges.follow(ruler, &mut tracks[flow], stretch, &self.rounding, self.exact);
+        let curves = self.curves(flow);
+        for (curve, tracks) in [(&curves.claim, &mut self.claims), (&curves.output, &mut self.outputs)] {
+            if let Some(curve) = curve {
+                self.queues.follow(curve, &mut tracks[flow], stretch, &self.rounding, self.exact);
             }
         }
         if !self.checks.packets {
@@ -290,22 +316,22 @@ impl Observer for Checker<'_> {
     #[inline]
     fn reference_stretch(&mut self, flow: usize, stretch: &Stretch) {
         if self.exact {
-            let ruler = self.checks.leftover(self.checks.group_of[flow] as usize);
-            self.gauges.follow(ruler, &mut self.leftovers[flow], stretch, &self.rounding, true);
+            let curve = self.checks.leftover(self.checks.group_of[flow] as usize);
+            self.queues.follow(curve, &mut self.leftovers[flow], stretch, &self.rounding, true);
         }
     }
 
     #[inline]
     fn progress(&mut self, progress: &Progress) {
         let node = progress.class.map_or(0, |class| class + 1);
-        if let Some(state) = self.screens.get_mut(node) {
-            self.checks.screens[node].follow(state, progress);
+        if let Some(state) = self.universal.get_mut(node) {
+            self.checks.universal[node].follow(state, progress);
         }
     }
 
     #[inline]
     fn idle(&mut self, class: Option<usize>) {
-        if let Some(state) = self.screens.get_mut(class.map_or(0, |class| class + 1)) {
+        if let Some(state) = self.universal.get_mut(class.map_or(0, |class| class + 1)) {
             state.reset();
         }
         if class.is_none() {

@@ -4,7 +4,7 @@ use super::Breach;
 use super::noise::Noise;
 use crate::{Breakpoint, Invalid, Observer, Progress, Server, Wide, tolerance};
 
-struct Member {
+struct SubsetFlow {
     weight: f64,
     /// x_j, the share of the capacity on its dedicated link.
     request: f64,
@@ -52,7 +52,7 @@ pub struct SubsetFindings {
 /// the size of the subset.
 pub struct SubsetCheck {
     member_of: Vec<Option<u32>>,
-    members: Vec<Member>,
+    members: Vec<SubsetFlow>,
     total_request: f64,
     horizon: f64,
     time: f64,
@@ -84,7 +84,7 @@ impl SubsetCheck {
             let weight = share.ok_or_else(|| Invalid::new("a subset holds distinct flows of the link itself"))?.weight;
             member_of[flow] = Some(members.len() as u32);
             let (backlog, dedicated) = (Wide::ZERO, Wide::ZERO);
-            members.push(Member { weight, request, rate: 0.0, backlogged: false, backlog, dedicated });
+            members.push(SubsetFlow { weight, request, rate: 0.0, backlogged: false, backlog, dedicated });
         }
         Ok(Self {
             member_of,
@@ -109,7 +109,7 @@ impl SubsetCheck {
         self.findings
     }
 
-    fn member(&mut self, flow: usize) -> Option<&mut Member> {
+    fn member(&mut self, flow: usize) -> Option<&mut SubsetFlow> {
         self.member_of[flow].map(|member| &mut self.members[member as usize])
     }
 
@@ -155,7 +155,7 @@ impl SubsetCheck {
             });
         }
         (self.time, self.kinks) = (to, kinks);
-        let is_empty = |member: &Member| !member.backlogged && member.dedicated == Wide::ZERO;
+        let is_empty = |member: &SubsetFlow| !member.backlogged && member.dedicated == Wide::ZERO;
         if self.members.iter().all(is_empty) && self.surplus.0 <= self.tolerance(to) {
             (self.noise, self.peak, self.surplus) = (Noise::default(), 0.0, (0.0, to));
         }

@@ -16,6 +16,14 @@ pub struct TokenBucket {
 }
 
 /// A concave envelope E: the minimum of token buckets for t > 0, and 0 at t = 0.
+///
+/// ```
+/// use fluidgps_engine::{Envelope, TokenBucket};
+///
+/// let peak_and_mean = Envelope::new([TokenBucket { burst: 1.0, rate: 10.0 }, TokenBucket { burst: 9.0, rate: 2.0 }])?;
+/// assert_eq!([0.0, 1.0, 2.0].map(|time| peak_and_mean.at(time)), [1.0, 11.0, 13.0]);
+/// # Ok::<(), fluidgps_engine::Invalid>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Envelope {
     pieces: Vec<Piece>,

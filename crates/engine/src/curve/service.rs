@@ -15,6 +15,14 @@ pub struct RateLatency {
 }
 
 /// A convex service curve: the maximum of rate-latency curves and 0.
+///
+/// ```
+/// use fluidgps_engine::{RateLatency, ServiceCurve};
+///
+/// let link = ServiceCurve::new([RateLatency { rate: 4.0, latency: 0.5 }])?;
+/// assert_eq!((link.at(2.0), link.time_to_serve(2.0)), (6.0, 1.0));
+/// # Ok::<(), fluidgps_engine::Invalid>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct ServiceCurve {
     pieces: Vec<Piece>,

@@ -91,7 +91,7 @@ impl<'a> Tail<'a> {
 
     fn add_delay_between(&mut self, departure: &Departure, from: usize, to: usize) {
         let Departure { arrival, start, length, weight, corners, .. } = *departure;
-        let (before, after) = (corners[from].level.minus(start), corners[to].level.minus(start));
+        let (before, after) = (corners[from].virtual_time.minus(start), corners[to].virtual_time.minus(start));
         let (first, last) = (before.max(0.0), after.min(length));
         if last <= first {
             return;

@@ -11,6 +11,8 @@ pub(super) struct Account {
     departed: Wide,
     pub(super) saturated: bool,
     pub(super) backlogged: bool,
+    /// How many packets it has queued.
+    packets: u32,
     stats: FlowStats,
 }
 
@@ -20,7 +22,7 @@ pub(super) struct Sending {
     pub(super) bits: f64,
     /// Whether they go by a jump of the capacity.
     pub(super) at_once: bool,
-    pub(super) empties: bool,
+    pub(super) ends_packet: bool,
 }
 
 impl Account {
@@ -29,7 +31,7 @@ impl Account {
     }
 
     #[inline]
-    fn sample(&self) -> Sample {
+    pub(super) fn sample(&self) -> Sample {
         let (time, departed) = (self.since, self.departed.value());
         if self.saturated {
             return Sample { time, arrived: f64::INFINITY, departed, backlog: f64::INFINITY };
@@ -44,7 +46,7 @@ impl Account {
             return;
         }
         if self.backlogged {
-            self.send(flow, &Sending { time, bits: 0.0, at_once: false, empties: false }, observer);
+            self.send(flow, &Sending { time, bits: 0.0, at_once: false, ends_packet: false }, observer);
         } else {
             report_passing(observer, flow, self.sample(), 0.0, time);
             self.since = time;
@@ -54,7 +56,7 @@ impl Account {
     #[inline]
     pub(super) fn admit(&mut self, size: f64) {
         self.stats.backlogged_periods += u64::from(!self.backlogged);
-        self.backlogged = true;
+        (self.backlogged, self.packets) = (true, self.packets + 1);
         if size.is_finite() {
             self.arrived += size;
         } else {
@@ -64,7 +66,9 @@ impl Account {
 
     #[inline]
     pub(super) fn send(&mut self, flow: usize, sending: &Sending, observer: &mut impl Observer) {
-        let Sending { time, bits, at_once, empties } = *sending;
+        let Sending { time, bits, at_once, ends_packet } = *sending;
+        self.packets -= u32::from(ends_packet && !self.saturated);
+        let empties = self.packets == 0;
         let (first, span) = (self.sample(), time - self.since);
         let corners = &[Corner::new(self.since, Wide::ZERO), Corner::new(time, bits.into())];
         let service_rates = (0.0, f64::INFINITY);

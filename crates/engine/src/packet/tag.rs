@@ -1,6 +1,6 @@
 //! The order in which a packet scheduler takes its packets.
 
-use crate::bracket::Entrant;
+use crate::tournament::Entrant;
 use crate::{Wide, tolerance};
 
 /// A packet's virtual start or finish time.
@@ -19,10 +19,16 @@ pub(super) struct Tag {
 }
 
 impl Tag {
-    /// Whether V, at `level` and with the noise `noise`, has reached this tag.
+    /// The same, a virtual `length` later.
     #[inline]
-    pub(super) fn is_reached(&self, level: Wide, noise: f64) -> bool {
-        self.value.minus(level) <= (noise.max(self.noise.1) - self.noise.0).min(self.cap)
+    pub(super) fn later(self, length: f64) -> Self {
+        Self { value: self.value.plus(length), ..self }
+    }
+
+    /// Whether V, at `virtual_time` and with the noise `noise`, has reached this tag.
+    #[inline]
+    pub(super) fn is_reached(&self, virtual_time: Wide, noise: f64) -> bool {
+        self.value.minus(virtual_time) <= (noise.max(self.noise.1) - self.noise.0).min(self.cap)
     }
 }
 

@@ -15,29 +15,35 @@ const LONG_RANGE: usize = 4096;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Corner {
     pub(crate) time: f64,
-    pub(crate) level: Wide,
+    pub(crate) virtual_time: Wide,
     /// Whether V came here by a jump of the capacity.
     pub(crate) by_jump: bool,
 }
 
 impl Corner {
-    pub(crate) fn new(time: f64, level: Wide) -> Self {
-        Self { time, level, by_jump: false }
+    pub(crate) fn new(time: f64, virtual_time: Wide) -> Self {
+        Self { time, virtual_time, by_jump: false }
     }
 
     /// How much more a line of this `slope` rises than V does, from `earlier` to here.
     #[inline]
     fn lead_over(&self, earlier: &Self, slope: f64) -> f64 {
-        slope * (self.time - earlier.time) - self.level.minus(earlier.level)
+        slope * (self.time - earlier.time) - self.virtual_time.minus(earlier.virtual_time)
     }
 }
 
 /// The corners since the last [`History::restart`].
 ///
-/// A flow's greatest backlog and delay are maxima of slope·t − V(t) over a range of corners, which
-/// lie on the range's lower convex hull. Hulls of aligned ranges of 2^k blocks are built when first
-/// asked for, so a query costs O(log² n) and a corner O(log n), amortised. Most queries end sooner,
-/// because the slope is outside the range of V's own slopes.
+/// Between its own breakpoints a flow's arrivals are a line, so its greatest backlog and delay are
+/// maxima of slope·t − V(t) over a range of corners. [`History::peak`] finds one in three steps:
+///
+/// 1. If the slope is outside the range of V's own slopes, the answer is an end of the range. Most are.
+/// 2. Otherwise the range is cut into aligned parts of 2^k corners, of which there are O(log n).
+/// 3. A short part is scanned. In a long one the maximum is on its lower convex hull, which is built
+///    when first asked for, and searched by bisection.
+///
+/// So a query costs O(log² n), and a corner O(log n), amortised.
+#[derive(Clone)]
 pub(super) struct History {
     corners: Vec<Corner>,
     /// The least and the greatest slope of V.
@@ -71,9 +77,9 @@ impl History {
     }
 
     /// Raises the end of the jump that is under way. No hull holds the last corner, so all stand.
-    pub(super) fn raise_last(&mut self, level: Wide) {
+    pub(super) fn raise_last(&mut self, virtual_time: Wide) {
         if let Some(last) = self.corners.last_mut() {
-            last.level = level;
+            last.virtual_time = virtual_time;
         }
     }
 
@@ -87,17 +93,19 @@ impl History {
         self.slopes
     }
 
-    /// The first corner from `first` on at which V is within `slack` of `level`, or else the count.
+    /// The first corner from `first` on at which V is within `slack` of `virtual_time`, or else the count.
     #[inline]
-    pub(super) fn reaching(&self, first: usize, level: Wide, slack: f64) -> usize {
+    pub(super) fn reaching(&self, first: usize, virtual_time: Wide, slack: f64) -> usize {
         let (corners, last) = (&self.corners, self.corners.len() - 1);
-        let reached = |k: usize| level.minus(corners[k].level) <= slack;
+        let reached = |k: usize| virtual_time.minus(corners[k].virtual_time) <= slack;
         if last - first < LONG_RANGE {
             return first_index(first..last + 1, reached);
         }
         // Over many corners V is nearly straight, so a few guesses replace many waits for memory.
-        let per_level = (last - first) as f64 / corners[last].level.minus(corners[first].level);
-        let better = |k: usize| ((k as f64 + level.minus(corners[k].level) * per_level) as usize).clamp(first, last);
+        let per_unit = (last - first) as f64 / corners[last].virtual_time.minus(corners[first].virtual_time);
+        let better = |k: usize| {
+            ((k as f64 + virtual_time.minus(corners[k].virtual_time) * per_unit) as usize).clamp(first, last)
+        };
         first_index_near(first..last + 1, better(better(better(first))), reached)
     }
 
@@ -141,7 +149,9 @@ fn lower_hull(corners: &[Corner], first: usize, length: usize) -> Vec<u32> {
         let c = &corners[index];
         while let [.., a, b] = hull[..] {
             let (a, b) = (&corners[a as usize], &corners[b as usize]);
-            if b.level.minus(a.level) * (c.time - b.time) < c.level.minus(b.level) * (b.time - a.time) {
+            if b.virtual_time.minus(a.virtual_time) * (c.time - b.time)
+                < c.virtual_time.minus(b.virtual_time) * (b.time - a.time)
+            {
                 break;
             }
             hull.pop();
@@ -164,10 +174,10 @@ mod tests {
         history.restart(last);
         for count in 1..3000 {
             let (span, gain) = (f64::from(rng.random_range(0..4)), f64::from(rng.random_range(0..4)));
-            last = Corner::new(last.time + span, last.level.plus(gain));
+            last = Corner::new(last.time + span, last.virtual_time.plus(gain));
             history.extend(last, gain / span);
             let (first, slope) = (rng.random_range(0..count), f64::from(rng.random_range(0..16)) / 8.0);
-            let height = |corner: &Corner| slope * corner.time - corner.level.value();
+            let height = |corner: &Corner| slope * corner.time - corner.virtual_time.value();
             let scanned = history.corners[first..].iter().map(height).fold(f64::MIN, f64::max);
             assert_eq!(height(&history.peak(first, count, slope)), scanned);
         }

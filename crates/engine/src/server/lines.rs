@@ -1,10 +1,10 @@
 //! The backlogged members of a scheduler, ordered by who empties first.
 
-use super::heap::Heap;
 use crate::Wide;
-use crate::bracket::{Bracket, Entrant};
 use crate::cache::prefetch;
-use crate::kinetic::{Line, Tournament};
+use crate::heap::Heap;
+use crate::kinetic::{KineticTournament, Line};
+use crate::tournament::{Entrant, TournamentTree};
 
 #[derive(Clone, Copy)]
 enum Place {
@@ -17,12 +17,12 @@ enum Place {
 
 /// A line without slope.
 #[derive(Clone, Copy, Default)]
-struct Level {
+struct FlatLine {
     height: Wide,
     owner: u32,
 }
 
-impl Entrant for Level {
+impl Entrant for FlatLine {
     #[inline]
     fn key(&self) -> f64 {
         self.height.value()
@@ -40,33 +40,35 @@ impl Entrant for Level {
 
 /// Each backlogged member is a line L(t), and empties when V(t) meets it.
 ///
-/// Only lines that rise, yet more slowly than V, need the kinetic tournament. Level lines (all
-/// packet flows) never cross, and sit in a bracket. A line that rises at least as fast as V cannot
-/// be met, and waits in a heap by slope. It moves to the tournament at most once.
+/// The slope of its line, which is its arrival rate per weight, puts it in one of four places:
 ///
-/// Mostly V never gets that steep, so such lines are at first only marked as dormant. When one is
-/// needed they are all looked for, and as many lines as there are members then go straight to the
-/// heap, which pays for the search.
+/// 1. *Flat*: it has no slope, as for all packet flows. Flat lines never cross, so a plain tournament orders them.
+/// 2. *Racing*: it rises more slowly than V, and so may be met. Such lines cross, and need the kinetic tournament.
+/// 3. *Steep*: it rises at least as fast as V, and cannot be met. It waits in a heap by slope until V
+///    is steeper still, and then moves to the racing ones, at most once.
+/// 4. *Dormant*: it is steep, but only marked, since mostly V never gets that steep. When one is needed
+///    all are looked for. As many lines as there are members then go straight to the heap, which pays for the search.
+#[derive(Clone)]
 pub(super) struct Lines {
     places: Vec<Place>,
-    flat: Bracket<Level>,
+    flat: TournamentTree<FlatLine>,
     steep: Heap,
     /// No dormant line has a lower slope.
     least_dormant: f64,
     /// How many more steep lines go straight to the heap.
     awake_for: usize,
-    racing: Tournament,
+    racing: KineticTournament,
 }
 
 impl Lines {
     pub(super) fn new(members: usize) -> Self {
         Self {
             places: vec![Place::Absent; members],
-            flat: Bracket::new(),
+            flat: TournamentTree::new(),
             steep: Heap::new(members),
             least_dormant: f64::INFINITY,
             awake_for: 0,
-            racing: Tournament::new(),
+            racing: KineticTournament::new(),
         }
     }
 
@@ -77,11 +79,11 @@ impl Lines {
         if let Place::Flat(slot) = self.places[member as usize]
             && line.slope == 0.0
         {
-            return self.flat.replace(slot, Level { height: line.value, owner: member });
+            return self.flat.replace(slot, FlatLine { height: line.value, owner: member });
         }
         self.remove(member, line.time);
         self.places[member as usize] = if line.slope == 0.0 {
-            Place::Flat(self.flat.insert(Level { height: line.value, owner: member }))
+            Place::Flat(self.flat.insert(FlatLine { height: line.value, owner: member }))
         } else if line.slope >= share && self.awake_for == 0 {
             self.least_dormant = if line.slope < self.least_dormant { line.slope } else { self.least_dormant };
             Place::Dormant
@@ -128,13 +130,13 @@ impl Lines {
         }
     }
 
-    /// The height and owner of the lowest level line.
+    /// The height and owner of the lowest flat line.
     #[inline]
     pub(super) fn lowest_flat(&self) -> Option<(Wide, u32)> {
         self.flat.first().map(|line| (line.height, line.owner))
     }
 
-    /// The owners of level lines that are likely to be the lowest soon.
+    /// The owners of flat lines that are likely to be the lowest soon.
     #[inline]
     pub(super) fn next_flat(&self) -> impl Iterator<Item = u32> {
         self.flat.contenders().map(|line| line.owner)
@@ -152,8 +154,13 @@ impl Lines {
         }
     }
 
+    /// The lowest line of the kinetic tournament, and the time up to which it stays so.
+    pub(super) fn lowest_racing(&self) -> (Option<&Line>, f64) {
+        (self.racing.lowest(), self.racing.expiry())
+    }
+
     #[inline]
-    pub(super) fn racing(&mut self) -> &mut Tournament {
+    pub(super) fn racing(&mut self) -> &mut KineticTournament {
         &mut self.racing
     }
 }

@@ -4,35 +4,39 @@
 //! the number of flows, amortised and with all statistics. In a hierarchy it also visits each
 //! backlogged class.
 
-pub(crate) mod fifo;
-mod heap;
+mod fluid;
 pub(crate) mod history;
 mod lines;
 mod member;
-mod merge;
 mod node;
 pub(crate) mod observer;
+mod outlet;
 mod stats;
-mod tree;
+pub(crate) mod tree;
 
+pub use fluid::FluidLink;
 pub use observer::{Departure, Observer, Progress, Queued, Sample, Stretch};
 pub use stats::{FlowStats, Outcome};
 
-use crate::{Breakpoint, Invalid, Process, Share, share, tolerance};
-use merge::Merge;
-use tree::Tree;
-
-/// Breakpoints are drawn this many at a time, so that their flows can be fetched from memory together.
-const BATCH: usize = 64;
-/// With fewer flows than this, all of them stay in the cache.
-const CACHED_FLOWS: usize = 2048;
-/// The number that stands for the capacity among the flows.
-const CAPACITY: u32 = u32::MAX;
+use crate::link::CAPACITY;
+use crate::{Invalid, Process, Share, Simulation, share};
 
 /// A GPS scheduler and the length of a run on it.
+///
+/// ```
+/// use fluidgps_engine::{Breakpoint, Server, Share};
+///
+/// // A class with two flows shares the link equally with a third flow.
+/// let flows = vec![Share::of_class(0, 1.0), Share::of_class(0, 1.0), Share::of_link(1.0)];
+/// let server = Server::new(vec![Share::of_link(1.0)], flows, 1.0)?;
+/// let (flood, link) = ([Breakpoint::rate(0.0, 9.0)], [Breakpoint::rate(0.0, 8.0)]);
+/// let outcome = server.run([(); 3].map(|()| flood.iter()), link.iter(), &mut ());
+/// assert_eq!([0, 1, 2].map(|flow| outcome.throughput(flow)), [2.0, 2.0, 4.0]);
+/// # Ok::<(), fluidgps_engine::Invalid>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Server {
-    classes: Vec<Share>,
+    pub(crate) classes: Vec<Share>,
     pub(crate) flows: Vec<Share>,
     pub(crate) horizon: f64,
     pub(crate) warmup: f64,
@@ -63,6 +67,11 @@ impl Server {
         self.classes.is_empty()
     }
 
+    /// Its link at time 0, with empty queues, to be stepped by hand or by a [`Simulation`].
+    pub fn link(&self) -> FluidLink {
+        FluidLink::new(self)
+    }
+
     /// Serves one process of `arrivals` for each flow with `capacity`.
     ///
     /// At one instant all arrival jumps join first, and then a jump of the capacity is shared.
@@ -76,86 +85,6 @@ impl Server {
         capacity: impl Process,
         observer: &mut impl Observer,
     ) -> Outcome {
-        self.serve(arrivals, capacity, observer, true)
-    }
-
-    /// Unless it `measures`, the outcome has no maxima or means, and no departures are reported.
-    pub(crate) fn serve<P: Process>(
-        &self,
-        arrivals: impl IntoIterator<Item = P>,
-        mut capacity: impl Process,
-        observer: &mut impl Observer,
-        measures: bool,
-    ) -> Outcome {
-        let mut arrivals = Merge::new(arrivals.into_iter());
-        assert_eq!(arrivals.len(), self.flows.len(), "each flow needs one arrival process");
-        let mut run =
-            Run { tree: Tree::new(&self.classes, &self.flows, measures), instant_end: 0.0, jump: 0.0, rate: 0.0 };
-        let mut supply = capacity.next_breakpoint();
-        let mut batch = [(0, Breakpoint::NEVER); BATCH];
-        let (mut breakpoints, prefetches) = (0, self.flows.len() > CACHED_FLOWS && self.is_flat());
-        let mut run_until = |end: f64, observer: &mut _| {
-            let cutoff = tolerance::cutoff(end);
-            loop {
-                let mut count = 0;
-                while count < BATCH && arrivals.next_time().min(supply.time) < cutoff {
-                    batch[count] = if supply.time < arrivals.next_time() {
-                        (CAPACITY, std::mem::replace(&mut supply, capacity.next_breakpoint()))
-                    } else {
-                        arrivals.pop(prefetches)
-                    };
-                    if prefetches {
-                        run.tree.link().prefetch_member(batch[count].0);
-                    }
-                    count += 1;
-                }
-                breakpoints += count as u64;
-                if prefetches {
-                    batch[..count].iter().for_each(|input| run.tree.link().prefetch_queue(input.0));
-                }
-                run.apply(&batch[..count], observer);
-                if count < BATCH {
-                    run.move_to(end, observer);
-                    return run.tree.stats(observer);
-                }
-            }
-        };
-        let after_warmup = if self.warmup > 0.0 { run_until(self.warmup, observer) } else { Vec::new() };
-        observer.warmed_up();
-        let flows = run_until(self.horizon, observer);
-        Outcome { flows, breakpoints, horizon: self.horizon, warmup: self.warmup, after_warmup }
-    }
-}
-
-/// Groups breakpoints into instants.
-struct Run {
-    tree: Tree,
-    instant_end: f64,
-    /// The capacity's jump in this instant, and its rate.
-    jump: f64,
-    rate: f64,
-}
-
-impl Run {
-    fn apply(&mut self, inputs: &[(u32, Breakpoint)], observer: &mut impl Observer) {
-        for &(flow, ref point) in inputs {
-            if point.time > self.instant_end {
-                self.move_to(point.time, observer);
-            }
-            if flow == CAPACITY {
-                observer.capacity(point);
-                (self.jump, self.rate) = (self.jump + point.jump, point.rate);
-            } else {
-                observer.arrival(flow as usize, point);
-                self.tree.arrive(flow, point.jump, point.rate, observer);
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn move_to(&mut self, time: f64, observer: &mut impl Observer) {
-        self.tree.settle(std::mem::take(&mut self.jump), self.rate, observer);
-        self.tree.advance(time, observer);
-        self.instant_end = tolerance::instant_end(time);
+        Simulation::new(self.link(), arrivals, capacity).finish(observer).0
     }
 }

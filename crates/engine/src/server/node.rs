@@ -1,14 +1,28 @@
 //! One GPS scheduler: the link, or a class.
+//!
+//! It keeps the virtual time V, the service given per unit of backlogged weight. One instant and the
+//! time after it take four steps:
+//!
+//! 1. [`Node::arrive`]: jumps join their queues, and arrival rates change. A backlogged member is the
+//!    line V + backlog / weight. An empty one *passes*: it leaves as it arrives.
+//! 2. [`Node::serve_jump`]: a jump of the capacity raises V in no time, past the lines that it empties.
+//! 3. [`Node::settle`]: passing members that ask for more than the fair share become backlogged,
+//!    the steepest first. What the others leave, per unit of backlogged weight, is the slope of V.
+//! 4. [`Node::step`]: V rises to the next instant, or to the first line that it meets. That member
+//!    empties and passes again, which can only raise the share, and the step is repeated.
 
-use super::CACHED_FLOWS;
-use super::fifo::Pool;
-use super::heap::Heap;
 use super::history::{Corner, History};
 use super::lines::Lines;
-use super::member::{CLASS, Ledger, Member, Occasion, State};
+use super::member::{CLASS, Member, Occasion, Shared, State};
 use super::observer::{Observer, Progress, Queued};
+use super::outlet::Outlet;
 use crate::cache::prefetch;
-use crate::{Wide, tolerance};
+use crate::fifo::Pool;
+use crate::heap::Heap;
+use crate::{Breakpoint, Wide, tolerance};
+
+/// With fewer flows than this, all of them stay in the cache.
+pub(super) const CACHED_FLOWS: usize = 2048;
 
 /// The service rate that a scheduler is given.
 #[derive(Clone, Copy)]
@@ -34,12 +48,13 @@ pub(super) enum Step {
     Emptied(u32),
 }
 
+#[derive(Clone)]
 pub(super) struct Node {
     class: Option<usize>,
     pub(super) members: Vec<Member>,
     /// The last input instant plus the time since, so that rounding never moves a departure.
     pub(super) now: Wide,
-    ledger: Ledger,
+    shared: Shared,
     supply: Supply,
     /// The fair share f, which is the slope of V.
     share: f64,
@@ -53,16 +68,18 @@ pub(super) struct Node {
     passing_rate: Wide,
     /// The members that are classes and have become backlogged, until the tree takes note.
     pub(super) woken: Vec<u32>,
+    /// Only if some flow's departures are handed on.
+    pub(super) outlet: Option<Box<Outlet>>,
 }
 
 impl Node {
     pub(super) fn new(class: Option<usize>, members: Vec<Member>, measures: bool) -> Self {
         let (history, segments) = (History::new(), Pool::new());
-        let (level, moment) = (Wide::ZERO, Wide::ZERO);
+        let (virtual_time, moment) = (Wide::ZERO, Wide::ZERO);
         Self {
             class,
             now: Wide::ZERO,
-            ledger: Ledger { time: 0.0, level, moment, noise: 0.0, slope: 0.0, history, segments, measures },
+            shared: Shared { time: 0.0, virtual_time, moment, noise: 0.0, slope: 0.0, history, segments, measures },
             supply: if class.is_some() { Supply::AMPLE } else { Supply::of_link(0.0) },
             share: 0.0,
             backlogged: 0,
@@ -72,6 +89,7 @@ impl Node {
             passing: Heap::new(members.len()),
             passing_rate: Wide::ZERO,
             woken: Vec::new(),
+            outlet: None,
             members,
         }
     }
@@ -79,11 +97,11 @@ impl Node {
     /// Sets the clock of a scheduler that has stepped to `time` already, or is idle.
     #[inline]
     pub(super) fn set_time(&mut self, time: f64) {
-        (self.now, self.ledger.time) = (time.into(), time);
+        (self.now, self.shared.time) = (time.into(), time);
     }
 
-    pub(super) fn level(&self) -> Wide {
-        self.ledger.level
+    pub(super) fn virtual_time(&self) -> Wide {
+        self.shared.virtual_time
     }
 
     pub(super) fn is_backlogged(&self, member: u32) -> bool {
@@ -114,7 +132,7 @@ impl Node {
     pub(super) fn prefetch_queue(&self, index: u32) {
         match self.members.get(index as usize) {
             Some(member) if member.state != State::Empty => {
-                member.prefetch(&self.ledger);
+                member.prefetch(&self.shared);
                 self.lines.prefetch_line(index);
             }
             Some(member) if member.rate > 0.0 => self.passing.prefetch_entry(index),
@@ -129,7 +147,10 @@ impl Node {
         if member.state == State::Saturated {
             return;
         }
-        member.catch_up(Occasion::Breakpoint, &mut self.ledger, observer);
+        if let Some(outlet) = &mut self.outlet {
+            outlet.arrive(index, Breakpoint { time: self.shared.time, jump, rate });
+        }
+        member.catch_up(Occasion::Breakpoint, &mut self.shared, observer);
         if member.state == State::Empty {
             self.stop_passing(index);
             let member = &mut self.members[index as usize];
@@ -144,45 +165,94 @@ impl Node {
         }
         let member = &mut self.members[index as usize];
         if jump > 0.0 && member.flow != CLASS {
-            observer.queued(member.flow as usize, &Queued { time: self.ledger.time, size: jump, start: member.tag() });
+            observer.queued(member.flow as usize, &Queued { time: self.shared.time, size: jump, start: member.tag() });
         }
         if jump == f64::INFINITY {
-            member.saturate(&self.ledger);
-            return self.lines.remove(index, self.ledger.time);
+            member.saturate(&self.shared);
+            return self.lines.remove(index, self.shared.time);
         }
         if jump > 0.0 {
-            member.enqueue(jump, &mut self.ledger);
+            member.enqueue(jump, &mut self.shared);
         }
         self.lines.set(member.line(index), self.share);
     }
 
     /// Shares `bits` max-min fairly in no time: V rises and no line does.
     pub(super) fn serve_jump(&mut self, bits: f64, observer: &mut impl Observer) {
-        let time = self.ledger.time;
+        self.outlet.iter_mut().for_each(|outlet| outlet.begin_jump(self.shared.virtual_time));
+        self.raise_at_once(bits, observer);
+        self.outlet.iter_mut().for_each(|outlet| outlet.end_jump(&self.members, self.shared.virtual_time));
+    }
+
+    /// Empties queues that hold only what rounding has left. That is not handed on as a jump.
+    pub(super) fn write_off(&mut self, observer: &mut impl Observer) {
+        self.raise_at_once(f64::INFINITY, observer);
+    }
+
+    /// Lets the outlet tell the departure rates from now on.
+    #[inline(always)]
+    pub(super) fn tell(&mut self) {
+        if let Some(outlet) = &mut self.outlet {
+            outlet.tell(&self.members, self.shared.time, self.share);
+        }
+    }
+
+    /// The bits that a member has queued at `time`, which is now.
+    pub(super) fn backlog(&self, member: u32, time: f64) -> f64 {
+        let member = &self.members[member as usize];
+        let line = member.line(0);
+        match member.state {
+            State::Empty => 0.0,
+            State::Saturated => f64::INFINITY,
+            State::Backlogged => {
+                member.weight * (line.value.minus(self.shared.virtual_time) + line.slope * (time - line.time)).max(0.0)
+            }
+        }
+    }
+
+    /// A time before which no member empties, if the supply stays as it is.
+    pub(super) fn next_change(&self) -> f64 {
+        if self.backlogged == 0 {
+            return f64::INFINITY;
+        }
+        let (time, (racing, lead_ends)) = (self.shared.time, self.lines.lowest_racing());
+        let flat = self.lines.lowest_flat().map(|(height, _)| (height.minus(self.shared.virtual_time), self.share));
+        let racing = racing.map(|line| {
+            (line.value.minus(self.shared.virtual_time) + line.slope * (time - line.time), self.share - line.slope)
+        });
+        let meetings = flat.into_iter().chain(racing).filter(|&(_, closing)| closing > 0.0);
+        meetings.map(|(gap, closing)| time + gap / closing).fold(lead_ends, f64::min)
+    }
+
+    fn raise_at_once(&mut self, bits: f64, observer: &mut impl Observer) {
+        let time = self.shared.time;
         self.lines.release(f64::INFINITY, time, |member| self.members[member as usize].line(member));
         self.lines.racing().advance(time);
         if bits.is_finite() && self.backlogged > 0 {
-            self.ledger.noise += tolerance::RATE * bits * self.per_weight;
+            self.shared.noise += tolerance::RATE * bits * self.per_weight;
         }
         let (mut left, mut begun) = (Wide::from(bits.min(f64::MAX)), false);
         while self.backlogged > 0 {
-            let level = self.ledger.level;
-            let flat = self.lines.lowest_flat().map(|(tag, member)| (tag.minus(level), member));
+            let virtual_time = self.shared.virtual_time;
+            let flat = self.lines.lowest_flat().map(|(tag, member)| (tag.minus(virtual_time), member));
             let racing = self.lines.racing().lowest();
-            let racing = racing.map(|line| (line.value.minus(level) + line.slope * (time - line.time), line.owner));
+            let racing =
+                racing.map(|line| (line.value.minus(virtual_time) + line.slope * (time - line.time), line.owner));
             let lowest = flat.into_iter().chain(racing).min_by(|a, b| a.0.total_cmp(&b.0));
             let available = left.value().max(0.0) * self.per_weight;
-            let noise = self.ledger.noise + tolerance::RATE * available;
+            let noise = self.shared.noise + tolerance::RATE * available;
             let leaver =
                 lowest.filter(|&(gap, member)| gap - available <= self.members[member as usize].residue(noise, time));
             let gain = leaver.map_or(available, |(gap, _)| gap.clamp(0.0, available));
             left += -gain * self.backlogged_weight.value();
-            self.ledger.noise += tolerance::RATE * gain;
+            self.shared.noise += tolerance::RATE * gain;
             self.raise(gain, 0.0, time, observer);
             if std::mem::replace(&mut begun, true) {
-                self.ledger.history.raise_last(self.ledger.level);
+                self.shared.history.raise_last(self.shared.virtual_time);
             } else {
-                self.ledger.history.extend(Corner { time, level: self.ledger.level, by_jump: true }, f64::INFINITY);
+                self.shared
+                    .history
+                    .extend(Corner { time, virtual_time: self.shared.virtual_time, by_jump: true }, f64::INFINITY);
             }
             let Some((_, member)) = leaver else { break };
             self.end_period(member, observer);
@@ -201,11 +271,12 @@ impl Node {
                 break;
             }
             self.stop_passing(index);
-            self.members[index as usize].catch_up(Occasion::Breakpoint, &mut self.ledger, observer);
+            self.members[index as usize].catch_up(Occasion::Breakpoint, &mut self.shared, observer);
             self.begin_period(index, observer);
             self.lines.set(self.members[index as usize].line(index), 0.0);
         }
         self.reshare();
+        self.tell();
     }
 
     /// Takes a supply that has not fallen, so that no member becomes backlogged.
@@ -220,7 +291,7 @@ impl Node {
         if self.backlogged > 0 {
             let spare = Wide::from(self.supply.rate).minus(self.passing_rate);
             self.share = if spare > 0.0 { spare * self.per_weight } else { 0.0 };
-            self.lines.release(self.share, self.ledger.time, |member| self.members[member as usize].line(member));
+            self.lines.release(self.share, self.shared.time, |member| self.members[member as usize].line(member));
         }
     }
 
@@ -228,19 +299,24 @@ impl Node {
     #[inline(always)]
     pub(super) fn step(&mut self, until: Wide, observer: &mut impl Observer) -> Step {
         if self.backlogged == 0 {
-            (self.now, self.ledger.time) = (until, until.value());
+            self.tell();
+            (self.now, self.shared.time) = (until, until.value());
             return Step::Reached;
         }
         let left = until.minus(self.now).max(0.0);
         let (span, step) = self.first_to_empty(left, until.value());
         if span > 0.0 {
-            let start = self.ledger.time;
-            self.ledger.noise += self.noise_of(span);
-            self.ledger.slope = self.share;
+            let start = self.shared.time;
+            // Members that empty in one instant change the others' rates once, and not once each.
+            if self.outlet.is_some() && span > tolerance::INSTANT / 2.0 * start {
+                self.tell();
+            }
+            self.shared.noise += self.noise_of(span);
+            self.shared.slope = self.share;
             self.now = if span < left { self.now.plus(span) } else { until };
-            self.ledger.time = self.now.value();
-            self.raise(self.share * span, span, 0.5 * (start + self.ledger.time), observer);
-            self.ledger.history.extend(Corner::new(self.ledger.time, self.ledger.level), self.share);
+            self.shared.time = self.now.value();
+            self.raise(self.share * span, span, 0.5 * (start + self.shared.time), observer);
+            self.shared.history.extend(Corner::new(self.shared.time, self.shared.virtual_time), self.share);
         }
         if let Step::Emptied(member) = step {
             self.end_period(member, observer);
@@ -252,7 +328,7 @@ impl Node {
     /// What a step adds to the noise: its start may be off by rounding, and so may its slope.
     #[inline]
     fn noise_of(&self, span: f64) -> f64 {
-        tolerance::ROUNDING * self.ledger.time * (self.share - self.ledger.slope).abs()
+        tolerance::ROUNDING * self.shared.time * (self.share - self.shared.slope).abs()
             + self.supply.slack * self.per_weight * span
     }
 
@@ -260,21 +336,21 @@ impl Node {
     /// a residue by the `end`, empties there: otherwise an outage would turn the residue into delay.
     #[inline(always)]
     fn first_to_empty(&mut self, left: f64, end: f64) -> (f64, Step) {
-        let noise = self.ledger.noise + self.noise_of(left) + tolerance::INSTANT * end * self.share;
-        let (members, share, level, now) = (&self.members, self.share, self.ledger.level, self.now);
+        let noise = self.shared.noise + self.noise_of(left) + tolerance::INSTANT * end * self.share;
+        let (members, share, virtual_time, now) = (&self.members, self.share, self.shared.virtual_time, self.now);
         let empties = |member: u32, gap: f64, closing: f64| {
             closing > 0.0 && gap - closing * left <= members[member as usize].residue(noise, end)
         };
         let mut first = (left, Step::Reached);
         if let Some((tag, member)) = self.lines.lowest_flat() {
-            let gap = tag.minus(level);
+            let gap = tag.minus(virtual_time);
             if empties(member, gap, share) {
                 first = ((gap / share).max(0.0).min(left), Step::Emptied(member));
             }
         }
         let racing = self.lines.racing();
         while let Some(line) = racing.lowest() {
-            let gap = line.value.minus(level) + line.slope * now.minus(line.time.into());
+            let gap = line.value.minus(virtual_time) + line.slope * now.minus(line.time.into());
             let lead_ends = Wide::from(racing.expiry()).minus(now);
             if empties(line.owner, gap, share - line.slope) {
                 let span = (gap / (share - line.slope)).max(0.0).min(left);
@@ -292,22 +368,25 @@ impl Node {
 
     #[inline(always)]
     fn raise(&mut self, gain: f64, span: f64, mean_time: f64, observer: &mut impl Observer) {
-        let Ledger { time, level, noise, .. } = self.ledger;
-        self.ledger.level += gain;
-        self.ledger.moment += mean_time * gain;
+        let Shared { time, virtual_time, noise, .. } = self.shared;
+        self.shared.virtual_time += gain;
+        self.shared.moment += mean_time * gain;
         let work = gain * self.backlogged_weight.value();
-        observer.progress(&Progress { class: self.class, time, span, gain, work, level, noise });
+        observer.progress(&Progress { class: self.class, time, span, gain, work, virtual_time, noise });
     }
 
     #[inline(always)]
     fn begin_period(&mut self, index: u32, observer: &mut impl Observer) {
         if self.backlogged == 0 {
-            (self.ledger.noise, self.ledger.slope) = (0.0, 0.0);
-            self.ledger.history.restart(Corner::new(self.ledger.time, self.ledger.level));
+            (self.shared.noise, self.shared.slope) = (0.0, 0.0);
+            self.shared.history.restart(Corner::new(self.shared.time, self.shared.virtual_time));
         }
         let member = &mut self.members[index as usize];
-        member.begin_period(&self.ledger);
+        member.begin_period(&self.shared);
         self.backlogged += 1;
+        if let Some(outlet) = &mut self.outlet {
+            outlet.begin_period(index);
+        }
         self.backlogged_weight += member.weight;
         self.per_weight = 1.0 / self.backlogged_weight.value();
         if member.flow == CLASS {
@@ -319,17 +398,20 @@ impl Node {
 
     #[inline(always)]
     fn end_period(&mut self, index: u32, observer: &mut impl Observer) {
-        self.lines.remove(index, self.ledger.time);
+        self.lines.remove(index, self.shared.time);
         if self.members.len() > CACHED_FLOWS {
             self.lines.lowest_flat().iter().for_each(|&(_, next)| self.prefetch_queue(next));
             self.lines.next_flat().for_each(|next| self.prefetch_member(next));
         }
         let member = &mut self.members[index as usize];
-        member.catch_up(Occasion::Emptied, &mut self.ledger, observer);
+        member.catch_up(Occasion::Emptied, &mut self.shared, observer);
         if member.flow != CLASS {
             observer.backlogged(member.flow as usize, false);
         }
         self.backlogged -= 1;
+        if let Some(outlet) = &mut self.outlet {
+            outlet.end_period(index, member.weight, self.shared.virtual_time);
+        }
         if self.backlogged == 0 {
             self.backlogged_weight = Wide::ZERO;
             observer.idle(self.class);
@@ -337,7 +419,7 @@ impl Node {
             self.backlogged_weight += -member.weight;
             self.per_weight = 1.0 / self.backlogged_weight.value();
             // Those who stay get whatever rounding has made the leaver's bits more or fewer.
-            self.ledger.noise += tolerance::RATE * member.period_bits() * self.per_weight;
+            self.shared.noise += tolerance::RATE * member.period_bits() * self.per_weight;
         }
         self.start_passing(index);
     }
@@ -364,7 +446,7 @@ impl Node {
     /// or once enough searches have paid for it: a fresh history has fewer slopes, and so needs fewer.
     #[inline]
     pub(super) fn trim_history(&mut self, observer: &mut impl Observer) {
-        let (history, members) = (&self.ledger.history, self.members.len());
+        let (history, members) = (&self.shared.history, self.members.len());
         if history.corners().len() > 256 + 4 * members || history.searches > 1024 + members / 8 {
             self.flush(false, observer);
         }
@@ -374,9 +456,9 @@ impl Node {
     #[inline(never)]
     pub(super) fn flush(&mut self, all: bool, observer: &mut impl Observer) {
         for member in self.members.iter_mut().filter(|member| all || member.state != State::Empty) {
-            member.catch_up(Occasion::Flush, &mut self.ledger, observer);
+            member.catch_up(Occasion::Flush, &mut self.shared, observer);
             member.rewind();
         }
-        self.ledger.history.restart(Corner::new(self.ledger.time, self.ledger.level));
+        self.shared.history.restart(Corner::new(self.shared.time, self.shared.virtual_time));
     }
 }

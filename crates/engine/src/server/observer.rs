@@ -84,7 +84,7 @@ pub struct Progress {
     /// The bits that backlogged members were given.
     pub work: f64,
     /// V at the start.
-    pub(crate) level: Wide,
+    pub(crate) virtual_time: Wide,
     /// How far rounding may have moved V since the scheduler was last idle.
     pub(crate) noise: f64,
 }
@@ -161,7 +161,7 @@ impl Stretch<'_> {
     /// The bits served between two corners.
     #[inline]
     pub(crate) fn served(&self, from: usize, to: usize) -> f64 {
-        self.weight * self.corners[to].level.minus(self.corners[from].level)
+        self.weight * self.corners[to].virtual_time.minus(self.corners[from].virtual_time)
     }
 
     /// The time between two corners.

@@ -4,11 +4,12 @@
 //! of it is the capacity of the class's own scheduler. Nothing flows back up, so the same [`Node`]
 //! serves at every level, and a flat link is a tree of one.
 
-use super::FlowStats;
 use super::member::{CLASS, Member};
 use super::node::{Node, Step, Supply};
 use super::observer::Observer;
-use crate::{Share, Wide};
+use super::outlet::Outlet;
+use super::stats::FlowStats;
+use crate::{Outflow, Share, Wide};
 
 /// A member of a scheduler.
 #[derive(Clone, Copy)]
@@ -18,7 +19,7 @@ struct Seat {
 }
 
 /// What a scheduler has to do with the others.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Family {
     seat: Option<Seat>,
     /// The schedulers of its classes, which are its last members.
@@ -35,7 +36,8 @@ struct Family {
     listed: bool,
 }
 
-pub(super) struct Tree {
+#[derive(Clone)]
+pub(crate) struct Tree {
     nodes: Vec<Node>,
     families: Vec<Family>,
     seats: Vec<Seat>,
@@ -43,7 +45,7 @@ pub(super) struct Tree {
 }
 
 impl Tree {
-    pub(super) fn new(classes: &[Share], flows: &[Share], measures: bool) -> Self {
+    pub(crate) fn new(classes: &[Share], flows: &[Share], measures: bool) -> Self {
         let mut sizes = vec![0; classes.len() + 1];
         flows.iter().chain(classes).for_each(|share| sizes[share.node()] += 1);
         let mut members: Vec<Vec<Member>> = sizes.into_iter().map(Vec::with_capacity).collect();
@@ -63,7 +65,7 @@ impl Tree {
     }
 
     #[inline]
-    fn is_flat(&self) -> bool {
+    pub(super) fn is_flat(&self) -> bool {
         self.nodes.len() == 1
     }
 
@@ -73,7 +75,7 @@ impl Tree {
     }
 
     #[inline(always)]
-    pub(super) fn arrive(&mut self, flow: u32, jump: f64, rate: f64, observer: &mut impl Observer) {
+    pub(crate) fn arrive(&mut self, flow: u32, jump: f64, rate: f64, observer: &mut impl Observer) {
         if self.is_flat() {
             self.nodes[0].arrive(flow, jump, rate, observer);
         } else {
@@ -106,7 +108,7 @@ impl Tree {
 
     /// Ends an instant: the capacity's `jump` is shared, and its `rate` holds from here.
     #[inline(always)]
-    pub(super) fn settle(&mut self, jump: f64, rate: f64, observer: &mut impl Observer) {
+    pub(crate) fn settle(&mut self, jump: f64, rate: f64, observer: &mut impl Observer) {
         if !self.is_flat() {
             if jump > 0.0 {
                 self.nodes[0].set_time(self.now);
@@ -139,33 +141,44 @@ impl Tree {
     }
 
     fn jump_nested(&mut self, index: usize, bits: f64, observer: &mut impl Observer) {
-        let before = self.nodes[index].level();
+        let before = self.nodes[index].virtual_time();
         self.nodes[index].serve_jump(bits, observer);
-        let gain = self.nodes[index].level().minus(before);
+        let gain = self.nodes[index].virtual_time().minus(before);
         for k in 0..self.families[index].active.len() {
             let (child, member) = self.active(index, k);
             self.nodes[child].set_time(self.now);
             if self.nodes[index].is_backlogged(member) {
                 self.jump_nested(child, self.nodes[index].members[member as usize].weight * gain, observer);
             } else {
-                self.drain(child, observer);
+                self.drain(child, true, observer);
             }
         }
     }
 
-    /// Empties a class that its parent has found empty, and so all classes in it.
-    fn drain(&mut self, index: usize, observer: &mut impl Observer) {
-        self.nodes[index].serve_jump(f64::INFINITY, observer);
-        self.nodes[index].resupply(Supply::AMPLE);
+    /// Empties a class that its parent has found empty, and so all classes in it. Unless that was
+    /// `by_jump`, they hold only what rounding has left.
+    fn drain(&mut self, index: usize, by_jump: bool, observer: &mut impl Observer) {
+        let node = &mut self.nodes[index];
+        if by_jump {
+            node.serve_jump(f64::INFINITY, observer)
+        } else {
+            node.write_off(observer)
+        }
+        node.resupply(Supply::AMPLE);
+        node.tell();
         self.families[index].queued = false;
         for k in 0..self.families[index].active.len() {
-            self.drain(self.active(index, k).0, observer);
+            let child = self.active(index, k).0;
+            if by_jump {
+                self.nodes[child].set_time(self.now);
+            }
+            self.drain(child, by_jump, observer);
         }
     }
 
     /// Moves on to the instant `time`.
     #[inline(always)]
-    pub(super) fn advance(&mut self, time: f64, observer: &mut impl Observer) {
+    pub(crate) fn advance(&mut self, time: f64, observer: &mut impl Observer) {
         self.now = time;
         if !self.is_flat() {
             return self.advance_nested(0, time.into(), observer);
@@ -183,7 +196,7 @@ impl Tree {
                 if self.families[child].queued {
                     self.advance_nested(child, now, observer);
                     if !self.nodes[index].is_backlogged(member) {
-                        self.drain(child, observer);
+                        self.drain(child, false, observer);
                     } else if matches!(step, Step::Emptied(_)) {
                         self.resupply(child, self.nodes[index].supply_of(member));
                     }
@@ -212,8 +225,54 @@ impl Tree {
         (child as usize, member)
     }
 
+    pub(super) fn now(&self) -> f64 {
+        self.now
+    }
+
+    pub(super) fn backlog(&self, flow: usize) -> f64 {
+        let seat = self.seats[flow];
+        self.nodes[seat.node as usize].backlog(seat.member, self.now)
+    }
+
+    /// A time before which no member of this scheduler or of those below it empties.
+    pub(super) fn next_change(&self, index: usize) -> f64 {
+        let children = self.families[index].active.iter().map(|&(child, _)| self.next_change(child as usize));
+        children.fold(self.nodes[index].next_change(), f64::min)
+    }
+
+    pub(super) fn hand_on(&mut self, flow: usize) {
+        let Seat { node, member } = self.seats[flow];
+        let node = &mut self.nodes[node as usize];
+        node.outlet.get_or_insert_with(|| Box::new(Outlet::new(node.members.len()))).open(member);
+    }
+
+    #[inline]
+    pub(super) fn set_arrived(&mut self, flow: usize, total: Wide) {
+        let Seat { node, member } = self.seats[flow];
+        self.nodes[node as usize].outlet.iter_mut().for_each(|outlet| outlet.set_arrived(member, total));
+    }
+
+    pub(super) fn limit_departures(&mut self, limit: usize) {
+        self.nodes.iter_mut().flat_map(|node| &mut node.outlet).for_each(|outlet| outlet.limit = limit);
+    }
+
+    /// Moves what all outlets have to tell into `departures`, which is empty, in order of time.
+    pub(super) fn take_departures(&mut self, departures: &mut Vec<Outflow>) {
+        for node in &mut self.nodes {
+            node.tell();
+            match &mut node.outlet {
+                Some(outlet) if departures.is_empty() => std::mem::swap(departures, &mut outlet.told),
+                Some(outlet) => departures.append(&mut outlet.told),
+                None => {}
+            }
+        }
+        if !self.is_flat() {
+            departures.sort_by(|a, b| a.point.time.total_cmp(&b.point.time));
+        }
+    }
+
     /// Lets every flow catch up, and gives its statistics.
-    pub(super) fn stats(&mut self, observer: &mut impl Observer) -> Vec<FlowStats> {
+    pub(crate) fn stats(&mut self, observer: &mut impl Observer) -> Vec<FlowStats> {
         for node in &mut self.nodes {
             node.set_time(self.now);
             node.flush(true, observer);

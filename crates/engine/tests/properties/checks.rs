@@ -108,3 +108,12 @@ fn every_check_fails_on_a_link_that_stalls() {
     assert_eq!(all.map(|breach| breach.map(|b| [b.amount, b.start, b.end])), want.map(|row| Some(row.map(f64::from))));
     assert!(!found.assumptions_hold());
 }
+
+#[test]
+#[should_panic(expected = "the same flows and classes")]
+fn checks_refuse_a_server_and_an_analysis_of_different_flows() {
+    let scenario = Scenario::random(&mut crate::scenario::Dice::new(1), false);
+    let mut other = scenario.clone();
+    other.flows[0].0 += ratio(1, 1);
+    Checks::new(&other.server(), scenario.analysis(), &[], None);
+}

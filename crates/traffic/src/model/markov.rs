@@ -5,6 +5,7 @@ use rand::RngExt;
 use rand_distr::Exp1;
 
 use crate::distribution::Choice;
+use crate::seed::Generator;
 use crate::{Seed, is_amount};
 
 #[derive(Clone, Debug)]
@@ -44,16 +45,28 @@ impl Markov {
         Ok(Self { rates: rates.to_vec(), exits, first, mean_rate, changes_per_second })
     }
 
-    pub(super) fn stream(&self, seed: Seed) -> impl Process {
+    pub(super) fn stream(&self, seed: Seed) -> MarkovStream<'_> {
         let mut rng = seed.generator();
-        let (mut state, mut clock) = (self.first.sample(&mut rng), Wide::ZERO);
-        super::FromFn(move || {
-            let Some(current) = state else { return Breakpoint::NEVER };
-            let (point, exits) = (Breakpoint::rate(clock.value(), self.rates[current]), &self.exits[current]);
-            state = exits.sample(&mut rng);
-            clock += rng.sample::<f64, _>(Exp1) / exits.total();
-            point
-        })
+        MarkovStream { model: self, state: self.first.sample(&mut rng), rng, clock: Wide::ZERO }
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct MarkovStream<'a> {
+    model: &'a Markov,
+    rng: Generator,
+    /// `None` once a state without an exit has been told.
+    state: Option<usize>,
+    clock: Wide,
+}
+
+impl Process for MarkovStream<'_> {
+    fn next_breakpoint(&mut self) -> Breakpoint {
+        let Some(state) = self.state else { return Breakpoint::NEVER };
+        let (point, exits) = (Breakpoint::rate(self.clock.value(), self.model.rates[state]), &self.model.exits[state]);
+        self.state = exits.sample(&mut self.rng);
+        self.clock += self.rng.sample::<f64, _>(Exp1) / exits.total();
+        point
     }
 }
 

@@ -8,7 +8,7 @@ mod stream;
 mod table;
 mod traits;
 
-use fluidgps_engine::{Breakpoint, Envelope, Invalid, Process, ServiceCurve};
+use fluidgps_engine::{Breakpoint, Envelope, Invalid, ServiceCurve};
 
 pub use stream::Stream;
 
@@ -18,19 +18,21 @@ use on_off::OnOff;
 use renewal::Renewal;
 use table::Table;
 
-struct FromFn<F>(F);
-
-impl<F: FnMut() -> Breakpoint> Process for FromFn<F> {
-    #[inline]
-    fn next_breakpoint(&mut self) -> Breakpoint {
-        (self.0)()
-    }
-}
-
 /// A process of arrivals or of capacity, in seconds and bits.
 ///
 /// Constructors fail, with the reason, if a value is negative or not finite, or if the process could
 /// not advance.
+///
+/// ```
+/// use fluidgps_engine::{Envelope, Process, TokenBucket};
+/// use fluidgps_traffic::{Model, StreamKey};
+///
+/// // Of 10 bits, the shaper lets 4 go at once, and the rest at 2 bits a second.
+/// let model = Model::packets(&[(1.0, 10.0)])?.shaped(&Envelope::new([TokenBucket { burst: 4.0, rate: 2.0 }])?);
+/// let path: Vec<_> = model.stream(StreamKey::new("a").of(1, 0)).until(9.0).map(|p| (p.time, p.jump, p.rate)).collect();
+/// assert_eq!(path, [(1.0, 4.0, 2.0), (4.0, 0.0, 0.0)]);
+/// # Ok::<(), fluidgps_engine::Invalid>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Model(Kind);
 
@@ -41,7 +43,8 @@ enum Kind {
     OnOff(OnOff),
     Markov(Markov),
     AdversarySource(Envelope),
-    AdversaryLink(ServiceCurve),
+    /// With the highest rate that it may have.
+    AdversaryLink(ServiceCurve, f64),
     Delayed(Box<Model>, f64),
     Shaped(Box<Model>, Envelope),
     PacketShaped(Box<Model>, Envelope),
@@ -66,6 +69,14 @@ impl Model {
         Self(Kind::Table(Table::of_curve(curve.pieces())))
     }
 
+    /// Capacity at the curve's highest rate until `start`, and equal to the curve from there.
+    pub fn lazy_from(start: f64, curve: &ServiceCurve) -> Result<Self, Invalid> {
+        Invalid::unless(is_amount(start), "the start must be finite and not negative")?;
+        let before = (start > 0.0).then(|| Breakpoint::rate(0.0, curve.long_run_rate()));
+        let lazy = curve.pieces().iter().map(|piece| Breakpoint::rate(start + piece.start, piece.slope));
+        Ok(Self(Kind::Table(Table::new(before.into_iter().chain(lazy).collect(), false))))
+    }
+
     /// A source that is always backlogged.
     pub fn saturated() -> Self {
         Self(Kind::Table(Table::new(vec![Breakpoint::packet(0.0, f64::INFINITY)], false)))
@@ -79,7 +90,12 @@ impl Model {
 
     /// Random capacity that complies with `curve` and keeps pressing against it.
     pub fn adversary_link(curve: &ServiceCurve) -> Self {
-        Self(Kind::AdversaryLink(curve.clone()))
+        Self::adversary_link_within(curve, f64::INFINITY)
+    }
+
+    /// The same, never faster than `line_rate` unless the curve asks for that.
+    pub fn adversary_link_within(curve: &ServiceCurve, line_rate: f64) -> Self {
+        Self(Kind::AdversaryLink(curve.clone(), line_rate))
     }
 
     /// Through (time, cumulative bits) `corners` from (0, 0), and flat after the last. A repeated time

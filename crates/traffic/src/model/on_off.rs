@@ -26,6 +26,7 @@ impl OnOff {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct OnOffStream<'a> {
     model: &'a OnOff,
     rng: Generator,

@@ -19,6 +19,7 @@ impl Renewal {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct RenewalStream<'a> {
     model: &'a Renewal,
     rng: Generator,

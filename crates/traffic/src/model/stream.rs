@@ -5,19 +5,49 @@ use fluidgps_engine::{Breakpoint, Process};
 use super::on_off::OnOffStream;
 use super::renewal::RenewalStream;
 use super::table::TableStream;
-use super::{FromFn, Kind, Model, adversary};
+use super::{Kind, Model, adversary};
 use crate::Seed;
 use crate::regulate::{PacketShaper, Packetizer, Shaper, TopUp};
 
-/// One path of a [`Model`], drawn as it is read.
+/// One path of a [`Model`], drawn as it is read. A clone goes on with the same path, on any thread.
+#[derive(Clone)]
 pub struct Stream<'a>(Inner<'a>);
 
 /// The common kinds are inline, so that they cost neither an allocation nor an indirect call.
+#[derive(Clone)]
 enum Inner<'a> {
     Table(TableStream<'a>),
     Renewal(RenewalStream<'a>),
     OnOff(OnOffStream<'a>),
-    Other(Box<dyn Process + 'a>),
+    Other(Box<dyn Boxed<'a> + 'a>),
+}
+
+/// A process that can still be cloned and sent once it is in a box.
+trait Boxed<'a>: Process + Send + Sync {
+    fn boxed_clone(&self) -> Box<dyn Boxed<'a> + 'a>;
+}
+
+impl<'a, P: Process + Clone + Send + Sync + 'a> Boxed<'a> for P {
+    fn boxed_clone(&self) -> Box<dyn Boxed<'a> + 'a> {
+        Box::new(self.clone())
+    }
+}
+
+impl<'a> Clone for Box<dyn Boxed<'a> + 'a> {
+    fn clone(&self) -> Self {
+        (**self).boxed_clone()
+    }
+}
+
+/// A path that starts later.
+#[derive(Clone)]
+struct Delayed<'a>(Stream<'a>, f64);
+
+impl Process for Delayed<'_> {
+    fn next_breakpoint(&mut self) -> Breakpoint {
+        let point = self.0.next_breakpoint();
+        Breakpoint { time: point.time + self.1, ..point }
+    }
 }
 
 impl Process for Stream<'_> {
@@ -41,14 +71,8 @@ impl Model {
             Kind::OnOff(on_off) => Inner::OnOff(on_off.stream(seed)),
             Kind::Markov(markov) => Inner::Other(Box::new(markov.stream(seed))),
             Kind::AdversarySource(envelope) => Inner::Other(Box::new(adversary::source(envelope, seed))),
-            Kind::AdversaryLink(curve) => Inner::Other(Box::new(adversary::link(curve, seed))),
-            Kind::Delayed(inner, start) => {
-                let mut inner = inner.stream(seed);
-                Inner::Other(Box::new(FromFn(move || {
-                    let point = inner.next_breakpoint();
-                    Breakpoint { time: point.time + start, ..point }
-                })))
-            }
+            Kind::AdversaryLink(curve, top) => Inner::Other(Box::new(adversary::link(curve, *top, seed))),
+            Kind::Delayed(inner, start) => Inner::Other(Box::new(Delayed(inner.stream(seed), *start))),
             Kind::Shaped(inner, envelope) => Inner::Other(Box::new(Shaper::new(inner.stream(seed), envelope))),
             Kind::PacketShaped(inner, envelope) => {
                 Inner::Other(Box::new(PacketShaper::new(inner.stream(seed), envelope)))

@@ -112,6 +112,7 @@ impl Table {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct TableStream<'a> {
     points: &'a [Breakpoint],
     next: usize,

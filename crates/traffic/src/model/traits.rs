@@ -11,7 +11,7 @@ impl Model {
             Kind::Renewal(renewal) => Some(renewal.size.mean() / renewal.interval.mean()),
             Kind::OnOff(on_off) => Some(on_off.phases[1].0 * on_off.share_on()),
             Kind::Markov(markov) => Some(markov.mean_rate),
-            Kind::AdversarySource(_) | Kind::AdversaryLink(_) | Kind::ToppedUp(..) => None,
+            Kind::AdversarySource(_) | Kind::AdversaryLink(..) | Kind::ToppedUp(..) => None,
             Kind::Delayed(inner, _) | Kind::Cut(inner, _) => inner.mean_rate(horizon),
             Kind::Shaped(inner, envelope) | Kind::PacketShaped(inner, envelope) => {
                 Some(inner.mean_rate(horizon)?.min(envelope.long_run_rate()))
@@ -30,7 +30,7 @@ impl Model {
             Kind::OnOff(on_off) => 2.0 * horizon / on_off.phases.iter().map(|phase| phase.1.typical()).sum::<f64>(),
             Kind::Markov(markov) => 1.0 + horizon * markov.changes_per_second,
             Kind::AdversarySource(envelope) => phases(adversary::source_scale(envelope), envelope.pieces().len()),
-            Kind::AdversaryLink(curve) => phases(adversary::link_scale(curve), curve.pieces().len()),
+            Kind::AdversaryLink(curve, _) => phases(adversary::link_scale(curve), curve.pieces().len()),
             Kind::Delayed(inner, start) => inner.breakpoints((horizon - start).max(0.0)),
             Kind::Shaped(inner, _) | Kind::ToppedUp(inner, _) => 2.0 * inner.breakpoints(horizon),
             Kind::PacketShaped(inner, _) => inner.breakpoints(horizon),
@@ -43,7 +43,7 @@ impl Model {
         match &self.0 {
             Kind::Table(table) if table.period.is_none() => table.bits_until(horizon),
             Kind::AdversarySource(envelope) => envelope.at(horizon),
-            Kind::AdversaryLink(curve) => 2.0 * curve.long_run_rate() * horizon,
+            Kind::AdversaryLink(curve, _) => 2.0 * curve.long_run_rate() * horizon,
             Kind::ToppedUp(inner, curve) => inner.bits(horizon) + curve.at(horizon),
             Kind::Delayed(inner, _) | Kind::Cut(inner, _) => inner.bits(horizon),
             Kind::Shaped(inner, envelope) | Kind::PacketShaped(inner, envelope) => {

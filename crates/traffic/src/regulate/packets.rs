@@ -5,6 +5,7 @@ use fluidgps_engine::{Breakpoint, Envelope, Process, Wide, tolerance};
 use super::buckets::Buckets;
 
 /// Lets each packet go, in order, once every bucket has its size.
+#[derive(Clone)]
 pub(crate) struct PacketShaper<P> {
     input: P,
     buckets: Buckets,
@@ -42,6 +43,7 @@ impl<P: Process> Process for PacketShaper<P> {
 }
 
 /// Yields a packet each time that its size has gathered.
+#[derive(Clone)]
 pub(crate) struct Packetizer<P> {
     input: P,
     size: f64,

@@ -5,6 +5,7 @@ use fluidgps_engine::{Breakpoint, Envelope, Process, tolerance};
 use super::PATIENCE;
 use super::buckets::{Buckets, lesser};
 
+#[derive(Clone)]
 pub(crate) struct Shaper<P> {
     input: P,
     pending: Breakpoint,

@@ -6,6 +6,7 @@ use super::buckets::{Buckets, lesser};
 
 /// Each line of the curve gives the link a credit of rate × latency, which it spends while it is
 /// slower than that line. With no credit left it must serve at the line's rate.
+#[derive(Clone)]
 pub(crate) struct TopUp<P> {
     input: P,
     pending: Breakpoint,

@@ -1,6 +1,7 @@
 //! Processes against closed forms and definitions, and trace readers against files in many forms.
 
 mod captures;
+mod cloning;
 mod curves;
 mod evidence;
 mod models;

@@ -1,6 +1,6 @@
 //! When a flow's queued bits arrived, and so how long they wait.
 
-use super::{Ledger, Member, Occasion};
+use super::{Member, Occasion, Shared};
 use crate::server::history::{Corner, History};
 use crate::server::observer::{Departure, Observer};
 use crate::{Wide, tolerance};
@@ -16,30 +16,30 @@ pub(in crate::server) struct Segment {
 
 impl Member {
     #[inline]
-    pub(super) fn queue_fluid(&mut self, size: f64, occasion: Occasion, ledger: &mut Ledger) {
-        match self.open.then(|| ledger.segments.back_mut(self.queue)).flatten() {
-            Some(tail) => (tail.to, tail.size) = (ledger.time, tail.size + size),
-            None => ledger.segments.push(&mut self.queue, Segment { from: self.since, to: ledger.time, size }),
+    pub(super) fn queue_fluid(&mut self, size: f64, occasion: Occasion, shared: &mut Shared) {
+        match self.open.then(|| shared.segments.back_mut(self.queue)).flatten() {
+            Some(tail) => (tail.to, tail.size) = (shared.time, tail.size + size),
+            None => shared.segments.push(&mut self.queue, Segment { from: self.since, to: shared.time, size }),
         }
         self.open = occasion == Occasion::Flush;
     }
 
     /// Drops the segments that have been served, and finds the greatest age that they reached.
     #[inline]
-    pub(super) fn retire_segments(&mut self, empties: bool, ledger: &mut Ledger, observer: &mut impl Observer) {
-        let noise = ledger.noise - self.noise_origin + tolerance::INSTANT * ledger.time * ledger.slope;
-        while let Some(segment) = ledger.segments.front(self.queue) {
+    pub(super) fn retire_segments(&mut self, empties: bool, shared: &mut Shared, observer: &mut impl Observer) {
+        let noise = shared.noise - self.noise_origin + tolerance::INSTANT * shared.time * shared.slope;
+        while let Some(segment) = shared.segments.front(self.queue) {
             let end = self.head_start.plus(segment.size);
             let slack = noise.min(tolerance::RESIDUE * segment.size);
-            let served = empties || end.minus(ledger.level) <= slack;
-            if ledger.time - segment.from > self.max_delay.0 || observer.wants_departures() {
-                self.follow_head(segment, slack, served, &mut ledger.history, observer);
+            let served = empties || end.minus(shared.virtual_time) <= slack;
+            if shared.time - segment.from > self.max_delay.0 || observer.wants_departures() {
+                self.follow_head(segment, slack, served, &mut shared.history, observer);
             }
             if !served {
                 break;
             }
             self.head_start = end;
-            ledger.segments.pop(&mut self.queue);
+            shared.segments.pop(&mut self.queue);
         }
     }
 
@@ -63,14 +63,14 @@ impl Member {
             return;
         }
         let exit = if served { history.reaching(first, end, slack).min(last) } else { last + 1 };
-        let finished = served.then(|| time_of_level(history.corners(), first, exit, end));
+        let finished = served.then(|| time_of(history.corners(), first, exit, end));
         if let Some(time) = finished {
             self.note_age(time - segment.to, time);
         }
         let entry = if age_rises && !wanted { first } else { history.reaching(first, start, slack) };
         if entry < exit && !(age_rises && served) {
             let peak = history.peak(entry, exit - 1, slope);
-            let share_served = (peak.level.minus(start) / segment.size).max(0.0);
+            let share_served = (peak.virtual_time.minus(start) / segment.size).max(0.0);
             self.note_age(peak.time - segment.from - share_served * duration, peak.time);
         }
         if wanted {
@@ -88,10 +88,10 @@ impl Member {
     }
 }
 
-/// When V came to `level`, which it had by the corner `exit`.
-fn time_of_level(corners: &[Corner], first: usize, exit: usize, level: Wide) -> f64 {
+/// When V came to `virtual_time`, which it had by the corner `exit`.
+fn time_of(corners: &[Corner], first: usize, exit: usize, virtual_time: Wide) -> f64 {
     let (before, after) = (&corners[exit.max(first + 1) - 1], &corners[exit]);
-    let (overshoot, rise) = (after.level.minus(level), after.level.minus(before.level));
+    let (overshoot, rise) = (after.virtual_time.minus(virtual_time), after.virtual_time.minus(before.virtual_time));
     if overshoot <= 0.0 || rise <= 0.0 {
         return after.time;
     }

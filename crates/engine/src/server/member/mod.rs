@@ -5,21 +5,22 @@
 
 mod delay;
 
-use super::FlowStats;
-use super::fifo::{Fifo, Pool};
 use super::history::History;
 use super::observer::{Observer, Sample, Stretch, report_passing};
+use super::stats::FlowStats;
 use crate::cache::prefetch;
+use crate::fifo::{Fifo, Pool};
 use crate::kinetic::Line;
 use crate::{Wide, tolerance};
 use delay::Segment;
 
 /// The state of a scheduler that its members read, and the storage that they share.
-pub(super) struct Ledger {
+#[derive(Clone)]
+pub(super) struct Shared {
     /// Now, rounded. The scheduler itself keeps time more finely.
     pub(super) time: f64,
     /// V, the service given per unit of backlogged weight.
-    pub(super) level: Wide,
+    pub(super) virtual_time: Wide,
     /// ∫ t dV. Unlike ∫ V dt, its differences lose no digits as V grows.
     pub(super) moment: Wide,
     /// A running bound on how far the rounding of the inputs has moved V.
@@ -51,6 +52,7 @@ pub(super) enum Occasion {
 pub(super) const CLASS: u32 = u32::MAX;
 
 #[repr(align(64))]
+#[derive(Clone)]
 pub(super) struct Member {
     pub(super) weight: f64,
     /// The arrival rate a, and a/φ.
@@ -69,7 +71,7 @@ pub(super) struct Member {
     pub(super) state: State,
     /// Whether the last segment is still growing.
     open: bool,
-    /// The ledger's noise when the backlogged period began, less the member's own since.
+    /// The shared's noise when the backlogged period began, less the member's own since.
     noise_origin: f64,
     /// Bits per unit weight that arrived in this backlogged period.
     period_size: f64,
@@ -113,9 +115,9 @@ impl Member {
 
     /// Starts to load what catching up will read.
     #[inline]
-    pub(super) fn prefetch(&self, ledger: &Ledger) {
-        prefetch(ledger.history.corners(), self.cursor as usize);
-        ledger.segments.prefetch(self.queue);
+    pub(super) fn prefetch(&self, shared: &Shared) {
+        prefetch(shared.history.corners(), self.cursor as usize);
+        shared.segments.prefetch(self.queue);
     }
 
     #[inline]
@@ -145,34 +147,34 @@ impl Member {
 
     /// Starts a backlogged period. The member has caught up.
     #[inline]
-    pub(super) fn begin_period(&mut self, ledger: &Ledger) {
+    pub(super) fn begin_period(&mut self, shared: &Shared) {
         self.state = State::Backlogged;
-        (self.tag, self.head_start, self.gap, self.period_size) = (ledger.level, ledger.level, 0.0, 0.0);
-        self.moment = ledger.moment;
-        self.cursor = ledger.history.corners().len() as u32 - 1;
-        self.noise_origin = ledger.noise - tolerance::ROUNDING * ledger.time * self.slope;
+        (self.tag, self.head_start, self.gap, self.period_size) = (shared.virtual_time, shared.virtual_time, 0.0, 0.0);
+        self.moment = shared.moment;
+        self.cursor = shared.history.corners().len() as u32 - 1;
+        self.noise_origin = shared.noise - tolerance::ROUNDING * shared.time * self.slope;
         self.open = false;
         self.periods += 1;
     }
 
     /// Queues a finite jump. The member has caught up, and is backlogged.
     #[inline(always)]
-    pub(super) fn enqueue(&mut self, bits: f64, ledger: &mut Ledger) {
+    pub(super) fn enqueue(&mut self, bits: f64, shared: &mut Shared) {
         let size = bits / self.weight;
         self.tag += size;
         self.gap += size;
         self.period_size += size;
         self.total += bits;
         self.open = false;
-        if self.flow != CLASS && ledger.measures {
-            ledger.segments.push(&mut self.queue, Segment { from: self.since, to: self.since, size });
+        if self.flow != CLASS && shared.measures {
+            shared.segments.push(&mut self.queue, Segment { from: self.since, to: self.since, size });
         }
     }
 
     /// Makes a backlogged member that has caught up backlogged for ever.
-    pub(super) fn saturate(&mut self, ledger: &Ledger) {
+    pub(super) fn saturate(&mut self, shared: &Shared) {
         self.total += -self.weight * self.gap;
-        (self.state, self.tag, self.gap) = (State::Saturated, ledger.level, 0.0);
+        (self.state, self.tag, self.gap) = (State::Saturated, shared.virtual_time, 0.0);
         (self.rate, self.slope) = (0.0, 0.0);
     }
 
@@ -191,11 +193,11 @@ impl Member {
     }
 
     #[inline(always)]
-    pub(super) fn catch_up(&mut self, occasion: Occasion, ledger: &mut Ledger, observer: &mut impl Observer) {
+    pub(super) fn catch_up(&mut self, occasion: Occasion, shared: &mut Shared, observer: &mut impl Observer) {
         if self.state == State::Empty {
-            self.pass(ledger.time, observer);
+            self.pass(shared.time, observer);
         } else {
-            self.catch_up_queued(occasion, ledger, observer);
+            self.catch_up_queued(occasion, shared, observer);
         }
     }
 
@@ -211,60 +213,60 @@ impl Member {
     }
 
     #[inline(always)]
-    fn catch_up_queued(&mut self, occasion: Occasion, ledger: &mut Ledger, observer: &mut impl Observer) {
-        let (first, last) = (self.cursor as usize, ledger.history.corners().len() - 1);
+    fn catch_up_queued(&mut self, occasion: Occasion, shared: &mut Shared, observer: &mut impl Observer) {
+        let (first, last) = (self.cursor as usize, shared.history.corners().len() - 1);
         let empties = occasion == Occasion::Emptied;
         if first == last && !empties {
             return;
         }
-        let span = ledger.time - self.since;
+        let span = shared.time - self.since;
         let brought = self.slope * span;
-        let served = self.gap - self.tag.minus(ledger.level);
+        let served = self.gap - self.tag.minus(shared.virtual_time);
         if self.flow != CLASS {
-            self.report_stretch(ledger, empties, observer);
+            self.report_stretch(shared, empties, observer);
         }
         if self.state == State::Saturated {
             self.total += self.weight * served;
-            self.tag = ledger.level;
+            self.tag = shared.virtual_time;
         } else {
-            if self.flow != CLASS && ledger.measures {
-                let waiting = ledger.time * served - ledger.moment.minus(self.moment);
+            if self.flow != CLASS && shared.measures {
+                let waiting = shared.time * served - shared.moment.minus(self.moment);
                 self.area += self.weight * ((self.gap + 0.5 * brought) * span - waiting);
                 if self.weight * (self.gap + brought) > self.max_backlog.0 && first < last {
-                    self.find_max_backlog(&mut ledger.history);
+                    self.find_max_backlog(&mut shared.history);
                 }
                 if brought > 0.0 {
-                    self.queue_fluid(brought, occasion, ledger);
+                    self.queue_fluid(brought, occasion, shared);
                 }
-                self.retire_segments(empties, ledger, observer);
+                self.retire_segments(empties, shared, observer);
             }
             if brought > 0.0 {
                 self.total += self.rate * span;
                 self.tag += brought;
                 self.period_size += brought;
             }
-            self.gap = self.tag.minus(ledger.level);
+            self.gap = self.tag.minus(shared.virtual_time);
         }
-        (self.since, self.moment, self.cursor) = (ledger.time, ledger.moment, last as u32);
+        (self.since, self.moment, self.cursor) = (shared.time, shared.moment, last as u32);
         if empties {
             (self.state, self.gap) = (State::Empty, 0.0);
         }
     }
 
     #[inline]
-    fn report_stretch(&self, ledger: &Ledger, empties: bool, observer: &mut impl Observer) {
+    fn report_stretch(&self, shared: &Shared, empties: bool, observer: &mut impl Observer) {
         let (time, total, backlog) = (self.since, self.total.value(), self.weight * self.gap.max(0.0));
         let first = if self.state == State::Saturated {
             Sample { time, arrived: f64::INFINITY, departed: total, backlog: f64::INFINITY }
         } else {
             Sample { time, arrived: total, departed: (total - backlog).max(0.0), backlog }
         };
-        let (least, greatest) = ledger.history.slopes();
+        let (least, greatest) = shared.history.slopes();
         let stretch = Stretch {
             first,
             rate: self.rate,
             weight: self.weight,
-            corners: &ledger.history.corners()[self.cursor as usize..],
+            corners: &shared.history.corners()[self.cursor as usize..],
             service_rates: (self.weight * least, self.weight * greatest),
             backlogged: true,
             empties,
@@ -276,7 +278,7 @@ impl Member {
         // Backlog is measured after a jump of the capacity at the same instant, not before it.
         let first = self.cursor as usize + usize::from(history.corners()[self.cursor as usize + 1].by_jump);
         let peak = history.peak(first, history.corners().len() - 1, self.slope);
-        let backlog = self.weight * (self.tag.minus(peak.level) + self.slope * (peak.time - self.since));
+        let backlog = self.weight * (self.tag.minus(peak.virtual_time) + self.slope * (peak.time - self.since));
         if backlog > self.max_backlog.0 {
             self.max_backlog = (backlog, peak.time);
         }

@@ -6,31 +6,31 @@
 
 use crate::{Progress, ServiceCurve, tolerance};
 
-/// Stricter than the check of a single flow, so that the screen never clears what that would not.
+/// Stricter than the check of a single flow, so that the universal check never clears what that would not.
 const MARGIN: f64 = tolerance::GUARANTEE / 10.0;
 
 /// The universal curve as columns, so that the loop over its lines compiles to vector instructions.
-pub(super) struct Screen {
+pub(super) struct UniversalCheck {
     rates: Vec<f64>,
     allowances: Vec<f64>,
     longest_busy_period: f64,
 }
 
-#[derive(Default)]
-pub(super) struct ScreenState {
+#[derive(Clone, Default)]
+pub(super) struct UniversalState {
     deficits: Vec<f64>,
     busy_for: f64,
     pub(super) failed: bool,
 }
 
-impl ScreenState {
+impl UniversalState {
     pub(super) fn reset(&mut self) {
         self.deficits.fill(0.0);
         self.busy_for = 0.0;
     }
 }
 
-impl Screen {
+impl UniversalCheck {
     pub(super) fn new(universal: &ServiceCurve, end: f64, horizon: f64) -> Self {
         let lines = || universal.pieces().iter().filter(|piece| piece.slope > 0.0 && piece.start < horizon);
         Self {
@@ -40,12 +40,12 @@ impl Screen {
         }
     }
 
-    pub(super) fn start(&self) -> ScreenState {
-        ScreenState { deficits: vec![0.0; self.rates.len()], ..ScreenState::default() }
+    pub(super) fn start(&self) -> UniversalState {
+        UniversalState { deficits: vec![0.0; self.rates.len()], ..UniversalState::default() }
     }
 
     #[inline]
-    pub(super) fn follow(&self, state: &mut ScreenState, progress: &Progress) {
+    pub(super) fn follow(&self, state: &mut UniversalState, progress: &Progress) {
         let resolution = tolerance::INSTANT * progress.time;
         state.busy_for += progress.span;
         let mut failed = state.busy_for > self.longest_busy_period + resolution;

@@ -14,9 +14,15 @@ pub(crate) struct Fifo {
 
 impl Fifo {
     pub(crate) const EMPTY: Self = Self { head: END, tail: END };
+
+    #[inline]
+    pub(crate) fn is_empty(self) -> bool {
+        self.head == END
+    }
 }
 
 /// The cells of linked queues. Freed cells are used again first, while they are still in cache.
+#[derive(Clone)]
 pub(crate) struct Pool<T> {
     cells: Vec<(T, u32)>,
     free: u32,

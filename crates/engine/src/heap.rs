@@ -7,29 +7,30 @@ const CACHED_ENTRIES: usize = 2048;
 
 /// A binary heap that knows where each member is, which the standard one does not. Every
 /// operation is O(log n), and adding or removing a typical member is O(1).
-pub(super) struct Heap {
+#[derive(Clone)]
+pub(crate) struct Heap {
     entries: Vec<(f64, u32)>,
     position: Vec<u32>,
 }
 
 impl Heap {
-    pub(super) fn new(members: usize) -> Self {
+    pub(crate) fn new(members: usize) -> Self {
         Self { entries: Vec::new(), position: vec![0; members] }
     }
 
     #[inline]
-    pub(super) fn least(&self) -> Option<(f64, u32)> {
+    pub(crate) fn least(&self) -> Option<(f64, u32)> {
         self.entries.first().copied()
     }
 
     #[inline]
-    pub(super) fn prefetch_position(&self, member: u32) {
+    pub(crate) fn prefetch_position(&self, member: u32) {
         prefetch(&self.position, member as usize);
     }
 
     /// Starts to load what removing a member will read.
     #[inline]
-    pub(super) fn prefetch_entry(&self, member: u32) {
+    pub(crate) fn prefetch_entry(&self, member: u32) {
         let at = self.position[member as usize] as usize;
         for index in [at.saturating_sub(1) / 2, at, 2 * at + 1, 2 * at + 2] {
             prefetch(&self.entries, index.min(self.entries.len()));
@@ -37,18 +38,18 @@ impl Heap {
     }
 
     #[inline]
-    pub(super) fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.entries.is_empty()
     }
 
     #[inline]
-    pub(super) fn insert(&mut self, member: u32, key: f64) {
+    pub(crate) fn insert(&mut self, member: u32, key: f64) {
         self.entries.push((key, member));
         self.lift(self.entries.len() - 1, (key, member));
     }
 
     #[inline]
-    pub(super) fn remove(&mut self, member: u32) {
+    pub(crate) fn remove(&mut self, member: u32) {
         let hole = self.position[member as usize] as usize;
         if let Some(last) = self.entries.pop().filter(|_| hole < self.entries.len()) {
             self.fill(hole, last);

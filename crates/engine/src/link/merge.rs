@@ -12,7 +12,8 @@ const PARTS: usize = 16;
 ///
 /// Replacing the earliest takes one comparison a level, without a branch, and the addresses of all
 /// levels are known beforehand, so their cache misses overlap. A binary heap has neither property.
-pub(super) struct Merge<P> {
+#[derive(Clone)]
+pub(crate) struct Merge<P> {
     pending: Vec<(P, Breakpoint)>,
     /// The overall winner is at 0. Times are not negative, so their bits order as they do.
     losers: Vec<(u64, u32)>,
@@ -23,7 +24,7 @@ fn key(point: &Breakpoint) -> u64 {
 }
 
 impl<P: Process> Merge<P> {
-    pub(super) fn new(processes: impl Iterator<Item = P>) -> Self {
+    pub(crate) fn new(processes: impl Iterator<Item = P>) -> Self {
         let pending: Vec<_> = processes
             .map(|mut process| {
                 let first = process.next_breakpoint();
@@ -38,7 +39,7 @@ impl<P: Process> Merge<P> {
         this
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.pending.len()
     }
 
@@ -52,13 +53,13 @@ impl<P: Process> Merge<P> {
     }
 
     #[inline]
-    pub(super) fn next_time(&self) -> f64 {
+    pub(crate) fn next_time(&self) -> f64 {
         f64::from_bits(self.losers[0].0)
     }
 
     /// Takes the earliest breakpoint, with the index of its process.
     #[inline(always)]
-    pub(super) fn pop(&mut self, prefetches: bool) -> (u32, Breakpoint) {
+    pub(crate) fn pop(&mut self, prefetches: bool) -> (u32, Breakpoint) {
         let index = self.losers[0].1;
         let (process, pending) = &mut self.pending[index as usize];
         let point = std::mem::replace(pending, process.next_breakpoint());

@@ -7,7 +7,7 @@ use crate::cache::prefetch;
 /// Up to this many slots, replaying all of a slot's matches costs less than asking where to stop.
 const SMALL: usize = 256;
 
-/// What a [`Bracket`] orders.
+/// What a [`TournamentTree`] orders.
 pub(crate) trait Entrant: Copy + Default {
     /// The double that decides nearly every match. It is finite and not negative.
     fn key(&self) -> f64;
@@ -32,7 +32,8 @@ fn vacant(slot: u32) -> Winner {
 ///
 /// A change costs one comparison on each of log n levels. Unlike a heap's, these need no branch
 /// that is hard to predict, their addresses are known beforehand, and no entrant ever moves.
-pub(crate) struct Bracket<T> {
+#[derive(Clone)]
+pub(crate) struct TournamentTree<T> {
     entrants: Vec<T>,
     /// The final is at 1, and slot k at `entrants.len() + k`.
     winners: Vec<Winner>,
@@ -41,7 +42,7 @@ pub(crate) struct Bracket<T> {
     doubt: f64,
 }
 
-impl<T: Entrant> Bracket<T> {
+impl<T: Entrant> TournamentTree<T> {
     pub(crate) fn new() -> Self {
         Self { entrants: Vec::new(), winners: Vec::new(), free: Vec::new(), doubt: 0.0 }
     }
@@ -179,19 +180,19 @@ mod tests {
     #[test]
     fn agrees_with_a_scan_also_where_keys_are_in_doubt() {
         let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(3);
-        let (mut bracket, mut held) = (Bracket::new(), Vec::<(u32, u32)>::new());
+        let (mut tournament, mut held) = (TournamentTree::new(), Vec::<(u32, u32)>::new());
         for step in 0..12_000 {
             let (entrant, index) = (rng.random_range(0..600), rng.random_range(0..held.len().max(1)));
             if held.is_empty() || rng.random_bool(if step < 6000 { 0.45 } else { 0.25 }) {
-                held.push((entrant, bracket.insert(entrant)));
+                held.push((entrant, tournament.insert(entrant)));
             } else if rng.random_bool(0.4) {
                 held[index].0 = entrant;
-                bracket.replace(held[index].1, entrant);
+                tournament.replace(held[index].1, entrant);
             } else {
-                bracket.remove(held.swap_remove(index).1);
+                tournament.remove(held.swap_remove(index).1);
             }
-            assert_eq!(bracket.first(), held.iter().map(|(entrant, _)| entrant).min());
+            assert_eq!(tournament.first(), held.iter().map(|(entrant, _)| entrant).min());
         }
-        assert!(bracket.entrants.len() > SMALL);
+        assert!(tournament.entrants.len() > SMALL);
     }
 }

@@ -1,7 +1,7 @@
 //! The worst interval of a path against a curve, exactly and in one pass.
 //!
 //! A concave or convex curve is the extreme of its lines, so it is enough to check each line. For
-//! one line, the worst interval that ends now is a running sum that is clipped at 0.
+//! one line, the worst interval that ends now is the backlog of a virtual queue: a running sum that is clipped at 0.
 //!
 //! The sum also starts anew once it is no more than its interval's own tolerance. Otherwise a long
 //! time on the line would gather a tolerance that hides a short breach after it.
@@ -11,7 +11,7 @@ use super::noise::{Noise, NoiseLog};
 use crate::{Breakpoint, Envelope, ServiceCurve, Stretch, Wide, tolerance};
 
 /// A curve, ready for checking.
-pub(super) struct Ruler {
+pub(super) struct CurveLines {
     /// (how far a path may run ahead or fall behind, the rate that it is measured against)
     lines: Vec<(f64, f64)>,
     /// 1 if the path must stay below the curve, and −1 if above.
@@ -19,7 +19,7 @@ pub(super) struct Ruler {
     relative_tolerance: f64,
 }
 
-impl Ruler {
+impl CurveLines {
     pub(super) fn at_most(envelope: &Envelope, relative_tolerance: f64) -> Self {
         Self {
             lines: envelope.pieces().iter().map(|p| (p.intercept, p.slope)).collect(),
@@ -36,7 +36,7 @@ impl Ruler {
 
 /// The running sum of one line over the interval from `since`.
 #[derive(Clone, Copy, Default)]
-struct Gauge {
+struct VirtualQueue {
     /// Wide, since it can be as large as a deep bucket while each step adds one packet.
     sum: Wide,
     since: f64,
@@ -44,10 +44,10 @@ struct Gauge {
     tolerance: f64,
 }
 
-/// One path's progress along one ruler.
+/// One path's progress along one curve.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Track {
-    first_gauge: u32,
+    first_queue: u32,
     /// Whether a sum has been replaced by an upper bound, so that a breach may be false.
     estimated: bool,
     worst: Breach,
@@ -66,26 +66,26 @@ impl Track {
     #[inline]
     fn step(
         &mut self,
-        ruler: &Ruler,
+        curve: &CurveLines,
         (allowance, rate): (f64, f64),
-        gauge: &mut Gauge,
+        queue: &mut VirtualQueue,
         step: Step,
         explained: impl Fn(f64, f64, f64) -> bool,
     ) {
         let due = rate * (step.to - step.from);
-        let sum = gauge.sum.plus(ruler.sign * (step.bits - due));
-        let (total, tolerance) = (sum.value(), gauge.tolerance + ruler.relative_tolerance * due + step.noise);
+        let sum = queue.sum.plus(curve.sign * (step.bits - due));
+        let (total, tolerance) = (sum.value(), queue.tolerance + curve.relative_tolerance * due + step.noise);
         if total <= tolerance {
-            *gauge = Gauge { since: step.to, ..Gauge::default() };
+            *queue = VirtualQueue { since: step.to, ..VirtualQueue::default() };
             return;
         }
-        (gauge.sum, gauge.tolerance) = (sum, tolerance);
+        (queue.sum, queue.tolerance) = (sum, tolerance);
         let amount = total - allowance;
         if amount > self.worst.amount {
             let excess =
-                amount - tolerance - ruler.relative_tolerance * allowance - tolerance::INSTANT * step.to * rate;
-            if excess > 0.0 && !explained(excess, gauge.since, step.to) {
-                self.worst = Breach { amount, start: gauge.since, end: step.to };
+                amount - tolerance - curve.relative_tolerance * allowance - tolerance::INSTANT * step.to * rate;
+            if excess > 0.0 && !explained(excess, queue.since, step.to) {
+                self.worst = Breach { amount, start: queue.since, end: step.to };
             }
         }
     }
@@ -101,9 +101,9 @@ struct Step {
     noise: f64,
 }
 
-/// The gauges of many tracks, in one allocation.
+/// The queues of many tracks, in one allocation.
 #[derive(Clone, Default)]
-pub(super) struct Gauges(Vec<Gauge>);
+pub(super) struct VirtualQueues(Vec<VirtualQueue>);
 
 /// What rounding may have done to departures.
 #[derive(Clone, Default)]
@@ -121,11 +121,11 @@ impl Rounding {
     }
 }
 
-impl Gauges {
-    pub(super) fn track(&mut self, ruler: Option<&Ruler>) -> Track {
-        let first_gauge = self.0.len();
-        self.0.resize(first_gauge + ruler.map_or(0, |ruler| ruler.lines.len()), Gauge::default());
-        Track { first_gauge: first_gauge as u32, ..Track::default() }
+impl VirtualQueues {
+    pub(super) fn track(&mut self, curve: Option<&CurveLines>) -> Track {
+        let first_queue = self.0.len();
+        self.0.resize(first_queue + curve.map_or(0, |curve| curve.lines.len()), VirtualQueue::default());
+        Track { first_queue: first_queue as u32, ..Track::default() }
     }
 
     /// Follows a flow's departures. Unless `exact`, a stretch that cannot reach a line is skipped
@@ -133,13 +133,13 @@ impl Gauges {
     #[inline]
     pub(super) fn follow(
         &mut self,
-        ruler: &Ruler,
+        curve: &CurveLines,
         track: &mut Track,
         stretch: &Stretch,
         rounding: &Rounding,
         exact: bool,
     ) {
-        let promise = ruler.sign < 0.0;
+        let promise = curve.sign < 0.0;
         if promise && !stretch.backlogged {
             return;
         }
@@ -151,11 +151,11 @@ impl Gauges {
         };
         let explained = |excess, start, end| rounding.explains(excess, start, end);
         let (whole, (least, greatest)) = (part(0, stretch.last()), stretch.service_rates);
-        for (&line, gauge) in ruler.lines.iter().zip(&mut self.0[track.first_gauge as usize..]) {
+        for (&line, queue) in curve.lines.iter().zip(&mut self.0[track.first_queue as usize..]) {
             let (allowance, rate) = line;
-            let (span, sum) = (whole.to - whole.from, gauge.sum.value());
+            let (span, sum) = (whole.to - whole.from, queue.sum.value());
             if sum == 0.0 {
-                gauge.since = whole.from;
+                queue.since = whole.from;
             }
             let rise = if promise { (rate - least) * span } else { ((greatest - rate) * span).min(whole.bits) };
             let crosses = least < rate && rate < greatest && stretch.last() > 1;
@@ -164,28 +164,28 @@ impl Gauges {
             } else {
                 // The sum moves one way, so its end is the worst. But an end that is barely past
                 // the line may be excused by the whole stretch's tolerance, and an earlier one not.
-                let amount = sum + ruler.sign * (whole.bits - rate * span) - allowance;
-                let tolerance = ruler.relative_tolerance * rate * span;
+                let amount = sum + curve.sign * (whole.bits - rate * span) - allowance;
+                let tolerance = curve.relative_tolerance * rate * span;
                 amount > track.worst.amount
                     && rise > tolerance
-                    && explained(amount - gauge.tolerance - 2.0 * tolerance, gauge.since, whole.to)
+                    && explained(amount - queue.tolerance - 2.0 * tolerance, queue.since, whole.to)
             };
             if by_corners {
-                (0..stretch.last()).for_each(|k| track.step(ruler, line, gauge, part(k, k + 1), explained));
+                (0..stretch.last()).for_each(|k| track.step(curve, line, queue, part(k, k + 1), explained));
             } else {
-                track.step(ruler, line, gauge, whole, explained);
-                if crosses && gauge.sum.value() < rise {
-                    (gauge.sum, track.estimated) = (rise.into(), true);
+                track.step(curve, line, queue, whole, explained);
+                if crosses && queue.sum.value() < rise {
+                    (queue.sum, track.estimated) = (rise.into(), true);
                 }
             }
             if promise && stretch.empties {
-                *gauge = Gauge::default();
+                *queue = VirtualQueue::default();
             }
         }
     }
 }
 
-/// An input process on its way along a ruler.
+/// An input process on its way along a curve.
 #[derive(Clone, Copy)]
 pub(super) struct Compliance {
     pub(super) track: Track,
@@ -200,17 +200,17 @@ impl Compliance {
 
     /// Takes the next breakpoint, and tells its noise.
     #[inline]
-    pub(super) fn take(&mut self, ruler: &Ruler, gauges: &mut Gauges, point: &Breakpoint) -> Noise {
+    pub(super) fn take(&mut self, curve: &CurveLines, queues: &mut VirtualQueues, point: &Breakpoint) -> Noise {
         let (from, to, before) = (self.time, point.time, self.rate);
         let ramp = Step { from, to, bits: before * (to - from), noise: 2.0 * tolerance::ROUNDING * to * before };
         let jump = Step { from: to, to, bits: point.jump, noise: tolerance::ROUNDING * point.jump.min(f64::MAX) };
         let explained = |excess: f64, _, end: f64| excess <= tolerance::INSTANT * end * before;
-        for (&line, gauge) in ruler.lines.iter().zip(&mut gauges.0[self.track.first_gauge as usize..]) {
-            self.track.step(ruler, line, gauge, ramp, explained);
-            if point.jump == f64::INFINITY && ruler.sign > 0.0 {
-                self.track.worst = Breach { amount: f64::INFINITY, start: gauge.since, end: to };
+        for (&line, queue) in curve.lines.iter().zip(&mut queues.0[self.track.first_queue as usize..]) {
+            self.track.step(curve, line, queue, ramp, explained);
+            if point.jump == f64::INFINITY && curve.sign > 0.0 {
+                self.track.worst = Breach { amount: f64::INFINITY, start: queue.since, end: to };
             } else if point.jump > 0.0 {
-                self.track.step(ruler, line, gauge, Step { bits: point.jump.min(f64::MAX), ..jump }, explained);
+                self.track.step(curve, line, queue, Step { bits: point.jump.min(f64::MAX), ..jump }, explained);
             }
         }
         (self.time, self.rate) = (to, point.rate);

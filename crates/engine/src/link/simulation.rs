@@ -1,0 +1,117 @@
+//! One link with the processes that feed it.
+
+use super::Link;
+use super::merge::Merge;
+use crate::{Breakpoint, FlowStats, Lag, Observer, Outcome, Process, tolerance};
+
+/// Breakpoints are drawn this many at a time, so that their flows can be fetched from memory together.
+const BATCH: usize = 64;
+/// The number that stands for the capacity among the flows.
+pub(crate) const CAPACITY: u32 = u32::MAX;
+
+/// A run of one link that can be stopped, and cloned if its processes can be. Where it stops
+/// changes no bit of its result.
+///
+/// ```
+/// use fluidgps_engine::{Breakpoint, Server, Share, Simulation};
+///
+/// let server = Server::new(vec![], vec![Share::of_link(1.0)], 10.0)?;
+/// let (packets, capacity) = ([0.0, 1.0, 6.0].map(|time| Breakpoint::packet(time, 2.0)), [Breakpoint::rate(0.0, 1.0)]);
+/// let mut run = Simulation::new(server.link(), [packets.iter()], capacity.iter());
+/// run.step(3, &mut ());
+/// let copy = run.clone();
+/// assert_eq!(run.finish(&mut ()), copy.finish(&mut ()));
+/// # Ok::<(), fluidgps_engine::Invalid>(())
+/// ```
+#[derive(Clone)]
+pub struct Simulation<L, P, C> {
+    link: L,
+    arrivals: Merge<P>,
+    capacity: C,
+    /// The capacity's next breakpoint.
+    supply: Breakpoint,
+    breakpoints: u64,
+    /// `None` until the warm-up is over.
+    after_warmup: Option<Vec<FlowStats>>,
+}
+
+impl<L: Link, P: Process, C: Process> Simulation<L, P, C> {
+    /// A run that gives `link` one process of `arrivals` for each flow, and `capacity`.
+    ///
+    /// # Panics
+    /// If the number of arrival processes is not the number of flows.
+    pub fn new(link: L, arrivals: impl IntoIterator<Item = P>, mut capacity: C) -> Self {
+        let arrivals = Merge::new(arrivals.into_iter());
+        assert_eq!(arrivals.len(), link.flow_count(), "each flow needs one arrival process");
+        Self { link, arrivals, supply: capacity.next_breakpoint(), capacity, breakpoints: 0, after_warmup: None }
+    }
+
+    /// The link, which stands at the last breakpoint that it has taken.
+    pub fn link(&self) -> &L {
+        &self.link
+    }
+
+    /// Takes up to so many more `breakpoints`. Tells whether any may be left before the horizon.
+    pub fn step(&mut self, mut breakpoints: u64, observer: &mut impl Observer) -> bool {
+        let [warmup, horizon] = self.link.milestones();
+        loop {
+            let end = if self.after_warmup.is_none() { warmup } else { horizon };
+            breakpoints -= self.feed(breakpoints, tolerance::cutoff(end), observer);
+            if breakpoints == 0 || self.after_warmup.is_some() {
+                return breakpoints == 0;
+            }
+            self.after_warmup = Some(if warmup > 0.0 { self.stats_at(warmup, observer) } else { Vec::new() });
+            observer.warmed_up();
+        }
+    }
+
+    /// Runs on to the horizon. A packet link that checks its lag behind GPS tells that too.
+    pub fn finish(mut self, observer: &mut impl Observer) -> (Outcome, Option<Lag>) {
+        self.step(u64::MAX, observer);
+        let [warmup, horizon] = self.link.milestones();
+        let (flows, after_warmup) = (self.stats_at(horizon, observer), self.after_warmup.unwrap_or_default());
+        (Outcome { flows, breakpoints: self.breakpoints, horizon, warmup, after_warmup }, self.link.lag())
+    }
+
+    #[inline(never)]
+    fn stats_at(&mut self, time: f64, observer: &mut impl Observer) -> Vec<FlowStats> {
+        self.link.advance(time, observer);
+        self.link.stats(observer)
+    }
+
+    /// Gives the link at `most` that many breakpoints from before `cutoff`, and tells how many.
+    #[inline(never)]
+    fn feed(&mut self, most: u64, cutoff: f64, observer: &mut impl Observer) -> u64 {
+        let Self { link, arrivals, capacity, supply, .. } = self;
+        let (mut batch, mut taken, prefetches) = ([(0, Breakpoint::NEVER); BATCH], 0, link.prefetches());
+        loop {
+            let mut count = 0;
+            for input in &mut batch[..(most - taken).min(BATCH as u64) as usize] {
+                *input = match (supply.time < arrivals.next_time(), supply.time < cutoff) {
+                    (true, true) => (CAPACITY, std::mem::replace(supply, capacity.next_breakpoint())),
+                    _ if arrivals.next_time() < cutoff => arrivals.pop(prefetches),
+                    _ => break,
+                };
+                if prefetches {
+                    link.prefetch_flow(input.0);
+                }
+                count += 1;
+            }
+            if prefetches {
+                batch[..count].iter().for_each(|input| link.prefetch_queue(input.0));
+            }
+            for (flow, point) in &batch[..count] {
+                if *flow == CAPACITY {
+                    link.supply(point, observer)
+                } else {
+                    link.arrive(*flow as usize, point, observer)
+                }
+            }
+            taken += count as u64;
+            if count < BATCH {
+                self.breakpoints += taken;
+                return taken;
+            }
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! A packet link's departures as breakpoints.
+
+use crate::{Breakpoint, Outflow, Wide};
+
+/// How a flow's departures are handed on.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Manner {
+    #[default]
+    Never,
+    /// Each packet when its last bit has left.
+    Whole,
+    /// While they are sent, as the link's own measures count them.
+    BitByBit,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Outlet {
+    /// For each flow, with the sum of its finished packets. Empty if nothing is handed on.
+    flows: Vec<(Manner, Wide)>,
+    /// The rate that was last told of the packet on the wire.
+    rate: f64,
+    pub(super) told: Vec<Outflow>,
+}
+
+impl Outlet {
+    pub(super) fn open(&mut self, flow: usize, flow_count: usize, manner: Manner) {
+        self.flows.resize(flow_count, Default::default());
+        self.flows[flow].0 = manner;
+    }
+
+    #[inline]
+    pub(super) fn is_open(&self) -> bool {
+        !self.flows.is_empty()
+    }
+
+    /// The packet on the wire goes on from `point`, with whose jump so many bits of it are `sent`.
+    pub(super) fn send(&mut self, flow: usize, point: Breakpoint, sent: f64) {
+        let (manner, finished) = self.flows[flow];
+        if manner == Manner::BitByBit && (point.jump > 0.0 || point.rate != self.rate) {
+            self.rate = point.rate;
+            self.told.push(Outflow { flow, point, total: finished.plus(sent) });
+        }
+    }
+
+    /// A packet of `size` bits has left at `time`, the last `jump` of them at once.
+    pub(super) fn finish(&mut self, flow: usize, time: f64, size: f64, jump: f64) {
+        let (manner, finished) = &mut self.flows[flow];
+        (*finished, self.rate) = (finished.plus(size), 0.0);
+        if *manner != Manner::Never {
+            let point = Breakpoint::packet(time, if *manner == Manner::Whole { size } else { jump });
+            self.told.push(Outflow { flow, point, total: *finished });
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! Worst-case fair weighted fair queueing (Bennett and Zhang): WFQ among the packets that GPS has started.
+
+use super::lag::Lag;
+use super::reference::Reference;
+use super::scheduler::{Packet, Position, Scheduler, Service};
+use super::tag::Tag;
+use crate::tournament::TournamentTree;
+use crate::{Observer, PacketCorrection, ServiceCurve, Wide};
+
+#[derive(Clone)]
+pub(super) struct Wf2q {
+    gps: Reference,
+    /// The flows' first packets: by virtual finish time those that may go, and by start time the others.
+    eligible: TournamentTree<Tag>,
+    early: TournamentTree<Tag>,
+}
+
+impl Wf2q {
+    pub(super) fn new(gps: Reference) -> Self {
+        Self { gps: gps.with_trail(), eligible: TournamentTree::new(), early: TournamentTree::new() }
+    }
+
+    /// Puts a flow's first packet, if it has one, in line for the link.
+    #[inline(always)]
+    fn enter(&mut self, flow: usize, virtual_time: impl FnOnce(&mut Reference) -> Wide) {
+        match self.gps.start_tag(flow) {
+            Some((start, length)) if start.value.minus(virtual_time(&mut self.gps)) <= 0.0 => {
+                self.eligible.insert(start.later(length))
+            }
+            Some((start, _)) => self.early.insert(start),
+            None => return,
+        };
+    }
+}
+
+impl Scheduler for Wf2q {
+    /// The same as WFQ's: the proof of the lag looks only at packets that GPS has started.
+    fn guarantee(link: &ServiceCurve, largest: f64) -> PacketCorrection {
+        PacketCorrection::new(link, largest)
+    }
+
+    #[inline]
+    fn enqueue(&mut self, packet: Packet, endless: bool, observer: &mut impl Observer) {
+        if self.gps.enqueue(packet, endless, observer) {
+            self.enter(packet.flow, |gps| gps.virtual_time());
+        }
+    }
+
+    #[inline]
+    fn serve(&mut self, service: Service, observer: &mut impl Observer) {
+        self.gps.serve(service, observer);
+    }
+
+    #[inline(always)]
+    fn choose(&mut self, position: Position) -> Option<Packet> {
+        if self.early.first().is_some() {
+            let (virtual_time, noise) = self.gps.virtual_time_at(position);
+            // In exact arithmetic some packet is always eligible.
+            while self
+                .early
+                .first()
+                .is_some_and(|tag| tag.is_reached(virtual_time, noise) || self.eligible.first().is_none())
+            {
+                let tag = self.early.pop()?;
+                self.enter(tag.flow, |_| tag.value);
+            }
+        }
+        self.gps.head(self.eligible.pop()?.flow)
+    }
+
+    #[inline(always)]
+    fn finish(&mut self, flow: usize, position: Position) {
+        self.gps.dequeue(flow, position);
+        self.enter(flow, |gps| gps.virtual_time_at(position).0);
+    }
+
+    fn head(&self, flow: usize) -> Option<Packet> {
+        self.gps.head(flow)
+    }
+
+    fn flush(&mut self, observer: &mut impl Observer) {
+        self.gps.flush(observer);
+    }
+
+    fn lag(&self) -> Option<Lag> {
+        self.gps.lag()
+    }
+}
