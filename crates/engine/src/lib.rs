@@ -5,6 +5,7 @@
 //!   Per-Flow Service Curve for GPS", and their [`Bounds`]. Theorem and lemma numbers are that paper's.
 //! - [`Checks`] holds a run of the one to the other.
 //! - A [`Link`] is a server in the middle of a run, and a [`Simulation`] steps one. Both can be cloned.
+//! - [`NetworkServer`], [`NetworkAnalysis`] and [`NetworkChecks`] do the same for a [`Network`] of links.
 //! - [`PacketServer`] runs WFQ and WF²Q, and [`fairness`] has max-min fairness.
 //!
 //! All values are in seconds, bits and bits per second.
@@ -32,6 +33,7 @@ mod heap;
 mod kinetic;
 mod link;
 mod measure;
+mod network;
 mod packet;
 mod process;
 mod search;
@@ -41,12 +43,18 @@ pub mod tolerance;
 mod tournament;
 mod wide;
 
-pub use analysis::{Analysis, Group, Guarantee, Load, Offer, PacketCorrection, classify_load};
-pub use check::{Breach, Checker, Checks, Findings, FlowFindings, SubsetCheck, SubsetFindings, SubsetSample};
+pub use analysis::{
+    Analysis, Group, Guarantee, Leg, Load, NetworkAnalysis, Offer, PacketCorrection, Traffic, classify_load,
+};
+pub use check::{
+    Breach, Checker, Checks, Findings, FlowFindings, NetworkChecker, NetworkChecks, NetworkFindings, SubsetCheck,
+    SubsetFindings, SubsetSample,
+};
 pub use curve::{Bounds, Envelope, Piece, RateLatency, ServiceCurve, TokenBucket};
 pub use error::Invalid;
 pub use link::{Link, Outflow, Simulation};
 pub use measure::{LeastService, Levels, Tail};
+pub use network::{Hop, LinkSpec, Network, NetworkOutcome, NetworkServer, Route, Stopped};
 pub use packet::{Discipline, Lag, PacketLink, PacketServer};
 pub use process::{Breakpoint, Process};
 pub use server::{Departure, FlowStats, FluidLink, Observer, Outcome, Progress, Queued, Sample, Server, Stretch};

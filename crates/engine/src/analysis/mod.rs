@@ -3,16 +3,19 @@
 //! Nothing here uses the server, because each checks the other.
 
 mod blind;
+mod chain;
 mod load;
+mod network;
 mod packet;
 mod sweep;
 
 use std::sync::OnceLock;
 
 pub use load::{Load, Offer, classify_load};
+pub use network::{Leg, NetworkAnalysis, Traffic};
 pub use packet::PacketCorrection;
 
-use crate::curve::deviation::{Convex, Scaled};
+use crate::curve::deviation::{Convex, OUTPUT_PIECES, Scaled};
 use crate::curve::{Bounds, Envelope, ServiceCurve};
 use crate::{Invalid, Share, Wide, share};
 use blind::Surplus;
@@ -158,7 +161,7 @@ impl Analysis {
     /// the exact one has more than 64 pieces, this is an even selection of them.
     pub fn output_envelope(&self, group: usize) -> Option<Envelope> {
         let own = &self.groups[group];
-        self.leftover_while_backlogged(own).output_envelope(own.envelope.as_ref()?)
+        self.leftover_while_backlogged(own).output_envelope(own.envelope.as_ref()?, OUTPUT_PIECES)
     }
 
     /// The last slope of each group's leftover curve, without building the curves.

@@ -5,8 +5,8 @@ use crate::curve::{Bounds, Envelope, ServiceCurve};
 /// Turns fluid curves and bounds into ones that hold for a packet scheduler.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct PacketCorrection {
-    largest: f64,
-    lag: f64,
+    pub(super) largest: f64,
+    pub(super) lag: f64,
 }
 
 impl PacketCorrection {

@@ -1,12 +1,16 @@
 //! Checks of a run against the analysis, exact over all intervals.
 
+mod convolution;
+mod network;
 mod noise;
 mod subset;
 mod universal;
 mod virtual_queue;
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
+pub(crate) use convolution::Claims;
+pub use network::{NetworkChecker, NetworkChecks, NetworkFindings};
 pub use subset::{SubsetCheck, SubsetFindings, SubsetSample};
 
 use crate::{
@@ -35,6 +39,8 @@ pub struct Breach {
 pub struct FlowFindings {
     /// Arrivals above the envelope: a broken assumption.
     pub envelope: Option<Breach>,
+    /// In a network: arrivals from another link above the envelope that was derived for them.
+    pub entering: Option<Breach>,
     /// Service below the leftover curve.
     pub service: Option<Breach>,
     /// Service below the claim.
@@ -53,6 +59,8 @@ pub struct FlowFindings {
 pub struct Findings {
     /// Capacity below the link's service curve: a broken assumption.
     pub link: Option<Breach>,
+    /// Capacity above the line rate of a link in a network: a broken assumption.
+    pub line_rate: Option<Breach>,
     /// For each flow.
     pub flows: Vec<FlowFindings>,
 }
@@ -60,11 +68,20 @@ pub struct Findings {
 impl Findings {
     /// Whether the theorem's assumptions held. If not, it promised nothing.
     pub fn assumptions_hold(&self) -> bool {
-        self.link.is_none() && self.flows.iter().all(|flow| flow.envelope.is_none())
+        self.link.is_none() && self.line_rate.is_none() && self.flows.iter().all(|flow| flow.envelope.is_none())
     }
 }
 
+/// Where a group's flows come from and go to.
+#[derive(Clone, Copy)]
+struct Passage {
+    from_link: bool,
+    to_link: bool,
+}
+
 struct GroupCurves {
+    /// Whether its envelope was derived at another link, and so is a promise and no assumption.
+    is_derived: bool,
     envelope: Option<CurveLines>,
     claim: Option<CurveLines>,
     output: Option<CurveLines>,
@@ -94,7 +111,10 @@ struct GroupCurves {
 /// # Ok::<(), fluidgps_engine::Invalid>(())
 /// ```
 pub struct Checks {
-    analysis: Analysis,
+    analysis: Arc<Analysis>,
+    /// The rate that turns the clock's resolution into bits.
+    fastest_rate: f64,
+    line_rate: Option<CurveLines>,
     horizon: f64,
     packets: bool,
     link: CurveLines,
@@ -118,17 +138,32 @@ impl Checks {
         claims: &[Option<ServiceCurve>],
         packets: Option<PacketCorrection>,
     ) -> Self {
+        Self::of_link(server, Arc::new(analysis), claims, packets, |_| Passage { from_link: false, to_link: false })
+    }
+
+    fn of_link(
+        server: &Server,
+        analysis: Arc<Analysis>,
+        claims: &[Option<ServiceCurve>],
+        packets: Option<PacketCorrection>,
+        passage: impl Fn(usize) -> Passage,
+    ) -> Self {
         let analysed = analysis.groups().iter().flat_map(|group| std::iter::repeat_n(group.share, group.count));
         let is_same =
             analysed.eq(server.flows.iter().copied()) && analysis.class_shares().eq(server.classes.iter().copied());
         assert!(is_same, "the server and the analysis must have the same flows and classes, in the same order");
         let horizon = server.horizon;
         let groups = analysis.groups().iter().enumerate().map(|(index, group)| {
-            let (bounds, output) = (analysis.bounds(index, Guarantee::Leftover), analysis.output_envelope(index));
+            let (bounds, Passage { from_link, to_link }) =
+                (analysis.bounds(index, Guarantee::Leftover), passage(index));
+            // What goes on to another link is checked as it enters that.
+            let output = if to_link { None } else { analysis.output_envelope(index) };
+            let leeway = if from_link { tolerance::GUARANTEE } else { tolerance::ASSUMPTION };
             let output = output.map(|fluid| packets.map_or(fluid.clone(), |packets| packets.output_envelope(&fluid)));
             let claim = claims.get(index).and_then(Option::as_ref);
             GroupCurves {
-                envelope: group.envelope.as_ref().map(|envelope| CurveLines::at_most(envelope, tolerance::ASSUMPTION)),
+                envelope: group.envelope.as_ref().map(|envelope| CurveLines::at_most(envelope, leeway)),
+                is_derived: from_link,
                 claim: claim.map(|claim| CurveLines::at_least(claim, horizon, tolerance::GUARANTEE)),
                 output: output.map(|output| CurveLines::at_most(&output, tolerance::GUARANTEE)),
                 leftover: OnceLock::new(),
@@ -140,6 +175,8 @@ impl Checks {
         Self {
             horizon,
             packets: packets.is_some(),
+            fastest_rate: analysis.link().long_run_rate(),
+            line_rate: None,
             link: CurveLines::at_least(analysis.link(), horizon, tolerance::ASSUMPTION),
             universal: analysis
                 .universal_curves()
@@ -189,6 +226,7 @@ pub struct Checker<'a> {
     exact: bool,
     queues: VirtualQueues,
     link: Compliance,
+    line_rate: Compliance,
     universal: Vec<UniversalState>,
     /// One for each flow, or none at all if no flow needs that check.
     arrivals: Vec<Compliance>,
@@ -205,6 +243,7 @@ impl<'a> Checker<'a> {
     fn new(checks: &'a Checks, exact: bool) -> Self {
         let mut queues = VirtualQueues::default();
         let link = Compliance::new(queues.track(Some(&checks.link)));
+        let line_rate = Compliance::new(queues.track(checks.line_rate.as_ref()));
         let mut tracks = |curve: &dyn Fn(usize) -> Option<&'a CurveLines>| -> Vec<Track> {
             let needed = (0..checks.groups.len()).any(|group| curve(group).is_some());
             checks.group_of.iter().take_while(|_| needed).map(|&group| queues.track(curve(group as usize))).collect()
@@ -218,18 +257,23 @@ impl<'a> Checker<'a> {
             outputs: tracks(&|group| checks.groups[group].output.as_ref()),
             leftovers: tracks(&|group| exact.then(|| checks.leftover(group))),
             universal: checks.universal.iter().take_while(|_| !exact).map(UniversalCheck::start).collect(),
-            rounding: Rounding { link_rate: checks.analysis.link().long_run_rate(), ..Rounding::default() },
+            rounding: Rounding { link_rate: checks.fastest_rate, ..Rounding::default() },
             busy_noise: Noise::default(),
             most_busy_noise: 0.0,
             checks,
             exact,
             queues,
             link,
+            line_rate,
         }
     }
 
     /// What the run with this `outcome` showed; `None` if a [`Checks::quick`] checker cannot tell.
     pub fn finish(mut self, outcome: &Outcome) -> Option<Findings> {
+        self.conclude(outcome)
+    }
+
+    fn conclude(&mut self, outcome: &Outcome) -> Option<Findings> {
         let doubtful = self.claims.iter().chain(&self.outputs).any(Track::is_doubtful);
         if doubtful || self.universal.iter().any(|state| state.failed) {
             return None;
@@ -240,9 +284,12 @@ impl<'a> Checker<'a> {
         self.idle(None);
         let flows = outcome.flows.iter().enumerate().map(|(flow, stats)| {
             let breach = |tracks: &[Track]| tracks.get(flow).and_then(Track::breach);
-            let (backlog, delay) = self.check_bounds(flow, stats);
+            let GroupCurves { bounds, least_rate, is_derived, .. } = *self.curves(flow);
+            let (backlog, delay) = check_bounds(stats, bounds, least_rate, 1.0, |bits, time| self.explains(bits, time));
+            let excess = self.arrivals.get(flow).and_then(|arrivals| arrivals.track.breach());
             FlowFindings {
-                envelope: self.arrivals.get(flow).and_then(|arrivals| arrivals.track.breach()),
+                envelope: excess.filter(|_| !is_derived),
+                entering: excess.filter(|_| is_derived),
                 service: breach(&self.leftovers),
                 claim: breach(&self.claims),
                 output: breach(&self.outputs),
@@ -250,27 +297,17 @@ impl<'a> Checker<'a> {
                 delay,
             }
         });
-        Some(Findings { link: self.link.track.breach(), flows: flows.collect() })
+        Some(Findings {
+            link: self.link.track.breach(),
+            line_rate: self.line_rate.track.breach(),
+            flows: flows.collect(),
+        })
     }
 
-    fn check_bounds(&self, flow: usize, stats: &FlowStats) -> (Option<Breach>, Option<Breach>) {
-        let GroupCurves { bounds, least_rate, .. } = *self.curves(flow);
-        // A queue holds the rounding of its busy period, up to the time of its maximum.
-        let explained = |bits: f64, time: f64| {
-            let most = self.most_busy_noise + tolerance::INSTANT * time * self.rounding.link_rate;
-            bits <= most && self.rounding.explains(bits, 0.0, time)
-        };
-        let excess = |measured: f64, bound: f64| measured - bound - tolerance::GUARANTEE * bound;
-        let (fullest, latest) = (stats.max_backlog_time, stats.max_delay_time);
-        let bits = excess(stats.max_backlog, bounds.backlog);
-        let backlog = Breach { amount: stats.max_backlog - bounds.backlog, start: fullest, end: fullest };
-        let seconds = excess(stats.max_delay, bounds.delay) - tolerance::INSTANT * latest;
-        let waiting_since = (latest - stats.max_delay).max(0.0);
-        let delay = Breach { amount: stats.max_delay - bounds.delay, start: waiting_since, end: latest };
-        (
-            (bits > 0.0 && !explained(bits, fullest)).then_some(backlog),
-            (seconds > 0.0 && !explained(seconds * least_rate, latest)).then_some(delay),
-        )
+    /// Whether rounding can have put so many `bits` into a queue: that of one busy period, up to `time`.
+    fn explains(&self, bits: f64, time: f64) -> bool {
+        let most = self.most_busy_noise + tolerance::INSTANT * time * self.rounding.link_rate;
+        bits <= most && self.rounding.explains(bits, 0.0, time)
     }
 
     #[inline]
@@ -285,18 +322,43 @@ impl<'a> Checker<'a> {
     }
 }
 
+/// Where a flow's backlog and its delay pass their `bounds`. It has crossed so many `links`, and is served
+/// at `least_rate` or more. `explained` tells whether rounding at one of them accounts for so many bits.
+fn check_bounds(
+    stats: &FlowStats,
+    bounds: Bounds,
+    least_rate: f64,
+    links: f64,
+    explained: impl Fn(f64, f64) -> bool,
+) -> (Option<Breach>, Option<Breach>) {
+    let excess = |measured: f64, bound: f64| (measured - bound - tolerance::GUARANTEE * bound) / links;
+    let (fullest, latest) = (stats.max_backlog_time, stats.max_delay_time);
+    let bits = excess(stats.max_backlog, bounds.backlog);
+    let backlog = Breach { amount: stats.max_backlog - bounds.backlog, start: fullest, end: fullest };
+    let seconds = excess(stats.max_delay, bounds.delay) - tolerance::INSTANT * latest;
+    let delay =
+        Breach { amount: stats.max_delay - bounds.delay, start: (latest - stats.max_delay).max(0.0), end: latest };
+    (
+        (bits > 0.0 && !explained(bits, fullest)).then_some(backlog),
+        (seconds > 0.0 && !explained(seconds * least_rate, latest)).then_some(delay),
+    )
+}
+
 impl Observer for Checker<'_> {
     #[inline]
     fn arrival(&mut self, flow: usize, point: &Breakpoint) {
-        if let Some(curve) = &self.curves(flow).envelope {
-            let noise = self.arrivals[flow].take(curve, &mut self.queues, point);
+        if let GroupCurves { envelope: Some(curve), is_derived, .. } = self.curves(flow) {
+            let noise = self.arrivals[flow].take(curve, &mut self.queues, point, is_derived.then_some(&self.rounding));
             self.add_noise(point.time, noise);
         }
     }
 
     #[inline]
     fn capacity(&mut self, point: &Breakpoint) {
-        let noise = self.link.take(&self.checks.link, &mut self.queues, point);
+        if let Some(line_rate) = &self.checks.line_rate {
+            self.line_rate.take(line_rate, &mut self.queues, point, None);
+        }
+        let noise = self.link.take(&self.checks.link, &mut self.queues, point, None);
         self.add_noise(point.time, noise);
     }
 

@@ -198,13 +198,22 @@ impl Compliance {
         Self { track, time: 0.0, rate: 0.0 }
     }
 
-    /// Takes the next breakpoint, and tells its noise.
+    /// Takes the next breakpoint, and tells its noise. What comes from another link has the `rounding` of departures.
     #[inline]
-    pub(super) fn take(&mut self, curve: &CurveLines, queues: &mut VirtualQueues, point: &Breakpoint) -> Noise {
+    pub(super) fn take(
+        &mut self,
+        curve: &CurveLines,
+        queues: &mut VirtualQueues,
+        point: &Breakpoint,
+        rounding: Option<&Rounding>,
+    ) -> Noise {
         let (from, to, before) = (self.time, point.time, self.rate);
         let ramp = Step { from, to, bits: before * (to - from), noise: 2.0 * tolerance::ROUNDING * to * before };
         let jump = Step { from: to, to, bits: point.jump, noise: tolerance::ROUNDING * point.jump.min(f64::MAX) };
-        let explained = |excess: f64, _, end: f64| excess <= tolerance::INSTANT * end * before;
+        let explained = |excess: f64, start, end: f64| {
+            excess <= tolerance::INSTANT * end * before
+                || rounding.is_some_and(|rounding| rounding.explains(excess, start, end))
+        };
         for (&line, queue) in curve.lines.iter().zip(&mut queues.0[self.track.first_queue as usize..]) {
             self.track.step(curve, line, queue, ramp, explained);
             if point.jump == f64::INFINITY && curve.sign > 0.0 {

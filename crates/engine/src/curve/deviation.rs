@@ -4,7 +4,7 @@ use super::{Envelope, Piece, ServiceCurve};
 use crate::search::first_index;
 
 /// The most pieces of an output envelope. Leaving pieces out keeps it valid.
-const OUTPUT_PIECES: usize = 64;
+pub(crate) const OUTPUT_PIECES: usize = 64;
 
 /// Worst-case backlog and delay; infinite where there is no bound.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -61,17 +61,22 @@ pub(crate) trait Convex {
     }
 
     fn bounds(&self, envelope: &Envelope) -> Bounds {
+        self.deviations(envelope).0
+    }
+
+    /// The bounds, and when the bit arrives that waits longest.
+    fn deviations(&self, envelope: &Envelope) -> (Bounds, f64) {
         let buckets = envelope.pieces();
-        let mut bounds = Bounds { backlog: 0.0, delay: 0.0 };
+        let (mut bounds, mut arrival) = (Bounds { backlog: 0.0, delay: 0.0 }, 0.0);
         if buckets == [Piece::ZERO] {
-            return bounds;
+            return (bounds, arrival);
         }
         for (k, bucket) in buckets.iter().enumerate() {
             let end = buckets.get(k + 1).map_or(f64::INFINITY, |next| next.start);
             let turn = self.time_of_slope(bucket.slope);
             let fullest = turn.clamp(bucket.start, end);
             if fullest.is_infinite() {
-                return Bounds::NONE;
+                return (Bounds::NONE, arrival);
             }
             bounds.backlog = bounds.backlog.max(bucket.at(fullest) - self.value(fullest));
             // The bit that waits longest is the one served at the turn.
@@ -80,18 +85,21 @@ pub(crate) trait Convex {
             } else {
                 ((self.value(turn) - bucket.intercept) / bucket.slope).clamp(bucket.start, end)
             };
-            bounds.delay = bounds.delay.max(self.last_time_at_most(bucket.at(slowest)) - slowest);
+            let delay = self.last_time_at_most(bucket.at(slowest)) - slowest;
+            if delay > bounds.delay {
+                (bounds.delay, arrival) = (delay, slowest);
+            }
         }
-        bounds
+        (bounds, arrival)
     }
 
     /// The deconvolution E ⊘ S. For each slope ρ of either curve it has the bucket
     /// sup(E − ρt) + sup(ρt − S).
-    fn output_envelope(&self, envelope: &Envelope) -> Option<Envelope> {
+    fn output_envelope(&self, envelope: &Envelope, most_pieces: usize) -> Option<Envelope> {
         let buckets = envelope.pieces();
         let index_of = |rate: f64| first_index(0..self.piece_count(), |k| self.piece(k).slope > rate);
         let (from, to) = (index_of(envelope.long_run_rate()), index_of(buckets[0].slope));
-        let stride = (to - from).div_ceil(OUTPUT_PIECES.saturating_sub(buckets.len()).max(1)).max(1);
+        let stride = (to - from).div_ceil(most_pieces.saturating_sub(buckets.len()).max(1)).max(1);
         let own_rates = (from..to).rev().step_by(stride).map(|k| self.piece(k).slope);
         let lines = buckets.iter().map(|bucket| bucket.slope).chain(own_rates).filter_map(|rate| {
             let bucket = buckets[buckets.partition_point(|bucket| bucket.slope > rate)];

@@ -1,0 +1,119 @@
+//! The service of links in a row: the min-plus convolution of their curves.
+//!
+//! For convex curves that is their segments, put in order of rising slope. Each segment remembers
+//! its link, so a bound can be taken apart again.
+
+use ordered_float::OrderedFloat;
+
+use crate::curve::deviation::Convex;
+use crate::{Envelope, ServiceCurve, Wide, tolerance};
+
+#[derive(Clone, Copy)]
+struct Segment {
+    /// Infinite for a curve's last.
+    length: f64,
+    slope: f64,
+    /// The place of its link on the path.
+    place: usize,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Chain {
+    segments: Vec<Segment>,
+    /// The slope after the last segment, if all are finite. Any would be valid there.
+    last_slope: f64,
+    rate_slack: f64,
+}
+
+impl Chain {
+    /// The strict curve of the link in this `place`, whose own rate is `link_rate`.
+    ///
+    /// With the `envelope` that enters the link, the curve ends where it meets that: no backlogged
+    /// period lasts longer, so nothing after it can hold a bit back.
+    pub(super) fn of_link(curve: &impl Convex, envelope: Option<&Envelope>, place: usize, link_rate: f64) -> Self {
+        let (count, rate_slack, mut segments) = (curve.piece_count(), curve.rate_slack(), Vec::new());
+        for index in 0..count {
+            let piece = curve.piece(index);
+            let end = if index + 1 < count { curve.piece(index + 1).start } else { f64::INFINITY };
+            let meets = envelope.filter(|envelope| end.is_infinite() || piece.at(end) > envelope.at(end));
+            let slower = meets
+                .iter()
+                .flat_map(|envelope| envelope.pieces())
+                .filter(|bucket| bucket.slope + rate_slack < piece.slope);
+            let meeting =
+                slower.map(|bucket| (bucket.intercept - piece.intercept) / (piece.slope - bucket.slope - rate_slack));
+            let meeting = meeting.fold(f64::INFINITY, f64::min).max(piece.start);
+            segments.push(Segment { length: end.min(meeting) - piece.start, slope: piece.slope, place });
+            if meeting <= end {
+                break;
+            }
+        }
+        let last_slope = segments.iter().map(|segment| segment.slope).fold(link_rate, f64::max);
+        Self { segments, last_slope, rate_slack }
+    }
+
+    pub(super) fn append(&mut self, other: Self) {
+        self.segments.extend(other.segments);
+        (self.last_slope, self.rate_slack) =
+            (self.last_slope.max(other.last_slope), self.rate_slack.max(other.rate_slack));
+    }
+
+    /// Adds a pure delay, which counts for the link in this `place`.
+    pub(super) fn delay(&mut self, length: f64, place: usize) {
+        self.segments.extend((length > 0.0).then_some(Segment { length, slope: 0.0, place }));
+    }
+
+    /// Puts the segments in order, and drops those that are never reached.
+    fn sort(&mut self) {
+        self.segments.sort_by_key(|segment| OrderedFloat(segment.slope));
+        let reached = self.segments.iter().position(|segment| segment.length.is_infinite());
+        self.segments.truncate(reached.map_or(usize::MAX, |last| last + 1));
+    }
+
+    /// [S − `bits`]⁺: what it takes to wait for a packet's last bit.
+    pub(super) fn withhold(&mut self, mut bits: f64) {
+        self.sort();
+        let mut rest = None;
+        for segment in self.segments.iter_mut().filter(|segment| segment.slope > 0.0) {
+            let length = bits / segment.slope;
+            if length < segment.length {
+                rest = Some(Segment { length: segment.length - length, ..*segment });
+                (segment.length, segment.slope) = (length, 0.0);
+                break;
+            }
+            (bits, segment.slope) = ((bits - segment.slope * segment.length).max(0.0), 0.0);
+        }
+        self.segments.extend(rest);
+    }
+
+    pub(super) fn curve(&mut self) -> ServiceCurve {
+        self.sort();
+        let (mut time, mut value, mut lines) = (Wide::ZERO, Wide::ZERO, Vec::new());
+        for segment in
+            self.segments.iter().chain([&Segment { length: f64::INFINITY, slope: self.last_slope, place: 0 }])
+        {
+            // Slopes that differ by rounding alone would cross anywhere, so the earlier one stands for both.
+            if segment.slope > lines.last().map_or(0.0, |last: &(f64, f64)| last.1 * (1.0 + tolerance::RATE)) {
+                lines.push((value.plus(-segment.slope * time.value()).value().min(0.0), segment.slope));
+            }
+            if segment.length.is_infinite() {
+                break;
+            }
+            (time, value) = (time.plus(segment.length), value.plus(segment.slope * segment.length));
+        }
+        ServiceCurve::from_lines(lines, self.rate_slack)
+    }
+
+    /// The part of the curve's first `time` seconds that is each of so many `places`', and the bits served in it.
+    pub(super) fn parts(&mut self, mut time: f64, places: usize) -> Vec<(f64, f64)> {
+        self.sort();
+        let mut parts = vec![(0.0, 0.0); places];
+        for segment in
+            self.segments.iter().chain([&Segment { length: f64::INFINITY, slope: self.last_slope, place: 0 }])
+        {
+            let (length, part) = (segment.length.min(time), &mut parts[segment.place]);
+            (*part, time) = ((part.0 + length, part.1 + length * segment.slope), time - length);
+        }
+        parts
+    }
+}

@@ -1,0 +1,171 @@
+//! The check of a claim D ≥ A ⊗ S from end to end, exact at all times.
+//!
+//! A convex S is the convolution of its segments, so A ⊗ S is A sent through one stage for each.
+//! A stage of slope r and length τ turns x into the least x(s) + r·(t − s) for s in [t − τ, t]. That
+//! least is at an end of the window or at a corner of x within it, and so the lowest of three lines:
+//!
+//! 1. x itself;
+//! 2. x as it was τ ago, plus r·τ;
+//! 3. the line of slope r from the best corner in the window, which a monotone queue keeps.
+//!
+//! The last segment has no end. It goes first, and takes the jumps out of A for the others.
+
+use std::collections::VecDeque;
+
+use super::Breach;
+use crate::{ServiceCurve, Stretch, tolerance};
+
+/// The line through (`time`, `value`), from that time on.
+#[derive(Clone, Copy, PartialEq)]
+struct Line {
+    time: f64,
+    value: f64,
+    slope: f64,
+    /// The time s of the arrivals A(s) that it rests on, where it starts.
+    origin: f64,
+}
+
+impl Line {
+    fn at(&self, time: f64) -> f64 {
+        self.value + self.slope * (time - self.time)
+    }
+}
+
+#[derive(Clone)]
+struct Stage {
+    slope: f64,
+    length: f64,
+    /// The input's lines within the window, each already moved by the stage's length.
+    delayed: VecDeque<Line>,
+    /// The lines from the corners that may still become the best, the lowest first.
+    corners: VecDeque<Line>,
+    /// The input's last line.
+    input: Option<Line>,
+}
+
+impl Stage {
+    /// Takes the input's `line` from `from` to `to`, and gives `pass` the output's in the same way.
+    fn follow(&mut self, line: Line, mut from: f64, to: f64, pass: &mut dyn FnMut(Line, f64, f64)) {
+        if self.input != Some(line) {
+            // The process is left-continuous, so the value before a jump is the corner's.
+            let before = self.input.replace(line).unwrap_or(Line { value: 0.0, slope: 0.0, ..line });
+            let corner =
+                Line { time: from, value: before.at(from).min(line.at(from)), slope: self.slope, origin: line.origin };
+            while self.corners.back().is_some_and(|last| last.at(from) >= corner.value) {
+                self.corners.pop_back();
+            }
+            if self.length.is_finite() || self.corners.is_empty() {
+                self.corners.push_back(corner);
+            }
+            if self.length.is_finite() {
+                self.delayed.push_back(Line {
+                    time: from + self.length,
+                    value: line.at(from) + self.slope * self.length,
+                    ..line
+                });
+            }
+        }
+        while from < to {
+            while self.corners.front().is_some_and(|best| best.time + self.length <= from) {
+                self.corners.pop_front();
+            }
+            while self.delayed.get(1).is_some_and(|next| next.time <= from) {
+                self.delayed.pop_front();
+            }
+            // Corners leave the window just when the delayed input comes to them.
+            let end = self
+                .delayed
+                .iter()
+                .take(2)
+                .map(|line| line.time)
+                .find(|&time| time > from)
+                .map_or(to, |time| time.min(to));
+            let delayed = self.delayed.front().copied().filter(|line| line.time <= from);
+            lowest_of([Some(line), delayed, self.corners.front().copied()], from, end, pass);
+            from = end;
+        }
+    }
+}
+
+/// Gives `pass` the parts of the minimum of `lines` from `from` to `to`.
+fn lowest_of(lines: [Option<Line>; 3], mut from: f64, to: f64, pass: &mut dyn FnMut(Line, f64, f64)) {
+    let lines = || lines.iter().flatten().copied();
+    let mut lowest = lines().min_by(|a, b| a.at(from).total_cmp(&b.at(from)).then(a.slope.total_cmp(&b.slope)));
+    while let Some(line) = lowest {
+        let gentler = lines().filter(|other| other.slope < line.slope);
+        let crossings = gentler
+            .map(|other| (from + ((other.at(from) - line.at(from)) / (line.slope - other.slope)).max(0.0), other));
+        let next = crossings.filter(|crossing| crossing.0 < to).min_by(|a, b| a.0.total_cmp(&b.0));
+        let end = next.map_or(to, |crossing| crossing.0);
+        if end > from {
+            pass(line, from, end);
+        }
+        (from, lowest) = (end, next.map(|crossing| crossing.1));
+    }
+}
+
+fn send(stages: &mut [Stage], line: Line, from: f64, to: f64, end: &mut dyn FnMut(Line, f64, f64)) {
+    match stages.split_first_mut() {
+        Some((stage, later)) => stage.follow(line, from, to, &mut |line, from, to| send(later, line, from, to, end)),
+        None => end(line, from, to),
+    }
+}
+
+#[derive(Clone)]
+struct Claim {
+    stages: Vec<Stage>,
+    /// The arrivals' line, which stays the same for as long as they do.
+    arrivals: Line,
+    worst: Option<Breach>,
+}
+
+/// The claims of a network's flows.
+#[derive(Clone)]
+pub(crate) struct Claims(Vec<Option<Box<Claim>>>);
+
+impl Claims {
+    pub(super) fn new<'a>(curves: impl Iterator<Item = Option<&'a ServiceCurve>>) -> Self {
+        let claim = |curve: &ServiceCurve| {
+            let ends = curve.pieces().iter().skip(1).map(|next| next.start).chain([f64::INFINITY]);
+            let stages = curve.pieces().iter().zip(ends).map(|(piece, end)| Stage {
+                slope: piece.slope,
+                length: end - piece.start,
+                delayed: VecDeque::new(),
+                corners: VecDeque::new(),
+                input: None,
+            });
+            let mut stages: Vec<Stage> = stages.collect();
+            stages.reverse();
+            Box::new(Claim { stages, arrivals: Line { time: 0.0, value: 0.0, slope: 0.0, origin: 0.0 }, worst: None })
+        };
+        Self(curves.map(|curve| curve.map(claim)).collect())
+    }
+
+    pub(super) fn breach(&self, flow: usize) -> Option<Breach> {
+        self.0[flow].as_ref()?.worst
+    }
+
+    /// Takes a flow's next stretch from end to end.
+    pub(crate) fn follow(&mut self, flow: usize, stretch: &Stretch) {
+        let Some(Claim { stages, arrivals, worst }) = self.0[flow].as_deref_mut() else { return };
+        let (first, fastest) = (stretch.first, stages[0].slope);
+        let has_jumped = first.arrived > arrivals.at(first.time) * (1.0 + tolerance::INSTANT);
+        if stretch.rate != arrivals.slope || has_jumped {
+            *arrivals = Line { time: first.time, value: first.arrived, slope: stretch.rate, origin: first.time };
+        }
+        for (from, to) in stretch.samples().zip(stretch.samples().skip(1)).filter(|(from, to)| to.time > from.time) {
+            let departed = |time: f64| {
+                from.departed + (to.departed - from.departed) * ((time - from.time) / (to.time - from.time))
+            };
+            send(stages, *arrivals, from.time, to.time, &mut |promised, _, time| {
+                // The promise has no jumps, so each part is at its worst at an end, and starts where the last ended.
+                let (bits, amount) = (promised.at(time), promised.at(time) - departed(time));
+                let rounding = 8.0 * tolerance::INSTANT * (bits + time * fastest)
+                    + tolerance::GUARANTEE * fastest * (time - promised.origin);
+                if amount > worst.map_or(0.0, |worst| worst.amount).max(rounding) {
+                    *worst = Some(Breach { amount, start: promised.origin, end: time });
+                }
+            });
+        }
+    }
+}

@@ -1,0 +1,132 @@
+//! The checks of a network: those of each link, and the bounds and claims from end to end.
+
+use super::convolution::Claims;
+use super::virtual_queue::CurveLines;
+use super::{Checker, Checks, Findings, FlowFindings, Passage, check_bounds};
+use crate::{Envelope, Guarantee, NetworkAnalysis, NetworkOutcome, NetworkServer, ServiceCurve, tolerance};
+
+/// What the checks found in one run of a network.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct NetworkFindings {
+    /// Of each link alone.
+    pub links: Vec<Findings>,
+    /// For each flow from end to end: its `claim`, `backlog` and `delay`. The rest is found at its links.
+    pub ends: Vec<FlowFindings>,
+}
+
+impl NetworkFindings {
+    /// Whether the assumptions held at every link. If not, nothing was promised.
+    pub fn assumptions_hold(&self) -> bool {
+        self.links.iter().all(Findings::assumptions_hold)
+    }
+}
+
+/// The checks of one network, for any number of runs. As with [`Checks`], a run is first watched by
+/// [`Self::quick`], and repeated under [`Self::exact`] if that cannot tell.
+pub struct NetworkChecks {
+    analysis: NetworkAnalysis,
+    links: Vec<Checks>,
+    /// For each route, unless the one link checks them.
+    claims: Vec<Option<ServiceCurve>>,
+}
+
+impl NetworkChecks {
+    /// Checks for runs of `server`. `claims` has a service curve of the user's own for any of the
+    /// routes: a strict one on a [single link](crate::Network::is_single_link), and otherwise one
+    /// with D ≥ A ⊗ S from end to end.
+    ///
+    /// # Panics
+    /// If the server and the analysis are of different networks.
+    pub fn new(server: &NetworkServer, analysis: NetworkAnalysis, claims: &[Option<ServiceCurve>]) -> Self {
+        let network = server.network();
+        assert!(network == analysis.network(), "the server and the analysis must be of the same network");
+        let (at_link, at_ends) = if network.is_single_link() { (claims, &[][..]) } else { (&[][..], claims) };
+        let rate = |link: usize| analysis.link(link).link().long_run_rate();
+        let link = |index: usize| {
+            let (crossings, (own, correction)) = (network.crossings(index), analysis.shared_link(index));
+            let passage = |group: usize| {
+                let (route, place) = crossings[group];
+                Passage { from_link: place > 0, to_link: place + 1 < network.routes()[route].hops.len() }
+            };
+            let mut checks = Checks::of_link(server.server(index), own, at_link, correction, passage);
+            // The times of arrivals were rounded at the links before, at those links' rates.
+            let before = crossings.iter().flat_map(|&(route, place)| &network.routes()[route].hops[..place]);
+            checks.fastest_rate = before.map(|hop| rate(hop.link)).fold(rate(index), f64::max);
+            let line_rate = network.links()[index].line_rate.map(|rate| Envelope::from_lines(vec![(0.0, rate)]));
+            checks.line_rate = line_rate.map(|line| CurveLines::at_most(&line, tolerance::ASSUMPTION));
+            checks
+        };
+        Self { links: (0..network.links().len()).map(link).collect(), claims: at_ends.to_vec(), analysis }
+    }
+
+    /// The analysis that runs are held to.
+    pub fn analysis(&self) -> &NetworkAnalysis {
+        &self.analysis
+    }
+
+    /// The checks of one `link`. Those of a single link are all that there is to check.
+    ///
+    /// # Panics
+    /// If there is no such link.
+    pub fn link(&self, link: usize) -> &Checks {
+        &self.links[link]
+    }
+
+    /// A checker that is cheap, but may be unable to tell.
+    pub fn quick(&self) -> NetworkChecker<'_> {
+        self.checker(Checks::quick)
+    }
+
+    /// A checker that always tells.
+    pub fn exact(&self) -> NetworkChecker<'_> {
+        self.checker(Checks::exact)
+    }
+
+    fn checker<'a>(&'a self, of_link: fn(&'a Checks) -> Checker<'a>) -> NetworkChecker<'a> {
+        let routes = self.analysis.network().routes().iter().enumerate();
+        let claims = routes.flat_map(|(index, route)| {
+            std::iter::repeat_n(self.claims.get(index).and_then(Option::as_ref), route.count)
+        });
+        let claims = self.claims.iter().any(Option::is_some).then(|| Claims::new(claims));
+        NetworkChecker { checks: self, links: self.links.iter().map(of_link).collect(), claims }
+    }
+}
+
+/// Checks one run of a network.
+#[derive(Clone)]
+pub struct NetworkChecker<'a> {
+    checks: &'a NetworkChecks,
+    links: Vec<Checker<'a>>,
+    claims: Option<Claims>,
+}
+
+impl<'a> NetworkChecker<'a> {
+    pub(crate) fn parts(&mut self) -> (&mut [Checker<'a>], Option<&mut Claims>) {
+        (&mut self.links, self.claims.as_mut())
+    }
+
+    /// What the run with this `outcome` showed; `None` if a [`NetworkChecks::quick`] checker cannot tell.
+    pub fn finish(mut self, outcome: &NetworkOutcome) -> Option<NetworkFindings> {
+        let links = self.links.iter_mut().zip(&outcome.links).map(|(checker, outcome)| checker.conclude(outcome));
+        let (links, analysis, mut ends) = (links.collect::<Option<Vec<_>>>()?, &self.checks.analysis, Vec::new());
+        for (index, route) in analysis.network().routes().iter().enumerate().filter(|(_, route)| route.count > 0) {
+            let groups = route
+                .hops
+                .iter()
+                .enumerate()
+                .map(|(place, hop)| &self.checks.links[hop.link].groups[analysis.group(index, place)]);
+            let least_rate = groups.map(|group| group.least_rate).fold(f64::INFINITY, f64::min);
+            let explained = |bits, time| route.hops.iter().any(|hop| self.links[hop.link].explains(bits, time));
+            // The propagation after each link rounds times once more.
+            let (bounds, roundings) = (analysis.bounds(index, Guarantee::Leftover), 2.0 * route.hops.len() as f64);
+            for flow in ends.len()..ends.len() + route.count {
+                let (backlog, delay) =
+                    check_bounds(&outcome.ends.flows[flow], bounds, least_rate, roundings, explained);
+                let claim = self.claims.as_ref().and_then(|claims| claims.breach(flow));
+                ends.push(FlowFindings { claim, backlog, delay, ..FlowFindings::default() });
+            }
+        }
+        Some(NetworkFindings { links, ends })
+    }
+}
