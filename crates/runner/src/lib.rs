@@ -1,29 +1,54 @@
-//! The `fluidgps` command line as a library: from a config to checked results in CSV.
+//! Studies of Generalized Processor Sharing: from a config to checked results.
 //!
-//! To simulate or analyse from your own code, use `fluidgps-engine` and `fluidgps-traffic`.
+//! A [`Study`] is a config. Its `run`, `bounds` and `size` take [`Options`] and return [`Results`]:
+//! typed [`rows`] and a [`Verdict`]. They print nothing, and need no folder. The `fluidgps` command is
+//! a client of them.
+//!
+//! ```
+//! use fluidgps::{Options, Study};
+//!
+//! let config = "link.capacity = '10 Mbps'\nflow = [{ name = 'a', envelope = { burst = '25 kB', rate = '1 Mbps' } }]";
+//! let results = Study::from_toml(config)?.set("sweep.flow.a.count", [1, 5])?.bounds(&Options::new())?;
+//! let delays: Vec<f64> = results.tables.bounds.iter().map(|row| row.delay_bound_s).collect();
+//! assert_eq!(delays, [0.02, 0.1]);
+//! # Ok::<(), fluidgps::Error>(())
+//! ```
+//!
+//! To step links or to use processes of your own, see `fluidgps-engine` and `fluidgps-traffic`.
 
+// Each module uses only those before it in the list of tests/cli/layers.rs.
+mod analysis;
+mod cancel;
 mod cli;
-mod commands;
 mod config;
 mod error;
-mod report;
-mod results;
+mod limits;
+mod output;
+mod records;
 mod scenario;
 mod simulate;
 mod sizing;
-mod summary;
-mod terminal;
+mod study;
+mod text;
 mod units;
 
 use std::ffi::OsString;
 use std::path::Path;
 
-pub use error::Error;
+pub use cancel::Cancel;
+pub use error::{Error, ErrorKind, Remark};
+pub use records::{Verdict, rows};
+pub use study::{Answer, Confirmation, Options, Progress, Question, Results, Study, merge};
 
 /// Does what the `fluidgps` command does with these `arguments`, the program's name first, and
 /// returns its exit code.
 pub fn run_command(arguments: impl IntoIterator<Item = OsString>) -> u8 {
-    cli::dispatch(arguments) as u8
+    run_command_until(arguments, &Cancel::default())
+}
+
+/// The same, until `cancel` stops it. The exit code is then 130.
+pub fn run_command_until(arguments: impl IntoIterator<Item = OsString>, cancel: &Cancel) -> u8 {
+    cli::dispatch(arguments, cancel)
 }
 
 /// Reads a config and its traces as `fluidgps run` would, and runs nothing.
@@ -31,6 +56,5 @@ pub fn run_command(arguments: impl IntoIterator<Item = OsString>) -> u8 {
 /// # Errors
 /// With what `fluidgps run` would say is wrong.
 pub fn validate(config: &Path) -> Result<(), Error> {
-    let study = config::Study::open(config, &[], config::Purpose::Run)?;
-    (0..study.points()).try_for_each(|point| study.read(point).map(drop))
+    Study::open(config)?.validate(&Options::new())
 }

@@ -1,23 +1,42 @@
 //! One point of a study in plain values: what to simulate, check and record.
 
-use fluidgps_engine::{Discipline, Envelope, Invalid, ServiceCurve, Share};
-use fluidgps_traffic::Model;
+use fluidgps_engine::{Discipline, Envelope, Invalid, ServiceCurve};
+use fluidgps_traffic::{Model, StreamKey};
+use serde::{Deserialize, Serialize};
+
+use crate::units::Dimension;
 
 #[derive(Clone)]
 pub(crate) struct Scenario {
     pub(crate) horizon: f64,
     pub(crate) seed: u64,
     pub(crate) replications: u64,
-    pub(crate) link: Link,
+    pub(crate) links: Vec<Link>,
     /// Parents come before their children.
     pub(crate) classes: Vec<Class>,
     pub(crate) flows: Vec<Flow>,
     pub(crate) output: Output,
-    pub(crate) statistics: Statistics,
+    pub(crate) statistics: StatisticsSettings,
     /// For Theorem 2: flows, each with the share of the capacity that one member asks for.
     pub(crate) subset: Vec<(usize, f64)>,
     /// The flow whose worst case this is.
     pub(crate) worst_case: Option<usize>,
+}
+
+/// The value that a swept key has at one point.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Swept {
+    Quantity(f64, Dimension),
+    Text(String),
+}
+
+impl std::fmt::Display for Swept {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Quantity(number, dimension) => f.write_str(&dimension.show_to(*number, 8)),
+            Self::Text(text) => f.write_str(text),
+        }
+    }
 }
 
 /// A curve from the config, or one that is fitted to each path.
@@ -38,16 +57,49 @@ impl<T> Curve<T> {
 
 #[derive(Clone)]
 pub(crate) struct Link {
+    pub(crate) name: String,
+    pub(crate) key: StreamKey,
     pub(crate) capacity: Model,
     pub(crate) curve: Curve<ServiceCurve>,
     /// `None` is GPS itself.
     pub(crate) scheduler: Option<Discipline>,
+    pub(crate) delay: f64,
+    pub(crate) line_rate: Option<f64>,
+    /// In a worst case, when it turns lazy.
+    pub(crate) start: f64,
+}
+
+pub(crate) const SCHEDULERS: [(&str, Option<Discipline>); 3] =
+    [("gps", None), ("wfq", Some(Discipline::Wfq)), ("wf2q", Some(Discipline::Wf2q))];
+
+impl Link {
+    pub(crate) fn scheduler_name(&self) -> &'static str {
+        SCHEDULERS.iter().find(|known| known.1 == self.scheduler).map_or("", |known| known.0)
+    }
+}
+
+/// The weight φ of a flow or class.
+#[derive(Clone, PartialEq)]
+pub(crate) enum Weight {
+    Same(f64),
+    /// For each link that it crosses, by that link's index.
+    ByLink(Vec<(usize, f64)>),
+}
+
+impl Weight {
+    pub(crate) fn at(&self, link: usize) -> f64 {
+        match self {
+            Self::Same(weight) => *weight,
+            Self::ByLink(weights) => weights.iter().find(|own| own.0 == link).map_or(f64::NAN, |own| own.1),
+        }
+    }
 }
 
 #[derive(Clone)]
 pub(crate) struct Class {
     pub(crate) name: String,
-    pub(crate) share: Share,
+    pub(crate) weight: Weight,
+    pub(crate) parent: Option<usize>,
 }
 
 /// A declared flow, which stands for `count` members.
@@ -57,13 +109,18 @@ pub(crate) struct Flow {
     pub(crate) count: usize,
     /// Whether the members' names have a number.
     pub(crate) numbered: bool,
-    pub(crate) share: Share,
+    /// The indices of its links, and of its class.
+    pub(crate) path: Vec<usize>,
+    pub(crate) parent: Option<usize>,
+    pub(crate) weight: Weight,
     pub(crate) envelope: Option<Curve<Envelope>>,
     pub(crate) source: Model,
     pub(crate) packet_size: Option<f64>,
     pub(crate) claim: Option<ServiceCurve>,
     pub(crate) delay_target: Option<f64>,
     pub(crate) backlog_target: Option<f64>,
+    /// In a worst case, when it turns greedy.
+    pub(crate) start: f64,
 }
 
 impl Flow {
@@ -106,11 +163,17 @@ pub(crate) fn greedy_from(start: f64, envelope: &Envelope) -> Result<Model, Inva
 }
 
 /// The most that a flow may send: its envelope, in packets if they have a size, or else everything.
-pub(crate) fn heaviest_source(envelope: Option<&Envelope>, packet_size: Option<f64>) -> Result<Model, Invalid> {
+pub(crate) fn heaviest_source(
+    start: f64,
+    envelope: Option<&Envelope>,
+    packet_size: Option<f64>,
+) -> Result<Model, Invalid> {
     match (envelope, packet_size) {
-        (None, _) => Ok(Model::saturated()),
-        (Some(envelope), None) => Ok(Model::greedy(envelope)),
-        (Some(envelope), Some(size)) => Model::greedy(envelope).cut_into_packets(size)?.shaped_in_packets(envelope),
+        (None, _) => Model::saturated().delayed(start),
+        (Some(envelope), None) => greedy_from(start, envelope),
+        (Some(envelope), Some(size)) => {
+            greedy_from(start, envelope)?.cut_into_packets(size)?.shaped_in_packets(envelope)
+        }
     }
 }
 
@@ -131,7 +194,7 @@ pub(crate) struct Output {
 
 /// All lists ascend.
 #[derive(Clone)]
-pub(crate) struct Statistics {
+pub(crate) struct StatisticsSettings {
     pub(crate) warmup: f64,
     pub(crate) backlog_levels: Vec<f64>,
     pub(crate) delay_levels: Vec<f64>,
@@ -139,8 +202,22 @@ pub(crate) struct Statistics {
 }
 
 impl Scenario {
-    pub(crate) fn class_shares(&self) -> Vec<Share> {
-        self.classes.iter().map(|class| class.share).collect()
+    /// Whether it is more than one link with no delay after it.
+    pub(crate) fn is_network(&self) -> bool {
+        self.links.len() > 1 || self.links[0].delay > 0.0
+    }
+
+    pub(crate) fn crosses_packet_link(&self, flow: &Flow) -> bool {
+        flow.path.iter().any(|&link| self.links[link].scheduler.is_some())
+    }
+
+    pub(crate) fn has_packet_link(&self) -> bool {
+        self.links.iter().any(|link| link.scheduler.is_some())
+    }
+
+    /// A flow's class, that class's parent, and so on.
+    pub(crate) fn ancestors(&self, flow: &Flow) -> impl Iterator<Item = usize> {
+        std::iter::successors(flow.parent, |&class| self.classes[class].parent)
     }
 
     pub(crate) fn members(&self) -> impl Iterator<Item = Member> {
@@ -161,7 +238,7 @@ impl Scenario {
     }
 
     pub(crate) fn fits_a_curve(&self) -> bool {
-        self.link.curve.given().is_none() || self.flows.iter().any(Flow::is_fitted)
+        self.links.iter().any(|link| link.curve.given().is_none()) || self.flows.iter().any(Flow::is_fitted)
     }
 
     /// Roughly how many breakpoints one replication has.
@@ -169,13 +246,20 @@ impl Scenario {
         self.sum_over_processes(|model| model.breakpoints(self.horizon))
     }
 
-    /// The same with the packets of saturated flows, which are no breakpoints but take as long.
+    /// Roughly how many enter links, but for those that multiply. The packets of saturated flows
+    /// count too: they are no breakpoints, but take as long.
     pub(crate) fn events(&self) -> f64 {
-        let saturated = self.flows.iter().filter(|flow| flow.count > 0 && flow.is_saturated());
-        let smallest = saturated.filter_map(|flow| flow.packet_size).fold(f64::INFINITY, f64::min);
-        let rate = self.link.capacity.mean_rate(self.horizon).or(self.link.curve.given().map(|c| c.long_run_rate()));
-        let packets = self.link.scheduler.and(rate).map_or(0.0, |rate| rate * self.horizon / smallest);
-        self.breakpoints() + packets
+        let (mut drawn, mut endless) = (0.0, vec![0.0_f64; self.links.len()]);
+        for flow in self.flows.iter().filter(|flow| flow.count > 0) {
+            let (first, hops) = (&self.links[flow.path[0]], flow.path.len() as f64);
+            drawn += flow.count as f64 * hops * flow.source.breakpoints(self.horizon);
+            if let Some(size) = flow.packet_size.filter(|_| flow.is_saturated() && self.crosses_packet_link(flow)) {
+                let rate =
+                    first.capacity.mean_rate(self.horizon).or(first.curve.given().map(ServiceCurve::long_run_rate));
+                endless[flow.path[0]] = endless[flow.path[0]].max(hops * rate.unwrap_or(0.0) * self.horizon / size);
+            }
+        }
+        drawn + self.links.iter().map(|link| link.capacity.breakpoints(self.horizon)).chain(endless).sum::<f64>()
     }
 
     /// Lemma 3: the most by which smooth processes, made piecewise linear, move all backlogs together.
@@ -184,6 +268,7 @@ impl Scenario {
     }
 
     fn sum_over_processes(&self, of: impl Fn(&Model) -> f64) -> f64 {
-        of(&self.link.capacity) + self.flows.iter().map(|flow| flow.count as f64 * of(&flow.source)).sum::<f64>()
+        self.links.iter().map(|link| of(&link.capacity)).sum::<f64>()
+            + self.flows.iter().map(|flow| flow.count as f64 * of(&flow.source)).sum::<f64>()
     }
 }

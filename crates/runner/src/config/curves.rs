@@ -4,8 +4,9 @@ use fluidgps_engine::{Envelope, RateLatency, ServiceCurve, TokenBucket};
 use fluidgps_traffic::smooth;
 
 use super::field::Field;
-use super::{limits, write};
+use super::write;
 use crate::error::Result;
+use crate::limits;
 use crate::scenario::Curve;
 use crate::units::Dimension::{Data, Number, Rate, Time};
 

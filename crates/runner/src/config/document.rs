@@ -8,8 +8,8 @@ use std::sync::OnceLock;
 use serde_json::Value as Json;
 use toml::de::{DeTable, DeValue};
 
-use super::limits;
 use crate::error::{Error, Result};
+use crate::limits;
 use crate::units::Dimension;
 
 /// Where a value was written.
@@ -57,6 +57,24 @@ impl Node {
     pub(super) fn parse_value(text: &str, place: Place) -> Self {
         let parsed = DeValue::parse(text.trim()).ok().map(|value| Self::convert(value.get_ref(), 0, &|_| place));
         parsed.unwrap_or_else(|| Self::new(Value::Text(text.trim().to_owned()), place))
+    }
+
+    /// A value that was never text. A null is a key that is left out.
+    pub(super) fn from_json(json: Json, place: Place) -> Self {
+        let value = match json {
+            Json::Null => Value::Float(f64::NAN),
+            Json::Bool(flag) => Value::Flag(flag),
+            Json::Number(number) => {
+                number.as_i128().map_or(Value::Float(number.as_f64().unwrap_or(f64::NAN)), Value::Integer)
+            }
+            Json::String(text) => Value::Text(text),
+            Json::Array(items) => Value::List(items.into_iter().map(|item| Self::from_json(item, place)).collect()),
+            Json::Object(entries) => {
+                let entries = entries.into_iter().filter(|entry| !entry.1.is_null());
+                Value::Table(entries.map(|(key, value)| (key, Self::from_json(value, place))).collect())
+            }
+        };
+        Self::new(value, place)
     }
 
     fn convert(value: &DeValue, offset: usize, place: &impl Fn(usize) -> Place) -> Self {
@@ -175,8 +193,9 @@ impl Source {
 
     /// An error about the `key` at `place`, with the line that it is on.
     pub(super) fn error(&self, place: Place, key: &str, message: impl std::fmt::Display) -> Error {
+        let (path, mut at_line) = (key, None);
         let (file, key) = (self.path.display(), if key.is_empty() { String::new() } else { format!("{key}: ") });
-        Error::new(match place {
+        let message = match place {
             Place::Nowhere => format!("{file}: {key}{message}"),
             Place::CommandLine => format!("{file}, from the command line: {key}{message}"),
             Place::Offset(offset) => {
@@ -184,8 +203,10 @@ impl Source {
                 let line = self.text.lines().nth(number - 1).unwrap_or("").trim();
                 let shown: String = line.chars().take(160).collect();
                 let more = if shown.len() < line.len() { "…" } else { "" };
+                at_line = Some(number);
                 format!("{file}:{number}: {key}{message}\n  line {number}: {shown}{more}")
             }
-        })
+        };
+        Error::new(message).about(path, at_line)
     }
 }

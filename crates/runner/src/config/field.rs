@@ -5,21 +5,10 @@ use std::fmt::Display;
 use fluidgps_engine::Invalid;
 
 use super::document::{Meaning, Node, Source, Value};
-use super::limits;
 use crate::error::{Error, Result};
+use crate::limits;
+use crate::text::suggestion;
 use crate::units::{Dimension, parse_quantity};
-
-/// The `known` word that `word` is most likely a typo of, or else a list of them.
-pub(crate) fn suggestion<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
-    let (word, known): (String, Vec<_>) =
-        (word.to_lowercase().chars().take(200).collect(), known.into_iter().collect());
-    let likeness = |other: &str| strsim::jaro_winkler(&word, &other.to_lowercase());
-    match known.iter().map(|other| (likeness(other), other)).max_by(|a, b| a.0.total_cmp(&b.0)) {
-        Some((likeness, nearest)) if likeness > 0.75 => format!("did you mean `{nearest}`?"),
-        Some(_) => format!("use one of: {}", known[..known.len().min(24)].join(", ")),
-        None => "there is none to choose from".to_owned(),
-    }
-}
 
 /// A value, with the keys that lead to it.
 #[derive(Clone)]

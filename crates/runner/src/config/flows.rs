@@ -1,20 +1,24 @@
 //! `[[flow]]` and `[[class]]`.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
-use fluidgps_engine::{Envelope, Share};
+use fluidgps_engine::Envelope;
 use fluidgps_traffic::Model;
 
-use super::field::{Field, suggestion};
+use super::curves;
+use super::field::Field;
+use super::links::Links;
 use super::names::{self, Names};
 use super::process::{self, Context, Kind, Role};
-use super::{curves, limits};
 use crate::error::Result;
+use crate::limits;
 use crate::scenario::{Class, Curve, Flow, greedy_from};
-use crate::units::Dimension::{Data, Number, Time};
+use crate::text::suggestion;
+use crate::units::Dimension::{Data, Time};
 
-const FLOW_KEYS: [&str; 11] = [
+const FLOW_KEYS: [&str; 12] = [
     "name",
+    "path",
     "count",
     "weight",
     "parent",
@@ -27,30 +31,28 @@ const FLOW_KEYS: [&str; 11] = [
     "backlog_target",
 ];
 
-pub(super) fn read(root: &Field, context: &Context) -> Result<(Vec<Class>, Vec<Flow>)> {
+pub(super) fn read(root: &Field, links: &Links, context: &Context) -> Result<(Vec<Class>, Vec<Flow>)> {
     let mut taken = HashSet::new();
     let class_fields = named(root, "class", &["name", "weight", "parent"], limits::CLASSES, &mut taken)?;
     let flow_fields = named(root, "flow", &FLOW_KEYS, limits::FLOWS, &mut taken)?;
     if flow_fields.is_empty() {
         return Err(root.error("has no flow; add a [[flow]] with a name"));
     }
-    if let Some((_, class)) = class_fields.first().filter(|_| context.in_packets) {
-        return Err(class.error("wfq and wf2q take no classes; remove them, or use the scheduler gps"));
-    }
     let class_fields = parents_first(&class_fields)?;
     let index: ClassIndex = class_fields.iter().enumerate().map(|(index, class)| (class.0, index)).collect();
-    let classes =
-        class_fields.iter().map(|(name, field)| Ok(Class { name: (*name).to_owned(), share: share(field, &index)? }));
-    let classes: Vec<Class> = classes.collect::<Result<_>>()?;
 
     let (mut flows, mut members, mut pieces) = (Vec::new(), 0, 0);
     for (name, field) in &flow_fields {
-        let flow = read_flow(name, field, &index, context)?;
+        let flow = read_flow(name, field, &index, links, context)?;
         let claimed = flow.claim.as_ref().map_or(0, |claim| claim.pieces().len());
-        members += flow.count;
+        members += flow.count * flow.path.len();
         pieces += flow.count * (claimed + flow.given_envelope().map_or(0, |envelope| envelope.pieces().len()));
         if members > limits::FLOWS || (pieces > limits::ALL_PIECES && context.draws_paths) {
-            let limits = format!("{} flows, or of {} pieces in all their curves", limits::FLOWS, limits::ALL_PIECES);
+            let limits = format!(
+                "{} flows, each counted at all its links, or of {} pieces in all their curves",
+                limits::FLOWS,
+                limits::ALL_PIECES
+            );
             return Err(field.error(format!("takes the config over the limit of {limits}; lower a count")));
         }
         flows.push(flow);
@@ -64,12 +66,31 @@ pub(super) fn read(root: &Field, context: &Context) -> Result<(Vec<Class>, Vec<F
             );
         }
     }
-    let shares = flows.iter().map(|flow| flow.share).chain(classes.iter().map(|class| class.share));
-    let parents: HashSet<usize> = shares.filter_map(Share::parent).collect();
-    if let Some((name, field)) = (0..classes.len()).find(|class| !parents.contains(class)).map(|k| &class_fields[k]) {
-        return Err(field.error(format!("this class is empty; give a flow parent = {name:?}, or remove it")));
+    Ok((read_classes(&class_fields, &index, &flows, links)?, flows))
+}
+
+/// A class is at every link that one of its flows crosses.
+fn read_classes(fields: &[Named], index: &ClassIndex, flows: &[Flow], links: &Links) -> Result<Vec<Class>> {
+    let mut crossed = vec![BTreeSet::<usize>::new(); fields.len()];
+    let mut has_child = vec![false; fields.len()];
+    for (class, flow) in flows.iter().filter_map(|flow| Some((flow.parent?, flow))) {
+        crossed[class].extend(&flow.path);
+        has_child[class] = true;
     }
-    Ok((classes, flows))
+    let mut classes = Vec::new();
+    for (class, (name, field)) in fields.iter().enumerate().rev() {
+        if !has_child[class] {
+            return Err(field.error(format!("this class is empty; give a flow parent = {name:?}, or remove it")));
+        }
+        let (parent, own) = (parent(field, index)?, Vec::from_iter(std::mem::take(&mut crossed[class])));
+        classes.push(Class { name: (*name).to_owned(), weight: links.weight(field, &own)?, parent });
+        if let Some(parent) = parent {
+            crossed[parent].extend(own);
+            has_child[parent] = true;
+        }
+    }
+    classes.reverse();
+    Ok(classes)
 }
 
 type Named<'a> = (&'a str, Field<'a>);
@@ -108,15 +129,6 @@ fn parent(field: &Field, classes: &ClassIndex) -> Result<Option<usize>> {
     })
 }
 
-fn share(field: &Field, classes: &ClassIndex) -> Result<Share> {
-    let weight_field = field.require("weight")?;
-    let weight = weight_field.positive(Number)?;
-    if !limits::WEIGHT.contains(&weight) {
-        return Err(weight_field.error("must be within the limits of 1e-12 and 1e12; only the weights' ratios matter"));
-    }
-    Ok(parent(field, classes)?.map_or(Share::of_link(weight), |class| Share::of_class(class, weight)))
-}
-
 fn parents_first<'a>(classes: &[Named<'a>]) -> Result<Vec<Named<'a>>> {
     let index: ClassIndex = classes.iter().enumerate().map(|(index, class)| (class.0, index)).collect();
     let parents: Vec<_> = classes.iter().map(|class| parent(&class.1, &index)).collect::<Result<_>>()?;
@@ -139,7 +151,14 @@ fn parents_first<'a>(classes: &[Named<'a>]) -> Result<Vec<Named<'a>>> {
     Ok(order.into_iter().map(|(_, class)| classes[class].clone()).collect())
 }
 
-fn read_flow(name: &str, field: &Field, classes: &ClassIndex, context: &Context) -> Result<Flow> {
+fn read_flow(name: &str, field: &Field, classes: &ClassIndex, links: &Links, context: &Context) -> Result<Flow> {
+    let (path, parent) = (links.path(field)?, parent(field, classes)?);
+    let packet_link = path.iter().map(|&link| &links.links[link]).find(|link| link.scheduler.is_some());
+    if let Some(link) = packet_link.filter(|_| parent.is_some()) {
+        let reason = format!("wfq and wf2q take no classes, and the link {:?} is one of them", link.name);
+        return Err(field.require("parent")?.error(format!("{reason}; remove `parent`, or use the scheduler gps")));
+    }
+    let context = &Context { in_packets: packet_link.is_some(), ..*context };
     let count = field.optional("count", |count| count.whole(0, limits::FLOWS as u64))?;
     let read_envelope = |field: &Field| curves::envelope(field, context.horizon);
     let envelope = field.optional("envelope", |field| curves::given_or_fitted(field, read_envelope))?;
@@ -148,11 +167,14 @@ fn read_flow(name: &str, field: &Field, classes: &ClassIndex, context: &Context)
         name: name.to_owned(),
         count: count.unwrap_or(1) as usize,
         numbered: count.is_some(),
-        share: share(field, classes)?,
+        weight: links.weight(field, &path)?,
         source: source(field, envelope.as_ref(), packet_size, context)?,
         claim: field.optional("claim", curves::service_curve)?,
         delay_target: field.optional("delay_target", |target| target.positive(Time))?,
         backlog_target: field.optional("backlog_target", |target| target.positive(Data))?,
+        start: 0.0,
+        path,
+        parent,
         envelope,
         packet_size,
     })

@@ -4,7 +4,7 @@ mod curves;
 mod document;
 mod field;
 mod flows;
-pub(crate) mod limits;
+mod links;
 mod names;
 mod path;
 mod process;
@@ -18,39 +18,28 @@ use std::path::Path;
 
 use serde_json::Value as Json;
 
-pub(crate) use field::suggestion;
-pub(crate) use sweep::Swept;
-pub(crate) use traces::{Remark, read_trace_from_flags};
+pub(crate) use reader::{Purpose, WorstCaseOf};
+pub(crate) use traces::read_trace_from_flags;
 
-use crate::error::{Error, Result};
-use crate::scenario::Scenario;
+use crate::error::{Error, Remark, Result};
+use crate::scenario::{Scenario, Swept};
 use document::{Node, Place, Source};
 use field::Field;
 use sweep::Sweep;
 use traces::Traces;
 
-/// What a config is read for, which decides what it must have.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Purpose {
-    Run,
-    /// Needs a horizon and sources only for a fitted curve.
-    Bounds,
-    /// As for bounds, and the link may be left out.
-    LinkRate,
-}
-
 /// A config with all its points.
-pub(crate) struct Study {
+pub(crate) struct Config {
     source: Source,
     root: Node,
     sweep: Sweep,
-    purpose: Purpose,
     traces: Traces,
 }
 
 /// One point, read.
 pub(crate) struct Reading {
     pub(crate) scenario: Scenario,
+    pub(crate) worst_case: Option<WorstCaseOf>,
     pub(crate) swept: Vec<Swept>,
     root: Node,
 }
@@ -67,35 +56,50 @@ impl Reading {
     }
 }
 
-impl Study {
-    /// Reads the file at `path`. Each of the `settings` is `PATH=VALUE`, and wins over file and sweep.
-    pub(crate) fn open(path: &Path, settings: &[String], purpose: Purpose) -> Result<Self> {
-        Self::new(Source::read(path)?, settings, purpose)
+impl Config {
+    pub(crate) fn open(path: &Path) -> Result<Self> {
+        let source = Source::read(path)?;
+        Self::new(source.parse()?, source)
     }
 
-    /// As [`Self::open`], for a `text` that is not in its file yet.
-    pub(crate) fn from_text(path: &Path, text: String) -> Result<Self> {
-        Self::new(Source::new(path, text), &[], Purpose::Run)
+    /// For a `text` that is in no file. Errors name `path`, and traces are relative to it.
+    pub(crate) fn from_text(path: &Path, text: &str) -> Result<Self> {
+        let source = Source::new(path, text.replace("\r\n", "\n"));
+        Self::new(source.parse()?, source)
     }
 
-    fn new(source: Source, settings: &[String], purpose: Purpose) -> Result<Self> {
-        let (mut root, mut sweep) = (source.parse()?, Sweep::default());
+    pub(crate) fn from_json(path: &Path, json: Json) -> Result<Self> {
+        Self::new(Node::from_json(json, Place::Nowhere), Source::new(path, String::new()))
+    }
+
+    fn new(mut root: Node, source: Source) -> Result<Self> {
+        let mut sweep = Sweep::default();
         if let Some(table) = root.remove("sweep") {
             sweep.add("", table, &source)?;
         }
-        for setting in settings {
-            let refuse = |key: &str, reason: &str| source.error(Place::CommandLine, key, reason);
-            let parts = path::split_setting(&root, setting).filter(|(path, _)| !path.trim().is_empty());
-            let (path, value) = parts.ok_or_else(|| refuse(setting, "write --set PATH=VALUE, as in --set seed=2"))?;
-            let (path, value) = (path.trim(), Node::parse_value(value, Place::CommandLine));
-            let swept = path.strip_prefix("sweep.").map(|swept| swept.trim_matches('"'));
-            sweep.axes.retain(|axis| axis.0 != swept.unwrap_or(path));
-            match swept {
-                Some(swept) => sweep.add(swept, value, &source)?,
-                None => *path::locate(&mut root, path, value.place).map_err(|why| refuse(path, &why))? = value.clone(),
-            }
+        Ok(Self { source, root, sweep, traces: Traces::default() })
+    }
+
+    /// Applies `PATH=VALUE`, which wins over the file and its sweep.
+    pub(crate) fn apply(&mut self, setting: &str) -> Result<()> {
+        let parts = path::split_setting(&self.root, setting).filter(|(path, _)| !path.trim().is_empty());
+        let (path, value) = parts.ok_or_else(|| {
+            self.source.error(Place::CommandLine, setting, "write --set PATH=VALUE, as in --set seed=2")
+        })?;
+        self.set_node(path.trim(), Node::parse_value(value, Place::CommandLine))
+    }
+
+    pub(crate) fn set(&mut self, path: &str, value: Json) -> Result<()> {
+        self.set_node(path, Node::from_json(value, Place::Nowhere))
+    }
+
+    fn set_node(&mut self, path: &str, value: Node) -> Result<()> {
+        let swept = path.strip_prefix("sweep.").map(|swept| swept.trim_matches('"'));
+        self.sweep.axes.retain(|axis| axis.0 != swept.unwrap_or(path));
+        match swept {
+            Some(swept) => self.sweep.add(swept, value, &self.source),
+            None => path::set(&mut self.root, path, &value).map_err(|why| self.source.error(value.place, path, why)),
         }
-        Ok(Self { source, root, sweep, purpose, traces: Traces::default() })
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -121,34 +125,46 @@ impl Study {
         self.traces.inputs()
     }
 
+    /// Keeps a `remark` for [`Self::remarks`].
+    pub(crate) fn remark(&self, remark: Remark) {
+        self.traces.remark(remark);
+    }
+
     /// What reading has found worth saying since the last call. Nothing is said twice.
     pub(crate) fn remarks(&self) -> Vec<Remark> {
         self.traces.take_remarks()
     }
 
-    pub(crate) fn read(&self, point: usize) -> Result<Reading> {
-        self.read_point(point).map_err(|error| self.at_point(point, error))
+    pub(crate) fn read(&self, point: usize, purpose: Purpose) -> Result<Reading> {
+        self.read_point(point, purpose).map_err(|error| self.at_point(point, error))
     }
 
     /// Adds the point to an error, if there is more than one.
     pub(crate) fn at_point(&self, point: usize, error: Error) -> Error {
-        if self.points() > 1 { Error::new(format!("{error}\n  at point {point} of the sweep")) } else { error }
+        if self.points() > 1 { error.followed_by(format!("\n  at point {point} of the sweep")) } else { error }
     }
 
-    fn read_point(&self, point: usize) -> Result<Reading> {
+    /// An error that a later layer has found in the value at `path`.
+    pub(crate) fn error(&self, point: usize, path: &str, message: impl std::fmt::Display) -> Error {
+        let place =
+            path::locate(&mut self.root.clone(), path, Place::Nowhere).map_or(Place::Nowhere, |node| node.place);
+        self.at_point(point, self.source.error(place, path, message))
+    }
+
+    fn read_point(&self, point: usize, purpose: Purpose) -> Result<Reading> {
         let mut root = self.root.clone();
-        let refuse =
-            |path: &str, value: &Node, why: String| self.source.error(value.place, &format!("sweep.{path}"), why);
         for (path, value) in self.sweep.at(point) {
-            *path::locate(&mut root, path, value.place).map_err(|why| refuse(path, value, why))? = value.clone();
+            path::set(&mut root, path, value)
+                .map_err(|why| self.source.error(value.place, &format!("sweep.{path}"), why))?;
         }
         path::fill_defaults(&mut root);
         let field = Field { node: &root, path: String::new(), source: &self.source };
-        let scenario = reader::read(&field, self.purpose, &self.traces)?;
+        let (scenario, worst_case) = reader::read(&field, purpose, &self.traces)?;
         // A later path may have changed what an earlier one leads through, such as a name.
         let swept = self.sweep.at(point).map(|(path, value)| {
-            path::locate(&mut root, path, value.place).map_or_else(|_| Swept::of(value), |node| Swept::of(node))
+            let first = path::expand(&root, path).swap_remove(0);
+            path::locate(&mut root, &first, value.place).map_or_else(|_| sweep::swept(value), |node| sweep::swept(node))
         });
-        Ok(Reading { scenario, swept: swept.collect(), root })
+        Ok(Reading { scenario, worst_case, swept: swept.collect(), root })
     }
 }

@@ -2,11 +2,12 @@
 
 use std::collections::HashMap;
 
-use super::field::{Field, suggestion};
-use super::limits;
+use super::field::Field;
 use crate::error::Result;
+use crate::limits;
 use crate::scenario::{Flow, Member};
-use crate::terminal::is_printable;
+use crate::text::is_printable;
+use crate::text::suggestion;
 
 pub(super) fn name<'a>(field: &Field<'a>) -> Result<&'a str> {
     let name = field.text()?;

@@ -1,7 +1,8 @@
 //! Paths into a config, such as `flow.video.source.rate`, for `--set`, `[sweep]` and the defaults.
 
 use super::document::{Node, Place, Value};
-use super::field::suggestion;
+use super::links;
+use crate::text::suggestion;
 
 /// What a config means where it is silent. They are filled in, so that the manifest shows them.
 const DEFAULTS: [(&str, &[(&str, &str)]); 6] = [
@@ -23,9 +24,9 @@ const DEFAULTS: [(&str, &[(&str, &str)]); 6] = [
 ];
 
 /// The lists whose entries go by name.
-const NAMED: [&str; 2] = ["flow", "class"];
+const NAMED: [&str; 3] = ["flow", "class", "link"];
 /// The tables whose keys are names, and so may hold dots.
-const KEYED_BY_NAME: [&str; 2] = ["requests", "where"];
+const KEYED_BY_NAME: [&str; 3] = ["requests", "where", "weight"];
 
 /// No config has anything this deep.
 const DEEPEST: usize = 16;
@@ -66,6 +67,20 @@ pub(super) fn locate<'a>(root: &'a mut Node, path: &str, place: Place) -> Result
         let (mut key, mut after) = first_key(rest);
         if !matches!(node.value, Value::List(_) | Value::Table(_)) && ["capacity", "source"].contains(&parent) {
             spell_out_process(node);
+        }
+        if parent == "link" && names(node).count() == 1 {
+            // The only link need not be named in a path, and stays a table.
+            let name = names(node).find(|name| !name.is_empty()).unwrap_or(links::DEFAULT_NAME);
+            if let Some(inner) = after_name(rest, name)
+                .and_then(|inner| inner.strip_prefix('.'))
+                .filter(|inner| links::KEYS.contains(&first_key(inner).0))
+            {
+                (rest, (key, after)) = (inner, first_key(inner));
+            }
+            parent = "the link";
+        }
+        if key == "weight" && !after.is_empty() {
+            spell_out_weight(node, place);
         }
         if node.get("name").is_some() && NAMED.contains(&parent) {
             *node = Node::new(Value::List(vec![node.clone()]), node.place);
@@ -153,6 +168,37 @@ pub(super) fn split_setting<'a>(root: &Node, setting: &'a str) -> Option<(&'a st
             Some(end) => from = end,
             None => return Some((&setting[..sign], &setting[sign + 1..])),
         }
+    }
+}
+
+/// The paths that `path` stands for: itself, or one for each entry if it has a `*` in place of a name.
+pub(super) fn expand(root: &Node, path: &str) -> Vec<String> {
+    let starred = NAMED.iter().find_map(|section| Some((section, path.strip_prefix(section)?.strip_prefix(".*.")?)));
+    let Some((section, rest)) = starred else { return vec![path.to_owned()] };
+    match root.get(section).map(|list| names(list).collect::<Vec<_>>()).unwrap_or_default() {
+        names if names.contains(&"*") => vec![path.to_owned()],
+        names if names.len() > 1 || *section != "link" && names.len() == 1 => {
+            names.iter().map(|name| format!("{section}.\"{name}\".{rest}")).collect()
+        }
+        _ => vec![format!("{section}.{rest}")],
+    }
+}
+
+/// Puts `value` wherever `path` leads.
+pub(super) fn set(root: &mut Node, path: &str, value: &Node) -> Result<(), String> {
+    expand(root, path).iter().try_for_each(|path| locate(root, path, value.place).map(|node| *node = value.clone()))
+}
+
+/// Turns a flow's one weight into a table with that weight for each link of its path.
+fn spell_out_weight(flow: &mut Node, place: Place) {
+    let weight = flow.get("weight").cloned().unwrap_or(Node::new(Value::Integer(1), place));
+    let links = flow
+        .get("path")
+        .map(|path| if let Value::List(links) = &path.value { links.clone() } else { vec![path.clone()] });
+    if let Some(links) = links.filter(|_| !matches!(weight.value, Value::Table(_))) {
+        let entries = links.iter().filter_map(|link| Some((link.as_text()?.to_owned(), weight.clone())));
+        let table = Node::new(Value::Table(entries.collect()), place);
+        _ = locate(flow, "weight", place).map(|node| *node = table);
     }
 }
 

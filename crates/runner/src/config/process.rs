@@ -4,9 +4,9 @@ use fluidgps_engine::{Envelope, ServiceCurve};
 use fluidgps_traffic::{Distribution, Model, smooth};
 
 use super::field::Field;
-use super::limits;
-use super::traces::{self, Traces};
-use crate::error::Result;
+use super::traces::{self, Format, Traces};
+use crate::error::{Remark, Result};
+use crate::limits;
 use crate::scenario::greedy_from;
 use crate::units::Dimension::{self, Data, Number, Rate, Time};
 
@@ -17,7 +17,7 @@ pub(super) struct Context<'a> {
     pub(super) traces: &'a Traces,
     /// If not, a trace's file is left alone.
     pub(super) draws_paths: bool,
-    /// Whether the scheduler takes only packets.
+    /// Whether a link of the flow takes only packets.
     pub(super) in_packets: bool,
 }
 
@@ -25,7 +25,8 @@ pub(super) struct Context<'a> {
 #[derive(Clone, Copy)]
 pub(super) enum Role<'a> {
     Source(Option<&'a Envelope>),
-    Capacity(Option<&'a ServiceCurve>),
+    /// With the line rate, which is infinite if none is given.
+    Capacity(Option<&'a ServiceCurve>, f64),
 }
 
 /// What the rest of a config needs to know of a process.
@@ -43,7 +44,7 @@ pub(super) enum Kind {
 const KINDS: [(&str, &[&str]); 13] = [
     ("constant", &["rate"]),
     ("greedy", &[]),
-    ("lazy", &[]),
+    ("lazy", &["from"]),
     ("saturated", &[]),
     ("adversary", &[]),
     ("piecewise", &["points", "repeat", "period", "random_offset"]),
@@ -81,7 +82,7 @@ pub(super) fn read(field: &Field, role: Role, context: &Context) -> Result<(Mode
         }
         "saturated" if matches!(role, Role::Source(_)) => (Model::saturated(), Kind::Saturated(start)),
         "saturated" | "greedy" | "lazy" | "adversary" => (from_curve(field, name, role)?, Kind::Compliant),
-        "trace" => (traces::model(field, role, start, context)?, Kind::Other),
+        "trace" => (trace(field, role, start, context)?, Kind::Other),
         _ => (generated(field, name)?, Kind::Other),
     };
     ensure_advances(field, &model, context)?;
@@ -101,12 +102,14 @@ pub(super) fn ensure_advances(field: &Field, model: &Model, context: &Context) -
 fn from_curve(field: &Field, kind: &str, role: Role) -> Result<Model> {
     let reason = match (kind, role) {
         ("adversary", Role::Source(Some(envelope))) => return Ok(Model::adversary_source(envelope)),
-        ("lazy", Role::Capacity(Some(curve))) => return Ok(Model::lazy(curve)),
-        ("adversary", Role::Capacity(Some(curve))) => return Ok(Model::adversary_link(curve)),
+        ("lazy", Role::Capacity(Some(curve), _)) => {
+            return field.accept(Model::lazy_from(field.amount_or_zero("from", Time)?, curve));
+        }
+        ("adversary", Role::Capacity(Some(curve), top)) => return Ok(Model::adversary_link_within(curve, top)),
         ("lazy", Role::Source(_)) => "is for a link; a source that follows its envelope is `greedy`",
-        ("greedy" | "saturated", Role::Capacity(_)) => "is for a source; a link that follows its curve is `lazy`",
+        ("greedy" | "saturated", Role::Capacity(..)) => "is for a source; a link that follows its curve is `lazy`",
         (_, Role::Source(_)) => "follows the flow's envelope; give the flow an `envelope` in numbers",
-        (_, Role::Capacity(_)) => "follows the link's curve; give the link a `service_curve` in numbers",
+        (_, Role::Capacity(..)) => "follows the link's curve; give the link a `service_curve` in numbers",
     };
     Err(field.error(format!("`{kind}` {reason}")))
 }
@@ -158,8 +161,30 @@ fn listed(field: &Field, kind: &str) -> Result<Model> {
     repeated(field, model, end, false).map(|(model, _)| model)
 }
 
+fn trace(table: &Field, role: Role, start: f64, context: &Context) -> Result<Model> {
+    let (file, format) = (table.require("file")?, traces::format(table)?);
+    if !context.draws_paths {
+        return Ok(Model::constant(0.0)?);
+    }
+    let trace = context.traces.load(&file, &format)?;
+    let (model, repeats) = repeated(table, trace.model, trace.period, format == Format::Mahimahi)?;
+    if let Some(horizon) = context.horizon.filter(|horizon| !repeats && start + trace.period < 0.9 * horizon) {
+        let after = match (format, role) {
+            (Format::Rates(_), _) => "its last rate holds",
+            (_, Role::Source(_)) => "nothing arrives",
+            (_, Role::Capacity(..)) => "nothing is served",
+        };
+        let [end, horizon] = [start + trace.duration, horizon].map(|time| Dimension::Time.show(time));
+        context.traces.remark(Remark::Warning(format!(
+            "{}: ends at {end}, well before the horizon of {horizon}, and then {after}. Check time_unit, or set repeat = true",
+            file.text()?
+        )));
+    }
+    Ok(model)
+}
+
 /// Applies `repeat`, `period` and `random_offset`, and tells whether the list now repeats.
-pub(super) fn repeated(field: &Field, model: Model, own_period: f64, always: bool) -> Result<(Model, bool)> {
+fn repeated(field: &Field, model: Model, own_period: f64, always: bool) -> Result<(Model, bool)> {
     let (repeat, period) = (field.optional("repeat", Field::flag)?, field.optional("period", |p| p.positive(Time))?);
     let random_offset = field.optional("random_offset", Field::flag)?.unwrap_or(false);
     if repeat.unwrap_or(always || period.is_some()) {

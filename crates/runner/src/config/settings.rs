@@ -6,11 +6,11 @@ use fluidgps_engine::fairness::{Request, check_feasible};
 use fluidgps_engine::{Envelope, Wide};
 
 use super::field::Field;
-use super::limits;
 use super::names::Names;
-use super::traces::{Remark, Traces};
-use crate::error::Result;
-use crate::scenario::{Member, Output, Scenario, Statistics};
+use super::traces::Traces;
+use crate::error::{Remark, Result};
+use crate::limits;
+use crate::scenario::{Member, Output, Scenario, StatisticsSettings};
 use crate::units::Dimension::{Data, Number, Rate, Time};
 
 pub(super) fn output(table: &Field, names: &Names, traces: &Traces) -> Result<Output> {
@@ -50,7 +50,7 @@ fn shown(list: &Field, names: &Names, traces: &Traces) -> Result<Vec<Member>> {
     Ok(shown)
 }
 
-pub(super) fn statistics(table: &Field, horizon: Option<f64>) -> Result<Statistics> {
+pub(super) fn statistics(table: &Field, horizon: Option<f64>) -> Result<StatisticsSettings> {
     table.allow(&["warmup", "backlog_levels", "delay_levels", "delay_quantiles"])?;
     let field = table.require("warmup")?;
     let warmup = field.amount(Time)?;
@@ -61,12 +61,12 @@ pub(super) fn statistics(table: &Field, horizon: Option<f64>) -> Result<Statisti
         let mut values = table.optional(key, |list| list.list(limits::LEVELS, read))?.unwrap_or_default();
         values.sort_by(f64::total_cmp);
         values.dedup();
-        Ok::<_, crate::Error>(values)
+        Ok::<_, crate::error::Error>(values)
     };
     let probability = |field: &Field| {
         Some(field.positive(Number)?).filter(|&p| p < 1.0).ok_or_else(|| field.error("must be below 1, such as 0.99"))
     };
-    Ok(Statistics {
+    Ok(StatisticsSettings {
         warmup: if horizon.is_some() { warmup } else { 0.0 },
         backlog_levels: ascending("backlog_levels", &|level| level.amount(Data))?,
         delay_levels: ascending("delay_levels", &|level| level.amount(Time))?,
@@ -77,7 +77,10 @@ pub(super) fn statistics(table: &Field, horizon: Option<f64>) -> Result<Statisti
 /// The flows of a feasible subset, each with one member's request as a share of the link's rate.
 pub(super) fn subset(table: &Field, scenario: &Scenario, names: &Names) -> Result<Vec<(usize, f64)>> {
     table.allow(&["flows", "requests"])?;
-    if scenario.link.scheduler.is_some() {
+    if scenario.is_network() {
+        return Err(table.error("Theorem 2 is about one link with no delay after it; remove [subset], or study that link in a config of its own"));
+    }
+    if scenario.has_packet_link() {
         return Err(table.error("Theorem 2 is about fluid GPS; remove [subset], or use the scheduler gps"));
     }
     let mut requests: Vec<(usize, f64, Field)> = Vec::new();
@@ -99,15 +102,15 @@ pub(super) fn subset(table: &Field, scenario: &Scenario, names: &Names) -> Resul
     if requests.is_empty() {
         return Err(table.error("names no flow; add flows = [\"video\"], or requests = { video = \"2 Mbps\" }"));
     }
-    if let Some((_, _, field)) = requests.iter().find(|request| scenario.flows[request.0].share.parent().is_some()) {
+    if let Some((_, _, field)) = requests.iter().find(|request| scenario.flows[request.0].parent.is_some()) {
         return Err(field.error("is inside a class, and Theorem 2 is about the link's own flows; leave it out"));
     }
     if let Some((_, _, field)) = requests.iter().find(|request| scenario.flows[request.0].is_saturated()) {
         return Err(field.error("is saturated, so it has no backlog to bound; leave it out"));
     }
     requests.retain(|request| scenario.flows[request.0].count > 0);
-    let link_rate = scenario.link.curve.given().map(|curve| curve.long_run_rate());
-    let link_rate = link_rate.or(scenario.link.capacity.mean_rate(scenario.horizon)).filter(|&rate| rate > 0.0);
+    let link_rate = scenario.links[0].curve.given().map(|curve| curve.long_run_rate());
+    let link_rate = link_rate.or(scenario.links[0].capacity.mean_rate(scenario.horizon)).filter(|&rate| rate > 0.0);
     let link_rate = link_rate.ok_or_else(|| table.error("needs a link with a long-run rate above 0 to share out"))?;
     ensure_feasible(scenario, &requests, &inside, link_rate)?;
     Ok(requests.into_iter().map(|(flow, rate, _)| (flow, rate / link_rate)).collect())
@@ -120,13 +123,12 @@ fn ensure_feasible(
     link_rate: f64,
 ) -> Result<()> {
     let outside = scenario.flows.iter().enumerate().filter(|(index, _)| !inside.contains(index));
-    let others =
-        outside.map(|(_, flow)| (flow.share, flow.count)).chain(scenario.classes.iter().map(|class| (class.share, 1)));
-    let weights =
-        others.filter(|(share, _)| share.parent().is_none()).map(|(share, count)| count as f64 * share.weight());
+    let classes = scenario.classes.iter().map(|class| (class.parent, class.weight.at(0)));
+    let others = outside.map(|(_, flow)| (flow.parent, flow.count as f64 * flow.weight.at(0))).chain(classes);
+    let weights = others.filter(|(parent, _)| parent.is_none()).map(|(_, weight)| weight);
     let together = |&(flow, rate, _): &(usize, f64, Field)| {
-        let (count, share) = (scenario.flows[flow].count as f64, scenario.flows[flow].share);
-        Request { amount: count * rate, weight: count * share.weight() }
+        let (count, weight) = (scenario.flows[flow].count as f64, scenario.flows[flow].weight.at(0));
+        Request { amount: count * rate, weight: count * weight }
     };
     let asked: Vec<Request> = requests.iter().map(together).collect();
     check_feasible(&asked, weights.sum::<Wide>().value(), link_rate).map_err(|infeasible| {

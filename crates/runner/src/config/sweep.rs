@@ -1,40 +1,22 @@
 //! `[sweep]`: every combination of its values is a point.
 
-use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
 use super::document::{Meaning, Node, Source, Value};
-use super::limits;
 use crate::error::Result;
+use crate::limits;
+use crate::scenario::Swept;
 use crate::units::Dimension;
 
-/// The value that a swept key has at one point.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Swept {
-    Quantity(f64, Dimension),
-    Text(String),
-}
-
-impl Swept {
-    /// Of a value that has been read.
-    pub(super) fn of(node: &Node) -> Self {
-        match (node.meaning.get(), node.resolved(false)) {
-            (Some(&Meaning::Quantity(number, dimension)), _) => Self::Quantity(number, dimension),
-            (_, Json::String(text)) => Self::Text(text),
-            (_, json) => match json.as_f64().filter(|number| number.abs() < 2_f64.powi(53)) {
-                Some(number) => Self::Quantity(number, Dimension::Number),
-                None => Self::Text(json.to_string()),
-            },
-        }
-    }
-}
-
-impl std::fmt::Display for Swept {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Self::Quantity(number, dimension) => f.write_str(&dimension.show_to(*number, 8)),
-            Self::Text(text) => f.write_str(text),
-        }
+/// The value that a swept key has, once it has been read.
+pub(super) fn swept(node: &Node) -> Swept {
+    match (node.meaning.get(), node.resolved(false)) {
+        (Some(&Meaning::Quantity(number, dimension)), _) => Swept::Quantity(number, dimension),
+        (_, Json::String(text)) => Swept::Text(text),
+        (_, json) => match json.as_f64().filter(|number| number.abs() < 2_f64.powi(53)) {
+            Some(number) => Swept::Quantity(number, Dimension::Number),
+            None => Swept::Text(json.to_string()),
+        },
     }
 }
 

@@ -6,16 +6,15 @@ use std::io::{self, BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use fluidgps_traffic::Decimal;
 use fluidgps_traffic::trace::{Capture, Column, Endpoint, Filter, Layout, Trace, TraceError};
-use fluidgps_traffic::{Decimal, Model};
 use serde_json::Value as Json;
 use sha2::{Digest, Sha256};
 
 use super::document::{Meaning, Node, Place, Source, Value};
 use super::field::Field;
-use super::process::{Context, Role, repeated};
-use crate::error::Result;
-use crate::results::hex;
+use crate::error::{Remark, Result};
+use crate::text::hex;
 use crate::units::{Dimension, counted, parse_unit};
 
 const COMMON: [&str; 7] = ["kind", "start", "file", "format", "repeat", "period", "random_offset"];
@@ -69,17 +68,8 @@ pub(super) fn keys() -> Vec<&'static str> {
     keys
 }
 
-/// Something for the user to know about the input.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) enum Remark {
-    Note(String),
-    Warning(String),
-    /// Where files have gone. It is told even to those who want no notes.
-    Moved(String),
-}
-
-#[derive(Clone, PartialEq, Eq, Hash)]
-enum Format {
+pub(super) enum Format {
     Packets(Layout),
     Rates(Layout),
     Mahimahi,
@@ -118,7 +108,7 @@ impl Traces {
     }
 
     /// The trace that `file` names. Its path is relative to the config.
-    fn load(&self, file: &Field, format: &Format) -> Result<Trace> {
+    pub(super) fn load(&self, file: &Field, format: &Format) -> Result<Trace> {
         let name = file.text()?;
         let path = file.source.path.parent().unwrap_or(Path::new("")).join(name);
         let refuse = |reason: &dyn std::fmt::Display| file.error(format!("{}: {reason}", path.display()));
@@ -182,28 +172,6 @@ fn hash_of(path: &Path) -> io::Result<String> {
     Ok(format!("sha256:{}", hex(&hasher.finalize())))
 }
 
-pub(super) fn model(table: &Field, role: Role, start: f64, context: &Context) -> Result<Model> {
-    let (file, format) = (table.require("file")?, format(table)?);
-    if !context.draws_paths {
-        return Ok(Model::constant(0.0)?);
-    }
-    let trace = context.traces.load(&file, &format)?;
-    let (model, repeats) = repeated(table, trace.model, trace.period, format == Format::Mahimahi)?;
-    if let Some(horizon) = context.horizon.filter(|horizon| !repeats && start + trace.period < 0.9 * horizon) {
-        let after = match (format, role) {
-            (Format::Rates(_), _) => "its last rate holds",
-            (_, Role::Source(_)) => "nothing arrives",
-            (_, Role::Capacity(_)) => "nothing is served",
-        };
-        let [end, horizon] = [start + trace.duration, horizon].map(|time| Dimension::Time.show(time));
-        context.traces.remark(Remark::Warning(format!(
-            "{}: ends at {end}, well before the horizon of {horizon}, and then {after}. Check time_unit, or set repeat = true",
-            file.text()?
-        )));
-    }
-    Ok(model)
-}
-
 /// Reads a trace as a config would that had these keys, `file` among them.
 pub(crate) fn read_trace_from_flags(keys: &[(&str, &str)]) -> Result<(Trace, Vec<Remark>)> {
     let node = |key: &str, text: &str| match key {
@@ -221,7 +189,7 @@ pub(crate) fn read_trace_from_flags(keys: &[(&str, &str)]) -> Result<(Trace, Vec
     Ok((traces.load(&table.require("file")?, &format(&table)?)?, traces.take_remarks()))
 }
 
-fn format(table: &Field) -> Result<Format> {
+pub(super) fn format(table: &Field) -> Result<Format> {
     let missing = || table.error("the key `format` is missing; add one of: packets, rates, mahimahi, pcap");
     let (name, keys) = table.get("format").ok_or_else(missing)?.keyword(&FORMATS)?;
     if let Some((_, field)) = table.entries()?.find(|(key, _)| !COMMON.contains(key) && !keys.contains(key)) {

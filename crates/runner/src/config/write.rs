@@ -2,9 +2,9 @@
 
 use std::fmt::Write;
 
-use fluidgps_engine::{Discipline, Envelope, RateLatency, ServiceCurve, Share, TokenBucket};
+use fluidgps_engine::{Envelope, RateLatency, ServiceCurve, TokenBucket};
 
-use crate::scenario::Scenario;
+use crate::scenario::{Link, Scenario, Weight};
 
 /// The shortest TOML number that is exactly `value`.
 fn number(value: f64) -> String {
@@ -40,22 +40,31 @@ pub(crate) fn service_curve(pieces: impl Iterator<Item = RateLatency>) -> String
     list("service_curve", pieces.map(|p| format!("{{ rate = {}, latency = {} }}", number(p.rate), number(p.latency))))
 }
 
-/// A worst case, which needs no other file: its link is lazy, and its flows greedy or saturated.
+/// A worst case, which needs no other file: its links are lazy, and its flows greedy or saturated.
 pub(crate) fn worst_case(scenario: &Scenario) -> Result<String, std::fmt::Error> {
-    let mut text = format!("horizon = {}\n\n[link]\n", number(scenario.horizon));
-    text.extend(scenario.link.curve.given().map(|curve| service_curve(rate_latencies(curve))));
-    if let Some(discipline) = scenario.link.scheduler {
-        writeln!(text, "scheduler = \"{}\"", if discipline == Discipline::Wfq { "wfq" } else { "wf2q" })?;
-    }
-    let table = |text: &mut String, section: &str, name: &str, share: Share| {
-        writeln!(text, "\n[[{section}]]\nname = {}\nweight = {}", quoted(name), number(share.weight()))?;
-        share.parent().map_or(Ok(()), |class| writeln!(text, "parent = {}", quoted(&scenario.classes[class].name)))
+    let (mut text, is_network) = (format!("horizon = {}\n", number(scenario.horizon)), scenario.is_network());
+    scenario.links.iter().try_for_each(|link| lazy_link(&mut text, link, is_network))?;
+    let link_name = |link: usize| quoted(&scenario.links[link].name);
+    let table = |text: &mut String, section: &str, name: &str, weight: &Weight, parent: Option<usize>| {
+        let weight = match weight {
+            Weight::ByLink(weights) if is_network => {
+                let entries: Vec<_> =
+                    weights.iter().map(|&(link, weight)| format!("{} = {}", link_name(link), number(weight))).collect();
+                format!("{{ {} }}", entries.join(", "))
+            }
+            _ => number(weight.at(0)),
+        };
+        writeln!(text, "\n[[{section}]]\nname = {}\nweight = {weight}", quoted(name))?;
+        parent.map_or(Ok(()), |class| writeln!(text, "parent = {}", quoted(&scenario.classes[class].name)))
     };
     for class in &scenario.classes {
-        table(&mut text, "class", &class.name, class.share)?;
+        table(&mut text, "class", &class.name, &class.weight, class.parent)?;
     }
     for flow in &scenario.flows {
-        table(&mut text, "flow", &flow.name, flow.share)?;
+        table(&mut text, "flow", &flow.name, &flow.weight, flow.parent)?;
+        if is_network {
+            writeln!(text, "path = {}", toml::Value::Array(flow.path.iter().map(|&link| link_name(link)).collect()))?;
+        }
         let optional = [
             ("count", flow.numbered.then_some(flow.count as f64)),
             ("packet_size", flow.packet_size),
@@ -65,11 +74,40 @@ pub(crate) fn worst_case(scenario: &Scenario) -> Result<String, std::fmt::Error>
         for (key, value) in optional {
             text.extend(value.map(|value| format!("{key} = {}\n", number(value))));
         }
-        if flow.is_silent() {
-            text += "source = { kind = \"packets\", packets = [] }\n";
+        let start = if flow.start > 0.0 { format!(", start = {}", number(flow.start)) } else { String::new() };
+        match flow.given_envelope() {
+            None => writeln!(text, "source = {{ kind = \"saturated\"{start} }}")?,
+            Some(_) if flow.is_silent() => text += "source = { kind = \"packets\", packets = [] }\n",
+            Some(_) if flow.start > 0.0 => writeln!(text, "source = {{ kind = \"greedy\"{start} }}")?,
+            Some(_) => {}
         }
-        text +=
-            &flow.given_envelope().map_or("source = { kind = \"saturated\" }\n".to_owned(), |e| envelope(buckets(e)));
+        text.extend(flow.given_envelope().map(|given| envelope(buckets(given))));
+        text.extend(
+            flow.claim
+                .as_ref()
+                .filter(|_| scenario.worst_case.is_some())
+                .map(|claim| service_curve(rate_latencies(claim)).replacen("service_curve", "claim", 1)),
+        );
     }
     Ok(text)
+}
+
+fn lazy_link(text: &mut String, link: &Link, is_network: bool) -> std::fmt::Result {
+    if is_network {
+        writeln!(text, "\n[[link]]\nname = {}", quoted(&link.name))?
+    } else {
+        *text += "\n[link]\n"
+    }
+    text.extend(link.curve.given().map(|curve| service_curve(rate_latencies(curve))));
+    if link.scheduler.is_some() {
+        writeln!(text, "scheduler = \"{}\"", link.scheduler_name())?;
+    }
+    if link.start > 0.0 {
+        writeln!(text, "capacity = {{ kind = \"lazy\", from = {} }}", number(link.start))?;
+    }
+    let optional = [("delay", Some(link.delay)), ("line_rate", link.line_rate)].into_iter().filter(|_| is_network);
+    text.extend(
+        optional.filter_map(|(key, value)| Some(format!("{key} = {}\n", number(value.filter(|&value| value > 0.0)?)))),
+    );
+    Ok(())
 }

@@ -2,21 +2,19 @@
 
 use std::ops::Range;
 
-use fluidgps_engine::{LeastService, SubsetCheck};
+use fluidgps_engine::{LeastService, NetworkChecker, Observer, SubsetCheck};
 
-use super::judge::{Judge, Run};
-use super::outbox::Outbox;
+use super::judge::{Found, Judge, Run};
+use super::options::Task;
 use super::packets::PacketLog;
 use super::path::Paths;
-use super::plan::Options;
 use super::point::Point;
 use super::recorder::{Recorder, Tails};
-use super::theory::Theory;
-use crate::error::{Error, Result};
-use crate::report::PLOTTED_FLOWS;
-use crate::results::Sheet;
-use crate::results::record::Record;
-use crate::results::tally::{FlowTally, ShownTally, Tally, lower};
+use super::row_buffer::RowBuffer;
+use crate::analysis::Theory;
+use crate::cancel::Cancel;
+use crate::error::{Error, ErrorKind, Result};
+use crate::records::{FlowStatistics, PLOTTED_FLOWS, Record, Sheet, ShownStatistics, Statistics, lower};
 use crate::scenario::Scenario;
 
 /// What is wanted of the paths in a block.
@@ -29,71 +27,87 @@ pub(super) struct Wanted {
 }
 
 /// Checks one replication of `scenario`, and writes nothing.
-pub(crate) fn run_alone(mut scenario: Scenario) -> Result<Tally> {
+pub(crate) fn run_alone(mut scenario: Scenario, cancel: &Cancel) -> Result<Statistics> {
     (scenario.output.runs, scenario.output.report) = (false, false);
-    let point = Point::new(0, scenario, Vec::new(), Options { simulates: true, checks: true, replay: None })?;
+    let point = Point::new(
+        0,
+        scenario,
+        Vec::new(),
+        Task { simulates: true, checks: true, replay: None, cancel: cancel.clone() },
+    )?;
     run(&point, 0..1, Wanted::default(), &drop)
 }
 
-/// Sends the rows of these `replications`, and returns their tally.
-pub(super) fn run(point: &Point, replications: Range<u64>, wanted: Wanted, send: &dyn Fn(Record)) -> Result<Tally> {
+/// Sends the rows of these `replications`, and returns their statistics.
+pub(super) fn run(
+    point: &Point,
+    replications: Range<u64>,
+    wanted: Wanted,
+    send: &dyn Fn(Record),
+) -> Result<Statistics> {
     let (scenario, statistics) = (&point.scenario, &point.scenario.statistics);
-    let measured = || point.shown.iter().filter(|shown| !shown.lengths.is_empty());
-    let shown = measured().map(|shown| ShownTally {
+    let plotted = || point.shown.iter().filter(|_| scenario.output.report);
+    let shown = plotted().map(|shown| ShownStatistics {
         least_service: Vec::new(),
         leftover: shown.leftover.clone(),
         sketch: Vec::new(),
     });
-    let flow = FlowTally::new(statistics.backlog_levels.len(), statistics.delay_levels.len());
+    let hops = scenario.flows.iter().map(|flow| if scenario.is_network() { flow.path.len() } else { 0 });
+    let flows =
+        hops.map(|hops| FlowStatistics::new(statistics.backlog_levels.len(), statistics.delay_levels.len(), hops));
     let mut block = Block {
         point,
         wanted,
-        outbox: Outbox::new(point.index, send),
-        least_service: measured().map(|shown| LeastService::new(shown.lengths.clone())).collect(),
-        tally: Tally { flows: vec![flow; scenario.flows.len()], shown: shown.collect(), ..Tally::default() },
+        buffer: RowBuffer::new(send),
+        least_service: plotted()
+            .filter(|_| point.writes(Sheet::Service))
+            .map(|shown| LeastService::new(shown.lengths.clone()))
+            .collect(),
+        measured: Statistics { flows: flows.collect(), shown: shown.collect(), ..Statistics::default() },
     };
     for replication in replications {
-        if point.varies && replication != point.options.first_replication() {
-            let theory = Theory::new(scenario, &point.server, replication, true)?;
-            for (tally, shown) in block.tally.shown.iter_mut().zip(&point.shown) {
-                lower(&mut tally.leftover, point.promised(&theory, shown.member, &shown.lengths).into_iter());
+        point.task.cancel.check()?;
+        if point.varies && replication != point.task.first_replication() {
+            let theory = point.theory_of(replication)?;
+            for (measured, shown) in block.measured.shown.iter_mut().zip(&point.shown) {
+                lower(&mut measured.leftover, point.promised(&theory, shown.member, &shown.lengths).into_iter());
             }
             block.replicate(&theory, replication)?;
         } else {
             block.replicate(&point.theory, replication)?;
         }
     }
-    block.outbox.close();
+    block.buffer.close();
     block
-        .tally
+        .measured
         .shown
         .iter_mut()
         .zip(&block.least_service)
-        .for_each(|(tally, least)| tally.least_service = least.least().to_vec());
-    Ok(block.tally)
+        .for_each(|(measured, least)| measured.least_service = least.least().to_vec());
+    Ok(block.measured)
 }
 
 struct Block<'a> {
     point: &'a Point,
     wanted: Wanted,
-    outbox: Outbox<'a>,
+    buffer: RowBuffer<'a>,
     least_service: Vec<LeastService>,
-    tally: Tally,
+    measured: Statistics,
 }
 
 impl Block<'_> {
     fn replicate(&mut self, theory: &Theory, replication: u64) -> Result<()> {
         let point = self.point;
-        let traced = replication < point.scenario.output.trajectory || point.options.replay.is_some();
+        let traced = replication < point.scenario.output.trajectory || point.task.replay.is_some();
         // One row more than the limit shows the collector that the file stops early.
         let rows = if traced { self.wanted.row_limit.saturating_add(1) } else { 0 };
         let path_rows = if self.wanted.trajectory { rows } else { 0 };
-        let first = replication == point.options.first_replication();
-        let sketched = if first && self.wanted.sketches { self.tally.shown.len().min(PLOTTED_FLOWS) } else { 0 };
+        let first = replication == point.task.first_replication();
+        let sketched = if first && self.wanted.sketches { self.measured.shown.len().min(PLOTTED_FLOWS) } else { 0 };
         let mut recorder = Recorder {
             point,
-            outbox: &mut self.outbox,
-            checker: point.options.checks.then(|| theory.checks.quick()),
+            buffer: &mut self.buffer,
+            checker: None,
             subset: point.writes(Sheet::Subset).then(|| subset_check(point, rows)).transpose()?,
             paths: (path_rows > 0 || sketched > 0).then(|| Paths::new(point, replication, path_rows, sketched)),
             packets: point.writes(Sheet::Packets).then(|| PacketLog::new(point, replication)),
@@ -101,35 +115,67 @@ impl Block<'_> {
             tails: Tails::new(point),
             warm: false,
         };
-        // The server is compiled for each observer, so what is off costs nothing.
-        let (outcome, lag) = match (recorder.is_idle(), &mut recorder.checker) {
-            (true, None) => point.simulate(replication, &mut ()),
-            (true, Some(checker)) => point.simulate(replication, checker),
-            (false, _) => point.simulate(replication, &mut recorder),
-        };
-        let Recorder { outbox, checker, subset, paths, packets, least_service, tails, .. } = recorder;
+        let mut run = if point.scenario.is_network() {
+            run_network(theory, replication, &mut recorder)
+        } else {
+            run_link(theory, replication, &mut recorder)
+        }?;
+        let Recorder { buffer, subset, paths, packets, least_service, tails, .. } = recorder;
         least_service.iter_mut().for_each(LeastService::end_period);
         if let Some(paths) = paths {
-            self.tally.shown.iter_mut().zip(paths.finish(outbox)).for_each(|(shown, sketch)| shown.sketch = sketch);
+            self.measured.shown.iter_mut().zip(paths.finish(buffer)).for_each(|(shown, sketch)| shown.sketch = sketch);
         }
         if let Some(packets) = packets {
-            packets.finish(outbox);
+            packets.finish(buffer);
         }
-        let findings = checker.map(|quick| {
-            let exact = || {
-                let mut exact = theory.checks.exact();
-                let (outcome, _) = point.simulate(replication, &mut exact);
-                exact.finish(&outcome)
-            };
-            quick
-                .finish(&outcome)
-                .or_else(exact)
-                .ok_or_else(|| Error::new("the exact check gave no answer; report this"))
-        });
-        let run = Run { outcome, findings: findings.transpose()?, lag, subset: subset.map(SubsetCheck::finish), tails };
-        Judge { point, theory, replication, outbox, tally: &mut self.tally }.judge(&run);
+        (run.subset, run.tails) = (subset.map(SubsetCheck::finish), tails);
+        Judge { point, theory, replication, buffer, measured: &mut self.measured }.judge(&run);
         Ok(())
     }
+}
+
+/// Runs a single link. If the quick checks cannot tell, it runs again under the exact ones.
+fn run_link<'a>(theory: &'a Theory, replication: u64, recorder: &mut Recorder<'a, '_>) -> Result<Run<'a>> {
+    let (point, checks) = (recorder.point, theory.checks().map(|checks| checks.link(0)));
+    recorder.checker = checks.map(|checks| checks.quick());
+    // The server is compiled for each observer, so what is off costs nothing.
+    let (ends, lag) = match (recorder.is_idle(), &mut recorder.checker) {
+        (true, None) => point.simulate_link(None, replication, &mut ()),
+        (true, Some(checker)) => point.simulate_link(None, replication, checker),
+        (false, _) => point.simulate_link(None, replication, recorder),
+    }?;
+    let mut findings = recorder.checker.take().and_then(|quick| quick.finish(&ends));
+    if let Some(mut exact) = checks.filter(|_| findings.is_none()).map(|checks| checks.exact()) {
+        let (outcome, _) = point.simulate_link(None, replication, &mut exact)?;
+        findings = Some(exact.finish(&outcome).ok_or_else(no_answer)?);
+    }
+    let found = findings.map(|findings| Found { links: vec![findings], ends: Vec::new() });
+    Ok(Run { ends, links: Vec::new(), found, lags: vec![lag], subset: None, tails: Tails::default() })
+}
+
+/// The same for a network.
+fn run_network<'a>(theory: &Theory, replication: u64, recorder: &mut Recorder<'a, '_>) -> Result<Run<'a>> {
+    let (point, mut quick) = (recorder.point, theory.checks().map(|checks| checks.quick()));
+    let observer = if recorder.is_idle() { None } else { Some(recorder as &mut dyn Observer) };
+    let outcome = point.simulate_network(replication, quick.as_mut(), observer)?;
+    let mut findings = quick.and_then(|quick: NetworkChecker| quick.finish(&outcome));
+    if let Some(mut exact) = theory.checks().filter(|_| findings.is_none()).map(|checks| checks.exact()) {
+        let outcome = point.simulate_network(replication, Some(&mut exact), None)?;
+        findings = Some(exact.finish(&outcome).ok_or_else(no_answer)?);
+    }
+    let found = findings.map(|findings| Found { links: findings.links, ends: findings.ends });
+    Ok(Run {
+        ends: outcome.ends,
+        links: outcome.links,
+        found,
+        lags: outcome.lags,
+        subset: None,
+        tails: Tails::default(),
+    })
+}
+
+fn no_answer() -> Error {
+    Error::of_kind(ErrorKind::Internal, "the exact check gave no answer; report this")
 }
 
 fn subset_check(point: &Point, rows: u64) -> Result<SubsetCheck> {
@@ -137,5 +183,5 @@ fn subset_check(point: &Point, rows: u64) -> Result<SubsetCheck> {
         (0..point.scenario.flows[flow].count).map(move |member| (point.number((flow, member)), share))
     };
     let requests: Vec<_> = point.scenario.subset.iter().flat_map(members).collect();
-    Ok(SubsetCheck::new(&point.server, &requests, usize::try_from(rows).unwrap_or(usize::MAX))?)
+    Ok(SubsetCheck::new(point.server().server(0), &requests, usize::try_from(rows).unwrap_or(usize::MAX))?)
 }

@@ -1,112 +1,220 @@
 //! Turns what one replication measured and found into verdicts, rows and sums.
+//!
+//! 1. If any assumption is broken, anywhere, Theorem 1 promises nothing, and what follows from it is not reported.
+//! 2. The failures of the links and of the subset are listed.
+//! 3. Each member is judged at each of its links, and then from end to end. It fails if any of those does.
+//! 4. A declared flow's members are averaged into one sample of its statistics.
 
 use fluidgps_engine::{Breach, Findings, FlowFindings, Guarantee, Lag, Outcome, SubsetFindings};
 
-use super::outbox::Outbox;
 use super::point::Point;
 use super::recorder::Tails;
-use super::theory::Theory;
-use crate::results::Sheet;
-use crate::results::record::Pair;
-use crate::results::tally::{Check, FAILURES_KEPT, Failure, Tally, Verdict, raise};
+use super::row_buffer::RowBuffer;
+use crate::analysis::Theory;
+use crate::records::rows::{HopRow, Name, RunRow, SubsetPathRow, SubsetRow, ViolationRow};
+use crate::records::{Check, FAILURES_KEPT, Failure, Pair, Sheet, Statistics, Verdict, raise};
 use crate::scenario::Member;
 use crate::units::Dimension;
 
 pub(super) struct Run<'a> {
-    pub(super) outcome: Outcome,
+    /// From end to end, and of each link. A single link has only the first.
+    pub(super) ends: Outcome,
+    pub(super) links: Vec<Outcome>,
     /// `None` if nothing is checked.
-    pub(super) findings: Option<Findings>,
-    pub(super) lag: Option<Lag>,
+    pub(super) found: Option<Found>,
+    pub(super) lags: Vec<Option<Lag>>,
     pub(super) subset: Option<SubsetFindings>,
     pub(super) tails: Tails<'a>,
+}
+
+/// What the checks found at each link, and from end to end. A single link has only the first.
+pub(super) struct Found {
+    pub(super) links: Vec<Findings>,
+    pub(super) ends: Vec<FlowFindings>,
 }
 
 pub(super) struct Judge<'a, 'b> {
     pub(super) point: &'a Point,
     pub(super) theory: &'a Theory,
     pub(super) replication: u64,
-    pub(super) outbox: &'a mut Outbox<'b>,
-    pub(super) tally: &'a mut Tally,
+    pub(super) buffer: &'a mut RowBuffer<'b>,
+    pub(super) measured: &'a mut Statistics,
+}
+
+/// How one member fared with the checks. An amount is NaN where its check does not apply.
+#[derive(Clone, Copy)]
+struct Marks {
+    fails: bool,
+    service_shortfall: f64,
+    claim_shortfall: f64,
+    envelope_excess: f64,
+}
+
+impl Marks {
+    const NONE: Self =
+        Self { fails: false, service_shortfall: f64::NAN, claim_shortfall: f64::NAN, envelope_excess: f64::NAN };
+}
+
+fn amount(breach: Option<Breach>, applies: bool) -> f64 {
+    if applies { breach.map_or(0.0, |breach| breach.amount) } else { f64::NAN }
+}
+
+/// A flow's greatest backlog and delay. A saturated one has none to speak of.
+fn greatest(outcome: &Outcome, number: usize, saturated: bool) -> Pair {
+    let stats = &outcome.flows[number];
+    if saturated { Pair::NONE } else { Pair { backlog: stats.max_backlog, delay: stats.max_delay } }
+}
+
+/// The row of runs.csv or of hops.csv, which differ only in their first columns.
+macro_rules! measures {
+    ($row:ident { $($first:ident: $value:expr),* }, $outcome:expr, $number:expr, $saturated:expr, $bounds:expr, $marks:expr, $verdict:expr) => {{
+        let (stats, greatest) = (&$outcome.flows[$number], greatest($outcome, $number, $saturated));
+        $row {
+            $($first: $value,)*
+            arrived_bits: if $saturated { f64::NAN } else { stats.arrived },
+            departed_bits: stats.departed,
+            max_backlog_bits: greatest.backlog,
+            mean_backlog_bits: if $saturated { f64::NAN } else { $outcome.mean_backlog($number) },
+            max_delay_s: greatest.delay,
+            backlog_bound_bits: $bounds.backlog,
+            delay_bound_s: $bounds.delay,
+            service_shortfall_bits: $marks.service_shortfall,
+            claim_shortfall_bits: $marks.claim_shortfall,
+            envelope_excess_bits: $marks.envelope_excess,
+            verdict: $verdict,
+            backlogged_periods: stats.backlogged_periods,
+        }
+    }};
 }
 
 impl Judge<'_, '_> {
     pub(super) fn judge(mut self, run: &Run) {
-        let broken = run.findings.as_ref().is_some_and(|findings| !findings.assumptions_hold());
-        let failures_before = self.tally.totals.failure_count;
-        self.fail(None, Check::LinkCurve, run.findings.as_ref().and_then(|findings| findings.link));
+        let links = run.found.as_ref().map_or(&[][..], |found| &found.links);
+        let (broken, failures_before) =
+            (!links.iter().all(Findings::assumptions_hold), self.measured.totals.failure_count);
+        for (link, findings) in links.iter().enumerate() {
+            self.fail(None, Some(link), Check::LinkCurve, findings.link);
+            self.fail(None, Some(link), Check::LineRate, findings.line_rate);
+        }
         let subset_fails = run.subset.as_ref().is_some_and(|subset| self.judge_subset(subset));
         for flow in 0..self.point.scenario.flows.len() {
             let in_failed_subset = subset_fails && self.point.scenario.subset.iter().any(|request| request.0 == flow);
             self.judge_flow(flow, run, broken, in_failed_subset);
         }
-        raise(&mut self.tally.lag, run.lag.map(|lag| [lag.greatest, lag.largest_packet]));
-        let totals = &mut self.tally.totals;
+        run.lags
+            .iter()
+            .for_each(|lag| raise(&mut self.measured.lag, lag.map(|lag| [lag.greatest, lag.largest_packet])));
+        let totals = &mut self.measured.totals;
         totals.replications += 1;
-        totals.breakpoints += run.outcome.breakpoints;
+        totals.breakpoints += run.ends.breakpoints;
         totals.broken += u64::from(broken);
         totals.violated += u64::from(!broken && totals.failure_count > failures_before);
     }
 
     fn judge_flow(&mut self, index: usize, run: &Run, broken: bool, in_failed_subset: bool) {
-        let (point, outcome) = (self.point, &run.outcome);
-        let flow = &point.scenario.flows[index];
-        // A saturated flow has no arrivals, backlog or delay to speak of.
+        let (point, outcome) = (self.point, &run.ends);
+        let (flow, writes_runs) = (&point.scenario.flows[index], point.writes(Sheet::Runs));
         let saturated = flow.is_saturated();
         let known = |value: f64| if saturated { f64::NAN } else { value };
-        let mut sums = [0.0; 3];
+        let (mut throughput, mut backlog, mut growth) = (0.0, 0.0, 0.0);
+        let mut hop_throughputs = vec![0.0; self.measured.flows[index].hops.len()];
         for member in (0..flow.count).map(|member| (index, member)) {
-            let number = point.number(member);
-            let (stats, found) =
-                (&outcome.flows[number], run.findings.as_ref().map(|findings| &findings.flows[number]));
-            let lag = run.lag.and_then(|lag| lag.breach).filter(|breach| breach.0 == number).map(|breach| breach.1);
-            let fails = found.is_some_and(|found| self.list_failures(member, found, lag, broken));
-            let verdict = Verdict::of(found.is_some(), broken, fails || in_failed_subset);
-            let (greatest, mean_backlog) = (
-                Pair { backlog: known(stats.max_backlog), delay: known(stats.max_delay) },
-                known(outcome.mean_backlog(number)),
-            );
-            let bounds = Pair::from(self.theory.bounds(member, Guarantee::Leftover));
-            if point.writes(Sheet::Runs) {
-                let amount = |applies: bool, of: fn(&FlowFindings) -> Option<Breach>| {
-                    found.filter(|_| applies).map_or(f64::NAN, |found| of(found).map_or(0.0, |breach| breach.amount))
-                };
-                let row = self.outbox.row(Sheet::Runs, self.replication).text(&point.name(member));
-                row.numbers([known(stats.arrived), stats.departed, greatest.backlog, mean_backlog, greatest.delay])
-                    .numbers(bounds.both())
-                    .number(amount(true, |found| found.service))
-                    .number(amount(flow.claim.is_some(), |found| found.claim))
-                    .number(amount(flow.envelope.is_some(), |found| found.envelope))
-                    .text(verdict.name())
-                    .integer(stats.backlogged_periods)
-                    .end();
+            let (number, marks) = (point.number(member), self.judge_path(member, run, broken, &mut hop_throughputs));
+            let verdict = Verdict::of(run.found.is_some(), broken, marks.fails || in_failed_subset);
+            let bounds = Pair::from(self.theory.analysis().bounds(point.route(member), Guarantee::Leftover));
+            if writes_runs {
+                self.buffer.push(measures!(
+                    RunRow { point: point.index, replication: self.replication, flow: point.name(member) },
+                    outcome,
+                    number,
+                    saturated,
+                    bounds,
+                    marks,
+                    verdict
+                ));
             }
+            let (greatest, seen) = (greatest(outcome, number, saturated), &mut self.measured.flows[index]);
             let ratio =
                 |greatest: f64, bound: f64| if bound.is_finite() && bound > 0.0 { greatest / bound } else { f64::NAN };
             let ratios =
                 Pair { backlog: ratio(greatest.backlog, bounds.backlog), delay: ratio(greatest.delay, bounds.delay) };
-            let seen = &mut self.tally.flows[index];
             (seen.greatest, seen.bounds, seen.ratios) =
                 (seen.greatest.max(greatest), seen.bounds.max(bounds), seen.ratios.max(ratios));
             seen.violations += u64::from(verdict == Verdict::Violated);
-            seen.never_backlogged += u64::from(stats.backlogged_periods == 0);
-            sums = [
-                sums[0] + outcome.throughput(number),
-                sums[1] + mean_backlog,
-                sums[2] + known(outcome.backlog_growth(number)),
-            ];
+            seen.never_backlogged += u64::from(outcome.flows[number].backlogged_periods == 0);
+            throughput += outcome.throughput(number);
+            backlog += known(outcome.mean_backlog(number));
+            growth += known(outcome.backlog_growth(number));
         }
-        let (seen, count) = (&mut self.tally.flows[index], flow.count as f64);
-        seen.throughput.add(sums[0] / count);
-        seen.backlog.add(sums[1] / count);
-        seen.growth.add(sums[2] / count);
+        let (seen, count) = (&mut self.measured.flows[index], flow.count as f64);
+        seen.throughput.add(throughput / count);
+        seen.backlog.add(backlog / count);
+        seen.growth.add(growth / count);
+        seen.hops.iter_mut().zip(hop_throughputs).for_each(|(hop, sum)| hop.throughput.add(sum / count));
         if !saturated {
             let duration = point.scenario.horizon - point.scenario.statistics.warmup;
-            self.add_tails(index, &run.tails, count * duration, sums[0] * duration);
+            self.add_tails(index, &run.tails, count * duration, throughput * duration);
         }
     }
 
+    /// Lists a member's failures along its path, and adds what it carried at each link to `throughputs`.
+    fn judge_path(&mut self, member: Member, run: &Run, broken: bool, throughputs: &mut [f64]) -> Marks {
+        let (point, analysis, mut all) = (self.point, self.theory.analysis(), Marks::NONE);
+        let (flow, (route, within)) = (&point.scenario.flows[member.0], point.routes.of_member(member));
+        for (place, &link) in flow.path.iter().enumerate() {
+            let number = point.server().number_at(route, place) + within;
+            let marks = run.found.as_ref().map_or(Marks::NONE, |found| {
+                let lag = run.lags[link]
+                    .and_then(|lag| lag.breach)
+                    .filter(|breach| breach.0 == number)
+                    .map(|breach| breach.1);
+                let (own, group) =
+                    (&found.links[link].flows[number], &analysis.link(link).groups()[analysis.group(route, place)]);
+                Marks {
+                    fails: self.list_failures(member, Some(link), own, lag, broken),
+                    service_shortfall: amount(own.service, true),
+                    claim_shortfall: amount(own.claim, flow.claim.is_some() && found.ends.is_empty()),
+                    envelope_excess: amount(own.envelope.or(own.entering), group.envelope.is_some()),
+                }
+            });
+            all = match place {
+                0 => marks,
+                _ => Marks {
+                    fails: all.fails || marks.fails,
+                    service_shortfall: all.service_shortfall.max(marks.service_shortfall),
+                    ..all
+                },
+            };
+            let Some(outcome) = run.links.get(link) else { continue };
+            let (bounds, saturated) =
+                (Pair::from(analysis.hop_bounds(route, place, Guarantee::Leftover)), place == 0 && flow.is_saturated());
+            let seen = &mut self.measured.flows[member.0].hops[place];
+            (seen.greatest, seen.bounds) =
+                (seen.greatest.max(greatest(outcome, number, saturated)), seen.bounds.max(bounds));
+            throughputs[place] += outcome.throughput(number);
+            if point.writes(Sheet::Hops) {
+                let (verdict, link) =
+                    (Verdict::of(run.found.is_some(), broken, marks.fails), point.link_names[link].clone());
+                self.buffer.push(measures!(
+                    HopRow { point: point.index, replication: self.replication, link: link, flow: point.name(member) },
+                    outcome,
+                    number,
+                    saturated,
+                    bounds,
+                    marks,
+                    verdict
+                ));
+            }
+        }
+        if let Some(ends) = run.found.as_ref().and_then(|found| found.ends.get(point.number(member))) {
+            all.fails |= self.list_failures(member, None, ends, None, broken);
+            all.claim_shortfall = amount(ends.claim, flow.claim.is_some());
+        }
+        all
+    }
+
     fn add_tails(&mut self, flow: usize, tails: &Tails, seconds: f64, bits: f64) {
-        let seen = &mut self.tally.flows[flow];
+        let seen = &mut self.measured.flows[flow];
         for (shares, tails, whole) in
             [(&mut seen.backlog_tail, &tails.backlog, seconds), (&mut seen.delay_tail, &tails.delay, bits)]
         {
@@ -120,12 +228,19 @@ impl Judge<'_, '_> {
         }
     }
 
-    /// Tells whether any check of a member failed.
-    fn list_failures(&mut self, member: Member, found: &FlowFindings, lag: Option<Breach>, broken: bool) -> bool {
-        // Without its assumptions Theorem 1 promises nothing, and so cannot fail.
+    /// Tells whether any check of a member failed, at a `link` or else from end to end.
+    fn list_failures(
+        &mut self,
+        member: Member,
+        link: Option<usize>,
+        found: &FlowFindings,
+        lag: Option<Breach>,
+        broken: bool,
+    ) -> bool {
         let promised = |breach: Option<Breach>| breach.filter(|_| !broken);
         let checks = [
             (Check::Envelope, found.envelope),
+            (Check::EnteringEnvelope, promised(found.entering)),
             (Check::LeftoverCurve, promised(found.service)),
             (Check::Claim, found.claim),
             (Check::BacklogBound, promised(found.backlog)),
@@ -133,45 +248,50 @@ impl Judge<'_, '_> {
             (Check::OutputEnvelope, promised(found.output)),
             (Check::PacketLag, lag),
         ];
-        checks.into_iter().filter(|&(check, breach)| self.fail(Some(member), check, breach)).count() > 0
+        checks.into_iter().filter(|&(check, breach)| self.fail(Some(member), link, check, breach)).count() > 0
     }
 
     /// Tells whether Theorem 2 or a corollary failed.
     fn judge_subset(&mut self, subset: &SubsetFindings) -> bool {
-        let fails =
-            self.fail(None, Check::SubsetBacklog, subset.backlog) | self.fail(None, Check::SubsetOutput, subset.output);
-        let greatest = [subset.max_backlog, subset.max_bound];
-        self.outbox
-            .row(Sheet::Subset, self.replication)
-            .numbers(greatest)
-            .text(Verdict::of(true, false, fails).name())
-            .end();
+        let fails = self.fail(None, None, Check::SubsetBacklog, subset.backlog)
+            | self.fail(None, None, Check::SubsetOutput, subset.output);
+        let (point, replication, verdict) = (self.point.index, self.replication, Verdict::of(true, false, fails));
+        self.buffer.push(SubsetRow {
+            point,
+            replication,
+            max_backlog_bits: subset.max_backlog,
+            max_bound_bits: subset.max_bound,
+            verdict,
+        });
         for sample in &subset.path {
-            self.outbox
-                .row(Sheet::SubsetPath, self.replication)
-                .numbers([sample.time, sample.backlog, sample.bound])
-                .end();
+            self.buffer.push(SubsetPathRow {
+                point,
+                replication,
+                time_s: sample.time,
+                backlog_bits: sample.backlog,
+                bound_bits: sample.bound,
+            });
         }
-        raise(&mut self.tally.subset, Some(greatest));
+        raise(&mut self.measured.subset, Some([subset.max_backlog, subset.max_bound]));
         fails
     }
 
     /// Records the `breach`, and tells whether there is one.
     #[inline]
-    fn fail(&mut self, member: Option<Member>, check: Check, breach: Option<Breach>) -> bool {
-        breach.inspect(|breach| self.record_failure(member, check, breach)).is_some()
+    fn fail(&mut self, member: Option<Member>, link: Option<usize>, check: Check, breach: Option<Breach>) -> bool {
+        breach.inspect(|breach| self.record_failure(member, link, check, breach)).is_some()
     }
 
     #[cold]
-    fn record_failure(&mut self, member: Option<Member>, check: Check, &Breach { amount, start, end, .. }: &Breach) {
-        let (point, replication, totals) = (self.point, self.replication, &mut self.tally.totals);
-        let flow = member.map_or(String::new(), |member| point.name(member));
-        let amounts = if check.dimension() == Dimension::Time { [f64::NAN, amount] } else { [amount, f64::NAN] };
-        let row = self.outbox.row(Sheet::Violations, replication).text(&flow).text(check.words().0);
-        row.numbers([start, end]).numbers(amounts).text(check.verdict().name()).end();
+    fn record_failure(&mut self, member: Option<Member>, link: Option<usize>, check: Check, breach: &Breach) {
+        let (point, replication, totals) = (self.point, self.replication, &mut self.measured.totals);
+        let (Breach { amount, start, end, .. }, flow) =
+            (*breach, member.map_or(Name::from(""), |member| point.name(member)));
+        let link = link.map_or(Name::from(""), |link| point.link_names[link].clone());
         totals.failure_count += 1;
         if totals.failures.len() < FAILURES_KEPT {
             let hidden = member.is_some_and(|member| !point.scenario.shown(true).contains(&member));
+            let (flow, link, interval) = (flow.to_string(), link.to_string(), [start, end]);
             totals.failures.push(Failure {
                 point: point.index,
                 replication,
@@ -179,8 +299,24 @@ impl Judge<'_, '_> {
                 hidden,
                 check,
                 amount,
-                interval: [start, end],
+                interval,
+                link,
             });
         }
+        let (amount_bits, amount_s) =
+            if check.dimension() == Dimension::Time { (f64::NAN, amount) } else { (amount, f64::NAN) };
+        let (check, verdict) = (check.words().0, check.verdict());
+        self.buffer.push(ViolationRow {
+            point: point.index,
+            replication,
+            flow,
+            check,
+            start_s: start,
+            end_s: end,
+            amount_bits,
+            amount_s,
+            verdict,
+            link,
+        });
     }
 }

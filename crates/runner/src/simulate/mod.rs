@@ -1,19 +1,20 @@
-//! From a study to records: its plan, each point's analysis, and the replications.
+//! From a config to records: its plan, each point's analysis, and the replications.
 
 mod block;
-mod facts;
+mod curve_gap;
 mod judge;
-mod outbox;
+mod options;
 mod packets;
 mod path;
 mod plan;
 mod point;
+mod point_analysis;
 mod pool;
 mod recorder;
-pub(crate) mod theory;
-pub(crate) mod worst_case;
+mod row_buffer;
+mod witness;
 
 pub(crate) use block::run_alone;
-pub(crate) use plan::{Options, Plan, Replay};
-pub(crate) use point::Point;
-pub(crate) use pool::{Sink, execute};
+pub(crate) use options::{Replay, Task};
+pub(crate) use plan::Plan;
+pub(crate) use pool::{Workers, execute};

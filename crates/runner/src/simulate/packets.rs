@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 
 use fluidgps_engine::{Breakpoint, Departure};
 
-use super::outbox::Outbox;
 use super::point::Point;
-use crate::results::Sheet;
+use super::row_buffer::RowBuffer;
+use crate::records::rows::PacketRow;
 
 /// Up to this many finished packets are held, so that each flow's rows stand together.
 const HELD_ROWS: usize = 1 << 15;
@@ -18,8 +18,13 @@ pub(super) enum Side {
     Gps,
 }
 
-/// [size, arrival, departure, departure under GPS]; NaN until it has happened.
-type Packet = [f64; 4];
+#[derive(Clone, Copy)]
+struct Packet {
+    size: f64,
+    arrival: f64,
+    /// From each [`Side`]; NaN until it has happened.
+    departures: [f64; 2],
+}
 
 #[derive(Clone, Default)]
 struct Queue {
@@ -44,44 +49,63 @@ impl<'a> PacketLog<'a> {
 
     pub(super) fn arrive(&mut self, flow: usize, point: &Breakpoint) {
         if point.jump > 0.0 && point.jump.is_finite() {
-            self.queues[flow].waiting.push_back([point.jump, point.time, f64::NAN, f64::NAN]);
+            self.queues[flow].waiting.push_back(Packet {
+                size: point.jump,
+                arrival: point.time,
+                departures: [f64::NAN; 2],
+            });
         }
     }
 
-    pub(super) fn depart(&mut self, flow: usize, side: Side, departure: &Departure, outbox: &mut Outbox) {
+    pub(super) fn depart(&mut self, flow: usize, side: Side, departure: &Departure, buffer: &mut RowBuffer) {
         let queue = &mut self.queues[flow];
         let Some((time, packet)) = departure.packet_finished().zip(queue.waiting.get_mut(queue.gone[side as usize]))
         else {
             return;
         };
-        packet[2 + side as usize] = time.max(packet[1]);
+        packet.departures[side as usize] = time.max(packet.arrival);
         queue.gone[side as usize] += 1;
         if queue.gone.iter().all(|&gone| gone > 0) {
             self.finished.extend(queue.waiting.pop_front().map(|packet| (flow, queue.first, packet)));
             (queue.first, queue.gone) = (queue.first + 1, queue.gone.map(|gone| gone - 1));
         }
         if self.finished.len() > HELD_ROWS {
-            self.write(outbox);
+            self.write(buffer);
         }
     }
 
-    fn write(&mut self, outbox: &mut Outbox) {
+    fn write(&mut self, buffer: &mut RowBuffer) {
         self.finished.sort_by_key(|row| row.0);
         for rows in self.finished.chunk_by(|a, b| a.0 == b.0) {
             let name = self.point.name(self.point.member(rows[0].0));
-            for &(_, number, packet) in rows {
-                outbox.row(Sheet::Packets, self.replication).text(&name).integer(number).numbers(packet).end();
+            // No one GPS server stands beside a path that has a packet link.
+            let scenario = &self.point.scenario;
+            let has_gps = !(scenario.is_network()
+                && scenario.crosses_packet_link(&scenario.flows[self.point.member(rows[0].0).0]));
+            for &(_, packet, Packet { size, arrival, departures: [departure_s, under_gps] }) in rows {
+                let (point, replication, gps_departure_s) =
+                    (self.point.index, self.replication, if has_gps { under_gps } else { f64::NAN });
+                buffer.push(PacketRow {
+                    point,
+                    replication,
+                    flow: name.clone(),
+                    packet,
+                    size_bits: size,
+                    arrival_s: arrival,
+                    departure_s,
+                    gps_departure_s,
+                });
             }
         }
         self.finished.clear();
     }
 
     /// A packet that has left the link, but not yet GPS, is written without that time.
-    pub(super) fn finish(mut self, outbox: &mut Outbox) {
+    pub(super) fn finish(mut self, buffer: &mut RowBuffer) {
         for (flow, queue) in self.queues.iter().enumerate() {
             let early = queue.waiting.iter().take(queue.gone[Side::Link as usize]).zip(queue.first..);
             self.finished.extend(early.map(|(&packet, number)| (flow, number, packet)));
         }
-        self.write(outbox);
+        self.write(buffer);
     }
 }

@@ -7,61 +7,20 @@ use std::ops::Range;
 use serde_json::{Value as Json, json};
 use sha2::{Digest, Sha256};
 
-use crate::config::Study;
-use crate::error::{Error, Result};
-use crate::report::PLOTTED_FLOWS;
-use crate::results::record::Outline;
-use crate::results::{Sheet, hex};
+use super::options::Task;
+use super::point::Point;
+use super::witness;
+use crate::analysis::{Routes, worst_case};
+use crate::config::{Config, Purpose, Reading};
+use crate::error::{Error, Remark, Result};
+use crate::records::{Outline, PLOTTED_FLOWS};
 use crate::scenario::Scenario;
+use crate::text::hex;
 
 /// A block has about this many breakpoints: a few hundredths of a second of work.
 const BLOCK_WORK: f64 = 300_000.0;
 /// Smaller blocks still, if a point would have fewer than this to share out.
 const BLOCKS_WANTED: u64 = 128;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Replay {
-    pub(crate) point: usize,
-    pub(crate) replication: u64,
-}
-
-/// What the command line asks of a study.
-#[derive(Clone, Copy)]
-pub(crate) struct Options {
-    /// If not, there is only the analysis.
-    pub(crate) simulates: bool,
-    pub(crate) checks: bool,
-    pub(crate) replay: Option<Replay>,
-}
-
-impl Options {
-    pub(super) fn first_replication(self) -> u64 {
-        self.replay.map_or(0, |replay| replay.replication)
-    }
-
-    pub(super) fn sheets(self, scenario: &Scenario) -> Vec<Sheet> {
-        Sheet::ALL.into_iter().filter(|&sheet| self.writes(sheet, scenario)).collect()
-    }
-
-    pub(super) fn writes(self, sheet: Sheet, scenario: &Scenario) -> bool {
-        let (output, statistics) = (&scenario.output, &scenario.statistics);
-        match sheet {
-            Sheet::Bounds | Sheet::Curves => true,
-            _ if !self.simulates => false,
-            Sheet::Summary | Sheet::Violations => true,
-            Sheet::Runs => output.runs || self.replay.is_some(),
-            Sheet::Trajectory => output.trajectory > 0 || self.replay.is_some(),
-            Sheet::Service => output.report,
-            Sheet::Tails => !(statistics.backlog_levels.is_empty() && statistics.delay_levels.is_empty()),
-            Sheet::Quantiles => !statistics.delay_quantiles.is_empty(),
-            Sheet::Packets => output.packets,
-            Sheet::Subset => self.checks && !scenario.subset.is_empty(),
-            Sheet::SubsetPath => self.writes(Sheet::Subset, scenario) && self.writes(Sheet::Trajectory, scenario),
-            Sheet::WorstCase => scenario.worst_case.is_some(),
-            Sheet::Size => false,
-        }
-    }
-}
 
 struct PlannedPoint {
     index: usize,
@@ -71,10 +30,10 @@ struct PlannedPoint {
 }
 
 pub(crate) struct Plan {
-    pub(crate) options: Options,
+    pub(crate) task: Task,
     pub(crate) outline: Outline,
     /// The first point's resolved config, with the sweep.
-    pub(crate) config: Json,
+    pub(crate) resolved: Json,
     /// Roughly how many will be drawn in all.
     pub(crate) breakpoints: f64,
     points: Vec<PlannedPoint>,
@@ -82,49 +41,65 @@ pub(crate) struct Plan {
 
 impl Plan {
     /// Reads every point, so that a mistake in any shows before anything runs.
-    pub(crate) fn new(study: &Study, options: Options) -> Result<Self> {
-        let outline = Outline { swept_paths: study.swept_paths(), checked: options.checks, ..Outline::default() };
-        let mut plan = Self { options, outline, config: Json::Null, breakpoints: 0.0, points: Vec::new() };
-        let replay = options.replay.map(|replay| (replay.point, replay.replication));
+    pub(crate) fn new(config: &Config, task: Task) -> Result<Self> {
+        let outline = Outline { swept_paths: config.swept_paths(), checked: task.checks, ..Outline::default() };
+        let mut plan = Self { task: task.clone(), outline, resolved: Json::Null, breakpoints: 0.0, points: Vec::new() };
+        let replay = task.replay.map(|replay| (replay.point, replay.replication));
         let mut hasher = Sha256::new();
-        hasher.update(json!([env!("CARGO_PKG_VERSION"), options.checks, replay, plan.outline.swept_paths]).to_string());
+        hasher.update(json!([env!("CARGO_PKG_VERSION"), task.checks, replay, plan.outline.swept_paths]).to_string());
         let (mut sheets, mut plotted) = (BTreeSet::new(), 0);
-        for index in replay.map_or(0..study.points(), |(point, _)| point..point.saturating_add(1)) {
-            let reading = study.read(index)?;
+        for index in replay.map_or(0..config.points(), |(point, _)| point..point.saturating_add(1)) {
+            task.cancel.check()?;
+            let reading = read(config, index, &task)?;
             let scenario = &reading.scenario;
             if replay
-                .is_some_and(|(point, replication)| point >= study.points() || replication >= scenario.replications)
+                .is_some_and(|(point, replication)| point >= config.points() || replication >= scenario.replications)
             {
-                let (point, replication) = (study.points() - 1, scenario.replications - 1);
+                let (point, replication) = (config.points() - 1, scenario.replications - 1);
                 return Err(Error::at(
-                    study.path(),
+                    config.path(),
                     format!("--replay counts from 0, and the last here is {point}:{replication}"),
                 ));
             }
-            if options.simulates {
+            if task.simulates {
                 hasher.update(json!([reading.fingerprint(), reading.swept]).to_string());
             }
             if plan.points.is_empty() {
-                plan.config = reading.resolved();
+                plan.resolved = reading.resolved();
             }
-            sheets.extend(options.sheets(scenario));
+            sheets.extend(task.sheets(scenario));
             plotted += scenario.shown(replay.is_some()).len().max(1);
             plan.outline.plotted_points += usize::from(plan.points.is_empty() || plotted <= PLOTTED_FLOWS);
             plan.add(index, scenario);
         }
-        if study.points() > 1 {
-            plan.config["sweep"] = study.sweep();
+        if config.points() > 1 {
+            plan.resolved["sweep"] = config.sweep();
         }
-        plan.outline.study = if options.simulates { hex(&hasher.finalize()) } else { String::new() };
+        plan.outline.study = if task.simulates { hex(&hasher.finalize()) } else { String::new() };
         plan.outline.sheets = sheets.into_iter().collect();
         Ok(plan)
     }
 
+    /// Makes a point ready for its replications. In a network, a worst case is searched for first.
+    pub(crate) fn point(&self, config: &Config, index: usize) -> Result<Point> {
+        let Reading { mut scenario, swept, .. } = read(config, index, &self.task)?;
+        let (located, mut found) = (|error: Error| config.at_point(index, error.in_file(config.path())), None);
+        if let Some(target) = scenario.worst_case.filter(|_| scenario.is_network()) {
+            let (worst, witness) = witness::search(&scenario, target, &self.task.cancel).map_err(located)?;
+            (scenario, found) = (worst, Some(witness));
+        }
+        let mut point = Point::new(index, scenario, swept, self.task.clone()).map_err(located)?;
+        point.witness = found;
+        Ok(point)
+    }
+
     fn add(&mut self, index: usize, scenario: &Scenario) {
-        let first = self.options.first_replication();
-        let count = if self.options.replay.is_some() { 1 } else { scenario.replications };
+        let first = self.task.first_replication();
+        let count = if self.task.replay.is_some() { 1 } else { scenario.replications };
         let breakpoints = scenario.breakpoints();
-        let work = breakpoints + 10.0 * scenario.member_count() as f64 + 20.0;
+        let work = if scenario.is_network() { 4.0 * scenario.events() } else { breakpoints }
+            + 10.0 * scenario.member_count() as f64
+            + 20.0;
         let block_size = ((BLOCK_WORK / work) as u64).clamp(1, count.div_ceil(BLOCKS_WANTED));
         let outline = &mut self.outline;
         self.points.push(PlannedPoint {
@@ -134,10 +109,11 @@ impl Plan {
             first_block: outline.blocks,
         });
         outline.points += 1;
+        outline.network |= scenario.is_network();
         outline.report |= scenario.output.report;
         outline.row_limit =
-            self.options.replay.map_or(outline.row_limit.max(scenario.output.trajectory_rows), |_| u64::MAX);
-        if self.options.simulates {
+            self.task.replay.map_or(outline.row_limit.max(scenario.output.trajectory_rows), |_| u64::MAX);
+        if self.task.simulates {
             outline.blocks += count.div_ceil(block_size);
             self.breakpoints += count as f64 * scenario.events();
         } else if scenario.fits_a_curve() {
@@ -152,4 +128,30 @@ impl Plan {
         let start = point.replications.start + (block - point.first_block) * point.block_size;
         (point.index, place, start..point.replications.end.min(start + point.block_size))
     }
+}
+
+/// A point as it will run: its worst case, if it asks for that.
+fn read(config: &Config, index: usize, task: &Task) -> Result<Reading> {
+    let mut reading = config.read(index, if task.simulates { Purpose::Run } else { Purpose::Bounds })?;
+    let links = &reading.scenario.links;
+    if task.simulates
+        && links.len() > 1
+        && let Some(cycle) = Routes::new(&reading.scenario)?.1.instant_cycle()
+    {
+        let names: Vec<&str> =
+            cycle.iter().take(20).chain(&cycle[..1]).map(|&link| links[link].name.as_str()).collect();
+        let reason = format!(
+            "the paths form the cycle {}, which a bit would go round in no time, so it cannot be simulated; \
+             give one of these links a delay or a packet scheduler, or use `fluidgps bounds`",
+            names.join(" -> ")
+        );
+        return Err(config.error(index, &format!("link.{}", names[0]), reason));
+    }
+    if let Some(wish) = reading.worst_case {
+        let worst = worst_case::of_member(&reading.scenario, wish.member, wish.horizon);
+        let (worst, warning) = worst.map_err(|error| config.error(index, "worst_case", error))?;
+        warning.into_iter().for_each(|warning| config.remark(Remark::Warning(warning)));
+        reading.scenario = worst;
+    }
+    Ok(reading)
 }

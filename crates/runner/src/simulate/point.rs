@@ -1,34 +1,50 @@
 //! One point of a study, made ready for its replications.
 
-use fluidgps_engine::{Guarantee, Lag, Levels, Observer, Outcome, PacketServer, Server};
-use fluidgps_traffic::{Model, StreamKey};
+use fluidgps_engine::{
+    Guarantee, Lag, Levels, Link, Network, NetworkChecker, NetworkOutcome, NetworkServer, Observer, Outcome,
+    PacketServer, Simulation, Stopped,
+};
+use fluidgps_traffic::{Model, Stream, StreamKey};
 
-use super::plan::Options;
-use super::theory::Theory;
-use crate::config::Swept;
-use crate::error::Result;
-use crate::results::Sheet;
-use crate::results::tally::delay_grid;
-use crate::scenario::{Member, Scenario};
+use super::options::Task;
+use crate::analysis::worst_case::Starts;
+use crate::analysis::{Routes, Theory};
+use crate::error::{Error, Result};
+use crate::records::rows::Name;
+use crate::records::{Sheet, Witness, delay_grid};
+use crate::scenario::{Member, Scenario, Swept};
+use crate::units::Dimension::Time;
 
 /// service.csv has no length that spans more breakpoints than about this, since each shown flow
 /// holds that much of its path.
 const LONGEST_WINDOW: f64 = 20_000.0;
+/// A run on one link looks for a cancel after this many breakpoints.
+const BETWEEN_LOOKS: u64 = 1 << 14;
 
 pub(crate) struct Point {
     pub(super) index: usize,
-    pub(super) scenario: Scenario,
+    pub(crate) scenario: Scenario,
     pub(super) swept: Vec<Swept>,
-    pub(super) options: Options,
-    pub(super) server: Server,
+    pub(super) task: Task,
+    pub(crate) routes: Routes,
+    /// `None` if nothing is simulated.
+    server: Option<NetworkServer>,
+    /// Of a single link.
     packet_server: Option<PacketServer>,
     keys: Vec<StreamKey>,
     /// The server's number for each declared flow's first member, and the declared flow of each number.
     firsts: Vec<usize>,
     pub(super) flow_of: Vec<u32>,
+    /// Empty for a single link, whose rows name none.
+    pub(super) link_names: Vec<Name>,
     /// Of the first replication.
-    pub(super) theory: Theory,
+    pub(crate) theory: Theory,
     pub(super) varies: bool,
+    /// The routes whose paths adversaries stagger their attacks along, one in each replication.
+    attacked: Vec<usize>,
+    /// That of replication 0, by which they do, if a replay has another.
+    theory_of_first: Option<Theory>,
+    pub(super) witness: Option<Witness>,
     pub(super) shown: Vec<Shown>,
     /// For each of the server's flows, its place among those that are shown.
     pub(super) shown_at: Vec<Option<u16>>,
@@ -38,30 +54,51 @@ pub(crate) struct Point {
 
 pub(super) struct Shown {
     pub(super) member: Member,
-    pub(super) name: String,
+    pub(super) name: Name,
     /// The interval lengths of service.csv, and the leftover curve at each.
     pub(super) lengths: Vec<f64>,
     pub(super) leftover: Vec<f64>,
 }
 
 impl Point {
-    pub(crate) fn new(index: usize, scenario: Scenario, swept: Vec<Swept>, options: Options) -> Result<Self> {
+    pub(super) fn new(index: usize, scenario: Scenario, swept: Vec<Swept>, task: Task) -> Result<Self> {
         let Scenario { horizon, ref flows, ref statistics, .. } = scenario;
-        let shares = scenario.members().map(|(flow, _)| flows[flow].share).collect();
-        let server = Server::new(scenario.class_shares(), shares, horizon)?.with_warmup(statistics.warmup)?;
-        let sizes = || scenario.members().map(|(flow, _)| flows[flow].packet_size.unwrap_or(1.0)).collect();
+        let (routes, network) = Routes::new(&scenario)?;
+        let server =
+            task.simulates.then(|| NetworkServer::new(network.clone(), horizon, statistics.warmup)).transpose()?;
         let packet_server =
-            scenario.link.scheduler.map(|discipline| PacketServer::new(server.clone(), discipline, sizes()));
+            server.as_ref().filter(|_| !scenario.is_network()).and_then(|server| server.packet_server(0));
         let grid = if statistics.delay_quantiles.is_empty() { Vec::new() } else { delay_grid(horizon) };
+        let theory = theory(
+            &scenario,
+            network,
+            &routes,
+            server.as_ref().filter(|_| task.checks),
+            task.first_replication(),
+            task.simulates,
+        )?;
+        let has_adversary = flows
+            .iter()
+            .map(|flow| &flow.source)
+            .chain(scenario.links.iter().map(|link| &link.capacity))
+            .any(Model::is_adversary);
+        let is_attacked = |&flow: &usize| {
+            has_adversary && flows[flow].count > 0 && flows[flow].path.len() > 1 && flows[flow].envelope.is_some()
+        };
         let mut point = Self {
-            packet_server: packet_server
-                .transpose()?
-                .map(|server| if options.checks { server } else { server.unchecked() }),
+            packet_server: packet_server.map(|server| if task.checks { server } else { server.unchecked() }),
             keys: scenario.members().map(|(flow, member)| StreamKey::new(&flows[flow].member_name(member))).collect(),
             firsts: flows.iter().scan(0, |next, flow| Some(std::mem::replace(next, *next + flow.count))).collect(),
             flow_of: scenario.members().map(|(flow, _)| flow as u32).collect(),
-            theory: Theory::new(&scenario, &server, options.first_replication(), options.simulates)?,
+            link_names: scenario
+                .links
+                .iter()
+                .map(|link| if scenario.is_network() { link.name.as_str() } else { "" }.into())
+                .collect(),
             varies: Theory::varies(&scenario),
+            attacked: (0..flows.len()).filter(is_attacked).map(|flow| routes.of_flow(flow).start).collect(),
+            theory_of_first: None,
+            witness: None,
             shown: Vec::new(),
             shown_at: vec![None; scenario.member_count()],
             levels: [
@@ -72,11 +109,16 @@ impl Point {
             index,
             scenario,
             swept,
-            options,
+            task,
+            routes,
             server,
+            theory,
         };
+        if point.varies && point.task.first_replication() > 0 && !point.attacked.is_empty() {
+            point.theory_of_first = Some(point.theory_of(0)?);
+        }
         let breakpoints = point.scenario.breakpoints();
-        for (member, place) in point.scenario.shown(options.replay.is_some()).into_iter().zip(0..) {
+        for (member, place) in point.scenario.shown(point.task.replay.is_some()).into_iter().zip(0..) {
             let lengths =
                 if point.writes(Sheet::Service) { point.interval_lengths(member, breakpoints) } else { Vec::new() };
             let leftover = point.promised(&point.theory, member, &lengths);
@@ -87,8 +129,26 @@ impl Point {
         Ok(point)
     }
 
+    /// Takes a `scenario` that differs only in its paths and its horizon, for unchecked runs of a network.
+    pub(super) fn replace_paths(&mut self, scenario: Scenario) -> Result<()> {
+        self.server = Some(NetworkServer::new(self.theory.analysis().network().clone(), scenario.horizon, 0.0)?);
+        self.scenario = scenario;
+        Ok(())
+    }
+
+    /// The theory of another replication.
+    pub(super) fn theory_of(&self, replication: u64) -> Result<Theory> {
+        let (network, server) =
+            (self.theory.analysis().network().clone(), self.server.as_ref().filter(|_| self.task.checks));
+        theory(&self.scenario, network, &self.routes, server, replication, true)
+    }
+
+    pub(super) fn server(&self) -> &NetworkServer {
+        self.server.as_ref().expect("only a task that simulates runs replications")
+    }
+
     pub(super) fn writes(&self, sheet: Sheet) -> bool {
-        self.options.writes(sheet, &self.scenario)
+        self.task.writes(sheet, &self.scenario)
     }
 
     pub(super) fn number(&self, (flow, member): Member) -> usize {
@@ -100,32 +160,86 @@ impl Point {
         (flow, number - self.firsts[flow])
     }
 
-    pub(super) fn name(&self, (flow, member): Member) -> String {
-        self.scenario.flows[flow].member_name(member)
+    pub(super) fn route(&self, member: Member) -> usize {
+        self.routes.of_member(member).0
     }
 
-    /// Runs one replication.
-    pub(super) fn simulate(&self, replication: u64, observer: &mut impl Observer) -> (Outcome, Option<Lag>) {
-        self.simulate_with(None, replication, observer)
+    pub(super) fn name(&self, (flow, member): Member) -> Name {
+        self.scenario.flows[flow].member_name(member).into()
     }
 
-    /// The same, with another source for one of the server's flows.
-    pub(super) fn simulate_with(
+    /// Runs one replication of a single link, perhaps with an `other` source for one of its flows.
+    pub(super) fn simulate_link(
         &self,
         other: Option<(usize, &Model)>,
         replication: u64,
         observer: &mut impl Observer,
-    ) -> (Outcome, Option<Lag>) {
-        let Scenario { seed, flows, link, .. } = &self.scenario;
+    ) -> Result<(Outcome, Option<Lag>)> {
+        let Scenario { seed, flows, links, .. } = &self.scenario;
         let arrivals = self.keys.iter().zip(&self.flow_of).enumerate().map(|(number, (key, &flow))| {
             let model = other.filter(|other| other.0 == number).map_or(&flows[flow as usize].source, |other| other.1);
             model.stream(key.of(*seed, replication))
         });
-        let capacity = link.capacity.stream(StreamKey::link().of(*seed, replication));
+        let capacity = links[0].capacity.stream(links[0].key.of(*seed, replication));
         match &self.packet_server {
-            Some(server) => server.run(arrivals, capacity, observer),
-            None => (self.server.run(arrivals, capacity, observer), None),
+            Some(server) => self.finish(Simulation::new(server.link(observer), arrivals, capacity), observer),
+            None => self.finish(Simulation::new(self.server().server(0).link(), arrivals, capacity), observer),
         }
+    }
+
+    fn finish(
+        &self,
+        mut run: Simulation<impl Link, Stream, Stream>,
+        observer: &mut impl Observer,
+    ) -> Result<(Outcome, Option<Lag>)> {
+        while run.step(BETWEEN_LOOKS, observer) {
+            self.task.cancel.check()?;
+        }
+        Ok(run.finish(observer))
+    }
+
+    /// Runs one replication of a network.
+    pub(super) fn simulate_network(
+        &self,
+        replication: u64,
+        checker: Option<&mut NetworkChecker>,
+        observer: Option<&mut dyn Observer>,
+    ) -> Result<NetworkOutcome> {
+        let Scenario { seed, flows, links, .. } = &self.scenario;
+        let lags = self.attack_lags(replication);
+        let seed = |key: StreamKey, lag: Option<f64>| key.of(*seed, replication).attacking_later(lag.unwrap_or(0.0));
+        let arrivals = self.keys.iter().zip(&self.flow_of).map(|(&key, &flow)| {
+            let lag = lags.as_ref().map(|lags| lags.flows[self.routes.of_flow(flow as usize).start]);
+            flows[flow as usize].source.stream(seed(key, lag))
+        });
+        let capacities = links
+            .iter()
+            .enumerate()
+            .map(|(index, link)| link.capacity.stream(seed(link.key, lags.as_ref().map(|lags| lags.links[index]))));
+        let is_cancelled = || self.task.cancel.is_cancelled();
+        self.server().run(arrivals, capacities, checker, observer, &is_cancelled).map_err(|stopped| match stopped {
+            Stopped::TooManyBreakpoints { link, time } => Error::new(format!(
+                "link.{}: by {} of replication {replication}, breakpoints have multiplied past a limit ({} between links at once, \
+                 or {} for each that a source sends). Each fluid event changes the rate of every backlogged flow downstream; \
+                 use a packet scheduler, fewer flows or a shorter horizon, or `fluidgps bounds`",
+                links[link].name,
+                Time.show(time),
+                NetworkServer::IN_FLIGHT,
+                NetworkServer::MULTIPLICATION
+            )),
+            _ => Error::cancelled(),
+        })
+    }
+
+    /// When each adversary attacks in this replication, after their shared schedule.
+    fn attack_lags(&self, replication: u64) -> Option<Starts> {
+        let turn = replication.checked_rem(self.attacked.len() as u64)?;
+        let piled_up = (replication / self.attacked.len() as u64) % 2 == 1;
+        Some(Starts::staggered(
+            self.theory_of_first.as_ref().unwrap_or(&self.theory).analysis(),
+            self.attacked[turn as usize],
+            piled_up,
+        ))
     }
 
     /// What any backlogged interval of each length is promised. A packet scheduler promises no such thing.
@@ -133,13 +247,14 @@ impl Point {
         if lengths.is_empty() || self.packet_server.is_some() {
             return vec![f64::NAN; lengths.len()];
         }
-        let curve = theory.service_curve(member, Guarantee::Leftover);
+        let curve = theory.analysis().service_curve(self.route(member), Guarantee::Leftover);
         lengths.iter().map(|&length| curve.at(length)).collect()
     }
 
     /// Six round lengths a decade, and the leftover curve's first corners.
     fn interval_lengths(&self, member: Member, breakpoints: f64) -> Vec<f64> {
-        let (horizon, curve) = (self.scenario.horizon, self.theory.service_curve(member, Guarantee::Leftover));
+        let (horizon, curve) =
+            (self.scenario.horizon, self.theory.analysis().service_curve(self.route(member), Guarantee::Leftover));
         let spacing = horizon / breakpoints.max(100.0);
         let longest = horizon.min(LONGEST_WINDOW * spacing);
         let corners = curve.pieces()[1..].iter().map(|piece| piece.start).take(8);
@@ -154,4 +269,17 @@ impl Point {
         lengths.dedup_by(|later, earlier| *later <= *earlier * (1.0 + 1e-9));
         lengths
     }
+}
+
+/// With the checks for `server`, if one is given.
+fn theory(
+    scenario: &Scenario,
+    network: Network,
+    routes: &Routes,
+    server: Option<&NetworkServer>,
+    replication: u64,
+    sees_packets: bool,
+) -> Result<Theory> {
+    let theory = Theory::new(scenario, network, routes, replication, sees_packets)?;
+    Ok(server.into_iter().fold(theory, |theory, server| theory.checked(scenario, routes, server)))
 }

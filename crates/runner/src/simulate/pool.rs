@@ -7,118 +7,110 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use indicatif::ProgressBar;
-
 use super::block::{self, Wanted};
 use super::plan::Plan;
 use super::point::Point;
-use crate::config::Study;
-use crate::error::{Error, Result};
-use crate::results::Collector;
-use crate::results::journal::{Frame, Writer};
-use crate::results::record::{Record, Shard};
+use crate::config::Config;
+use crate::error::{Error, ErrorKind, Result};
+use crate::records::{Consumer, Record, Shard, Sheet};
 
 /// The bytes of finished work that may wait, for each thread.
 const WAITING_BYTES: usize = 4 << 20;
 /// A hierarchy is served by recursion.
 const STACK_BYTES: usize = 16 << 20;
 
-/// Where records go.
-pub(crate) struct Sink<'a> {
-    pub(crate) collector: Collector,
-    pub(crate) journal: Option<&'a mut Writer>,
+/// Who runs which blocks.
+pub(crate) struct Workers<'a> {
+    pub(crate) shard: Shard,
+    /// How many of the shard's blocks are done already.
+    pub(crate) done: u64,
+    pub(crate) threads: usize,
+    /// Hears how many are done, whenever that grows.
+    pub(crate) progress: &'a (dyn Fn(u64) + Sync),
 }
 
 type SharedPoint = Arc<OnceLock<Result<Point>>>;
 
+/// A record that is packed, with its bytes and whether a block ends with it.
+struct Waiting<P> {
+    parcel: P,
+    bytes: usize,
+    ends_block: bool,
+}
+
 /// Positions count the blocks of this shard.
-struct Line<'a> {
-    sink: Sink<'a>,
+struct Line<'a, C: Consumer> {
+    consumer: &'a mut C,
     /// The positions that no worker has taken.
     open: Range<u64>,
     /// The point of the last block that was taken. It is freed when its blocks are done.
     point: Option<(usize, SharedPoint)>,
     /// The position that is being written.
     first: u64,
-    /// With their frames, if there is a journal. Without one there is one block, and nothing waits.
-    waiting: BTreeMap<u64, Vec<(Record, Option<Frame>)>>,
+    waiting: BTreeMap<u64, Vec<Waiting<C::Parcel>>>,
     waiting_bytes: usize,
     error: Option<Error>,
 }
 
-struct Pool<'a, 'b> {
-    study: &'a Study,
+struct Pool<'a, C: Consumer> {
+    config: &'a Config,
     plan: &'a Plan,
-    shard: Shard,
-    progress: &'a ProgressBar,
-    room: usize,
-    keeps_journal: bool,
-    line: Mutex<Line<'b>>,
+    workers: &'a Workers<'a>,
+    pack: Box<dyn Fn(Record) -> (C::Parcel, usize) + Sync>,
+    line: Mutex<Line<'a, C>>,
     moved: Condvar,
 }
 
-/// Runs the shard's blocks but for the first `done`.
-pub(crate) fn execute(
-    (study, plan, shard): (&Study, &Plan, Shard),
-    done: u64,
-    threads: usize,
-    sink: Sink,
-    progress: &ProgressBar,
-) -> Result<Collector> {
-    let open = done..shard.share_of(plan.outline.blocks);
-    let threads = threads.min(usize::try_from(open.end - done).unwrap_or(usize::MAX)).max(1);
-    let keeps_journal = sink.journal.is_some();
-    let line = Line { sink, open, point: None, first: done, waiting: BTreeMap::new(), waiting_bytes: 0, error: None };
-    let pool = Pool {
-        study,
-        plan,
-        shard,
-        progress,
-        room: threads * WAITING_BYTES,
-        keeps_journal,
-        line: Mutex::new(line),
-        moved: Condvar::new(),
+/// Runs the blocks that are still to do, and gives their records to the `consumer`.
+pub(crate) fn execute<C: Consumer>(config: &Config, plan: &Plan, workers: &Workers, consumer: &mut C) -> Result<()> {
+    let (open, pack) = (workers.done..workers.shard.share_of(plan.outline.blocks), consumer.packer());
+    let threads = workers.threads.min(usize::try_from(open.end - open.start).unwrap_or(usize::MAX)).max(1);
+    let line = Line {
+        consumer,
+        first: open.start,
+        open,
+        point: None,
+        waiting: BTreeMap::new(),
+        waiting_bytes: 0,
+        error: None,
     };
-    let workers = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build();
-    let workers =
-        workers.map_err(|error| Error::new(format!("cannot start {threads} threads: {error}; lower --threads")))?;
-    workers.broadcast(|_| {
+    let pool = Pool { config, plan, workers, pack, line: Mutex::new(line), moved: Condvar::new() };
+    let crew = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build();
+    let crew = crew.map_err(|error| Error::new(format!("cannot start {threads} threads: {error}; lower --threads")))?;
+    crew.broadcast(|_| {
         let work = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| pool.work()));
         // The others may be waiting for this worker's block.
-        if let Err(error) = work.unwrap_or_else(|_| Err(Error::new("a worker failed, which is a bug; report it"))) {
+        if let Err(error) = work
+            .unwrap_or_else(|_| Err(Error::of_kind(ErrorKind::Internal, "a worker failed, which is a bug; report it")))
+        {
             pool.line().error.get_or_insert(error);
             pool.moved.notify_all();
         }
     });
-    let line = pool.line.into_inner().unwrap_or_else(PoisonError::into_inner);
-    line.error.map_or(Ok(line.sink.collector), Err)
+    pool.line().error.take().map_or(Ok(()), Err)
 }
 
-impl<'b> Pool<'_, 'b> {
-    fn line(&self) -> MutexGuard<'_, Line<'b>> {
+impl<'a, C: Consumer> Pool<'a, C> {
+    fn line(&self) -> MutexGuard<'_, Line<'a, C>> {
         self.line.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn block_at(&self, position: u64) -> (usize, usize, Range<u64>) {
-        self.plan.block(self.shard.index + position * self.shard.count)
+        self.plan.block(self.workers.shard.index + position * self.workers.shard.count)
     }
 
     fn work(&self) -> Result<()> {
         while let Some((position, shared, trajectory)) = self.take() {
             let (index, place, replications) = self.block_at(position);
-            let prepare = || {
-                let reading = self.study.read(index)?;
-                Point::new(index, reading.scenario, reading.swept, self.plan.options)
-            };
-            let point = shared.get_or_init(prepare).as_ref().map_err(Error::clone)?;
+            let point = shared.get_or_init(|| self.plan.point(self.config, index)).as_ref().map_err(Error::clone)?;
             let send = |record| self.deliver(position, record);
             if position == 0 || self.block_at(position - 1).0 != index {
-                send(Record::Point(Box::new(point.facts()?)));
+                send(Record::Point(Box::new(point.analysed()?)));
             }
             let outline = &self.plan.outline;
             let wanted = Wanted { row_limit: outline.row_limit, trajectory, sketches: place < outline.plotted_points };
-            send(Record::Block(Box::new(block::run(point, replications, wanted, &send)?)));
-            self.progress.inc(1);
+            let located = |error: Error| self.config.at_point(index, error.in_file(self.config.path()));
+            send(Record::Block(Box::new(block::run(point, replications, wanted, &send).map_err(located)?)));
         }
         Ok(())
     }
@@ -130,35 +122,35 @@ impl<'b> Pool<'_, 'b> {
         let index = self.block_at(position).0;
         line.point.take_if(|known| known.0 != index);
         let shared = Arc::clone(&line.point.get_or_insert_with(|| (index, SharedPoint::default())).1);
-        Some((position, shared, !line.sink.collector.trajectory_is_full()))
+        Some((position, shared, !line.consumer.summary().truncated.contains(&Sheet::Trajectory.file())))
     }
 
     fn deliver(&self, position: u64, record: Record) {
-        let frame = self.keeps_journal.then(|| Frame::of(&record));
-        let blocked =
-            |line: &mut Line| line.error.is_none() && line.first != position && line.waiting_bytes > self.room;
+        let (ends_block, (parcel, bytes)) = (matches!(record, Record::Block(_)), (self.pack)(record));
+        let room = self.workers.threads * WAITING_BYTES;
+        let blocked = |line: &mut Line<C>| line.error.is_none() && line.first != position && line.waiting_bytes > room;
         let mut line = self.moved.wait_while(self.line(), blocked).unwrap_or_else(PoisonError::into_inner);
         if line.error.is_none() {
-            line.waiting_bytes += frame.as_ref().map_or(0, Frame::size);
-            line.waiting.entry(position).or_default().push((record, frame));
+            line.waiting_bytes += bytes;
+            line.waiting.entry(position).or_default().push(Waiting { parcel, bytes, ends_block });
             if line.first == position {
                 line.error = line.write_waiting().err();
                 self.moved.notify_all();
+                if line.first > position {
+                    (self.workers.progress)(line.first);
+                }
             }
         }
     }
 }
 
-impl Line<'_> {
+impl<C: Consumer> Line<'_, C> {
     fn write_waiting(&mut self) -> Result<()> {
         while let Some(records) = self.waiting.remove(&self.first) {
-            for (record, frame) in records {
-                self.waiting_bytes -= frame.as_ref().map_or(0, Frame::size);
-                self.first += u64::from(matches!(record, Record::Block(_)));
-                if let (Some(journal), Some(frame)) = (&mut self.sink.journal, frame) {
-                    journal.append(&frame)?;
-                }
-                self.sink.collector.take(record)?;
+            for Waiting { parcel, bytes, ends_block } in records {
+                self.waiting_bytes -= bytes;
+                self.consumer.take(parcel)?;
+                self.first += u64::from(ends_block);
             }
         }
         Ok(())

@@ -2,10 +2,10 @@
 
 use fluidgps_engine::{Breakpoint, Checker, Departure, LeastService, Observer, Progress, Stretch, SubsetCheck, Tail};
 
-use super::outbox::Outbox;
 use super::packets::{PacketLog, Side};
 use super::path::Paths;
 use super::point::Point;
+use super::row_buffer::RowBuffer;
 
 /// One tail for each declared flow, or none if it is not asked for.
 #[derive(Default)]
@@ -34,7 +34,7 @@ impl<'a> Tails<'a> {
 
 pub(super) struct Recorder<'a, 'b> {
     pub(super) point: &'a Point,
-    pub(super) outbox: &'a mut Outbox<'b>,
+    pub(super) buffer: &'a mut RowBuffer<'b>,
     pub(super) checker: Option<Checker<'a>>,
     pub(super) subset: Option<SubsetCheck>,
     pub(super) paths: Option<Paths<'a>>,
@@ -83,7 +83,7 @@ impl Observer for Recorder<'_, '_> {
         to_checks!(self.stretch(flow, stretch));
         if let Some(place) = self.point.shown_at[flow].map(usize::from) {
             if let Some(paths) = &mut self.paths {
-                paths.follow(place, stretch, self.outbox);
+                paths.follow(place, stretch, self.buffer);
             }
             if let Some(least) = self.least_service.get_mut(place) {
                 least.follow(stretch);
@@ -101,9 +101,9 @@ impl Observer for Recorder<'_, '_> {
 
     fn departure(&mut self, flow: usize, departure: &Departure) {
         if let Some(packets) = &mut self.packets {
-            packets.depart(flow, Side::Link, departure, self.outbox);
+            packets.depart(flow, Side::Link, departure, self.buffer);
         }
-        if self.point.scenario.link.scheduler.is_none() {
+        if self.point.scenario.is_network() || self.point.scenario.links[0].scheduler.is_none() {
             self.reference_departure(flow, departure);
         }
         for tails in [&mut self.tails.delay, &mut self.tails.quantiles] {
@@ -124,7 +124,7 @@ impl Observer for Recorder<'_, '_> {
 
     fn reference_departure(&mut self, flow: usize, departure: &Departure) {
         if let Some(packets) = &mut self.packets {
-            packets.depart(flow, Side::Gps, departure, self.outbox);
+            packets.depart(flow, Side::Gps, departure, self.buffer);
         }
     }
 

@@ -2,7 +2,7 @@
 
 use fluidgps_engine::Guarantee;
 
-use super::{Answer, Outcome, Problem, first_that};
+use super::problem::{Outcome, Problem, Solution, Value, first_that};
 use crate::error::Result;
 
 /// If this many fit, any number does.
@@ -26,17 +26,18 @@ pub(crate) fn count(mut problem: Problem, flow: usize) -> Result<Outcome> {
         too_many.map(|too_many| if too_many == COUNTLESS { f64::INFINITY } else { (too_many - 1) as f64 })
     };
     let (found, older) = (most(Guarantee::Leftover)?, most(Guarantee::GuaranteedRate)?);
+    let carrier = if problem.worst.is_network() { "network" } else { "link" };
     let line = if found.is_finite() {
         set(&mut problem, found as u64 + 1);
         let state = problem.tightest()?.1;
         if found == 0.0 {
             return Ok(Err(format!("even with one member of {name}, {state}")));
         }
-        format!("The link admits {found} of {name}. With one more, {state}.")
+        format!("The {carrier} admits {found} of {name}. With one more, {state}.")
     } else {
-        format!("The link admits any number of {name}: no target depends on it.")
+        format!("The {carrier} admits any number of {name}: no target depends on it.")
     };
     set(&mut problem, if found.is_finite() { found as u64 } else { given as u64 });
     let lines = vec![line, format!("The guaranteed-rate curve would admit {older}.")];
-    Ok(Ok(Answer { problem, rows: vec![("count", name, [found, older])], lines }))
+    Ok(Ok(Solution { problem, values: vec![Value { question: "count", flow: name, link: None, found, older }], lines }))
 }

@@ -3,11 +3,15 @@
 //! A flow's bounds fall with its own weight and rise with its siblings'. So at the best weights all
 //! that can be equally strained are, and the search takes weight from whoever has more slack than
 //! the tightest sibling, in ever smaller steps. Single weights are then tried up and down.
+//! In a network each link has its own weights, and a flow is as strained at each as from end to end.
 
-use fluidgps_engine::{Guarantee, Share};
+use std::collections::{BTreeSet, HashMap};
 
-use super::{Answer, MET, Outcome, Problem};
+use fluidgps_engine::Guarantee;
+
+use super::problem::{LISTED, MET, Outcome, Problem, Solution, Value, has_target};
 use crate::error::Result;
+use crate::scenario::{Scenario, Weight};
 use crate::units::significant;
 
 /// The logarithm of the least weight, the greatest among siblings being 1. A flow without a target
@@ -17,25 +21,60 @@ const BALANCING_STEPS: i32 = 800;
 /// The polish may analyse about this many flows in all.
 const POLISH_BUDGET: usize = 500_000;
 
-/// Weights are held as logarithms: the flows' first, and then the classes'.
+/// A flow or a class at one link. Each has a weight to find.
+#[derive(Clone, Copy)]
+struct Seat {
+    /// The index of a flow, or that of a class after all flows.
+    owner: usize,
+    link: usize,
+    /// The seat of its class there.
+    parent: Option<usize>,
+    /// The scheduler that it is a member of: the links come first, and then the seats of classes.
+    node: usize,
+}
+
+/// Weights are held as logarithms, by seat: the flows' first, and then the classes', parents first.
 struct Search {
     problem: Problem,
-    /// The scheduler that each is a member of: 0 for the link, and then the classes.
-    nodes: Vec<usize>,
+    seats: Vec<Seat>,
     best: (f64, Vec<f64>),
+}
+
+fn seats(worst: &Scenario) -> Vec<Seat> {
+    let (flows, mut places, mut of_classes) = (worst.flows.len(), Vec::new(), BTreeSet::new());
+    for (owner, flow) in worst.flows.iter().enumerate() {
+        places.extend(flow.path.iter().map(|&link| (owner, link)));
+        of_classes
+            .extend(worst.ancestors(flow).flat_map(|class| flow.path.iter().map(move |&link| (flows + class, link))));
+    }
+    places.extend(of_classes);
+    let index: HashMap<(usize, usize), usize> = places.iter().copied().zip(0..).collect();
+    let seat = |(owner, link): (usize, usize)| {
+        let class = worst.flows.get(owner).map_or_else(|| worst.classes[owner - flows].parent, |flow| flow.parent);
+        let parent = class.map(|class| index[&(flows + class, link)]);
+        Seat { owner, link, parent, node: parent.map_or(link, |parent| worst.links.len() + parent) }
+    };
+    places.into_iter().map(seat).collect()
+}
+
+/// The name and the weight of a seat's owner.
+fn owner(worst: &Scenario, seat: Seat) -> (&String, f64) {
+    let class = || &worst.classes[seat.owner - worst.flows.len()];
+    worst
+        .flows
+        .get(seat.owner)
+        .map_or_else(|| (&class().name, class().weight.at(seat.link)), |flow| (&flow.name, flow.weight.at(seat.link)))
 }
 
 pub(crate) fn weights(problem: Problem) -> Result<Outcome> {
     if let Some(reason) = problem.obstacle() {
         return Ok(Err(reason));
     }
-    let shares: Vec<Share> =
-        problem.worst.flows.iter().map(|flow| flow.share).chain(problem.worst.class_shares()).collect();
+    let seats = seats(&problem.worst);
     let before = problem.strains(Guarantee::Leftover)?.into_iter().fold(0.0, f64::max);
-    let given: Vec<f64> = shares.iter().map(|share| share.weight().ln()).collect();
-    let nodes = shares.iter().map(|share| share.parent().map_or(0, |class| class + 1)).collect();
-    let mut search = Search { problem: problem.clone(), nodes, best: (f64::INFINITY, given.clone()) };
-    for start in [given, vec![0.0; shares.len()], search.by_rate()] {
+    let given: Vec<f64> = seats.iter().map(|&seat| owner(&problem.worst, seat).1.ln()).collect();
+    let mut search = Search { problem: problem.clone(), seats: seats.clone(), best: (f64::INFINITY, given.clone()) };
+    for start in [given, vec![0.0; seats.len()], search.by_rate()] {
         search.balance(start)?;
     }
     search.polish()?;
@@ -45,10 +84,12 @@ pub(crate) fn weights(problem: Problem) -> Result<Outcome> {
     if strain > MET {
         return Ok(Err(format!("with the best weights that the search found, {}", problem.tightest()?.1)));
     }
-    let flows = problem.worst.flows.iter().map(|flow| (&flow.name, flow.share));
-    let classes = || problem.worst.classes.iter().map(|class| (&class.name, class.share));
-    let rows =
-        flows.chain(classes()).map(|(name, share)| ("weight", name.clone(), [share.weight(), f64::NAN])).collect();
+    let worst = &problem.worst;
+    let value = |&seat: &Seat| {
+        let (name, found) = owner(worst, seat);
+        Value { question: "weight", flow: name.clone(), link: Some(seat.link), found, older: f64::NAN }
+    };
+    let values = seats.iter().map(value).collect();
     let mut lines = vec![
         format!(
             "With these weights every bound is at most {} times its target; with the given ones, {}.",
@@ -57,31 +98,31 @@ pub(crate) fn weights(problem: Problem) -> Result<Outcome> {
         ),
         "They come from a search, so better ones may exist. A flow without a target gets next to no weight.".to_owned(),
     ];
-    lines.extend(
-        classes().take(crate::summary::ROWS).map(|(name, share)| format!("  class {name}: weight {}", share.weight())),
-    );
-    Ok(Ok(Answer { problem, rows, lines }))
+    lines.extend(seats.iter().filter(|seat| seat.owner >= worst.flows.len()).take(LISTED).map(|&seat| {
+        let place = if worst.is_network() { format!(" at {}", worst.links[seat.link].name) } else { String::new() };
+        let (name, weight) = owner(worst, seat);
+        format!("  class {name}{place}: weight {weight}")
+    }));
+    Ok(Ok(Solution { problem, values, lines }))
 }
 
 impl Search {
-    fn flows(&self) -> usize {
-        self.problem.worst.flows.len()
-    }
-
     /// The greatest of `values` among the members of each scheduler.
     fn greatest(&self, values: &[f64]) -> Vec<f64> {
-        let mut greatest = vec![f64::NEG_INFINITY; self.problem.worst.classes.len() + 1];
-        self.nodes.iter().zip(values).for_each(|(&node, &value)| greatest[node] = greatest[node].max(value));
+        let mut greatest = vec![f64::NEG_INFINITY; self.problem.worst.links.len() + self.seats.len()];
+        self.seats.iter().zip(values).for_each(|(seat, &value)| greatest[seat.node] = greatest[seat.node].max(value));
         greatest
     }
 
-    /// Extends a value of each flow to the classes, from the deepest up.
-    fn with_classes(&self, mut values: Vec<f64>, join: impl Fn(f64, f64) -> f64) -> Vec<f64> {
-        let flows = self.flows();
-        values.resize(self.nodes.len(), 0.0);
-        for member in (0..flows).chain((flows..self.nodes.len()).rev()).filter(|&member| self.nodes[member] > 0) {
-            let class = flows + self.nodes[member] - 1;
-            values[class] = join(values[class], values[member]);
+    /// Gives each seat its flow's value, and each class those of its members, from the deepest up.
+    fn by_seat(&self, of_flows: &[f64], join: impl Fn(f64, f64) -> f64) -> Vec<f64> {
+        let mut values: Vec<f64> =
+            self.seats.iter().map(|seat| of_flows.get(seat.owner).copied().unwrap_or(0.0)).collect();
+        let flows = self.seats.partition_point(|seat| seat.owner < of_flows.len());
+        for seat in (0..flows).chain((flows..self.seats.len()).rev()) {
+            if let Some(class) = self.seats[seat].parent {
+                values[class] = join(values[class], values[seat]);
+            }
         }
         values
     }
@@ -91,43 +132,42 @@ impl Search {
         let flows = &self.problem.worst.flows;
         let rate = |flow| {
             Some(flow)
-                .filter(|&flow| super::has_target(flow))
+                .filter(|&flow| has_target(flow))
                 .and_then(|flow| flow.given_envelope())
                 .map_or(0.0, |e| e.long_run_rate())
         };
-        let mut rates =
-            self.with_classes(flows.iter().map(|flow| flow.count as f64 * rate(flow)).collect(), |a, b| a + b);
-        rates.iter_mut().zip(flows).for_each(|(sum, flow)| *sum = rate(flow));
-        rates.iter().map(|rate| rate.max(1e-30).ln()).collect()
+        let sums =
+            self.by_seat(&flows.iter().map(|flow| flow.count as f64 * rate(flow)).collect::<Vec<_>>(), |a, b| a + b);
+        self.seats.iter().zip(sums).map(|(seat, sum)| flows.get(seat.owner).map_or(sum, rate).max(1e-30).ln()).collect()
     }
 
-    /// Scales and rounds the weights as they would be written, and gives each member's strain there.
+    /// Scales and rounds the weights as they would be written, and gives each seat's strain there.
     fn try_out(&mut self, logs: &mut [f64]) -> Result<Vec<f64>> {
         let greatest = self.greatest(logs);
-        logs.iter_mut().zip(&self.nodes).for_each(|(log, &node)| *log = (*log - greatest[node]).max(FLOOR));
-        let worst = &mut self.problem.worst;
-        let shares = worst
+        logs.iter_mut().zip(&self.seats).for_each(|(log, seat)| *log = (*log - greatest[seat.node]).max(FLOOR));
+        let (worst, mut weights) =
+            (&mut self.problem.worst, logs.iter().map(|log| significant(log.exp(), 6).parse().unwrap_or(1.0)));
+        let owners = worst
             .flows
             .iter_mut()
-            .map(|flow| &mut flow.share)
-            .chain(worst.classes.iter_mut().map(|class| &mut class.share));
-        for (share, log) in shares.zip(&*logs) {
-            let weight = significant(log.exp(), 6).parse().unwrap_or(1.0);
-            *share = share.parent().map_or(Share::of_link(weight), |class| Share::of_class(class, weight));
+            .map(|flow| &mut flow.weight)
+            .chain(worst.classes.iter_mut().map(|class| &mut class.weight));
+        for (weight, seats) in owners.zip(self.seats.chunk_by(|a, b| a.owner == b.owner)) {
+            *weight = Weight::ByLink(seats.iter().map(|seat| seat.link).zip(&mut weights).collect());
         }
         let strains = self.problem.strains(Guarantee::Leftover)?;
         let tightest = strains.iter().copied().fold(0.0, f64::max);
         if tightest < self.best.0 {
             self.best = (tightest, logs.to_vec());
         }
-        Ok(self.with_classes(strains, f64::max))
+        Ok(self.by_seat(&strains, f64::max))
     }
 
     fn balance(&mut self, mut logs: Vec<f64>) -> Result<()> {
         for step in (0..BALANCING_STEPS).map(|k| 1.5 * 0.985_f64.powi(k)) {
             let strains = self.try_out(&mut logs)?;
             let tightest = self.greatest(&strains);
-            for ((log, strain), &node) in logs.iter_mut().zip(strains).zip(&self.nodes) {
+            for ((log, strain), &Seat { node, .. }) in logs.iter_mut().zip(strains).zip(&self.seats) {
                 // Small steps must still close small gaps, so the slack counts in units of the step.
                 let slack = if strain == tightest[node] { 0.0 } else { (tightest[node] / strain).ln() };
                 *log -= slack.min(step);
@@ -138,9 +178,9 @@ impl Search {
 
     fn polish(&mut self) -> Result<()> {
         let (mut step, mut budget) = (1.0, POLISH_BUDGET);
-        while let Some(left) = budget.checked_sub(2 * self.nodes.len().pow(2)).filter(|_| step > 1e-6) {
+        while let Some(left) = budget.checked_sub(2 * self.seats.len().pow(2)).filter(|_| step > 1e-6) {
             let before = self.best.0;
-            for (member, change) in (0..self.nodes.len()).flat_map(|member| [(member, step), (member, -step)]) {
+            for (member, change) in (0..self.seats.len()).flat_map(|member| [(member, step), (member, -step)]) {
                 let mut logs = self.best.1.clone();
                 logs[member] += change;
                 self.try_out(&mut logs)?;

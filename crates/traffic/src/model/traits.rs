@@ -53,6 +53,19 @@ impl Model {
         }
     }
 
+    /// Whether it is an adversary, or made from one.
+    pub fn is_adversary(&self) -> bool {
+        match &self.0 {
+            Kind::AdversarySource(_) | Kind::AdversaryLink(..) => true,
+            Kind::Delayed(inner, _)
+            | Kind::Cut(inner, _)
+            | Kind::Shaped(inner, _)
+            | Kind::PacketShaped(inner, _)
+            | Kind::ToppedUp(inner, _) => inner.is_adversary(),
+            _ => false,
+        }
+    }
+
     /// Whether it becomes backlogged for ever.
     pub fn is_saturated(&self) -> bool {
         match &self.0 {

@@ -1,0 +1,12 @@
+//! From a scenario to the engine's terms: its network, its curves and bounds, its loads and its worst case.
+
+mod loads;
+mod network;
+mod partition;
+mod theory;
+pub(crate) mod worst_case;
+
+pub(crate) use loads::Loads;
+pub(crate) use network::{Routes, analyse_given};
+pub(crate) use partition::partition;
+pub(crate) use theory::Theory;

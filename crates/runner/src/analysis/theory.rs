@@ -1,0 +1,96 @@
+//! The curves and bounds of one replication. Only fitted curves and measured packet sizes differ
+//! between replications.
+
+use fluidgps_engine::{
+    Envelope, Network, NetworkAnalysis, NetworkChecks, NetworkServer, Process, ServiceCurve, Traffic,
+};
+use fluidgps_traffic::StreamKey;
+use fluidgps_traffic::fit::Fit;
+
+use super::network::Routes;
+use crate::error::Result;
+use crate::scenario::{Curve, Flow, Link, Scenario};
+
+const FITTED_PIECES: usize = 16;
+
+pub(crate) enum Theory {
+    Bare(NetworkAnalysis),
+    Checked(NetworkChecks),
+}
+
+impl Theory {
+    /// Without `sees_packets`, sizes that have no limit leave no bound. With it, the largest that the
+    /// replication draws takes the limit's place.
+    pub(crate) fn new(
+        scenario: &Scenario,
+        network: Network,
+        routes: &Routes,
+        replication: u64,
+        sees_packets: bool,
+    ) -> Result<Self> {
+        let mut traffic = Vec::new();
+        for (index, flow) in scenario.flows.iter().enumerate() {
+            let largest = match flow.largest_packet() {
+                f64::INFINITY if sees_packets && scenario.crosses_packet_link(flow) => {
+                    largest_drawn(scenario, flow, replication)
+                }
+                largest => largest,
+            };
+            for member in 0..routes.of_flow(index).len() {
+                let fitted =
+                    (flow.is_fitted() && flow.count > 0).then(|| fitted_envelope(scenario, flow, member, replication));
+                traffic.push(Traffic::new(fitted.transpose()?.or(flow.given_envelope().cloned()), largest));
+            }
+        }
+        let curves =
+            scenario.links.iter().map(|link| link_curve(scenario, link, replication)).collect::<Result<_>>()?;
+        Ok(Self::Bare(NetworkAnalysis::new(network, curves, traffic)?))
+    }
+
+    /// The same with the checks for runs of `server`.
+    pub(crate) fn checked(self, scenario: &Scenario, routes: &Routes, server: &NetworkServer) -> Self {
+        let Self::Bare(analysis) = self else { return self };
+        let claims = scenario
+            .flows
+            .iter()
+            .enumerate()
+            .flat_map(|(index, flow)| routes.of_flow(index).map(|_| flow.claim.clone()));
+        Self::Checked(NetworkChecks::new(server, analysis, &claims.collect::<Vec<_>>()))
+    }
+
+    /// Whether replications of `scenario` each need their own.
+    pub(crate) fn varies(scenario: &Scenario) -> bool {
+        let is_unlimited = |flow| scenario.crosses_packet_link(flow) && flow.largest_packet().is_infinite();
+        scenario.fits_a_curve() || scenario.flows.iter().any(is_unlimited)
+    }
+
+    pub(crate) fn analysis(&self) -> &NetworkAnalysis {
+        match self {
+            Self::Bare(analysis) => analysis,
+            Self::Checked(checks) => checks.analysis(),
+        }
+    }
+
+    pub(crate) fn checks(&self) -> Option<&NetworkChecks> {
+        if let Self::Checked(checks) = self { Some(checks) } else { None }
+    }
+}
+
+pub(super) fn link_curve(scenario: &Scenario, link: &Link, replication: u64) -> Result<ServiceCurve> {
+    let path = || link.capacity.stream(link.key.of(scenario.seed, replication));
+    Ok(match &link.curve {
+        Curve::Given(curve) => curve.clone(),
+        Curve::Fitted => Fit::new(scenario.horizon, FITTED_PIECES).service_curve(path)?,
+    })
+}
+
+pub(super) fn fitted_envelope(scenario: &Scenario, flow: &Flow, member: usize, replication: u64) -> Result<Envelope> {
+    let seed = StreamKey::new(&flow.member_name(member)).of(scenario.seed, replication);
+    Ok(Fit::new(scenario.horizon, FITTED_PIECES).envelope(|| flow.source.stream(seed))?)
+}
+
+fn largest_drawn(scenario: &Scenario, flow: &Flow, replication: u64) -> f64 {
+    let seeds = (0..flow.count).map(|member| StreamKey::new(&flow.member_name(member)).of(scenario.seed, replication));
+    let largest = |seed| flow.source.stream(seed).until(scenario.horizon).map(|point| point.jump).fold(0.0, f64::max);
+    seeds.map(largest).fold(0.0, f64::max)
+}

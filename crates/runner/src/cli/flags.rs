@@ -1,0 +1,230 @@
+//! The commands and their flags.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+
+/// Simulates Generalized Processor Sharing exactly, and checks it against network-calculus bounds.
+#[derive(Parser)]
+#[command(
+    name = "fluidgps",
+    version,
+    max_term_width = 100,
+    after_help = "\
+Examples:
+  fluidgps init && fluidgps run fluidgps.toml
+  fluidgps bounds link.toml --set flow.video.count=8
+
+Exit codes:
+  0  every check holds
+  1  a bound or a claim is violated, or a target cannot be met
+  2  bad usage or input, or a file cannot be read or written
+  3  an assumption is broken
+  130  stopped by Ctrl-C"
+)]
+pub(super) struct Cli {
+    #[command(subcommand)]
+    pub(super) command: Command,
+}
+
+#[derive(Subcommand)]
+pub(super) enum Command {
+    /// Simulate, check against the analytic curves, and write results
+    #[command(after_help = "\
+Examples:
+  fluidgps run link.toml --replications 1000
+  fluidgps run link.toml --set link.capacity=20Mbps --set flow.video.weight=4
+  fluidgps run link.toml --worst-case video
+  fluidgps run link.toml --replay 0:17
+  fluidgps run link.toml --shard 3/16 --out shards/3")]
+    Run(Run),
+    /// Compute curves and bounds, without simulating
+    #[command(after_help = "Example:\n  fluidgps bounds link.toml --set flow.video.count=8")]
+    Bounds(Analyse),
+    /// Find the least link rate, the most flows, or weights that meet the flows' targets
+    #[command(after_help = "\
+Examples:
+  fluidgps size link.toml
+  fluidgps size link.toml --count video
+  fluidgps size link.toml --weights
+  fluidgps size network.toml --link core")]
+    Size(Size),
+    /// Print a trace's envelope or service curve as TOML
+    #[command(after_help = "\
+Examples:
+  fluidgps fit capture.pcap --port 443 --pieces 3
+  fluidgps fit frames.csv --time-column 2 --size-column 4 --time-unit ms
+  fluidgps fit lte.down --service --format mahimahi")]
+    Fit(Box<Fit>),
+    /// Join the shards of a study into the results of one run
+    #[command(after_help = "Example:\n  fluidgps merge shards/* --out results/study")]
+    Merge(Merge),
+    /// Write a commented example config, fluidgps.toml
+    #[command(after_help = "Example:\n  fluidgps init demo && fluidgps run demo/fluidgps.toml")]
+    Init {
+        /// The folder for it
+        #[arg(default_value = ".")]
+        dir: PathBuf,
+    },
+    /// Print a completion script for a shell
+    #[command(after_help = "Example:\n  source <(fluidgps completions bash)")]
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args)]
+pub(crate) struct Common {
+    /// The result folder [default: results/<the config's stem>]
+    #[arg(long, value_name = "DIR")]
+    pub(crate) out: Option<PathBuf>,
+    /// Change a config value, as in flow.video.weight=3; may be repeated
+    #[arg(long, value_name = "PATH=VALUE")]
+    pub(crate) set: Vec<String>,
+    /// Print only warnings, errors and failed checks
+    #[arg(long, short)]
+    pub(crate) quiet: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct Run {
+    /// With several, each gets a subfolder of --out
+    #[arg(required = true, value_name = "CONFIG")]
+    pub(crate) configs: Vec<PathBuf>,
+    #[command(flatten)]
+    pub(crate) common: Common,
+    /// The seed of all random streams
+    #[arg(long, value_name = "N")]
+    pub(crate) seed: Option<u64>,
+    /// How many independent runs each point gets
+    #[arg(long, value_name = "N")]
+    pub(crate) replications: Option<u64>,
+    /// The results do not depend on it [default: all cores]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    pub(crate) threads: Option<u16>,
+    /// Run share I of N, from 0, for `fluidgps merge`
+    #[arg(long, value_name = "I/N", value_parser = shard)]
+    pub(crate) shard: Option<(u64, u64)>,
+    /// Only measure
+    #[arg(long)]
+    pub(crate) no_check: bool,
+    /// Run one replication alone, with its full trajectory
+    #[arg(long, value_name = "POINT:REPLICATION", value_parser = replay, conflicts_with = "shard")]
+    pub(crate) replay: Option<(usize, u64)>,
+    /// Run this flow's worst case, and report the gap to its curve and bounds
+    #[arg(long, value_name = "FLOW")]
+    pub(crate) worst_case: Option<String>,
+}
+
+#[derive(Args)]
+pub(crate) struct Analyse {
+    /// It needs a horizon and sources only for a curve that is fitted
+    pub(crate) config: PathBuf,
+    #[command(flatten)]
+    pub(crate) common: Common,
+}
+
+#[derive(Args)]
+pub(crate) struct Size {
+    #[command(flatten)]
+    pub(crate) input: Analyse,
+    /// Find the most members of this flow that the link admits
+    #[arg(long, value_name = "FLOW", conflicts_with = "weights")]
+    pub(crate) count: Option<String>,
+    /// Find the least rate of this link alone, and not of all scaled together
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["count", "weights"])]
+    pub(crate) link: Option<String>,
+    /// Search for the weights with the most headroom
+    #[arg(long)]
+    pub(crate) weights: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct Merge {
+    /// All shards' folders, in any order
+    #[arg(required = true, value_name = "DIR")]
+    pub(crate) shards: Vec<PathBuf>,
+    /// The result folder
+    #[arg(long, value_name = "DIR")]
+    pub(crate) out: PathBuf,
+    /// Print only warnings, errors and failed checks
+    #[arg(long, short)]
+    pub(crate) quiet: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct Fit {
+    /// A table, a Mahimahi trace or a packet capture
+    pub(crate) trace: PathBuf,
+    /// Fit a link's service curve, not an envelope
+    #[arg(long)]
+    pub(crate) service: bool,
+    /// The most pieces
+    #[arg(long, value_name = "N", default_value_t = 4, value_parser = clap::value_parser!(u8).range(1..=48))]
+    pub(crate) pieces: u8,
+    /// Fit the trace as it repeats, for any horizon
+    #[arg(long)]
+    pub(crate) repeat: bool,
+    /// Fit up to this time [default: the trace's end]
+    #[arg(long, value_name = "TIME", conflicts_with = "repeat")]
+    pub(crate) horizon: Option<String>,
+    /// packets, rates, mahimahi or pcap [default: by the file's look]
+    #[arg(long, help_heading = TRACE_KEYS)]
+    pub(crate) format: Option<String>,
+    /// A number from 1, or a header's name
+    #[arg(long, value_name = "COLUMN", help_heading = TRACE_KEYS)]
+    pub(crate) time_column: Option<String>,
+    /// For packets
+    #[arg(long, value_name = "COLUMN", help_heading = TRACE_KEYS)]
+    pub(crate) size_column: Option<String>,
+    /// For rates
+    #[arg(long, value_name = "COLUMN", help_heading = TRACE_KEYS)]
+    pub(crate) rate_column: Option<String>,
+    /// Such as ms [default: what the file shows, or s]
+    #[arg(long, value_name = "UNIT", help_heading = TRACE_KEYS)]
+    pub(crate) time_unit: Option<String>,
+    /// Such as bit [default: what the file shows, or B]
+    #[arg(long, value_name = "UNIT", help_heading = TRACE_KEYS)]
+    pub(crate) size_unit: Option<String>,
+    /// Such as Mbps [default: what the file shows, or bps]
+    #[arg(long, value_name = "UNIT", help_heading = TRACE_KEYS)]
+    pub(crate) rate_unit: Option<String>,
+    /// first, to count from the earliest row; or zero
+    #[arg(long, value_name = "ORIGIN", help_heading = TRACE_KEYS)]
+    pub(crate) time_origin: Option<String>,
+    /// gap, if each time is that since the row above; or time
+    #[arg(long, value_name = "KIND", help_heading = TRACE_KEYS)]
+    pub(crate) time_is: Option<String>,
+    /// total, if the sizes are a counter; or size
+    #[arg(long, value_name = "KIND", help_heading = TRACE_KEYS)]
+    pub(crate) size_is: Option<String>,
+    /// The time between rows, in a table without a time column
+    #[arg(long, value_name = "TIME", help_heading = TRACE_KEYS)]
+    pub(crate) interval: Option<String>,
+    /// Read only the rows that have this value; may be repeated
+    #[arg(long = "where", value_name = "COLUMN=VALUE", help_heading = TRACE_KEYS)]
+    pub(crate) selection: Vec<String>,
+    /// For captures: an address or network at either end
+    #[arg(long, help_heading = TRACE_KEYS)]
+    pub(crate) address: Option<String>,
+    /// For captures: a port at either end
+    #[arg(long, help_heading = TRACE_KEYS)]
+    pub(crate) port: Option<String>,
+    /// For captures: tcp, udp, or another name or number
+    #[arg(long, help_heading = TRACE_KEYS)]
+    pub(crate) protocol: Option<String>,
+    /// Any other key, as in source_port=53; may be repeated
+    #[arg(long, value_name = "KEY=VALUE", help_heading = TRACE_KEYS)]
+    pub(crate) set: Vec<String>,
+}
+
+const TRACE_KEYS: &str = "How to read the trace, as in a config";
+
+fn shard(text: &str) -> std::result::Result<(u64, u64), &'static str> {
+    let read = || text.split_once('/').and_then(|(i, n)| Some((i.parse().ok()?, n.parse::<u32>().ok()?.into())));
+    read().filter(|(index, count)| index < count).ok_or("write I/N, with I from 0 to N - 1, as in 0/4")
+}
+
+fn replay(text: &str) -> std::result::Result<(usize, u64), &'static str> {
+    let (point, replication) = text.split_once(':').unwrap_or(("0", text));
+    let read = || Some((point.parse().ok()?, replication.parse().ok()?));
+    read().ok_or("write POINT:REPLICATION, both from 0, as in 0:17")
+}

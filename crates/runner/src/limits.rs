@@ -1,0 +1,25 @@
+//! The limits on a config. Each is far above real use, and docs/config.md lists them.
+
+use std::ops::RangeInclusive;
+
+pub(crate) const CONFIG_BYTES: u64 = 32 << 20;
+/// In a network, a flow counts once at each of its links.
+pub(crate) const FLOWS: usize = 5_000_000;
+pub(crate) const CLASSES: usize = 10_000;
+pub(crate) const DEPTH: usize = 1_000;
+pub(crate) const CURVE_PIECES: usize = 20_000;
+/// Of all members' envelopes and claims together, since each is followed in a run.
+pub(crate) const ALL_PIECES: usize = 30_000_000;
+pub(crate) const SWEEP_POINTS: usize = 100_000;
+pub(crate) const REPLICATIONS: u64 = 1_000_000_000_000;
+pub(crate) const LEVELS: usize = 10_000;
+pub(crate) const MARKOV_STATES: usize = 1_000;
+pub(crate) const SHOWN_FLOWS: usize = 10_000;
+pub(crate) const NAME_LENGTH: usize = 200;
+/// Products and quotients of such numbers stay far inside what a double holds.
+pub(crate) const MAGNITUDE: RangeInclusive<f64> = 1e-30..=1e30;
+pub(crate) const WEIGHT: RangeInclusive<f64> = 1e-12..=1e12;
+/// With more breakpoints in one path, they are closer than the clock can tell at the horizon.
+pub(crate) const BREAKPOINTS: f64 = 0.25 / fluidgps_engine::tolerance::INSTANT;
+pub(crate) const LINKS: usize = 10_000;
+pub(crate) const PATH_LINKS: usize = 1_000;

@@ -1,0 +1,63 @@
+//! Rows as CSV.
+
+use csv::{ByteRecord, Writer, WriterBuilder};
+
+use crate::records::rows::CellWriter;
+use crate::records::{Rows, Sheet};
+use crate::text::printable;
+
+pub(crate) fn header(sheet: Sheet, swept_paths: &[String], network: bool) -> String {
+    encode(0, |out| sheet.write_header(out, swept_paths, network))
+}
+
+/// With the columns that only a `network` has, or without.
+pub(crate) fn lines(rows: &Rows, network: bool) -> String {
+    encode(rows.measure().2, |out| rows.write(out, network))
+}
+
+fn encode(bytes: usize, write: impl FnOnce(&mut Encoder)) -> String {
+    // Some spreadsheets split at semicolons. As the comment mark, one makes its cell quoted too.
+    let writer = WriterBuilder::new().comment(Some(b';')).from_writer(Vec::with_capacity(2 * bytes));
+    let mut encoder = Encoder { writer, record: ByteRecord::new() };
+    write(&mut encoder);
+    let bytes = encoder.writer.into_inner().expect("memory takes any bytes");
+    String::from_utf8(bytes).expect("all cells are text")
+}
+
+struct Encoder {
+    writer: Writer<Vec<u8>>,
+    record: ByteRecord,
+}
+
+impl CellWriter for Encoder {
+    #[inline]
+    fn integer(&mut self, value: u64) {
+        self.record.push_field(itoa::Buffer::new().format(value).as_bytes());
+    }
+
+    /// The shortest digits that read back exactly. NaN stands for "not applicable", and is left empty.
+    #[inline]
+    fn number(&mut self, value: f64) {
+        let mut buffer = ryu::Buffer::new();
+        let digits = if value.is_nan() { "" } else { buffer.format(value + 0.0) };
+        self.record.push_field(digits.strip_suffix(".0").unwrap_or(digits).as_bytes());
+    }
+
+    /// Text that a spreadsheet would take for a formula gets an apostrophe first. So does text that
+    /// has one already, which keeps different names different. A row is always one line.
+    #[inline]
+    fn text(&mut self, text: &str) {
+        let formula = text.starts_with(['=', '+', '-', '@', '\'']);
+        if formula || text.bytes().any(|byte| byte < b' ') {
+            let text = format!("{}{}", if formula { "'" } else { "" }, printable(text).replace('\n', "\\n"));
+            return self.record.push_field(text.as_bytes());
+        }
+        self.record.push_field(text.as_bytes());
+    }
+
+    #[inline]
+    fn end_row(&mut self) {
+        self.writer.write_byte_record(&self.record).expect("all rows of a sheet are as wide");
+        self.record.clear();
+    }
+}

@@ -1,0 +1,90 @@
+//! manifest.json: what a result folder holds, where it came from, and whether it is whole.
+
+use std::io::ErrorKind;
+use std::path::{Component, Path};
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value as Json, json};
+
+use crate::error::{Error, Result};
+use crate::records::{Shard, StudySummary};
+
+pub(super) const FILE: &str = "manifest.json";
+const PROGRAM: &str = "fluidgps";
+/// Of the folder as a whole, a shard's blocks included. Only networks need it: a single link's folder has format 1.
+const FORMAT_VERSION: u64 = 2;
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Manifest {
+    program: String,
+    pub(crate) version: String,
+    format_version: u64,
+    pub(crate) complete: bool,
+    pub(crate) command: String,
+    pub(crate) study: Option<String>,
+    pub(crate) shard: Option<Shard>,
+    /// The suffix under which this folder waits to be taken back.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) set_aside: Option<String>,
+    verdict: Option<String>,
+    events: Json,
+    /// The files that stopped at `output.trajectory_rows`.
+    truncated: Vec<String>,
+    generator: String,
+    pub(crate) inputs: Json,
+    /// All that fluidgps has written here, and so all that it may ever remove.
+    pub(super) files: Vec<String>,
+    pub(crate) config: Json,
+}
+
+impl Manifest {
+    pub(crate) fn new(command: &str, config: Json, inputs: Json, network: bool) -> Self {
+        Self {
+            program: PROGRAM.to_owned(),
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            format_version: if network { FORMAT_VERSION } else { 1 },
+            command: command.to_owned(),
+            generator: fluidgps_traffic::GENERATOR.to_owned(),
+            inputs,
+            config,
+            ..Self::default()
+        }
+    }
+
+    /// The manifest in `folder`, if there is one.
+    pub(crate) fn read(folder: &Path) -> Result<Option<Self>> {
+        let path = folder.join(FILE);
+        let bytes = match path.metadata() {
+            Err(error) if error.kind() == ErrorKind::NotFound && !path.is_symlink() => return Ok(None),
+            Ok(metadata) if metadata.is_file() => std::fs::read(&path).map_err(|error| Error::reading(&path, error))?,
+            _ => Vec::new(),
+        };
+        let text = fluidgps_traffic::trace::decode(&bytes).unwrap_or_default();
+        let json = serde_json::from_str::<Json>(&text).ok().filter(|json| json["program"] == PROGRAM);
+        if let Some(version) =
+            json.as_ref().and_then(|json| json["format_version"].as_u64()).filter(|&v| v > FORMAT_VERSION)
+        {
+            return Err(Error::at(
+                &path,
+                format!("has the format {version}, which only a later fluidgps knows; upgrade"),
+            ));
+        }
+        let inside = |name: &String| {
+            !name.is_empty() && Path::new(name).components().all(|part| matches!(part, Component::Normal(_)))
+        };
+        let manifest =
+            json.and_then(|json| Self::deserialize(json).ok()).filter(|manifest| manifest.files.iter().all(inside));
+        let foreign =
+            || Error::at(&path, "is damaged, or was not written by fluidgps; move it away, or use another folder");
+        manifest.map(Some).ok_or_else(foreign)
+    }
+
+    pub(super) fn sum_up(&mut self, study: &StudySummary) {
+        if study.simulated() {
+            self.verdict = Some(study.verdict().name().to_owned());
+            self.events = json!({ "breakpoints": study.totals.breakpoints, "replications": study.totals.replications });
+            self.truncated = study.truncated.iter().map(|&file| file.to_owned()).collect();
+        }
+    }
+}

@@ -1,0 +1,14 @@
+//! The consumers of a study's records: the CSV files, the journal and the report, in a result folder.
+
+mod aside;
+pub(crate) mod csv;
+mod folder;
+pub(crate) mod journal;
+mod manifest;
+pub(crate) mod report;
+pub(crate) mod wording;
+mod writer;
+
+pub(crate) use folder::Folder;
+pub(crate) use manifest::Manifest;
+pub(crate) use writer::FolderWriter;

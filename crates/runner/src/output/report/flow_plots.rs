@@ -1,0 +1,139 @@
+//! The plots of one flow.
+
+use super::plot::{Plot, Scale, Series, Stroke, thinned};
+use crate::records::{NamedCurve, PointAnalysis, ShownAnalysis};
+use crate::records::{PathPoint, ShownStatistics, Statistics};
+use crate::units::Dimension::{Data, Time};
+
+const NO_BAR: f64 = f64::NAN;
+
+pub(super) fn all(analysed: &PointAnalysis, measured: &Statistics, index: usize) -> Vec<Plot> {
+    let (shown, seen) = (&analysed.shown[index], measured.shown.get(index));
+    let mut plots = Vec::from_iter((!analysed.links.is_empty()).then(|| delay_by_link(analysed, measured, shown.flow)));
+    let least_service = seen.filter(|_| analysed.links.is_empty());
+    plots.push(service(analysed, shown, least_service, analysed.varies && measured.totals.replications > 1));
+    if let Some(seen) = seen {
+        let path = |label, colour, stroke, value: fn(&PathPoint) -> f64| {
+            Series::new(label, colour, stroke, seen.sketch.iter().map(|corner| [corner.time, value(corner), NO_BAR]))
+        };
+        let in_time = |name: &str, caption: &str, measure: &str, series| Plot {
+            name: name.to_owned(),
+            caption: caption.to_owned(),
+            x: ("time".to_owned(), Scale::Linear(Time)),
+            y: (measure.to_owned(), Scale::Linear(Data)),
+            series,
+        };
+        let bound = [0.0, analysed.horizon].map(|time| [time, shown.bounds.backlog, NO_BAR]);
+        let cumulative = vec![
+            path("departures", 0, Stroke::Thin, |at| at.departed),
+            path("arrivals", 4, Stroke::Solid, |at| at.arrived),
+        ];
+        let backlog =
+            vec![path("backlog", 0, Stroke::Thin, |at| at.backlog), Series::new("bound", 1, Stroke::Dashed, bound)];
+        plots.push(in_time("path", "Arrivals and departures in the first replication.", "data", cumulative));
+        plots.push(in_time("backlog", "Backlog in the first replication, with every peak kept.", "backlog", backlog));
+    }
+    if let Some(seen) = measured.flows.get(shown.flow) {
+        let tails = [
+            ("backlog", Data, "time", &analysed.backlog_levels, &seen.backlog_tail),
+            ("delay", Time, "bits", &analysed.delay_levels, &seen.delay_tail),
+        ];
+        plots.extend(tails.map(|(measure, dimension, whole, levels, tail)| {
+            let points = levels.iter().zip(tail).map(|(&level, share)| [level, share.mean(), share.ci95()]);
+            let points = thinned(points.filter(|point| point[1] > 0.0).collect(), 100);
+            Plot {
+                name: format!("{measure}-tail"),
+                caption: format!(
+                    "The share of {whole} with a {measure} above each level, over all members, with 95% intervals."
+                ),
+                x: (measure.to_owned(), Scale::Tight(dimension)),
+                y: (format!("share of {whole} above"), Scale::Logarithmic),
+                series: vec![Series::new("measured", 0, Stroke::MarksOnLine, points)],
+            }
+        }));
+    }
+    plots
+}
+
+fn delay_by_link(analysed: &PointAnalysis, measured: &Statistics, flow: usize) -> Plot {
+    let (own, seen) = (&analysed.flows[flow], measured.flows.get(flow));
+    let marks = |label, colour, stroke, of_hop: &dyn Fn(usize) -> f64, whole: f64| {
+        let values = (0..own.hops.len()).map(of_hop).chain([whole]);
+        Series::new(label, colour, stroke, values.enumerate().map(|(place, delay)| [place as f64, delay, NO_BAR]))
+    };
+    let greatest = |place: usize| seen.map_or(f64::NAN, |seen| seen.hops[place].greatest.delay);
+    let bound =
+        |place: usize| own.hops[place].bounds.delay.max(seen.map_or(f64::NAN, |seen| seen.hops[place].bounds.delay));
+    let names = own.hops.iter().map(|hop| analysed.links[hop.link].name.clone()).chain(["end to end".to_owned()]);
+    Plot {
+        name: "links".to_owned(),
+        caption:
+            "The delay at each link alone, and from end to end. A burst is paid once, so the bound from end to end \
+                  is the sum of the links' parts, which include propagation, and not of their own bounds."
+                .to_owned(),
+        x: ("link".to_owned(), Scale::Labels(names.collect())),
+        y: ("delay".to_owned(), Scale::Linear(Time)),
+        series: vec![
+            marks("greatest measured", 0, Stroke::Bar(0), &greatest, seen.map_or(f64::NAN, |seen| seen.greatest.delay)),
+            marks("bound", 1, Stroke::Bar(1), &bound, seen.map_or(own.bounds, |seen| seen.bounds).delay),
+            marks("part of the whole bound", 4, Stroke::Bar(2), &|place| own.hops[place].delay_part, f64::NAN),
+        ],
+    }
+}
+
+/// With `refitted` curves, no one replication's is a bound for all, so the least of them is drawn.
+fn service(analysed: &PointAnalysis, shown: &ShownAnalysis, seen: Option<&ShownStatistics>, refitted: bool) -> Plot {
+    let at_lengths = |values: &[f64], end: f64| {
+        let points = shown.lengths.iter().zip(values).map(|(&length, &value)| [length, value, NO_BAR]);
+        points.filter(|point| point[1].is_finite() && point[0] <= end).collect::<Vec<_>>()
+    };
+    let least = seen.map_or(&[][..], |seen| &seen.least_service);
+    let longest = at_lengths(least, f64::INFINITY).last().map(|point| point[0]);
+    let corners = shown.curves.iter().filter(|curve| ["leftover", "envelope"].contains(&curve.name.as_str()));
+    let corners = corners.flat_map(|curve| curve.segments.iter().take(4).map(|segment| segment[0]));
+    let scale = corners.chain([shown.bounds.delay]).filter(|time| time.is_finite()).fold(0.0, f64::max);
+    let end = match longest {
+        Some(longest) if scale > 0.0 => longest.max((1.5 * scale).min(3.0 * longest)),
+        Some(longest) => longest,
+        None if scale > 0.0 => 1.5 * scale,
+        None => analysed.horizon,
+    };
+    let mut series = vec![Series::new("least measured", 5, Stroke::Marks, at_lengths(least, end))];
+    let mut caption =
+        "The least service in any backlogged interval of each length, against the curves that promise it.";
+    if let Some(seen) = seen.filter(|_| refitted && !analysed.in_packets) {
+        series.push(Series::new("least leftover curve", 0, Stroke::Solid, at_lengths(&seen.leftover, end)));
+    } else {
+        let styles = [
+            ("leftover", "leftover", 0, Stroke::Solid),
+            ("guaranteed_rate", "guaranteed rate", 1, Stroke::Dashed),
+            ("blind", "blind", 2, Stroke::Dotted),
+            ("envelope", "envelope", 3, Stroke::Thin),
+        ];
+        series.extend(styles.into_iter().filter_map(|(name, label, colour, stroke)| {
+            Some(Series::new(
+                label,
+                colour,
+                stroke,
+                outline(shown.curves.iter().find(|curve| curve.name == name)?, end),
+            ))
+        }));
+    }
+    if seen.is_none() {
+        caption = "The service curves, and the envelope whose distances from them are the bounds.";
+    } else if analysed.in_packets {
+        caption = "The least service in any backlogged interval. The corrected curves bound delay and backlog, not each interval.";
+    }
+    Plot {
+        name: "service".to_owned(),
+        caption: caption.to_owned(),
+        x: ("interval length".to_owned(), Scale::Linear(Time)),
+        y: ("data".to_owned(), Scale::Linear(Data)),
+        series,
+    }
+}
+
+fn outline(curve: &NamedCurve, end: f64) -> Vec<[f64; 3]> {
+    let corners = curve.segments.iter().map(|segment| segment[0]).filter(|&time| time < end).chain([end]);
+    thinned(corners.map(|time| [time, curve.at(time), NO_BAR]).collect(), 300)
+}

@@ -1,0 +1,172 @@
+//! What the analysis says of one point. It is part of the shard format.
+
+use fluidgps_engine::Piece;
+use serde::{Deserialize, Serialize};
+
+use super::rows::Sheet;
+use crate::scenario::Swept;
+
+/// What the analysis says of one point.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct PointAnalysis {
+    pub(crate) point: usize,
+    pub(crate) swept: Vec<Swept>,
+    pub(crate) horizon: f64,
+    /// Whether the curves differ between replications. These are then the first one's.
+    pub(crate) varies: bool,
+    pub(crate) in_packets: bool,
+    pub(crate) approximation_error: f64,
+    pub(crate) flows: Vec<FlowAnalysis>,
+    pub(crate) link_curves: Vec<NamedCurve>,
+    pub(crate) shown: Vec<ShownAnalysis>,
+    pub(crate) backlog_levels: Vec<f64>,
+    pub(crate) delay_levels: Vec<f64>,
+    pub(crate) delay_quantiles: Vec<f64>,
+    /// The flow whose worst case this is, and the most that it gets beyond its curve when saturated.
+    pub(crate) worst_case: Option<(usize, f64)>,
+    /// The sheets that this point writes to.
+    pub(crate) sheets: Vec<Sheet>,
+    /// Empty for a single link.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) links: Vec<LinkAnalysis>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) witness: Option<Witness>,
+}
+
+/// A link of a network.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct LinkAnalysis {
+    pub(crate) name: String,
+    pub(crate) scheduler: String,
+    pub(crate) delay: f64,
+    /// The last slope of its curve, and the sum of the long-run rates of the envelopes that enter it.
+    pub(crate) rate: f64,
+    pub(crate) envelope_rate: f64,
+    /// The mean rates of its capacity and of what comes to it.
+    pub(crate) mean_capacity: f64,
+    pub(crate) offered: f64,
+    pub(crate) curves: Vec<NamedCurve>,
+}
+
+/// A flow at one link of its path.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct HopAnalysis {
+    pub(crate) link: usize,
+    pub(crate) bounds: Pair,
+    /// This link's part of the delay bound from end to end.
+    pub(crate) delay_part: f64,
+}
+
+/// The worst case that was found for a flow in a network.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Witness {
+    /// A config that replays it.
+    pub(crate) config: String,
+    /// How many runs the search took.
+    pub(crate) runs: usize,
+}
+
+/// One value for the backlog and one for the delay.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Pair {
+    pub(crate) backlog: f64,
+    pub(crate) delay: f64,
+}
+
+impl Default for Pair {
+    fn default() -> Self {
+        Self::NONE
+    }
+}
+
+impl Pair {
+    pub(crate) const NONE: Self = Self { backlog: f64::NAN, delay: f64::NAN };
+
+    pub(crate) fn max(self, other: Self) -> Self {
+        Self { backlog: self.backlog.max(other.backlog), delay: self.delay.max(other.delay) }
+    }
+}
+
+impl From<fluidgps_engine::Bounds> for Pair {
+    fn from(bounds: fluidgps_engine::Bounds) -> Self {
+        Self { backlog: bounds.backlog, delay: bounds.delay }
+    }
+}
+
+/// Of one member of a declared flow; where members differ, the worst.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct FlowAnalysis {
+    pub(crate) name: String,
+    pub(crate) count: usize,
+    pub(crate) bounds: Pair,
+    pub(crate) guaranteed_rate_bounds: Pair,
+    pub(crate) blind_bounds: Pair,
+    pub(crate) targets: Pair,
+    pub(crate) long_run_rate: f64,
+    pub(crate) offered: f64,
+    pub(crate) load: Option<Load>,
+    pub(crate) predicted_growth: f64,
+    /// Empty for a single link.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) hops: Vec<HopAnalysis>,
+}
+
+impl PointAnalysis {
+    /// The first link at which a flow that has no bound has none.
+    pub(crate) fn unbounded_at(&self, flow: &FlowAnalysis) -> Option<&str> {
+        let mut hops = flow.hops.iter().filter(|_| flow.bounds.delay.is_infinite());
+        hops.find(|hop| hop.bounds.delay.is_infinite()).map(|hop| self.links[hop.link].name.as_str())
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum Load {
+    Underloaded,
+    Critical,
+    Overloaded,
+}
+
+impl Load {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Underloaded => "underloaded",
+            Self::Critical => "critical",
+            Self::Overloaded => "overloaded",
+        }
+    }
+}
+
+/// A member in `output.flows`.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct ShownAnalysis {
+    pub(crate) name: String,
+    pub(crate) flow: usize,
+    pub(crate) bounds: Pair,
+    pub(crate) curves: Vec<NamedCurve>,
+    /// The interval lengths of service.csv.
+    pub(crate) lengths: Vec<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct NamedCurve {
+    pub(crate) name: String,
+    /// [time, value, slope], at least one.
+    pub(crate) segments: Vec<[f64; 3]>,
+}
+
+impl NamedCurve {
+    pub(crate) fn new(name: &str, pieces: &[Piece]) -> Self {
+        // The earlier piece has the smaller terms, and is exactly 0 at the end of a latency.
+        let value = |k: usize| pieces[k.saturating_sub(1)].at(pieces[k].start).max(0.0);
+        Self {
+            name: name.to_owned(),
+            segments: (0..pieces.len()).map(|k| [pieces[k].start, value(k), pieces[k].slope]).collect(),
+        }
+    }
+
+    pub(crate) fn at(&self, time: f64) -> f64 {
+        let [start, value, slope] =
+            self.segments[self.segments.partition_point(|segment| segment[0] <= time).max(1) - 1];
+        value + slope * (time - start)
+    }
+}

@@ -1,0 +1,116 @@
+//! Sums up a study as its blocks come in. What it keeps is bounded, however large the study is.
+
+use super::outline::Outline;
+use super::point::PointAnalysis;
+use super::rows::Sheet;
+use super::statistics::{Statistics, Totals};
+use super::totals::{self, EndOfPoint};
+use super::verdict::Verdict;
+use crate::scenario::Swept;
+
+/// At most this many flows get plots, in all points together.
+pub(crate) const PLOTTED_FLOWS: usize = 24;
+/// So many points, from the first, are kept whole.
+const WHOLE_POINTS: usize = 24;
+/// So many flows are followed across a sweep.
+const TREND_FLOWS: usize = 8;
+
+pub(crate) struct StudySummary {
+    pub(crate) outline: Outline,
+    pub(crate) totals: Totals,
+    pub(crate) points: Vec<(PointAnalysis, Statistics)>,
+    /// Every point's swept values and trends, if there is a report.
+    pub(crate) sweep: Vec<(Vec<Swept>, Vec<Trend>)>,
+    /// The files that stopped at the limit of rows.
+    pub(crate) truncated: Vec<&'static str>,
+    current: Option<(PointAnalysis, Statistics)>,
+    /// The rows so far, by sheet.
+    rows: [u64; Sheet::ALL.len()],
+}
+
+/// One flow at one point of a sweep.
+pub(crate) struct Trend {
+    pub(crate) flow: String,
+    pub(crate) mean_backlog: f64,
+    pub(crate) ci95: f64,
+    pub(crate) max_delay: f64,
+    pub(crate) delay_bound: f64,
+}
+
+impl StudySummary {
+    pub(crate) fn new(outline: Outline) -> Self {
+        let (totals, points, sweep, truncated, rows) = Default::default();
+        Self { outline, totals, points, sweep, truncated, current: None, rows }
+    }
+
+    /// Ends the point before, unless this is the same again: each shard has its own copy.
+    pub(crate) fn start_point(&mut self, analysed: PointAnalysis) -> EndOfPoint {
+        if self.current.as_ref().is_some_and(|(known, _)| known.point == analysed.point) {
+            return EndOfPoint::default();
+        }
+        let end = self.end_point();
+        self.current = Some((analysed, Statistics::default()));
+        end
+    }
+
+    pub(crate) fn add_block(&mut self, block: Statistics) {
+        if let Some((_, measured)) = &mut self.current {
+            measured.merge(block);
+        }
+    }
+
+    /// How many of so many more `rows` the sheet has room for.
+    pub(crate) fn admit(&mut self, sheet: Sheet, rows: usize) -> usize {
+        let room = if sheet.is_limited() { self.outline.row_limit - self.rows[sheet as usize] } else { u64::MAX };
+        if room < rows as u64 && !self.truncated.contains(&sheet.file()) {
+            self.truncated.push(sheet.file());
+            self.truncated.sort_unstable();
+        }
+        self.rows[sheet as usize] += room.min(rows as u64);
+        room.min(rows as u64) as usize
+    }
+
+    pub(crate) fn end_point(&mut self) -> EndOfPoint {
+        let Some((mut analysed, measured)) = self.current.take() else { return EndOfPoint::default() };
+        let name = if self.outline.points > 1 {
+            format!("witness-{}.toml", analysed.point)
+        } else {
+            "witness.toml".to_owned()
+        };
+        let witness = analysed.witness.as_mut().map(|witness| (name, std::mem::take(&mut witness.config)));
+        let rows = totals::rows(&analysed, &measured, self.outline.checked);
+        self.keep(analysed, measured);
+        EndOfPoint { rows, witness }
+    }
+
+    fn keep(&mut self, analysed: PointAnalysis, measured: Statistics) {
+        self.totals.merge(&measured.totals);
+        if self.outline.report && self.outline.points > 1 {
+            let mut flows: Vec<usize> = analysed.shown.iter().map(|shown| shown.flow).collect();
+            flows.dedup();
+            let trends = flows.into_iter().take(TREND_FLOWS).map(|flow| {
+                let seen = measured.flows.get(flow);
+                Trend {
+                    flow: analysed.flows[flow].name.clone(),
+                    mean_backlog: seen.map_or(f64::NAN, |seen| seen.backlog.mean()),
+                    ci95: seen.map_or(f64::NAN, |seen| seen.backlog.ci95()),
+                    max_delay: seen.map_or(f64::NAN, |seen| seen.greatest.delay),
+                    delay_bound: seen.map_or(analysed.flows[flow].bounds, |seen| seen.bounds).delay,
+                }
+            });
+            self.sweep.push((analysed.swept.clone(), trends.collect()));
+        }
+        if self.points.len() < WHOLE_POINTS {
+            self.points.push((analysed, measured));
+        }
+    }
+
+    /// Whether anything was simulated, or only analysed.
+    pub(crate) fn simulated(&self) -> bool {
+        self.outline.blocks > 0
+    }
+
+    pub(crate) fn verdict(&self) -> Verdict {
+        Verdict::of(self.outline.checked, self.totals.broken > 0, self.totals.violated > 0)
+    }
+}

@@ -1,0 +1,198 @@
+//! The rows that sum up a point.
+
+use super::point::{FlowAnalysis, Load, NamedCurve, PointAnalysis};
+use super::rows::{
+    BoundsRow, CurveRow, HopSummaryRow, LinkRow, Name, QuantileRow, Rows, ServiceRow, SummaryRow, SweptValues, Tables,
+    TailRow, WorstCaseRow, swept_values,
+};
+use super::statistics::{FlowStatistics, Statistics, delay_grid};
+
+/// What is known once a point's last block is in.
+#[derive(Default)]
+pub(crate) struct EndOfPoint {
+    pub(crate) rows: Vec<Rows>,
+    /// A witness's config, with the name of its file.
+    pub(crate) witness: Option<(String, String)>,
+}
+
+/// The rows of those of the point's sheets that are not written as replications finish.
+pub(super) fn rows(analysed: &PointAnalysis, measured: &Statistics, checked: bool) -> Vec<Rows> {
+    let (point, swept, mut tables) = (analysed.point, swept_values(&analysed.swept), Tables::default());
+    let grid = if analysed.delay_quantiles.is_empty() { Vec::new() } else { delay_grid(analysed.horizon) };
+    for (index, own) in analysed.flows.iter().enumerate() {
+        let flow = Flow { analysed, own, name: own.name.as_str().into(), swept: swept.clone() };
+        tables.bounds.push(flow.bounds());
+        tables.hop_summary.extend(flow.hops(measured.flows.get(index)));
+        let Some(seen) = measured.flows.get(index) else { continue };
+        tables.summary.push(flow.summary(seen, measured, index, checked));
+        tables.tails.extend(flow.tails(seen));
+        let quantile = |&quantile| QuantileRow {
+            point,
+            flow: flow.name.clone(),
+            quantile,
+            delay_s: seen.delay_quantile(quantile, &grid),
+        };
+        tables.quantiles.extend(analysed.delay_quantiles.iter().map(quantile));
+        tables
+            .worst_case
+            .extend(analysed.worst_case.filter(|worst| worst.0 == index).map(|worst| flow.worst_case(seen, worst.1)));
+    }
+    let of_flows = analysed.shown.iter().map(|shown| (shown.name.as_str(), "", &shown.curves));
+    let of_links = analysed.links.iter().map(|link| ("", link.name.as_str(), &link.curves));
+    for (flow, link, curves) in of_flows.chain([("", "", &analysed.link_curves)]).chain(of_links) {
+        for NamedCurve { name, segments } in curves {
+            let [flow, curve, link] = [flow, name, link].map(Name::from);
+            tables.curves.extend(segments.iter().map(|&[time_s, value_bits, slope_bps]| CurveRow {
+                point,
+                flow: flow.clone(),
+                curve: curve.clone(),
+                time_s,
+                value_bits,
+                slope_bps,
+                link: link.clone(),
+            }));
+        }
+    }
+    for (shown, seen) in analysed.shown.iter().zip(&measured.shown) {
+        for ((&interval_s, &measured_min_bits), &leftover_bits) in
+            shown.lengths.iter().zip(&seen.least_service).zip(&seen.leftover)
+        {
+            let row =
+                || ServiceRow { point, flow: shown.name.as_str().into(), interval_s, measured_min_bits, leftover_bits };
+            tables.service.extend(measured_min_bits.is_finite().then(row));
+        }
+    }
+    tables.links = analysed.link_rows(measured);
+    analysed.sheets.iter().map(|&sheet| tables.take(sheet)).collect()
+}
+
+impl PointAnalysis {
+    /// Each link of a network, with what it has carried.
+    pub(crate) fn link_rows(&self, measured: &Statistics) -> Vec<LinkRow> {
+        let mut carried = vec![if measured.flows.is_empty() { f64::NAN } else { 0.0 }; self.links.len()];
+        for (flow, seen) in self.flows.iter().zip(&measured.flows).filter(|(flow, _)| flow.count > 0) {
+            flow.hops
+                .iter()
+                .zip(&seen.hops)
+                .for_each(|(hop, seen)| carried[hop.link] += flow.count as f64 * seen.throughput.mean());
+        }
+        let rows = self.links.iter().zip(carried).map(|(link, throughput_bps)| LinkRow {
+            point: self.point,
+            link: link.name.as_str().into(),
+            scheduler: link.scheduler.as_str().into(),
+            rate_bps: link.rate,
+            delay_s: link.delay,
+            envelope_rate_bps: link.envelope_rate,
+            mean_capacity_bps: link.mean_capacity,
+            offered_bps: link.offered,
+            throughput_bps,
+            swept: swept_values(&self.swept),
+        });
+        rows.collect()
+    }
+}
+
+/// A declared flow at a point.
+struct Flow<'a> {
+    analysed: &'a PointAnalysis,
+    own: &'a FlowAnalysis,
+    name: Name,
+    swept: SweptValues,
+}
+
+impl Flow<'_> {
+    fn bounds(&self) -> BoundsRow {
+        let own = self.own;
+        BoundsRow {
+            point: self.analysed.point,
+            flow: self.name.clone(),
+            backlog_bound_bits: own.bounds.backlog,
+            delay_bound_s: own.bounds.delay,
+            guaranteed_rate_backlog_bound_bits: own.guaranteed_rate_bounds.backlog,
+            guaranteed_rate_delay_bound_s: own.guaranteed_rate_bounds.delay,
+            blind_backlog_bound_bits: own.blind_bounds.backlog,
+            blind_delay_bound_s: own.blind_bounds.delay,
+            long_run_rate_bps: own.long_run_rate,
+            backlog_target_bits: own.targets.backlog,
+            delay_target_s: own.targets.delay,
+            swept: self.swept.clone(),
+            unbounded_at: self.analysed.unbounded_at(own).unwrap_or("").into(),
+        }
+    }
+
+    fn hops(&self, seen: Option<&FlowStatistics>) -> impl Iterator<Item = HopSummaryRow> {
+        self.own.hops.iter().enumerate().map(move |(place, hop)| {
+            let seen = seen.map(|seen| seen.hops[place].clone()).unwrap_or_default();
+            let bounds = hop.bounds.max(seen.bounds);
+            HopSummaryRow {
+                point: self.analysed.point,
+                link: self.analysed.links[hop.link].name.as_str().into(),
+                flow: self.name.clone(),
+                backlog_bound_bits: bounds.backlog,
+                delay_bound_s: bounds.delay,
+                delay_part_s: hop.delay_part,
+                max_backlog_bits: seen.greatest.backlog,
+                max_delay_s: seen.greatest.delay,
+                throughput_bps: seen.throughput.mean(),
+                swept: self.swept.clone(),
+            }
+        })
+    }
+
+    fn summary(&self, seen: &FlowStatistics, measured: &Statistics, index: usize, checked: bool) -> SummaryRow {
+        SummaryRow {
+            point: self.analysed.point,
+            swept: self.swept.clone(),
+            flow: self.name.clone(),
+            replications: measured.totals.replications,
+            throughput_bps: seen.throughput.mean(),
+            mean_backlog_bits: seen.backlog.mean(),
+            mean_backlog_ci95_bits: seen.backlog.ci95(),
+            max_backlog_bits: seen.greatest.backlog,
+            max_delay_s: seen.greatest.delay,
+            backlog_bound_bits: seen.bounds.backlog,
+            delay_bound_s: seen.bounds.delay,
+            violations: seen.violations,
+            verdict: measured.verdict(index, self.own.count, checked),
+            count: self.own.count,
+            throughput_ci95_bps: seen.throughput.ci95(),
+            never_backlogged: seen.never_backlogged,
+            offered_bps: self.own.offered,
+            load: self.own.load.map_or("", Load::name),
+            predicted_growth_bps: self.own.predicted_growth,
+            measured_growth_bps: seen.growth.mean(),
+            approximation_error_bits: self.analysed.approximation_error,
+        }
+    }
+
+    fn tails(&self, seen: &FlowStatistics) -> impl Iterator<Item = TailRow> {
+        let measures = [
+            ("backlog", &self.analysed.backlog_levels, &seen.backlog_tail),
+            ("delay", &self.analysed.delay_levels, &seen.delay_tail),
+        ];
+        measures.into_iter().flat_map(move |(measure, levels, tail)| {
+            levels.iter().zip(tail).map(move |(&level, share)| TailRow {
+                point: self.analysed.point,
+                flow: self.name.clone(),
+                measure,
+                level,
+                probability: share.mean().clamp(0.0, 1.0),
+                ci95: share.ci95(),
+            })
+        })
+    }
+
+    fn worst_case(&self, seen: &FlowStatistics, curve_gap_bits: f64) -> WorstCaseRow {
+        WorstCaseRow {
+            point: self.analysed.point,
+            flow: self.name.clone(),
+            curve_gap_bits,
+            max_backlog_bits: seen.greatest.backlog,
+            backlog_bound_bits: seen.bounds.backlog,
+            backlog_gap_bits: seen.bounds.backlog - seen.greatest.backlog,
+            max_delay_s: seen.greatest.delay,
+            delay_bound_s: seen.bounds.delay,
+            delay_gap_s: seen.bounds.delay - seen.greatest.delay,
+        }
+    }
+}

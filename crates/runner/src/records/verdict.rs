@@ -1,0 +1,104 @@
+//! The checks, their failures, and what those add up to.
+
+use serde::{Deserialize, Serialize};
+
+use crate::units::Dimension;
+
+/// What the checks say of a study, or of a part of one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Verdict {
+    /// Every check passed. For `size`: the targets can be met.
+    Holds,
+    /// A bound or a claim is violated. For `size`: the targets cannot be met.
+    Violated,
+    /// Arrivals or a link left their curves, so that the bounds promise nothing.
+    AssumptionBroken,
+    /// Nothing was checked.
+    Unchecked,
+}
+
+impl Verdict {
+    pub(crate) fn of(checked: bool, broken: bool, violated: bool) -> Self {
+        match (checked, broken, violated) {
+            (false, ..) => Self::Unchecked,
+            (_, true, _) => Self::AssumptionBroken,
+            (.., true) => Self::Violated,
+            _ => Self::Holds,
+        }
+    }
+
+    /// Its name in the CSV files, such as `assumption_broken`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Holds => "holds",
+            Self::Violated => "violated",
+            Self::AssumptionBroken => "assumption_broken",
+            Self::Unchecked => "unchecked",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Check {
+    Envelope,
+    LinkCurve,
+    LeftoverCurve,
+    Claim,
+    OutputEnvelope,
+    BacklogBound,
+    DelayBound,
+    PacketLag,
+    SubsetBacklog,
+    SubsetOutput,
+    LineRate,
+    EnteringEnvelope,
+}
+
+impl Check {
+    /// Its name in violations.csv, and what its failure means.
+    pub(crate) fn words(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Envelope => ("envelope", "arrivals exceed the envelope"),
+            Self::LinkCurve => ("link_curve", "the link falls below its service curve"),
+            Self::LeftoverCurve => ("leftover_curve", "service falls below the leftover curve"),
+            Self::Claim => ("claim", "service falls below the claim"),
+            Self::OutputEnvelope => ("output_envelope", "departures exceed the output envelope"),
+            Self::BacklogBound => ("backlog_bound", "the backlog exceeds its bound"),
+            Self::DelayBound => ("delay_bound", "the delay exceeds its bound"),
+            Self::PacketLag => ("packet_lag", "the lag behind GPS exceeds the largest packet"),
+            Self::SubsetBacklog => ("subset_backlog", "the subset's backlog exceeds its bound"),
+            Self::LineRate => ("line_rate", "the link is faster than its line rate"),
+            Self::EnteringEnvelope => {
+                ("entering_envelope", "arrivals from the link before exceed their derived envelope")
+            }
+            Self::SubsetOutput => ("subset_output", "the subset's departures exceed their bound"),
+        }
+    }
+
+    pub(crate) fn verdict(self) -> Verdict {
+        Verdict::of(true, matches!(self, Self::Envelope | Self::LinkCurve | Self::LineRate), true)
+    }
+
+    pub(crate) fn dimension(self) -> Dimension {
+        if self == Self::DelayBound { Dimension::Time } else { Dimension::Data }
+    }
+}
+
+/// A failed check, where it is worst.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Failure {
+    pub(crate) point: usize,
+    pub(crate) replication: u64,
+    /// Empty for the link and the subset.
+    pub(crate) flow: String,
+    /// Whether a replay would not show this flow unasked.
+    pub(crate) hidden: bool,
+    pub(crate) check: Check,
+    pub(crate) amount: f64,
+    pub(crate) interval: [f64; 2],
+    /// Empty for a single link, and from end to end.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub(crate) link: String,
+}

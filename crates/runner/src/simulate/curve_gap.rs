@@ -1,0 +1,42 @@
+//! How far a saturated flow's departures get from its leftover curve, in the worst case on one link.
+
+use fluidgps_engine::{Guarantee, Observer, ServiceCurve, Stretch};
+use fluidgps_traffic::Model;
+
+use super::point::Point;
+use crate::error::Result;
+
+/// For the first member of `flow`. In a network the curve is no one path, so there is no gap to tell.
+pub(super) fn curve_gap(point: &Point, flow: usize) -> Result<f64> {
+    if point.scenario.is_network() {
+        return Ok(f64::NAN);
+    }
+    let curve = point.theory.analysis().service_curve(point.route((flow, 0)), Guarantee::Leftover);
+    let mut gap = CurveGap { flow: point.number((flow, 0)), curve, greatest: 0.0 };
+    point.simulate_link(Some((gap.flow, &Model::saturated())), 0, &mut gap)?;
+    Ok(gap.greatest)
+}
+
+struct CurveGap {
+    flow: usize,
+    curve: ServiceCurve,
+    greatest: f64,
+}
+
+impl Observer for CurveGap {
+    fn stretch(&mut self, flow: usize, stretch: &Stretch) {
+        if flow != self.flow {
+            return;
+        }
+        let pieces = self.curve.pieces();
+        for (from, to) in stretch.samples().zip(stretch.samples().skip(1)) {
+            let within = pieces[pieces.partition_point(|piece| piece.start <= from.time)..].iter();
+            let corners = within.map(|piece| piece.start).take_while(|&time| time < to.time);
+            let rate = (to.departed - from.departed) / (to.time - from.time);
+            let path =
+                corners.map(|time| (time, from.departed + rate * (time - from.time))).chain([(to.time, to.departed)]);
+            self.greatest =
+                path.map(|(time, departed)| (departed - self.curve.at(time)).abs()).fold(self.greatest, f64::max);
+        }
+    }
+}

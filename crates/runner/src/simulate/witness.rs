@@ -1,0 +1,113 @@
+//! The search for a flow's worst case in a network.
+//!
+//! Every link turns lazy and every flow greedy at some time, and only those times are searched. The
+//! staggered regime comes first, since it attains the bound in a GPS tandem whose other flows each
+//! cross one link. Elsewhere the best start so far is moved at random, one link or flow at a time.
+
+use fluidgps_engine::Guarantee;
+use rand::{RngExt, SeedableRng};
+
+use super::options::Task;
+use super::point::Point;
+use crate::analysis::analyse_given;
+use crate::analysis::worst_case::{self, Starts};
+use crate::cancel::Cancel;
+use crate::config::write;
+use crate::error::{Error, Result};
+use crate::records::Witness;
+use crate::scenario::Scenario;
+
+/// The search ends after this many runs, or this much work in breakpoints: a few seconds.
+const RUNS: usize = 2000;
+const WORK: f64 = 2e7;
+/// A delay this near its bound has attained it.
+const ATTAINED: f64 = 1.0 - 1e-10;
+
+struct Search<'a> {
+    /// Ready to run, but for its starts.
+    point: Point,
+    worst: &'a Scenario,
+    target: usize,
+    best: (f64, Starts),
+    runs: usize,
+    work: f64,
+}
+
+/// The `worst` case with the starts that delay the flow `target` most.
+pub(super) fn search(worst: &Scenario, target: usize, cancel: &Cancel) -> Result<(Scenario, Witness)> {
+    let (analysis, at_once) = (analyse_given(worst)?, Starts::at_once(worst));
+    let bound = analysis.bounds(target, Guarantee::Leftover).delay;
+    let task = Task { simulates: true, checks: false, replay: None, cancel: cancel.clone() };
+    let point = Point::new(0, worst.clone(), Vec::new(), task)?;
+    let mut search = Search { point, worst, target, best: (f64::NEG_INFINITY, at_once.clone()), runs: 0, work: 0.0 };
+    let mut first =
+        [Starts::staggered(&analysis, target, false), Starts::staggered(&analysis, target, true), at_once].into_iter();
+    let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
+    // Without a bound there is nothing to come near.
+    while bound.is_finite() && search.best.0 < ATTAINED * bound && search.runs < RUNS && search.work < WORK {
+        let starts = first.next().unwrap_or_else(|| search.neighbour(bound, &mut rng));
+        search.try_out(starts)?;
+    }
+    let found = search.best.1.apply(worst, target)?;
+    let comment = format!(
+        "# The worst case that was found for the flow {}.\n",
+        toml::Value::from(worst.flows[target].name.as_str())
+    );
+    let config = comment + &write::worst_case(&found).map_err(Error::new)?;
+    Ok((found, Witness { config, runs: search.runs }))
+}
+
+impl Search<'_> {
+    fn try_out(&mut self, starts: Starts) -> Result<()> {
+        self.point.replace_paths(starts.apply(self.worst, self.target)?)?;
+        let outcome = self.point.simulate_network(0, None, None)?.ends;
+        let first = self.point.number((self.target, 0));
+        let members = &outcome.flows[first..first + self.worst.flows[self.target].count];
+        let delay = members.iter().map(|stats| stats.max_delay).fold(0.0, f64::max);
+        (self.runs, self.work) = (self.runs + 1, self.work + outcome.breakpoints as f64 + worst_case::work(self.worst));
+        // A tie moves on too, since many starts matter only together with another.
+        if delay >= self.best.0 {
+            self.best = (delay, starts);
+        }
+        Ok(())
+    }
+
+    /// The best starts with one moved: a flow's, or a link's with the flows that begin there, or all after some time.
+    fn neighbour(&self, bound: f64, rng: &mut impl rand::Rng) -> Starts {
+        let (mut starts, flows) = (self.best.1.clone(), &self.worst.flows);
+        let flow = rng.random_range(0..flows.len());
+        let link = flows[flow].path[rng.random_range(0..flows[flow].path.len())];
+        let step = bound * rng.random_range(-1.0..1.0) / f64::from(1 << rng.random_range(0..8));
+        let origin = starts.flows[self.target];
+        match rng.random_range(0..5) {
+            0 => starts.links[link] += step,
+            1 => {
+                starts.links[link] += step;
+                starts
+                    .flows
+                    .iter_mut()
+                    .zip(flows)
+                    .filter(|(_, flow)| flow.path[0] == link)
+                    .for_each(|(start, _)| *start += step);
+            }
+            2 => {
+                let from = starts.flows[flow];
+                starts
+                    .links
+                    .iter_mut()
+                    .chain(&mut starts.flows)
+                    .filter(|start| **start >= from)
+                    .for_each(|start| *start += step);
+            }
+            _ => starts.flows[flow] += step,
+        }
+        // Starts that do not matter would wander off, and make every run longer.
+        let reach = self.worst.horizon;
+        starts
+            .links
+            .iter_mut()
+            .chain(&mut starts.flows)
+            .for_each(|start| *start = start.clamp(origin - reach, origin + reach));
+        starts.moved_to_zero()
+    }
+}

@@ -1,0 +1,142 @@
+//! A worst case with targets, and how far it is from meeting them.
+
+use fluidgps_engine::Guarantee;
+
+use crate::analysis::analyse_given;
+use crate::cancel::Cancel;
+use crate::error::Result;
+use crate::scenario::{Flow, Scenario};
+use crate::units::Dimension::{Data, Time};
+
+/// A bound that equals its target in exact arithmetic meets it, whatever rounding does.
+pub(super) const MET: f64 = 1.0 + 1e-13;
+
+/// An answer lists this many links or classes in words.
+pub(super) const LISTED: usize = 40;
+
+/// An answer, or why there is none.
+pub(crate) type Outcome = std::result::Result<Solution, String>;
+
+pub(crate) struct Solution {
+    /// With the answer in place.
+    pub(crate) problem: Problem,
+    pub(crate) values: Vec<Value>,
+    pub(crate) lines: Vec<String>,
+}
+
+/// One number of an answer, by the leftover curve and by the guaranteed-rate curve.
+pub(crate) struct Value {
+    pub(crate) question: &'static str,
+    pub(crate) flow: String,
+    pub(crate) link: Option<usize>,
+    pub(crate) found: f64,
+    pub(crate) older: f64,
+}
+
+#[derive(Clone)]
+pub(crate) struct Problem {
+    /// A worst case, so all its curves are given.
+    pub(crate) worst: Scenario,
+    pub(crate) cancel: Cancel,
+}
+
+impl Problem {
+    /// For each flow, the greater quotient of a bound and its target; 0 if it has no target or no members.
+    pub(super) fn strains(&self, guarantee: Guarantee) -> Result<Vec<f64>> {
+        self.cancel.check()?;
+        let analysis = analyse_given(&self.worst)?;
+        let strain = |(index, flow): (usize, &Flow)| {
+            if !has_target(flow) {
+                return 0.0;
+            }
+            let bounds = analysis.bounds(index, guarantee);
+            let quotients = [
+                flow.delay_target.map(|target| bounds.delay / target),
+                flow.backlog_target.map(|target| bounds.backlog / target),
+            ];
+            quotients.into_iter().flatten().fold(0.0, f64::max)
+        };
+        Ok(self.worst.flows.iter().enumerate().map(strain).collect())
+    }
+
+    pub(super) fn is_met(&self, guarantee: Guarantee) -> Result<bool> {
+        Ok(self.strains(guarantee)?.iter().all(|&strain| strain <= MET))
+    }
+
+    /// The flows with targets, by their headroom.
+    pub(crate) fn tightest_first(&self) -> Result<Vec<usize>> {
+        let strains = self.strains(Guarantee::Leftover)?;
+        let mut flows: Vec<usize> = (0..strains.len()).filter(|&flow| has_target(&self.worst.flows[flow])).collect();
+        flows.sort_by(|&a, &b| strains[b].total_cmp(&strains[a]));
+        Ok(flows)
+    }
+
+    /// The tightest flow's name, and how its bounds stand to its targets.
+    pub(super) fn tightest(&self) -> Result<(String, String)> {
+        let Some(&index) = self.tightest_first()?.first() else { return Ok(Default::default()) };
+        let (name, strain) = (self.worst.flows[index].name.clone(), self.strains(Guarantee::Leftover)?[index]);
+        let state = match strain {
+            f64::INFINITY => format!("{name} has no finite bound, since too little rate is left for it"),
+            _ => format!("a bound of {name} is {} times its target", crate::units::significant(strain, 6)),
+        };
+        Ok((name, state))
+    }
+
+    /// What a `link` adds to every backlog bound there.
+    fn largest_packet(&self, link: usize) -> f64 {
+        let crossing = self
+            .worst
+            .flows
+            .iter()
+            .filter(|flow| self.worst.links[link].scheduler.is_some() && flow.path.contains(&link));
+        crossing.filter(|flow| flow.count > 0).filter_map(|flow| flow.packet_size).fold(0.0, f64::max)
+    }
+
+    /// Why no rate and no weights can meet some target.
+    pub(super) fn obstacle(&self) -> Option<String> {
+        let latency = |&link: &usize| {
+            let link = &self.worst.links[link];
+            link.delay
+                + link
+                    .curve
+                    .given()
+                    .map(|curve| curve.time_to_serve(0.0))
+                    .filter(|time| time.is_finite())
+                    .unwrap_or(0.0)
+        };
+        let packets: Vec<f64> = (0..self.worst.links.len()).map(|link| self.largest_packet(link)).collect();
+        let whose = if self.worst.is_network() { "its path's" } else { "the link's" };
+        self.worst.flows.iter().filter(|flow| has_target(flow)).find_map(|flow| {
+            let (name, latency, packet) = (&flow.name, flow.path.iter().map(latency).sum::<f64>(), packets[flow.path[flow.path.len() - 1]]);
+            let Some(envelope) = flow.given_envelope() else {
+                return Some(format!("{name} has a target but no envelope, so nothing bounds it; give it one"));
+            };
+            let (sends, least_backlog) = (envelope.at(1.0) > 0.0, envelope.at(latency) + packet);
+            match (flow.delay_target, flow.backlog_target) {
+                (Some(target), _) if sends && (target < latency || (target == latency && envelope.at(0.0) > 0.0)) => {
+                    Some(format!("the delay target of {name}, {}, is not above {whose} latency of {}", Time.show(target), Time.show(latency)))
+                }
+                (_, Some(target)) if least_backlog > target * MET => Some(format!(
+                    "the backlog target of {name}, {}, is below the {} that its burst and {whose} latency can queue at any rate",
+                    Data.show(target),
+                    Data.show(least_backlog),
+                )),
+                _ => None,
+            }
+        })
+    }
+}
+
+pub(super) fn has_target(flow: &Flow) -> bool {
+    flow.count > 0 && flow.delay_target.or(flow.backlog_target).is_some()
+}
+
+/// The first number in `range` at which `holds` turns true for good, or the range's end.
+pub(super) fn first_that(range: std::ops::Range<u64>, mut holds: impl FnMut(u64) -> Result<bool>) -> Result<u64> {
+    let (mut low, mut high) = (range.start, range.end);
+    while low < high {
+        let middle = low.midpoint(high);
+        (low, high) = if holds(middle)? { (low, middle) } else { (middle + 1, high) };
+    }
+    Ok(low)
+}
