@@ -73,7 +73,7 @@ impl Dice {
         self.tenths(least, most) * &self.bit / &self.second
     }
 
-    fn weight(&mut self) -> Q {
+    pub(crate) fn weight(&mut self) -> Q {
         let exponent = if self.spread_weights { 2 * self.rng.random_range(-1..=1) } else { 0 };
         self.tenths(1, 3) * ratio(10, 1).pow(exponent)
     }
@@ -166,13 +166,7 @@ impl Scenario {
     }
 
     pub(crate) fn inputs(&self) -> (Vec<Vec<Breakpoint>>, Vec<Breakpoint>) {
-        let floats = |points: &Vec<Point>| -> Vec<Breakpoint> {
-            points
-                .iter()
-                .map(|p| Breakpoint { time: float(&p.time), jump: float(&p.jump), rate: float(&p.rate) })
-                .collect()
-        };
-        (self.arrivals.iter().map(floats).collect(), floats(&self.capacity))
+        (self.arrivals.iter().map(|points| floats(points)).collect(), floats(&self.capacity))
     }
 
     pub(crate) fn run(&self, observer: &mut impl Observer) -> Outcome {
@@ -198,7 +192,11 @@ impl Scenario {
     }
 }
 
-fn shares(seats: &[Seat]) -> Vec<Share> {
+pub(crate) fn floats(points: &[Point]) -> Vec<Breakpoint> {
+    points.iter().map(|p| Breakpoint { time: float(&p.time), jump: float(&p.jump), rate: float(&p.rate) }).collect()
+}
+
+pub(crate) fn shares(seats: &[Seat]) -> Vec<Share> {
     let share =
         |(weight, parent): &Seat| parent.map_or(Share::of_link(float(weight)), |c| Share::of_class(c, float(weight)));
     seats.iter().map(share).collect()

@@ -1,6 +1,7 @@
 //! Plain, slow models in exact rationals. They share no code with the engine.
 
 pub(crate) mod curves;
+pub(crate) mod network;
 pub(crate) mod packets;
 pub(crate) mod path;
 pub(crate) mod server;
@@ -21,7 +22,7 @@ pub(crate) fn float(value: &Q) -> f64 {
     value.to_f64().unwrap()
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Point {
     pub(crate) time: Q,
     pub(crate) jump: Q,

@@ -4,13 +4,13 @@ use super::server::Tree;
 use super::{Point, Q, Seat, ratio, zero};
 
 /// The cumulative capacity up to `time`, with the jumps at that time if `closed`.
-fn capacity_by(capacity: &[Point], time: &Q, closed: bool) -> Q {
+pub(crate) fn capacity_by(capacity: &[Point], time: &Q, closed: bool) -> Q {
     let past = capacity.iter().enumerate().filter(|(_, p)| p.time < *time || (closed && p.time == *time));
     past.map(|(k, p)| &p.jump + &p.rate * (capacity.get(k + 1).map_or(time, |n| time.min(&n.time)) - &p.time)).sum()
 }
 
 /// The first time by which the capacity has offered `work`.
-fn time_of(capacity: &[Point], work: &Q) -> Option<Q> {
+pub(crate) fn time_of(capacity: &[Point], work: &Q) -> Option<Q> {
     capacity.iter().enumerate().find_map(|(k, point)| {
         let missing = work - capacity_by(capacity, &point.time, true);
         if missing <= zero() {
@@ -21,8 +21,14 @@ fn time_of(capacity: &[Point], work: &Q) -> Option<Q> {
     })
 }
 
-/// Each flow's departure times, with no horizon. Work stands for time, which makes the link's rate 1.
+/// Each flow's departure times, with no horizon.
 pub(crate) fn departures(flows: &[Seat], arrivals: &[Vec<Point>], capacity: &[Point], wf2q: bool) -> Vec<Vec<Q>> {
+    let times = |ends: Vec<Q>| ends.iter().filter_map(|work| time_of(capacity, work)).collect();
+    finishing_work(flows, arrivals, capacity, wf2q).into_iter().map(times).collect()
+}
+
+/// The capacity's total when each packet has left. That work stands for time, which makes the link's rate 1.
+pub(crate) fn finishing_work(flows: &[Seat], arrivals: &[Vec<Point>], capacity: &[Point], wf2q: bool) -> Vec<Vec<Q>> {
     let in_work = |point: &Point| Point { time: capacity_by(capacity, &point.time, false), ..point.clone() };
     let packets: Vec<Vec<Point>> = arrivals.iter().map(|points| points.iter().map(in_work).collect()).collect();
     let total: Q = packets.iter().flatten().map(|packet| &packet.jump).sum();
@@ -42,7 +48,7 @@ pub(crate) fn departures(flows: &[Seat], arrivals: &[Vec<Point>], capacity: &[Po
         let (_, _, flow) = candidates.min().unwrap();
         now += &packets[flow][sent[flow]].jump;
         sent[flow] += 1;
-        times[flow].extend(time_of(capacity, &now));
+        times[flow].push(now.clone());
     }
     times
 }

@@ -1,6 +1,6 @@
 //! A flow's exact path, and its statistics by their definitions.
 
-use super::{Q, ratio, zero};
+use super::{Point, Q, ratio, zero};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Corner {
@@ -21,6 +21,54 @@ pub(crate) struct Path(pub(crate) Vec<Corner>);
 impl Path {
     pub(crate) fn new() -> Self {
         Self(vec![Corner { time: zero(), arrived: zero(), departed: zero() }])
+    }
+
+    /// The path of these two processes up to the `horizon`, without the jumps there.
+    pub(crate) fn between(arrivals: &[Point], departures: &[Point], horizon: &Q) -> Self {
+        let mut times: Vec<&Q> = arrivals.iter().chain(departures).map(|point| &point.time).collect();
+        times.retain(|time| *time < horizon);
+        times.sort();
+        times.dedup();
+        let mut path = Self::new();
+        for (&now, &next) in times.iter().zip(times.iter().skip(1).chain([&horizon])) {
+            let jump = |points: &[Point]| -> Q { points.iter().filter(|p| p.time == *now).map(|p| &p.jump).sum() };
+            let ramp =
+                |points: &[Point]| points.iter().rfind(|p| p.time <= *now).map_or(zero(), |p| &p.rate * (next - now));
+            path.extend(now, &zero(), &zero());
+            path.extend(now, &jump(arrivals), &jump(departures));
+            path.extend(next, &ramp(arrivals), &ramp(departures));
+        }
+        path.extend(horizon, &zero(), &zero());
+        path
+    }
+
+    /// The departures as a process, without breakpoints that change nothing.
+    pub(crate) fn departures(&self) -> Vec<Point> {
+        let (mut points, mut jump) = (Vec::<Point>::new(), zero());
+        for pair in self.0.windows(2) {
+            let (bits, span) = (&pair[1].departed - &pair[0].departed, &pair[1].time - &pair[0].time);
+            if span == zero() {
+                jump += bits;
+            } else if jump > zero() || &bits / &span != points.last().map_or(zero(), |last| last.rate.clone()) {
+                points.push(Point {
+                    time: pair[0].time.clone(),
+                    jump: std::mem::replace(&mut jump, zero()),
+                    rate: bits / span,
+                });
+            }
+        }
+        points
+    }
+
+    /// The value of `of` at `time`, before any jump there.
+    pub(crate) fn at(&self, of: fn(&Corner) -> &Q, time: &Q) -> Q {
+        match self.0.partition_point(|corner| corner.time < *time) {
+            0 => zero(),
+            k => {
+                let (a, b) = (&self.0[k - 1], &self.0[k]);
+                of(a) + (of(b) - of(a)) * (time - &a.time) / (&b.time - &a.time)
+            }
+        }
     }
 
     pub(crate) fn last(&self) -> &Corner {

@@ -1,0 +1,116 @@
+//! Random networks on the grid of the single links' scenarios.
+
+use fluidgps_engine::{
+    Discipline, Envelope, Hop, LinkSpec, Network, NetworkAnalysis, NetworkChecker, NetworkChecks, NetworkFindings,
+    NetworkOutcome, NetworkServer, Observer, Route, ServiceCurve, Traffic,
+};
+
+use crate::exact::network::{self, Flow, Kind, Link, Paths};
+use crate::exact::{Q, Seat, float, ratio, zero};
+use crate::scenario::{Dice, floats, shares};
+
+pub(crate) const FLUID: &[Kind] = &[Kind::Gps];
+pub(crate) const MIXED: &[Kind] = &[Kind::Gps, Kind::Gps, Kind::Wfq, Kind::Wf2q];
+
+#[derive(Clone, Debug)]
+pub(crate) struct Net {
+    pub(crate) links: Vec<Link>,
+    pub(crate) line_rates: Vec<Option<Q>>,
+    pub(crate) flows: Vec<Flow>,
+    pub(crate) horizon: Q,
+}
+
+impl Net {
+    /// Links of these `kinds`. Paths follow the links' order, or if `cyclic` go round it.
+    pub(crate) fn random(dice: &mut Dice, kinds: &[Kind], cyclic: bool) -> Self {
+        let (link_count, flow_count) = (2 + dice.below(3), 1 + dice.below(4));
+        let links: Vec<Link> = (0..link_count).map(|_| Self::link(dice, kinds, 3 * flow_count as i64)).collect();
+        let flows = (0..flow_count).map(|_| Self::flow(dice, &links, cyclic)).collect();
+        // A packet that ends exactly with the horizon would be a matter of definition.
+        let horizon = dice.time(15, 30) + &dice.second * ratio(i64::from(kinds != FLUID), 1237);
+        Self { line_rates: vec![None; link_count], links, flows, horizon }
+    }
+
+    fn link(dice: &mut Dice, kinds: &[Kind], size: i64) -> Link {
+        let (kind, shape) = (kinds[dice.below(kinds.len())], dice.below(3));
+        let classes = if kind == Kind::Gps && dice.chance(0.3) { 1 + dice.below(2) } else { 0 };
+        Link {
+            kind,
+            classes: (0..classes).map(|class| (dice.weight(), dice.below(class + 1).checked_sub(1))).collect(),
+            capacity: dice.process(10, size, [0.0, 0.3, 1.0][shape], [0.9, 0.7, 0.0][shape]),
+            delay: if dice.chance(0.5) { dice.time(1, 3) } else { zero() },
+        }
+    }
+
+    fn flow(dice: &mut Dice, links: &[Link], cyclic: bool) -> Flow {
+        let (first, mut hops) = (dice.below(links.len()), Vec::<(usize, Seat)>::new());
+        // A cycle needs a delay, or a packet link that takes time to send.
+        let takes_time = |link: &Link| {
+            link.delay > zero() || (link.kind != Kind::Gps && link.capacity.iter().all(|p| p.jump == zero()))
+        };
+        for index in first..if cyclic { first + links.len() } else { links.len() } {
+            let is_instant =
+                hops.last().is_some_and(|last| index % links.len() < last.0 && !takes_time(&links[last.0]));
+            if index == first || (!is_instant && dice.chance(0.8)) {
+                let classes = links[index % links.len()].classes.len();
+                hops.push((index % links.len(), (dice.weight(), dice.below(classes + 1).checked_sub(1))));
+            }
+        }
+        let shape = if hops.iter().any(|hop| links[hop.0].kind != Kind::Gps) { 2 } else { dice.below(3) };
+        Flow { hops, arrivals: dice.process(6, 3, [0.0, 0.4, 1.0][shape], [0.7, 0.5, 0.0][shape]) }
+    }
+
+    pub(crate) fn exact(&self) -> Paths {
+        network::run(&self.links, &self.flows, &self.horizon)
+    }
+
+    pub(crate) fn network(&self) -> Network {
+        let spec = |(link, line_rate): (&Link, &Option<Q>)| {
+            let mut spec = LinkSpec::default();
+            (spec.classes, spec.delay, spec.line_rate) =
+                (shares(&link.classes), float(&link.delay), line_rate.as_ref().map(float));
+            spec.discipline = [None, Some(Discipline::Wfq), Some(Discipline::Wf2q)][link.kind as usize];
+            spec
+        };
+        let route = |flow: &Flow| {
+            let hops = flow.hops.iter().map(|(link, seat)| Hop::new(*link, shares(std::slice::from_ref(seat))[0]));
+            Route::new(hops.collect(), 1)
+        };
+        let links = self.links.iter().zip(&self.line_rates).map(spec).collect();
+        Network::new(links, self.flows.iter().map(route).collect()).unwrap()
+    }
+
+    pub(crate) fn server(&self, warmup: f64) -> NetworkServer {
+        NetworkServer::new(self.network(), float(&self.horizon), warmup).unwrap()
+    }
+
+    pub(crate) fn run(
+        &self,
+        warmup: f64,
+        checker: Option<&mut NetworkChecker>,
+        observer: Option<&mut dyn Observer>,
+    ) -> NetworkOutcome {
+        let arrivals: Vec<_> = self.flows.iter().map(|flow| floats(&flow.arrivals)).collect();
+        let capacities: Vec<_> = self.links.iter().map(|link| floats(&link.capacity)).collect();
+        let [arrivals, capacities] = [&arrivals, &capacities].map(|all| all.iter().map(|points| points.iter()));
+        self.server(warmup).run(arrivals, capacities, checker, observer, &|| false).unwrap()
+    }
+
+    pub(crate) fn analysis(&self, curves: Vec<ServiceCurve>, envelopes: Vec<Option<Envelope>>) -> NetworkAnalysis {
+        let largest = |flow: &Flow| flow.arrivals.iter().map(|point| float(&point.jump)).fold(0.0, f64::max);
+        let traffic =
+            envelopes.into_iter().zip(&self.flows).map(|(envelope, flow)| Traffic::new(envelope, largest(flow)));
+        NetworkAnalysis::new(self.network(), curves, traffic.collect()).unwrap()
+    }
+
+    /// The exact findings, after making sure that the quick checker never contradicts them.
+    pub(crate) fn findings(&self, checks: &NetworkChecks) -> NetworkFindings {
+        let [quick, exact] = [checks.quick(), checks.exact()].map(|mut checker| {
+            let outcome = self.run(0.0, Some(&mut checker), None);
+            assert!(outcome.lags.iter().flatten().all(|lag| lag.breach.is_none()));
+            checker.finish(&outcome)
+        });
+        assert!(quick.is_none() || quick == exact, "{quick:?} against {exact:?}");
+        exact.unwrap()
+    }
+}
