@@ -3,6 +3,7 @@
 use ordered_float::OrderedFloat;
 
 use super::Group;
+use crate::Wide;
 use crate::curve::deviation::Convex;
 use crate::curve::{Envelope, Piece, ServiceCurve, piece_at};
 
@@ -16,7 +17,15 @@ pub(super) struct Surplus {
 impl Surplus {
     pub(super) fn new(link: &ServiceCurve, groups: &[Group]) -> Self {
         let known = || groups.iter().filter_map(|group| Some((group.envelope.as_ref()?, group.count as f64)));
-        let total = Envelope::sum(known());
+        // Each flow's line replaces its last. A sum of the envelopes could lose a very short piece, and
+        // adding a flow's own back would then leave a line that is too steep.
+        let mut changes = Vec::new();
+        for (envelope, count) in known() {
+            let before = [&Piece::ZERO].into_iter().chain(envelope.pieces());
+            changes.extend(envelope.pieces().iter().zip(before).map(|(new, old)| (new, old, count)));
+        }
+        changes.sort_by_key(|change| OrderedFloat(change.0.start));
+        let (mut changes, mut burst, mut rate) = (changes.into_iter().peekable(), Wide::ZERO, Wide::ZERO);
         // Every flow's own corners, so that adding its envelope back is linear on each piece.
         let corners = known().flat_map(|(envelope, _)| envelope.pieces()).chain(link.pieces());
         let mut starts: Vec<f64> = corners.map(|piece| piece.start).collect();
@@ -24,8 +33,12 @@ impl Surplus {
         starts.dedup_by(|later, earlier| *later <= *earlier * (1.0 + 1e3 * crate::tolerance::INSTANT));
         let pieces = (0..starts.len()).map(|k| {
             let inside = inside(starts[k], starts.get(k + 1).copied());
-            let (supply, demand) = (piece_at(link.pieces(), inside), piece_at(total.pieces(), inside));
-            let (intercept, slope) = (supply.intercept - demand.intercept, supply.slope - demand.slope);
+            while let Some((new, old, count)) = changes.next_if(|change| change.0.start <= inside) {
+                burst = burst.plus(count * new.intercept).plus(-count * old.intercept);
+                rate = rate.plus(count * new.slope).plus(-count * old.slope);
+            }
+            let supply = piece_at(link.pieces(), inside);
+            let (intercept, slope) = (supply.intercept - burst.value(), supply.slope - rate.value());
             Piece { start: starts[k], intercept, slope }
         });
         let unknown = groups.iter().filter(|group| group.envelope.is_none()).map(|group| group.count);

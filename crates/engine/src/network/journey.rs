@@ -143,7 +143,8 @@ impl Journey {
         let Breakpoint { time, jump, rate } = mark.point;
         let start = self.arrivals.at(time);
         if let Some(open) = queues.batches.back_mut(self.batches).filter(|batch| batch.size.is_infinite()) {
-            open.size = start.minus(open.start);
+            // A rate that lasts no time brings no bit that could wait.
+            open.size = if time - open.time > INSTANT * time { start.minus(open.start) } else { 0.0 };
         }
         self.saturated = jump.is_infinite();
         if jump > 0.0 && !self.saturated {
@@ -216,7 +217,7 @@ impl Journey {
             // A rest that only rounding leaves must not wait for the next delivery.
             let slack =
                 (self.noise + tolerance::RATE * batch.size.min(after.abs())).min(tolerance::RESIDUE * batch.size);
-            let is_done = batch.size - after <= slack;
+            let is_done = batch.size - after <= slack || batch.size == 0.0;
             if last > first && batch.size - first > slack {
                 let left = |bit: f64| to.time - (to.time - from.time) * ((after - bit) / (after - before));
                 for bit in [first, last] {

@@ -1,6 +1,9 @@
 //! Leftover curves and their bounds.
 
-use fluidgps_engine::{Analysis, Bounds, Envelope, Group, Guarantee, Load, Offer, ServiceCurve, Share, classify_load};
+use fluidgps_engine::{
+    Analysis, Bounds, Envelope, Group, Guarantee, Load, Offer, RateLatency, ServiceCurve, Share, TokenBucket,
+    classify_load,
+};
 
 use crate::exact::{float, ratio};
 use crate::scenario::{Scenario, assert_close, envelope, for_seeds, service_curve};
@@ -146,4 +149,17 @@ fn loads_follow_max_min_fairness_class_by_class() {
     let loads = classify_load(0.7, &[Share::of_link(1.0)], &offers).unwrap();
     assert_eq!(loads[..3], [Load::Underloaded, Load::Critical, Load::Underloaded]);
     assert!(matches!(loads[3], Load::Overloaded { growth } if (growth - 0.125).abs() < 1e-15));
+}
+
+#[test]
+fn a_very_short_piece_of_an_envelope_does_not_lift_its_blind_curve() {
+    let group = |buckets: &[(f64, f64)]| Group {
+        share: Share::of_link(1.0),
+        count: 1,
+        envelope: Envelope::new(buckets.iter().map(|&(burst, rate)| TokenBucket { burst, rate })).ok(),
+    };
+    let link = ServiceCurve::new([RateLatency { rate: 4e-5, latency: 2000.0 }]).unwrap();
+    let groups = vec![group(&[(0.12, 6e-5), (0.12_f64.next_up(), 2e-5)]), group(&[(0.01, 1e-5)])];
+    let blind = Analysis::new(link, &[], groups).unwrap().service_curve(0, Guarantee::Blind);
+    assert_close(blind.time_to_serve(0.0), 3000.0, 3000.0, "latency");
 }

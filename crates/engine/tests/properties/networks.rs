@@ -120,3 +120,10 @@ fn a_run_stops_when_it_is_cancelled_or_too_much_is_in_flight() {
     assert_eq!(run(true).err(), Some(Stopped::Cancelled));
     assert!(matches!(run(false), Err(Stopped::TooManyBreakpoints { link: 0, .. })));
 }
+
+/// A rate that is replaced in the same instant, just where the deliveries stand at the horizon.
+#[test]
+fn a_rate_that_lasts_no_time_leaves_no_bit_waiting() {
+    let mut dice = Dice::new(278);
+    assert_exact(&Net::random(&mut dice, FLUID, true), &mut dice);
+}
