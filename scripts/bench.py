@@ -89,6 +89,9 @@ class Bench:
             command, lambda _: json.loads((self.out / "manifest.json").read_text())["events"]["breakpoints"]
         )
 
+    def bounds(self, config: Path) -> Job:
+        return self.process([RELEASE / "fluidgps", "bounds", config, "--quiet", "--out", self.out], lambda _: 1)
+
     def best(self, *jobs: Job) -> list[Cost]:
         rounds = [[job() for job in jobs] for _ in range(self.repeats)]
         return [
@@ -117,6 +120,12 @@ class Bench:
 
 def per_event(one: Cost, other: Cost) -> str:
     return f"{one.ns:.0f} ns against {other.ns:.0f} ns"
+
+
+def random_contract(dice: random.Random) -> str:
+    """A flow's weight, and an envelope of three token buckets."""
+    buckets = (f"{{ burst = {4**k * dice.uniform(1, 2)}, rate = {3 ** (2 - k) * dice.uniform(1, 2)} }}" for k in range(3))
+    return f"weight = {dice.uniform(1, 4)}\nenvelope = [{', '.join(buckets)}]\n"
 
 
 def simgrid(bench: Bench) -> Iterator[Ratio]:
@@ -230,18 +239,46 @@ def bounds(bench: Bench) -> Iterator[Ratio]:
     def job(flows: int) -> Job:
         dice, text = random.Random(1), f"link.service_curve = [{{ rate = {2 * flows}, latency = 0.1 }}]\n"
         for index in range(flows):
-            buckets = (
-                f"{{ burst = {4**k * dice.uniform(1, 2)}, rate = {3 ** (2 - k) * dice.uniform(1, 2)} }}"
-                for k in range(3)
-            )
-            text += f'[[flow]]\nname = "f{index}"\nweight = {dice.uniform(1, 4)}\nenvelope = [{", ".join(buckets)}]\n'
-        config = bench.write(f"bounds{flows}.toml", text)
-        return bench.process([RELEASE / "fluidgps", "bounds", config, "--quiet", "--out", bench.out], lambda _: flows)
+            text += f'[[flow]]\nname = "f{index}"\n{random_contract(dice)}'
+        return bench.bounds(bench.write(f"bounds{flows}.toml", text))
 
     few, many = bench.best(job(1000), job(10_000))
     yield Ratio(
         "bounds, 10000 flows: cost over 1000", many.cpu / few.cpu, "<= 150", f"{many.cpu:.2f} s against {few.cpu:.2f} s"
     )
+
+
+def networks(bench: Bench) -> Iterator[Ratio]:
+    """The same 100 flows through one link, and through four in a row that are each a little slower than the last."""
+
+    def job(links: int, scheduler: str, source: str, horizon: float, default: bool) -> Job:
+        text = f"horizon = {horizon}\n" + ("" if default else NO_FILES)
+        for link in range(links):
+            text += f'[[link]]\nname = "l{link}"\ncapacity = {125 - link}\nscheduler = "{scheduler}"\n'
+        for kind in range(4):
+            text += f'[[flow]]\nname = "k{kind}"\ncount = 25\nweight = {1 + kind}\nsource = {source}\n'
+            text += f"path = {json.dumps([f'l{link}' for link in range(links)])}\n"
+            text += "envelope = [{ burst = 1000, rate = 1.1 }]\nshape = true\n"
+        return bench.run(bench.write(f"row{links}.toml", text), {}, check=default)
+
+    packets, on_off = '{ kind = "poisson", per_second = 1, size = 1 }', f'{{ kind = "on_off", rate = 4, {ON_OFF} }}'
+    workloads = (("fluid", "gps", on_off, 40_000), ("packets", "gps", packets, 20_000), ("wfq", "wfq", packets, 20_000))
+    for default, (name, scheduler, source, horizon) in itertools.product((False, True), workloads):
+        row, one = bench.best(*(job(links, scheduler, source, horizon / links, default) for links in (4, 1)))
+        workload = f"{name}, 4 links in a row: cost over one link" + (", default runs" if default else "")
+        yield Ratio(workload, row.ns / one.ns, "<= 2", per_event(row, one))
+
+    def mesh(flows: int) -> Job:
+        dice, links = random.Random(1), flows // 25
+        text = "".join(f'[[link]]\nname = "l{k}"\nservice_curve = [{{ rate = 400, latency = 0.1 }}]\n' for k in range(links))
+        for index in range(flows):
+            path = json.dumps([f"l{link}" for link in sorted(dice.sample(range(links), 4))])
+            text += f'[[flow]]\nname = "f{index}"\npath = {path}\n{random_contract(dice)}'
+        return bench.bounds(bench.write(f"mesh{flows}.toml", text))
+
+    few, many = bench.best(mesh(1000), mesh(10_000))
+    workload = "bounds, 10000 flows over 400 links: cost over 1000 over 40"
+    yield Ratio(workload, many.cpu / few.cpu, "<= 15", f"{many.cpu:.2f} s against {few.cpu:.2f} s")
 
 
 def traces(bench: Bench) -> Iterator[Ratio]:
@@ -285,7 +322,7 @@ def accuracy(bench: Bench) -> Iterator[Ratio]:
 
 GROUPS = {
     group.__name__: group
-    for group in (simgrid, fluid, outages, checks, schedulers, threads, memory, bounds, traces, accuracy)
+    for group in (simgrid, fluid, outages, checks, schedulers, threads, memory, bounds, networks, traces, accuracy)
 }
 
 

@@ -141,7 +141,7 @@ impl Reference {
     }
 
     /// V in the middle of the service, with its noise.
-    #[inline]
+    #[inline(always)]
     pub(super) fn virtual_time_at(&mut self, position: Position) -> (Wide, f64) {
         let found = self.seen.trail.as_mut().and_then(|trail| trail.virtual_time(position.spent));
         found.unwrap_or((self.seen.virtual_time, self.seen.full_noise))
@@ -188,7 +188,7 @@ impl<O: Observer> Observer for Watcher<'_, O> {
         self.seen.start = queued.start;
     }
 
-    #[inline]
+    #[inline(always)]
     fn progress(&mut self, progress: &Progress) {
         self.observer.progress(progress);
         let (Progress { time, span, gain, virtual_time, noise, .. }, seen) = (*progress, &mut *self.seen);

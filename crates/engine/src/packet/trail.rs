@@ -26,7 +26,7 @@ pub(super) struct Trail {
 
 impl Trail {
     /// Starts the link's next service. Only `reach` bits of the past are still needed.
-    #[inline]
+    #[inline(always)]
     pub(super) fn start_service(&mut self, was_idle: bool, reach: f64) {
         if was_idle {
             self.milestones.clear();
@@ -39,7 +39,7 @@ impl Trail {
         self.cursor = self.milestones.len().max(1);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn follow(&mut self, progress: &Progress, noise: f64) {
         let Progress { virtual_time, time, span, gain, work, .. } = *progress;
         let done = self.milestones.last().map_or(Wide::ZERO, |last| last.work);
@@ -64,7 +64,7 @@ impl Trail {
     }
 
     /// V and its noise at that point, which never goes back within a service. `None` if GPS has done nothing in it.
-    #[inline]
+    #[inline(always)]
     pub(super) fn virtual_time(&mut self, spent: Wide) -> Option<(Wide, f64)> {
         let work = self.work(spent);
         let mut after = self.milestones.get(self.cursor)?;

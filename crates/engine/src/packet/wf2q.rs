@@ -39,14 +39,14 @@ impl Scheduler for Wf2q {
         PacketCorrection::new(link, largest)
     }
 
-    #[inline]
+    #[inline(always)]
     fn enqueue(&mut self, packet: Packet, endless: bool, observer: &mut impl Observer) {
         if self.gps.enqueue(packet, endless, observer) {
             self.enter(packet.flow, |gps| gps.virtual_time());
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn serve(&mut self, service: Service, observer: &mut impl Observer) {
         self.gps.serve(service, observer);
     }

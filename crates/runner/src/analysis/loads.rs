@@ -4,6 +4,7 @@ use fluidgps_engine::{Breakpoint, Network, Offer, Process, Wide, classify_load};
 use fluidgps_traffic::{Model, StreamKey};
 
 use super::network::Routes;
+use crate::cancel::Cancel;
 use crate::error::Result;
 use crate::records::Load;
 use crate::scenario::Scenario;
@@ -20,8 +21,14 @@ pub(crate) struct Loads {
 
 impl Loads {
     /// Where a mean rate has no formula, it is that of this `replication`.
-    pub(crate) fn new(scenario: &Scenario, network: &Network, routes: &Routes, replication: u64) -> Result<Self> {
-        let mean_rate = |model, key| mean_rate(scenario, model, key, replication);
+    pub(crate) fn new(
+        scenario: &Scenario,
+        network: &Network,
+        routes: &Routes,
+        replication: u64,
+        cancel: &Cancel,
+    ) -> Result<Self> {
+        let mean_rate = |model, key| mean_rate(scenario, model, key, replication, cancel);
         let sources = scenario.flows.iter().map(|flow| {
             if flow.count > 0 { mean_rate(&flow.source, StreamKey::new(&flow.member_name(0))) } else { 0.0 }
         });
@@ -31,6 +38,7 @@ impl Loads {
             .map(|(rate, flow)| vec![(rate, Load::Underloaded, 0.0); flow.path.len()])
             .collect();
         let mut links: Vec<_> = scenario.links.iter().map(|link| (mean_rate(&link.capacity, link.key), 0.0)).collect();
+        cancel.check()?;
         let mut crossings = vec![Vec::new(); links.len()];
         for (index, flow) in scenario.flows.iter().enumerate() {
             flow.path.iter().enumerate().for_each(|(place, &link)| crossings[link].push((index, place)));
@@ -77,10 +85,10 @@ impl Loads {
 }
 
 /// By formula, or else that of one replication's path.
-fn mean_rate(scenario: &Scenario, model: &Model, key: StreamKey, replication: u64) -> f64 {
+fn mean_rate(scenario: &Scenario, model: &Model, key: StreamKey, replication: u64, cancel: &Cancel) -> f64 {
     let horizon = scenario.horizon;
     model.mean_rate(horizon).unwrap_or_else(|| {
-        let path = model.stream(key.of(scenario.seed, replication)).until(horizon);
+        let path = cancel.cutting_off(model.stream(key.of(scenario.seed, replication))).until(horizon);
         let mut before = Breakpoint::rate(0.0, 0.0);
         let bits = path.chain([Breakpoint::rate(horizon, 0.0)]).map(|point| {
             let before = std::mem::replace(&mut before, point);

@@ -8,6 +8,7 @@ use fluidgps_traffic::StreamKey;
 use fluidgps_traffic::fit::Fit;
 
 use super::network::Routes;
+use crate::cancel::Cancel;
 use crate::error::Result;
 use crate::scenario::{Curve, Flow, Link, Scenario};
 
@@ -27,23 +28,24 @@ impl Theory {
         routes: &Routes,
         replication: u64,
         sees_packets: bool,
+        cancel: &Cancel,
     ) -> Result<Self> {
         let mut traffic = Vec::new();
         for (index, flow) in scenario.flows.iter().enumerate() {
             let largest = match flow.largest_packet() {
                 f64::INFINITY if sees_packets && scenario.crosses_packet_link(flow) => {
-                    largest_drawn(scenario, flow, replication)
+                    largest_drawn(scenario, flow, replication, cancel)?
                 }
                 largest => largest,
             };
             for member in 0..routes.of_flow(index).len() {
-                let fitted =
-                    (flow.is_fitted() && flow.count > 0).then(|| fitted_envelope(scenario, flow, member, replication));
+                let fitted = (flow.is_fitted() && flow.count > 0)
+                    .then(|| fitted_envelope(scenario, flow, member, replication, cancel));
                 traffic.push(Traffic::new(fitted.transpose()?.or(flow.given_envelope().cloned()), largest));
             }
         }
         let curves =
-            scenario.links.iter().map(|link| link_curve(scenario, link, replication)).collect::<Result<_>>()?;
+            scenario.links.iter().map(|link| link_curve(scenario, link, replication, cancel)).collect::<Result<_>>()?;
         Ok(Self::Bare(NetworkAnalysis::new(network, curves, traffic)?))
     }
 
@@ -76,21 +78,30 @@ impl Theory {
     }
 }
 
-pub(super) fn link_curve(scenario: &Scenario, link: &Link, replication: u64) -> Result<ServiceCurve> {
-    let path = || link.capacity.stream(link.key.of(scenario.seed, replication));
-    Ok(match &link.curve {
-        Curve::Given(curve) => curve.clone(),
-        Curve::Fitted => Fit::new(scenario.horizon, FITTED_PIECES).service_curve(path)?,
-    })
+pub(super) fn link_curve(scenario: &Scenario, link: &Link, replication: u64, cancel: &Cancel) -> Result<ServiceCurve> {
+    let path = || cancel.cutting_off(link.capacity.stream(link.key.of(scenario.seed, replication)));
+    let curve = match &link.curve {
+        Curve::Given(curve) => Ok(curve.clone()),
+        Curve::Fitted => Fit::new(scenario.horizon, FITTED_PIECES).service_curve(path),
+    };
+    cancel.check().and(curve.map_err(Into::into))
 }
 
-pub(super) fn fitted_envelope(scenario: &Scenario, flow: &Flow, member: usize, replication: u64) -> Result<Envelope> {
+pub(super) fn fitted_envelope(
+    scenario: &Scenario,
+    flow: &Flow,
+    member: usize,
+    replication: u64,
+    cancel: &Cancel,
+) -> Result<Envelope> {
     let seed = StreamKey::new(&flow.member_name(member)).of(scenario.seed, replication);
-    Ok(Fit::new(scenario.horizon, FITTED_PIECES).envelope(|| flow.source.stream(seed))?)
+    let envelope = Fit::new(scenario.horizon, FITTED_PIECES).envelope(|| cancel.cutting_off(flow.source.stream(seed)));
+    cancel.check().and(envelope.map_err(Into::into))
 }
 
-fn largest_drawn(scenario: &Scenario, flow: &Flow, replication: u64) -> f64 {
+fn largest_drawn(scenario: &Scenario, flow: &Flow, replication: u64, cancel: &Cancel) -> Result<f64> {
     let seeds = (0..flow.count).map(|member| StreamKey::new(&flow.member_name(member)).of(scenario.seed, replication));
-    let largest = |seed| flow.source.stream(seed).until(scenario.horizon).map(|point| point.jump).fold(0.0, f64::max);
-    seeds.map(largest).fold(0.0, f64::max)
+    let points = seeds.flat_map(|seed| cancel.cutting_off(flow.source.stream(seed)).until(scenario.horizon));
+    let largest = points.map(|point| point.jump).fold(0.0, f64::max);
+    cancel.check().map(|()| largest)
 }

@@ -9,6 +9,7 @@ use fluidgps_traffic::Model;
 
 use super::network::analyse_given;
 use super::theory::{fitted_envelope, link_curve};
+use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::scenario::{Curve, Flow, Link, Member, Scenario, heaviest_source};
 use crate::units::Dimension::Time;
@@ -22,7 +23,7 @@ const LONGEST_STRETCH: f64 = 1000.0;
 /// The worst case, with the curves that replication 0 fits. Its horizon is still the scenario's.
 ///
 /// Members with fitted envelopes differ, so each becomes a flow of its own.
-pub(crate) fn of_all(scenario: &Scenario) -> Result<Scenario> {
+pub(crate) fn of_all(scenario: &Scenario, cancel: &Cancel) -> Result<Scenario> {
     let mut flows = Vec::new();
     for flow in &scenario.flows {
         if !flow.is_fitted() {
@@ -30,7 +31,7 @@ pub(crate) fn of_all(scenario: &Scenario) -> Result<Scenario> {
             continue;
         }
         for member in 0..flow.count {
-            let envelope = fitted_envelope(scenario, flow, member, 0)?;
+            let envelope = fitted_envelope(scenario, flow, member, 0, cancel)?;
             flows.push(heaviest(
                 scenario,
                 Flow {
@@ -46,7 +47,7 @@ pub(crate) fn of_all(scenario: &Scenario) -> Result<Scenario> {
     }
     let mut worst = Scenario { replications: 1, flows, subset: Vec::new(), ..scenario.clone() };
     for link in &mut worst.links {
-        set_curve(link, link_curve(scenario, link, 0)?);
+        set_curve(link, link_curve(scenario, link, 0, cancel)?);
     }
     (worst.output.flows, worst.statistics.warmup) = (None, 0.0);
     Ok(worst)
@@ -153,8 +154,9 @@ pub(crate) fn of_member(
     scenario: &Scenario,
     (flow, member): Member,
     horizon: Option<f64>,
+    cancel: &Cancel,
 ) -> Result<(Scenario, Option<String>)> {
-    let mut worst = of_all(scenario)?;
+    let mut worst = of_all(scenario, cancel)?;
     let spread = |flow: &Flow| if flow.is_fitted() { flow.count } else { 1 };
     let offset = if scenario.flows[flow].is_fitted() { member } else { 0 };
     let chosen = scenario.flows[..flow].iter().map(spread).sum::<usize>() + offset;

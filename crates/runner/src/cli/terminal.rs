@@ -93,8 +93,7 @@ pub(crate) fn progress() -> ProgressBar {
     let Some(style) = style.ok().filter(|_| !is_quiet() && console::user_attended_stderr()) else {
         return ProgressBar::hidden();
     };
-    let bar = ProgressBar::no_length().with_style(style).with_finish(indicatif::ProgressFinish::AndClear);
-    bar
+    ProgressBar::no_length().with_style(style).with_finish(indicatif::ProgressFinish::AndClear)
 }
 
 /// Moves a bar on. It appears with its first position, after the remarks on the input, and goes with its last.

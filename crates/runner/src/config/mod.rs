@@ -69,6 +69,9 @@ impl Config {
     }
 
     pub(crate) fn from_json(path: &Path, json: Json) -> Result<Self> {
+        if !json.is_object() {
+            return Err(Error::at(path, "must be a table of keys, such as a map or a struct"));
+        }
         Self::new(Node::from_json(json, Place::Nowhere), Source::new(path, String::new()))
     }
 

@@ -1,6 +1,6 @@
 //! Rows as CSV.
 
-use csv::{ByteRecord, Writer, WriterBuilder};
+use csv::{ByteRecord, QuoteStyle, Writer, WriterBuilder};
 
 use crate::records::rows::CellWriter;
 use crate::records::{Rows, Sheet};
@@ -15,18 +15,27 @@ pub(crate) fn lines(rows: &Rows, network: bool) -> String {
     encode(rows.measure().2, |out| rows.write(out, network))
 }
 
-fn encode(bytes: usize, write: impl FnOnce(&mut Encoder)) -> String {
-    // Some spreadsheets split at semicolons. As the comment mark, one makes its cell quoted too.
-    let writer = WriterBuilder::new().comment(Some(b';')).from_writer(Vec::with_capacity(2 * bytes));
-    let mut encoder = Encoder { writer, record: ByteRecord::new() };
-    write(&mut encoder);
-    let bytes = encoder.writer.into_inner().expect("memory takes any bytes");
+/// Searching all digits for commas would cost as much as making them. So rows are first written with no
+/// quotes, and again only if some text turns out to need them.
+fn encode(bytes: usize, write: impl Fn(&mut Encoder)) -> String {
+    let attempt = |quotes: QuoteStyle| {
+        // Some spreadsheets split at semicolons. As the comment mark, one makes its cell quoted too.
+        let writer =
+            WriterBuilder::new().quote_style(quotes).comment(Some(b';')).from_writer(Vec::with_capacity(2 * bytes));
+        let mut encoder = Encoder { writer, record: ByteRecord::new(), needs_quotes: false };
+        write(&mut encoder);
+        encoder
+    };
+    let plain = Some(attempt(QuoteStyle::Never)).filter(|encoder| !encoder.needs_quotes);
+    let bytes =
+        plain.unwrap_or_else(|| attempt(QuoteStyle::Necessary)).writer.into_inner().expect("memory takes any bytes");
     String::from_utf8(bytes).expect("all cells are text")
 }
 
 struct Encoder {
     writer: Writer<Vec<u8>>,
     record: ByteRecord,
+    needs_quotes: bool,
 }
 
 impl CellWriter for Encoder {
@@ -48,7 +57,8 @@ impl CellWriter for Encoder {
     #[inline]
     fn text(&mut self, text: &str) {
         let formula = text.starts_with(['=', '+', '-', '@', '\'']);
-        if formula || text.bytes().any(|byte| byte < b' ') {
+        if formula || text.bytes().any(|byte| matches!(byte, ..b' ' | b',' | b';' | b'"')) {
+            self.needs_quotes = true;
             let text = format!("{}{}", if formula { "'" } else { "" }, printable(text).replace('\n', "\\n"));
             return self.record.push_field(text.as_bytes());
         }

@@ -50,7 +50,7 @@ impl FolderWriter {
     fn write(&mut self, sheet: Sheet, mut text: &str) -> Result<()> {
         let Some((_, draft)) = self.sheets.iter_mut().find(|open| open.0 == sheet) else { return Ok(()) };
         if sheet.is_limited() {
-            let rows = text.bytes().filter(|&byte| byte == b'\n').count();
+            let rows = memchr::memchr_iter(b'\n', text.as_bytes()).count();
             if let Some(room) = Some(self.summary.admit(sheet, rows)).filter(|&room| room < rows) {
                 text = &text[..text.split_inclusive('\n').take(room).map(str::len).sum()];
             }

@@ -148,7 +148,8 @@ fn read(config: &Config, index: usize, task: &Task) -> Result<Reading> {
         return Err(config.error(index, &format!("link.{}", names[0]), reason));
     }
     if let Some(wish) = reading.worst_case {
-        let worst = worst_case::of_member(&reading.scenario, wish.member, wish.horizon);
+        let worst = worst_case::of_member(&reading.scenario, wish.member, wish.horizon, &task.cancel);
+        task.cancel.check()?;
         let (worst, warning) = worst.map_err(|error| config.error(index, "worst_case", error))?;
         warning.into_iter().for_each(|warning| config.remark(Remark::Warning(warning)));
         reading.scenario = worst;

@@ -69,14 +69,7 @@ impl Point {
         let packet_server =
             server.as_ref().filter(|_| !scenario.is_network()).and_then(|server| server.packet_server(0));
         let grid = if statistics.delay_quantiles.is_empty() { Vec::new() } else { delay_grid(horizon) };
-        let theory = theory(
-            &scenario,
-            network,
-            &routes,
-            server.as_ref().filter(|_| task.checks),
-            task.first_replication(),
-            task.simulates,
-        )?;
+        let theory = theory(&scenario, network, &routes, server.as_ref(), task.first_replication(), &task)?;
         let has_adversary = flows
             .iter()
             .map(|flow| &flow.source)
@@ -138,9 +131,8 @@ impl Point {
 
     /// The theory of another replication.
     pub(super) fn theory_of(&self, replication: u64) -> Result<Theory> {
-        let (network, server) =
-            (self.theory.analysis().network().clone(), self.server.as_ref().filter(|_| self.task.checks));
-        theory(&self.scenario, network, &self.routes, server, replication, true)
+        let (network, server) = (self.theory.analysis().network().clone(), self.server.as_ref());
+        theory(&self.scenario, network, &self.routes, server, replication, &self.task)
     }
 
     pub(super) fn server(&self) -> &NetworkServer {
@@ -271,15 +263,18 @@ impl Point {
     }
 }
 
-/// With the checks for `server`, if one is given.
+/// With the checks for `server`, if there is one and the `task` asks for them.
 fn theory(
     scenario: &Scenario,
     network: Network,
     routes: &Routes,
     server: Option<&NetworkServer>,
     replication: u64,
-    sees_packets: bool,
+    task: &Task,
 ) -> Result<Theory> {
-    let theory = Theory::new(scenario, network, routes, replication, sees_packets)?;
-    Ok(server.into_iter().fold(theory, |theory, server| theory.checked(scenario, routes, server)))
+    let theory = Theory::new(scenario, network, routes, replication, task.simulates, &task.cancel)?;
+    Ok(server
+        .filter(|_| task.checks)
+        .into_iter()
+        .fold(theory, |theory, server| theory.checked(scenario, routes, server)))
 }

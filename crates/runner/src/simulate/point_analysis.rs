@@ -14,10 +14,9 @@ const GUARANTEES: [(&str, Guarantee); 3] =
 impl Point {
     pub(crate) fn analysed(&self) -> Result<PointAnalysis> {
         let (scenario, statistics, analysis) = (&self.scenario, &self.scenario.statistics, self.theory.analysis());
-        let loads = self
-            .task
-            .simulates
-            .then(|| Loads::new(scenario, analysis.network(), &self.routes, self.task.first_replication()));
+        let loads = self.task.simulates.then(|| {
+            Loads::new(scenario, analysis.network(), &self.routes, self.task.first_replication(), &self.task.cancel)
+        });
         let (loads, rates, is_network) = (loads.transpose()?, analysis.long_run_rates(), scenario.is_network());
         Ok(PointAnalysis {
             point: self.index,

@@ -96,7 +96,8 @@ pub(crate) fn weights(problem: Problem) -> Result<Outcome> {
             significant(strain, 6),
             significant(before, 6)
         ),
-        "They come from a search, so better ones may exist. A flow without a target gets next to no weight.".to_owned(),
+        "They come from a search, so better ones may exist. A flow without a target may get next to no weight."
+            .to_owned(),
     ];
     lines.extend(seats.iter().filter(|seat| seat.owner >= worst.flows.len()).take(LISTED).map(|&seat| {
         let place = if worst.is_network() { format!(" at {}", worst.links[seat.link].name) } else { String::new() };

@@ -101,7 +101,8 @@ fn solve(question: &Question, scenario: &Scenario, options: &Options) -> Result<
     if scenario.flows.iter().all(|flow| flow.delay_target.or(flow.backlog_target).is_none()) {
         return Err(Error::new("no flow has a target; give one a delay_target or a backlog_target"));
     }
-    let problem = || worst_case::of_all(scenario).map(|worst| Problem { worst, cancel: options.cancel.clone() });
+    let problem =
+        || worst_case::of_all(scenario, &options.cancel).map(|worst| Problem { worst, cancel: options.cancel.clone() });
     match question {
         Question::LinkRate => sizing::link_rate(problem()?, None),
         Question::Weights => sizing::weights(problem()?),

@@ -28,8 +28,26 @@ fn path_at(path: &[Vec<f64>], time: f64, column: usize) -> f64 {
 
 fn compare_flow(sandbox: &Sandbox, name: &str, expected: &Value, horizon: f64) {
     let (run, bits) = (sandbox.row("out/runs.csv", name), number(&expected["runs"]["arrived_bits"]));
-    for (column, wanted) in expected["runs"].as_object().unwrap() {
-        assert_close(run.number(column), number(wanted), if column.ends_with("_s") { horizon } else { bits });
+    let compare_row = |row: &Row, columns: &Value| {
+        for (column, wanted) in columns.as_object().unwrap() {
+            assert_close(row.number(column), number(wanted), if column.ends_with("_s") { horizon } else { bits });
+        }
+    };
+    compare_row(&run, &expected["runs"]);
+    for (column, limit) in expected["at_most"].as_object().into_iter().flatten() {
+        assert!(run.number(column) <= number(limit) * (1.0 + TOLERANCE), "{column} is above {limit} in {run:?}");
+    }
+    for (link, hop) in expected["hops"].as_object().into_iter().flatten() {
+        let row = sandbox.table("out/hops.csv").into_iter().find(|row| [&row["flow"], &row["link"]] == [name, link]);
+        compare_row(&row.unwrap(), hop);
+    }
+    if let Some(wanted) = expected["departures"].as_array() {
+        let packets: Vec<_> = sandbox.table("out/packets.csv").into_iter().filter(|row| &row["flow"] == name).collect();
+        assert_eq!(packets.len(), wanted.len());
+        packets
+            .iter()
+            .zip(wanted)
+            .for_each(|(row, time)| assert_close(row.number("departure_s"), number(time), horizon));
     }
     let (curves, lines) = (sandbox.table("out/curves.csv"), matrix(&expected["leftover"]));
     for time in (1..112).map(|step| horizon * f64::from(step) / 37.0) {
@@ -50,8 +68,8 @@ fn compare_flow(sandbox: &Sandbox, name: &str, expected: &Value, horizon: f64) {
 
 #[test]
 fn every_case_agrees_with_exact_arithmetic() {
-    let cases = configs_in("crates/runner/tests/cases");
-    assert!(cases.len() >= 36);
+    let cases = [configs_in("crates/runner/tests/cases"), configs_in("crates/runner/tests/cases/networks")].concat();
+    assert!(cases.len() >= 53);
     for case in cases {
         println!("{}", case.display());
         let [config, answers] = ["toml", "json"].map(|end| std::fs::read_to_string(case.with_extension(end)).unwrap());

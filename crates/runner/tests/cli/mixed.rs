@@ -116,24 +116,39 @@ impl Dice {
         }
     }
 
-    fn config(&mut self) -> String {
-        let scheduler = self.pick(&["gps", "gps", "wfq", "wf2q"]);
-        let (flows, classes) =
-            (self.rng.random_range(1..5), if scheduler == "gps" { self.pick(&[0, 0, 1, 2]) } else { 0 });
-        let link = self.link(1.3 * flows as f64, scheduler);
-        let mut text = format!("horizon = {:e}\n[link]\n{link}", self.horizon);
+    /// Some of so many links, in their order from any one on. Those that lead back make cycles.
+    fn path(&mut self, links: usize, cyclic: bool) -> Vec<usize> {
+        let first = self.rng.random_range(0..links);
+        let later = (first + 1..if cyclic { first + links } else { links }).filter(|_| self.chance(0.7));
+        [first].into_iter().chain(later).map(|link| link % links).collect()
+    }
+
+    fn config(&mut self, links: usize) -> String {
+        let schedulers: Vec<_> = (0..links).map(|_| self.pick(&["gps", "gps", "wfq", "wf2q"])).collect();
+        let (flows, cyclic) = (self.rng.random_range(1..5), links > 1 && self.chance(0.3));
+        let is_fluid = schedulers.iter().all(|scheduler| *scheduler == "gps");
+        let classes = if is_fluid { self.pick(&[0, 0, 1, 2]) } else { 0 };
+        let mut text = format!("horizon = {:e}\n", self.horizon);
+        for (link, scheduler) in schedulers.iter().enumerate() {
+            text += &format!("[[link]]\nname = 'l{link}'\n{}", self.link(1.3 * flows as f64, scheduler));
+            if cyclic || (links > 1 && self.chance(0.5)) {
+                text += &format!("delay = {:e}\n", self.pick(&[0.3, 1.0, 7.0]) * self.packet / self.rate);
+            }
+        }
         for flow in 0..flows {
             let (count, weight) = (self.pick(&[1, 1, 2]), self.pick(&[0.1, 1.0, 1.0, 3.0, 1000.0]));
+            let path = self.path(links, cyclic);
+            let traffic = self.traffic(path.iter().any(|&link| schedulers[link] != "gps"));
+            let path: Vec<_> = path.iter().map(|link| format!("l{link}")).collect();
             text += &format!(
-                "[[flow]]\nname = 'f{flow}'\ncount = {count}\nweight = {weight}\n{}\n",
-                self.traffic(scheduler != "gps")
+                "[[flow]]\nname = 'f{flow}'\ncount = {count}\nweight = {weight}\npath = {path:?}\n{traffic}\n"
             );
             if flow < classes {
                 let parent = if flow > 0 && self.chance(0.5) { "parent = 'c0'" } else { "" };
                 text += &format!("parent = 'c{flow}'\n[[class]]\nname = 'c{flow}'\n{parent}\n");
             }
         }
-        if scheduler == "gps" && self.chance(0.4) {
+        if links == 1 && is_fluid && self.chance(0.4) {
             let (source, request) = (self.process(0.01 * self.rate), 1e-3 * self.rate);
             text += &format!(
                 "[[flow]]\nname = 's'\nweight = 100\nsource = {source}\n[subset]\nrequests = {{ s = {request:e} }}\n"
@@ -153,8 +168,8 @@ impl Dice {
 #[test]
 fn configs_that_comply_by_construction_hold() {
     let factor = std::env::var("FLUIDGPS_CASES").map_or(1, |factor| factor.parse().unwrap());
-    let failures = (0..60 * factor).filter_map(|seed| {
-        let config = Dice::new(seed).config();
+    let failures = (0..100 * factor).filter_map(|seed| {
+        let config = Dice::new(seed).config([1, 1, 2, 3, 4][seed as usize % 5]);
         let ran = Sandbox::new(&config).run("--quiet --threads 1");
         (ran.code != Some(0)).then(|| format!("seed {seed}:\n{config}{}{}", ran.stdout, ran.stderr))
     });

@@ -77,8 +77,12 @@ fn a_study_is_known_by_its_contents_and_not_by_names_or_spelling() {
 }
 
 #[test]
-fn shards_of_format_1_still_merge() {
-    let (sandbox, stored) = (Sandbox::new(""), repository("crates/runner/tests/format-1"));
+fn stored_shards_of_every_format_still_merge() {
+    ["format-1", "format-2"].into_iter().for_each(assert_merges_as_stored);
+}
+
+fn assert_merges_as_stored(format: &str) {
+    let (sandbox, stored) = (Sandbox::new(""), repository("crates/runner/tests").join(format));
     let mut merge = sandbox.command("merge --out out");
     Ran::from(merge.args(["0", "1"].map(|shard| stored.join(shard))).output().unwrap()).exits(1);
     for entry in std::fs::read_dir(stored.join("merged")).unwrap().map(Result::unwrap) {
@@ -115,6 +119,24 @@ fn a_study_that_is_killed_at_random_moments_resumes_to_the_same_bytes() {
         assert!(kill_after(&sandbox, &format!("{flags} --threads {threads}"), rng.random_range(1..300_000)));
         assert!(!sandbox.path("out/summary.csv").exists() && !sandbox.path("out/runs.csv").exists());
     }
+    sandbox.run(flags).exits(0).tells("resuming in out");
+    sandbox.assert_same_results("whole", "out");
+}
+
+#[test]
+fn ctrl_c_stops_a_network_cleanly_and_it_resumes_to_the_same_bytes() {
+    let (sandbox, flags) =
+        (Sandbox::new(&example("network")), "--replications 200 --set horizon=1 --set output.report=false");
+    sandbox.fluidgps(&format!("run a.toml --out whole {flags}")).exits(0);
+    let mut child =
+        sandbox.command(&format!("run a.toml --out out {flags} --threads 1")).stderr(Stdio::piped()).spawn().unwrap();
+    while sandbox.path("out/blocks.bin").metadata().map_or(0, |metadata| metadata.len()) < 100_000
+        && child.try_wait().unwrap().is_none()
+    {
+        std::thread::sleep(Duration::from_micros(200));
+    }
+    sandbox.shell(&format!("kill -INT {}", child.id())).exits(0);
+    Ran::from(child.wait_with_output().unwrap()).exits(130).tells("run the same command again to resume");
     sandbox.run(flags).exits(0).tells("resuming in out");
     sandbox.assert_same_results("whole", "out");
 }
