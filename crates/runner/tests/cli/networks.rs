@@ -192,3 +192,9 @@ fn bad_networks_are_refused_with_their_line() {
         Sandbox::new(&TANDEM.replace(old, new)).run("").refuses(&format!("a.toml:{line}:")).tells(words);
     }
 }
+
+#[test]
+fn the_config_in_the_manual_holds() {
+    let page = std::fs::read_to_string(crate::sandbox::repository("docs/networks.md")).unwrap();
+    Sandbox::new(page.split("```").find_map(|block| block.strip_prefix("toml")).unwrap()).run("").exits(0).prints("at core");
+}
