@@ -249,24 +249,27 @@ def bounds(bench: Bench) -> Iterator[Ratio]:
 
 
 def networks(bench: Bench) -> Iterator[Ratio]:
-    """The same 100 flows through one link, and through four in a row that are each a little slower than the last."""
+    """The same shaped flows through one link, and through four links each. Every link has a load of about 0.8."""
 
-    def job(links: int, scheduler: str, source: str, horizon: float, default: bool) -> Job:
-        text = f"horizon = {horizon}\n" + ("" if default else NO_FILES)
+    def job(flows: int, links: int, scheduler: str, source: str, default: bool) -> Job:
+        dice, hops = random.Random(1), min(links, 4)
+        paths = [sorted(dice.sample(range(links), hops)) for _ in range(flows)]
+        text = f"horizon = {2e6 / flows / hops}\n" + ("" if default else NO_FILES)
         for link in range(links):
-            text += f'[[link]]\nname = "l{link}"\ncapacity = {125 - link}\nscheduler = "{scheduler}"\n'
-        for kind in range(4):
-            text += f'[[flow]]\nname = "k{kind}"\ncount = 25\nweight = {1 + kind}\nsource = {source}\n'
-            text += f"path = {json.dumps([f'l{link}' for link in range(links)])}\n"
-            text += "envelope = [{ burst = 1000, rate = 1.1 }]\nshape = true\n"
-        return bench.run(bench.write(f"row{links}.toml", text), {}, check=default)
+            # Each is a little slower than the last, so that flows queue at all of them.
+            capacity = (1.25 - 0.04 * link / links) * sum(link in path for path in paths)
+            text += f'[[link]]\nname = "l{link}"\ncapacity = {capacity}\nscheduler = "{scheduler}"\n'
+        for index, path in enumerate(paths):
+            text += f'[[flow]]\nname = "f{index}"\nweight = {1 + index % 4}\nsource = {source}\nshape = true\n'
+            text += f"path = {json.dumps([f'l{link}' for link in path])}\nenvelope = [{{ burst = 1000, rate = 1.1 }}]\n"
+        return bench.run(bench.write(f"links{links}.toml", text), {}, check=default)
 
     packets, on_off = '{ kind = "poisson", per_second = 1, size = 1 }', f'{{ kind = "on_off", rate = 4, {ON_OFF} }}'
-    workloads = (("fluid", "gps", on_off, 40_000), ("packets", "gps", packets, 20_000), ("wfq", "wfq", packets, 20_000))
-    for default, (name, scheduler, source, horizon) in itertools.product((False, True), workloads):
-        row, one = bench.best(*(job(links, scheduler, source, horizon / links, default) for links in (4, 1)))
-        workload = f"{name}, 4 links in a row: cost over one link" + (", default runs" if default else "")
-        yield Ratio(workload, row.ns / one.ns, "<= 2", per_event(row, one))
+    workloads = (("fluid", "gps", on_off), ("packets", "gps", packets), ("wfq", "wfq", packets))
+    for default, (flows, links), (name, scheduler, source) in itertools.product((False, True), ((100, 4), (1000, 40)), workloads):
+        many, one = bench.best(*(job(flows, count, scheduler, source, default) for count in (links, 1)))
+        workload = f"{name}, {flows} flows over {links} links: cost over one link" + (", default runs" if default else "")
+        yield Ratio(workload, many.ns / one.ns, "<= 2", per_event(many, one))
 
     def mesh(flows: int) -> Job:
         dice, links = random.Random(1), flows // 25

@@ -312,7 +312,8 @@ impl Passes<'_> {
                 let route = &network.routes()[route];
                 Group { share: route.hops[place].share, count: route.count, envelope: envelope.clone() }
             });
-            let analysis = Analysis::new(curves[link].clone(), &network.links()[link].classes, groups.collect())?;
+            let analysis =
+                Analysis::new(curves[link].clone(), &network.links()[link].class_shares(), groups.collect())?;
             for (group, &(route, place)) in network.crossings(link).iter().enumerate() {
                 let Some(next) =
                     network.routes()[route].hops.get(place + 1).filter(|_| network.routes()[route].count > 0)

@@ -17,13 +17,35 @@ use crate::{Discipline, Invalid, Share, error, share};
 #[non_exhaustive]
 pub struct LinkSpec {
     /// Its classes, parents first. A packet scheduler has none.
-    pub classes: Vec<Share>,
+    pub classes: Vec<ClassSpec>,
     /// `None` is fluid GPS.
     pub discipline: Option<Discipline>,
     /// The propagation time after the link, in seconds.
     pub delay: f64,
     /// The most that it ever sends in a second, if that is known. It tightens bounds downstream.
     pub line_rate: Option<f64>,
+}
+
+impl LinkSpec {
+    /// The shares of its classes, as a [`Server`](crate::Server) takes them.
+    pub fn class_shares(&self) -> Vec<Share> {
+        self.classes.iter().map(|class| class.share).collect()
+    }
+}
+
+/// One class at one link.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ClassSpec {
+    /// Of the link, or of an earlier class.
+    pub share: Share,
+}
+
+impl ClassSpec {
+    /// A class that shares what it gets by GPS.
+    pub fn new(share: Share) -> Self {
+        Self { share }
+    }
 }
 
 /// A link on a [`Route`], and the share that each of the route's flows has there.
@@ -97,7 +119,10 @@ impl Network {
             }
         }
         for (link, crossing) in links.iter().zip(&crossings) {
-            share::validate(&link.classes, crossing.iter().map(|&(route, place)| routes[route].hops[place].share))?;
+            share::validate(
+                &link.class_shares(),
+                crossing.iter().map(|&(route, place)| routes[route].hops[place].share),
+            )?;
             let sound = error::is_amount(link.delay) && link.line_rate.is_none_or(error::is_amount);
             Invalid::unless(sound, "a delay and a line rate must be finite and not negative")?;
             Invalid::unless(link.discipline.is_none() || link.classes.is_empty(), "a packet scheduler has no classes")?;

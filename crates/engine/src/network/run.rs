@@ -286,7 +286,7 @@ impl<'a, 'b, 'c> Run<'a, 'b, 'c> {
         // Packets of saturated flows are inputs like any other, though no source drew them.
         let inputs = self.drawn + self.handed_on - self.multiplied;
         if self.in_flight > NetworkServer::IN_FLIGHT
-            || self.multiplied > NetworkServer::MULTIPLICATION * (inputs + 10_000)
+            || self.multiplied > NetworkServer::MULTIPLICATION * (inputs + 2_000)
         {
             return Err(Stopped::TooManyBreakpoints { link: index, time: reach });
         }

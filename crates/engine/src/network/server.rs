@@ -68,7 +68,7 @@ impl NetworkServer {
     pub const IN_FLIGHT: usize = 5_000_000;
     /// One fluid event changes the departures of every backlogged flow, so breakpoints multiply along
     /// a path. Fluid links may hand on this many for each one of the sources and capacities, beyond
-    /// a first 10,000 times as many.
+    /// a first 2,000 times as many.
     pub const MULTIPLICATION: u64 = 5_000;
 
     /// Runs from empty queues up to `horizon`, with the first `warmup` seconds left out of the means.
@@ -88,7 +88,7 @@ impl NetworkServer {
             .links
             .iter()
             .zip(shares)
-            .map(|(link, flows)| Server::new(link.classes.clone(), flows, horizon)?.with_warmup(warmup));
+            .map(|(link, flows)| Server::new(link.class_shares(), flows, horizon)?.with_warmup(warmup));
         Ok(Self { servers: servers.collect::<Result<_, _>>()?, network, order, firsts, milestones: [warmup, horizon] })
     }
 

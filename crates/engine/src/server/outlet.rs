@@ -5,7 +5,7 @@
 //! rates: of those flows, and of all backlogged ones if the share has moved.
 
 use super::member::{Member, State};
-use crate::{Breakpoint, Outflow, Wide};
+use crate::{Breakpoint, Outflow, Wide, tolerance};
 
 /// A cumulative process from its last breakpoint on.
 #[derive(Clone, Copy, Default)]
@@ -134,9 +134,12 @@ impl Outlet {
                 false => (member.weight * share, tap.departed.at(time).plus(jump)),
             };
             tap.is_touched = false;
+            // Shares that settle in a cycle would waver in their last digit for ever.
+            let wavering = if is_empty { 0.0 } else { 0.5 * tolerance::RATE * rate };
             // A flow that falls silent must have delivered its total to the last bit.
-            let is_news =
-                jump > 0.0 || rate != tap.departed.rate || (is_empty && rate == 0.0 && total != tap.departed.total);
+            let is_news = jump > 0.0
+                || (rate - tap.departed.rate).abs() > wavering
+                || (is_empty && rate == 0.0 && total != tap.departed.total);
             if is_news && self.told.len() < self.limit {
                 tap.departed = Course { time, rate, total };
                 self.told.push(Outflow { flow: member.flow as usize, point: Breakpoint { time, jump, rate }, total });

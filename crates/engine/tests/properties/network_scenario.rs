@@ -1,8 +1,8 @@
 //! Random networks on the grid of the single links' scenarios.
 
 use fluidgps_engine::{
-    Discipline, Envelope, Hop, LinkSpec, Network, NetworkAnalysis, NetworkChecker, NetworkChecks, NetworkFindings,
-    NetworkOutcome, NetworkServer, Observer, Route, ServiceCurve, Traffic,
+    ClassSpec, Discipline, Envelope, Hop, LinkSpec, Network, NetworkAnalysis, NetworkChecker, NetworkChecks,
+    NetworkFindings, NetworkOutcome, NetworkServer, Observer, Route, ServiceCurve, Traffic,
 };
 
 use crate::exact::network::{self, Flow, Kind, Link, Paths};
@@ -67,8 +67,11 @@ impl Net {
     pub(crate) fn network(&self) -> Network {
         let spec = |(link, line_rate): (&Link, &Option<Q>)| {
             let mut spec = LinkSpec::default();
-            (spec.classes, spec.delay, spec.line_rate) =
-                (shares(&link.classes), float(&link.delay), line_rate.as_ref().map(float));
+            (spec.classes, spec.delay, spec.line_rate) = (
+                shares(&link.classes).into_iter().map(ClassSpec::new).collect(),
+                float(&link.delay),
+                line_rate.as_ref().map(float),
+            );
             spec.discipline = [None, Some(Discipline::Wfq), Some(Discipline::Wf2q)][link.kind as usize];
             spec
         };

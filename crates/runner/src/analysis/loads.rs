@@ -56,7 +56,7 @@ impl Loads {
                 Offer { share, count: scenario.flows[flow].count, rate: if rate.is_finite() { rate } else { most } }
             };
             let offers: Vec<Offer> = crossings[link].iter().map(offer).collect();
-            let loads = classify_load(links[link].0, &network.links()[link].classes, &offers)?;
+            let loads = classify_load(links[link].0, &network.links()[link].class_shares(), &offers)?;
             links[link].1 = crossings[link]
                 .iter()
                 .filter(|own| scenario.flows[own.0].count > 0)

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use fluidgps_engine::{Hop, LinkSpec, Network, NetworkAnalysis, Route, Share, Traffic};
+use fluidgps_engine::{ClassSpec, Hop, LinkSpec, Network, NetworkAnalysis, Route, Share, Traffic};
 
 use crate::error::{Error, Result};
 use crate::scenario::{Flow, Member, Scenario, Weight};
@@ -36,7 +36,7 @@ impl Routes {
                 classes[index]
                     .iter()
                     .map(|&class| &scenario.classes[class])
-                    .map(|class| share(index, &class.weight, class.parent)),
+                    .map(|class| ClassSpec::new(share(index, &class.weight, class.parent))),
             );
             spec
         });

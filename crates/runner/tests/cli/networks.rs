@@ -196,5 +196,28 @@ fn bad_networks_are_refused_with_their_line() {
 #[test]
 fn the_config_in_the_manual_holds() {
     let page = std::fs::read_to_string(crate::sandbox::repository("docs/networks.md")).unwrap();
-    Sandbox::new(page.split("```").find_map(|block| block.strip_prefix("toml")).unwrap()).run("").exits(0).prints("at core");
+    Sandbox::new(page.split("```").find_map(|block| block.strip_prefix("toml")).unwrap())
+        .run("")
+        .exits(0)
+        .prints("at core");
+}
+
+#[test]
+fn a_ring_whose_rates_never_settle_stops_at_the_limit() {
+    // Each flow starves the other at its second link, and so frees its own first link again.
+    let config = "horizon = 1000
+        link = [{ name = 'a', capacity = 1, delay = 1e-6 }, { name = 'b', capacity = 1, delay = 1e-6 }]
+        flow = [{ name = 'x', path = ['a', 'b'], weight = { a = 1, b = 9 }, source = 'saturated' },
+                { name = 'y', path = ['b', 'a'], weight = { a = 9, b = 1 }, source = 'saturated' }]";
+    Sandbox::new(config)
+        .run("--no-check --set output.trajectory=0 --set output.report=false")
+        .refuses("multiplied past a limit");
+}
+
+#[test]
+fn a_ring_whose_rates_settle_runs_to_its_horizon() {
+    let config = std::fs::read_to_string(crate::sandbox::repository("crates/runner/tests/settling-ring.toml")).unwrap();
+    let sandbox = Sandbox::new(&config);
+    sandbox.run("").exits(0);
+    assert!(sandbox.manifest("out")["events"]["breakpoints"].as_u64().unwrap() < 100_000);
 }
