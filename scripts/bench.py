@@ -124,7 +124,9 @@ def per_event(one: Cost, other: Cost) -> str:
 
 def random_contract(dice: random.Random) -> str:
     """A flow's weight, and an envelope of three token buckets."""
-    buckets = (f"{{ burst = {4**k * dice.uniform(1, 2)}, rate = {3 ** (2 - k) * dice.uniform(1, 2)} }}" for k in range(3))
+    buckets = (
+        f"{{ burst = {4**k * dice.uniform(1, 2)}, rate = {3 ** (2 - k) * dice.uniform(1, 2)} }}" for k in range(3)
+    )
     return f"weight = {dice.uniform(1, 4)}\nenvelope = [{', '.join(buckets)}]\n"
 
 
@@ -266,14 +268,20 @@ def networks(bench: Bench) -> Iterator[Ratio]:
 
     packets, on_off = '{ kind = "poisson", per_second = 1, size = 1 }', f'{{ kind = "on_off", rate = 4, {ON_OFF} }}'
     workloads = (("fluid", "gps", on_off), ("packets", "gps", packets), ("wfq", "wfq", packets))
-    for default, (flows, links), (name, scheduler, source) in itertools.product((False, True), ((100, 4), (1000, 40)), workloads):
+    for default, (flows, links), (name, scheduler, source) in itertools.product(
+        (False, True), ((100, 4), (1000, 40)), workloads
+    ):
         many, one = bench.best(*(job(flows, count, scheduler, source, default) for count in (links, 1)))
-        workload = f"{name}, {flows} flows over {links} links: cost over one link" + (", default runs" if default else "")
+        workload = f"{name}, {flows} flows over {links} links: cost over one link" + (
+            ", default runs" if default else ""
+        )
         yield Ratio(workload, many.ns / one.ns, "<= 2", per_event(many, one))
 
     def mesh(flows: int) -> Job:
         dice, links = random.Random(1), flows // 25
-        text = "".join(f'[[link]]\nname = "l{k}"\nservice_curve = [{{ rate = 400, latency = 0.1 }}]\n' for k in range(links))
+        text = "".join(
+            f'[[link]]\nname = "l{k}"\nservice_curve = [{{ rate = 400, latency = 0.1 }}]\n' for k in range(links)
+        )
         for index in range(flows):
             path = json.dumps([f"l{link}" for link in sorted(dice.sample(range(links), 4))])
             text += f'[[flow]]\nname = "f{index}"\npath = {path}\n{random_contract(dice)}'

@@ -2,7 +2,7 @@
 
 use super::convolution::Claims;
 use super::virtual_queue::CurveLines;
-use super::{Checker, Checks, Findings, FlowFindings, Passage, check_bounds};
+use super::{Breach, Checker, Checks, Findings, FlowFindings, Passage, check_bounds};
 use crate::{Envelope, Guarantee, NetworkAnalysis, NetworkOutcome, NetworkServer, ServiceCurve, tolerance};
 
 /// What the checks found in one run of a network.
@@ -109,7 +109,8 @@ impl<'a> NetworkChecker<'a> {
     /// What the run with this `outcome` showed; `None` if a [`NetworkChecks::quick`] checker cannot tell.
     pub fn finish(mut self, outcome: &NetworkOutcome) -> Option<NetworkFindings> {
         let links = self.links.iter_mut().zip(&outcome.links).map(|(checker, outcome)| checker.conclude(outcome));
-        let (links, analysis, mut ends) = (links.collect::<Option<Vec<_>>>()?, &self.checks.analysis, Vec::new());
+        let (mut links, analysis, mut ends) = (links.collect::<Option<Vec<_>>>()?, &self.checks.analysis, Vec::new());
+        links.iter_mut().enumerate().for_each(|(link, findings)| self.drop_inherited_rounding(link, findings));
         for (index, route) in analysis.network().routes().iter().enumerate().filter(|(_, route)| route.count > 0) {
             let groups = route
                 .hops
@@ -128,5 +129,24 @@ impl<'a> NetworkChecker<'a> {
             }
         }
         Some(NetworkFindings { links, ends })
+    }
+
+    /// The rounding of a busy period at an earlier link moves the arrivals at this `link`, and with
+    /// them all that follows. It can move both ends of an interval.
+    fn drop_inherited_rounding(&self, link: usize, findings: &mut Findings) {
+        let (network, checks) = (self.checks.analysis.network(), &self.checks.links[link]);
+        let earlier =
+            || network.crossings(link).iter().flat_map(|&(route, place)| &network.routes()[route].hops[..place]);
+        let drop = |breach: &mut Option<Breach>, bits_each: f64| {
+            breach.take_if(|found| {
+                earlier().any(|hop| self.links[hop.link].explains(0.5 * bits_each * found.amount, found.end))
+            });
+        };
+        for (flow, &group) in findings.flows.iter_mut().zip(&checks.group_of) {
+            [&mut flow.entering, &mut flow.service, &mut flow.output, &mut flow.backlog]
+                .into_iter()
+                .for_each(|breach| drop(breach, 1.0));
+            drop(&mut flow.delay, checks.groups[group as usize].least_rate);
+        }
     }
 }

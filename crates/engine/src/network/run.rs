@@ -19,8 +19,10 @@ use crate::{
     Breakpoint, Checker, Departure, FlowStats, NetworkChecker, Observer, Outcome, Outflow, Stretch, Wide, tolerance,
 };
 
-/// A window should have about this many breakpoints, and some for each link, so that it stays in the cache.
+/// A window should have about this many breakpoints, so that it stays in the cache. Each link and flow
+/// adds a few, since they are loaded anew for each window.
 const WINDOW: u64 = 8192;
+const LARGEST_WINDOW: u64 = 500_000;
 
 /// The next breakpoint of any link or flow if it is before the given time, with its number among
 /// the links and then the flows; or else its time.
@@ -150,7 +152,8 @@ impl<'a, 'b, 'c> Run<'a, 'b, 'c> {
         sources: &mut Sources,
         is_cancelled: &dyn Fn() -> bool,
     ) -> Result<(Vec<FlowStats>, Vec<Vec<FlowStats>>), Stopped> {
-        let (wanted, mut batch) = (WINDOW + 64 * self.stations.len() as u64, 1);
+        let wanted = self.stations.iter().fold(WINDOW, |sum, station| sum + 64 + 4 * station.seats.len() as u64);
+        let (wanted, mut batch) = (wanted.min(LARGEST_WINDOW), 1);
         while now < end {
             let before = self.drawn + self.handed_on;
             now = self.draw(now, end, batch, sources);

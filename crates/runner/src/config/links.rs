@@ -126,7 +126,9 @@ fn read_link(link: &Field, name: &str, key: StreamKey, is_sized: bool, context: 
         (None, Some(curve)) => (Model::lazy(curve), Kind::Other),
         (None, None) if is_sized && curve.is_none() => (Model::constant(1.0)?, Kind::Constant(1.0)),
         (None, None) => {
-            return Err(link.error("needs a capacity, or a service curve to follow; add [link] capacity = \"10 Mbps\""));
+            let table = if link.path == "link" { "[link] " } else { "" };
+            return Err(link
+                .error(format!("needs a capacity, or a service curve to follow; add {table}capacity = \"10 Mbps\"")));
         }
     };
     let curve = match (curve, kind) {

@@ -91,6 +91,9 @@ impl Dice {
         let capacity = match self.rng.random_range(0..5) {
             0 => format!("capacity = {rate:e}"),
             1 => curve,
+            2 if self.chance(0.3) => {
+                format!("{curve}\ncapacity = 'adversary'\nline_rate = {:e}", self.pick(&[1.0, 2.5]) * rate)
+            }
             2 => format!("{curve}\ncapacity = 'adversary'"),
             3 => format!("{curve}\ncapacity = {}\ntop_up = true", self.process(rate)),
             _ => format!("capacity = {}\nservice_curve = 'fit'", self.process(rate)),
@@ -131,7 +134,7 @@ impl Dice {
         let mut text = format!("horizon = {:e}\n", self.horizon);
         for (link, scheduler) in schedulers.iter().enumerate() {
             text += &format!("[[link]]\nname = 'l{link}'\n{}", self.link(1.3 * flows as f64, scheduler));
-            if cyclic || (links > 1 && self.chance(0.5)) {
+            if (cyclic && *scheduler == "gps") || (links > 1 && self.chance(0.5)) {
                 text += &format!("delay = {:e}\n", self.pick(&[0.3, 1.0, 7.0]) * self.packet / self.rate);
             }
         }

@@ -2,7 +2,7 @@
 
 use rand::{RngExt, SeedableRng};
 
-use crate::sandbox::{Sandbox, assert_near, example};
+use crate::sandbox::{Sandbox, assert_near, example, repository};
 
 /// A flow of 6 + t bits through two links of 4 bits a second, with a rival at each.
 const TANDEM: &str = "horizon = 20
@@ -195,7 +195,7 @@ fn bad_networks_are_refused_with_their_line() {
 
 #[test]
 fn the_config_in_the_manual_holds() {
-    let page = std::fs::read_to_string(crate::sandbox::repository("docs/networks.md")).unwrap();
+    let page = std::fs::read_to_string(repository("docs/networks.md")).unwrap();
     Sandbox::new(page.split("```").find_map(|block| block.strip_prefix("toml")).unwrap())
         .run("")
         .exits(0)
@@ -216,8 +216,14 @@ fn a_ring_whose_rates_never_settle_stops_at_the_limit() {
 
 #[test]
 fn a_ring_whose_rates_settle_runs_to_its_horizon() {
-    let config = std::fs::read_to_string(crate::sandbox::repository("crates/runner/tests/settling-ring.toml")).unwrap();
+    let config = std::fs::read_to_string(repository("crates/runner/tests/networks/settling-ring.toml")).unwrap();
     let sandbox = Sandbox::new(&config);
     sandbox.run("").exits(0);
     assert!(sandbox.manifest("out")["events"]["breakpoints"].as_u64().unwrap() < 100_000);
+}
+
+#[test]
+fn the_rounding_of_one_link_is_no_violation_at_the_next() {
+    let config = std::fs::read_to_string(repository("crates/runner/tests/networks/long-busy-period.toml")).unwrap();
+    Sandbox::new(&config).run("").exits(0);
 }
