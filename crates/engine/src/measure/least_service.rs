@@ -57,7 +57,7 @@ impl LeastService {
     }
 
     fn search(&mut self) {
-        let (times, served) = (&self.times[..], &self.served[..]);
+        let (times, served) = (&self.times[..], &self.served[..self.times.len()]);
         let [begin, .., end] = *times else { return };
         let rates = times.windows(2).zip(served.windows(2)).map(|(t, d)| (d[1] - d[0]) / (t[1] - t[0]));
         let least_rate = rates.fold(f64::INFINITY, |least, rate| if rate < least { rate } else { least });
@@ -70,34 +70,45 @@ impl LeastService {
             }
             if least_rate * length < *least {
                 // The least interval starts or ends at a corner. The second kind is the first, mirrored.
-                slide(times.len(), |k| (times[k], served[k]), length, least);
-                slide(times.len(), |k| (-times[last - k], -served[last - k]), length, least);
+                *least = slide(times.len(), |k| times[k], |k| served[k], length, *least);
+                *least = slide(times.len(), |k| -times[last - k], |k| -served[last - k], length, *least);
             }
         }
     }
 }
 
-/// Lowers `least` to the least service in an interval of `length` that starts at a corner.
-fn slide(count: usize, corner: impl Fn(usize) -> (f64, f64), length: f64, least: &mut f64) {
+/// The least service in an interval of `length` that starts at a corner, if that is below `least`.
+#[inline(always)]
+fn slide(count: usize, time: impl Fn(usize) -> f64, served: impl Fn(usize) -> f64, length: f64, mut least: f64) -> f64 {
     let (mut start, mut end) = (0, 0);
     while start < count {
-        let (from, base) = corner(start);
-        end = gallop(end.max(start + 1), count, |k| corner(k).0 >= from + length);
+        let until = time(start) + length;
+        end = gallop(end.max(start + 1), count, |k| time(k) >= until);
         if end == count {
-            return;
+            break;
         }
-        let (before, after) = (corner(end - 1), corner(end));
-        let reached = before.1 + (after.1 - before.1) * ((from + length - before.0) / (after.0 - before.0));
-        *least = least.min((reached - base).max(0.0));
+        let share = (until - time(end - 1)) / (time(end) - time(end - 1));
+        let reached = served(end - 1) + (served(end) - served(end - 1)) * share;
+        if reached - served(start) < least {
+            least = (reached - served(start)).max(0.0);
+        }
         // Later intervals end no lower, so they matter only once their start has risen enough.
-        start = gallop(start + 1, count, |k| reached - corner(k).1 < *least);
+        start = gallop(start + 1, count, |k| reached - served(k) < least);
     }
+    least
 }
 
 /// The first index from `from` on at which `reached` holds, in time logarithmic in the distance.
-#[inline]
+#[inline(always)]
 fn gallop(mut from: usize, count: usize, reached: impl Fn(usize) -> bool) -> usize {
-    let mut stride = 1;
+    // Most searches end at once, or after one step.
+    for _ in 0..2 {
+        if from >= count || reached(from) {
+            return from;
+        }
+        from += 1;
+    }
+    let mut stride = 2;
     while from + stride <= count && !reached(from + stride - 1) {
         from += stride;
         stride *= 2;

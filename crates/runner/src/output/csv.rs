@@ -22,8 +22,7 @@ fn encode(bytes: usize, write: impl Fn(&mut Encoder)) -> String {
         // Some spreadsheets split at semicolons. As the comment mark, one makes its cell quoted too.
         let writer =
             WriterBuilder::new().quote_style(quotes).comment(Some(b';')).from_writer(Vec::with_capacity(2 * bytes));
-        let mut encoder =
-            Encoder { writer, record: ByteRecord::new(), needs_quotes: false, last_number: (0, f64::NAN) };
+        let mut encoder = Encoder { writer, record: ByteRecord::new(), needs_quotes: false };
         write(&mut encoder);
         encoder
     };
@@ -37,8 +36,6 @@ struct Encoder {
     writer: Writer<Vec<u8>>,
     record: ByteRecord,
     needs_quotes: bool,
-    /// How many cells the row had after its last number, and that number.
-    last_number: (usize, f64),
 }
 
 impl CellWriter for Encoder {
@@ -50,21 +47,8 @@ impl CellWriter for Encoder {
     /// The shortest digits that read back exactly. NaN stands for "not applicable", and is left empty.
     #[inline]
     fn number(&mut self, value: f64) {
-        let cells = self.record.len();
-        // An empty flow has departed what it has arrived, and copying digits is cheaper than finding them.
-        if std::mem::replace(&mut self.last_number, (cells + 1, value)) == (cells, value) {
-            let (mut copy, digits) = ([0; 24], &self.record[cells - 1]);
-            copy[..digits.len()].copy_from_slice(digits);
-            return self.record.push_field(&copy[..digits.len()]);
-        }
         let mut buffer = ryu::Buffer::new();
-        let digits = if value.is_nan() {
-            ""
-        } else if value == 0.0 {
-            "0"
-        } else {
-            buffer.format(value)
-        };
+        let digits = if value.is_nan() { "" } else { buffer.format(value + 0.0) };
         self.record.push_field(digits.strip_suffix(".0").unwrap_or(digits).as_bytes());
     }
 
@@ -85,6 +69,5 @@ impl CellWriter for Encoder {
     fn end_row(&mut self) {
         self.writer.write_byte_record(&self.record).expect("all rows of a sheet are as wide");
         self.record.clear();
-        self.last_number.1 = f64::NAN;
     }
 }

@@ -99,7 +99,7 @@ impl Block<'_> {
     fn replicate(&mut self, theory: &Theory, replication: u64) -> Result<()> {
         let point = self.point;
         let traced = replication < point.scenario.output.trajectory || point.task.replay.is_some();
-        // One row more than the limit shows the collector that the file stops early.
+        // One row more than the limit shows the consumer that the file stops early.
         let rows = if traced { self.wanted.row_limit.saturating_add(1) } else { 0 };
         let path_rows = if self.wanted.trajectory { rows } else { 0 };
         let first = replication == point.task.first_replication();
