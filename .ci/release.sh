@@ -7,7 +7,7 @@ releases=(25acca7)
 
 for release in "${releases[@]}"; do
     # The files get fresh times, so that cargo takes nothing from another release's build.
-    work=$root/target/released
+    work=$root/target/released/tree
     rm -rf "$work"
     mkdir -p "$work"
     git -C "$root" archive "$release" | tar --extract --touch --directory "$work"
@@ -19,5 +19,6 @@ for release in "${releases[@]}"; do
     # Two inputs that were refused are now accepted, which breaks no program: a silent fitted flow, and a total row.
     sed -i '/let silent = /,+1d' "$work/crates/runner/tests/cli/packets.rs"
     sed -i '/total 128.*line 3: the time/d' "$work/crates/traffic/tests/traffic/tables.rs"
-    cargo test --workspace --test '*' --examples --no-fail-fast --manifest-path "$work/Cargo.toml" --target-dir "$root/target"
+    # Its own target folder: in the shared one, a later `cargo test` would take these tests for today's.
+    cargo test --workspace --test '*' --examples --no-fail-fast --manifest-path "$work/Cargo.toml" --target-dir "$root/target/released/build"
 done
