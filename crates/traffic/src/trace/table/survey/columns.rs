@@ -5,21 +5,15 @@
 use std::cmp::Reverse;
 
 use super::meaning::{EXPORT, Role};
-use super::sample::{Sample, is_number, is_time};
+use super::sample::{is_number, is_time};
+use super::surveyor::Surveyor;
 use crate::trace::TraceError;
+use crate::trace::table::Content;
 use crate::trace::table::date::Moment;
-use crate::trace::table::{Content, Layout, Remarks};
 
-pub(super) struct Chooser<'a> {
-    pub(super) sample: &'a Sample<'a>,
-    pub(super) layout: &'a Layout,
-    pub(super) content: Content,
-    pub(super) remarks: &'a mut Remarks,
-}
-
-impl Chooser<'_> {
+impl Surveyor<'_> {
     /// The indices of the time, if the table has one, and of the value.
-    pub(super) fn choose(mut self) -> Result<(Option<usize>, usize), TraceError> {
+    pub(super) fn choose_columns(&mut self) -> Result<(Option<usize>, usize), TraceError> {
         let (layout, name) = (self.layout, self.content.value_name());
         let [time, value] = [&layout.time_column, &layout.value_column]
             .map(|given| given.as_ref().map(|column| self.sample.place(column)));

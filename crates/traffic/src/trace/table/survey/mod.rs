@@ -8,6 +8,7 @@ mod columns;
 mod meaning;
 mod sample;
 mod scale;
+mod surveyor;
 
 use super::plan::{Plan, Times};
 use super::split::{Delimiter, comment, is_blank_or_comment};
@@ -15,10 +16,9 @@ use super::unit::Unit;
 use super::{Content, Layout, Remarks, quoted};
 use crate::trace::TraceError;
 use crate::trace::input::Input;
-use columns::Chooser;
 use meaning::Role;
 use sample::{Line, Sample, fields_of, is_number, is_time};
-use scale::Scaler;
+use surveyor::Surveyor;
 
 /// How many rows are looked at.
 const SAMPLE: usize = 500;
@@ -113,14 +113,14 @@ impl Candidate {
         let sample = &Sample::new(lines, delimiter, layout, least_values).map_err(Refusal::Unreadable)?;
         let refusal = if sample.rows.is_empty() { Refusal::Unreadable } else { Refusal::Ambiguous };
         let mut remarks = Remarks::default();
-        let (time, value) = Chooser { sample, layout, content, remarks: &mut remarks }.choose().map_err(refusal)?;
+        let mut surveyor = Surveyor { sample, layout, content, remarks: &mut remarks };
+        let (time, value) = surveyor.choose_columns().map_err(refusal)?;
         let body = Body::new(lines, sample, delimiter, [time.unwrap_or(value), value]);
         let first_row = body.first_row(content).map_err(Refusal::Unreadable)?;
 
-        let mut scaler = Scaler { sample, layout, content, remarks: &mut remarks };
-        let mut time = time.map(|column| scaler.source(0, column)).transpose().map_err(refusal)?;
-        let times = time.as_mut().map_or(Ok(Times::Plain), |source| scaler.times(source)).map_err(refusal)?;
-        let (meaning, source) = (sample.meaning(value), scaler.source(1, value).map_err(refusal)?);
+        let mut time = time.map(|column| surveyor.source(0, column)).transpose().map_err(refusal)?;
+        let times = time.as_mut().map_or(Ok(Times::Plain), |source| surveyor.times(source)).map_err(refusal)?;
+        let (meaning, source) = (sample.meaning(value), surveyor.source(1, value).map_err(refusal)?);
         let has_own_unit = |cell: &&str| {
             Unit::split(cell)
                 .map(|parts| parts.2)

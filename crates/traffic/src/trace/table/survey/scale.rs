@@ -1,27 +1,20 @@
 //! The units of the two columns, and what kind of times they are.
 
 use super::meaning::Role;
-use super::sample::Sample;
+use super::surveyor::Surveyor;
 use crate::Decimal;
 use crate::trace::TraceError;
+use crate::trace::table::Content;
 use crate::trace::table::date::{Moment, NO_DATE};
 use crate::trace::table::plan::{Source, Times};
 use crate::trace::table::unit::Unit;
-use crate::trace::table::{Content, Layout, Remarks};
 
 /// Epoch seconds from 1990 to 2100. The same dates in finer units lie far outside.
 const EPOCHS: std::ops::Range<f64> = 6.3e8..4.1e9;
 /// No trace has this many seconds: 3,000 years.
 const NO_SECONDS: f64 = 1e11;
 
-pub(super) struct Scaler<'a> {
-    pub(super) sample: &'a Sample<'a>,
-    pub(super) layout: &'a Layout,
-    pub(super) content: Content,
-    pub(super) remarks: &'a mut Remarks,
-}
-
-impl Scaler<'_> {
+impl Surveyor<'_> {
     /// For the time (0) or the value (1), which is in `column`.
     pub(super) fn source(&mut self, which: usize, column: usize) -> Result<Source, TraceError> {
         let (sample, measure) = (self.sample, self.content.measures()[which]);
