@@ -38,6 +38,11 @@ impl<T: Copy> Pool<T> {
         self.cells.get(queue.head as usize).map(|cell| cell.0)
     }
 
+    pub(crate) fn iter(&self, queue: Fifo) -> impl Iterator<Item = T> {
+        let cell = |index: u32| self.cells.get(index as usize);
+        std::iter::successors(cell(queue.head), move |before| cell(before.1)).map(|cell| cell.0)
+    }
+
     #[inline]
     pub(crate) fn prefetch(&self, queue: Fifo) {
         if queue.head != END {

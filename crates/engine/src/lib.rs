@@ -1,12 +1,12 @@
 //! Generalized Processor Sharing as mathematics: no I/O and no randomness.
 //!
-//! - [`Server`] simulates fluid GPS exactly, flat or hierarchical, from any [`Process`]es.
+//! - [`Server`] simulates fluid GPS exactly from any [`Process`]es: flat or hierarchical, with priorities and FIFO queues.
 //! - [`Analysis`] computes the leftover service curves of Burchard and Liebeherr, "A General
 //!   Per-Flow Service Curve for GPS", and their [`Bounds`]. Theorem and lemma numbers are that paper's.
 //! - [`Checks`] holds a run of the one to the other.
 //! - A [`Link`] is a server in the middle of a run, and a [`Simulation`] steps one. Both can be cloned.
 //! - [`NetworkServer`], [`NetworkAnalysis`] and [`NetworkChecks`] do the same for a [`Network`] of links.
-//! - [`PacketServer`] runs WFQ and WF²Q, and [`fairness`] has max-min fairness.
+//! - [`PacketServer`] runs WFQ, WF²Q, DRR and FIFO, and [`fairness`] has max-min fairness.
 //!
 //! All values are in seconds, bits and bits per second.
 //!
@@ -31,6 +31,7 @@ pub mod fairness;
 mod fifo;
 mod heap;
 mod kinetic;
+mod layout;
 mod link;
 mod measure;
 mod network;

@@ -52,6 +52,13 @@ impl Chain {
         Self { segments, last_slope, rate_slack }
     }
 
+    /// A link that holds no bit for longer than `length`, and promises nothing more.
+    pub(super) fn of_delay(length: f64, place: usize) -> Self {
+        let mut chain = Self::default();
+        chain.delay(length, place);
+        chain
+    }
+
     pub(super) fn append(&mut self, other: Self) {
         self.segments.extend(other.segments);
         (self.last_slope, self.rate_slack) =

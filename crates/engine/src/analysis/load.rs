@@ -1,7 +1,8 @@
 //! Which flows a link can carry in the long run (the paper's "The backlog process").
 
 use crate::fairness::{Request, allocate, feasible_partition};
-use crate::{Invalid, Share, Wide, share};
+use crate::layout::Layout;
+use crate::{Invalid, Share, Wide, share, tolerance};
 
 /// How a flow's mean rate compares with what GPS leaves for it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,41 +30,50 @@ pub struct Offer {
 }
 
 /// The load of each offer on a link of the mean rate `capacity`, from max-min fairness among the
-/// mean rates, class by class.
+/// mean rates, class by class and from the highest priority down. A FIFO queue serves its flows by their rates.
 ///
 /// # Errors
 /// If a weight is not positive, or a parent is not an earlier class.
 pub fn classify_load(capacity: f64, classes: &[Share], offers: &[Offer]) -> Result<Vec<Load>, Invalid> {
     share::validate(classes, offers.iter().map(|offer| offer.share))?;
-    // The members of each scheduler, as indices into the offers followed by the classes.
-    let mut members = vec![Vec::new(); classes.len() + 1];
+    let layout = Layout::new(classes, offers.iter().filter(|offer| offer.count > 0).map(|offer| offer.share));
+    // The members of each node, as indices into the offers followed by the classes.
+    let mut members = vec![Vec::new(); layout.nodes()];
     let mut requests = vec![Request { amount: 0.0, weight: 1.0 }; offers.len() + classes.len()];
     for (index, offer) in offers.iter().enumerate().filter(|(_, offer)| offer.count > 0) {
         let count = offer.count as f64;
-        requests[index] = Request { amount: count * offer.rate, weight: count * offer.share.weight };
-        members[offer.share.node()].push(index);
+        let in_fifo = offer.share.parent.is_some_and(|class| classes[class].fifo);
+        let weight = if in_fifo { offer.rate.clamp(1e-100, 1e100) } else { offer.share.weight };
+        requests[index] = Request { amount: count * offer.rate, weight: count * weight };
+        members[layout.node(offer.share)].push(index);
     }
     for (class, share) in classes.iter().enumerate().rev() {
-        let amounts = || members[class + 1].iter().map(|&member| requests[member].amount);
+        let levels = layout.levels(class + 1);
+        let amounts = || levels.iter().flat_map(|&node| &members[node]).map(|&member| requests[member].amount);
         let amount = if amounts().all(f64::is_finite) { amounts().sum::<Wide>().value() } else { f64::INFINITY };
         requests[offers.len() + class] = Request { amount, weight: share.weight };
-        members[share.node()].push(offers.len() + class);
+        members[layout.node(*share)].push(offers.len() + class);
     }
     let mut loads = vec![Load::Underloaded; requests.len()];
     let mut granted = vec![0.0; requests.len()];
-    for (node, members) in members.iter().enumerate() {
-        let resource = match node.checked_sub(1).map(|class| offers.len() + class) {
+    for scheduler in 0..=classes.len() {
+        let mut resource = match scheduler.checked_sub(1).map(|class| offers.len() + class) {
             None => capacity,
             Some(class) if loads[class] == Load::Underloaded => continue,
             Some(class) => granted[class],
         };
-        let asked: Vec<Request> = members.iter().map(|&member| requests[member]).collect();
-        members.iter().zip(allocate(&asked, resource)).for_each(|(&member, amount)| granted[member] = amount);
-        let partition = feasible_partition(&asked, resource);
-        partition.critical.iter().for_each(|&k| loads[members[k]] = Load::Critical);
-        for member in partition.unsatisfied.iter().map(|&k| members[k]) {
-            let count = offers.get(member).map_or(1.0, |offer| offer.count as f64);
-            loads[member] = Load::Overloaded { growth: (requests[member].amount - granted[member]) / count };
+        let whole = resource;
+        for members in layout.levels(scheduler).into_iter().map(|node| &members[node]) {
+            let asked: Vec<Request> = members.iter().map(|&member| requests[member]).collect();
+            members.iter().zip(allocate(&asked, resource)).for_each(|(&member, amount)| granted[member] = amount);
+            let partition = feasible_partition(&asked, resource);
+            partition.critical.iter().for_each(|&k| loads[members[k]] = Load::Critical);
+            for member in partition.unsatisfied.iter().map(|&k| members[k]) {
+                let count = offers.get(member).map_or(1.0, |offer| offer.count as f64);
+                loads[member] = Load::Overloaded { growth: (requests[member].amount - granted[member]) / count };
+            }
+            let rest = resource - members.iter().map(|&member| granted[member]).sum::<Wide>().value();
+            resource = if rest > tolerance::RATE * whole { rest } else { 0.0 };
         }
     }
     loads.truncate(offers.len());

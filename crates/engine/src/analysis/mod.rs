@@ -1,12 +1,17 @@
-//! Leftover service curves (Theorem 1), the older curves beside them, and their bounds.
+//! Leftover service curves (Theorem 1, and those of the other schedulers), the older curves beside them, and their bounds.
 //!
 //! Nothing here uses the server, because each checks the other.
 
 mod blind;
 mod chain;
+mod cycles;
+mod drr;
+mod fifo;
 mod load;
 mod network;
+mod nodes;
 mod packet;
+mod passes;
 mod sweep;
 
 use std::sync::OnceLock;
@@ -17,9 +22,11 @@ pub use packet::PacketCorrection;
 
 use crate::curve::deviation::{Convex, OUTPUT_PIECES, Scaled};
 use crate::curve::{Bounds, Envelope, ServiceCurve};
-use crate::{Invalid, Share, Wide, share};
+use crate::{Invalid, Share, share};
 use blind::Surplus;
-use sweep::{Rival, UniversalCurve, sweep};
+use chain::Chain;
+use fifo::{Buckets, FifoQueue};
+use nodes::{Child, Nodes, Setting, Sharing};
 
 /// `count` flows with the same share and envelope.
 #[derive(Clone, Debug, PartialEq)]
@@ -36,27 +43,30 @@ pub struct Group {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Guarantee {
-    /// The leftover curve of Theorem 1, which is the best possible.
+    /// The leftover curve of Theorem 1, which is the best possible; under another scheduler, that one's own.
     Leftover,
-    /// The link's curve times the flow's share of the weights.
+    /// What the flow has whatever the others of its priority send. Under GPS alone, that is the link's curve
+    /// times the flow's share of the weights.
     GuaranteedRate,
     /// [C − Σ others' E]⁺, which holds under any work-conserving scheduler.
     Blind,
 }
 
+/// In what sense a flow is promised its curve at one link, and so how that is checked.
 #[derive(Clone, Copy, PartialEq)]
-enum Child {
-    Group(usize),
-    Class(usize),
+pub(crate) enum Promise {
+    /// Strictly, by a GPS server: the link itself, or the one beside a flat WFQ or WF²Q link.
+    OfGps,
+    /// Strictly, by another scheduler.
+    Strict,
+    /// As D ≥ A ⊗ S. With `in_crowd`, it shares a fluid queue with so many that each follows too many corners.
+    MinPlus { in_crowd: bool },
 }
 
-/// The link or a class, as the scheduler of its members.
-struct Node {
-    service: ServiceCurve,
-    universal: UniversalCurve,
-    /// The share of the link's curve that is guaranteed to one unit of a member's weight.
-    guaranteed: f64,
-}
+/// A fluid FIFO queue with more flows than this is a crowd.
+const CROWD: usize = 16;
+/// The most pieces of a curve that is checked as D ≥ A ⊗ S at one link.
+const CHECKED_PIECES: usize = 16;
 
 /// The curves and bounds of all flows at one link.
 ///
@@ -78,78 +88,66 @@ struct Node {
 /// # Ok::<(), fluidgps_engine::Invalid>(())
 /// ```
 pub struct Analysis {
-    classes: Vec<Group>,
-    groups: Vec<Group>,
-    members: Vec<Vec<Child>>,
-    nodes: Vec<Node>,
+    nodes: Nodes,
+    /// Whether it is a packet link with no GPS server beside it.
+    is_apart_from_gps: bool,
     surplus: OnceLock<Surplus>,
 }
 
 impl Analysis {
-    /// Analyses `groups`, nested in `classes`, at a link with the strict service curve `link`.
+    /// Analyses `groups`, nested in `classes`, at a fluid link with the strict service curve `link`.
     ///
     /// # Errors
     /// If a weight is not positive, or a parent is not an earlier class.
     pub fn new(link: ServiceCurve, classes: &[Share], groups: Vec<Group>) -> Result<Self, Invalid> {
         share::validate(classes, groups.iter().map(|group| group.share))?;
-        let mut members = vec![Vec::new(); classes.len() + 1];
-        for (index, group) in groups.iter().enumerate().filter(|(_, group)| group.count > 0) {
-            members[group.share.node()].push(Child::Group(index));
-        }
-        let classes = classes.iter().map(|&share| Group { share, count: 1, envelope: None }).collect();
-        let mut this = Self { classes, groups, members, nodes: Vec::new(), surplus: OnceLock::new() };
-        for class in (0..this.classes.len()).rev() {
-            let terms: Option<Vec<_>> = this.rivals(class + 1).map(|r| Some((r.envelope?, r.count))).collect();
-            this.classes[class].envelope = terms.map(|terms| Envelope::sum(terms.into_iter()));
-            // A class without flows never sends, so it has no claim on its siblings' service.
-            if !this.members[class + 1].is_empty() {
-                this.members[this.classes[class].share.node()].push(Child::Class(class));
-            }
-        }
-        this.add_node(link, 1.0);
-        for class in 0..this.classes.len() {
-            let guaranteed = this.guaranteed_share(this.classes[class].share);
-            this.add_node(this.leftover(Child::Class(class)), guaranteed);
-        }
-        Ok(this)
+        Ok(Self::within(link, classes, groups, Setting::default()))
+    }
+
+    fn within(link: ServiceCurve, classes: &[Share], groups: Vec<Group>, setting: Setting) -> Self {
+        let nodes = Nodes::new(link, classes, groups, setting);
+        let is_apart_from_gps =
+            nodes.setting.discipline.is_some_and(|own| !own.follows_gps() || nodes.members.len() > 1);
+        Self { nodes, is_apart_from_gps, surplus: OnceLock::new() }
     }
 
     /// The link's strict service curve.
     pub fn link(&self) -> &ServiceCurve {
-        &self.nodes[0].service
+        &self.nodes.bases[0]
     }
 
     /// The groups, as they were given.
     pub fn groups(&self) -> &[Group] {
-        &self.groups
+        &self.nodes.groups
     }
 
     /// The universal service curve of the link, per unit weight, and the time from which it is
     /// infinite because every flow is satisfied. Beyond that time the curve goes on straight.
+    ///
+    /// With priorities it is that of the lowest. It has no meaning under DRR.
     pub fn universal(&self) -> (&ServiceCurve, f64) {
-        (&self.nodes[0].universal.curve, self.nodes[0].universal.end)
+        self.universal_curves().next().flatten().unwrap_or((self.link(), f64::INFINITY))
     }
 
-    /// A strict service curve of a flow of `group`.
+    /// A service curve of a flow of `group`. It is strict, unless the flow shares a FIFO queue.
     pub fn service_curve(&self, group: usize, guarantee: Guarantee) -> ServiceCurve {
-        let own = &self.groups[group];
         match guarantee {
-            Guarantee::Leftover => self.leftover(Child::Group(group)),
-            Guarantee::GuaranteedRate => self.link().scaled(self.guaranteed_share(own.share)),
-            Guarantee::Blind => match self.surplus().of(own.envelope.as_ref()) {
+            Guarantee::Leftover => self.nodes.leftover(Child::Group(group)),
+            Guarantee::GuaranteedRate => self.nodes.guaranteed(Child::Group(group)).curve(),
+            Guarantee::Blind => match self.surplus().of(self.envelope(group)) {
                 Some(blind) => blind.curve(),
                 None => self.link().scaled(0.0),
             },
         }
     }
 
-    /// The bounds between the envelope of a flow of `group` and its [`Self::service_curve`].
+    /// The bounds between the envelope of a flow of `group` and its [`Self::service_curve`]. Those of
+    /// [`Guarantee::Leftover`] may be lower, where the flow shares a FIFO queue or the link is not fluid.
     pub fn bounds(&self, group: usize, guarantee: Guarantee) -> Bounds {
-        let own = &self.groups[group];
-        let Some(envelope) = &own.envelope else { return Bounds::NONE };
+        let Some(envelope) = self.envelope(group) else { return Bounds::NONE };
         match guarantee {
-            Guarantee::Leftover => self.leftover_while_backlogged(own).bounds(envelope),
-            Guarantee::GuaranteedRate => Scaled(self.link(), self.guaranteed_share(own.share)).bounds(envelope),
+            Guarantee::Leftover => self.least_bounds(group, envelope),
+            Guarantee::GuaranteedRate => self.nodes.guaranteed(Child::Group(group)).bounds(envelope),
             Guarantee::Blind => match self.surplus().of(Some(envelope)) {
                 Some(blind) => blind.bounds(envelope),
                 None => self.link().scaled(0.0).bounds(envelope),
@@ -157,22 +155,47 @@ impl Analysis {
         }
     }
 
+    fn least_bounds(&self, group: usize, envelope: &Envelope) -> Bounds {
+        let mut bounds = self.while_backlogged(group, Buckets::All).bounds(envelope);
+        if let Some(queue) = self.shared_queue(group) {
+            bounds = bounds
+                .min(queue.bounds)
+                .min(self.while_backlogged(group, Buckets::Last).bounds(envelope))
+                .within(envelope);
+        }
+        if self.is_apart_from_gps {
+            let queue = self.groups()[group].share.parent.map_or(Child::Group(group), Child::Class);
+            let delay = self.nodes.drr_of(queue).map_or(f64::INFINITY, |(drr, place)| drr.delay_by_whole_rounds(place));
+            bounds = bounds.min(Bounds { delay, ..bounds }).min(self.bounds(group, Guarantee::Blind)).within(envelope);
+        }
+        bounds
+    }
+
     /// An envelope of the departures of a flow of `group`, E ⊘ S, if its backlog is bounded. Where
     /// the exact one has more than 64 pieces, this is an even selection of them.
     pub fn output_envelope(&self, group: usize) -> Option<Envelope> {
-        let own = &self.groups[group];
-        self.leftover_while_backlogged(own).output_envelope(own.envelope.as_ref()?, OUTPUT_PIECES)
+        self.leaving(group, OUTPUT_PIECES, Buckets::All)
+    }
+
+    /// The same with about `most_pieces`. [`Buckets::Last`] is the quicker.
+    fn leaving(&self, group: usize, most_pieces: usize, buckets: Buckets) -> Option<Envelope> {
+        let envelope = self.envelope(group)?;
+        let by_curve = |buckets| self.while_backlogged(group, buckets).output_envelope(envelope, most_pieces);
+        let Some(queue) = self.shared_queue(group) else { return by_curve(Buckets::All) };
+        let by_all = if buckets == Buckets::All { by_curve(Buckets::All) } else { None };
+        Envelope::least([envelope.jittered(queue.bounds.delay), by_curve(Buckets::Last), by_all].iter().flatten())
     }
 
     /// The last slope of each group's leftover curve, without building the curves.
     pub fn long_run_rates(&self) -> Vec<f64> {
-        let mut rates = vec![0.0; self.groups.len()];
-        for (node, members) in self.members.iter().enumerate() {
-            let link_rate = self.nodes[node].service.long_run_rate();
-            let found = sweep::long_run_rates(link_rate, &self.rivals(node).collect::<Vec<_>>());
+        let mut rates = vec![0.0; self.groups().len()];
+        for (node, members) in self.nodes.members.iter().enumerate() {
+            let link_rate = self.nodes.node(node).service.long_run_rate();
+            let found = sweep::long_run_rates(link_rate, &self.nodes.rivals(node).collect::<Vec<_>>());
             for (member, rate) in members.iter().zip(found) {
                 if let Child::Group(group) = *member {
-                    rates[group] = rate;
+                    let in_queue = |_| self.while_backlogged(group, Buckets::Last).curve().long_run_rate();
+                    rates[group] = self.shared_queue(group).map_or(rate, in_queue);
                 }
             }
         }
@@ -180,67 +203,74 @@ impl Analysis {
     }
 
     pub(crate) fn class_shares(&self) -> impl Iterator<Item = Share> {
-        self.classes.iter().map(|class| class.share)
+        self.nodes.classes.iter().map(|class| class.share)
     }
 
-    /// The universal curve of the link and of each class.
-    pub(crate) fn universal_curves(&self) -> impl Iterator<Item = (&ServiceCurve, f64)> {
-        self.nodes.iter().map(|node| (&node.universal.curve, node.universal.end))
+    /// The universal curve of each node that shares by GPS.
+    pub(crate) fn universal_curves(&self) -> impl Iterator<Item = Option<(&ServiceCurve, f64)>> {
+        (0..self.nodes.members.len()).map(|node| match &self.nodes.node(node).sharing {
+            Sharing::Gps(universal) => Some((&universal.curve, universal.end)),
+            _ => None,
+        })
     }
 
-    /// The first positive slope of the leftover curve of `group`.
+    /// The least rate at which the queue of `group` is ever served by its curve.
     pub(crate) fn least_rate(&self, group: usize) -> f64 {
-        let curve = self.leftover_while_backlogged(&self.groups[group]);
-        (0..curve.piece_count()).map(|k| curve.piece(k).slope).find(|&slope| slope > 0.0).unwrap_or(0.0)
-    }
-
-    /// φ times the universal curve. It equals the leftover curve until that meets the flow's own
-    /// envelope, and no bound looks further.
-    fn leftover_while_backlogged(&self, own: &Group) -> Scaled<'_> {
-        Scaled(&self.nodes[own.share.node()].universal.curve, own.share.weight)
-    }
-
-    fn leftover(&self, member: Child) -> ServiceCurve {
-        let own = self.describe(member);
-        let node = own.share.node();
-        if own.envelope.is_none() {
-            return self.nodes[node].universal.curve.scaled(own.share.weight);
+        match self.shared_queue(group) {
+            Some(_) => self.nodes.node_of(Child::Group(group)).service.least_rate(),
+            None => self.while_backlogged(group, Buckets::All).least_rate(),
         }
-        let others = self.members[node]
-            .iter()
-            .zip(self.rivals(node))
-            .map(|(&other, rival)| Rival { count: rival.count - f64::from(other == member), ..rival });
-        let itself = Rival { weight: own.share.weight, count: 1.0, envelope: None };
-        sweep(&self.nodes[node].service, others.chain([itself])).curve.scaled(own.share.weight)
     }
 
-    fn add_node(&mut self, service: ServiceCurve, share_of_link: f64) {
-        let node = self.nodes.len();
-        let weight = self.rivals(node).map(|rival| rival.count * rival.weight).sum::<Wide>().value();
-        let guaranteed = if weight > 0.0 { share_of_link / weight } else { 0.0 };
-        self.nodes.push(Node { universal: sweep(&service, self.rivals(node)), service, guaranteed });
+    /// What must be added to the results of `group` on a packet link.
+    pub(crate) fn correction(&self, group: usize) -> Option<PacketCorrection> {
+        self.nodes.node_of(Child::Group(group)).correction
     }
 
-    fn guaranteed_share(&self, share: Share) -> f64 {
-        self.nodes[share.node()].guaranteed * share.weight
+    pub(crate) fn promise(&self, group: usize) -> Promise {
+        let (node, queue) = (self.nodes.node_of(Child::Group(group)), self.shared_queue(group));
+        match self.nodes.setting.discipline {
+            None => queue.map_or(Promise::OfGps, |queue| Promise::MinPlus { in_crowd: queue.flows > CROWD }),
+            Some(_) if !self.is_apart_from_gps => Promise::OfGps,
+            Some(own) if !own.follows_gps() && node.is_strict && queue.is_none() => Promise::Strict,
+            Some(_) => Promise::MinPlus { in_crowd: false },
+        }
+    }
+
+    /// The `curve` of a flow of `group` as the link's bits keep to it.
+    fn corrected(&self, group: usize, curve: ServiceCurve) -> ServiceCurve {
+        let correction = self.correction(group).filter(|&correction| correction != PacketCorrection::NONE);
+        correction
+            .map(|packets| packets.service_curve(&curve, self.nodes.setting.largest_packets[group]))
+            .unwrap_or(curve)
+    }
+
+    /// What a [`Promise::MinPlus`] is held to.
+    pub(crate) fn checked_curve(&self, group: usize) -> ServiceCurve {
+        let envelope = self.envelope(group).filter(|_| self.shared_queue(group).is_none());
+        self.corrected(group, self.while_backlogged(group, Buckets::All).thinned(envelope, CHECKED_PIECES))
+    }
+
+    /// The curve of `group` for the link in this `place` of a path. A queue of its own is cut where it has been emptied.
+    fn chain(&self, group: usize, buckets: Buckets, place: usize) -> Chain {
+        let envelope = self.envelope(group).filter(|_| self.shared_queue(group).is_none());
+        Chain::of_link(&self.while_backlogged(group, buckets), envelope, place, self.link().long_run_rate())
+    }
+
+    fn envelope(&self, group: usize) -> Option<&Envelope> {
+        self.groups()[group].envelope.as_ref()
+    }
+
+    /// The FIFO queue that the flows of `group` share with others.
+    fn shared_queue(&self, group: usize) -> Option<&FifoQueue> {
+        if let Sharing::Fifo(queue) = &self.nodes.node_of(Child::Group(group)).sharing { Some(queue) } else { None }
+    }
+
+    fn while_backlogged(&self, group: usize, buckets: Buckets) -> Scaled<'_> {
+        self.nodes.while_backlogged(Child::Group(group), buckets)
     }
 
     fn surplus(&self) -> &Surplus {
-        self.surplus.get_or_init(|| Surplus::new(self.link(), &self.groups))
-    }
-
-    fn describe(&self, member: Child) -> &Group {
-        match member {
-            Child::Group(group) => &self.groups[group],
-            Child::Class(class) => &self.classes[class],
-        }
-    }
-
-    fn rivals(&self, node: usize) -> impl Iterator<Item = Rival<'_>> {
-        self.members[node].iter().map(|&member| self.describe(member)).map(|group| Rival {
-            weight: group.share.weight,
-            count: group.count as f64,
-            envelope: group.envelope.as_ref(),
-        })
+        self.surplus.get_or_init(|| Surplus::new(self.link(), self.groups()))
     }
 }

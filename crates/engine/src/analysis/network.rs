@@ -1,28 +1,17 @@
 //! Bounds across a network. docs/networks.md has the proofs.
 //!
-//! 1. At each link, Theorem 1 is applied to the envelopes that enter it.
+//! 1. At each link, its scheduler's curves follow from the envelopes that enter it.
 //! 2. A flow leaves with its envelope deconvolved by its curve there, and within the line rate.
 //! 3. From end to end, its curves are convolved, so that its burst is paid once.
-//!
-//! In a cycle, an envelope that is not known yet is taken as infinite, and steps 1 and 2 are repeated.
-//! Every pass starts from valid envelopes, so its own are valid too, wherever the passes stop.
 
-use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
 use super::chain::Chain;
-use super::{Analysis, Group, Guarantee, PacketCorrection};
+use super::fifo::Buckets;
+use super::passes::Passes;
+use super::{Analysis, Guarantee, PacketCorrection, Promise};
 use crate::curve::deviation::Convex;
 use crate::{Bounds, Envelope, Invalid, Network, ServiceCurve};
-
-/// The most pieces that a link adds to an envelope that goes on to the next.
-const ONWARD_PIECES: usize = 128;
-/// A link is analysed again only for an envelope that has fallen by this share. One that has lost
-/// pieces wavers by far more than rounding.
-const PROGRESS: f64 = 1e-13;
-const COARSE_PROGRESS: f64 = 1e-4;
-/// A link is analysed at most this often.
-const PASSES: usize = 400;
 
 /// What each flow of a route may send.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -51,9 +40,14 @@ pub struct Leg {
     pub duration: f64,
 }
 
-struct AtLink {
-    analysis: Arc<Analysis>,
-    correction: Option<PacketCorrection>,
+/// Which curve each link of a path contributes.
+#[derive(Clone, Copy, PartialEq)]
+enum Method {
+    By(Guarantee),
+    /// The leftover curves, but in a shared FIFO queue that of the other flows' last buckets.
+    LastBuckets,
+    /// The leftover curves, but a shared FIFO queue is its delay bound and no more.
+    QueueDelays,
 }
 
 /// Which of a packet link's losses count at the end of a path.
@@ -83,7 +77,8 @@ enum Purpose {
 /// ```
 pub struct NetworkAnalysis {
     network: Network,
-    links: Vec<AtLink>,
+    links: Vec<Arc<Analysis>>,
+    diverging: Vec<usize>,
     largest_packets: Vec<f64>,
     /// For each route, its group at each of its links.
     groups: Vec<Vec<usize>>,
@@ -103,32 +98,20 @@ impl NetworkAnalysis {
             "each link needs a curve, and each route its traffic",
         )?;
         let mut groups: Vec<Vec<usize>> = routes.iter().map(|route| vec![0; route.hops.len()]).collect();
-        let largest_packets: Vec<f64> = traffic.iter().map(|traffic| traffic.largest_packet).collect();
-        let (mut entering, mut corrections) = (Vec::new(), Vec::new());
-        for (link, (spec, curve)) in specs.iter().zip(&curves).enumerate() {
-            let crossings = network.crossings(link);
-            crossings.iter().enumerate().for_each(|(group, &(route, place))| groups[route][place] = group);
-            let sizes = crossings
+        for link in 0..specs.len() {
+            network
+                .crossings(link)
                 .iter()
-                .filter(|crossing| routes[crossing.0].count > 0)
-                .map(|crossing| largest_packets[crossing.0]);
-            corrections.push(spec.discipline.map(|discipline| discipline.guarantee(curve, sizes.fold(0.0, f64::max))));
-            entering.push(vec![None; crossings.len()]);
+                .enumerate()
+                .for_each(|(group, &(route, place))| groups[route][place] = group);
         }
-        for (route, traffic) in traffic.into_iter().enumerate() {
-            entering[routes[route].hops[0].link][groups[route][0]] = traffic.envelope;
-        }
-        let passes = Passes { network: &network, groups: &groups, largest_packets: &largest_packets, entering };
-        let analyses = passes.run(&curves, &corrections)?;
-        let links = analyses
-            .into_iter()
-            .zip(corrections)
-            .map(|(analysis, correction)| AtLink { analysis: Arc::new(analysis), correction });
+        let (links, diverging) = Passes::new(&network, &groups, &curves, &traffic).run();
         Ok(Self {
-            links: links.collect(),
+            links: links.into_iter().map(Arc::new).collect(),
             bounds: vec![OnceLock::new(); routes.len()],
+            largest_packets: traffic.iter().map(|traffic| traffic.largest_packet).collect(),
             network,
-            largest_packets,
+            diverging,
             groups,
         })
     }
@@ -138,9 +121,14 @@ impl NetworkAnalysis {
         &self.network
     }
 
-    /// The fluid analysis of one `link`. Its groups are the routes that cross it, with the envelopes that enter it.
+    /// The analysis of one `link`, before any packet correction. Its groups are the routes that cross it, with the envelopes that enter it.
     pub fn link(&self, link: usize) -> &Analysis {
-        &self.links[link].analysis
+        &self.links[link]
+    }
+
+    /// The links of cycles round which the bursts grow without end, so that no finite envelope could be proven.
+    pub fn diverging_links(&self) -> &[usize] {
+        &self.diverging
     }
 
     /// The group that a route is at the link in this `place` of its path.
@@ -151,40 +139,46 @@ impl NetworkAnalysis {
     /// The envelope of a route's source.
     pub fn envelope(&self, route: usize) -> Option<&Envelope> {
         let (link, group) = self.at(route, 0);
-        link.analysis.groups()[group].envelope.as_ref()
+        link.envelope(group)
     }
 
     /// The bounds at the link in this `place` of the path alone, before its delay.
     pub fn hop_bounds(&self, route: usize, place: usize, guarantee: Guarantee) -> Bounds {
         let (link, group) = self.at(route, place);
-        let fluid = link.analysis.bounds(group, guarantee);
-        link.correction.map_or(fluid, |packets| packets.bounds(fluid))
+        let fluid = link.bounds(group, guarantee);
+        link.correction(group).map_or(fluid, |packets| packets.bounds(fluid))
     }
 
     /// The bounds from end to end. The backlog is all that is on its way, in flight too.
     pub fn bounds(&self, route: usize, guarantee: Guarantee) -> Bounds {
         match guarantee {
             _ if self.network.is_lone(route) => self.hop_bounds(route, 0, guarantee),
-            Guarantee::Leftover => *self.bounds[route].get_or_init(|| self.bounds_of_chain(route, guarantee)),
-            _ => self.bounds_of_chain(route, guarantee),
+            Guarantee::Leftover => *self.bounds[route].get_or_init(|| self.least_bounds(route)),
+            _ => self.bounds_of_chain(route, Method::By(guarantee)),
         }
     }
 
-    /// A service curve from end to end, in the sense D ≥ A ⊗ S. It is strict only for one fluid link without delay.
+    /// A service curve from end to end, in the sense D ≥ A ⊗ S. [`Self::is_strict`] tells whether it promises more.
     pub fn service_curve(&self, route: usize, guarantee: Guarantee) -> ServiceCurve {
         if !self.network.is_lone(route) {
-            return self.chain(route, guarantee, Purpose::Curve).curve();
+            return self.chain(route, Method::By(guarantee), Purpose::Curve).curve();
         }
         let (link, group) = self.at(route, 0);
-        let fluid = link.analysis.service_curve(group, guarantee);
-        link.correction.map(|packets| packets.service_curve(&fluid, self.largest_packets[route])).unwrap_or(fluid)
+        link.corrected(group, link.service_curve(group, guarantee))
+    }
+
+    /// Whether a route's leftover curve is strict: promised in every interval in which the flow is backlogged.
+    pub fn is_strict(&self, route: usize) -> bool {
+        let (link, group) = self.at(route, 0);
+        let promise = if link.correction(group).is_some() { Promise::Strict } else { Promise::OfGps };
+        self.network.is_lone(route) && link.promise(group) == promise
     }
 
     /// An envelope of what is delivered, if the backlog at the last link is bounded.
     pub fn output_envelope(&self, route: usize) -> Option<Envelope> {
         let (link, group) = self.at(route, self.groups[route].len() - 1);
-        let fluid = link.analysis.output_envelope(group)?;
-        Some(link.correction.map(|packets| packets.output_envelope(&fluid)).unwrap_or(fluid))
+        let fluid = link.output_envelope(group)?;
+        Some(link.correction(group).map(|packets| packets.output_envelope(&fluid)).unwrap_or(fluid))
             .filter(|envelope| envelope.at(0.0).is_finite())
     }
 
@@ -192,7 +186,7 @@ impl NetworkAnalysis {
     pub fn long_run_rates(&self) -> Vec<f64> {
         let mut rates = vec![f64::INFINITY; self.groups.len()];
         for (index, link) in self.links.iter().enumerate() {
-            for (&(route, _), rate) in self.network.crossings(index).iter().zip(link.analysis.long_run_rates()) {
+            for (&(route, _), rate) in self.network.crossings(index).iter().zip(link.long_run_rates()) {
                 rates[route] = rates[route].min(rate);
             }
         }
@@ -201,9 +195,11 @@ impl NetworkAnalysis {
 
     /// Each link's part in the delay bound by the leftover curves; `None` if there is no bound.
     pub fn legs(&self, route: usize) -> Option<Vec<Leg>> {
-        let (envelope, mut chain) = (self.envelope(route)?, self.chain(route, Guarantee::Leftover, Purpose::Delay));
-        let ((bounds, arrival), by_link) =
-            (chain.curve().deviations(envelope), self.delays_by_link(route, Guarantee::Leftover));
+        let envelope = self.envelope(route)?;
+        let chains = self.methods(route).map(|method| self.chain(route, method, Purpose::Delay));
+        let chains = chains.map(|mut chain| (chain.curve().deviations(envelope), chain));
+        let ((bounds, arrival), mut chain) = chains.min_by(|a, b| a.0.0.delay.total_cmp(&b.0.0.delay))?;
+        let by_link = self.delays_by_link(route);
         if by_link.clone().sum::<f64>() < bounds.delay * (1.0 - 1e-9) {
             return Some(by_link.map(|delay| Leg { delay, duration: delay }).collect());
         }
@@ -215,46 +211,70 @@ impl NetworkAnalysis {
         Some(parts.into_iter().map(|part| Leg { delay: delay(part), duration: part.0 }).collect())
     }
 
-    pub(crate) fn shared_link(&self, link: usize) -> (Arc<Analysis>, Option<PacketCorrection>) {
-        (Arc::clone(&self.links[link].analysis), self.links[link].correction)
+    pub(crate) fn shared_link(&self, link: usize) -> Arc<Analysis> {
+        Arc::clone(&self.links[link])
     }
 
-    fn at(&self, route: usize, place: usize) -> (&AtLink, usize) {
+    fn at(&self, route: usize, place: usize) -> (&Analysis, usize) {
         (&self.links[self.network.routes()[route].hops[place].link], self.groups[route][place])
     }
 
     /// Each link's own delay bound, and the propagation time after it.
-    fn delays_by_link(&self, route: usize, guarantee: Guarantee) -> impl Iterator<Item = f64> + Clone {
+    fn delays_by_link(&self, route: usize) -> impl Iterator<Item = f64> + Clone {
         let hops = self.network.routes()[route].hops.iter().enumerate();
         hops.map(move |(place, hop)| {
-            self.hop_bounds(route, place, guarantee).delay + self.network.links()[hop.link].delay
+            self.hop_bounds(route, place, Guarantee::Leftover).delay + self.network.links()[hop.link].delay
         })
     }
 
-    fn bounds_of_chain(&self, route: usize, guarantee: Guarantee) -> Bounds {
+    /// The methods that may give a route its least bounds.
+    fn methods(&self, route: usize) -> impl Iterator<Item = Method> {
+        let hops = || (0..self.groups[route].len()).map(|place| self.at(route, place));
+        let shared = hops().filter(|(link, group)| link.shared_queue(*group).is_some()).count();
+        let methods = [
+            (Method::By(Guarantee::Leftover), true),
+            (Method::LastBuckets, shared > 0),
+            (Method::QueueDelays, shared > 0 && shared < hops().count()),
+            (Method::By(Guarantee::Blind), hops().any(|(link, _)| link.is_apart_from_gps)),
+        ];
+        methods.into_iter().filter_map(|(method, applies)| applies.then_some(method))
+    }
+
+    fn least_bounds(&self, route: usize) -> Bounds {
         let Some(envelope) = self.envelope(route) else { return Bounds::NONE };
-        let mut bounds = self.chain(route, guarantee, Purpose::Delay).curve().bounds(envelope);
-        if let Some(packets) = self.at(route, self.groups[route].len() - 1).0.correction {
+        let by_link = Bounds { delay: self.delays_by_link(route).sum(), ..Bounds::NONE };
+        self.methods(route)
+            .map(|method| self.bounds_of_chain(route, method))
+            .fold(by_link, Bounds::min)
+            .within(envelope)
+    }
+
+    fn bounds_of_chain(&self, route: usize, method: Method) -> Bounds {
+        let Some(envelope) = self.envelope(route) else { return Bounds::NONE };
+        let mut bounds = self.chain(route, method, Purpose::Delay).curve().bounds(envelope);
+        let (last, group) = self.at(route, self.groups[route].len() - 1);
+        if let Some(packets) = last.correction(group).filter(|&packets| packets != PacketCorrection::NONE) {
             bounds.backlog =
-                self.chain(route, guarantee, Purpose::Backlog).curve().bounds(envelope).backlog + packets.largest;
-        }
-        if guarantee == Guarantee::Leftover {
-            bounds.delay = bounds.delay.min(self.delays_by_link(route, guarantee).sum());
+                self.chain(route, method, Purpose::Backlog).curve().bounds(envelope).backlog + packets.largest;
         }
         bounds
     }
 
-    fn chain(&self, route: usize, guarantee: Guarantee, purpose: Purpose) -> Chain {
+    fn chain(&self, route: usize, method: Method, purpose: Purpose) -> Chain {
         let (hops, own_packet) = (&self.network.routes()[route].hops, self.largest_packets[route]);
         // The fluid links since the last packet link are kept apart: a packet is whole only after all of them.
         let (mut whole, mut fluid) = (Chain::default(), Chain::default());
         for (place, hop) in hops.iter().enumerate() {
-            let (AtLink { analysis, correction }, group) = self.at(route, place);
-            let mut own = match (guarantee, purpose) {
-                (Guarantee::Leftover, Purpose::Delay | Purpose::Backlog) => leftover_chain(analysis, group, place),
-                _ => Chain::of_link(&analysis.service_curve(group, guarantee), None, place, 0.0),
+            let (analysis, group) = self.at(route, place);
+            let mut own = match (method, analysis.shared_queue(group)) {
+                (Method::By(guarantee), _) if guarantee != Guarantee::Leftover || purpose == Purpose::Curve => {
+                    Chain::of_link(&analysis.service_curve(group, guarantee), None, place, 0.0)
+                }
+                (Method::QueueDelays, Some(queue)) => Chain::of_delay(queue.bounds.delay, place),
+                (Method::LastBuckets, _) => analysis.chain(group, Buckets::Last, place),
+                _ => analysis.chain(group, Buckets::All, place),
             };
-            if let Some(packets) = correction {
+            if let Some(packets) = analysis.correction(group) {
                 fluid.withhold(own_packet);
                 whole.append(std::mem::take(&mut fluid));
                 let purpose = if place + 1 < hops.len() { Purpose::Curve } else { purpose };
@@ -271,108 +291,4 @@ impl NetworkAnalysis {
         whole.append(fluid);
         whole
     }
-}
-
-fn leftover_chain(analysis: &Analysis, group: usize, place: usize) -> Chain {
-    let own = &analysis.groups[group];
-    Chain::of_link(
-        &analysis.leftover_while_backlogged(own),
-        own.envelope.as_ref(),
-        place,
-        analysis.link().long_run_rate(),
-    )
-}
-
-/// The passes over the links, which carry the envelopes along the paths.
-struct Passes<'a> {
-    network: &'a Network,
-    groups: &'a [Vec<usize>],
-    largest_packets: &'a [f64],
-    /// For each link and group, the best envelope that is known to enter.
-    entering: Vec<Vec<Option<Envelope>>>,
-}
-
-impl Passes<'_> {
-    fn run(
-        mut self,
-        curves: &[ServiceCurve],
-        corrections: &[Option<PacketCorrection>],
-    ) -> Result<Vec<Analysis>, Invalid> {
-        let (network, order) = (self.network, self.network.path_order());
-        let mut analyses: Vec<Option<Analysis>> = curves.iter().map(|_| None).collect();
-        let mut stale: BTreeSet<usize> = (0..curves.len()).collect();
-        for &link in order.iter().cycle().take(PASSES * order.len()) {
-            if stale.is_empty() {
-                break;
-            }
-            if !stale.remove(&link) {
-                continue;
-            }
-            let groups = network.crossings(link).iter().zip(&self.entering[link]).map(|(&(route, place), envelope)| {
-                let route = &network.routes()[route];
-                Group { share: route.hops[place].share, count: route.count, envelope: envelope.clone() }
-            });
-            let analysis =
-                Analysis::new(curves[link].clone(), &network.links()[link].class_shares(), groups.collect())?;
-            for (group, &(route, place)) in network.crossings(link).iter().enumerate() {
-                let Some(next) =
-                    network.routes()[route].hops.get(place + 1).filter(|_| network.routes()[route].count > 0)
-                else {
-                    continue;
-                };
-                let leaving = self.leaving(&analysis, corrections[link], group, route, [link, next.link]);
-                let known = &mut self.entering[next.link][self.groups[route][place + 1]];
-                if leaving.as_ref().is_some_and(|new| known.as_ref().is_none_or(|old| is_progress(old, new))) {
-                    *known = leaving;
-                    stale.insert(next.link);
-                }
-            }
-            analyses[link] = Some(analysis);
-        }
-        Ok(analyses.into_iter().flatten().collect())
-    }
-
-    /// The envelope with which a flow of `group` goes from one link to the next.
-    fn leaving(
-        &self,
-        analysis: &Analysis,
-        correction: Option<PacketCorrection>,
-        group: usize,
-        route: usize,
-        [from, to]: [usize; 2],
-    ) -> Option<Envelope> {
-        let (links, own) = (self.network.links(), &analysis.groups[group]);
-        // What is handed on in whole packets can be ahead of its bits by one packet.
-        let packet =
-            if correction.is_some() || links[to].discipline.is_some() { self.largest_packets[route] } else { 0.0 };
-        let mut lines = Vec::from_iter(links[from].line_rate.map(|rate| (packet, rate)));
-        let mut add = |envelope: Option<Envelope>, more: f64| {
-            lines.extend(
-                envelope.iter().flat_map(Envelope::pieces).map(|bucket| (bucket.intercept + more, bucket.slope)),
-            );
-        };
-        if let Some(envelope) = &own.envelope {
-            let most = ONWARD_PIECES.max(envelope.pieces().len());
-            add(
-                analysis.leftover_while_backlogged(own).output_envelope(envelope, most),
-                packet + correction.map_or(0.0, |packets| packets.largest),
-            );
-            if let Some(packets) = correction {
-                let mut chain = leftover_chain(analysis, group, 0);
-                chain.withhold(packet);
-                chain.delay(packets.lag, 0);
-                add(chain.curve().output_envelope(envelope, most), 0.0);
-            }
-        }
-        lines.retain(|line| line.0.is_finite());
-        (!lines.is_empty()).then(|| Envelope::from_lines(lines))
-    }
-}
-
-/// Whether the `new` envelope is anywhere below the `old` by enough to matter.
-fn is_progress(old: &Envelope, new: &Envelope) -> bool {
-    let margin = 1.0 - if new.pieces().len() < ONWARD_PIECES / 2 { PROGRESS } else { COARSE_PROGRESS };
-    let is_lower = |time: f64| new.at(time) < margin * old.at(time);
-    new.long_run_rate() < margin * old.long_run_rate()
-        || old.pieces().iter().chain(new.pieces()).any(|piece| is_lower(piece.start))
 }

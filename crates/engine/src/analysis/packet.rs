@@ -10,6 +10,9 @@ pub struct PacketCorrection {
 }
 
 impl PacketCorrection {
+    /// For a scheduler whose own curves hold for the bits of its packets.
+    pub(super) const NONE: Self = Self { largest: 0.0, lag: 0.0 };
+
     /// For a link with the curve `link`, on which no packet has more than `largest` bits.
     pub fn new(link: &ServiceCurve, largest: f64) -> Self {
         Self { largest, lag: if largest > 0.0 { link.time_to_serve(largest) } else { 0.0 } }

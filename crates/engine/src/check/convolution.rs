@@ -1,4 +1,4 @@
-//! The check of a claim D ≥ A ⊗ S from end to end, exact at all times.
+//! The check of D ≥ A ⊗ S, for a claim from end to end or a curve that is not strict, exact at all times.
 //!
 //! A convex S is the convolution of its segments, so A ⊗ S is A sent through one stage for each.
 //! A stage of slope r and length τ turns x into the least x(s) + r·(t − s) for s in [t − τ, t]. That
@@ -119,7 +119,7 @@ struct Claim {
     worst: Option<Breach>,
 }
 
-/// The claims of a network's flows.
+/// For each flow, or for none.
 #[derive(Clone)]
 pub(crate) struct Claims(Vec<Option<Box<Claim>>>);
 
@@ -142,12 +142,14 @@ impl Claims {
     }
 
     pub(super) fn breach(&self, flow: usize) -> Option<Breach> {
-        self.0[flow].as_ref()?.worst
+        self.0.get(flow)?.as_ref()?.worst
     }
 
-    /// Takes a flow's next stretch from end to end.
+    /// Takes a flow's next stretch.
     pub(crate) fn follow(&mut self, flow: usize, stretch: &Stretch) {
-        let Some(Claim { stages, arrivals, worst }) = self.0[flow].as_deref_mut() else { return };
+        let Some(Claim { stages, arrivals, worst }) = self.0.get_mut(flow).and_then(Option::as_deref_mut) else {
+            return;
+        };
         let (first, fastest) = (stretch.first, stages[0].slope);
         let has_jumped = first.arrived > arrivals.at(first.time) * (1.0 + tolerance::INSTANT);
         if stretch.rate != arrivals.slope || has_jumped {

@@ -1,8 +1,9 @@
 //! The checks of a network: those of each link, and the bounds and claims from end to end.
 
+use super::checker::check_bounds;
 use super::convolution::Claims;
 use super::virtual_queue::CurveLines;
-use super::{Breach, Checker, Checks, Findings, FlowFindings, Passage, check_bounds};
+use super::{Breach, Checker, Checks, Findings, FlowFindings, Passage};
 use crate::{Envelope, Guarantee, NetworkAnalysis, NetworkOutcome, NetworkServer, ServiceCurve, tolerance};
 
 /// What the checks found in one run of a network.
@@ -44,12 +45,12 @@ impl NetworkChecks {
         let (at_link, at_ends) = if network.is_single_link() { (claims, &[][..]) } else { (&[][..], claims) };
         let rate = |link: usize| analysis.link(link).link().long_run_rate();
         let link = |index: usize| {
-            let (crossings, (own, correction)) = (network.crossings(index), analysis.shared_link(index));
+            let (crossings, own) = (network.crossings(index), analysis.shared_link(index));
             let passage = |group: usize| {
                 let (route, place) = crossings[group];
                 Passage { from_link: place > 0, to_link: place + 1 < network.routes()[route].hops.len() }
             };
-            let mut checks = Checks::of_link(server.server(index), own, at_link, correction, passage);
+            let mut checks = Checks::of_link(server.server(index), own, at_link, None, passage);
             // The times of arrivals were rounded at the links before, at those links' rates.
             let before = crossings.iter().flat_map(|&(route, place)| &network.routes()[route].hops[..place]);
             checks.fastest_rate = before.map(|hop| rate(hop.link)).fold(rate(index), f64::max);

@@ -75,8 +75,9 @@ impl SubsetCheck {
     /// up to `path_length` samples. The theorem holds if [`crate::fairness::check_feasible`] agrees.
     ///
     /// # Errors
-    /// If a flow is unknown, named twice, or inside a class.
+    /// If a flow is unknown, named twice, or inside a class, or if the link has priorities.
     pub fn new(server: &Server, requests: &[(usize, f64)], path_length: usize) -> Result<Self, Invalid> {
+        Invalid::unless(!server.has_priorities(), "Theorem 2 knows no priorities")?;
         let mut member_of = vec![None; server.flows.len()];
         let mut members = Vec::new();
         for &(flow, request) in requests {

@@ -10,6 +10,7 @@ use crate::{Progress, ServiceCurve, tolerance};
 const MARGIN: f64 = tolerance::GUARANTEE / 10.0;
 
 /// The universal curve as columns, so that the loop over its lines compiles to vector instructions.
+#[derive(Default)]
 pub(super) struct UniversalCheck {
     rates: Vec<f64>,
     allowances: Vec<f64>,

@@ -1,5 +1,7 @@
 //! Backlog, delay and output bounds from an envelope and a service curve.
 
+use std::borrow::Cow;
+
 use super::{Envelope, Piece, ServiceCurve};
 use crate::search::first_index;
 
@@ -18,6 +20,18 @@ pub struct Bounds {
 impl Bounds {
     /// No bound on either.
     pub const NONE: Self = Self { backlog: f64::INFINITY, delay: f64::INFINITY };
+
+    pub(crate) fn min(self, other: Self) -> Self {
+        Self { backlog: self.backlog.min(other.backlog), delay: self.delay.min(other.delay) }
+    }
+
+    /// With no more backlog than can arrive within the delay.
+    pub(crate) fn within(self, envelope: &Envelope) -> Self {
+        Self {
+            backlog: if self.delay.is_finite() { self.backlog.min(envelope.at(self.delay)) } else { self.backlog },
+            ..self
+        }
+    }
 
     /// The bounds for arrivals within `envelope` that are offered `service`.
     pub fn between(envelope: &Envelope, service: &ServiceCurve) -> Self {
@@ -58,6 +72,21 @@ pub(crate) trait Convex {
             k if k < self.piece_count() => self.piece(k).start.max(self.last_time_at_most(0.0)),
             _ => f64::INFINITY,
         }
+    }
+
+    /// Its first positive slope, or 0.
+    fn least_rate(&self) -> f64 {
+        (0..self.piece_count()).map(|k| self.piece(k).slope).find(|&slope| slope > 0.0).unwrap_or(0.0)
+    }
+
+    /// At most so many of its lines, evenly chosen from those before it overtakes the `envelope`.
+    fn thinned(&self, envelope: Option<&Envelope>, most_pieces: usize) -> ServiceCurve {
+        let is_past = |k: usize| {
+            envelope.is_some_and(|envelope| self.value(self.piece(k).start) > envelope.at(self.piece(k).start))
+        };
+        let count = first_index(1..self.piece_count(), is_past);
+        let pieces = (0..count).rev().step_by(count.div_ceil(most_pieces)).map(|k| self.piece(k));
+        ServiceCurve::from_lines(pieces.map(|piece| (piece.intercept, piece.slope)).collect(), self.rate_slack())
     }
 
     fn bounds(&self, envelope: &Envelope) -> Bounds {
@@ -102,18 +131,33 @@ pub(crate) trait Convex {
         let stride = (to - from).div_ceil(most_pieces.saturating_sub(buckets.len()).max(1)).max(1);
         let own_rates = (from..to).rev().step_by(stride).map(|k| self.piece(k).slope);
         let lines = buckets.iter().map(|bucket| bucket.slope).chain(own_rates).filter_map(|rate| {
-            let bucket = buckets[buckets.partition_point(|bucket| bucket.slope > rate)];
             let turn = Some(self.time_of_slope(rate)).filter(|turn| turn.is_finite())?;
-            let burst = bucket.intercept + (bucket.slope - rate) * bucket.start;
-            Some((burst + (rate * turn - self.value(turn)).max(0.0), rate))
+
+            Some((envelope.burst_at(rate) + (rate * turn - self.value(turn)).max(0.0), rate))
         });
         let lines: Vec<_> = lines.collect();
         (!lines.is_empty()).then(|| Envelope::from_lines(lines))
     }
 }
 
-/// A service curve times a positive factor.
-pub(crate) struct Scaled<'a>(pub(crate) &'a ServiceCurve, pub(crate) f64);
+/// A service curve that is shared or built on demand, times a positive factor.
+pub(crate) struct Scaled<'a>(Cow<'a, ServiceCurve>, f64);
+
+impl<'a> Scaled<'a> {
+    pub(crate) fn new(curve: &'a ServiceCurve, factor: f64) -> Self {
+        if factor > 0.0 { Self(Cow::Borrowed(curve), factor) } else { curve.scaled(0.0).into() }
+    }
+
+    pub(crate) fn curve(&self) -> ServiceCurve {
+        self.0.scaled(self.1)
+    }
+}
+
+impl From<ServiceCurve> for Scaled<'_> {
+    fn from(curve: ServiceCurve) -> Self {
+        Self(Cow::Owned(curve), 1.0)
+    }
+}
 
 impl Convex for Scaled<'_> {
     fn piece_count(&self) -> usize {

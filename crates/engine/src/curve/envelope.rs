@@ -71,6 +71,30 @@ impl Envelope {
         Self { pieces: self.pieces.iter().map(|p| Piece { intercept: p.intercept + bits, ..*p }).collect() }
     }
 
+    /// E(t + `delay`): what leaves a queue in which no bit waits longer. `None` if that is infinite.
+    pub(crate) fn jittered(&self, delay: f64) -> Option<Self> {
+        delay.is_finite().then(|| Self::from_lines(self.pieces.iter().map(|p| (p.at(delay), p.slope)).collect()))
+    }
+
+    /// The minimum of all these envelopes, if there is any.
+    pub(crate) fn least<'a>(envelopes: impl IntoIterator<Item = &'a Self>) -> Option<Self> {
+        let lines: Vec<_> = envelopes.into_iter().flat_map(Self::pieces).map(|p| (p.intercept, p.slope)).collect();
+        (!lines.is_empty()).then(|| Self::from_lines(lines))
+    }
+
+    /// The least burst with which a token bucket of this `rate` is nowhere below it; infinite if there is none.
+    pub(crate) fn burst_at(&self, rate: f64) -> f64 {
+        let touching = self.pieces.get(self.pieces.partition_point(|bucket| bucket.slope > rate));
+        touching.map_or(f64::INFINITY, |bucket| bucket.intercept + (bucket.slope - rate) * bucket.start)
+    }
+
+    /// Whether it is anywhere below an `older` one by more than this `share`.
+    pub(crate) fn improves_on(&self, older: &Self, share: f64) -> bool {
+        let is_lower = |time: f64| self.at(time) < (1.0 - share) * older.at(time);
+        self.long_run_rate() < (1.0 - share) * older.long_run_rate()
+            || older.pieces.iter().chain(&self.pieces).any(|piece| is_lower(piece.start))
+    }
+
     /// The pieces in order of time. Each is a token bucket, with its burst as the intercept.
     pub fn pieces(&self) -> &[Piece] {
         &self.pieces

@@ -1,7 +1,7 @@
 //! Convex service curves.
 
 use super::deviation::Convex;
-use super::{Piece, extreme_of, piece_at};
+use super::{Envelope, Piece, extreme_of, piece_at};
 use crate::error::is_amount;
 use crate::{Invalid, tolerance};
 
@@ -63,6 +63,27 @@ impl ServiceCurve {
     pub(crate) fn lagged(&self, delay: f64, bits: f64) -> Self {
         let lines = self.pieces.iter().map(|p| (p.at(-delay) - bits, p.slope));
         Self::from_lines(lines.filter(|line| line.0.is_finite()).collect(), self.rate_slack)
+    }
+
+    /// The rising part of [S(t) − E(t − `shift`)]⁺, and 0 up to the shift.
+    pub(crate) fn minus(&self, envelope: &Envelope, shift: f64) -> Self {
+        let (mut own, mut other) =
+            (&self.pieces[self.pieces.partition_point(|piece| piece.start <= shift).max(1) - 1..], envelope.pieces());
+        let mut lines = Vec::new();
+        while shift.is_finite() {
+            let slope = own[0].slope - other[0].slope;
+            if slope > self.rate_slack {
+                lines.push(((own[0].intercept - other[0].at(-shift)).min(-slope * shift), slope));
+            }
+            let [own_end, other_end] =
+                [own, other].map(|pieces| pieces.get(1).map_or(f64::INFINITY, |next| next.start));
+            match own_end.min(other_end) {
+                f64::INFINITY => break,
+                _ if own_end <= other_end + shift => own = &own[1..],
+                _ => other = &other[1..],
+            }
+        }
+        Self::from_lines(lines, self.rate_slack)
     }
 
     /// The pieces in order of time, from time 0.

@@ -16,7 +16,7 @@ use crate::{Discipline, Invalid, Share, error, share};
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct LinkSpec {
-    /// Its classes, parents first. A packet scheduler has none.
+    /// Its classes, parents first. Under a packet scheduler they are FIFO queues on the link itself.
     pub classes: Vec<ClassSpec>,
     /// `None` is fluid GPS.
     pub discipline: Option<Discipline>,
@@ -42,7 +42,7 @@ pub struct ClassSpec {
 }
 
 impl ClassSpec {
-    /// A class that shares what it gets by GPS.
+    /// A class with this `share`, which also says whether it is a FIFO queue.
     pub fn new(share: Share) -> Self {
         Self { share }
     }
@@ -99,7 +99,7 @@ impl Network {
     ///
     /// # Errors
     /// If a path is empty, or has an unknown or a repeated link; if a weight, a delay, a line rate or a
-    /// size makes no sense; or if a packet link has classes.
+    /// size makes no sense; or if a packet link has classes that it cannot serve.
     pub fn new(links: Vec<LinkSpec>, routes: Vec<Route>) -> Result<Self, Invalid> {
         let mut crossings = vec![Vec::new(); links.len()];
         for (index, route) in routes.iter().enumerate() {
@@ -125,7 +125,12 @@ impl Network {
             )?;
             let sound = error::is_amount(link.delay) && link.line_rate.is_none_or(error::is_amount);
             Invalid::unless(sound, "a delay and a line rate must be finite and not negative")?;
-            Invalid::unless(link.discipline.is_none() || link.classes.is_empty(), "a packet scheduler has no classes")?;
+            if let Some(discipline) = link.discipline {
+                let shares = crossing.iter().flat_map(|&(route, place)| {
+                    std::iter::repeat_n(routes[route].hops[place].share, routes[route].count.min(2))
+                });
+                discipline.validate(&link.class_shares(), shares)?;
+            }
         }
         Ok(Self { links, routes, crossings })
     }

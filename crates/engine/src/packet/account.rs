@@ -82,7 +82,7 @@ impl Account {
         (self.since, self.backlogged) = (time, !empties);
     }
 
-    /// Notes the age that the oldest packet has now.
+    /// Notes the age that a packet has now.
     #[inline]
     pub(super) fn note_age(&mut self, arrival: f64) {
         if self.since - arrival > self.stats.max_delay {
@@ -91,11 +91,6 @@ impl Account {
     }
 
     pub(super) fn stats(&self) -> FlowStats {
-        let Sample { arrived, departed, backlog, .. } = self.sample();
-        let mut stats = FlowStats { arrived, departed, backlog, ..self.stats };
-        if self.saturated {
-            stats.saturate();
-        }
-        stats
+        self.stats.at(self.sample())
     }
 }

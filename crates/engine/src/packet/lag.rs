@@ -17,6 +17,16 @@ pub struct Lag {
 }
 
 impl Lag {
+    /// The greater lag and the worse breach of two priorities.
+    pub(super) fn join(self, other: Self) -> Self {
+        let breach = self.breach.into_iter().chain(other.breach).max_by(|a, b| a.1.amount.total_cmp(&b.1.amount));
+        Self {
+            greatest: self.greatest.max(other.greatest),
+            largest_packet: self.largest_packet.max(other.largest_packet),
+            breach,
+        }
+    }
+
     /// A packet with the virtual `finish` time leaves at `time`, when the link has done this `work`.
     #[inline]
     pub(super) fn depart(&mut self, trail: &Trail, (flow, finish): (usize, Wide), time: f64, work: Wide, noise: f64) {

@@ -2,8 +2,11 @@
 
 use std::sync::Arc;
 
+use super::drr::Drr;
+use super::fifo::OneQueue;
 use super::lag::Lag;
 use super::outlet::Manner;
+use super::priorities::Priorities;
 use super::scheduler::{Scheduler, Service};
 use super::wf2q::Wf2q;
 use super::wfq::Wfq;
@@ -11,11 +14,16 @@ use super::wire::Wire;
 use crate::link::inside::Inside;
 use crate::{Breakpoint, FlowStats, Link, Observer, Outflow, tolerance};
 
-/// The schedulers that there are. An enum keeps their calls direct.
+/// The schedulers that there are. An enum keeps their calls direct. The first two are for a flat link,
+/// beside which one GPS server runs in real time.
 #[derive(Clone)]
 pub(super) enum AnyScheduler {
     Wfq(Wfq),
     Wf2q(Wf2q),
+    LayeredWfq(Priorities<Wfq>),
+    LayeredWf2q(Priorities<Wf2q>),
+    Drr(Priorities<Drr>),
+    Fifo(Priorities<OneQueue>),
 }
 
 macro_rules! with_scheduler {
@@ -23,6 +31,10 @@ macro_rules! with_scheduler {
         match $any {
             AnyScheduler::Wfq($scheduler) => $body,
             AnyScheduler::Wf2q($scheduler) => $body,
+            AnyScheduler::LayeredWfq($scheduler) => $body,
+            AnyScheduler::LayeredWf2q($scheduler) => $body,
+            AnyScheduler::Drr($scheduler) => $body,
+            AnyScheduler::Fifo($scheduler) => $body,
         }
     };
 }
@@ -55,7 +67,7 @@ impl PacketLink {
     /// Ends the instant, and starts the next at `until`.
     #[inline(always)]
     fn move_to(&mut self, until: f64, observer: &mut impl Observer) {
-        let service = Service { jump: std::mem::take(&mut self.jump), rate: self.rate, until };
+        let service = Service { jump: std::mem::take(&mut self.jump), rate: self.rate, until, noise: 0.0 };
         with_scheduler!(&mut self.scheduler, scheduler => self.wire.serve(service, scheduler, observer));
         self.instant_end = tolerance::instant_end(until);
     }

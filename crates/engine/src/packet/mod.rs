@@ -1,12 +1,16 @@
 //! Links that send whole packets, with one file for each scheduler.
 //!
-//! A packet costs O(log flows).
+//! A packet costs O(log flows) under WFQ and WF²Q, and O(1) under DRR and FIFO.
 
 mod account;
+mod drr;
+mod fifo;
 mod lag;
 mod link;
 mod outlet;
+mod priorities;
 mod reference;
+mod rota;
 mod scheduler;
 mod tag;
 mod trail;
@@ -14,19 +18,22 @@ mod wf2q;
 mod wfq;
 mod wire;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 pub use lag::Lag;
 pub use link::PacketLink;
 
-use crate::{Invalid, Observer, Outcome, PacketCorrection, Process, Server, ServiceCurve, Simulation};
+use crate::{Invalid, Observer, Outcome, Process, Server, Share, Simulation};
+use drr::Drr;
+use fifo::OneQueue;
 use link::AnyScheduler;
+use priorities::Priorities;
 use reference::Reference;
-use scheduler::Scheduler;
 use wf2q::Wf2q;
 use wfq::Wfq;
 
-/// How a packet scheduler chooses.
+/// How a packet scheduler chooses within the highest priority that has a packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Discipline {
@@ -34,15 +41,25 @@ pub enum Discipline {
     Wfq,
     /// The same, among the packets that GPS has started.
     Wf2q,
+    /// Deficit round robin. A queue's weight is its quantum, in bits.
+    Drr,
+    /// The packet that came first. Each priority has one flow, or one FIFO class.
+    Fifo,
 }
 
 impl Discipline {
-    /// What this scheduler loses against GPS on a link with this curve, if no packet is above `largest` bits.
-    pub fn guarantee(self, link: &ServiceCurve, largest: f64) -> PacketCorrection {
-        match self {
-            Self::Wfq => Wfq::guarantee(link, largest),
-            Self::Wf2q => Wf2q::guarantee(link, largest),
-        }
+    pub(crate) fn follows_gps(self) -> bool {
+        matches!(self, Self::Wfq | Self::Wf2q)
+    }
+
+    /// Whether it can serve these `classes` and `flows`.
+    pub(crate) fn validate(self, classes: &[Share], flows: impl Iterator<Item = Share>) -> Result<(), Invalid> {
+        let are_queues = classes.iter().all(|class| class.fifo && class.parent.is_none());
+        Invalid::unless(are_queues, "a packet scheduler has no classes but FIFO queues")?;
+        let mut priorities = BTreeSet::new();
+        let mut queues = classes.iter().copied().chain(flows.filter(|flow| flow.parent.is_none()));
+        let is_sound = self != Self::Fifo || queues.all(|queue| priorities.insert(queue.priority));
+        Invalid::unless(is_sound, "a FIFO link has one queue for each priority; put its flows into a FIFO class")
     }
 }
 
@@ -68,13 +85,13 @@ pub struct PacketServer {
 }
 
 impl PacketServer {
-    /// A scheduler that follows the GPS server `reference`. A flow that becomes saturated sends
+    /// A scheduler for the flows and classes of the GPS server `reference`. A flow that becomes saturated sends
     /// packets of its size in `saturated_sizes`, in bits; the other flows' entries are not used.
     ///
     /// # Errors
-    /// If the server has classes, or there is not one positive size for each flow.
+    /// If a class is no FIFO queue on the link itself, or there is not one positive size for each flow.
     pub fn new(reference: Server, discipline: Discipline, saturated_sizes: Vec<f64>) -> Result<Self, Invalid> {
-        Invalid::unless(reference.is_flat(), "a packet scheduler has no classes")?;
+        discipline.validate(&reference.classes, reference.flows.iter().copied())?;
         let sound = saturated_sizes.iter().all(|&size| size.is_finite() && size > 0.0);
         Invalid::unless(sound && saturated_sizes.len() == reference.flows.len(), "each flow needs a packet size")?;
         Ok(Self { reference, discipline, saturated_sizes: saturated_sizes.into(), checks_lag: true })
@@ -86,12 +103,26 @@ impl PacketServer {
         Self { checks_lag: false, ..self }
     }
 
+    /// Whether one GPS server runs beside it, whose stretches and departures observers see as the reference's.
+    /// That is so under WFQ and WF²Q with no classes and no priorities.
+    pub fn has_reference(&self) -> bool {
+        self.discipline.follows_gps() && self.reference.is_flat()
+    }
+
     /// Its link at time 0, with empty queues, for a run that this `observer` will watch.
     pub fn link(&self, observer: &impl Observer) -> PacketLink {
-        let gps = Reference::new(&self.reference.flows, observer.wants_reference_departures(), self.checks_lag);
+        let (server, gps) =
+            (&self.reference, |shares: &[Share], measures| Reference::new(shares, measures, self.checks_lag));
+        let beside = || gps(&server.flows, observer.wants_reference_departures());
         let scheduler = match self.discipline {
-            Discipline::Wfq => AnyScheduler::Wfq(Wfq::new(gps)),
-            Discipline::Wf2q => AnyScheduler::Wf2q(Wf2q::new(gps)),
+            Discipline::Wfq if server.is_flat() => AnyScheduler::Wfq(Wfq::new(beside())),
+            Discipline::Wf2q if server.is_flat() => AnyScheduler::Wf2q(Wf2q::new(beside())),
+            Discipline::Wfq => AnyScheduler::LayeredWfq(Priorities::new(server, |queues| Wfq::new(gps(queues, false)))),
+            Discipline::Wf2q => {
+                AnyScheduler::LayeredWf2q(Priorities::new(server, |queues| Wf2q::new(gps(queues, false))))
+            }
+            Discipline::Drr => AnyScheduler::Drr(Priorities::new(server, Drr::new)),
+            Discipline::Fifo => AnyScheduler::Fifo(Priorities::new(server, |_| OneQueue::default())),
         };
         PacketLink::new(scheduler, Arc::clone(&self.saturated_sizes), [self.reference.warmup, self.reference.horizon])
     }

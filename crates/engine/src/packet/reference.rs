@@ -10,6 +10,7 @@ use crate::{Departure, Observer, Progress, Queued, Share, Stretch, Wide, toleran
 
 #[derive(Clone, Copy)]
 struct Stamped {
+    flow: u32,
     size: f64,
     arrival: f64,
     /// Its virtual start time.
@@ -17,11 +18,18 @@ struct Stamped {
     noise: (f64, f64),
 }
 
+impl Stamped {
+    #[inline(always)]
+    fn in_queue(self, queue: usize) -> Packet {
+        Packet { flow: self.flow as usize, queue, size: self.size, arrival: self.arrival }
+    }
+}
+
 #[derive(Clone)]
-struct Flow {
+struct Queue {
     weight: f64,
-    queue: Fifo,
-    /// The noise of V when the flow last became backlogged under GPS.
+    packets: Fifo,
+    /// The noise of V when the queue last became backlogged under GPS.
     noise_origin: f64,
     is_endless: bool,
 }
@@ -46,7 +54,7 @@ struct Seen {
 pub(super) struct Reference {
     gps: Tree,
     seen: Seen,
-    flows: Vec<Flow>,
+    queues: Vec<Queue>,
     packets: Pool<Stamped>,
     lag: Option<Lag>,
 }
@@ -54,12 +62,12 @@ pub(super) struct Reference {
 impl Reference {
     /// Unless it `measures`, it reports no departures of its own.
     pub(super) fn new(shares: &[Share], measures: bool, checks_lag: bool) -> Self {
-        let flow =
-            |share: &Share| Flow { weight: share.weight, queue: Fifo::EMPTY, noise_origin: 0.0, is_endless: false };
+        let queue =
+            |share: &Share| Queue { weight: share.weight, packets: Fifo::EMPTY, noise_origin: 0.0, is_endless: false };
         Self {
             gps: Tree::new(&[], shares, measures),
             seen: Seen { trail: checks_lag.then(Trail::default), ..Seen::default() },
-            flows: shares.iter().map(flow).collect(),
+            queues: shares.iter().map(queue).collect(),
             packets: Pool::new(),
             lag: checks_lag.then(Lag::default),
         }
@@ -70,20 +78,20 @@ impl Reference {
         self
     }
 
-    /// Stamps a packet and queues it. Tells whether it is its flow's first.
+    /// Stamps a packet and queues it. Tells whether it is its queue's first.
     #[inline(always)]
     pub(super) fn enqueue(&mut self, packet: Packet, endless: bool, observer: &mut impl Observer) -> bool {
-        let Packet { flow: index, size, arrival } = packet;
+        let Packet { flow, queue: index, size, arrival } = packet;
         let bits = if endless { f64::INFINITY } else { size };
         self.gps.arrive(index as u32, bits, 0.0, &mut Watcher { seen: &mut self.seen, observer });
-        let (flow, seen) = (&mut self.flows[index], &mut self.seen);
+        let (queue, seen) = (&mut self.queues[index], &mut self.seen);
         if std::mem::take(&mut seen.began) {
-            flow.noise_origin = seen.noise;
+            queue.noise_origin = seen.noise;
         }
-        let own_noise = tolerance::RATE * (seen.start.minus(seen.virtual_time).abs() + size / flow.weight);
-        let (is_first, noise) = (flow.queue.is_empty(), (flow.noise_origin, seen.full_noise + own_noise));
-        self.packets.push(&mut flow.queue, Stamped { size, arrival, start: seen.start, noise });
-        flow.is_endless = endless;
+        let own_noise = tolerance::RATE * (seen.start.minus(seen.virtual_time).abs() + size / queue.weight);
+        let (is_first, noise) = (queue.packets.is_empty(), (queue.noise_origin, seen.full_noise + own_noise));
+        self.packets.push(&mut queue.packets, Stamped { flow: flow as u32, size, arrival, start: seen.start, noise });
+        queue.is_endless = endless;
         if let Some(lag) = &mut self.lag {
             lag.largest_packet = lag.largest_packet.max(size);
         }
@@ -99,39 +107,55 @@ impl Reference {
                 self.lag.map_or(0.0, |lag| 2.0 * lag.largest_packet),
             );
         }
+        if service.noise > 0.0 {
+            self.gps.blur(service.noise);
+        }
         let watcher = &mut Watcher { seen: &mut self.seen, observer };
         self.gps.settle(service.jump, service.rate, watcher);
         self.gps.advance(service.until, watcher);
     }
 
-    /// Drops a flow's first packet, which has left the link.
+    /// Drops a queue's first packet, which has left the link.
     #[inline(always)]
     pub(super) fn dequeue(&mut self, index: usize, position: Position) {
-        let flow = &mut self.flows[index];
-        let Some(packet) = self.packets.front(flow.queue) else { return };
-        let finish = || packet.start.plus(packet.size / flow.weight);
-        self.packets.pop(&mut flow.queue);
-        if flow.is_endless && flow.queue.is_empty() {
+        let queue = &mut self.queues[index];
+        let Some(packet) = self.packets.front(queue.packets) else { return };
+        let finish = || packet.start.plus(packet.size / queue.weight);
+        self.packets.pop(&mut queue.packets);
+        if queue.is_endless && queue.packets.is_empty() {
             let noise = (packet.noise.0, self.seen.full_noise);
-            self.packets.push(&mut flow.queue, Stamped { start: finish(), noise, ..packet });
+            self.packets.push(&mut queue.packets, Stamped { start: finish(), noise, ..packet });
         }
         if let (Some(lag), Some(trail)) = (&mut self.lag, &self.seen.trail) {
-            lag.depart(trail, (index, finish()), position.time, trail.work(position.spent), position.noise);
+            lag.depart(
+                trail,
+                (packet.flow as usize, finish()),
+                position.time,
+                trail.work(position.spent),
+                position.noise,
+            );
         }
     }
 
     #[inline(always)]
-    pub(super) fn head(&self, flow: usize) -> Option<Packet> {
-        let Stamped { size, arrival, .. } = self.packets.front(self.flows[flow].queue)?;
-        Some(Packet { flow, size, arrival })
+    pub(super) fn head(&self, queue: usize) -> Option<Packet> {
+        self.packets.front(self.queues[queue].packets).map(|packet| packet.in_queue(queue))
     }
 
-    /// The virtual start time of a flow's first packet, and its virtual length.
+    pub(super) fn queued(&self) -> impl Iterator<Item = Packet> {
+        let queues = self.queues.iter().enumerate();
+        queues.flat_map(|(index, queue)| self.packets.iter(queue.packets).map(move |packet| packet.in_queue(index)))
+    }
+
+    /// The virtual start time of a queue's first packet, and its virtual length.
     #[inline(always)]
-    pub(super) fn start_tag(&self, flow: usize) -> Option<(Tag, f64)> {
-        let Stamped { size, start, noise, arrival } = self.packets.front(self.flows[flow].queue)?;
-        let length = size / self.flows[flow].weight;
-        Some((Tag { value: start, cap: tolerance::RESIDUE * length, noise, arrival, flow }, length))
+    pub(super) fn start_tag(&self, queue: usize) -> Option<(Tag, f64)> {
+        let Stamped { flow, size, start, noise, arrival } = self.packets.front(self.queues[queue].packets)?;
+        let length = size / self.queues[queue].weight;
+        Some((
+            Tag { value: start, cap: tolerance::RESIDUE * length, noise, arrival, flow, queue: queue as u32 },
+            length,
+        ))
     }
 
     /// V at the end of the last service.

@@ -15,7 +15,8 @@ pub(super) struct Tag {
     /// The scheduler's noise before and after all that the value was computed from.
     pub(super) noise: (f64, f64),
     pub(super) arrival: f64,
-    pub(super) flow: usize,
+    pub(super) flow: u32,
+    pub(super) queue: u32,
 }
 
 impl Tag {

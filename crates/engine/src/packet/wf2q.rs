@@ -5,12 +5,12 @@ use super::reference::Reference;
 use super::scheduler::{Packet, Position, Scheduler, Service};
 use super::tag::Tag;
 use crate::tournament::TournamentTree;
-use crate::{Observer, PacketCorrection, ServiceCurve, Wide};
+use crate::{Observer, Wide};
 
 #[derive(Clone)]
 pub(super) struct Wf2q {
     gps: Reference,
-    /// The flows' first packets: by virtual finish time those that may go, and by start time the others.
+    /// The queues' first packets: by virtual finish time those that may go, and by start time the others.
     eligible: TournamentTree<Tag>,
     early: TournamentTree<Tag>,
 }
@@ -20,10 +20,10 @@ impl Wf2q {
         Self { gps: gps.with_trail(), eligible: TournamentTree::new(), early: TournamentTree::new() }
     }
 
-    /// Puts a flow's first packet, if it has one, in line for the link.
+    /// Puts a queue's first packet, if it has one, in line for the link.
     #[inline(always)]
-    fn enter(&mut self, flow: usize, virtual_time: impl FnOnce(&mut Reference) -> Wide) {
-        match self.gps.start_tag(flow) {
+    fn enter(&mut self, queue: usize, virtual_time: impl FnOnce(&mut Reference) -> Wide) {
+        match self.gps.start_tag(queue) {
             Some((start, length)) if start.value.minus(virtual_time(&mut self.gps)) <= 0.0 => {
                 self.eligible.insert(start.later(length))
             }
@@ -34,15 +34,10 @@ impl Wf2q {
 }
 
 impl Scheduler for Wf2q {
-    /// The same as WFQ's: the proof of the lag looks only at packets that GPS has started.
-    fn guarantee(link: &ServiceCurve, largest: f64) -> PacketCorrection {
-        PacketCorrection::new(link, largest)
-    }
-
     #[inline(always)]
     fn enqueue(&mut self, packet: Packet, endless: bool, observer: &mut impl Observer) {
         if self.gps.enqueue(packet, endless, observer) {
-            self.enter(packet.flow, |gps| gps.virtual_time());
+            self.enter(packet.queue, |gps| gps.virtual_time());
         }
     }
 
@@ -62,20 +57,20 @@ impl Scheduler for Wf2q {
                 .is_some_and(|tag| tag.is_reached(virtual_time, noise) || self.eligible.first().is_none())
             {
                 let tag = self.early.pop()?;
-                self.enter(tag.flow, |_| tag.value);
+                self.enter(tag.queue as usize, |_| tag.value);
             }
         }
-        self.gps.head(self.eligible.pop()?.flow)
+        self.gps.head(self.eligible.pop()?.queue as usize)
     }
 
     #[inline(always)]
-    fn finish(&mut self, flow: usize, position: Position) {
-        self.gps.dequeue(flow, position);
-        self.enter(flow, |gps| gps.virtual_time_at(position).0);
+    fn finish(&mut self, packet: Packet, position: Position) {
+        self.gps.dequeue(packet.queue, position);
+        self.enter(packet.queue, |gps| gps.virtual_time_at(position).0);
     }
 
-    fn head(&self, flow: usize) -> Option<Packet> {
-        self.gps.head(flow)
+    fn queued(&self) -> impl Iterator<Item = Packet> {
+        self.gps.queued()
     }
 
     fn flush(&mut self, observer: &mut impl Observer) {

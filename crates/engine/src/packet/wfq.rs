@@ -5,13 +5,13 @@ use super::lag::Lag;
 use super::reference::Reference;
 use super::scheduler::{Packet, Position, Scheduler, Service};
 use super::tag::Tag;
+use crate::Observer;
 use crate::tournament::TournamentTree;
-use crate::{Observer, PacketCorrection, ServiceCurve};
 
 #[derive(Clone)]
 pub(super) struct Wfq {
     gps: Reference,
-    /// The flows' first packets, by virtual finish time.
+    /// The queues' first packets, by virtual finish time.
     waiting: TournamentTree<Tag>,
 }
 
@@ -21,23 +21,18 @@ impl Wfq {
     }
 
     #[inline(always)]
-    fn enter(&mut self, flow: usize) {
-        if let Some((start, length)) = self.gps.start_tag(flow) {
+    fn enter(&mut self, queue: usize) {
+        if let Some((start, length)) = self.gps.start_tag(queue) {
             self.waiting.insert(start.later(length));
         }
     }
 }
 
 impl Scheduler for Wfq {
-    /// A packet leaves at most one largest packet of service later than under GPS.
-    fn guarantee(link: &ServiceCurve, largest: f64) -> PacketCorrection {
-        PacketCorrection::new(link, largest)
-    }
-
     #[inline]
     fn enqueue(&mut self, packet: Packet, endless: bool, observer: &mut impl Observer) {
         if self.gps.enqueue(packet, endless, observer) {
-            self.enter(packet.flow);
+            self.enter(packet.queue);
         }
     }
 
@@ -48,17 +43,17 @@ impl Scheduler for Wfq {
 
     #[inline(always)]
     fn choose(&mut self, _: Position) -> Option<Packet> {
-        self.gps.head(self.waiting.pop()?.flow)
+        self.gps.head(self.waiting.pop()?.queue as usize)
     }
 
     #[inline(always)]
-    fn finish(&mut self, flow: usize, position: Position) {
-        self.gps.dequeue(flow, position);
-        self.enter(flow);
+    fn finish(&mut self, packet: Packet, position: Position) {
+        self.gps.dequeue(packet.queue, position);
+        self.enter(packet.queue);
     }
 
-    fn head(&self, flow: usize) -> Option<Packet> {
-        self.gps.head(flow)
+    fn queued(&self) -> impl Iterator<Item = Packet> {
+        self.gps.queued()
     }
 
     fn flush(&mut self, observer: &mut impl Observer) {

@@ -60,13 +60,13 @@ impl Wire {
         self.smallest = if size < self.smallest { size } else { self.smallest };
         account.wait(flow, self.now, observer);
         account.admit(if endless { f64::INFINITY } else { size });
-        scheduler.enqueue(Packet { flow, size, arrival: self.now }, endless, observer);
+        scheduler.enqueue(Packet { flow, queue: flow, size, arrival: self.now }, endless, observer);
     }
 
     /// Moves on to the end of the `service`.
     #[inline(always)]
     pub(super) fn serve(&mut self, service: Service, scheduler: &mut impl Scheduler, observer: &mut impl Observer) {
-        let Service { jump, rate, until } = service;
+        let Service { jump, rate, until, .. } = service;
         scheduler.serve(service, observer);
         if jump > 0.0 && self.backlogged > 0 {
             self.spend_jump(jump.min(f64::MAX), scheduler, observer);
@@ -87,7 +87,7 @@ impl Wire {
 
     #[inline(never)]
     fn spend_jump(&mut self, jump: f64, scheduler: &mut impl Scheduler, observer: &mut impl Observer) {
-        self.spend::<true>(0.0, jump, Service { jump, rate: 0.0, until: self.now }, scheduler, observer);
+        self.spend::<true>(0.0, jump, Service { jump, rate: 0.0, until: self.now, noise: 0.0 }, scheduler, observer);
     }
 
     /// Spends `work` from now on, after the service has given `earlier` bits.
@@ -119,6 +119,7 @@ impl Wire {
             let Some((packet, rest)) = self.sending else { break };
             if rest - ahead > lesser(noise, tolerance::RESIDUE * packet.size) {
                 self.transmit::<AT_ONCE>(packet, rest, ahead.max(0.0), (time, until), rate, observer);
+                scheduler.pause(packet.size - rest + ahead.max(0.0), service);
                 (self.sending, ahead) = (Some((packet, rest - ahead.max(0.0))), 0.0);
                 break;
             }
@@ -126,7 +127,9 @@ impl Wire {
             ahead = Wide::from(work).minus(spent);
             let start = time;
             time = if AT_ONCE || ahead <= 0.0 { until } else { lesser(from + spent.value() / rate, until) };
-            scheduler.finish(packet.flow, position(spent, time));
+            // With only rounding left of the work, the packet ends in the next instant as far as the order of events goes.
+            let is_last = ahead <= lesser(noise, tolerance::RESIDUE * packet.size);
+            scheduler.finish(packet, position(spent, if is_last { until } else { time }));
             self.transmit::<AT_ONCE>(packet, rest, rest, (start, time), rate, observer);
             self.sending = None;
             if self.backlogged == 0 {
@@ -194,13 +197,8 @@ impl Wire {
 
     pub(super) fn stats(&mut self, scheduler: &mut impl Scheduler, observer: &mut impl Observer) -> Vec<FlowStats> {
         scheduler.flush(observer);
-        let flows = self.accounts.iter_mut().enumerate().map(|(flow, account)| {
-            account.wait(flow, self.now, observer);
-            if let Some(oldest) = scheduler.head(flow) {
-                account.note_age(oldest.arrival);
-            }
-            account.stats()
-        });
-        flows.collect()
+        self.accounts.iter_mut().enumerate().for_each(|(flow, account)| account.wait(flow, self.now, observer));
+        scheduler.queued().for_each(|packet| self.accounts[packet.flow].note_age(packet.arrival));
+        self.accounts.iter().map(Account::stats).collect()
     }
 }

@@ -110,7 +110,7 @@ impl Inside for FluidLink {
     }
 
     fn next_change(&self) -> f64 {
-        self.tree.next_change(0)
+        self.tree.next_change()
     }
 
     fn prefetches(&self) -> bool {

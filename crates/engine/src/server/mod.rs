@@ -2,8 +2,9 @@
 //!
 //! A breakpoint, or a flow that enters or leaves the backlogged set, costs polylogarithmic time in
 //! the number of flows, amortised and with all statistics. In a hierarchy it also visits each
-//! backlogged class.
+//! backlogged class, and each priority level.
 
+mod fifo_queue;
 mod fluid;
 pub(crate) mod history;
 mod lines;
@@ -63,8 +64,15 @@ impl Server {
         Ok(Self { warmup, ..self })
     }
 
+    /// Whether the link's own flows and classes differ in their priorities.
+    pub(crate) fn has_priorities(&self) -> bool {
+        let mut own = self.flows.iter().chain(&self.classes).filter(|share| share.parent.is_none());
+        own.next().is_some_and(|first| own.any(|share| share.priority != first.priority))
+    }
+
+    /// Whether it is one GPS scheduler and no more.
     pub(crate) fn is_flat(&self) -> bool {
-        self.classes.is_empty()
+        self.classes.is_empty() && !self.has_priorities()
     }
 
     /// Its link at time 0, with empty queues, to be stepped by hand or by a [`Simulation`].

@@ -1,4 +1,4 @@
-//! One GPS scheduler: the link, or a class.
+//! One GPS scheduler: a priority level of the link or of a class.
 //!
 //! It keeps the virtual time V, the service given per unit of backlogged weight. One instant and the
 //! time after it take four steps:
@@ -15,7 +15,7 @@ use super::history::{Corner, History};
 use super::lines::Lines;
 use super::member::{CLASS, Member, Occasion, Shared, State};
 use super::observer::{Observer, Progress, Queued};
-use super::outlet::Outlet;
+use super::outlet::{Leaving, Outlet};
 use crate::cache::prefetch;
 use crate::fifo::Pool;
 use crate::heap::Heap;
@@ -117,6 +117,22 @@ impl Node {
         Supply { rate: weight * self.share, slack: weight * self.per_weight * self.supply.slack }
     }
 
+    /// What it leaves of its supply for a lower priority.
+    pub(super) fn leftover(&self) -> Supply {
+        let spare = Wide::from(self.supply.rate).minus(self.passing_rate);
+        Supply { rate: if self.backlogged == 0 && spare > self.supply.slack { spare } else { 0.0 }, ..self.supply }
+    }
+
+    /// The bits by which rounding may have moved the service of its backlogged members.
+    pub(super) fn noise_bits(&self) -> f64 {
+        self.shared.noise * self.backlogged_weight.value()
+    }
+
+    /// Rounding elsewhere may have moved its supply by so many `bits`.
+    pub(super) fn blur(&mut self, bits: f64) {
+        self.shared.noise += bits * self.per_weight;
+    }
+
     /// Starts to load a member, if there is one with this number.
     #[inline]
     pub(super) fn prefetch_member(&self, index: u32) {
@@ -177,11 +193,12 @@ impl Node {
         self.lines.set(member.line(index), self.share);
     }
 
-    /// Shares `bits` max-min fairly in no time: V rises and no line does.
-    pub(super) fn serve_jump(&mut self, bits: f64, observer: &mut impl Observer) {
+    /// Shares `bits` max-min fairly in no time: V rises and no line does. Tells how many are left.
+    pub(super) fn serve_jump(&mut self, bits: f64, observer: &mut impl Observer) -> f64 {
         self.outlet.iter_mut().for_each(|outlet| outlet.begin_jump(self.shared.virtual_time));
-        self.raise_at_once(bits, observer);
+        let left = self.raise_at_once(bits, observer);
         self.outlet.iter_mut().for_each(|outlet| outlet.end_jump(&self.members, self.shared.virtual_time));
+        left
     }
 
     /// Empties queues that hold only what rounding has left. That is not handed on as a jump.
@@ -193,7 +210,15 @@ impl Node {
     #[inline(always)]
     pub(super) fn tell(&mut self) {
         if let Some(outlet) = &mut self.outlet {
-            outlet.tell(&self.members, self.shared.time, self.share);
+            outlet.tell(self.shared.time, self.share, |index| {
+                let member = &self.members[index as usize];
+                let is_empty = member.state == State::Empty;
+                Leaving {
+                    flow: member.flow,
+                    is_empty,
+                    rate: if is_empty { member.rate } else { member.weight * self.share },
+                }
+            });
         }
     }
 
@@ -224,7 +249,7 @@ impl Node {
         meetings.map(|(gap, closing)| time + gap / closing).fold(lead_ends, f64::min)
     }
 
-    fn raise_at_once(&mut self, bits: f64, observer: &mut impl Observer) {
+    fn raise_at_once(&mut self, bits: f64, observer: &mut impl Observer) -> f64 {
         let time = self.shared.time;
         self.lines.release(f64::INFINITY, time, |member| self.members[member as usize].line(member));
         self.lines.racing().advance(time);
@@ -254,9 +279,10 @@ impl Node {
                     .history
                     .extend(Corner { time, virtual_time: self.shared.virtual_time, by_jump: true }, f64::INFINITY);
             }
-            let Some((_, member)) = leaver else { break };
+            let Some((_, member)) = leaver else { return 0.0 };
             self.end_period(member, observer);
         }
+        left.value()
     }
 
     /// Finds the fair share after the changes of an instant, or after a member has emptied.

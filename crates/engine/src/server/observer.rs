@@ -73,7 +73,8 @@ impl Observer for () {}
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Progress {
-    /// The class whose scheduler this is; `None` for the link.
+    /// The class whose scheduler this is; `None` for the link. That is its lowest priority, and each higher
+    /// one counts as a further class.
     pub class: Option<usize>,
     /// When the step ends.
     pub time: f64,

@@ -4,7 +4,7 @@
 //! the outlet notes which flows an instant has touched, and when the instant is over it tells the new
 //! rates: of those flows, and of all backlogged ones if the share has moved.
 
-use super::member::{Member, State};
+use super::member::Member;
 use crate::{Breakpoint, Outflow, Wide, tolerance};
 
 /// A cumulative process from its last breakpoint on.
@@ -34,10 +34,17 @@ struct Tap {
     jump: f64,
 }
 
+/// How a member leaves from now on.
+pub(super) struct Leaving {
+    pub(super) flow: u32,
+    pub(super) is_empty: bool,
+    pub(super) rate: f64,
+}
+
 #[derive(Clone)]
 pub(super) struct Outlet {
     taps: Vec<Tap>,
-    /// Of the members with an open tap.
+    /// The members with an open tap whose rates follow the share.
     backlogged: Vec<u32>,
     touched: Vec<u32>,
     /// The fair share that was last told.
@@ -73,6 +80,11 @@ impl Outlet {
             self.touched.push(member);
         }
         Some(tap)
+    }
+
+    /// A member's rate may change, and so many `bits` of it have left at once.
+    pub(super) fn note(&mut self, member: u32, bits: f64) {
+        self.touch(member).into_iter().for_each(|tap| tap.jump += bits);
     }
 
     #[inline(never)]
@@ -124,15 +136,12 @@ impl Outlet {
 
     /// Tells what has changed by `time`, from when the fair share is `share`.
     #[inline(never)]
-    pub(super) fn tell(&mut self, members: &[Member], time: f64, share: f64) {
+    pub(super) fn tell(&mut self, time: f64, share: f64, leaving: impl Fn(u32) -> Leaving) {
         let all = if share == std::mem::replace(&mut self.share, share) { &[][..] } else { &self.backlogged };
         for &index in self.touched.iter().chain(all) {
-            let (tap, member) = (&mut self.taps[index as usize], &members[index as usize]);
-            let (jump, is_empty) = (std::mem::take(&mut tap.jump), member.state == State::Empty);
-            let (rate, total) = match is_empty {
-                true => (member.rate, tap.arrived.at(time)),
-                false => (member.weight * share, tap.departed.at(time).plus(jump)),
-            };
+            let (tap, Leaving { flow, is_empty, rate }) = (&mut self.taps[index as usize], leaving(index));
+            let jump = std::mem::take(&mut tap.jump);
+            let total = if is_empty { tap.arrived.at(time) } else { tap.departed.at(time).plus(jump) };
             tap.is_touched = false;
             // Shares that settle in a cycle would waver in their last digit for ever.
             let wavering = if is_empty { 0.0 } else { 0.5 * tolerance::RATE * rate };
@@ -142,7 +151,7 @@ impl Outlet {
                 || (is_empty && rate == 0.0 && total != tap.departed.total);
             if is_news && self.told.len() < self.limit {
                 tap.departed = Course { time, rate, total };
-                self.told.push(Outflow { flow: member.flow as usize, point: Breakpoint { time, jump, rate }, total });
+                self.told.push(Outflow { flow: flow as usize, point: Breakpoint { time, jump, rate }, total });
             }
         }
         self.touched.clear();

@@ -1,5 +1,7 @@
 //! What a run measures.
 
+use super::Sample;
+
 /// The measurements of one flow from time 0. For a saturated flow all amounts but `departed` are
 /// infinite.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -26,6 +28,15 @@ pub struct FlowStats {
 }
 
 impl FlowStats {
+    /// These with the amounts of a flow's path `now`.
+    pub(crate) fn at(self, now: Sample) -> Self {
+        let mut stats = Self { arrived: now.arrived, departed: now.departed, backlog: now.backlog, ..self };
+        if now.backlog.is_infinite() {
+            stats.saturate();
+        }
+        stats
+    }
+
     pub(crate) fn saturate(&mut self) {
         let unbounded = [&mut self.arrived, &mut self.backlog, &mut self.backlog_area];
         for amount in unbounded.into_iter().chain([&mut self.max_backlog, &mut self.max_delay]) {

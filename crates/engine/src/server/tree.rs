@@ -1,32 +1,40 @@
-//! Hierarchical GPS as a cascade of flat schedulers.
+//! Hierarchical GPS with priorities, as a cascade of flat schedulers.
 //!
 //! To its parent a class is one flow that brings all its members' arrivals. What the parent serves
-//! of it is the capacity of the class's own scheduler. Nothing flows back up, so the same [`Node`]
-//! serves at every level, and a flat link is a tree of one.
+//! of it is the capacity of the class's own scheduler. Likewise, what one priority leaves is the capacity
+//! of the next. Nothing flows back up, so the same [`Node`] serves everywhere, and a flat link is a tree of one.
 
+use super::fifo_queue::FifoQueue;
 use super::member::{CLASS, Member};
 use super::node::{Node, Step, Supply};
 use super::observer::Observer;
 use super::outlet::Outlet;
 use super::stats::FlowStats;
-use crate::{Outflow, Share, Wide};
+use crate::layout::Layout;
+use crate::{Outflow, Share, Wide, tolerance};
 
-/// A member of a scheduler.
+/// A member of a node.
 #[derive(Clone, Copy)]
 struct Seat {
     node: u32,
     member: u32,
 }
 
-/// What a scheduler has to do with the others.
+/// What a node has to do with the others.
 #[derive(Clone, Default)]
 struct Family {
-    seat: Option<Seat>,
-    /// The schedulers of its classes, which are its last members.
+    /// The highest and the next lower priority of its scheduler.
+    top: u32,
+    lower: Option<u32>,
+    /// For a FIFO class with several flows, this serves in place of the node.
+    fifo: Option<Box<FifoQueue>>,
+    /// The top nodes of its classes, which are its last members.
     children: Vec<u32>,
     /// The only ones that an event visits, with their places among the members: those that are
     /// backlogged, have just been, or have had a breakpoint in this instant.
     active: Vec<(u32, u32)>,
+    /// Only a top node has the rest, for its whole class.
+    seat: Option<Seat>,
     /// The sum of its members' arrival rates, and how many of them are positive.
     rate: Wide,
     senders: u32,
@@ -46,18 +54,32 @@ pub(crate) struct Tree {
 
 impl Tree {
     pub(crate) fn new(classes: &[Share], flows: &[Share], measures: bool) -> Self {
-        let mut sizes = vec![0; classes.len() + 1];
-        flows.iter().chain(classes).for_each(|share| sizes[share.node()] += 1);
+        let layout = Layout::new(classes, flows.iter().copied());
+        let (mut sizes, mut families) = (vec![0; layout.nodes()], vec![Family::default(); layout.nodes()]);
+        flows.iter().chain(classes).for_each(|&share| sizes[layout.node(share)] += 1);
         let mut members: Vec<Vec<Member>> = sizes.into_iter().map(Vec::with_capacity).collect();
         let mut seat = |share: &Share, flow: u32| {
-            members[share.node()].push(Member::new(share.weight, flow));
-            Seat { node: share.node() as u32, member: members[share.node()].len() as u32 - 1 }
+            let node = layout.node(*share);
+            members[node].push(Member::new(share.weight, flow));
+            Seat { node: node as u32, member: members[node].len() as u32 - 1 }
         };
         let seats = flows.iter().zip(0..).map(|(share, flow)| seat(share, flow)).collect();
-        let mut families = vec![Family::default()];
-        for (share, node) in classes.iter().zip(1..) {
-            families[share.node()].children.push(node);
-            families.push(Family { seat: Some(seat(share, CLASS)), ..Family::default() });
+        for scheduler in 0..=classes.len() {
+            let levels = layout.levels(scheduler);
+            for (rank, &node) in levels.iter().enumerate() {
+                families[node].top = levels[0] as u32;
+                families[node].lower = levels.get(rank + 1).map(|&lower| lower as u32);
+            }
+            if let Some(share) = scheduler.checked_sub(1).map(|class| &classes[class]) {
+                families[layout.node(*share)].children.push(levels[0] as u32);
+                families[levels[0]].seat = Some(seat(share, CLASS));
+            }
+        }
+        for (node, _) in (1..).zip(classes).filter(|(_, share)| share.fifo) {
+            if members[node].len() > 1 {
+                let flows = members[node].drain(..).map(|member| member.flow);
+                families[node].fifo = Some(Box::new(FifoQueue::new(flows)));
+            }
         }
         let nodes =
             members.into_iter().enumerate().map(|(node, members)| Node::new(node.checked_sub(1), members, measures));
@@ -74,6 +96,15 @@ impl Tree {
         &self.nodes[0]
     }
 
+    /// The link's highest priority, where all service starts.
+    fn root(&self) -> usize {
+        self.families[0].top as usize
+    }
+
+    fn lower(&self, index: usize) -> Option<usize> {
+        self.families[index].lower.map(|lower| lower as usize)
+    }
+
     #[inline(always)]
     pub(crate) fn arrive(&mut self, flow: u32, jump: f64, rate: f64, observer: &mut impl Observer) {
         if self.is_flat() {
@@ -88,14 +119,21 @@ impl Tree {
         let mut next = Some(self.seats[flow as usize]);
         while let Some(seat) = next {
             let (node, family) = (&mut self.nodes[seat.node as usize], &mut self.families[seat.node as usize]);
-            let before = node.members[seat.member as usize].rate;
-            node.set_time(self.now);
-            node.arrive(seat.member, jump, rate, observer);
-            let after = node.members[seat.member as usize].rate;
-            family.senders = family.senders + u32::from(after > 0.0) - u32::from(before > 0.0);
-            family.rate = if family.senders == 0 { Wide::ZERO } else { family.rate.plus(-before).plus(after) };
-            (next, rate) = (family.seat, family.rate.value());
-            self.activate(seat.node);
+            let (before, after) = if let Some(fifo) = &mut family.fifo {
+                fifo.set_time(self.now);
+                fifo.arrive(seat.member, jump, rate, observer)
+            } else {
+                let before = node.members[seat.member as usize].rate;
+                node.set_time(self.now);
+                node.arrive(seat.member, jump, rate, observer);
+                (before, node.members[seat.member as usize].rate)
+            };
+            let top = family.top;
+            let class = &mut self.families[top as usize];
+            class.senders = class.senders + u32::from(after > 0.0) - u32::from(before > 0.0);
+            class.rate = if class.senders == 0 { Wide::ZERO } else { class.rate.plus(-before).plus(after) };
+            (next, rate) = (class.seat, class.rate.value());
+            self.activate(top);
         }
     }
 
@@ -106,15 +144,19 @@ impl Tree {
         }
     }
 
+    /// Rounding may have moved the capacity of a flat link by so many `bits`.
+    pub(crate) fn blur(&mut self, bits: f64) {
+        self.nodes[0].blur(bits);
+    }
+
     /// Ends an instant: the capacity's `jump` is shared, and its `rate` holds from here.
     #[inline(always)]
     pub(crate) fn settle(&mut self, jump: f64, rate: f64, observer: &mut impl Observer) {
         if !self.is_flat() {
             if jump > 0.0 {
-                self.nodes[0].set_time(self.now);
-                self.jump_nested(0, jump, observer);
+                self.jump_nested(self.root(), jump, observer);
             }
-            return self.settle_nested(0, Supply::of_link(rate), observer);
+            return self.settle_nested(self.root(), Supply::of_link(rate), observer);
         }
         if jump > 0.0 {
             self.nodes[0].serve_jump(jump, observer);
@@ -123,6 +165,10 @@ impl Tree {
     }
 
     fn settle_nested(&mut self, index: usize, supply: Supply, observer: &mut impl Observer) {
+        if let Some(fifo) = &mut self.families[index].fifo {
+            fifo.set_time(self.now);
+            return fifo.settle(supply, observer);
+        }
         self.nodes[index].set_time(self.now);
         self.nodes[index].settle(supply, observer);
         while let Some(member) = self.nodes[index].woken.pop() {
@@ -138,41 +184,74 @@ impl Tree {
             }
             self.settle_nested(child, self.nodes[index].supply_of(member), observer);
         }
+        if let Some(lower) = self.lower(index) {
+            self.settle_nested(lower, self.nodes[index].leftover(), observer);
+        }
     }
 
     fn jump_nested(&mut self, index: usize, bits: f64, observer: &mut impl Observer) {
-        let before = self.nodes[index].virtual_time();
-        self.nodes[index].serve_jump(bits, observer);
+        if let Some(fifo) = &mut self.families[index].fifo {
+            fifo.set_time(self.now);
+            return fifo.serve_jump(bits, observer);
+        }
+        self.nodes[index].set_time(self.now);
+        let (before, noise) = (self.nodes[index].virtual_time(), self.noise_bits(index));
+        let left = self.nodes[index].serve_jump(bits, observer);
         let gain = self.nodes[index].virtual_time().minus(before);
         for k in 0..self.families[index].active.len() {
             let (child, member) = self.active(index, k);
-            self.nodes[child].set_time(self.now);
             if self.nodes[index].is_backlogged(member) {
                 self.jump_nested(child, self.nodes[index].members[member as usize].weight * gain, observer);
             } else {
                 self.drain(child, true, observer);
             }
         }
+        // What only rounding leaves must not go on as a jump, which could wait at the next link.
+        let noise = noise + tolerance::RATE * (bits.min(f64::MAX) - left);
+        if let Some(lower) = self.lower(index).filter(|_| left > noise.min(tolerance::RESIDUE * bits.min(f64::MAX))) {
+            self.blur_lower(index, noise);
+            self.jump_nested(lower, left, observer);
+        }
+    }
+
+    /// The bits by which rounding may have moved the end of a level's busy period.
+    fn noise_bits(&self, index: usize) -> f64 {
+        let arrivals = self.families[self.families[index].top as usize].rate.value();
+        self.nodes[index].noise_bits() + tolerance::INSTANT * self.now * arrivals
+    }
+
+    fn blur_lower(&mut self, index: usize, bits: f64) {
+        let mut next = self.lower(index);
+        while let Some(lower) = next {
+            self.nodes[lower].blur(bits);
+            next = self.lower(lower);
+        }
     }
 
     /// Empties a class that its parent has found empty, and so all classes in it. Unless that was
     /// `by_jump`, they hold only what rounding has left.
     fn drain(&mut self, index: usize, by_jump: bool, observer: &mut impl Observer) {
-        let node = &mut self.nodes[index];
+        let (node, family) = (&mut self.nodes[index], &mut self.families[index]);
+        family.queued = false;
+        if let Some(fifo) = &mut family.fifo {
+            if by_jump {
+                fifo.set_time(self.now);
+            }
+            return fifo.drain(by_jump, observer);
+        }
         if by_jump {
-            node.serve_jump(f64::INFINITY, observer)
+            node.set_time(self.now);
+            node.serve_jump(f64::INFINITY, observer);
         } else {
-            node.write_off(observer)
+            node.write_off(observer);
         }
         node.resupply(Supply::AMPLE);
         node.tell();
-        self.families[index].queued = false;
         for k in 0..self.families[index].active.len() {
-            let child = self.active(index, k).0;
-            if by_jump {
-                self.nodes[child].set_time(self.now);
-            }
-            self.drain(child, by_jump, observer);
+            self.drain(self.active(index, k).0, by_jump, observer);
+        }
+        if let Some(lower) = self.lower(index) {
+            self.drain(lower, by_jump, observer);
         }
     }
 
@@ -181,14 +260,18 @@ impl Tree {
     pub(crate) fn advance(&mut self, time: f64, observer: &mut impl Observer) {
         self.now = time;
         if !self.is_flat() {
-            return self.advance_nested(0, time.into(), observer);
+            return self.advance_nested(self.root(), time.into(), observer);
         }
         while let Step::Emptied(_) = self.nodes[0].step(time.into(), observer) {}
         self.nodes[0].trim_history(observer);
     }
 
     fn advance_nested(&mut self, index: usize, until: Wide, observer: &mut impl Observer) {
+        if let Some(fifo) = &mut self.families[index].fifo {
+            return fifo.advance(until, observer);
+        }
         loop {
+            let noise = self.lower(index).map(|_| self.noise_bits(index));
             let step = self.nodes[index].step(until, observer);
             let now = self.nodes[index].now;
             for k in 0..self.families[index].active.len() {
@@ -202,6 +285,14 @@ impl Tree {
                     }
                 }
             }
+            if let Some((lower, noise)) = self.lower(index).zip(noise) {
+                self.advance_nested(lower, now, observer);
+                let leftover = self.nodes[index].leftover();
+                if matches!(step, Step::Emptied(_)) && leftover.rate > 0.0 {
+                    self.blur_lower(index, noise);
+                    self.resupply(lower, leftover);
+                }
+            }
             if matches!(step, Step::Reached) {
                 return self.nodes[index].trim_history(observer);
             }
@@ -209,6 +300,9 @@ impl Tree {
     }
 
     fn resupply(&mut self, index: usize, supply: Supply) {
+        if let Some(fifo) = &mut self.families[index].fifo {
+            return fifo.resupply(supply);
+        }
         self.nodes[index].resupply(supply);
         for k in 0..self.families[index].active.len() {
             let (child, member) = self.active(index, k);
@@ -216,9 +310,12 @@ impl Tree {
                 self.resupply(child, self.nodes[index].supply_of(member));
             }
         }
+        if let Some(lower) = self.lower(index) {
+            self.resupply(lower, self.nodes[index].leftover());
+        }
     }
 
-    /// The scheduler of a node's k-th active class, and the class's place among the node's members.
+    /// The top node of a node's k-th active class, and the class's place among the node's members.
     #[inline]
     fn active(&self, index: usize, k: usize) -> (usize, u32) {
         let (child, member) = self.families[index].active[k];
@@ -230,37 +327,53 @@ impl Tree {
     }
 
     pub(super) fn backlog(&self, flow: usize) -> f64 {
-        let seat = self.seats[flow];
-        self.nodes[seat.node as usize].backlog(seat.member, self.now)
+        let Seat { node, member } = self.seats[flow];
+        match &self.families[node as usize].fifo {
+            Some(fifo) => fifo.backlog(member),
+            None => self.nodes[node as usize].backlog(member, self.now),
+        }
     }
 
-    /// A time before which no member of this scheduler or of those below it empties.
-    pub(super) fn next_change(&self, index: usize) -> f64 {
-        let children = self.families[index].active.iter().map(|&(child, _)| self.next_change(child as usize));
-        children.fold(self.nodes[index].next_change(), f64::min)
+    /// A time before which no flow's departures change, unless more input comes.
+    pub(super) fn next_change(&self) -> f64 {
+        self.next_change_from(self.root())
+    }
+
+    fn next_change_from(&self, index: usize) -> f64 {
+        let family = &self.families[index];
+        let own = family.fifo.as_ref().map_or_else(|| self.nodes[index].next_change(), |fifo| fifo.next_change());
+        let others = family.active.iter().map(|&(child, _)| child).chain(family.lower);
+        others.map(|other| self.next_change_from(other as usize)).fold(own, f64::min)
+    }
+
+    /// The outlet of a node, if it has one, and the number of its members.
+    #[inline]
+    fn outlet(&mut self, index: usize) -> (&mut Option<Box<Outlet>>, usize) {
+        let node = &mut self.nodes[index];
+        self.families[index].fifo.as_mut().map_or((&mut node.outlet, node.members.len()), |fifo| fifo.outlet())
     }
 
     pub(super) fn hand_on(&mut self, flow: usize) {
         let Seat { node, member } = self.seats[flow];
-        let node = &mut self.nodes[node as usize];
-        node.outlet.get_or_insert_with(|| Box::new(Outlet::new(node.members.len()))).open(member);
+        let (outlet, members) = self.outlet(node as usize);
+        outlet.get_or_insert_with(|| Box::new(Outlet::new(members))).open(member);
     }
 
     #[inline]
     pub(super) fn set_arrived(&mut self, flow: usize, total: Wide) {
         let Seat { node, member } = self.seats[flow];
-        self.nodes[node as usize].outlet.iter_mut().for_each(|outlet| outlet.set_arrived(member, total));
+        self.outlet(node as usize).0.iter_mut().for_each(|outlet| outlet.set_arrived(member, total));
     }
 
     pub(super) fn limit_departures(&mut self, limit: usize) {
-        self.nodes.iter_mut().flat_map(|node| &mut node.outlet).for_each(|outlet| outlet.limit = limit);
+        (0..self.nodes.len()).for_each(|node| self.outlet(node).0.iter_mut().for_each(|outlet| outlet.limit = limit));
     }
 
     /// Moves what all outlets have to tell into `departures`, which is empty, in order of time.
     pub(super) fn take_departures(&mut self, departures: &mut Vec<Outflow>) {
-        for node in &mut self.nodes {
-            node.tell();
-            match &mut node.outlet {
+        for node in 0..self.nodes.len() {
+            self.families[node].fifo.as_mut().map_or_else(|| self.nodes[node].tell(), |fifo| fifo.tell());
+            match self.outlet(node).0 {
                 Some(outlet) if departures.is_empty() => std::mem::swap(departures, &mut outlet.told),
                 Some(outlet) => departures.append(&mut outlet.told),
                 None => {}
@@ -273,10 +386,18 @@ impl Tree {
 
     /// Lets every flow catch up, and gives its statistics.
     pub(crate) fn stats(&mut self, observer: &mut impl Observer) -> Vec<FlowStats> {
-        for node in &mut self.nodes {
+        for (node, family) in self.nodes.iter_mut().zip(&mut self.families) {
             node.set_time(self.now);
             node.flush(true, observer);
+            if let Some(fifo) = &mut family.fifo {
+                fifo.set_time(self.now);
+                fifo.flush(observer);
+            }
         }
-        self.seats.iter().map(|seat| self.nodes[seat.node as usize].members[seat.member as usize].stats()).collect()
+        let stats = |&Seat { node, member }: &Seat| match &self.families[node as usize].fifo {
+            Some(fifo) => fifo.stats(member),
+            None => self.nodes[node as usize].members[member as usize].stats(),
+        };
+        self.seats.iter().map(stats).collect()
     }
 }

@@ -13,5 +13,6 @@ mod network_scenario;
 mod networks;
 mod packets;
 mod scenario;
+mod schedulers;
 mod server;
 mod subset;

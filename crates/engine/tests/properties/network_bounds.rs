@@ -6,7 +6,7 @@ use crate::exact::curves::{Pairs, service_at};
 use crate::exact::network::{Flow, Kind, Link};
 use crate::exact::path::{Path, worst_pair};
 use crate::exact::{Point, Q, float, ratio, zero};
-use crate::network_scenario::{FLUID, MIXED, Net};
+use crate::network_scenario::{ALL, FLUID, MIXED, Net};
 use crate::scenario::{Dice, assert_close, envelope, for_seeds, service_curve};
 
 fn point(time: Q, jump: Q, rate: Q) -> Point {
@@ -45,16 +45,25 @@ fn attack(net: &mut Net, dice: &mut Dice) -> NetworkChecks {
     NetworkChecks::new(&net.server(0.0), net.analysis(curves, envelopes), &[])
 }
 
-fn all_holds(found: &NetworkFindings) -> bool {
+pub(crate) fn all_holds(found: &NetworkFindings) -> bool {
     let flows = found.links.iter().flat_map(|link| &link.flows).chain(&found.ends);
     found.assumptions_hold() && flows.into_iter().all(|flow| *flow == FlowFindings::default())
 }
 
 #[test]
 fn no_attack_exceeds_a_bound_or_a_curve() {
-    for (kinds, cyclic) in [(FLUID, false), (FLUID, true), (MIXED, false), (MIXED, true)] {
+    withstand(Net::random, MIXED);
+}
+
+#[test]
+fn no_attack_exceeds_one_of_priorities_fifo_queues_or_drr() {
+    withstand(Net::layered, ALL);
+}
+
+fn withstand(random: fn(&mut Dice, &[Kind], bool) -> Net, mixed: &[Kind]) {
+    for (kinds, cyclic) in [(FLUID, false), (FLUID, true), (mixed, false), (mixed, true)] {
         for_seeds(300, |dice| {
-            let mut net = Net::random(dice, kinds, cyclic);
+            let mut net = random(dice, kinds, cyclic);
             let analysed = attack(&mut net, dice);
             let (analysis, outcome) = (analysed.analysis(), net.run(0.0, None, None));
             // Each curve from end to end is held to as a claim.
@@ -126,7 +135,13 @@ fn findings_on(capacities: [&[(i64, i64)]; 2]) -> NetworkFindings {
         |list: &[(i64, i64)]| list.iter().map(|&(time, rate)| point(whole(time), zero(), whole(rate))).collect();
     let net = Net {
         links: capacities
-            .map(|list| Link { kind: Kind::Gps, classes: vec![], capacity: rates(list), delay: whole(1) })
+            .map(|list| Link {
+                kind: Kind::Gps,
+                classes: vec![],
+                ranks: Default::default(),
+                capacity: rates(list),
+                delay: whole(1),
+            })
             .into(),
         line_rates: vec![Some(whole(1)), None],
         flows: vec![Flow {

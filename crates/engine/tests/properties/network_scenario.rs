@@ -2,15 +2,16 @@
 
 use fluidgps_engine::{
     ClassSpec, Discipline, Envelope, Hop, LinkSpec, Network, NetworkAnalysis, NetworkChecker, NetworkChecks,
-    NetworkFindings, NetworkOutcome, NetworkServer, Observer, Route, ServiceCurve, Traffic,
+    NetworkFindings, NetworkOutcome, NetworkServer, Observer, Route, ServiceCurve, Share, Traffic,
 };
 
 use crate::exact::network::{self, Flow, Kind, Link, Paths};
-use crate::exact::{Q, Seat, float, ratio, zero};
+use crate::exact::{Q, Ranks, Seat, float, ratio, zero};
 use crate::scenario::{Dice, floats, shares};
 
 pub(crate) const FLUID: &[Kind] = &[Kind::Gps];
 pub(crate) const MIXED: &[Kind] = &[Kind::Gps, Kind::Gps, Kind::Wfq, Kind::Wf2q];
+pub(crate) const ALL: &[Kind] = &[Kind::Gps, Kind::Gps, Kind::Wfq, Kind::Wf2q, Kind::Drr, Kind::Drr, Kind::Fifo];
 
 #[derive(Clone, Debug)]
 pub(crate) struct Net {
@@ -31,12 +32,47 @@ impl Net {
         Self { line_rates: vec![None; link_count], links, flows, horizon }
     }
 
+    /// The same with priorities and FIFO queues, and with more flows.
+    pub(crate) fn layered(dice: &mut Dice, kinds: &[Kind], cyclic: bool) -> Self {
+        let mut net = Self::random(dice, kinds, cyclic);
+        for _ in 0..dice.below(3) {
+            net.flows.push(Self::flow(dice, &net.links, cyclic));
+        }
+        for (index, link) in net.links.iter_mut().enumerate() {
+            let levels = 1 + dice.below(3);
+            let (older, queues) = (link.classes.len(), if link.kind == Kind::Fifo { levels } else { dice.below(3) });
+            link.classes.extend((0..queues).map(|_| (dice.weight(), dice.below(older + 1).checked_sub(1))));
+            let priority =
+                |class: usize, dice: &mut Dice| if link.kind == Kind::Fifo { class } else { dice.below(levels) } as i64;
+            link.ranks.classes = (0..older + queues).map(|class| (priority(class, dice), class >= older)).collect();
+            link.ranks.flows = net.flows.iter().map(|_| dice.below(levels) as i64).collect();
+            let mut seats: Vec<&mut Seat> = net
+                .flows
+                .iter_mut()
+                .flat_map(|flow| &mut flow.hops)
+                .filter(|hop| hop.0 == index)
+                .map(|hop| &mut hop.1)
+                .collect();
+            for seat in seats.iter_mut().filter(|_| queues > 0) {
+                if link.kind == Kind::Fifo || dice.chance(0.7) {
+                    seat.1 = Some(older + dice.below(queues));
+                }
+            }
+            // Quanta from a tenth of the smallest packet to more than the largest.
+            for seat in seats.into_iter().chain(&mut link.classes).filter(|_| link.kind == Kind::Drr) {
+                seat.0 = dice.bits(1, 8) * ratio(1, [1, 1, 10][dice.below(3)]);
+            }
+        }
+        net
+    }
+
     fn link(dice: &mut Dice, kinds: &[Kind], size: i64) -> Link {
         let (kind, shape) = (kinds[dice.below(kinds.len())], dice.below(3));
         let classes = if kind == Kind::Gps && dice.chance(0.3) { 1 + dice.below(2) } else { 0 };
         Link {
             kind,
             classes: (0..classes).map(|class| (dice.weight(), dice.below(class + 1).checked_sub(1))).collect(),
+            ranks: Ranks::default(),
             capacity: dice.process(10, size, [0.0, 0.3, 1.0][shape], [0.9, 0.7, 0.0][shape]),
             delay: if dice.chance(0.5) { dice.time(1, 3) } else { zero() },
         }
@@ -66,21 +102,32 @@ impl Net {
 
     pub(crate) fn network(&self) -> Network {
         let spec = |(link, line_rate): (&Link, &Option<Q>)| {
+            let class = |(index, share): (usize, Share)| match link.ranks.of_class(index) {
+                (priority, true) => ClassSpec::new(share.with_priority(priority).with_fifo()),
+                (priority, false) => ClassSpec::new(share.with_priority(priority)),
+            };
             let mut spec = LinkSpec::default();
             (spec.classes, spec.delay, spec.line_rate) = (
-                shares(&link.classes).into_iter().map(ClassSpec::new).collect(),
+                shares(&link.classes).into_iter().enumerate().map(class).collect(),
                 float(&link.delay),
                 line_rate.as_ref().map(float),
             );
-            spec.discipline = [None, Some(Discipline::Wfq), Some(Discipline::Wf2q)][link.kind as usize];
+            spec.discipline = (link.kind as usize)
+                .checked_sub(1)
+                .map(|kind| [Discipline::Wfq, Discipline::Wf2q, Discipline::Drr, Discipline::Fifo][kind]);
             spec
         };
-        let route = |flow: &Flow| {
-            let hops = flow.hops.iter().map(|(link, seat)| Hop::new(*link, shares(std::slice::from_ref(seat))[0]));
+        let route = |(index, flow): (usize, &Flow)| {
+            let hops = flow.hops.iter().map(|(link, seat)| {
+                Hop::new(
+                    *link,
+                    shares(std::slice::from_ref(seat))[0].with_priority(self.links[*link].ranks.of_flow(index)),
+                )
+            });
             Route::new(hops.collect(), 1)
         };
         let links = self.links.iter().zip(&self.line_rates).map(spec).collect();
-        Network::new(links, self.flows.iter().map(route).collect()).unwrap()
+        Network::new(links, self.flows.iter().enumerate().map(route).collect()).unwrap()
     }
 
     pub(crate) fn server(&self, warmup: f64) -> NetworkServer {

@@ -4,7 +4,7 @@ use fluidgps_engine::{Breakpoint, FlowStats, Hop, Link, LinkSpec, Network, Netwo
 
 use crate::exact::float;
 use crate::exact::path::Path;
-use crate::network_scenario::{FLUID, MIXED, Net};
+use crate::network_scenario::{ALL, FLUID, MIXED, Net};
 use crate::scenario::{Dice, Paths, Scenario, assert_close, for_seeds};
 
 #[track_caller]
@@ -57,6 +57,24 @@ fn networks_of_mixed_schedulers_agree_with_exact_arithmetic() {
 #[test]
 fn rings_of_mixed_schedulers_agree_with_exact_arithmetic() {
     for_seeds(30, |dice| assert_exact(&Net::random(dice, MIXED, true), dice));
+}
+
+#[test]
+fn fluid_priorities_and_fifo_queues_agree_with_exact_arithmetic() {
+    for_seeds(60, |dice| assert_exact(&Net::layered(dice, FLUID, false), dice));
+}
+
+#[test]
+fn rings_of_fluid_priorities_and_fifo_queues_agree_with_exact_arithmetic() {
+    for_seeds(15, |dice| assert_exact(&Net::layered(dice, FLUID, true), dice));
+}
+
+#[test]
+fn all_schedulers_with_priorities_and_fifo_queues_agree_with_exact_arithmetic() {
+    for_seeds(60, |dice| {
+        let cyclic = dice.chance(0.3);
+        assert_exact(&Net::layered(dice, ALL, cyclic), dice);
+    });
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Plain, slow models in exact rationals. They share no code with the engine.
 
 pub(crate) mod curves;
+pub(crate) mod fifo;
 pub(crate) mod network;
 pub(crate) mod packets;
 pub(crate) mod path;
@@ -31,3 +32,20 @@ pub(crate) struct Point {
 
 /// A weight and the index of a parent class.
 pub(crate) type Seat = (Q, Option<usize>);
+
+/// The priorities of a link's flows and classes, and which classes are FIFO queues. Empty lists say that none is.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Ranks {
+    pub(crate) flows: Vec<i64>,
+    pub(crate) classes: Vec<(i64, bool)>,
+}
+
+impl Ranks {
+    pub(crate) fn of_flow(&self, flow: usize) -> i64 {
+        self.flows.get(flow).copied().unwrap_or(0)
+    }
+
+    pub(crate) fn of_class(&self, class: usize) -> (i64, bool) {
+        self.classes.get(class).copied().unwrap_or_default()
+    }
+}

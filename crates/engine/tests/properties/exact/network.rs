@@ -4,19 +4,23 @@
 use super::packets::{capacity_by, finishing_work, time_of};
 use super::path::Path;
 use super::server::Tree;
-use super::{Point, Q, Seat, zero};
+use super::{Point, Q, Ranks, Seat, fifo, zero};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Kind {
     Gps,
     Wfq,
     Wf2q,
+    Drr,
+    Fifo,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Link {
     pub(crate) kind: Kind,
     pub(crate) classes: Vec<Seat>,
+    /// Its flows are those of the whole network.
+    pub(crate) ranks: Ranks,
     pub(crate) capacity: Vec<Point>,
     pub(crate) delay: Q,
 }
@@ -44,7 +48,9 @@ pub(crate) fn run(links: &[Link], flows: &[Flow], horizon: &Q) -> Paths {
         let (link, crossing): (_, Vec<_>) = (&links[index], (0..flows.len()).filter_map(place).collect());
         let seats: Vec<Seat> = crossing.iter().map(|&(flow, place)| flows[flow].hops[place].1.clone()).collect();
         let arrivals: Vec<_> = crossing.iter().map(|&(flow, place)| inputs[flow][place].clone()).collect();
-        paths[index] = serve(link, &seats, &arrivals, horizon);
+        let ranks =
+            Ranks { flows: crossing.iter().map(|own| link.ranks.of_flow(own.0)).collect(), ..link.ranks.clone() };
+        paths[index] = serve(link, &ranks, &seats, &arrivals, horizon);
         for (&(flow, place), path) in crossing.iter().zip(&paths[index]) {
             let next = flows[flow].hops.get(place + 1).map(|hop| hop.0);
             let in_packets = next.is_some_and(|next| link.kind != Kind::Gps || links[next].kind != Kind::Gps);
@@ -61,11 +67,18 @@ pub(crate) fn run(links: &[Link], flows: &[Flow], horizon: &Q) -> Paths {
     Paths { links: paths, ends: ends.collect() }
 }
 
-fn serve(link: &Link, seats: &[Seat], arrivals: &[Vec<Point>], horizon: &Q) -> Vec<Path> {
+fn serve(link: &Link, ranks: &Ranks, seats: &[Seat], arrivals: &[Vec<Point>], horizon: &Q) -> Vec<Path> {
+    let tree = Tree { classes: &link.classes, flows: seats };
     if link.kind == Kind::Gps {
-        return Tree { classes: &link.classes, flows: seats }.run(arrivals, &link.capacity, horizon);
+        let mut paths = tree.run_ranked(ranks, arrivals, &link.capacity, horizon);
+        for class in (0..link.classes.len()).filter(|&class| ranks.of_class(class).1) {
+            let flows: Vec<usize> = (0..seats.len()).filter(|&flow| seats[flow].1 == Some(class)).collect();
+            let (served, came): (Vec<_>, Vec<_>) = flows.iter().map(|&flow| (&paths[flow], &arrivals[flow])).unzip();
+            flows.iter().zip(fifo::in_order(&served, &came, horizon)).for_each(|(&flow, path)| paths[flow] = path);
+        }
+        return paths;
     }
-    let ends = finishing_work(seats, arrivals, &link.capacity, link.kind == Kind::Wf2q);
+    let ends = finishing_work(link.kind, &tree, ranks, arrivals, &link.capacity);
     let path = |(packets, ends): (&Vec<Point>, Vec<Q>)| {
         let spans: Vec<[Q; 2]> = packets.iter().zip(ends).map(|(packet, end)| [&end - &packet.jump, end]).collect();
         let sent = |time: &Q, closed: bool| -> Q {

@@ -1,0 +1,52 @@
+//! What the checks report.
+
+/// Where a check fails worst.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Breach {
+    /// By how much: seconds for a delay, and otherwise bits.
+    pub amount: f64,
+    /// The start s of the interval.
+    pub start: f64,
+    /// Its end t.
+    pub end: f64,
+}
+
+/// What the checks found for one flow. `None` means that a check holds, or does not apply.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct FlowFindings {
+    /// Arrivals above the envelope: a broken assumption.
+    pub envelope: Option<Breach>,
+    /// In a network: arrivals from another link above the envelope that was derived for them.
+    pub entering: Option<Breach>,
+    /// Service below the leftover curve, in the sense in which that is promised.
+    pub service: Option<Breach>,
+    /// Service below the claim.
+    pub claim: Option<Breach>,
+    /// Departures above the output envelope.
+    pub output: Option<Breach>,
+    /// Backlog above its bound.
+    pub backlog: Option<Breach>,
+    /// Delay above its bound.
+    pub delay: Option<Breach>,
+}
+
+/// What the checks found in one run.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Findings {
+    /// Capacity below the link's service curve: a broken assumption.
+    pub link: Option<Breach>,
+    /// Capacity above the line rate of a link in a network: a broken assumption.
+    pub line_rate: Option<Breach>,
+    /// For each flow.
+    pub flows: Vec<FlowFindings>,
+}
+
+impl Findings {
+    /// Whether the theorem's assumptions held. If not, it promised nothing.
+    pub fn assumptions_hold(&self) -> bool {
+        self.link.is_none() && self.line_rate.is_none() && self.flows.iter().all(|flow| flow.envelope.is_none())
+    }
+}
