@@ -103,8 +103,8 @@ class Bench:
         (self.folder / name).write_text(text)
         return self.folder / name
 
-    def packets(self, flows: int, load: float, scheduler: str = "gps", check: bool = False) -> Job:
-        settings: dict[str, object] = {"horizon": round(2e6 / load), "link.scheduler": scheduler}
+    def packets(self, flows: int, load: float, scheduler: str = "gps", check: bool = False, **more: object) -> Job:
+        settings: dict[str, object] = {"horizon": round(2e6 / load), "link.scheduler": scheduler, **more}
         for kind in ("w1", "w2", "w3", "w4"):
             settings |= {f"flow.{kind}.count": flows // 4, f"flow.{kind}.source.per_second": load / flows}
         return self.run(WORKLOADS / "packets.toml", settings, check=check)
@@ -208,6 +208,22 @@ def schedulers(bench: Bench) -> Iterator[Ratio]:
         for name, cost in zip(("wfq", "wf2q"), others, strict=True):
             workload = f"{name}, {flows} flows, load {load}: cost over gps" + (", both checked" if check else "")
             yield Ratio(workload, cost.ns / gps.ns, "" if check else "<= 2", per_event(cost, gps))
+
+
+def switches(bench: Bench) -> Iterator[Ratio]:
+    packets = {"link.packetized": "true"}
+    others: dict[str, dict[str, object]] = {
+        "drr": {"link.scheduler": "drr", "link.quantum": 2},
+        "drr with a quantum of a millionth of a packet": {"link.scheduler": "drr", "link.quantum": 1e-6},
+        "packetized fifo": {"link.scheduler": "fifo", **packets},
+        "fluid fifo": {"link.scheduler": "fifo"},
+        "gps with 4 priorities": {f"flow.w{rank}.priority": rank for rank in (1, 2, 3)},
+    }
+    for flows, check in ((8, False), (1000, False), (1000, True)):
+        gps, *costs = bench.best(*(bench.packets(flows, 0.95, "gps", check, **more) for more in [{}, *others.values()]))
+        for name, cost in zip(others, costs, strict=True):
+            workload = f"{name}, {flows} flows: cost over gps" + (", both checked" if check else "")
+            yield Ratio(workload, cost.ns / gps.ns, "", per_event(cost, gps))
 
 
 def threads(bench: Bench) -> Iterator[Ratio]:
@@ -333,7 +349,7 @@ def accuracy(bench: Bench) -> Iterator[Ratio]:
 
 GROUPS = {
     group.__name__: group
-    for group in (simgrid, fluid, outages, checks, schedulers, threads, memory, bounds, networks, traces, accuracy)
+    for group in (simgrid, fluid, outages, checks, schedulers, switches, threads, memory, bounds, networks, traces, accuracy)
 }
 
 

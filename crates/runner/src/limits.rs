@@ -6,6 +6,8 @@ pub(crate) const CONFIG_BYTES: u64 = 32 << 20;
 /// In a network, a flow counts once at each of its links.
 pub(crate) const FLOWS: usize = 5_000_000;
 pub(crate) const CLASSES: usize = 10_000;
+/// Of all links and classes together, beyond the first of each.
+pub(crate) const PRIORITIES: usize = 10_000;
 pub(crate) const DEPTH: usize = 1_000;
 pub(crate) const CURVE_PIECES: usize = 20_000;
 /// Of all members' envelopes and claims together, since each is followed in a run.

@@ -145,3 +145,12 @@ fn a_rate_that_lasts_no_time_leaves_no_bit_waiting() {
     let mut dice = Dice::new(278);
     assert_exact(&Net::random(&mut dice, FLUID, true), &mut dice);
 }
+
+/// The head of a FIFO queue comes to a flow's first bit just at the horizon.
+#[test]
+fn a_bit_that_is_next_to_leave_at_the_horizon_counts_its_wait() {
+    for seed in [281, 557, 950] {
+        let mut dice = Dice::new(seed);
+        assert_exact(&Net::layered(&mut dice, FLUID, false), &mut dice);
+    }
+}

@@ -1,12 +1,12 @@
 //! A scenario as the engine's [`Network`].
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use fluidgps_engine::{ClassSpec, Hop, LinkSpec, Network, NetworkAnalysis, Route, Share, Traffic};
 
 use crate::error::{Error, Result};
-use crate::scenario::{Flow, Member, Scenario, Weight};
+use crate::scenario::{Flow, Member, Scenario, Scheduler, Weight};
 
 /// A declared flow is one route. If its envelope is fitted, each member has its own, and is its own route.
 #[derive(Clone)]
@@ -17,36 +17,20 @@ pub(crate) struct Routes {
 
 impl Routes {
     pub(crate) fn new(scenario: &Scenario) -> Result<(Self, Network)> {
-        // Each link has only the classes of the flows that cross it.
-        let mut classes = vec![BTreeSet::new(); scenario.links.len()];
+        let mut queues: Vec<Queues> =
+            (0..scenario.links.len()).map(|link| Queues { scenario, link, classes: BTreeMap::new() }).collect();
         for flow in &scenario.flows {
-            for &link in &flow.path {
-                scenario.ancestors(flow).all(|class| classes[link].insert(class));
-            }
+            flow.path.iter().for_each(|&link| queues[link].add(flow));
         }
-        let classes: Vec<Vec<usize>> = classes.into_iter().map(Vec::from_iter).collect();
-        let share = |link: usize, weight: &Weight, parent: Option<usize>| match parent {
-            Some(class) => Share::of_class(classes[link].partition_point(|&other| other < class), weight.at(link)),
-            None => Share::of_link(weight.at(link)),
-        };
-        let links = scenario.links.iter().enumerate().map(|(index, link)| {
-            let mut spec = LinkSpec::default();
-            (spec.discipline, spec.delay, spec.line_rate) = (link.scheduler, link.delay, link.line_rate);
-            spec.classes.extend(
-                classes[index]
-                    .iter()
-                    .map(|&class| &scenario.classes[class])
-                    .map(|class| ClassSpec::new(share(index, &class.weight, class.parent))),
-            );
-            spec
-        });
+        queues
+            .iter_mut()
+            .for_each(|queues| queues.classes.values_mut().zip(0..).for_each(|(index, number)| *index = number));
+        let links = queues.iter().map(Queues::spec);
         let (mut routes, mut firsts) = (Vec::new(), vec![0]);
         for flow in &scenario.flows {
             let (copies, count) = if flow.is_fitted() && flow.count > 0 { (flow.count, 1) } else { (1, flow.count) };
-            let mut route = Route::new(
-                flow.path.iter().map(|&link| Hop::new(link, share(link, &flow.weight, flow.parent))).collect(),
-                count,
-            );
+            let mut route =
+                Route::new(flow.path.iter().map(|&link| Hop::new(link, queues[link].of_flow(flow))).collect(), count);
             route.saturated_size = flow.packet_size.filter(|&size| size > 0.0).unwrap_or(1.0);
             routes.extend(std::iter::repeat_n(route, copies));
             firsts.push(routes.len());
@@ -62,6 +46,56 @@ impl Routes {
     pub(crate) fn of_member(&self, (flow, member): Member) -> (usize, usize) {
         let routes = self.of_flow(flow);
         if routes.len() > 1 { (routes.start + member, 0) } else { (routes.start, member) }
+    }
+}
+
+/// The classes of one link. It has only those of the flows that cross it, and a `fifo` link one for each priority.
+struct Queues<'a> {
+    scenario: &'a Scenario,
+    link: usize,
+    /// From a class of the scenario, or from a priority, to its index at this link.
+    classes: BTreeMap<i64, usize>,
+}
+
+impl Queues<'_> {
+    fn is_fifo(&self) -> bool {
+        self.scenario.links[self.link].scheduler.is_fifo()
+    }
+
+    fn add(&mut self, flow: &Flow) {
+        if self.is_fifo() {
+            self.classes.insert(self.scenario.top_priority(flow), 0);
+        } else {
+            self.scenario.ancestors(flow).all(|class| self.classes.insert(class as i64, 0).is_none());
+        }
+    }
+
+    fn share(&self, weight: &Weight, priority: i64, parent: Option<usize>) -> Share {
+        let (link, weight) = (&self.scenario.links[self.link], weight.at(self.link));
+        let of_link = Share::of_link(if link.scheduler == Scheduler::Drr { weight * link.quantum } else { weight });
+        parent.map_or(of_link, |class| Share::of_class(self.classes[&(class as i64)], weight)).with_priority(priority)
+    }
+
+    fn of_flow(&self, flow: &Flow) -> Share {
+        match self.is_fifo() {
+            true => Share::of_class(self.classes[&self.scenario.top_priority(flow)], 1.0),
+            false => self.share(&flow.weight, flow.priority, flow.parent),
+        }
+    }
+
+    fn spec(&self) -> LinkSpec {
+        let (link, mut spec) = (&self.scenario.links[self.link], LinkSpec::default());
+        (spec.discipline, spec.delay, spec.line_rate) = (link.scheduler.discipline(), link.delay, link.line_rate);
+        let share = |&key: &i64| {
+            if self.is_fifo() {
+                return Share::of_link(1.0).with_priority(key).with_fifo();
+            }
+            let class = &self.scenario.classes[key as usize];
+            let share = self.share(&class.weight, class.priority, class.parent);
+            if class.is_fifo { share.with_fifo() } else { share }
+        };
+        spec.classes.extend(self.classes.keys().map(share).map(ClassSpec::new));
+        spec
     }
 }
 

@@ -11,7 +11,7 @@ use super::network::analyse_given;
 use super::theory::{fitted_envelope, link_curve};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
-use crate::scenario::{Curve, Flow, Link, Member, Scenario, heaviest_source};
+use crate::scenario::{Curve, Flow, Link, Member, Scenario};
 use crate::units::Dimension::Time;
 use crate::units::round_towards;
 
@@ -27,28 +27,26 @@ pub(crate) fn of_all(scenario: &Scenario, cancel: &Cancel) -> Result<Scenario> {
     let mut flows = Vec::new();
     for flow in &scenario.flows {
         if !flow.is_fitted() {
-            flows.push(heaviest(scenario, flow.clone())?);
+            flows.push(flow.clone());
             continue;
         }
         for member in 0..flow.count {
             let envelope = fitted_envelope(scenario, flow, member, 0, cancel)?;
-            flows.push(heaviest(
-                scenario,
-                Flow {
-                    name: flow.member_name(member),
-                    count: 1,
-                    numbered: false,
-                    packet_size: Some(flow.largest_packet().min(envelope.at(0.0))),
-                    envelope: Some(Curve::Given(envelope)),
-                    ..flow.clone()
-                },
-            )?);
+            flows.push(Flow {
+                name: flow.member_name(member),
+                count: 1,
+                numbered: false,
+                packet_size: Some(flow.largest_packet().min(envelope.at(0.0))),
+                envelope: Some(Curve::Given(envelope)),
+                ..flow.clone()
+            });
         }
     }
     let mut worst = Scenario { replications: 1, flows, subset: Vec::new(), ..scenario.clone() };
     for link in &mut worst.links {
         set_curve(link, link_curve(scenario, link, 0, cancel)?);
     }
+    worst.flows = worst.flows.iter().map(|flow| heaviest(&worst, flow.clone())).collect::<Result<_>>()?;
     (worst.output.flows, worst.statistics.warmup) = (None, 0.0);
     Ok(worst)
 }
@@ -111,6 +109,17 @@ impl Starts {
             .moved_to_zero()
     }
 
+    /// The same with ties broken against the flow `target`, by so many seconds: a packet of a lower priority has just
+    /// begun, and the target comes last.
+    pub(crate) fn nudged(mut self, worst: &Scenario, target: usize, step: f64) -> Self {
+        let priority = worst.top_priority(&worst.flows[target]);
+        for (start, flow) in self.flows.iter_mut().zip(&worst.flows) {
+            *start -= if worst.top_priority(flow) < priority { step } else { 0.0 };
+        }
+        self.flows[target] += step;
+        self.moved_to_zero()
+    }
+
     /// The same, moved so that the first start is at 0.
     pub(crate) fn moved_to_zero(mut self) -> Self {
         let first = self.links.iter().chain(&self.flows).copied().fold(f64::INFINITY, f64::min);
@@ -128,7 +137,7 @@ impl Starts {
             }
         }
         for (flow, &start) in staggered.flows.iter_mut().zip(&self.flows).filter(|(flow, _)| !flow.is_silent()) {
-            (flow.source, flow.start) = (heaviest_source(start, flow.given_envelope(), flow.packet_size)?, start);
+            (flow.source, flow.start) = (worst.heaviest_source(flow, start)?, start);
         }
         Ok(staggered)
     }
@@ -142,10 +151,10 @@ fn heaviest(scenario: &Scenario, flow: Flow) -> Result<Flow> {
     let refuse =
         |reason: &dyn std::fmt::Display| Error::new(format!("flow.{}: {reason}; set its packet_size", flow.name));
     if packet_size.is_some_and(|size| !size.is_normal()) {
-        return Err(refuse(&"a worst case under wfq or wf2q needs the flow's largest packet"));
+        return Err(refuse(&"a worst case under a packet scheduler needs the flow's largest packet"));
     }
-    let source = heaviest_source(0.0, flow.given_envelope(), packet_size).map_err(|invalid| refuse(&invalid))?;
-    Ok(Flow { source, packet_size, ..flow })
+    let sized = Flow { packet_size, ..flow.clone() };
+    Ok(Flow { source: scenario.heaviest_source(&sized, 0.0).map_err(|invalid| refuse(&invalid))?, ..sized })
 }
 
 /// The worst case, long enough for `member` to reach its bounds, and no shorter than `horizon`.
@@ -207,7 +216,7 @@ pub(crate) fn time_to_reach_bounds(worst: &Scenario, flows: &[usize], horizon: O
     let time = |&flow: &usize| {
         let link = analysis.link(worst.flows[flow].path[0]);
         let packet_time = if largest > 0.0 { link.link().time_to_serve(largest) } else { 0.0 };
-        let (curve, bounds) = match worst.is_network() {
+        let (curve, bounds) = match worst.needs_witness() {
             true => (analysis.service_curve(flow, Guarantee::Leftover), analysis.bounds(flow, Guarantee::Leftover)),
             false => (link.service_curve(flow, Guarantee::Leftover), link.bounds(flow, Guarantee::Leftover)),
         };

@@ -56,6 +56,13 @@ Examples:
   fluidgps fit frames.csv --time-column 2 --size-column 4 --time-unit ms
   fluidgps fit lte.down --service --format mahimahi")]
     Fit(Box<Fit>),
+    /// Print a network in Saihu's JSON format as a config
+    #[command(after_help = "Example:\n  fluidgps import network.json > network.toml && fluidgps bounds network.toml")]
+    Import {
+        /// Its servers must be FIFO
+        #[arg(value_name = "NETWORK.json")]
+        network: PathBuf,
+    },
     /// Join the shards of a study into the results of one run
     #[command(after_help = "Example:\n  fluidgps merge shards/* --out results/study")]
     Merge(Merge),

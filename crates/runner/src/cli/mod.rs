@@ -3,6 +3,7 @@
 mod commands;
 mod fit;
 mod flags;
+mod import;
 mod init;
 mod print;
 mod terminal;
@@ -40,6 +41,7 @@ pub(crate) fn dispatch(arguments: impl IntoIterator<Item = OsString>, cancel: &C
         Command::Size(flags) => commands::size(flags, cancel),
         Command::Merge(flags) => commands::merge(flags, cancel),
         Command::Fit(flags) => fit::fit(flags).map(|()| Verdict::Unchecked),
+        Command::Import { network } => import::import(network).map(|()| Verdict::Unchecked),
         Command::Init { dir } => init::init(dir).map(|()| Verdict::Unchecked),
         Command::Completions { shell } => completions(*shell).map(|()| Verdict::Unchecked),
     };

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::terminal;
 use crate::error::Result;
-use crate::output::wording;
+use crate::output::{comparison, wording};
 use crate::records::{Failure, StudySummary, Verdict};
 use crate::study::{Confirmation, Results};
 
@@ -23,6 +23,10 @@ fn tables(study: &StudySummary) -> Result<()> {
     }
     if study.points.len() > PRINTED_POINTS {
         terminal::print("The other points are in the CSV files.")?;
+    }
+    for (title, table) in comparison::tables(study) {
+        terminal::print(format!("{title}:"))?;
+        terminal::print_table(&table).and_then(|()| terminal::print(""))?;
     }
     Ok(())
 }

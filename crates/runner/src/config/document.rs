@@ -164,6 +164,10 @@ impl Source {
         Ok(Self::new(path, text.replace("\r\n", "\n").replace('\r', "\n")))
     }
 
+    pub(super) fn text(&self) -> &str {
+        &self.text
+    }
+
     pub(super) fn parse(&self) -> Result<Node> {
         let table = DeTable::parse(&self.text).map_err(|error| {
             let place = error.span().map_or(Place::Nowhere, |span| Place::Offset(span.start));

@@ -5,22 +5,23 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use fluidgps_engine::Envelope;
 use fluidgps_traffic::Model;
 
-use super::curves;
 use super::field::Field;
 use super::links::Links;
 use super::names::{self, Names};
 use super::process::{self, Context, Kind, Role};
+use super::{curves, schedulers};
 use crate::error::Result;
 use crate::limits;
 use crate::scenario::{Class, Curve, Flow, greedy_from};
 use crate::text::suggestion;
 use crate::units::Dimension::{Data, Time};
 
-const FLOW_KEYS: [&str; 12] = [
+const FLOW_KEYS: [&str; 13] = [
     "name",
     "path",
     "count",
     "weight",
+    "priority",
     "parent",
     "envelope",
     "source",
@@ -31,9 +32,17 @@ const FLOW_KEYS: [&str; 12] = [
     "backlog_target",
 ];
 
-pub(super) fn read(root: &Field, links: &Links, context: &Context) -> Result<(Vec<Class>, Vec<Flow>)> {
+/// The tables that the classes, and the flows, are written in.
+type Tables<'a> = [Vec<Field<'a>>; 2];
+
+pub(super) fn read<'a>(
+    root: &Field<'a>,
+    links: &Links,
+    context: &Context,
+) -> Result<(Vec<Class>, Vec<Flow>, Tables<'a>)> {
     let mut taken = HashSet::new();
-    let class_fields = named(root, "class", &["name", "weight", "parent"], limits::CLASSES, &mut taken)?;
+    let class_fields =
+        named(root, "class", &["name", "weight", "priority", "parent", "scheduler"], limits::CLASSES, &mut taken)?;
     let flow_fields = named(root, "flow", &FLOW_KEYS, limits::FLOWS, &mut taken)?;
     if flow_fields.is_empty() {
         return Err(root.error("has no flow; add a [[flow]] with a name"));
@@ -43,6 +52,13 @@ pub(super) fn read(root: &Field, links: &Links, context: &Context) -> Result<(Ve
 
     let (mut flows, mut members, mut pieces) = (Vec::new(), 0, 0);
     for (name, field) in &flow_fields {
+        if let Some(class) = parent(field, &index)? {
+            schedulers::ensure_served(
+                field,
+                &class_fields[class],
+                links.path(field)?.iter().map(|&link| &links.links[link]),
+            )?;
+        }
         let flow = read_flow(name, field, &index, links, context)?;
         let claimed = flow.claim.as_ref().map_or(0, |claim| claim.pieces().len());
         members += flow.count * flow.path.len();
@@ -66,7 +82,8 @@ pub(super) fn read(root: &Field, links: &Links, context: &Context) -> Result<(Ve
             );
         }
     }
-    Ok((read_classes(&class_fields, &index, &flows, links)?, flows))
+    let classes = read_classes(&class_fields, &index, &flows, links)?;
+    Ok((classes, flows, [class_fields, flow_fields].map(|fields| fields.into_iter().map(|named| named.1).collect())))
 }
 
 /// A class is at every link that one of its flows crosses.
@@ -83,7 +100,13 @@ fn read_classes(fields: &[Named], index: &ClassIndex, flows: &[Flow], links: &Li
             return Err(field.error(format!("this class is empty; give a flow parent = {name:?}, or remove it")));
         }
         let (parent, own) = (parent(field, index)?, Vec::from_iter(std::mem::take(&mut crossed[class])));
-        classes.push(Class { name: (*name).to_owned(), weight: links.weight(field, &own)?, parent });
+        classes.push(Class {
+            name: (*name).to_owned(),
+            weight: links.weight(field, &own)?,
+            priority: schedulers::priority(field)?,
+            is_fifo: schedulers::is_fifo(field)?,
+            parent,
+        });
         if let Some(parent) = parent {
             crossed[parent].extend(own);
             has_child[parent] = true;
@@ -153,12 +176,8 @@ fn parents_first<'a>(classes: &[Named<'a>]) -> Result<Vec<Named<'a>>> {
 
 fn read_flow(name: &str, field: &Field, classes: &ClassIndex, links: &Links, context: &Context) -> Result<Flow> {
     let (path, parent) = (links.path(field)?, parent(field, classes)?);
-    let packet_link = path.iter().map(|&link| &links.links[link]).find(|link| link.scheduler.is_some());
-    if let Some(link) = packet_link.filter(|_| parent.is_some()) {
-        let reason = format!("wfq and wf2q take no classes, and the link {:?} is one of them", link.name);
-        return Err(field.require("parent")?.error(format!("{reason}; remove `parent`, or use the scheduler gps")));
-    }
-    let context = &Context { in_packets: packet_link.is_some(), ..*context };
+    let context =
+        &Context { in_packets: path.iter().any(|&link| links.links[link].scheduler.sends_packets()), ..*context };
     let count = field.optional("count", |count| count.whole(0, limits::FLOWS as u64))?;
     let read_envelope = |field: &Field| curves::envelope(field, context.horizon);
     let envelope = field.optional("envelope", |field| curves::given_or_fitted(field, read_envelope))?;
@@ -168,6 +187,7 @@ fn read_flow(name: &str, field: &Field, classes: &ClassIndex, links: &Links, con
         count: count.unwrap_or(1) as usize,
         numbered: count.is_some(),
         weight: links.weight(field, &path)?,
+        priority: schedulers::priority(field)?,
         source: source(field, envelope.as_ref(), packet_size, context)?,
         claim: field.optional("claim", curves::service_curve)?,
         delay_target: field.optional("delay_target", |target| target.positive(Time))?,
@@ -221,7 +241,7 @@ fn source(
     }
     if context.in_packets && packet_size.or(model.largest_packet()).is_none() {
         return Err(
-            flow.error("is a fluid, and wfq and wf2q take only packets; add packet_size = \"1500 B\" to cut it")
+            flow.error("is a fluid, and a packet scheduler takes only packets; add packet_size = \"1500 B\" to cut it")
         );
     }
     match shaper {

@@ -7,15 +7,16 @@ use fluidgps_traffic::{Model, StreamKey};
 
 use super::curves;
 use super::field::Field;
-use super::names;
 use super::process::{self, Context, Kind, Role};
+use super::{names, schedulers};
 use crate::error::Result;
 use crate::limits;
-use crate::scenario::{Curve, Link, SCHEDULERS, Weight};
+use crate::scenario::{Curve, Link, Weight};
 use crate::text::suggestion;
 use crate::units::Dimension::{Number, Rate, Time};
 
-pub(super) const KEYS: [&str; 7] = ["name", "capacity", "service_curve", "top_up", "scheduler", "delay", "line_rate"];
+pub(super) const KEYS: [&str; 9] =
+    ["name", "capacity", "service_curve", "top_up", "scheduler", "packetized", "quantum", "delay", "line_rate"];
 pub(super) const DEFAULT_NAME: &str = "link";
 
 /// A config's links.
@@ -26,7 +27,7 @@ pub(super) struct Links<'a> {
 
 impl<'a> Links<'a> {
     /// With `is_sized`, a link needs neither a capacity nor a curve.
-    pub(super) fn read(list: &Field<'a>, is_sized: bool, context: &Context) -> Result<Self> {
+    pub(super) fn read(list: &Field<'a>, is_sized: bool, compares: bool, context: &Context) -> Result<Self> {
         let mut this = Self { links: Vec::new(), index: HashMap::new() };
         let mut tables = list.items(limits::LINKS)?;
         let several = tables.len() > 1;
@@ -42,7 +43,7 @@ impl<'a> Links<'a> {
             }
             // No flow's name has a control character.
             let key = if several { StreamKey::new(&format!("\n{name}")) } else { StreamKey::link() };
-            this.links.push(read_link(table, name, key, is_sized, context)?);
+            this.links.push(read_link(table, name, key, is_sized, compares, context)?);
         }
         if this.links.is_empty() { Err(list.error("has no link; add [link] capacity = \"10 Mbps\"")) } else { Ok(this) }
     }
@@ -107,7 +108,7 @@ impl<'a> Links<'a> {
                     .error(format!("does not cross the link {name:?}; remove this weight, or add the link to a path"))),
             });
         let weight = Weight::ByLink(weights.collect::<Result<_>>()?);
-        match crossed.iter().find(|&&link| weight.at(link).is_nan()) {
+        match crossed.iter().find(|&&link| weight.at(link).is_nan() && !self.links[link].scheduler.is_fifo()) {
             Some(&link) => Err(field
                 .error(format!("lacks the link {:?}, which it crosses; add a weight for that", self.links[link].name))),
             None => Ok(weight),
@@ -115,8 +116,15 @@ impl<'a> Links<'a> {
     }
 }
 
-fn read_link(link: &Field, name: &str, key: StreamKey, is_sized: bool, context: &Context) -> Result<Link> {
-    let scheduler = link.require("scheduler")?.keyword(&SCHEDULERS)?.1;
+fn read_link(
+    link: &Field,
+    name: &str,
+    key: StreamKey,
+    is_sized: bool,
+    compares: bool,
+    context: &Context,
+) -> Result<Link> {
+    let (scheduler, quantum) = schedulers::of_link(link, compares)?;
     let line_rate = link.optional("line_rate", |field| field.positive(Rate))?;
     let curve = link.optional("service_curve", |field| curves::given_or_fitted(field, curves::service_curve))?;
     let given = curve.as_ref().and_then(Curve::given);
@@ -157,5 +165,5 @@ fn read_link(link: &Field, name: &str, key: StreamKey, is_sized: bool, context: 
         _ => line_rate,
     };
     let delay = link.amount_or_zero("delay", Time)?;
-    Ok(Link { name: name.to_owned(), key, capacity, curve, scheduler, delay, line_rate, start: 0.0 })
+    Ok(Link { name: name.to_owned(), key, capacity, curve, scheduler, quantum, delay, line_rate, start: 0.0 })
 }

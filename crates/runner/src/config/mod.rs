@@ -9,6 +9,8 @@ mod names;
 mod path;
 mod process;
 mod reader;
+mod saihu;
+mod schedulers;
 mod settings;
 mod sweep;
 mod traces;
@@ -19,10 +21,11 @@ use std::path::Path;
 use serde_json::Value as Json;
 
 pub(crate) use reader::{Purpose, WorstCaseOf};
+pub(crate) use saihu::import;
 pub(crate) use traces::read_trace_from_flags;
 
 use crate::error::{Error, Remark, Result};
-use crate::scenario::{Scenario, Swept};
+use crate::scenario::{Scenario, Swept, is_scheduler};
 use document::{Node, Place, Source};
 use field::Field;
 use sweep::Sweep;
@@ -34,6 +37,8 @@ pub(crate) struct Config {
     root: Node,
     sweep: Sweep,
     traces: Traces,
+    /// Whether a scheduler has been set from outside.
+    sets_scheduler: bool,
 }
 
 /// One point, read.
@@ -80,7 +85,7 @@ impl Config {
         if let Some(table) = root.remove("sweep") {
             sweep.add("", table, &source)?;
         }
-        Ok(Self { source, root, sweep, traces: Traces::default() })
+        Ok(Self { source, root, sweep, traces: Traces::default(), sets_scheduler: false })
     }
 
     /// Applies `PATH=VALUE`, which wins over the file and its sweep.
@@ -98,6 +103,7 @@ impl Config {
 
     fn set_node(&mut self, path: &str, value: Node) -> Result<()> {
         let swept = path.strip_prefix("sweep.").map(|swept| swept.trim_matches('"'));
+        self.sets_scheduler |= is_scheduler(path);
         self.sweep.axes.retain(|axis| axis.0 != swept.unwrap_or(path));
         match swept {
             Some(swept) => self.sweep.add(swept, value, &self.source),
@@ -162,7 +168,8 @@ impl Config {
         }
         path::fill_defaults(&mut root);
         let field = Field { node: &root, path: String::new(), source: &self.source };
-        let (scenario, worst_case) = reader::read(&field, purpose, &self.traces)?;
+        let compares = self.sets_scheduler || self.sweep.axes.iter().any(|axis| is_scheduler(&axis.0));
+        let (scenario, worst_case) = reader::read(&field, purpose, &self.traces, compares)?;
         // A later path may have changed what an earlier one leads through, such as a name.
         let swept = self.sweep.at(point).map(|(path, value)| {
             let first = path::expand(&root, path).swap_remove(0);

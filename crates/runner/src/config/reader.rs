@@ -5,7 +5,7 @@ use super::links::Links;
 use super::names::Names;
 use super::process::Context;
 use super::traces::Traces;
-use super::{flows, settings};
+use super::{flows, schedulers, settings};
 use crate::error::Result;
 use crate::limits;
 use crate::scenario::{Member, Scenario};
@@ -43,15 +43,21 @@ pub(crate) struct WorstCaseOf {
     pub(crate) horizon: Option<f64>,
 }
 
-pub(super) fn read(root: &Field, purpose: Purpose, traces: &Traces) -> Result<(Scenario, Option<WorstCaseOf>)> {
+/// If the config `compares` schedulers, keys that this one has no use for are no error.
+pub(super) fn read(
+    root: &Field,
+    purpose: Purpose,
+    traces: &Traces,
+    compares: bool,
+) -> Result<(Scenario, Option<WorstCaseOf>)> {
     root.allow(&KEYS)?;
     let worst_case = root.get("worst_case");
     let horizon = root.optional("horizon", |field| field.positive(Dimension::Time))?;
     let own_paths = purpose == Purpose::Run && worst_case.is_none();
     let context = Context { horizon, traces, draws_paths: own_paths, in_packets: false };
 
-    let links = Links::read(&root.require("link")?, purpose == Purpose::LinkRate, &context)?;
-    let (classes, flows) = flows::read(root, &links, &context)?;
+    let links = Links::read(&root.require("link")?, purpose == Purpose::LinkRate, compares, &context)?;
+    let (classes, flows, [class_fields, flow_fields]) = flows::read(root, &links, &context)?;
     let names = Names::new(&flows);
     let mut scenario = Scenario {
         // Where none is needed, none is used.
@@ -66,6 +72,7 @@ pub(super) fn read(root: &Field, purpose: Purpose, traces: &Traces) -> Result<(S
         classes,
         flows: flows.clone(),
     };
+    schedulers::settle(&mut scenario, &class_fields, &flow_fields, compares)?;
     if horizon.is_none() && (own_paths || scenario.fits_a_curve()) {
         let why = if own_paths { "" } else { "a curve is fitted to a path, so " };
         return Err(

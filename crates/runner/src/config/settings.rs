@@ -10,7 +10,7 @@ use super::names::Names;
 use super::traces::Traces;
 use crate::error::{Remark, Result};
 use crate::limits;
-use crate::scenario::{Member, Output, Scenario, StatisticsSettings};
+use crate::scenario::{Member, Output, Scenario, Scheduler, StatisticsSettings};
 use crate::units::Dimension::{Data, Number, Rate, Time};
 
 pub(super) fn output(table: &Field, names: &Names, traces: &Traces) -> Result<Output> {
@@ -80,8 +80,14 @@ pub(super) fn subset(table: &Field, scenario: &Scenario, names: &Names) -> Resul
     if scenario.is_network() {
         return Err(table.error("Theorem 2 is about one link with no delay after it; remove [subset], or study that link in a config of its own"));
     }
-    if scenario.has_packet_link() {
+    if scenario.links[0].scheduler != Scheduler::Gps {
         return Err(table.error("Theorem 2 is about fluid GPS; remove [subset], or use the scheduler gps"));
+    }
+    let mut priorities = scenario.flows.iter().map(|flow| scenario.top_priority(flow));
+    if priorities.next().is_some_and(|first| priorities.any(|other| other != first)) {
+        return Err(table.error(
+            "Theorem 2 knows no priorities; remove [subset], or give the link's own flows and classes one priority",
+        ));
     }
     let mut requests: Vec<(usize, f64, Field)> = Vec::new();
     if let Some(given) = table.get("requests") {

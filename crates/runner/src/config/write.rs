@@ -4,14 +4,14 @@ use std::fmt::Write;
 
 use fluidgps_engine::{Envelope, RateLatency, ServiceCurve, TokenBucket};
 
-use crate::scenario::{Link, Scenario, Weight};
+use crate::scenario::{Link, Scenario, Scheduler, Weight};
 
 /// The shortest TOML number that is exactly `value`.
-fn number(value: f64) -> String {
+pub(super) fn number(value: f64) -> String {
     if value == 0.0 || (1e-4..1e15).contains(&value) { (value + 0.0).to_string() } else { format!("{value:e}") }
 }
 
-fn quoted(text: &str) -> toml::Value {
+pub(super) fn quoted(text: &str) -> toml::Value {
     text.into()
 }
 
@@ -45,23 +45,28 @@ pub(crate) fn worst_case(scenario: &Scenario) -> Result<String, std::fmt::Error>
     let (mut text, is_network) = (format!("horizon = {}\n", number(scenario.horizon)), scenario.is_network());
     scenario.links.iter().try_for_each(|link| lazy_link(&mut text, link, is_network))?;
     let link_name = |link: usize| quoted(&scenario.links[link].name);
-    let table = |text: &mut String, section: &str, name: &str, weight: &Weight, parent: Option<usize>| {
-        let weight = match weight {
-            Weight::ByLink(weights) if is_network => {
-                let entries: Vec<_> =
-                    weights.iter().map(|&(link, weight)| format!("{} = {}", link_name(link), number(weight))).collect();
-                format!("{{ {} }}", entries.join(", "))
-            }
-            _ => number(weight.at(0)),
+    let table =
+        |text: &mut String, section: &str, name: &str, weight: &Weight, priority: i64, parent: Option<usize>| {
+            let weight = match weight {
+                Weight::ByLink(weights) if is_network => {
+                    let entries: Vec<_> = weights
+                        .iter()
+                        .map(|&(link, weight)| format!("{} = {}", link_name(link), number(weight)))
+                        .collect();
+                    format!("{{ {} }}", entries.join(", "))
+                }
+                _ => number(weight.at(0)),
+            };
+            writeln!(text, "\n[[{section}]]\nname = {}\nweight = {weight}", quoted(name))?;
+            text.extend((priority != 0).then(|| format!("priority = {priority}\n")));
+            parent.map_or(Ok(()), |class| writeln!(text, "parent = {}", quoted(&scenario.classes[class].name)))
         };
-        writeln!(text, "\n[[{section}]]\nname = {}\nweight = {weight}", quoted(name))?;
-        parent.map_or(Ok(()), |class| writeln!(text, "parent = {}", quoted(&scenario.classes[class].name)))
-    };
     for class in &scenario.classes {
-        table(&mut text, "class", &class.name, &class.weight, class.parent)?;
+        table(&mut text, "class", &class.name, &class.weight, class.priority, class.parent)?;
+        text.extend(class.is_fifo.then_some("scheduler = \"fifo\"\n"));
     }
     for flow in &scenario.flows {
-        table(&mut text, "flow", &flow.name, &flow.weight, flow.parent)?;
+        table(&mut text, "flow", &flow.name, &flow.weight, flow.priority, flow.parent)?;
         if is_network {
             writeln!(text, "path = {}", toml::Value::Array(flow.path.iter().map(|&link| link_name(link)).collect()))?;
         }
@@ -76,7 +81,10 @@ pub(crate) fn worst_case(scenario: &Scenario) -> Result<String, std::fmt::Error>
         }
         let start = if flow.start > 0.0 { format!(", start = {}", number(flow.start)) } else { String::new() };
         match flow.given_envelope() {
-            None => writeln!(text, "source = {{ kind = \"saturated\"{start} }}")?,
+            None => match scenario.flood_rate(flow) {
+                Some(rate) => writeln!(text, "source = {{ kind = \"constant\", rate = {}{start} }}", number(rate))?,
+                None => writeln!(text, "source = {{ kind = \"saturated\"{start} }}")?,
+            },
             Some(_) if flow.is_silent() => text += "source = { kind = \"packets\", packets = [] }\n",
             Some(_) if flow.start > 0.0 => writeln!(text, "source = {{ kind = \"greedy\"{start} }}")?,
             Some(_) => {}
@@ -99,8 +107,13 @@ fn lazy_link(text: &mut String, link: &Link, is_network: bool) -> std::fmt::Resu
         *text += "\n[link]\n"
     }
     text.extend(link.curve.given().map(|curve| service_curve(rate_latencies(curve))));
-    if link.scheduler.is_some() {
-        writeln!(text, "scheduler = \"{}\"", link.scheduler_name())?;
+    if link.scheduler != Scheduler::Gps {
+        writeln!(text, "scheduler = \"{}\"", link.scheduler.name())?;
+    }
+    match link.scheduler {
+        Scheduler::Drr => writeln!(text, "quantum = {}", number(link.quantum))?,
+        Scheduler::PacketFifo => *text += "packetized = true\n",
+        _ => {}
     }
     if link.start > 0.0 {
         writeln!(text, "capacity = {{ kind = \"lazy\", from = {} }}", number(link.start))?;

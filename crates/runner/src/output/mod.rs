@@ -1,6 +1,7 @@
 //! The consumers of a study's records: the CSV files, the journal and the report, in a result folder.
 
 mod aside;
+pub(crate) mod comparison;
 pub(crate) mod csv;
 mod folder;
 pub(crate) mod journal;

@@ -9,7 +9,7 @@ use crate::units::{counted, significant};
 pub(crate) const ROWS: usize = 40;
 
 pub(crate) struct Table {
-    pub(crate) header: Vec<&'static str>,
+    pub(crate) header: Vec<String>,
     pub(crate) rows: Vec<Vec<String>>,
 }
 
@@ -20,11 +20,11 @@ impl Table {
     }
 
     /// From rows of (title, cell), without the columns that are empty throughout.
-    pub(crate) fn new(rows: Vec<Vec<(&'static str, String)>>) -> Self {
+    pub(crate) fn new(rows: Vec<Vec<(impl ToString, String)>>) -> Self {
         let used = |column: &usize| rows.iter().any(|row| row[*column].1 != "-");
         let columns: Vec<usize> = (0..rows.first().map_or(0, Vec::len)).filter(used).collect();
         Self {
-            header: columns.iter().map(|&column| rows[0][column].0).collect(),
+            header: columns.iter().map(|&column| rows[0][column].0.to_string()).collect(),
             rows: rows.iter().map(|row| columns.iter().map(|&column| row[column].1.clone()).collect()).collect(),
         }
     }
@@ -101,7 +101,7 @@ fn delay_by_link(analysed: &PointAnalysis, flow: &FlowAnalysis) -> Option<String
     const LINKS: usize = 12;
     if let Some(link) = analysed.unbounded_at(flow) {
         return Some(format!(
-            "{} has no bound: at {link} it has no envelope, or may send more than is left for it.",
+            "{} has no bound: at {link} it has no envelope, or its queue may get more than is left for it.",
             flow.name
         ));
     }
@@ -131,6 +131,11 @@ pub(crate) fn remarks(analysed: &PointAnalysis, measured: &Statistics) -> Vec<St
         lines.push(format!("{} more flows are in the CSV files.", analysed.flows.len() - ROWS));
     }
     lines.extend(analysed.flows.iter().take(ROWS).filter_map(|flow| delay_by_link(analysed, flow)));
+    let diverging: Vec<&str> =
+        analysed.links.iter().filter(|link| link.diverges).map(|link| link.name.as_str()).take(ROWS).collect();
+    if !diverging.is_empty() {
+        lines.push(format!("No finite bursts could be proven round the cycle through {}. Lower the load there, or give those links a line_rate.", diverging.join(", ")));
+    }
     for (flow, seen) in analysed.flows.iter().zip(&measured.flows).take(ROWS) {
         lines.extend(load(flow, seen));
         if seen.never_backlogged > 0 {

@@ -14,6 +14,7 @@ pub(crate) struct PointAnalysis {
     pub(crate) horizon: f64,
     /// Whether the curves differ between replications. These are then the first one's.
     pub(crate) varies: bool,
+    /// Whether the packet correction applies anywhere.
     pub(crate) in_packets: bool,
     pub(crate) approximation_error: f64,
     pub(crate) flows: Vec<FlowAnalysis>,
@@ -46,6 +47,9 @@ pub(crate) struct LinkAnalysis {
     pub(crate) mean_capacity: f64,
     pub(crate) offered: f64,
     pub(crate) curves: Vec<NamedCurve>,
+    /// Whether it is in a cycle round which bursts grow without end.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) diverges: bool,
 }
 
 /// A flow at one link of its path.

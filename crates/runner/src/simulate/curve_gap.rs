@@ -6,9 +6,9 @@ use fluidgps_traffic::Model;
 use super::point::Point;
 use crate::error::Result;
 
-/// For the first member of `flow`. In a network the curve is no one path, so there is no gap to tell.
+/// For the first member of `flow`. Only on one plain link is the curve one path, so that there is a gap to tell.
 pub(super) fn curve_gap(point: &Point, flow: usize) -> Result<f64> {
-    if point.scenario.is_network() {
+    if point.scenario.needs_witness() {
         return Ok(f64::NAN);
     }
     let curve = point.theory.analysis().service_curve(point.route((flow, 0)), Guarantee::Leftover);

@@ -7,6 +7,7 @@ use fluidgps_engine::{Breakpoint, Departure};
 use super::point::Point;
 use super::row_buffer::RowBuffer;
 use crate::records::rows::PacketRow;
+use crate::scenario::Scheduler;
 
 /// Up to this many finished packets are held, so that each flow's rows stand together.
 const HELD_ROWS: usize = 1 << 15;
@@ -78,10 +79,10 @@ impl<'a> PacketLog<'a> {
         self.finished.sort_by_key(|row| row.0);
         for rows in self.finished.chunk_by(|a, b| a.0 == b.0) {
             let name = self.point.name(self.point.member(rows[0].0));
-            // No one GPS server stands beside a path that has a packet link.
             let scenario = &self.point.scenario;
-            let has_gps = !(scenario.is_network()
-                && scenario.crosses_packet_link(&scenario.flows[self.point.member(rows[0].0).0]));
+            let path = &scenario.flows[self.point.member(rows[0].0).0].path;
+            let has_gps =
+                self.point.has_reference() || path.iter().all(|&link| scenario.links[link].scheduler == Scheduler::Gps);
             for &(_, packet, Packet { size, arrival, departures: [departure_s, under_gps] }) in rows {
                 let (point, replication, gps_departure_s) =
                     (self.point.index, self.replication, if has_gps { under_gps } else { f64::NAN });

@@ -80,11 +80,11 @@ impl Plan {
         Ok(plan)
     }
 
-    /// Makes a point ready for its replications. In a network, a worst case is searched for first.
+    /// Makes a point ready for its replications. A worst case may have to be searched for first.
     pub(crate) fn point(&self, config: &Config, index: usize) -> Result<Point> {
         let Reading { mut scenario, swept, .. } = read(config, index, &self.task)?;
         let (located, mut found) = (|error: Error| config.at_point(index, error.in_file(config.path())), None);
-        if let Some(target) = scenario.worst_case.filter(|_| scenario.is_network()) {
+        if let Some(target) = scenario.worst_case.filter(|_| scenario.needs_witness()) {
             let (worst, witness) = witness::search(&scenario, target, &self.task.cancel).map_err(located)?;
             (scenario, found) = (worst, Some(witness));
         }

@@ -139,6 +139,11 @@ impl Point {
         self.server.as_ref().expect("only a task that simulates runs replications")
     }
 
+    /// Whether a GPS server runs beside a packet link, and tells its own departures.
+    pub(super) fn has_reference(&self) -> bool {
+        self.packet_server.as_ref().is_some_and(PacketServer::has_reference)
+    }
+
     pub(super) fn writes(&self, sheet: Sheet) -> bool {
         self.task.writes(sheet, &self.scenario)
     }
@@ -234,9 +239,9 @@ impl Point {
         ))
     }
 
-    /// What any backlogged interval of each length is promised. A packet scheduler promises no such thing.
+    /// What any backlogged interval of each length is promised. Only a strict curve promises that.
     pub(super) fn promised(&self, theory: &Theory, member: Member, lengths: &[f64]) -> Vec<f64> {
-        if lengths.is_empty() || self.packet_server.is_some() {
+        if lengths.is_empty() || !theory.analysis().is_strict(self.route(member)) {
             return vec![f64::NAN; lengths.len()];
         }
         let curve = theory.analysis().service_curve(self.route(member), Guarantee::Leftover);

@@ -7,6 +7,7 @@ use super::point::{Point, Shown};
 use crate::analysis::Loads;
 use crate::error::Result;
 use crate::records::{FlowAnalysis, HopAnalysis, LinkAnalysis, NamedCurve, Pair, PointAnalysis, ShownAnalysis};
+use crate::scenario::Scheduler;
 
 const GUARANTEES: [(&str, Guarantee); 3] =
     [("leftover", Guarantee::Leftover), ("guaranteed_rate", Guarantee::GuaranteedRate), ("blind", Guarantee::Blind)];
@@ -23,7 +24,7 @@ impl Point {
             swept: self.swept.clone(),
             horizon: scenario.horizon,
             varies: self.varies,
-            in_packets: scenario.has_packet_link(),
+            in_packets: scenario.links.iter().any(|link| link.scheduler.follows_gps()),
             approximation_error: scenario.approximation_error(),
             flows: (0..scenario.flows.len()).map(|flow| self.flow_analysis(flow, &rates, loads.as_ref())).collect(),
             link_curves: if is_network { Vec::new() } else { self.link_curves(0) },
@@ -87,21 +88,22 @@ impl Point {
         let (mean_capacity, offered) = loads.map_or((f64::NAN, f64::NAN), |loads| loads.links[index]);
         LinkAnalysis {
             name: link.name.clone(),
-            scheduler: link.scheduler_name().to_owned(),
+            scheduler: link.scheduler.name().to_owned(),
             delay: link.delay,
             rate: analysis.link().long_run_rate(),
             envelope_rate: rates.sum(),
             mean_capacity,
             offered,
             curves: self.link_curves(index),
+            diverges: self.theory.analysis().diverging_links().contains(&index),
         }
     }
 
     fn link_curves(&self, link: usize) -> Vec<NamedCurve> {
         let analysis = self.theory.analysis().link(link);
         let mut curves = vec![NamedCurve::new("link", analysis.link().pieces())];
-        // It speaks of fluid alone.
-        if self.scenario.links[link].scheduler.is_none() {
+        // It speaks of fluid GPS alone.
+        if self.scenario.links[link].scheduler == Scheduler::Gps && !self.scenario.has_priorities() {
             let (curve, end) = analysis.universal();
             let mut universal = NamedCurve::new("universal", curve.pieces());
             if end.is_finite() {

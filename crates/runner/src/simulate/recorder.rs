@@ -103,7 +103,7 @@ impl Observer for Recorder<'_, '_> {
         if let Some(packets) = &mut self.packets {
             packets.depart(flow, Side::Link, departure, self.buffer);
         }
-        if self.point.scenario.is_network() || self.point.scenario.links[0].scheduler.is_none() {
+        if self.packets.is_some() && !self.point.has_reference() {
             self.reference_departure(flow, departure);
         }
         for tails in [&mut self.tails.delay, &mut self.tails.quantiles] {

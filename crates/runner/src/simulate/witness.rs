@@ -1,4 +1,4 @@
-//! The search for a flow's worst case in a network.
+//! The search for a flow's worst case in a network, or under priorities, FIFO or DRR.
 //!
 //! Every link turns lazy and every flow greedy at some time, and only those times are searched. The
 //! staggered regime comes first, since it attains the bound in a GPS tandem whose other flows each
@@ -23,6 +23,9 @@ const WORK: f64 = 2e7;
 /// A delay this near its bound has attained it.
 const ATTAINED: f64 = 1.0 - 1e-10;
 
+/// The share of the bound by which ties are broken. The clock can tell it, and [`ATTAINED`] cannot.
+const NUDGE: f64 = 1e-12;
+
 struct Search<'a> {
     /// Ready to run, but for its starts.
     point: Point,
@@ -40,8 +43,12 @@ pub(super) fn search(worst: &Scenario, target: usize, cancel: &Cancel) -> Result
     let task = Task { simulates: true, checks: false, replay: None, cancel: cancel.clone() };
     let point = Point::new(0, worst.clone(), Vec::new(), task)?;
     let mut search = Search { point, worst, target, best: (f64::NEG_INFINITY, at_once.clone()), runs: 0, work: 0.0 };
-    let mut first =
-        [Starts::staggered(&analysis, target, false), Starts::staggered(&analysis, target, true), at_once].into_iter();
+    let regimes = [Starts::staggered(&analysis, target, false), Starts::staggered(&analysis, target, true), at_once];
+    let nudged = regimes
+        .iter()
+        .take_while(|_| !worst.is_plain())
+        .map(|starts| starts.clone().nudged(worst, target, NUDGE * bound));
+    let mut first = regimes.iter().cloned().chain(nudged);
     let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
     // Without a bound there is nothing to come near.
     while bound.is_finite() && search.best.0 < ATTAINED * bound && search.runs < RUNS && search.work < WORK {

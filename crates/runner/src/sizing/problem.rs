@@ -82,14 +82,15 @@ impl Problem {
         Ok((name, state))
     }
 
-    /// What a `link` adds to every backlog bound there.
-    fn largest_packet(&self, link: usize) -> f64 {
-        let crossing = self
-            .worst
+    /// What the packet correction of a single plain link adds to every backlog bound.
+    fn largest_packet(&self) -> f64 {
+        let is_corrected = self.worst.has_packet_link() && !self.worst.needs_witness();
+        self.worst
             .flows
             .iter()
-            .filter(|flow| self.worst.links[link].scheduler.is_some() && flow.path.contains(&link));
-        crossing.filter(|flow| flow.count > 0).filter_map(|flow| flow.packet_size).fold(0.0, f64::max)
+            .filter(|flow| is_corrected && flow.count > 0)
+            .filter_map(|flow| flow.packet_size)
+            .fold(0.0, f64::max)
     }
 
     /// Why no rate and no weights can meet some target.
@@ -104,10 +105,10 @@ impl Problem {
                     .filter(|time| time.is_finite())
                     .unwrap_or(0.0)
         };
-        let packets: Vec<f64> = (0..self.worst.links.len()).map(|link| self.largest_packet(link)).collect();
+        let packet = self.largest_packet();
         let whose = if self.worst.is_network() { "its path's" } else { "the link's" };
         self.worst.flows.iter().filter(|flow| has_target(flow)).find_map(|flow| {
-            let (name, latency, packet) = (&flow.name, flow.path.iter().map(latency).sum::<f64>(), packets[flow.path[flow.path.len() - 1]]);
+            let (name, latency) = (&flow.name, flow.path.iter().map(latency).sum::<f64>());
             let Some(envelope) = flow.given_envelope() else {
                 return Some(format!("{name} has a target but no envelope, so nothing bounds it; give it one"));
             };

@@ -29,8 +29,10 @@ struct Seat {
     link: usize,
     /// The seat of its class there.
     parent: Option<usize>,
-    /// The scheduler that it is a member of: the links come first, and then the seats of classes.
+    /// The number of its siblings of one priority, whose weights compete.
     node: usize,
+    /// If not, it is in a FIFO queue or on a FIFO link, and only passes its strain on to its class.
+    is_weighted: bool,
 }
 
 /// Weights are held as logarithms, by seat: the flows' first, and then the classes', parents first.
@@ -49,10 +51,19 @@ fn seats(worst: &Scenario) -> Vec<Seat> {
     }
     places.extend(of_classes);
     let index: HashMap<(usize, usize), usize> = places.iter().copied().zip(0..).collect();
+    let mut nodes = HashMap::new();
     let seat = |(owner, link): (usize, usize)| {
-        let class = worst.flows.get(owner).map_or_else(|| worst.classes[owner - flows].parent, |flow| flow.parent);
+        let (class, priority, is_weighted) = match worst.flows.get(owner) {
+            Some(flow) => (flow.parent, flow.priority, worst.is_weighted(flow, link)),
+            None => (
+                worst.classes[owner - flows].parent,
+                worst.classes[owner - flows].priority,
+                !worst.links[link].scheduler.is_fifo(),
+            ),
+        };
         let parent = class.map(|class| index[&(flows + class, link)]);
-        Seat { owner, link, parent, node: parent.map_or(link, |parent| worst.links.len() + parent) }
+        let next = nodes.len();
+        Seat { owner, link, parent, node: *nodes.entry((link, parent, priority)).or_insert(next), is_weighted }
     };
     places.into_iter().map(seat).collect()
 }
@@ -72,7 +83,8 @@ pub(crate) fn weights(problem: Problem) -> Result<Outcome> {
     }
     let seats = seats(&problem.worst);
     let before = problem.strains(Guarantee::Leftover)?.into_iter().fold(0.0, f64::max);
-    let given: Vec<f64> = seats.iter().map(|&seat| owner(&problem.worst, seat).1.ln()).collect();
+    let given: Vec<f64> =
+        seats.iter().map(|&seat| if seat.is_weighted { owner(&problem.worst, seat).1.ln() } else { 0.0 }).collect();
     let mut search = Search { problem: problem.clone(), seats: seats.clone(), best: (f64::INFINITY, given.clone()) };
     for start in [given, vec![0.0; seats.len()], search.by_rate()] {
         search.balance(start)?;
@@ -89,7 +101,7 @@ pub(crate) fn weights(problem: Problem) -> Result<Outcome> {
         let (name, found) = owner(worst, seat);
         Value { question: "weight", flow: name.clone(), link: Some(seat.link), found, older: f64::NAN }
     };
-    let values = seats.iter().map(value).collect();
+    let values = seats.iter().filter(|seat| seat.is_weighted).map(value).collect();
     let mut lines = vec![
         format!(
             "With these weights every bound is at most {} times its target; with the given ones, {}.",
@@ -99,18 +111,20 @@ pub(crate) fn weights(problem: Problem) -> Result<Outcome> {
         "They come from a search, so better ones may exist. A flow without a target may get next to no weight."
             .to_owned(),
     ];
-    lines.extend(seats.iter().filter(|seat| seat.owner >= worst.flows.len()).take(LISTED).map(|&seat| {
-        let place = if worst.is_network() { format!(" at {}", worst.links[seat.link].name) } else { String::new() };
-        let (name, weight) = owner(worst, seat);
-        format!("  class {name}{place}: weight {weight}")
-    }));
+    lines.extend(seats.iter().filter(|seat| seat.is_weighted && seat.owner >= worst.flows.len()).take(LISTED).map(
+        |&seat| {
+            let place = if worst.is_network() { format!(" at {}", worst.links[seat.link].name) } else { String::new() };
+            let (name, weight) = owner(worst, seat);
+            format!("  class {name}{place}: weight {weight}")
+        },
+    ));
     Ok(Ok(Solution { problem, values, lines }))
 }
 
 impl Search {
     /// The greatest of `values` among the members of each scheduler.
     fn greatest(&self, values: &[f64]) -> Vec<f64> {
-        let mut greatest = vec![f64::NEG_INFINITY; self.problem.worst.links.len() + self.seats.len()];
+        let mut greatest = vec![f64::NEG_INFINITY; self.seats.len()];
         self.seats.iter().zip(values).for_each(|(seat, &value)| greatest[seat.node] = greatest[seat.node].max(value));
         greatest
     }
@@ -154,7 +168,13 @@ impl Search {
             .map(|flow| &mut flow.weight)
             .chain(worst.classes.iter_mut().map(|class| &mut class.weight));
         for (weight, seats) in owners.zip(self.seats.chunk_by(|a, b| a.owner == b.owner)) {
-            *weight = Weight::ByLink(seats.iter().map(|seat| seat.link).zip(&mut weights).collect());
+            let own: Vec<_> = seats
+                .iter()
+                .zip(&mut weights)
+                .filter(|own| own.0.is_weighted)
+                .map(|(seat, weight)| (seat.link, weight))
+                .collect();
+            *weight = if own.is_empty() { Weight::Same(1.0) } else { Weight::ByLink(own) };
         }
         let strains = self.problem.strains(Guarantee::Leftover)?;
         let tightest = strains.iter().copied().fold(0.0, f64::max);
@@ -179,9 +199,10 @@ impl Search {
 
     fn polish(&mut self) -> Result<()> {
         let (mut step, mut budget) = (1.0, POLISH_BUDGET);
-        while let Some(left) = budget.checked_sub(2 * self.seats.len().pow(2)).filter(|_| step > 1e-6) {
+        let weighted: Vec<usize> = (0..self.seats.len()).filter(|&seat| self.seats[seat].is_weighted).collect();
+        while let Some(left) = budget.checked_sub(2 * weighted.len() * self.seats.len()).filter(|_| step > 1e-6) {
             let before = self.best.0;
-            for (member, change) in (0..self.seats.len()).flat_map(|member| [(member, step), (member, -step)]) {
+            for (member, change) in weighted.iter().flat_map(|&member| [(member, step), (member, -step)]) {
                 let mut logs = self.best.1.clone();
                 logs[member] += change;
                 self.try_out(&mut logs)?;

@@ -101,7 +101,7 @@ fn analyse(config: &Config, plan: &Plan, options: &Options, consumer: &mut impl 
         options.cancel.check()?;
         let point = plan.point(config, index)?;
         consumer.take(pack(Record::Point(Box::new(point.analysed()?))).0)?;
-        if index == 0 && point.scenario.links.len() == 1 {
+        if index == 0 && point.scenario.links.len() == 1 && point.scenario.is_plain() {
             lines = partition(
                 &point.scenario,
                 point.theory.analysis(),

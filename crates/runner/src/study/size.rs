@@ -16,7 +16,7 @@ use crate::scenario::{Flow, Scenario, Weight};
 use crate::simulate::run_alone;
 use crate::sizing::{self, Problem, Solution};
 use crate::text::{label, suggestion};
-use crate::units::Dimension::{Data, Time};
+use crate::units::Dimension::{Data, Number, Time};
 use crate::units::counted;
 
 /// The simulation may pass a target by this share, which is its rounding.
@@ -105,6 +105,9 @@ fn solve(question: &Question, scenario: &Scenario, options: &Options) -> Result<
         || worst_case::of_all(scenario, &options.cancel).map(|worst| Problem { worst, cancel: options.cancel.clone() });
     match question {
         Question::LinkRate => sizing::link_rate(problem()?, None),
+        Question::Weights if scenario.links.iter().all(|link| link.scheduler.is_fifo()) => {
+            Err(Error::new("--weights: a fifo link has no weights; use another scheduler, or ask for the link's rate"))
+        }
         Question::Weights => sizing::weights(problem()?),
         Question::RateOfLink(name) => {
             let names = scenario.links.iter().map(|link| link.name.as_str());
@@ -134,7 +137,7 @@ fn confirm(Solution { problem, lines, .. }: Solution, path: &Path) -> Result<(St
     let tightest: Vec<usize> = problem.tightest_first()?.into_iter().take(WATCHED).collect();
     let (mut worst, mut obstacle) = (problem.worst, None);
     worst.horizon = worst_case::time_to_reach_bounds(&worst, &tightest, None)?.unwrap_or(1.0);
-    if let Some(&target) = tightest.first().filter(|_| worst.is_network()) {
+    if let Some(&target) = tightest.first().filter(|_| worst.needs_witness()) {
         let analysis = analyse_given(&worst)?;
         worst = Starts::staggered(&analysis, target, false).apply(&worst, target)?;
         obstacle = analysis.network().instant_cycle().map(|_| "has a cycle with no delay".to_owned());
@@ -175,9 +178,10 @@ fn meets_targets(worst: &Scenario, measured: &Statistics) -> bool {
 
 fn table(worst: &Scenario, measured: &Statistics) -> Table {
     let weight = |flow: &Flow| match flow.weight {
+        _ if !flow.path.iter().any(|&link| worst.is_weighted(flow, link)) => "-".to_owned(),
         Weight::Same(weight) => weight.to_string(),
         Weight::ByLink(_) => {
-            flow.path.iter().map(|&link| flow.weight.at(link).to_string()).collect::<Vec<_>>().join(", ")
+            flow.path.iter().map(|&link| Number.show_to(flow.weight.at(link), 15)).collect::<Vec<_>>().join(", ")
         }
     };
     let rows = worst.flows.iter().zip(&measured.flows).take(wording::ROWS).map(|(flow, seen)| {

@@ -68,8 +68,9 @@ fn compare_flow(sandbox: &Sandbox, name: &str, expected: &Value, horizon: f64) {
 
 #[test]
 fn every_case_agrees_with_exact_arithmetic() {
-    let cases = [configs_in("crates/runner/tests/cases"), configs_in("crates/runner/tests/cases/networks")].concat();
-    assert!(cases.len() >= 53);
+    let cases =
+        ["", "networks", "schedulers"].map(|kind| configs_in(&format!("crates/runner/tests/cases/{kind}"))).concat();
+    assert!(cases.len() >= 72);
     for case in cases {
         println!("{}", case.display());
         let [config, answers] = ["toml", "json"].map(|end| std::fs::read_to_string(case.with_extension(end)).unwrap());

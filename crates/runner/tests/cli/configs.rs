@@ -54,7 +54,7 @@ fn bounds_needs_no_horizon_and_no_sources() {
 #[test]
 fn help_has_examples_and_completions_know_the_flags() {
     let sandbox = Sandbox::new("");
-    for command in ["", "run", "bounds", "size", "fit", "merge", "init", "completions"] {
+    for command in ["", "run", "bounds", "size", "fit", "import", "merge", "init", "completions"] {
         sandbox.fluidgps(&format!("{command} --help")).exits(0).prints("Example");
     }
     sandbox.fluidgps("completions bash").exits(0).prints("--replications");

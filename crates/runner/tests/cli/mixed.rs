@@ -102,7 +102,7 @@ impl Dice {
     }
 
     /// What a flow sends, within its envelope if it has one.
-    fn traffic(&mut self, in_packets: bool) -> String {
+    fn traffic(&mut self, in_packets: bool, may_saturate: bool) -> String {
         let cut =
             if in_packets || self.chance(0.3) { format!("packet_size = {:e}\n", self.packet) } else { String::new() };
         let (envelope, source) = (self.envelope(), self.process(self.rate));
@@ -114,7 +114,7 @@ impl Dice {
             1 => format!("envelope = {envelope}\nsource = 'adversary'"),
             2 => format!("envelope = 'fit'\nsource = {source}"),
             3 => format!("source = {source}"),
-            4 => "source = 'saturated'".to_owned(),
+            4 if may_saturate => "source = 'saturated'".to_owned(),
             _ => format!("envelope = {envelope}\nsource = {source}\nshape = true"),
         }
     }
@@ -127,31 +127,50 @@ impl Dice {
     }
 
     fn config(&mut self, links: usize) -> String {
-        let schedulers: Vec<_> = (0..links).map(|_| self.pick(&["gps", "gps", "wfq", "wf2q"])).collect();
+        let schedulers: Vec<_> =
+            (0..links).map(|_| self.pick(&["gps", "gps", "gps", "wfq", "wf2q", "drr", "fifo"])).collect();
         let (flows, cyclic) = (self.rng.random_range(1..5), links > 1 && self.chance(0.3));
         let is_fluid = schedulers.iter().all(|scheduler| *scheduler == "gps");
         let classes = if is_fluid { self.pick(&[0, 0, 1, 2]) } else { 0 };
+        let (priorities, has_queue) = (self.pick(&[1, 1, 3]), self.chance(0.3) && !schedulers.contains(&"fifo"));
+        let in_packets: Vec<_> =
+            schedulers.iter().map(|&name| name != "gps" && (name != "fifo" || self.chance(0.5))).collect();
         let mut text = format!("horizon = {:e}\n", self.horizon);
         for (link, scheduler) in schedulers.iter().enumerate() {
             text += &format!("[[link]]\nname = 'l{link}'\n{}", self.link(1.3 * flows as f64, scheduler));
-            if (cyclic && *scheduler == "gps") || (links > 1 && self.chance(0.5)) {
+            text += &format!("packetized = {}\n", in_packets[link]);
+            if *scheduler == "drr" {
+                text += &format!("quantum = {:e}\n", self.pick(&[0.01, 1.0, 2.5]) * self.packet);
+            }
+            if (cyclic && !in_packets[link]) || (links > 1 && self.chance(0.5)) {
                 text += &format!("delay = {:e}\n", self.pick(&[0.3, 1.0, 7.0]) * self.packet / self.rate);
             }
         }
         for flow in 0..flows {
             let (count, weight) = (self.pick(&[1, 1, 2]), self.pick(&[0.1, 1.0, 1.0, 3.0, 1000.0]));
             let path = self.path(links, cyclic);
-            let traffic = self.traffic(path.iter().any(|&link| schedulers[link] != "gps"));
+            let (is_queued, at_fifo) =
+                (has_queue && flow >= classes, path.iter().any(|&link| schedulers[link] == "fifo"));
+            let traffic = self.traffic(path.iter().any(|&link| in_packets[link]), !is_queued && !at_fifo);
+            let seat = match (is_queued, at_fifo) {
+                (true, _) => "parent = 'q'".to_owned(),
+                (_, true) => format!("priority = {}", self.rng.random_range(0..priorities)),
+                _ => format!("weight = {weight}\npriority = {}", self.rng.random_range(0..priorities)),
+            };
             let path: Vec<_> = path.iter().map(|link| format!("l{link}")).collect();
-            text += &format!(
-                "[[flow]]\nname = 'f{flow}'\ncount = {count}\nweight = {weight}\npath = {path:?}\n{traffic}\n"
-            );
+            text += &format!("[[flow]]\nname = 'f{flow}'\ncount = {count}\n{seat}\npath = {path:?}\n{traffic}\n");
             if flow < classes {
                 let parent = if flow > 0 && self.chance(0.5) { "parent = 'c0'" } else { "" };
                 text += &format!("parent = 'c{flow}'\n[[class]]\nname = 'c{flow}'\n{parent}\n");
             }
         }
-        if links == 1 && is_fluid && self.chance(0.4) {
+        if has_queue && flows > classes {
+            text += &format!(
+                "[[class]]\nname = 'q'\nscheduler = 'fifo'\npriority = {}\n",
+                self.rng.random_range(0..priorities)
+            );
+        }
+        if links == 1 && is_fluid && priorities == 1 && self.chance(0.4) {
             let (source, request) = (self.process(0.01 * self.rate), 1e-3 * self.rate);
             text += &format!(
                 "[[flow]]\nname = 's'\nweight = 100\nsource = {source}\n[subset]\nrequests = {{ s = {request:e} }}\n"

@@ -303,7 +303,11 @@ impl FifoQueue {
             let Change::Rate(rate) = mark.change else { return };
             self.marks.pop_front();
             let member = &mut self.members[mark.member as usize];
-            member.marks -= u32::from(rate > 0.0);
+            if rate > 0.0 {
+                // The first of these bits has waited until now, even if the run ends before it leaves.
+                member.note_age(self.head.time - mark.time, self.head.time);
+                member.marks -= 1;
+            }
             self.noise += tolerance::INSTANT * mark.time * (rate - member.head_rate).abs();
             let bits = member.catch_up(rate == 0.0 && member.marks == 0, &mut self.head, observer);
             self.note(mark.member, bits);

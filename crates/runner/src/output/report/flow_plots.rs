@@ -74,9 +74,15 @@ fn delay_by_link(analysed: &PointAnalysis, measured: &Statistics, flow: usize) -
         x: ("link".to_owned(), Scale::Labels(names.collect())),
         y: ("delay".to_owned(), Scale::Linear(Time)),
         series: vec![
-            marks("greatest measured", 0, Stroke::Bar(0), &greatest, seen.map_or(f64::NAN, |seen| seen.greatest.delay)),
-            marks("bound", 1, Stroke::Bar(1), &bound, seen.map_or(own.bounds, |seen| seen.bounds).delay),
-            marks("part of the whole bound", 4, Stroke::Bar(2), &|place| own.hops[place].delay_part, f64::NAN),
+            marks(
+                "greatest measured",
+                0,
+                Stroke::Bar(0, 3),
+                &greatest,
+                seen.map_or(f64::NAN, |seen| seen.greatest.delay),
+            ),
+            marks("bound", 1, Stroke::Bar(1, 3), &bound, seen.map_or(own.bounds, |seen| seen.bounds).delay),
+            marks("part of the whole bound", 4, Stroke::Bar(2, 3), &|place| own.hops[place].delay_part, f64::NAN),
         ],
     }
 }
@@ -98,10 +104,11 @@ fn service(analysed: &PointAnalysis, shown: &ShownAnalysis, seen: Option<&ShownS
         None if scale > 0.0 => 1.5 * scale,
         None => analysed.horizon,
     };
+    let is_strict = seen.is_some_and(|seen| seen.leftover.iter().all(|bits| !bits.is_nan()));
     let mut series = vec![Series::new("least measured", 5, Stroke::Marks, at_lengths(least, end))];
     let mut caption =
         "The least service in any backlogged interval of each length, against the curves that promise it.";
-    if let Some(seen) = seen.filter(|_| refitted && !analysed.in_packets) {
+    if let Some(seen) = seen.filter(|_| refitted && is_strict) {
         series.push(Series::new("least leftover curve", 0, Stroke::Solid, at_lengths(&seen.leftover, end)));
     } else {
         let styles = [
@@ -121,8 +128,9 @@ fn service(analysed: &PointAnalysis, shown: &ShownAnalysis, seen: Option<&ShownS
     }
     if seen.is_none() {
         caption = "The service curves, and the envelope whose distances from them are the bounds.";
-    } else if analysed.in_packets {
-        caption = "The least service in any backlogged interval. The corrected curves bound delay and backlog, not each interval.";
+    } else if !is_strict {
+        caption =
+            "The least service in any backlogged interval. These curves bound delay and backlog, not each interval.";
     }
     Plot {
         name: "service".to_owned(),

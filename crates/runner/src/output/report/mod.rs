@@ -8,6 +8,7 @@ mod network;
 mod plot;
 mod sweep_plots;
 
+use super::comparison;
 use super::wording::{self, Table};
 use crate::error::Result;
 use crate::records::{PLOTTED_FLOWS, StudySummary, Verdict};
@@ -25,6 +26,10 @@ pub(crate) fn render(study: &StudySummary) -> Result<Vec<(String, String)>> {
     page.verdict(study);
     if !study.sweep.is_empty() {
         page.element("h2", "Across the sweep");
+        for (title, table) in comparison::tables(study) {
+            page.element("p", &format!("{title}:"));
+            page.table(&table);
+        }
         page.plots("sweep", sweep_plots::all(study))?;
     }
     for (place, (analysed, measured)) in study.points.iter().enumerate() {
@@ -94,7 +99,7 @@ impl Page {
 
     fn table(&mut self, table: &Table) {
         let row = |tag: &str, cells: &mut dyn Iterator<Item = &str>| {
-            let class = |title| if Table::is_text(title) { " class=\"text\"" } else { "" };
+            let class = |title: &str| if Table::is_text(title) { " class=\"text\"" } else { "" };
             let cells = cells
                 .zip(&table.header)
                 .map(|(cell, title)| format!("<{tag}{}>{}</{tag}>", class(title), escaped(cell)));
@@ -103,7 +108,7 @@ impl Page {
         let rows: String = table.rows.iter().map(|cells| row("td", &mut cells.iter().map(String::as_str))).collect();
         self.body += &format!(
             "<div class=\"table\"><table>\n{}{rows}</table></div>\n",
-            row("th", &mut table.header.iter().copied())
+            row("th", &mut table.header.iter().map(String::as_str))
         );
     }
 

@@ -29,8 +29,8 @@ pub(super) enum Stroke {
     Dotted,
     Marks,
     MarksOnLine,
-    /// The first, second or third of the bars at each label.
-    Bar(u8),
+    /// One of so many bars at each label, from 0.
+    Bar(u8, u8),
 }
 
 pub(super) struct Series {
@@ -197,9 +197,11 @@ fn draw_series(canvas: &Canvas, chart: &Chart, series: &Series, [x, y]: [&Axis; 
             .map(|(side, level)| (centre + side, level));
         canvas.draw(&PathElement::new(bar, series.colour.stroke_width(2)))?;
     }
-    if let Stroke::Bar(slot) = series.stroke {
-        let left = |point: &[f64; 3]| point[0] - 0.39 + 0.26 * f64::from(slot);
-        let mut bars = series.points.iter().map(|point| [pixel(left(point), point[1]), pixel(left(point) + 0.24, 0.0)]);
+    if let Stroke::Bar(slot, count) = series.stroke {
+        let width = 0.78 / f64::from(count);
+        let left = |point: &[f64; 3]| point[0] - 0.39 + width * f64::from(slot);
+        let mut bars =
+            series.points.iter().map(|point| [pixel(left(point), point[1]), pixel(left(point) + width - 0.02, 0.0)]);
         return bars.try_for_each(|corners| canvas.draw(&Rectangle::new(corners, series.colour.filled())));
     }
     let mut pixels: Vec<_> = series.points.iter().map(|point| pixel(point[0], point[1])).collect();
@@ -214,7 +216,7 @@ fn draw_stroke(canvas: &Canvas, series: &Series, line: Vec<(i32, i32)>, marks: &
         Stroke::Thin | Stroke::MarksOnLine => canvas.draw(&PathElement::new(line, pen(2)))?,
         Stroke::Dashed => canvas.draw(&DashedPathElement::new(line, 18, 10, pen(4)))?,
         Stroke::Dotted => canvas.draw(&DashedPathElement::new(line, 6, 9, pen(4)))?,
-        Stroke::Bar(_) => canvas.draw(&PathElement::new(line, pen(18)))?,
+        Stroke::Bar(..) => canvas.draw(&PathElement::new(line, pen(18)))?,
         Stroke::Marks => {}
     }
     let marked = matches!(series.stroke, Stroke::Marks | Stroke::MarksOnLine);

@@ -98,14 +98,14 @@ impl<'a> Slices<'a> {
     }
 
     fn delay(&self, index: usize, flow: &str) -> Plot {
+        let strokes = if matches!(self.scale(), Scale::Labels(_)) {
+            [Stroke::Bar(0, 2), Stroke::Bar(1, 2)]
+        } else {
+            [Stroke::MarksOnLine, Stroke::Dashed]
+        };
         let series = vec![
-            Series::new(
-                "greatest measured",
-                0,
-                Stroke::MarksOnLine,
-                self.points(0, flow, |trend| [trend.max_delay, f64::NAN]),
-            ),
-            Series::new("bound", 1, Stroke::Dashed, self.points(0, flow, |trend| [trend.delay_bound, f64::NAN])),
+            Series::new("greatest measured", 0, strokes[0], self.points(0, flow, |trend| [trend.max_delay, f64::NAN])),
+            Series::new("bound", 1, strokes[1], self.points(0, flow, |trend| [trend.delay_bound, f64::NAN])),
         ];
         let others = if self.lines[0].0.is_empty() {
             String::new()

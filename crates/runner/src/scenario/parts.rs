@@ -1,9 +1,10 @@
-//! One point of a study in plain values: what to simulate, check and record.
+//! A scenario, and its links, classes and flows.
 
-use fluidgps_engine::{Discipline, Envelope, Invalid, ServiceCurve};
+use fluidgps_engine::{Envelope, Invalid, ServiceCurve};
 use fluidgps_traffic::{Model, StreamKey};
 use serde::{Deserialize, Serialize};
 
+use super::scheduler::Scheduler;
 use crate::units::Dimension;
 
 #[derive(Clone)]
@@ -28,6 +29,11 @@ pub(crate) struct Scenario {
 pub(crate) enum Swept {
     Quantity(f64, Dimension),
     Text(String),
+}
+
+/// Whether a swept `path` leads to a scheduler, so that its points are a comparison of schedulers.
+pub(crate) fn is_scheduler(path: &str) -> bool {
+    path.ends_with(".scheduler")
 }
 
 impl std::fmt::Display for Swept {
@@ -61,21 +67,13 @@ pub(crate) struct Link {
     pub(crate) key: StreamKey,
     pub(crate) capacity: Model,
     pub(crate) curve: Curve<ServiceCurve>,
-    /// `None` is GPS itself.
-    pub(crate) scheduler: Option<Discipline>,
+    pub(crate) scheduler: Scheduler,
+    /// Under DRR, the bits of a round for each unit of weight.
+    pub(crate) quantum: f64,
     pub(crate) delay: f64,
     pub(crate) line_rate: Option<f64>,
     /// In a worst case, when it turns lazy.
     pub(crate) start: f64,
-}
-
-pub(crate) const SCHEDULERS: [(&str, Option<Discipline>); 3] =
-    [("gps", None), ("wfq", Some(Discipline::Wfq)), ("wf2q", Some(Discipline::Wf2q))];
-
-impl Link {
-    pub(crate) fn scheduler_name(&self) -> &'static str {
-        SCHEDULERS.iter().find(|known| known.1 == self.scheduler).map_or("", |known| known.0)
-    }
 }
 
 /// The weight φ of a flow or class.
@@ -99,7 +97,9 @@ impl Weight {
 pub(crate) struct Class {
     pub(crate) name: String,
     pub(crate) weight: Weight,
+    pub(crate) priority: i64,
     pub(crate) parent: Option<usize>,
+    pub(crate) is_fifo: bool,
 }
 
 /// A declared flow, which stands for `count` members.
@@ -113,6 +113,7 @@ pub(crate) struct Flow {
     pub(crate) path: Vec<usize>,
     pub(crate) parent: Option<usize>,
     pub(crate) weight: Weight,
+    pub(crate) priority: i64,
     pub(crate) envelope: Option<Curve<Envelope>>,
     pub(crate) source: Model,
     pub(crate) packet_size: Option<f64>,
@@ -162,21 +163,6 @@ pub(crate) fn greedy_from(start: f64, envelope: &Envelope) -> Result<Model, Inva
     }
 }
 
-/// The most that a flow may send: its envelope, in packets if they have a size, or else everything.
-pub(crate) fn heaviest_source(
-    start: f64,
-    envelope: Option<&Envelope>,
-    packet_size: Option<f64>,
-) -> Result<Model, Invalid> {
-    match (envelope, packet_size) {
-        (None, _) => Model::saturated().delayed(start),
-        (Some(envelope), None) => greedy_from(start, envelope),
-        (Some(envelope), Some(size)) => {
-            greedy_from(start, envelope)?.cut_into_packets(size)?.shaped_in_packets(envelope)
-        }
-    }
-}
-
 /// A declared flow's index, and a member's among its `count`.
 pub(crate) type Member = (usize, usize);
 
@@ -208,11 +194,11 @@ impl Scenario {
     }
 
     pub(crate) fn crosses_packet_link(&self, flow: &Flow) -> bool {
-        flow.path.iter().any(|&link| self.links[link].scheduler.is_some())
+        flow.path.iter().any(|&link| self.links[link].scheduler.sends_packets())
     }
 
     pub(crate) fn has_packet_link(&self) -> bool {
-        self.links.iter().any(|link| link.scheduler.is_some())
+        self.links.iter().any(|link| link.scheduler.sends_packets())
     }
 
     /// A flow's class, that class's parent, and so on.

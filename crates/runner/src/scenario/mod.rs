@@ -1,0 +1,10 @@
+//! One point of a study in plain values: what to simulate, check and record.
+
+mod parts;
+mod queues;
+mod scheduler;
+
+pub(crate) use parts::{
+    Class, Curve, Flow, Link, Member, Output, Scenario, StatisticsSettings, Swept, Weight, greedy_from, is_scheduler,
+};
+pub(crate) use scheduler::Scheduler;
