@@ -1,0 +1,1 @@
+"""The groups of workloads of scripts/bench.py."""

@@ -1,0 +1,33 @@
+"""Against other simulators, on the same packets."""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+
+from .harness import WORKLOADS, Bench, Ratio, per_event
+
+SIMGRID_PACKETS = 100_000
+
+
+def simgrid(bench: Bench) -> Iterator[Ratio]:
+    peer = bench.folder / "simgrid_gps"
+    subprocess.run(["g++", "-O2", "-std=c++17", WORKLOADS / "simgrid_gps.cpp", "-o", peer, "-lsimgrid"], check=True)
+    for flows, load, target in ((8, 0.95, 30), (1000, 0.95, 60), (1000, 1.2, 700)):
+        theirs = bench.process([peer, flows, SIMGRID_PACKETS, load], lambda _: SIMGRID_PACKETS)
+        own, other = bench.best(bench.packets(flows, load), theirs)
+        yield Ratio(
+            f"packets, {flows} flows, load {load}: speed over SimGrid",
+            other.ns / own.ns,
+            f">= {target}",
+            per_event(own, other),
+        )
+
+
+def nspy(bench: Bench) -> Iterator[Ratio]:
+    theirs = bench.process([sys.executable, WORKLOADS / "nspy_tandem.py", "drr", 3], lambda text: int(text.split()[0]))
+    own, other = bench.best(bench.run(WORKLOADS / "tandem-drr.toml", {"horizon": 50}, check=True), theirs)
+    # A packet enters four links.
+    own.events //= 4
+    yield Ratio(
+        "four DRR links in a row, checked: speed over ns.py", other.ns / own.ns, ">= 100", per_event(own, other)
+    )
