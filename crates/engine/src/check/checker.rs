@@ -77,17 +77,13 @@ impl<'a> Checker<'a> {
     }
 
     pub(super) fn conclude(&mut self, outcome: &Outcome) -> Option<Findings> {
-        let doubtful = self.claims.iter().chain(&self.outputs).any(Track::is_doubtful);
         // A flow that never waits past its curve's latency keeps that curve.
         let waits_too_long = |(flow, stats): (usize, &FlowStats)| {
             let curve =
                 self.curves(flow).convolved.as_ref().filter(|_| !self.exact && self.curves(flow).promise == IN_CROWD);
             curve.is_some_and(|curve| stats.max_delay > curve.time_to_serve(0.0))
         };
-        if doubtful
-            || self.universal.iter().any(|state| state.failed)
-            || outcome.flows.iter().enumerate().any(waits_too_long)
-        {
+        if self.universal.iter().any(|state| state.failed) || outcome.flows.iter().enumerate().any(waits_too_long) {
             return None;
         }
         let end = Breakpoint::rate(self.checks.horizon, 0.0);
@@ -126,7 +122,7 @@ impl<'a> Checker<'a> {
     #[inline(never)]
     fn follow_leftover(&mut self, flow: usize, stretch: &Stretch) {
         let curve = self.checks.leftover(self.checks.group_of[flow] as usize);
-        self.queues.follow(curve, &mut self.leftovers[flow], stretch, &self.rounding, true);
+        self.queues.follow(curve, &mut self.leftovers[flow], stretch, &self.rounding, self.exact);
     }
 
     #[inline]
@@ -195,6 +191,11 @@ impl Observer for Checker<'_> {
             Promise::Strict => self.follow_leftover(flow, stretch),
             Promise::MinPlus { .. } => self.convolutions.follow(flow, stretch),
         }
+    }
+
+    #[inline]
+    fn searches_paths(&self) -> bool {
+        !self.exact && self.claims.len() + self.outputs.len() > 0
     }
 
     #[inline]

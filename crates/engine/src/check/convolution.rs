@@ -45,7 +45,7 @@ struct Stage {
 
 impl Stage {
     /// Takes the input's `line` from `from` to `to`, and gives `pass` the output's in the same way.
-    fn follow(&mut self, line: Line, mut from: f64, to: f64, pass: &mut dyn FnMut(Line, f64, f64)) {
+    fn follow(&mut self, line: Line, mut from: f64, to: f64, pass: &mut impl FnMut(Line, f64, f64)) {
         if self.input != Some(line) {
             // The process is left-continuous, so the value before a jump is the corner's.
             let before = self.input.replace(line).unwrap_or(Line { value: 0.0, slope: 0.0, ..line });
@@ -88,19 +88,28 @@ impl Stage {
 }
 
 /// Gives `pass` the parts of the minimum of `lines` from `from` to `to`.
-fn lowest_of(lines: [Option<Line>; 3], mut from: f64, to: f64, pass: &mut dyn FnMut(Line, f64, f64)) {
-    let lines = || lines.iter().flatten().copied();
-    let mut lowest = lines().min_by(|a, b| a.at(from).total_cmp(&b.at(from)).then(a.slope.total_cmp(&b.slope)));
-    while let Some(line) = lowest {
-        let gentler = lines().filter(|other| other.slope < line.slope);
-        let crossings = gentler
-            .map(|other| (from + ((other.at(from) - line.at(from)) / (line.slope - other.slope)).max(0.0), other));
-        let next = crossings.filter(|crossing| crossing.0 < to).min_by(|a, b| a.0.total_cmp(&b.0));
-        let end = next.map_or(to, |crossing| crossing.0);
+fn lowest_of(lines: [Option<Line>; 3], mut from: f64, to: f64, pass: &mut impl FnMut(Line, f64, f64)) {
+    let mut lowest = None::<&Line>;
+    for line in lines.iter().flatten() {
+        let is_lower =
+            |low: &Line| line.at(from) < low.at(from) || (line.at(from) == low.at(from) && line.slope < low.slope);
+        if lowest.is_none_or(is_lower) {
+            lowest = Some(line);
+        }
+    }
+    while let Some(&line) = lowest.take() {
+        let mut end = to;
+        for other in lines.iter().flatten().filter(|other| other.slope < line.slope) {
+            let (gap, closing) = (other.at(from) - line.at(from), line.slope - other.slope);
+            let crossing = if gap > 0.0 { from + gap / closing } else { from };
+            if crossing < end {
+                (end, lowest) = (crossing, Some(other));
+            }
+        }
         if end > from {
             pass(line, from, end);
         }
-        (from, lowest) = (end, next.map(|crossing| crossing.1));
+        from = end;
     }
 }
 

@@ -6,6 +6,7 @@ mod findings;
 mod network;
 mod noise;
 mod subset;
+mod subset_queues;
 mod universal;
 mod virtual_queue;
 

@@ -2,23 +2,8 @@
 
 use super::Breach;
 use super::noise::Noise;
+use super::subset_queues::SubsetQueues;
 use crate::{Breakpoint, Invalid, Observer, Progress, Server, Wide, tolerance};
-
-struct SubsetFlow {
-    weight: f64,
-    /// x_j, the share of the capacity on its dedicated link.
-    request: f64,
-    rate: f64,
-    backlogged: bool,
-    backlog: Wide,
-    /// B*_j, its backlog on the dedicated link.
-    dedicated: Wide,
-}
-
-/// Adds `bits` of either sign to a queue, which never holds less than nothing.
-fn change(queue: &mut Wide, bits: f64) {
-    *queue = Some(queue.plus(bits)).filter(|sum| sum.value() > 0.0).unwrap_or_default();
-}
 
 /// The two sides of Corollary 1 at one time.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -48,11 +33,11 @@ pub struct SubsetFindings {
     pub path: Vec<SubsetSample>,
 }
 
-/// Checks Theorem 2 and Corollaries 1 and 2 at all times. An event costs it time in proportion to
-/// the size of the subset.
+/// Checks Theorem 2 and Corollaries 1 and 2 at all times. An event costs it O(log m) for m flows, and a
+/// change of the capacity m times that.
 pub struct SubsetCheck {
     member_of: Vec<Option<u32>>,
-    members: Vec<SubsetFlow>,
+    queues: SubsetQueues,
     total_request: f64,
     horizon: f64,
     time: f64,
@@ -65,8 +50,7 @@ pub struct SubsetCheck {
     noise: Noise,
     peak: f64,
     path_length: usize,
-    /// (time from the start of a step, change of slope) of Σ B*_j.
-    kinks: Vec<(f64, f64)>,
+
     findings: SubsetFindings,
 }
 
@@ -84,12 +68,11 @@ impl SubsetCheck {
             let share = server.flows.get(flow).filter(|share| share.parent.is_none() && member_of[flow].is_none());
             let weight = share.ok_or_else(|| Invalid::new("a subset holds distinct flows of the link itself"))?.weight;
             member_of[flow] = Some(members.len() as u32);
-            let (backlog, dedicated) = (Wide::ZERO, Wide::ZERO);
-            members.push(SubsetFlow { weight, request, rate: 0.0, backlogged: false, backlog, dedicated });
+            members.push((weight, request));
         }
         Ok(Self {
             member_of,
-            members,
+            queues: SubsetQueues::new(&members),
             total_request: requests.iter().map(|request| request.1).sum::<Wide>().value(),
             horizon: server.horizon,
             time: 0.0,
@@ -99,7 +82,7 @@ impl SubsetCheck {
             noise: Noise::default(),
             peak: 0.0,
             path_length,
-            kinks: Vec::new(),
+
             findings: SubsetFindings::default(),
         })
     }
@@ -108,10 +91,6 @@ impl SubsetCheck {
     pub fn finish(mut self) -> SubsetFindings {
         self.open_instant(self.horizon);
         self.findings
-    }
-
-    fn member(&mut self, flow: usize) -> Option<&mut SubsetFlow> {
-        self.member_of[flow].map(|member| &mut self.members[member as usize])
     }
 
     /// Bridges the time in which the link was idle.
@@ -125,39 +104,26 @@ impl SubsetCheck {
     fn advance(&mut self, to: f64, span: f64, gain: f64) {
         let (jump, served) = self.jump.take().unwrap_or_default();
         self.add_surplus(served - self.total_request * jump, self.time);
-        let (mut backlog, mut bound, mut departed) = ([0.0; 2], [0.0; 2], 0.0);
-        self.kinks.clear();
-        for member in &mut self.members {
-            change(&mut member.dedicated, -member.request * jump);
-            let dedicated = member.dedicated.value();
-            let sent = if member.backlogged { member.weight * gain } else { member.rate * span };
-            let (growth, slope) = (member.rate * span - sent, member.rate - member.request * self.capacity);
-            backlog = [backlog[0] + member.backlog.value(), backlog[1] + growth / span];
-            bound = [bound[0] + dedicated, bound[1] + slope];
-            if dedicated + slope * span < 0.0 {
-                self.kinks.push((dedicated / -slope, -slope));
+        self.queues.supply(jump, self.capacity);
+        self.queues.tidy();
+        self.compare(self.time);
+        // Σ B*_j has a corner wherever a dedicated queue runs empty.
+        let (from, mut left) = (self.time, span);
+        loop {
+            let emptied = self.queues.next_to_empty().filter(|&(after, _)| after < left);
+            let part = emptied.map_or(left, |(after, _)| after);
+            left -= part;
+            let time = if emptied.is_some() { (from + (span - left)).min(to) } else { to };
+            let departed = self.queues.advance(part, gain * (part / span));
+            self.add_surplus(departed - self.total_request * self.capacity * part, time);
+            emptied.into_iter().for_each(|(_, flow)| self.queues.empty_dedicated(flow));
+            self.compare(time);
+            if emptied.is_none() {
+                break;
             }
-            change(&mut member.backlog, growth);
-            change(&mut member.dedicated, slope * span);
-            departed += sent;
         }
-        let mut kinks = std::mem::take(&mut self.kinks);
-        kinks.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let (from, mut offset) = (self.time, 0.0);
-        for &(at, bend) in [(0.0, 0.0)].iter().chain(&kinks).chain(&[(span, 0.0)]) {
-            let time = if at == span { to } else { (from + at).min(to) };
-            self.add_surplus((departed / span - self.total_request * self.capacity) * (at - offset), time);
-            bound = [bound[0] + bound[1] * (at - offset), bound[1] + bend];
-            offset = at;
-            self.compare(SubsetSample {
-                time,
-                backlog: (backlog[0] + backlog[1] * at).max(0.0),
-                bound: bound[0].max(0.0),
-            });
-        }
-        (self.time, self.kinks) = (to, kinks);
-        let is_empty = |member: &SubsetFlow| !member.backlogged && member.dedicated == Wide::ZERO;
-        if self.members.iter().all(is_empty) && self.surplus.0 <= self.tolerance(to) {
+        self.time = to;
+        if self.queues.are_empty() && self.surplus.0 <= self.tolerance(to) {
             (self.noise, self.peak, self.surplus) = (Noise::default(), 0.0, (0.0, to));
         }
     }
@@ -170,7 +136,9 @@ impl SubsetCheck {
         self.surplus = if self.surplus.0 + bits > 0.0 { (self.surplus.0 + bits, self.surplus.1) } else { (0.0, time) };
     }
 
-    fn compare(&mut self, sample: SubsetSample) {
+    fn compare(&mut self, time: f64) {
+        let (backlog, bound) = self.queues.totals();
+        let sample = SubsetSample { time, backlog, bound };
         self.peak = self.peak.max(sample.bound);
         let (tolerance, found) = (self.tolerance(sample.time), &mut self.findings);
         found.max_backlog = found.max_backlog.max(sample.backlog);
@@ -191,10 +159,8 @@ impl SubsetCheck {
 impl Observer for SubsetCheck {
     fn arrival(&mut self, flow: usize, point: &Breakpoint) {
         self.open_instant(point.time);
-        if let Some(member) = self.member(flow) {
-            member.backlog += point.jump;
-            member.dedicated += point.jump;
-            let before = std::mem::replace(&mut member.rate, point.rate);
+        if let Some(member) = self.member_of[flow] {
+            let before = self.queues.arrive(member, point);
             self.noise.add(Noise::of(point, before));
         }
     }
@@ -205,11 +171,8 @@ impl Observer for SubsetCheck {
     }
 
     fn backlogged(&mut self, flow: usize, backlogged: bool) {
-        if let Some(member) = self.member(flow) {
-            member.backlogged = backlogged;
-            if !backlogged {
-                member.backlog = Wide::ZERO;
-            }
+        if let Some(member) = self.member_of[flow] {
+            self.queues.set_backlogged(member, backlogged);
         }
     }
 
@@ -220,9 +183,6 @@ impl Observer for SubsetCheck {
         if progress.span > 0.0 {
             return self.advance(progress.time, progress.span, progress.gain);
         }
-        for member in self.members.iter_mut().filter(|member| member.backlogged) {
-            change(&mut member.backlog, -member.weight * progress.gain);
-            self.jump.get_or_insert_default().1 += member.weight * progress.gain;
-        }
+        self.jump.get_or_insert_default().1 += self.queues.advance(0.0, progress.gain);
     }
 }

@@ -8,6 +8,7 @@
 
 use super::Breach;
 use super::noise::{Noise, NoiseLog};
+use crate::server::bends::WORTH_A_SEARCH;
 use crate::{Breakpoint, Envelope, ServiceCurve, Stretch, Wide, tolerance};
 
 /// A curve, ready for checking.
@@ -48,18 +49,12 @@ struct VirtualQueue {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Track {
     first_queue: u32,
-    /// Whether a sum has been replaced by an upper bound, so that a breach may be false.
-    estimated: bool,
     worst: Breach,
 }
 
 impl Track {
     pub(super) fn breach(&self) -> Option<Breach> {
         Some(self.worst).filter(|breach| breach.amount > 0.0)
-    }
-
-    pub(super) fn is_doubtful(&self) -> bool {
-        self.estimated && self.breach().is_some()
     }
 
     /// `explained` tells whether rounding elsewhere accounts for so many bits in an interval.
@@ -101,6 +96,56 @@ struct Step {
     noise: f64,
 }
 
+impl Step {
+    #[inline]
+    fn of(stretch: &Stretch, from: usize, to: usize) -> Self {
+        Self {
+            from: stretch.corners[from].time,
+            to: stretch.corners[to].time,
+            bits: stretch.served(from, to),
+            noise: 0.0,
+        }
+    }
+}
+
+/// Follows one line along a long stretch, in which the sum may both rise and fall.
+///
+/// Over a range of corners the sum moves as along the chord, give or take the range's bend. If even so it
+/// sets no new record, then:
+///
+/// 1. if it cannot reach 0 either, the range is one step;
+/// 2. if it must reach 0 in the second half, the first half does not matter.
+///
+/// Otherwise both halves are followed. So only a flow that is at its curve pays for each corner.
+struct Search<'a> {
+    curve: &'a CurveLines,
+    line: (f64, f64),
+    stretch: &'a Stretch<'a>,
+    rounding: &'a Rounding,
+}
+
+impl Search<'_> {
+    fn follow(&self, track: &mut Track, queue: &mut VirtualQueue, from: usize, to: usize) {
+        let Self { curve, line: (allowance, rate), stretch, rounding } = *self;
+        let growth = |from, to| curve.sign * (stretch.served(from, to) - rate * stretch.span(from, to));
+        let (middle, bend) = stretch.bends.split(from, to);
+        let (sum, whole, stray) = (queue.sum.value(), growth(from, to), rate * bend);
+        let peak = sum.max(stray) + whole.max(0.0) + stray;
+        let is_harmless = peak - allowance <= track.worst.amount;
+        let tolerance = queue.tolerance + curve.relative_tolerance * rate * stretch.span(from, to);
+        if to == from + 1 || (is_harmless && sum + whole.min(0.0) - stray > tolerance) {
+            let explained = |excess, start, end| rounding.explains(excess, start, end);
+            return track.step(curve, self.line, queue, Step::of(stretch, from, to), explained);
+        }
+        if is_harmless && peak + growth(middle, to) <= 0.0 {
+            *queue = VirtualQueue { since: stretch.corners[middle].time, ..VirtualQueue::default() };
+        } else {
+            self.follow(track, queue, from, middle);
+        }
+        self.follow(track, queue, middle, to);
+    }
+}
+
 /// The queues of many tracks, in one allocation.
 #[derive(Clone, Default)]
 pub(super) struct VirtualQueues(Vec<VirtualQueue>);
@@ -128,8 +173,7 @@ impl VirtualQueues {
         Track { first_queue: first_queue as u32, ..Track::default() }
     }
 
-    /// Follows a flow's departures. Unless `exact`, a stretch that cannot reach a line is skipped
-    /// at the price of an upper bound for the sum.
+    /// Follows a flow's departures: through `every_corner`, or only through those that can matter.
     #[inline]
     pub(super) fn follow(
         &mut self,
@@ -137,18 +181,13 @@ impl VirtualQueues {
         track: &mut Track,
         stretch: &Stretch,
         rounding: &Rounding,
-        exact: bool,
+        every_corner: bool,
     ) {
         let promise = curve.sign < 0.0;
         if promise && !stretch.backlogged {
             return;
         }
-        let part = |from: usize, to: usize| Step {
-            from: stretch.corners[from].time,
-            to: stretch.corners[to].time,
-            bits: stretch.served(from, to),
-            noise: 0.0,
-        };
+        let part = |from, to| Step::of(stretch, from, to);
         let explained = |excess, start, end| rounding.explains(excess, start, end);
         let (whole, (least, greatest)) = (part(0, stretch.last()), stretch.service_rates);
         for (&line, queue) in curve.lines.iter().zip(&mut self.0[track.first_queue as usize..]) {
@@ -159,9 +198,7 @@ impl VirtualQueues {
             }
             let rise = if promise { (rate - least) * span } else { ((greatest - rate) * span).min(whole.bits) };
             let crosses = least < rate && rate < greatest && stretch.last() > 1;
-            let by_corners = if crosses {
-                exact || sum + rise > allowance
-            } else {
+            let by_corners = crosses || {
                 // The sum moves one way, so its end is the worst. But an end that is barely past
                 // the line may be excused by the whole stretch's tolerance, and an earlier one not.
                 let amount = sum + curve.sign * (whole.bits - rate * span) - allowance;
@@ -170,13 +207,12 @@ impl VirtualQueues {
                     && rise > tolerance
                     && explained(amount - queue.tolerance - 2.0 * tolerance, queue.since, whole.to)
             };
-            if by_corners {
+            if crosses && !every_corner && stretch.last() >= WORTH_A_SEARCH {
+                Search { curve, line, stretch, rounding }.follow(track, queue, 0, stretch.last());
+            } else if by_corners {
                 (0..stretch.last()).for_each(|k| track.step(curve, line, queue, part(k, k + 1), explained));
             } else {
                 track.step(curve, line, queue, whole, explained);
-                if crosses && queue.sum.value() < rise {
-                    (queue.sum, track.estimated) = (rise.into(), true);
-                }
             }
             if promise && stretch.empties {
                 *queue = VirtualQueue::default();

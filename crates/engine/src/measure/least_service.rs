@@ -1,9 +1,14 @@
 //! The least service that a flow got in any backlogged interval of given lengths.
 
+use std::ops::Range;
+
+use crate::search::first_index;
 use crate::{Stretch, tolerance};
 
 /// A backlogged period is searched once this many of its corners have gathered, or when it ends.
 const BATCH: usize = 4096;
+/// A path is cleared or walked in parts of so many steps.
+const PART: usize = 8;
 
 /// The measured counterpart of a strict service curve, exact at each length. It holds the corners
 /// of up to twice the longest length.
@@ -14,13 +19,14 @@ pub struct LeastService {
     times: Vec<f64>,
     served: Vec<f64>,
     search_at: usize,
+    sieve: Sieve,
 }
 
 impl LeastService {
     /// For intervals of these `lengths`, in seconds, positive and ascending.
     pub fn new(lengths: Vec<f64>) -> Self {
         let least = vec![f64::INFINITY; lengths.len()];
-        Self { lengths, least, times: Vec::new(), served: Vec::new(), search_at: BATCH }
+        Self { lengths, least, times: Vec::new(), served: Vec::new(), search_at: BATCH, sieve: Sieve::default() }
     }
 
     /// Takes the flow's next stretch.
@@ -59,59 +65,112 @@ impl LeastService {
     fn search(&mut self) {
         let (times, served) = (&self.times[..], &self.served[..self.times.len()]);
         let [begin, .., end] = *times else { return };
-        let rates = times.windows(2).zip(served.windows(2)).map(|(t, d)| (d[1] - d[0]) / (t[1] - t[0]));
-        let least_rate = rates.fold(f64::INFINITY, |least, rate| if rate < least { rate } else { least });
+        // A hair shorter, so that jumps exactly one length apart are both outside the interval.
+        let shortened = |length: f64| length - lesser(tolerance::INSTANT * end, length / 2.0);
+        let reached = self.lengths.iter().take_while(|&&length| shortened(length) <= end - begin).count();
+        if reached == 0 {
+            return;
+        }
+        let least_rate = least_rate(times, served);
+        let open = (0..reached).filter(|&k| least_rate * self.lengths[k] < self.least[k]);
+        self.sieve.aim(open, &self.lengths, &self.least);
+        self.sieve.follow(times, served);
         let last = times.len() - 1;
-        for (&length, least) in self.lengths.iter().zip(&mut self.least) {
-            // A hair shorter, so that jumps exactly one length apart are both outside the interval.
-            let length = length - (tolerance::INSTANT * end).min(length / 2.0);
-            if length > end - begin {
-                break;
-            }
-            if least_rate * length < *least {
-                // The least interval starts or ends at a corner. The second kind is the first, mirrored.
-                *least = slide(times.len(), |k| times[k], |k| served[k], length, *least);
-                *least = slide(times.len(), |k| -times[last - k], |k| -served[last - k], length, *least);
+        for (line, &(k, rate)) in self.sieve.aims.iter().enumerate() {
+            let (length, least, mut start) = (shortened(self.lengths[k]), &mut self.least[k], 0);
+            for (part, peak) in self.sieve.peaks_of(line).enumerate() {
+                if rate * self.lengths[k] - peak < *least {
+                    let ends = part * PART..(part * PART + PART).min(last);
+                    *least = walk(times, served, (&mut start, ends), length, *least).max(0.0);
+                }
             }
         }
     }
 }
 
-/// The least service in an interval of `length` that starts at a corner, if that is below `least`.
-#[inline(always)]
-fn slide(count: usize, time: impl Fn(usize) -> f64, served: impl Fn(usize) -> f64, length: f64, mut least: f64) -> f64 {
-    let (mut start, mut end) = (0, 0);
-    while start < count {
-        let until = time(start) + length;
-        end = gallop(end.max(start + 1), count, |k| time(k) >= until);
-        if end == count {
-            break;
+/// Rounded up, or a short step's rounding would pass for a low rate.
+fn least_rate(times: &[f64], served: &[f64]) -> f64 {
+    let rates = times
+        .windows(2)
+        .zip(served.windows(2))
+        .map(|(t, d)| (d[1] - d[0] + f64::EPSILON * d[1]) / (t[1] - t[0] - f64::EPSILON * t[1]).max(0.0));
+    rates.fold(f64::INFINITY, lesser)
+}
+
+/// Tells where an interval with less service than the least so far can end.
+///
+/// Against any rate, an interval falls behind by no more than the virtual queue of that rate holds at its end. With the
+/// slope of the least service as the rate, the queue is seldom long enough to allow a new least.
+#[derive(Default)]
+struct Sieve {
+    /// For each line: the place of its length, and its rate.
+    aims: Vec<(usize, f64)>,
+    rates: Vec<f64>,
+    queues: Vec<f64>,
+    /// The greatest queue of each line, part after part.
+    peaks: Vec<f64>,
+}
+
+impl Sieve {
+    fn aim(&mut self, open: impl Iterator<Item = usize>, lengths: &[f64], least: &[f64]) {
+        let slope = |k: usize| {
+            let (before, after) =
+                (k.saturating_sub(1), k + usize::from(least.get(k + 1).is_some_and(|next| next.is_finite())));
+            Some((least[after] - least[before]) / (lengths[after] - lengths[before])).filter(|slope| slope.is_finite())
+        };
+        self.aims.clear();
+        self.aims.extend(open.map(|k| (k, slope(k).unwrap_or(0.0))));
+        self.rates.clear();
+        self.rates.extend(self.aims.iter().map(|aim| aim.1));
+    }
+
+    /// All lines move side by side, in vector instructions.
+    fn follow(&mut self, times: &[f64], served: &[f64]) {
+        let lines = self.rates.len();
+        self.queues.clear();
+        self.queues.resize(lines, 0.0);
+        self.peaks.clear();
+        for step in (0..times.len() - 1).take_while(|_| lines > 0) {
+            if step % PART == 0 {
+                self.peaks.extend_from_slice(&self.queues);
+            }
+            let (span, bits, first) =
+                (times[step + 1] - times[step], served[step + 1] - served[step], self.peaks.len() - lines);
+            for ((queue, peak), rate) in self.queues.iter_mut().zip(&mut self.peaks[first..]).zip(&self.rates) {
+                let next = *queue + (rate * span - bits);
+                *queue = if next > 0.0 { next } else { 0.0 };
+                *peak = if next > *peak { next } else { *peak };
+            }
         }
-        let share = (until - time(end - 1)) / (time(end) - time(end - 1));
-        let reached = served(end - 1) + (served(end) - served(end - 1)) * share;
-        if reached - served(start) < least {
-            least = (reached - served(start)).max(0.0);
+    }
+
+    fn peaks_of(&self, line: usize) -> impl Iterator<Item = f64> {
+        self.peaks[line..].iter().copied().step_by(self.rates.len())
+    }
+}
+
+/// The least service, if it is below `least`, in the intervals of `length` that end within these `steps`. The least of them
+/// starts or ends at a corner. None starts before the corner `start`, which moves on.
+fn walk(times: &[f64], served: &[f64], (start, steps): (&mut usize, Range<usize>), length: f64, mut least: f64) -> f64 {
+    let within = |k: usize, time: f64| {
+        served[k] + (served[k + 1] - served[k]) * lesser((time - times[k]) / (times[k + 1] - times[k]), 1.0)
+    };
+    let is_open = |k: usize| times[k] + length > times[steps.start];
+if !is_open(*start) { *start = first_index(*start..steps.start, is_open); }
+    for step in steps {
+        while *start <= step && times[*start] + length <= times[step + 1] {
+            least = lesser(least, within(step, times[*start] + length) - served[*start]);
+            *start += 1;
         }
-        // Later intervals end no lower, so they matter only once their start has risen enough.
-        start = gallop(start + 1, count, |k| reached - served(k) < least);
+        if *start > 0 {
+            least = lesser(least, served[step + 1] - within(*start - 1, times[step + 1] - length));
+        }
     }
     least
 }
 
-/// The first index from `from` on at which `reached` holds, in time logarithmic in the distance.
-#[inline(always)]
-fn gallop(mut from: usize, count: usize, reached: impl Fn(usize) -> bool) -> usize {
-    // Most searches end at once, or after one step.
-    for _ in 0..2 {
-        if from >= count || reached(from) {
-            return from;
-        }
-        from += 1;
-    }
-    let mut stride = 2;
-    while from + stride <= count && !reached(from + stride - 1) {
-        from += stride;
-        stride *= 2;
-    }
-    crate::search::first_index(from..(from + stride - 1).min(count), reached)
+/// The minimum, in one instruction. It is `a` if `b` is NaN.
+#[inline]
+fn lesser(a: f64, b: f64) -> f64 {
+    if b < a { b } else { a }
 }

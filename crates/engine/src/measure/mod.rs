@@ -1,7 +1,9 @@
 //! Measurements that a run makes only when it is asked for them.
 
 mod least_service;
+mod levels;
 mod tails;
 
 pub use least_service::LeastService;
-pub use tails::{Levels, Tail};
+pub use levels::Levels;
+pub use tails::Tail;

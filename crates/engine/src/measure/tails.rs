@@ -1,28 +1,12 @@
 //! How much time, or how many bits, were above given levels of backlog or delay.
 
+use super::Levels;
+use crate::search::first_index;
+use crate::server::bends::WORTH_A_SEARCH;
 use crate::{Departure, Stretch, Wide, tolerance};
 
-/// Levels in ascending order.
-#[derive(Clone, Debug, Default)]
-pub struct Levels(Vec<f64>);
-
-impl Levels {
-    /// Backlog levels, in bits and ascending. A backlog at a level, to rounding, is not above it.
-    pub fn of_backlog(levels: &[f64]) -> Self {
-        Self(levels.iter().map(|level| level * (1.0 + tolerance::ASSUMPTION)).collect())
-    }
-
-    /// Delay levels, in seconds and ascending. They suit any horizon, since each delay is allowed
-    /// the clock's resolution at its own time.
-    pub fn of_delay(levels: &[f64], _horizon: f64) -> Self {
-        Self::of_backlog(levels)
-    }
-
-    /// How many levels `value` is above.
-    fn bin(&self, value: f64) -> usize {
-        self.0.partition_point(|&level| level < value)
-    }
-}
+/// A part of so few steps is not halved further.
+const SHORT: usize = 6;
 
 /// The exact mass above each of some levels.
 ///
@@ -37,27 +21,33 @@ pub struct Tail<'a> {
 impl<'a> Tail<'a> {
     /// A tail with nothing in it.
     pub fn new(levels: &'a Levels) -> Self {
-        let bins = levels.0.len() + 1;
+        let bins = levels.values.len() + 1;
         Self { levels, mass: vec![0.0; bins], density_steps: vec![Wide::ZERO; bins] }
     }
 
     /// Adds the time of a stretch, by its backlog.
     pub fn add_backlog(&mut self, stretch: &Stretch) {
-        if stretch.backlogged && stretch.first.backlog.is_finite() && !self.levels.0.is_empty() {
+        if stretch.backlogged && stretch.first.backlog.is_finite() && !self.levels.values.is_empty() {
             self.add_backlog_between(stretch, 0, stretch.last());
         }
     }
 
     /// Adds the bits of a departure, by their delay.
     pub fn add_delay(&mut self, departure: &Departure) {
-        if !self.levels.0.is_empty() {
-            self.add_delay_between(departure, 0, departure.corners.len() - 1);
+        if !self.levels.values.is_empty() {
+            let last = departure.corners.len() - 1;
+            let resolution = if last < WORTH_A_SEARCH { 0.0 } else { self.levels.resolution };
+            if departure.arrival.0 == departure.arrival.1 && last > SHORT && self.levels.resolution == 0.0 {
+                self.add_packet(departure);
+            } else {
+                self.add_delay_between(departure, 0, last, resolution);
+            }
         }
     }
 
     /// The seconds or bits above each level.
     pub fn above(&self) -> Vec<f64> {
-        let (levels, mut density, mut total) = (&self.levels.0, Wide::ZERO, 0.0);
+        let (levels, mut density, mut total) = (&self.levels.values, Wide::ZERO, 0.0);
         let mut above = vec![0.0; levels.len()];
         // From the top down, so that the density is exactly 0 above everything that was seen.
         for k in (0..levels.len()).rev() {
@@ -83,34 +73,89 @@ impl<'a> Tail<'a> {
             let brought = stretch.rate * span;
             ((first - served).max(last - brought), (first + brought).min(last + served))
         };
+        let (middle, bend) = stretch.bends.split(from, to);
+        let stray = if span > 0.0 && bend.is_finite() { bend * served / span } else { f64::INFINITY };
+        let (low, high) = (low.max(first.min(last) - stray), high.min(first.max(last) + stray));
         if !self.add_if_within_bin(low, high, span) {
-            self.add_backlog_between(stretch, from, from.midpoint(to));
-            self.add_backlog_between(stretch, from.midpoint(to), to);
+            self.add_backlog_between(stretch, from, middle);
+            self.add_backlog_between(stretch, middle, to);
         }
     }
 
-    fn add_delay_between(&mut self, departure: &Departure, from: usize, to: usize) {
+    /// A packet's delay only grows, so it passes each level once, at a time that is known.
+    fn add_packet(&mut self, departure: &Departure) {
+        let Departure { arrival, start, length, weight, corners, .. } = *departure;
+        let (last, delay) = (corners.len() - 1, |k: usize| tolerance::cutoff(corners[k].time) - arrival.0);
+        let bit = |k: usize| corners[k].virtual_time.minus(start);
+        let (top, mut sent, mut after) = (self.levels.bin(delay(last)), bit(0).clamp(0.0, length), 1);
+        for bin in self.levels.bin(delay(0))..top {
+            let level = self.levels.values[bin];
+            after = first_index(after..last, |k| delay(k) > level);
+            let share = (level - delay(after - 1)) / (delay(after) - delay(after - 1));
+            let passed = (bit(after - 1) + (bit(after) - bit(after - 1)) * share).clamp(sent, length);
+            self.mass[bin] += weight * (passed - std::mem::replace(&mut sent, passed));
+        }
+        self.mass[top] += weight * (bit(last).clamp(sent, length) - sent);
+    }
+
+    /// Takes each step between two corners as a ramp.
+    fn add_delay_steps(&mut self, departure: &Departure, from: usize, to: usize) {
+        let Departure { arrival, start, length, weight, corners, .. } = *departure;
+        let per_bit = (arrival.1 - arrival.0) / length;
+        // Most ramps start where the one before has ended, in a bin that is known.
+        let mut end = (f64::NAN, 0);
+        for step in corners[from..=to].windows(2) {
+            let (before, after) = (step[0].virtual_time.minus(start), step[1].virtual_time.minus(start));
+            let (first, last) = (if before > 0.0 { before } else { 0.0 }, if after < length { after } else { length });
+            if last > first {
+                let (early, late) = (tolerance::cutoff(step[0].time), tolerance::cutoff(step[1].time));
+                let left = |bit: f64| early + (late - early) * ((bit - before) / (after - before));
+                let opening = if first == before { early } else { left(first) } - (arrival.0 + per_bit * first);
+                let closing = if last == after { late } else { left(last) } - (arrival.0 + per_bit * last);
+                let beginning = if opening == end.0 { end } else { (opening, self.levels.bin(opening)) };
+                end = (closing, self.levels.bin(closing));
+                self.spread(beginning, end, weight * (last - first));
+            }
+        }
+    }
+
+    fn add_delay_between(&mut self, departure: &Departure, from: usize, to: usize, resolution: f64) {
         let Departure { arrival, start, length, weight, corners, .. } = *departure;
         let (before, after) = (corners[from].virtual_time.minus(start), corners[to].virtual_time.minus(start));
         let (first, last) = (before.max(0.0), after.min(length));
         if last <= first {
             return;
         }
+        if to <= from + 2 {
+            return self.add_delay_steps(departure, from, to);
+        }
         let arrived = |bit: f64| arrival.0 + (arrival.1 - arrival.0) * (bit / length);
         let [early, late] = [from, to].map(|corner| tolerance::cutoff(corners[corner].time));
         let bits = weight * (last - first);
-        if to == from + 1 {
-            let left = |bit: f64| early + (late - early) * ((bit - before) / (after - before));
-            self.add_ramp(left(first) - arrived(first), left(last) - arrived(last), bits);
-        } else if !self.add_if_within_bin(early - arrived(last), late - arrived(first), bits) {
-            self.add_delay_between(departure, from, from.midpoint(to));
-            self.add_delay_between(departure, from.midpoint(to), to);
+        let left = |bit: f64| early + (late - early) * ((bit - before) / (after - before));
+        let (opening, closing) = (left(first) - arrived(first), left(last) - arrived(last));
+        let (low, high) = if opening < closing { (opening, closing) } else { (closing, opening) };
+        let (middle, bend) = departure.bends.split(from, to);
+        if bend <= resolution * low {
+            return self.add_ramp(low, high, bits);
+        }
+        let (low, high) = ((low - bend).max(early - arrived(last)), (high + bend).min(late - arrived(first)));
+        // A part that spans more than its resolution has a level in it, unless the grid is coarser.
+        if (resolution > 0.0 && high > low * (1.0 + 8.0 * resolution)) || !self.add_if_within_bin(low, high, bits) {
+            if to - from <= SHORT
+                || (self.levels.resolution > 0.0 && bend > 2.0 * resolution * high && to - from < WORTH_A_SEARCH)
+            {
+                return self.add_delay_steps(departure, from, to);
+            }
+            self.add_delay_between(departure, from, middle, resolution);
+            self.add_delay_between(departure, middle, to, resolution);
         }
     }
 
+    #[inline]
     fn add_if_within_bin(&mut self, low: f64, high: f64, mass: f64) -> bool {
         let bin = self.levels.bin(high);
-        let within = bin == 0 || self.levels.0[bin - 1] < low;
+        let within = bin == 0 || self.levels.values[bin - 1] < low;
         if within {
             self.mass[bin] += mass;
         }
@@ -119,11 +164,19 @@ impl<'a> Tail<'a> {
 
     /// Spreads `mass` evenly between two values.
     fn add_ramp(&mut self, one: f64, other: f64, mass: f64) {
-        let (low, high) = (one.min(other), one.max(other));
-        if !self.add_if_within_bin(low, high, mass) {
-            let (bottom, top, density) = (self.levels.bin(low), self.levels.bin(high), mass / (high - low));
-            self.mass[bottom] += density * (self.levels.0[bottom] - low);
-            self.mass[top] += density * (high - self.levels.0[top - 1]);
+        self.spread((one, self.levels.bin(one)), (other, self.levels.bin(other)), mass);
+    }
+
+    /// The same, if each value's bin is known.
+    #[inline(always)]
+    fn spread(&mut self, one: (f64, usize), other: (f64, usize), mass: f64) {
+        let ((low, bottom), (high, top)) = if one.0 < other.0 { (one, other) } else { (other, one) };
+        if bottom == top {
+            self.mass[top] += mass;
+        } else {
+            let density = mass / (high - low);
+            self.mass[bottom] += density * (self.levels.values[bottom] - low);
+            self.mass[top] += density * (high - self.levels.values[top - 1]);
             if top > bottom + 1 {
                 self.density_steps[top] += density;
                 self.density_steps[bottom + 1] += -density;

@@ -4,6 +4,7 @@
 //! their vertical distance is the backlog, and their horizontal one the delay.
 
 use crate::fifo::{Fifo, Pool};
+use crate::server::bends::Bends;
 use crate::server::history::Corner;
 use crate::{Breakpoint, Departure, FlowStats, Observer, Sample, Stretch, Wide, tolerance};
 
@@ -191,6 +192,7 @@ impl Journey {
         let corners = &[Corner::new(start, before), Corner::new(end, after)];
         let arrived = if self.saturated { f64::INFINITY } else { self.arrivals.at(start).value() };
         let stretch = Stretch {
+            bends: Bends::UNKNOWN,
             first: Sample { time: start, arrived, departed: before.value(), backlog: first },
             rate: self.arrivals.point.rate,
             weight: 1.0,
@@ -229,14 +231,30 @@ impl Journey {
                         ((batch.time, batch.time + length * batch.seconds_per_bit), is_done.then(|| left(last)));
                     observer.departure(
                         self.flow,
-                        &Departure { arrival, start: batch.start, length, weight: 1.0, corners, finished },
+                        &Departure {
+                            arrival,
+                            start: batch.start,
+                            length,
+                            weight: 1.0,
+                            corners,
+                            bends: Bends::UNKNOWN,
+                            finished,
+                        },
                     );
                 }
             } else if is_done && batch.seconds_per_bit == 0.0 && observer.wants_departures() {
                 let (arrival, finished) = ((batch.time, batch.time), Some(from.time));
                 observer.departure(
                     self.flow,
-                    &Departure { arrival, start: batch.start, length: 0.0, weight: 1.0, corners, finished },
+                    &Departure {
+                        arrival,
+                        start: batch.start,
+                        length: 0.0,
+                        weight: 1.0,
+                        corners,
+                        bends: Bends::UNKNOWN,
+                        finished,
+                    },
                 );
             }
             if !is_done {

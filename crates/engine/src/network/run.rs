@@ -54,6 +54,11 @@ impl Observer for Ends<'_, '_> {
     }
 
     #[inline]
+    fn searches_paths(&self) -> bool {
+        self.observer.as_ref().is_some_and(|observer| observer.searches_paths())
+    }
+
+    #[inline]
     fn wants_departures(&self) -> bool {
         self.observer.as_ref().is_some_and(|observer| observer.wants_departures())
     }

@@ -180,6 +180,13 @@ impl Observer for LinkObserver<'_, '_, '_> {
     }
 
     #[inline]
+    fn searches_paths(&self) -> bool {
+        let Watchers { checker, ends, .. } = &self.watchers;
+        checker.as_ref().is_some_and(|checker| checker.searches_paths())
+            || ends.as_ref().is_some_and(|ends| ends.searches_paths())
+    }
+
+    #[inline]
     fn wants_departures(&self) -> bool {
         self.watchers.ends.as_ref().is_some_and(|ends| ends.wants_departures())
     }

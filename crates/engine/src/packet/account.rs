@@ -1,5 +1,6 @@
 //! A flow's path and statistics under a packet scheduler. Its bits leave while they are sent.
 
+use crate::server::bends::Bends;
 use crate::server::history::Corner;
 use crate::server::observer::report_passing;
 use crate::{FlowStats, Observer, Sample, Stretch, Wide};
@@ -72,7 +73,16 @@ impl Account {
         let (first, span) = (self.sample(), time - self.since);
         let corners = &[Corner::new(self.since, Wide::ZERO), Corner::new(time, bits.into())];
         let service_rates = (0.0, f64::INFINITY);
-        let stretch = Stretch { first, rate: 0.0, weight: 1.0, corners, service_rates, backlogged: true, empties };
+        let stretch = Stretch {
+            first,
+            rate: 0.0,
+            weight: 1.0,
+            corners,
+            bends: Bends::UNKNOWN,
+            service_rates,
+            backlogged: true,
+            empties,
+        };
         observer.stretch(flow, &stretch);
         if !at_once && first.backlog > self.stats.max_backlog {
             (self.stats.max_backlog, self.stats.max_backlog_time) = (first.backlog, self.since);

@@ -6,6 +6,7 @@
 use super::account::{Account, Sending};
 use super::outlet::Outlet;
 use super::scheduler::{Packet, Position, Scheduler, Service};
+use crate::server::bends::Bends;
 use crate::server::history::Corner;
 use crate::{Breakpoint, Departure, FlowStats, Observer, Wide, tolerance};
 
@@ -164,8 +165,15 @@ impl Wire {
         if observer.wants_departures() && !account.saturated {
             let corners = &[Corner::new(account.since(), sent.into()), Corner::new(time, (sent + bits).into())];
             let (arrival, finished) = ((packet.arrival, packet.arrival), done.then_some(time));
-            let departure =
-                Departure { arrival, start: Wide::ZERO, length: packet.size, weight: 1.0, corners, finished };
+            let departure = Departure {
+                arrival,
+                start: Wide::ZERO,
+                length: packet.size,
+                weight: 1.0,
+                corners,
+                bends: Bends::UNKNOWN,
+                finished,
+            };
             observer.departure(packet.flow, &departure);
         }
         account.send(packet.flow, &Sending { time, bits, at_once: AT_ONCE, ends_packet: done }, observer);

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use super::bends::{self, Bends, WORTH_A_SEARCH};
 use crate::Wide;
 use crate::search::{first_index, first_index_near};
 
@@ -50,18 +51,27 @@ pub(super) struct History {
     slopes: (f64, f64),
     /// By (first corner, length).
     hulls: HashMap<(usize, usize), Vec<u32>>,
+    /// Worked out only for observers that search long paths.
+    bends: Vec<f64>,
     /// How many queries needed a search.
     pub(super) searches: usize,
 }
 
 impl History {
     pub(super) fn new() -> Self {
-        Self { corners: Vec::new(), slopes: (f64::INFINITY, 0.0), hulls: HashMap::new(), searches: 0 }
+        Self {
+            corners: Vec::new(),
+            slopes: (f64::INFINITY, 0.0),
+            hulls: HashMap::new(),
+            bends: Vec::new(),
+            searches: 0,
+        }
     }
 
     #[inline]
     pub(super) fn restart(&mut self, first: Corner) {
         self.corners.clear();
+        self.bends.clear();
         self.corners.push(first);
         (self.slopes, self.searches) = ((f64::INFINITY, 0.0), 0);
         if !self.hulls.is_empty() {
@@ -91,6 +101,19 @@ impl History {
     #[inline]
     pub(super) fn slopes(&self) -> (f64, f64) {
         self.slopes
+    }
+
+    /// Makes the bends known, if the range from `first` to `last` is long enough to need them.
+    #[inline]
+    pub(super) fn survey(&mut self, first: usize, last: usize) {
+        if last - first >= WORTH_A_SEARCH {
+            bends::survey(&mut self.bends, &self.corners);
+        }
+    }
+
+    #[inline]
+    pub(super) fn bends_from(&self, first: usize) -> Bends<'_> {
+        Bends { of_history: &self.bends, first }
     }
 
     /// The first corner from `first` on at which V is within `slack` of `virtual_time`, or else the count.

@@ -4,6 +4,7 @@
 //! the number of flows, amortised and with all statistics. In a hierarchy it also visits each
 //! backlogged class, and each priority level.
 
+pub(crate) mod bends;
 mod fifo_queue;
 mod fluid;
 pub(crate) mod history;

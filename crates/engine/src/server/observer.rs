@@ -1,5 +1,6 @@
 //! What the server tells those who watch it.
 
+use super::bends::Bends;
 use super::history::Corner;
 use crate::{Breakpoint, Wide};
 
@@ -21,6 +22,13 @@ pub trait Observer {
     /// come late, and in no order among flows.
     #[inline]
     fn stretch(&mut self, flow: usize, stretch: &Stretch) {}
+
+    /// Whether it hands stretches or departures to a [`crate::Tail`] or a [`crate::Checker`]. The server then
+    /// prepares long ones for a quick search.
+    #[inline]
+    fn searches_paths(&self) -> bool {
+        false
+    }
 
     /// Whether to call [`Self::departure`], which takes a search for each packet.
     #[inline]
@@ -125,6 +133,7 @@ pub struct Stretch<'a> {
     /// Departures are this times the rise of the corners.
     pub(crate) weight: f64,
     pub(crate) corners: &'a [Corner],
+    pub(crate) bends: Bends<'a>,
     /// Bounds on the departure rate.
     pub(crate) service_rates: (f64, f64),
     pub(crate) backlogged: bool,
@@ -179,7 +188,16 @@ pub(crate) fn report_passing(observer: &mut impl Observer, flow: usize, first: S
     let service_rates = (rate, rate);
     observer.stretch(
         flow,
-        &Stretch { first, rate, weight: 1.0, corners, service_rates, backlogged: false, empties: false },
+        &Stretch {
+            first,
+            rate,
+            weight: 1.0,
+            corners,
+            bends: Bends::UNKNOWN,
+            service_rates,
+            backlogged: false,
+            empties: false,
+        },
     );
 }
 
@@ -194,6 +212,7 @@ pub struct Departure<'a> {
     pub(crate) weight: f64,
     /// The service that is reported now; it may reach beyond these bits on either side.
     pub(crate) corners: &'a [Corner],
+    pub(crate) bends: Bends<'a>,
     pub(crate) finished: Option<f64>,
 }
 

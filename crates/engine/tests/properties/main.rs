@@ -7,6 +7,7 @@ mod checks;
 mod crowds;
 mod exact;
 mod fairness;
+mod long_paths;
 mod measures;
 mod network_bounds;
 mod network_scenario;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use fluidgps_engine::{LeastService, NetworkChecker, Observer, SubsetCheck};
+use fluidgps_engine::{LeastService, NetworkChecker, Observer, SubsetCheck, Tail};
 
 use super::judge::{Found, Judge, Run};
 use super::options::Task;
@@ -53,8 +53,11 @@ pub(super) fn run(
         sketch: Vec::new(),
     });
     let hops = scenario.flows.iter().map(|flow| if scenario.is_network() { flow.path.len() } else { 0 });
-    let flows =
-        hops.map(|hops| FlowStatistics::new(statistics.backlog_levels.len(), statistics.delay_levels.len(), hops));
+    let wants_quantiles = !statistics.delay_quantiles.is_empty();
+    let flows = hops.map(|hops| FlowStatistics {
+        delay_bits: vec![0.0; usize::from(wants_quantiles)],
+        ..FlowStatistics::new(statistics.backlog_levels.len(), statistics.delay_levels.len(), hops)
+    });
     let mut block = Block {
         point,
         wanted,
@@ -63,6 +66,7 @@ pub(super) fn run(
             .filter(|_| point.writes(Sheet::Service))
             .map(|shown| LeastService::new(shown.lengths.clone()))
             .collect(),
+        quantiles: scenario.flows.iter().filter(|_| wants_quantiles).map(|_| Tail::new(&point.levels[2])).collect(),
         measured: Statistics { flows: flows.collect(), shown: shown.collect(), ..Statistics::default() },
     };
     for replication in replications {
@@ -84,6 +88,7 @@ pub(super) fn run(
         .iter_mut()
         .zip(&block.least_service)
         .for_each(|(measured, least)| measured.least_service = least.least().to_vec());
+    block.measured.flows.iter_mut().zip(&block.quantiles).for_each(|(flow, tail)| flow.delay_bits.extend(tail.above()));
     Ok(block.measured)
 }
 
@@ -92,6 +97,7 @@ struct Block<'a> {
     wanted: Wanted,
     buffer: RowBuffer<'a>,
     least_service: Vec<LeastService>,
+    quantiles: Vec<Tail<'a>>,
     measured: Statistics,
 }
 
@@ -113,6 +119,7 @@ impl Block<'_> {
             packets: point.writes(Sheet::Packets).then(|| PacketLog::new(point, replication)),
             least_service: &mut self.least_service,
             tails: Tails::new(point),
+            quantiles: &mut self.quantiles,
             warm: false,
         };
         let mut run = if point.scenario.is_network() {

@@ -222,9 +222,8 @@ impl Judge<'_, '_> {
                 shares.iter_mut().zip(tail.above()).for_each(|(share, above)| share.add_share(above, whole));
             }
         }
-        if let Some(above) = tails.quantiles.get(flow).map(|tail| tail.above()) {
-            seen.delay_bits.resize(1 + above.len(), 0.0);
-            seen.delay_bits.iter_mut().zip([bits].into_iter().chain(above)).for_each(|(sum, bits)| *sum += bits);
+        if let Some(all) = seen.delay_bits.first_mut() {
+            *all += bits;
         }
     }
 

@@ -15,6 +15,9 @@ use crate::records::{Sheet, Witness, delay_grid};
 use crate::scenario::{Member, Scenario, Swept};
 use crate::units::Dimension::Time;
 
+/// Where many events fall into one wait, quantiles follow delays to this share of themselves.
+const QUANTILE_RESOLUTION: f64 = 0.005;
+
 /// service.csv has no length that spans more breakpoints than about this, since each shown flow
 /// holds that much of its path.
 const LONGEST_WINDOW: f64 = 20_000.0;
@@ -97,7 +100,7 @@ impl Point {
             levels: [
                 Levels::of_backlog(&statistics.backlog_levels),
                 Levels::of_delay(&statistics.delay_levels, horizon),
-                Levels::of_delay(&grid, horizon),
+                Levels::of_delay(&grid, horizon).with_resolution(QUANTILE_RESOLUTION),
             ],
             index,
             scenario,

@@ -12,7 +12,6 @@ use super::row_buffer::RowBuffer;
 pub(super) struct Tails<'a> {
     pub(super) backlog: Vec<Tail<'a>>,
     pub(super) delay: Vec<Tail<'a>>,
-    pub(super) quantiles: Vec<Tail<'a>>,
 }
 
 impl<'a> Tails<'a> {
@@ -23,12 +22,7 @@ impl<'a> Tails<'a> {
         Self {
             backlog: tails(&statistics.backlog_levels, &point.levels[0]),
             delay: tails(&statistics.delay_levels, &point.levels[1]),
-            quantiles: tails(&statistics.delay_quantiles, &point.levels[2]),
         }
-    }
-
-    fn measures_delay(&self) -> bool {
-        !(self.delay.is_empty() && self.quantiles.is_empty())
     }
 }
 
@@ -42,13 +36,19 @@ pub(super) struct Recorder<'a, 'b> {
     /// For each shown flow, or for none.
     pub(super) least_service: &'a mut [LeastService],
     pub(super) tails: Tails<'a>,
+    /// For each declared flow, or for none. They gather a whole block.
+    pub(super) quantiles: &'a mut [Tail<'b>],
     pub(super) warm: bool,
 }
 
 impl Recorder<'_, '_> {
+    fn measures_delay(&self) -> bool {
+        !(self.tails.delay.is_empty() && self.quantiles.is_empty())
+    }
+
     /// Whether it has nothing to do but pass events on to the checker.
     pub(super) fn is_idle(&self) -> bool {
-        let lists = self.least_service.is_empty() && self.tails.backlog.is_empty() && !self.tails.measures_delay();
+        let lists = self.least_service.is_empty() && self.tails.backlog.is_empty() && !self.measures_delay();
         lists && self.subset.is_none() && self.paths.is_none() && self.packets.is_none()
     }
 }
@@ -95,8 +95,15 @@ impl Observer for Recorder<'_, '_> {
     }
 
     #[inline]
+    fn searches_paths(&self) -> bool {
+        self.measures_delay()
+            || !self.tails.backlog.is_empty()
+            || self.checker.as_ref().is_some_and(Observer::searches_paths)
+    }
+
+    #[inline]
     fn wants_departures(&self) -> bool {
-        self.packets.is_some() || (self.warm && self.tails.measures_delay())
+        self.packets.is_some() || (self.warm && self.measures_delay())
     }
 
     fn departure(&mut self, flow: usize, departure: &Departure) {
@@ -106,10 +113,10 @@ impl Observer for Recorder<'_, '_> {
         if self.packets.is_some() && !self.point.has_reference() {
             self.reference_departure(flow, departure);
         }
-        for tails in [&mut self.tails.delay, &mut self.tails.quantiles] {
-            if let Some(tail) = tails.get_mut(self.point.flow_of[flow] as usize).filter(|_| self.warm) {
-                tail.add_delay(departure);
-            }
+        if self.warm {
+            let flow = self.point.flow_of[flow] as usize;
+            self.tails.delay.get_mut(flow).into_iter().for_each(|tail| tail.add_delay(departure));
+            self.quantiles.get_mut(flow).into_iter().for_each(|tail| tail.add_delay(departure));
         }
     }
 

@@ -40,6 +40,45 @@ impl Buckets {
         }
     }
 
+    pub(super) fn count(&self) -> usize {
+        self.0.len()
+    }
+
+    /// Draws as fast as the buckets allow, from a `rate` at which one of them is dry, for a run of steps at the cost of one.
+    ///
+    /// By a time t, bucket i allows its tokens plus its rate times t. The least of these lines is found in one pass, as
+    /// they are sorted by rate. Each of its corners is offered to `accept`: the seconds since the start, the rate from
+    /// there, and how long that lasts. It answers with the seconds and bits so far as the clock rounds them, or stops the run.
+    pub(super) fn descend(&mut self, rate: f64, mut accept: impl FnMut(f64, f64, f64) -> Option<(f64, f64)>) {
+        let meeting = |fast: &Bucket, slow: &Bucket| (slow.tokens.value - fast.tokens.value) / (fast.rate - slow.rate);
+        let mut hull: Vec<usize> = Vec::new();
+        for (index, bucket) in self.0.iter().enumerate().filter(|(_, bucket)| bucket.rate <= rate) {
+            while let [.., a, b] = hull[..] {
+                if meeting(&self.0[a], &self.0[b]) < meeting(&self.0[b], bucket) {
+                    break;
+                }
+                hull.pop();
+            }
+            hull.push(index);
+        }
+        let (mut seconds, mut bits, mut dry) = (0.0, 0.0, None);
+        for lines in hull.windows(3) {
+            let [before, bucket, after] = [0, 1, 2].map(|k| &self.0[lines[k]]);
+            // From the bits that have really gone, so that the rounding of the times does not add up.
+let corner = seconds + (bucket.tokens.value + bucket.rate * seconds - bits) / (before.rate - bucket.rate);
+
+            let Some(rounded) = accept(corner, bucket.rate, meeting(bucket, after) - corner) else { break };
+            (seconds, bits, dry) = (rounded.0, rounded.1, Some(lines[1]));
+        }
+        if let Some(dry) = dry {
+            // The rate has only fallen, so a bucket that has filled up has not been drawn down again.
+            for Bucket { size, rate, tokens } in &mut self.0 {
+                *tokens = tokens.plus(*rate * seconds - bits).at_most(*size).at_least(0.0);
+            }
+            self.0[dry].tokens = Sum::of(0.0);
+        }
+    }
+
     /// Takes `bits` at once. A bucket that has no more is then exactly empty.
     #[inline]
     pub(super) fn take(&mut self, bits: f64) {

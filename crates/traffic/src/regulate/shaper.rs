@@ -4,6 +4,10 @@ use fluidgps_engine::{Breakpoint, Envelope, Process, tolerance};
 
 use super::PATIENCE;
 use super::buckets::{Buckets, lesser};
+use crate::sum::Sum;
+
+/// With more pieces than this, runs of steps are worked out at once.
+const FEW_PIECES: usize = 16;
 
 #[derive(Clone)]
 pub(crate) struct Shaper<P> {
@@ -19,6 +23,8 @@ pub(crate) struct Shaper<P> {
     queues: bool,
     /// How long it sends nothing, so that its next jump falls into another instant; infinite if it does not.
     pause: f64,
+    /// Breakpoints that lead up to `time` and have not been given yet, the last first.
+    planned: Vec<Breakpoint>,
 }
 
 impl<P: Process> Shaper<P> {
@@ -35,6 +41,7 @@ impl<P: Process> Shaper<P> {
             peak: 0.0,
             queues: true,
             pause: f64::INFINITY,
+            planned: Vec::new(),
         }
     }
 
@@ -80,6 +87,30 @@ impl<P: Process> Shaper<P> {
         Breakpoint { time, jump, rate: self.output_rate }
     }
 
+    /// Plans the steps in which one bucket after another runs dry, up to near the next input or the end of the
+    /// backlog. What is too close to either for the clock is left to [`Self::step`].
+    #[inline(never)]
+    fn plan(&mut self) {
+        let (start, backlog, input_rate, until) = (self.time, self.backlog, self.input_rate, self.pending.time);
+        let residue = 2.0 * tolerance::RESIDUE * self.peak;
+        let mut sent = Sum::of(0.0);
+        self.buckets.descend(self.output_rate, |seconds, rate, lasts| {
+            let (time, instants) = (start + seconds, 4.0 * tolerance::INSTANT * (start + seconds));
+            sent = sent.plus(self.output_rate * (time - self.time));
+            let waiting = backlog + input_rate * (time - start) - sent.value;
+            let is_plain = time > self.time + instants
+                && time + instants < until
+                && lasts > instants
+                && waiting > residue + self.output_rate * instants;
+            is_plain.then(|| {
+                (self.time, self.output_rate, self.backlog) = (time, rate, waiting);
+                self.planned.push(Breakpoint::rate(time, rate));
+                (time - start, sent.value)
+            })
+        });
+        self.planned.reverse();
+    }
+
     /// Sends at once what the tokens allow. A rest that only rounding leaves does not stay behind,
     /// where it could wait through an outage.
     #[inline]
@@ -123,6 +154,15 @@ impl<P: Process> Shaper<P> {
 
 impl<P: Process> Process for Shaper<P> {
     fn next_breakpoint(&mut self) -> Breakpoint {
+        if self.buckets.count() > FEW_PIECES {
+            if self.planned.is_empty() && self.backlog > 0.0 && self.pause.is_infinite() && self.output_rate.is_finite()
+            {
+                self.plan();
+            }
+            if let Some(point) = self.planned.pop() {
+                return point;
+            }
+        }
         let (before, mut steps) = (self.output_rate, 0);
         loop {
             let point = self.step();

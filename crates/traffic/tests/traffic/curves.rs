@@ -49,7 +49,12 @@ fn times() -> impl Iterator<Item = f64> {
 
 #[test]
 fn the_shapers_output_is_the_convolution_with_the_envelope() {
-    for Case { fluid, envelope, .. } in cases() {
+    // The tangents of 1 + 4√t, among which the shaper takes runs of steps at once.
+    let tangent = |k: u32| TokenBucket { burst: 1.0 + 0.05 * f64::from(k), rate: 80.0 / f64::from(k) };
+    let smooth = Envelope::new((1..200).map(tangent)).unwrap();
+    for (fluid, envelope) in
+        cases().flat_map(|case| [(case.fluid.clone(), case.envelope), (case.fluid, smooth.clone())])
+    {
         let (input, output) = (Path::of(&fluid, 0, HORIZON), Path::of(&fluid.shaped(&envelope), 0, HORIZON));
         for time in times() {
             let earlier = input.corners.iter().filter(|corner| corner.0 < time);

@@ -1,5 +1,6 @@
 //! One flow of a FIFO queue, and its statistics.
 
+use crate::server::bends::Bends;
 use crate::server::history::{Corner, History};
 use crate::server::observer::report_passing;
 use crate::{Departure, FlowStats, Observer, Sample, Stretch, Wide};
@@ -119,8 +120,10 @@ impl Sender {
         let (length, weight) = (head.position.minus(start), self.head_rate);
         if length > 0.0 && observer.wants_departures() {
             let arrival = (start.value(), head.position.value());
-            observer
-                .departure(self.flow as usize, &Departure { arrival, start, length, weight, corners, finished: None });
+            observer.departure(
+                self.flow as usize,
+                &Departure { arrival, start, length, weight, corners, bends: Bends::UNKNOWN, finished: None },
+            );
         }
         let service_rates = (weight * least, weight * greatest);
         let stretch = Stretch {
@@ -128,6 +131,7 @@ impl Sender {
             rate: self.rate,
             weight,
             corners,
+            bends: Bends::UNKNOWN,
             service_rates,
             backlogged: true,
             empties,
@@ -161,7 +165,15 @@ impl Sender {
             let (arrival, finished) = ((arrival, arrival), is_last.then_some(head.time));
             observer.departure(
                 self.flow as usize,
-                &Departure { arrival, start: Wide::ZERO, length: size, weight: 1.0, corners, finished },
+                &Departure {
+                    arrival,
+                    start: Wide::ZERO,
+                    length: size,
+                    weight: 1.0,
+                    corners,
+                    bends: Bends::UNKNOWN,
+                    finished,
+                },
             );
         }
         self.marks -= u32::from(is_last);
@@ -179,8 +191,16 @@ impl Sender {
         }
         let corners = &[Corner::new(self.since, Wide::ZERO), Corner::new(time, bits.into())];
         let service_rates = (0.0, f64::INFINITY);
-        let stretch =
-            Stretch { first, rate: self.rate, weight: 1.0, corners, service_rates, backlogged: true, empties };
+        let stretch = Stretch {
+            first,
+            rate: self.rate,
+            weight: 1.0,
+            corners,
+            bends: Bends::UNKNOWN,
+            service_rates,
+            backlogged: true,
+            empties,
+        };
         self.record(&stretch, 0.5 * bits * span, time, observer);
     }
 

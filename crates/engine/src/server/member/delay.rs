@@ -74,9 +74,14 @@ impl Member {
             self.note_age(peak.time - segment.from - share_served * duration, peak.time);
         }
         if wanted {
-            let corners = &history.corners()[entry.saturating_sub(1).clamp(first, exit.min(last))..=exit.min(last)];
+            let (from, to) = (entry.saturating_sub(1).clamp(first, exit.min(last)), exit.min(last));
+            if observer.searches_paths() {
+                history.survey(from, to);
+            }
+            let (corners, bends) = (&history.corners()[from..=to], history.bends_from(from));
             let (arrival, length, weight) = ((segment.from, segment.to), segment.size, self.weight);
-            observer.departure(self.flow as usize, &Departure { arrival, start, length, weight, corners, finished });
+            observer
+                .departure(self.flow as usize, &Departure { arrival, start, length, weight, corners, bends, finished });
         }
     }
 

@@ -254,7 +254,10 @@ impl Member {
     }
 
     #[inline]
-    fn report_stretch(&self, shared: &Shared, empties: bool, observer: &mut impl Observer) {
+    fn report_stretch(&self, shared: &mut Shared, empties: bool, observer: &mut impl Observer) {
+        if observer.searches_paths() {
+            shared.history.survey(self.cursor as usize, shared.history.corners().len() - 1);
+        }
         let (time, total, backlog) = (self.since, self.total.value(), self.weight * self.gap.max(0.0));
         let first = if self.state == State::Saturated {
             Sample { time, arrived: f64::INFINITY, departed: total, backlog: f64::INFINITY }
@@ -267,6 +270,7 @@ impl Member {
             rate: self.rate,
             weight: self.weight,
             corners: &shared.history.corners()[self.cursor as usize..],
+            bends: shared.history.bends_from(self.cursor as usize),
             service_rates: (self.weight * least, self.weight * greatest),
             backlogged: true,
             empties,

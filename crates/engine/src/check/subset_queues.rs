@@ -1,0 +1,193 @@
+//! The queues of a subset's flows, under GPS and on their dedicated links, and their sums.
+//!
+//! Between its own events a flow's backlog is linear in time and V, and its dedicated queue in time. So the sums
+//! move on by themselves, and a flow catches up only when it changes. A heap holds the times at which the dedicated
+//! queues run empty. Only a change of the capacity visits all flows.
+
+use crate::heap::Heap;
+use crate::{Breakpoint, Wide};
+
+#[derive(Default)]
+struct Flow {
+    weight: f64,
+    /// x_j, the share of the capacity on its dedicated link.
+    request: f64,
+    rate: f64,
+    backlogged: bool,
+    backlog: Wide,
+    /// B*_j, its backlog on the dedicated link, and how fast that grows.
+    dedicated: Wide,
+    slope: f64,
+    /// The time and V at which these held.
+    since: (Wide, Wide),
+}
+
+/// Adds `bits` of either sign to a queue, which never holds less than nothing.
+fn change(queue: &mut Wide, bits: f64) {
+    *queue = Some(queue.plus(bits)).filter(|sum| sum.value() > 0.0).unwrap_or_default();
+}
+
+#[derive(Default)]
+struct Sums {
+    /// Of the flows that are backlogged under GPS.
+    backlogged: usize,
+    backlog: Wide,
+    weight: Wide,
+    queueing_rate: Wide,
+    /// Of the others.
+    passing_rate: Wide,
+    /// Of the dedicated queues that hold bits or begin to.
+    busy: usize,
+    bound: Wide,
+    slope: Wide,
+}
+
+impl Sums {
+    /// Adds a flow if `sign` is 1, and takes it out if −1.
+    #[inline]
+    fn count(&mut self, flow: &Flow, sign: f64) {
+        self.backlog += sign * flow.backlog.value();
+        if flow.backlogged {
+            self.backlogged = self.backlogged.wrapping_add_signed(sign as isize);
+            self.weight += sign * flow.weight;
+            self.queueing_rate += sign * flow.rate;
+        } else {
+            self.passing_rate += sign * flow.rate;
+        }
+        if flow.slope != 0.0 || flow.dedicated != Wide::ZERO {
+            self.busy = self.busy.wrapping_add_signed(sign as isize);
+            self.bound += sign * flow.dedicated.value();
+            self.slope += sign * flow.slope;
+        }
+    }
+}
+
+pub(super) struct SubsetQueues {
+    flows: Vec<Flow>,
+    sums: Sums,
+    /// The dedicated queues that drain, by the time at which they are empty, counted from `origin`.
+    draining: Heap,
+    origin: Wide,
+    time: Wide,
+    virtual_time: Wide,
+    capacity: f64,
+    /// Changes since the sums were last made afresh, which bounds their rounding.
+    changes: usize,
+}
+
+impl SubsetQueues {
+    /// For flows with these weights and requests.
+    pub(super) fn new(flows: &[(f64, f64)]) -> Self {
+        Self {
+            flows: flows.iter().map(|&(weight, request)| Flow { weight, request, ..Flow::default() }).collect(),
+            sums: Sums::default(),
+            draining: Heap::new(flows.len()),
+            origin: Wide::ZERO,
+            time: Wide::ZERO,
+            virtual_time: Wide::ZERO,
+            capacity: 0.0,
+            changes: 0,
+        }
+    }
+
+    /// Σ B_j and Σ B*_j.
+    pub(super) fn totals(&self) -> (f64, f64) {
+        (self.sums.backlog.value().max(0.0), self.sums.bound.value().max(0.0))
+    }
+
+    pub(super) fn are_empty(&self) -> bool {
+        self.sums.backlogged == 0 && self.sums.bound == Wide::ZERO
+    }
+
+    /// Takes a flow's breakpoint, and tells its rate before.
+    pub(super) fn arrive(&mut self, flow: u32, point: &Breakpoint) -> f64 {
+        let before = self.flows[flow as usize].rate;
+        self.update(flow, |flow| {
+            flow.backlog += point.jump;
+            flow.dedicated += point.jump;
+            flow.rate = point.rate;
+        });
+        before
+    }
+
+    pub(super) fn set_backlogged(&mut self, flow: u32, backlogged: bool) {
+        self.update(flow, |flow| {
+            flow.backlogged = backlogged;
+            if !backlogged {
+                flow.backlog = Wide::ZERO;
+            }
+        });
+    }
+
+    /// The dedicated links get their shares of a `jump`, and of this `capacity` from now on.
+    pub(super) fn supply(&mut self, jump: f64, capacity: f64) {
+        if jump == 0.0 && capacity == self.capacity && self.changes < 64 + 8 * self.flows.len() {
+            return;
+        }
+        (self.capacity, self.origin) = (capacity, self.time);
+        for flow in 0..self.flows.len() as u32 {
+            self.update(flow, |flow| change(&mut flow.dedicated, -flow.request * jump));
+        }
+        (self.sums, self.changes) = (Sums::default(), 0);
+        self.flows.iter().for_each(|flow| self.sums.count(flow, 1.0));
+    }
+
+    /// How long until a dedicated queue runs empty, and whose it is.
+    pub(super) fn next_to_empty(&self) -> Option<(f64, u32)> {
+        let (_, index) = self.draining.least()?;
+        let flow = &self.flows[index as usize];
+        Some(((flow.dedicated.value() / -flow.slope - self.time.minus(flow.since.0)).max(0.0), index))
+    }
+
+    pub(super) fn empty_dedicated(&mut self, flow: u32) {
+        self.update(flow, |flow| flow.dedicated = Wide::ZERO);
+    }
+
+    /// Lets `span` seconds pass, in which V rises by `gain`, and tells the bits that leave under GPS.
+    pub(super) fn advance(&mut self, span: f64, gain: f64) -> f64 {
+        let sums = &mut self.sums;
+        let served = sums.weight.value() * gain;
+        sums.backlog += sums.queueing_rate.value() * span - served;
+        sums.bound += sums.slope.value() * span;
+        self.time += span;
+        self.virtual_time += gain;
+        self.changes += 1;
+        served + sums.passing_rate.value() * span
+    }
+
+    #[inline]
+    fn update(&mut self, index: u32, edit: impl Fn(&mut Flow)) {
+        let flow = &mut self.flows[index as usize];
+        let (span, gain) = (self.time.minus(flow.since.0), self.virtual_time.minus(flow.since.1));
+        // The sums have moved as these do, below 0 too if rounding has taken them there.
+        if flow.backlogged {
+            flow.backlog += flow.rate * span - flow.weight * gain;
+        }
+        flow.dedicated += flow.slope * span;
+        self.sums.count(flow, -1.0);
+        if self.sums.busy == 0 {
+            (self.sums.bound, self.sums.slope) = (Wide::ZERO, Wide::ZERO);
+        }
+        if flow.slope < 0.0 {
+            self.draining.remove(index);
+        }
+        change(&mut flow.backlog, 0.0);
+        change(&mut flow.dedicated, 0.0);
+        edit(flow);
+        let slope = flow.rate - flow.request * self.capacity;
+        flow.slope = if flow.dedicated == Wide::ZERO { slope.max(0.0) } else { slope };
+        flow.since = (self.time, self.virtual_time);
+        if flow.slope < 0.0 {
+            self.draining.insert(index, self.time.minus(self.origin) + flow.dedicated.value() / -flow.slope);
+        }
+        self.sums.count(flow, 1.0);
+        self.changes += 1;
+    }
+
+    /// Drops what rounding has left in the sums. Between instants, no flow that passes has a backlog.
+    pub(super) fn tidy(&mut self) {
+        if self.sums.backlogged == 0 {
+            (self.sums.backlog, self.sums.weight, self.sums.queueing_rate) = (Wide::ZERO, Wide::ZERO, Wide::ZERO);
+        }
+    }
+}

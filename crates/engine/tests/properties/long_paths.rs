@@ -1,0 +1,154 @@
+//! Searches skip most corners of a long stretch. Each is compared here with a walk through all of them.
+
+use fluidgps_engine::{
+    Checks, Departure, LeastService, Levels, Observer, RateLatency, Sample, ServiceCurve, Stretch, Tail,
+};
+
+use crate::exact::{Point, float, ratio, zero};
+use crate::scenario::{Dice, Scenario, assert_close, for_seeds};
+
+/// Many flows on a busy link. The first few change seldom, and so catch up on many corners at once.
+fn busy_link(dice: &mut Dice) -> Scenario {
+    const FLOWS: usize = 60;
+    let mut scenario = Scenario::random(dice, false);
+    scenario.horizon = dice.time(900, 1000);
+    let mut on_and_off = |flow: usize| {
+        let (mut time, longest) = (zero(), if flow < 4 { 300 } else { 20 });
+        let point = |k: usize| {
+            time += dice.time(1, longest) * ratio(997 + flow as i64, 1000);
+            Point {
+                time: time.clone(),
+                jump: zero(),
+                rate: if k.is_multiple_of(2) { dice.rate(10, 30) } else { zero() },
+            }
+        };
+        (0..120).map(point).collect()
+    };
+    scenario.arrivals = (0..FLOWS).map(&mut on_and_off).collect();
+    (scenario.flows, scenario.envelopes) = (vec![(ratio(1, 1), None); FLOWS], vec![None; FLOWS]);
+    let supply = |k: i64| Point {
+        time: &scenario.horizon * ratio(k, 9),
+        jump: dice.bits(0, 30) * ratio(k % 2, 1),
+        rate: dice.rate(450, 700),
+    };
+    scenario.capacity = (0..9).map(supply).collect();
+    scenario
+}
+
+struct Measures<'a> {
+    searches: bool,
+    tails: [Tail<'a>; 2],
+    service: LeastService,
+    /// The backlogged periods of the first flow.
+    periods: Vec<Vec<Sample>>,
+}
+
+impl Observer for Measures<'_> {
+    fn stretch(&mut self, flow: usize, stretch: &Stretch) {
+        self.tails[0].add_backlog(stretch);
+        if flow == 0 && stretch.is_backlogged() {
+            self.service.follow(stretch);
+            self.periods.last_mut().unwrap().extend(stretch.samples());
+            if stretch.samples().next_back().unwrap().backlog == 0.0 {
+                self.periods.push(Vec::new());
+            }
+        }
+    }
+
+    fn searches_paths(&self) -> bool {
+        self.searches
+    }
+
+    fn wants_departures(&self) -> bool {
+        true
+    }
+
+    fn departure(&mut self, _: usize, departure: &Departure) {
+        self.tails[1].add_delay(departure);
+    }
+}
+
+fn measure<'a>(scenario: &Scenario, levels: [&'a Levels; 2], lengths: &[f64], searches: bool) -> Measures<'a> {
+    let service = LeastService::new(lengths.to_vec());
+    let mut measures = Measures { searches, tails: levels.map(Tail::new), service, periods: vec![Vec::new()] };
+    scenario.run(&mut measures);
+    measures.service.end_period();
+    measures
+}
+
+fn grid(unit: f64, step: f64, count: i32) -> Vec<f64> {
+    (0..count).map(|k| 0.01 * unit * step.powi(k)).collect()
+}
+
+#[test]
+fn tails_are_those_of_all_corners_or_within_their_resolution() {
+    for_seeds(8, |dice| {
+        let (scenario, second) = (busy_link(dice), float(&dice.second));
+        let backlog = Levels::of_backlog(&grid(float(&dice.bit), 3.0, 9));
+        for (delays, resolution) in [(grid(second, 3.0, 9), 0.0), (grid(second, 1.005, 1800), 0.005)] {
+            let delay = Levels::of_delay(&delays, 0.0).with_resolution(resolution);
+            let [got, want] = [true, false]
+                .map(|searches| measure(&scenario, [&backlog, &delay], &[], searches).tails.map(|tail| tail.above()));
+            got[0].iter().zip(&want[0]).for_each(|(&got, &want)| assert_close(got, want, second, "backlog tail"));
+            let (reach, rounding) = (usize::from(resolution > 0.0), 1e-9 * want[1][0]);
+            assert!(rounding > 0.0 && (reach == 0 || got[1] != want[1]));
+            for (k, &bits) in got[1].iter().enumerate().take(delays.len() - 1).skip(1) {
+                assert!(want[1][k + reach] - rounding <= bits && bits <= want[1][k - reach] + rounding, "level {k}");
+            }
+        }
+    });
+}
+
+#[test]
+fn the_least_service_is_that_of_all_intervals() {
+    for_seeds(8, |dice| {
+        let (scenario, none) = (busy_link(dice), Levels::default());
+        let lengths = grid(1.0007 * float(&dice.second), 1.7, 18);
+        let measures = measure(&scenario, [&none, &none], &lengths, true);
+        for (&length, &got) in lengths.iter().zip(measures.service.least()) {
+            let mut least = f64::INFINITY;
+            for period in &measures.periods {
+                let departed = |after: usize, time: f64| {
+                    let (a, b) = (period.get(after.checked_sub(1)?)?, period.get(after)?);
+                    Some(a.departed + (b.departed - a.departed) * (time - a.time) / (b.time - a.time))
+                };
+                let service = |(s, t): (f64, f64)| {
+                    Some(
+                        departed(period.partition_point(|c| c.time < t), t)?
+                            - departed(period.partition_point(|c| c.time <= s), s)?,
+                    )
+                };
+                let intervals = period.iter().flat_map(|c| [(c.time, c.time + length), (c.time - length, c.time)]);
+                least = intervals.filter_map(service).fold(least, f64::min);
+            }
+            assert!(got == least || (got - least).abs() <= 1e-9 * float(&dice.bit), "{got} against {least}");
+        }
+    });
+}
+
+#[test]
+fn the_quick_check_finds_the_worst_breach_of_a_claim_without_a_second_run() {
+    let breaches = std::sync::atomic::AtomicUsize::new(0);
+    for_seeds(12, |dice| {
+        let mut scenario = busy_link(dice);
+        scenario.link = vec![(dice.rate(1, 1), dice.time(1, 1))];
+        let claim = |_| {
+            ServiceCurve::new([RateLatency { rate: float(&dice.rate(9, 16)), latency: float(&dice.time(0, 9)) }]).ok()
+        };
+        let claims: Vec<_> = scenario.flows.iter().map(claim).collect();
+        let checks = Checks::new(&scenario.server(), scenario.analysis(), &claims, None);
+        let [quick, exact] = [checks.quick(), checks.exact()].map(|mut checker| {
+            let outcome = scenario.run(&mut checker);
+            checker.finish(&outcome).unwrap().flows
+        });
+        for (got, want) in quick.iter().zip(exact) {
+            assert_eq!(got.claim.is_some(), want.claim.is_some());
+            if let Some((got, want)) = got.claim.zip(want.claim) {
+                assert_close(got.amount, want.amount, float(&dice.bit), "amount");
+                assert_eq!((got.start, got.end), (want.start, want.end));
+                breaches.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
+            }
+        }
+    });
+    assert!(breaches.into_inner() > 50);
+}
