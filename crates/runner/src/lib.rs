@@ -24,6 +24,8 @@ mod config;
 mod error;
 mod limits;
 mod output;
+#[cfg(feature = "python")]
+mod python;
 mod records;
 mod scenario;
 mod simulate;

@@ -156,7 +156,9 @@ fn walk(times: &[f64], served: &[f64], (start, steps): (&mut usize, Range<usize>
         served[k] + (served[k + 1] - served[k]) * lesser((time - times[k]) / (times[k + 1] - times[k]), 1.0)
     };
     let is_open = |k: usize| times[k] + length > times[steps.start];
-if !is_open(*start) { *start = first_index(*start..steps.start, is_open); }
+    if !is_open(*start) {
+        *start = first_index(*start..steps.start, is_open);
+    }
     for step in steps {
         while *start <= step && times[*start] + length <= times[step + 1] {
             least = lesser(least, within(step, times[*start] + length) - served[*start]);

@@ -3,12 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use super::flags::{Analyse, Merge, Run, Size};
-use super::print::{self, command_line, replay_flags};
+use super::print::{self, replay_flags};
 use super::terminal;
 use crate::cancel::Cancel;
 use crate::error::{Error, ErrorKind, Result};
 use crate::records::{Failure, Verdict};
 use crate::study::{Options, Question, Study};
+use crate::text::command_line;
 
 fn open(config: &Path, settings: &[String]) -> Result<Study> {
     settings.iter().try_fold(Study::open(config)?, |study, setting| study.with_setting(setting))

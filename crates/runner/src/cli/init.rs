@@ -4,9 +4,9 @@ use std::fs::{self, File};
 use std::io::{ErrorKind, Write};
 use std::path::Path;
 
-use super::print::command_line;
 use super::terminal;
 use crate::error::{Error, Result};
+use crate::text::command_line;
 
 const EXAMPLE: &str = include_str!("example.toml");
 

@@ -102,11 +102,3 @@ pub(super) fn replay_flags(failure: &Failure) -> Vec<String> {
     }
     flags
 }
-
-/// The `words` as a POSIX shell reads them back.
-pub(super) fn command_line(words: impl IntoIterator<Item = String>) -> String {
-    let plain = |c: char| c.is_ascii_alphanumeric() || "-_./:=+,@%".contains(c);
-    let quoted =
-        |word: String| if word.chars().all(plain) { word } else { format!("'{}'", word.replace('\'', r"'\''")) };
-    words.into_iter().map(quoted).collect::<Vec<_>>().join(" ")
-}

@@ -28,6 +28,7 @@ pub(super) enum Value {
     Float(f64),
     Flag(bool),
     List(Vec<Node>),
+    Pairs(std::sync::Arc<super::pairs::Pairs>),
     /// In the order of the file.
     Table(Vec<(String, Node)>),
 }
@@ -130,6 +131,7 @@ impl Node {
             (_, Value::Integer(integer)) => u64::try_from(*integer).map_or(Json::from(*integer as f64), Json::from),
             (_, Value::Float(number)) => Json::from(*number),
             (_, Value::Flag(flag)) => Json::from(*flag),
+            (_, Value::Pairs(pairs)) => pairs.resolved(),
             (_, Value::List(items)) => items.iter().map(|item| item.resolved(by_content)).collect(),
             (_, Value::Table(entries)) => {
                 let mut entries: Vec<_> = entries.iter().collect();

@@ -145,6 +145,10 @@ impl<'a> Field<'a> {
     }
 
     /// The quantity under `key`, or 0.
+    pub(super) fn ensure_amounts(&self, rows: &[(f64, f64)]) -> Result<()> {
+        limits::ensure_amounts(rows).map_err(|reason| self.error(reason))
+    }
+
     pub(super) fn amount_or_zero(&self, key: &str, dimension: Dimension) -> Result<f64> {
         Ok(self.optional(key, |field| field.amount(dimension))?.unwrap_or(0.0))
     }

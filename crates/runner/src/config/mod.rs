@@ -1,11 +1,13 @@
 //! From a config file, its `--set`s and its `[sweep]` to the scenario of each point.
 
+mod brief;
 mod curves;
 mod document;
 mod field;
 mod flows;
 mod links;
 mod names;
+pub(crate) mod pairs;
 mod path;
 mod process;
 mod reader;
@@ -31,6 +33,9 @@ use field::Field;
 use sweep::Sweep;
 use traces::Traces;
 
+/// A longer one is no part of a command that anybody would copy.
+const LONGEST_SETTING: usize = 2000;
+
 /// A config with all its points.
 pub(crate) struct Config {
     source: Source,
@@ -39,6 +44,9 @@ pub(crate) struct Config {
     traces: Traces,
     /// Whether a scheduler has been set from outside.
     sets_scheduler: bool,
+    is_file: bool,
+    /// What has been set from outside, as `--set` takes it; `None` if some of it cannot be written so.
+    settings: Option<Vec<String>>,
 }
 
 /// One point, read.
@@ -64,7 +72,7 @@ impl Reading {
 impl Config {
     pub(crate) fn open(path: &Path) -> Result<Self> {
         let source = Source::read(path)?;
-        Self::new(source.parse()?, source)
+        Ok(Self { is_file: true, ..Self::new(source.parse()?, source)? })
     }
 
     /// For a `text` that is in no file. Errors name `path`, and traces are relative to it.
@@ -85,7 +93,15 @@ impl Config {
         if let Some(table) = root.remove("sweep") {
             sweep.add("", table, &source)?;
         }
-        Ok(Self { source, root, sweep, traces: Traces::default(), sets_scheduler: false })
+        Ok(Self {
+            source,
+            root,
+            sweep,
+            traces: Traces::default(),
+            sets_scheduler: false,
+            is_file: false,
+            settings: Some(Vec::new()),
+        })
     }
 
     /// Applies `PATH=VALUE`, which wins over the file and its sweep.
@@ -94,10 +110,14 @@ impl Config {
         let (path, value) = parts.ok_or_else(|| {
             self.source.error(Place::CommandLine, setting, "write --set PATH=VALUE, as in --set seed=2")
         })?;
+        self.settings.iter_mut().for_each(|settings| settings.push(setting.to_owned()));
         self.set_node(path.trim(), Node::parse_value(value, Place::CommandLine))
     }
 
     pub(crate) fn set(&mut self, path: &str, value: Json) -> Result<()> {
+        let setting = toml::Value::try_from(&value).ok().map(|value| format!("{path}={value}"));
+        let setting = setting.filter(|setting| setting.len() <= LONGEST_SETTING);
+        self.settings = self.settings.take().zip(setting).map(|(settings, setting)| [settings, vec![setting]].concat());
         self.set_node(path, Node::from_json(value, Place::Nowhere))
     }
 

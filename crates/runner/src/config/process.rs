@@ -152,12 +152,27 @@ fn generated(field: &Field, kind: &str) -> Result<Model> {
 /// A list of corners or of packets.
 fn listed(field: &Field, kind: &str) -> Result<Model> {
     let list = field.require(if kind == "packets" { "packets" } else { "points" })?;
-    let pairs = list.list(usize::MAX, |pair| match &pair.items(usize::MAX)?[..] {
-        [time, bits] => Ok((time.amount(Time)?, bits.amount(Data)?)),
-        _ => Err(pair.error("must be a pair of a time and bits, such as [\"2 ms\", \"1500 B\"]")),
-    })?;
-    let model = list.accept(if kind == "packets" { Model::packets(&pairs) } else { Model::piecewise(&pairs) })?;
-    let end = pairs.iter().map(|pair| pair.0).fold(0.0, f64::max);
+    let build = |pairs: &[(f64, f64)]| {
+        list.accept(if kind == "packets" { Model::packets(pairs) } else { Model::piecewise(pairs) })
+    };
+    let end = |pairs: &[(f64, f64)]| pairs.iter().map(|pair| pair.0).fold(0.0, f64::max);
+    let (model, end) = if let super::document::Value::Pairs(pairs) = &list.node.value {
+        let known = &pairs.models[usize::from(kind != "packets")];
+        let model = known.get().cloned().map_or_else(
+            || {
+                list.ensure_amounts(&pairs.rows)?;
+                build(&pairs.rows)
+            },
+            Ok,
+        )?;
+        (known.get_or_init(|| model).clone(), end(&pairs.rows))
+    } else {
+        let pairs = list.list(usize::MAX, |pair| match &pair.items(usize::MAX)?[..] {
+            [time, bits] => Ok((time.amount(Time)?, bits.amount(Data)?)),
+            _ => Err(pair.error("must be a pair of a time and bits, such as [\"2 ms\", \"1500 B\"]")),
+        })?;
+        (build(&pairs)?, end(&pairs))
+    };
     repeated(field, model, end, false).map(|(model, _)| model)
 }
 

@@ -4,6 +4,7 @@
 //! `#[serde(default)]`; any other change needs a new format version and a migration. NaN stands for
 //! "not applicable".
 
+mod episode;
 mod moments;
 mod outline;
 mod point;
@@ -13,6 +14,7 @@ mod summary;
 mod totals;
 mod verdict;
 
+pub(crate) use episode::{Brief, Episode, FAILURES_SHOWN, value_at};
 pub(crate) use outline::{Outline, Shard};
 pub(crate) use point::{
     FlowAnalysis, HopAnalysis, LinkAnalysis, Load, NamedCurve, Pair, PointAnalysis, ShownAnalysis, Witness,

@@ -32,6 +32,9 @@ pub(crate) struct PointAnalysis {
     pub(crate) links: Vec<LinkAnalysis>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) witness: Option<Witness>,
+    /// Only the first point has it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) brief: Option<super::Brief>,
 }
 
 /// A link of a network.

@@ -124,8 +124,19 @@ macro_rules! sheets {
                 }
             }
 
+            /// Each column with the Rust type of its cells.
+            #[cfg(feature = "python")]
+            pub(crate) fn types(self) -> &'static [(&'static str, &'static str)] {
+                match self {
+                    $(Self::$sheet => &[
+                        $((stringify!($field), stringify!($type)),)*
+                        $($((stringify!($extra), stringify!($extra_type)),)*)?
+                    ],)*
+                }
+            }
+
             /// Its fields, and those that a network adds.
-            fn fields(self) -> [&'static [&'static str]; 2] {
+fn fields(self) -> [&'static [&'static str]; 2] {
                 match self {
                     $(Self::$sheet => [&[$(stringify!($field),)*], &[$($(stringify!($extra),)*)?]],)*
                 }

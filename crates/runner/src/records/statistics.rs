@@ -60,7 +60,12 @@ impl Statistics {
         }
         self.totals.merge(&other.totals);
         self.flows.iter_mut().zip(&other.flows).for_each(|(own, other)| own.merge(other));
-        for (own, other) in self.shown.iter_mut().zip(&other.shown) {
+        for (own, other) in self.shown.iter_mut().zip(other.shown) {
+            if let Some(worst) =
+                other.worst.filter(|worst| own.worst.as_ref().is_none_or(|own| worst.delay > own.delay))
+            {
+                own.worst = Some(worst);
+            }
             lower(&mut own.least_service, other.least_service.iter().copied());
             lower(&mut own.leftover, other.leftover.iter().copied());
         }
@@ -169,6 +174,9 @@ pub(crate) struct ShownStatistics {
     pub(crate) leftover: Vec<f64>,
     /// The first replication's path, thinned.
     pub(crate) sketch: Vec<PathPoint>,
+    /// The backlogged period with the greatest delay; the earliest of equals.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) worst: Option<super::Episode>,
 }
 
 /// A corner of a flow's path. A saturated flow has NaN for its arrivals and backlog. It is stored as a list.

@@ -101,4 +101,7 @@ pub(crate) struct Failure {
     /// Empty for a single link, and from end to end.
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub(crate) link: String,
+    /// Only the first few of a study have one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) episode: Option<super::Episode>,
 }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use fluidgps_engine::{LeastService, NetworkChecker, Observer, SubsetCheck, Tail};
 
+use super::episodes::{self, Worst};
 use super::judge::{Found, Judge, Run};
 use super::options::Task;
 use super::packets::PacketLog;
@@ -51,6 +52,7 @@ pub(super) fn run(
         least_service: Vec::new(),
         leftover: shown.leftover.clone(),
         sketch: Vec::new(),
+        worst: None,
     });
     let hops = scenario.flows.iter().map(|flow| if scenario.is_network() { flow.path.len() } else { 0 });
     let wants_quantiles = !statistics.delay_quantiles.is_empty();
@@ -67,6 +69,7 @@ pub(super) fn run(
             .map(|shown| LeastService::new(shown.lengths.clone()))
             .collect(),
         quantiles: scenario.flows.iter().filter(|_| wants_quantiles).map(|_| Tail::new(&point.levels[2])).collect(),
+        worst: plotted().filter(|_| wanted.sketches).take(PLOTTED_FLOWS).map(|_| Worst::default()).collect(),
         measured: Statistics { flows: flows.collect(), shown: shown.collect(), ..Statistics::default() },
     };
     for replication in replications {
@@ -82,6 +85,9 @@ pub(super) fn run(
         }
     }
     block.buffer.close();
+    if scenario.output.report {
+        episodes::capture(point, &block.worst, &mut block.measured)?;
+    }
     block
         .measured
         .shown
@@ -98,6 +104,7 @@ struct Block<'a> {
     buffer: RowBuffer<'a>,
     least_service: Vec<LeastService>,
     quantiles: Vec<Tail<'a>>,
+    worst: Vec<Worst>,
     measured: Statistics,
 }
 
@@ -135,6 +142,7 @@ impl Block<'_> {
         if let Some(packets) = packets {
             packets.finish(buffer);
         }
+        episodes::note(&mut self.worst, point, replication, &run.ends);
         (run.subset, run.tails) = (subset.map(SubsetCheck::finish), tails);
         Judge { point, theory, replication, buffer, measured: &mut self.measured }.judge(&run);
         Ok(())

@@ -300,6 +300,7 @@ impl Judge<'_, '_> {
                 amount,
                 interval,
                 link,
+                episode: None,
             });
         }
         let (amount_bits, amount_s) =

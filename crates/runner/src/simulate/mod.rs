@@ -1,7 +1,9 @@
 //! From a config to records: its plan, each point's analysis, and the replications.
 
 mod block;
+mod close_up;
 mod curve_gap;
+mod episodes;
 mod judge;
 mod options;
 mod packets;

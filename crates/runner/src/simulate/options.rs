@@ -24,6 +24,12 @@ impl Task {
         self.replay.map_or(0, |replay| replay.replication)
     }
 
+    /// Those of the command that asks for this.
+    pub(super) fn flags(&self) -> Vec<String> {
+        let replay = self.replay.map(|replay| format!("--replay={}:{}", replay.point, replay.replication));
+        replay.into_iter().chain((self.simulates && !self.checks).then(|| "--no-check".to_owned())).collect()
+    }
+
     pub(super) fn sheets(&self, scenario: &Scenario) -> Vec<Sheet> {
         Sheet::ALL.iter().copied().filter(|&sheet| self.writes(sheet, scenario)).collect()
     }

@@ -120,6 +120,14 @@ impl Path {
     }
 }
 
+/// The `corners` as a plot of so many `columns` needs them.
+pub(super) fn sketch(corners: &[PathPoint], columns: f64) -> Vec<PathPoint> {
+    let [first, .., last] = *corners else { return corners.to_vec() };
+    let mut sketch = Sketch::new(first, columns / (last.time - first.time));
+    corners[1..].iter().for_each(|&corner| sketch.push(corner));
+    sketch.finish()
+}
+
 /// Keeps of each column its first and last corner, and those of the least and the greatest backlog.
 /// Drawn that wide, it looks as the whole path would, with every peak.
 struct Sketch {

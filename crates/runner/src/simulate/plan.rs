@@ -37,13 +37,21 @@ pub(crate) struct Plan {
     /// Roughly how many will be drawn in all.
     pub(crate) breakpoints: f64,
     points: Vec<PlannedPoint>,
+    brief: Option<crate::records::Brief>,
 }
 
 impl Plan {
     /// Reads every point, so that a mistake in any shows before anything runs.
     pub(crate) fn new(config: &Config, task: Task) -> Result<Self> {
         let outline = Outline { swept_paths: config.swept_paths(), checked: task.checks, ..Outline::default() };
-        let mut plan = Self { task: task.clone(), outline, resolved: Json::Null, breakpoints: 0.0, points: Vec::new() };
+        let mut plan = Self {
+            task: task.clone(),
+            outline,
+            resolved: Json::Null,
+            breakpoints: 0.0,
+            points: Vec::new(),
+            brief: None,
+        };
         let replay = task.replay.map(|replay| (replay.point, replay.replication));
         let mut hasher = Sha256::new();
         hasher.update(json!([env!("CARGO_PKG_VERSION"), task.checks, replay, plan.outline.swept_paths]).to_string());
@@ -66,6 +74,7 @@ impl Plan {
             }
             if plan.points.is_empty() {
                 plan.resolved = reading.resolved();
+                plan.brief = Some(config.brief(&reading, if task.simulates { "run" } else { "bounds" }, task.flags()));
             }
             sheets.extend(task.sheets(scenario));
             plotted += scenario.shown(replay.is_some()).len().max(1);
@@ -90,6 +99,7 @@ impl Plan {
         }
         let mut point = Point::new(index, scenario, swept, self.task.clone()).map_err(located)?;
         point.witness = found;
+        point.brief = self.brief.clone().filter(|_| index == self.points[0].index);
         Ok(point)
     }
 

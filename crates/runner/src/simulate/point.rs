@@ -6,12 +6,13 @@ use fluidgps_engine::{
 };
 use fluidgps_traffic::{Model, Stream, StreamKey};
 
+use super::episodes::Records;
 use super::options::Task;
 use crate::analysis::worst_case::Starts;
 use crate::analysis::{Routes, Theory};
 use crate::error::{Error, Result};
 use crate::records::rows::Name;
-use crate::records::{Sheet, Witness, delay_grid};
+use crate::records::{Brief, Sheet, Witness, delay_grid};
 use crate::scenario::{Member, Scenario, Swept};
 use crate::units::Dimension::Time;
 
@@ -48,6 +49,8 @@ pub(crate) struct Point {
     /// That of replication 0, by which they do, if a replay has another.
     theory_of_first: Option<Theory>,
     pub(super) witness: Option<Witness>,
+    pub(super) brief: Option<Brief>,
+    pub(super) records: Records,
     pub(super) shown: Vec<Shown>,
     /// For each of the server's flows, its place among those that are shown.
     pub(super) shown_at: Vec<Option<u16>>,
@@ -95,6 +98,8 @@ impl Point {
             attacked: (0..flows.len()).filter(is_attacked).map(|flow| routes.of_flow(flow).start).collect(),
             theory_of_first: None,
             witness: None,
+            brief: None,
+            records: Records::default(),
             shown: Vec::new(),
             shown_at: vec![None; scenario.member_count()],
             levels: [
@@ -205,17 +210,7 @@ impl Point {
         checker: Option<&mut NetworkChecker>,
         observer: Option<&mut dyn Observer>,
     ) -> Result<NetworkOutcome> {
-        let Scenario { seed, flows, links, .. } = &self.scenario;
-        let lags = self.attack_lags(replication);
-        let seed = |key: StreamKey, lag: Option<f64>| key.of(*seed, replication).attacking_later(lag.unwrap_or(0.0));
-        let arrivals = self.keys.iter().zip(&self.flow_of).map(|(&key, &flow)| {
-            let lag = lags.as_ref().map(|lags| lags.flows[self.routes.of_flow(flow as usize).start]);
-            flows[flow as usize].source.stream(seed(key, lag))
-        });
-        let capacities = links
-            .iter()
-            .enumerate()
-            .map(|(index, link)| link.capacity.stream(seed(link.key, lags.as_ref().map(|lags| lags.links[index]))));
+        let (links, (arrivals, capacities)) = (&self.scenario.links, self.streams(replication));
         let is_cancelled = || self.task.cancel.is_cancelled();
         self.server().run(arrivals, capacities, checker, observer, &is_cancelled).map_err(|stopped| match stopped {
             Stopped::TooManyBreakpoints { link, time } => Error::new(format!(
@@ -229,6 +224,22 @@ impl Point {
             )),
             _ => Error::cancelled(),
         })
+    }
+
+    /// The arrivals of all members in a replication, and the capacities of all links.
+    pub(super) fn streams(&self, replication: u64) -> (Vec<Stream<'_>>, Vec<Stream<'_>>) {
+        let Scenario { seed, flows, links, .. } = &self.scenario;
+        let lags = self.attack_lags(replication);
+        let seed = |key: StreamKey, lag: Option<f64>| key.of(*seed, replication).attacking_later(lag.unwrap_or(0.0));
+        let arrivals = self.keys.iter().zip(&self.flow_of).map(|(&key, &flow)| {
+            let lag = lags.as_ref().map(|lags| lags.flows[self.routes.of_flow(flow as usize).start]);
+            flows[flow as usize].source.stream(seed(key, lag))
+        });
+        let capacities = links
+            .iter()
+            .enumerate()
+            .map(|(index, link)| link.capacity.stream(seed(link.key, lags.as_ref().map(|lags| lags.links[index]))));
+        (arrivals.collect(), capacities.collect())
     }
 
     /// When each adversary attacks in this replication, after their shared schedule.

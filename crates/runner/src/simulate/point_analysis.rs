@@ -39,6 +39,7 @@ impl Point {
                 .map(|link| self.link_analysis(link, loads.as_ref()))
                 .collect(),
             witness: self.witness.clone(),
+            brief: self.brief.clone(),
         })
     }
 

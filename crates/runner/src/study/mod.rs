@@ -1,5 +1,6 @@
 //! The public API: a study, what can be asked of it, and its results. It prints nothing.
 
+pub(crate) mod fit;
 mod merge;
 mod options;
 mod results;
@@ -37,7 +38,7 @@ const UNNAMED: &str = "<config>";
 /// # Ok::<(), fluidgps::Error>(())
 /// ```
 pub struct Study {
-    config: Config,
+    pub(crate) config: Config,
 }
 
 impl Study {

@@ -5,9 +5,9 @@ use std::path::Path;
 
 use crate::sandbox::repository;
 
-const LAYERS: [&str; 14] = [
+const LAYERS: [&str; 15] = [
     "text", "error", "cancel", "limits", "units", "scenario", "records", "config", "analysis", "simulate", "sizing",
-    "output", "study", "cli",
+    "output", "study", "cli", "python",
 ];
 
 /// Each file's module path, with its code before its tests, and without comments.

@@ -65,7 +65,7 @@ impl Buckets {
         for lines in hull.windows(3) {
             let [before, bucket, after] = [0, 1, 2].map(|k| &self.0[lines[k]]);
             // From the bits that have really gone, so that the rounding of the times does not add up.
-let corner = seconds + (bucket.tokens.value + bucket.rate * seconds - bits) / (before.rate - bucket.rate);
+            let corner = seconds + (bucket.tokens.value + bucket.rate * seconds - bits) / (before.rate - bucket.rate);
 
             let Some(rounded) = accept(corner, bucket.rate, meeting(bucket, after) - corner) else { break };
             (seconds, bits, dry) = (rounded.0, rounded.1, Some(lines[1]));

@@ -98,6 +98,21 @@ impl Trace {
         read(path, layout, Content::Packets).map(Self::of_packets)
     }
 
+    /// Takes (time, size) packets in seconds and bits, as a file would give them.
+    ///
+    /// # Errors
+    /// If there is none, or a number is negative or not finite.
+    pub fn from_packets(packets: &[(f64, f64)]) -> Result<Self, TraceError> {
+        let is_amount = |number: f64| (0.0..f64::INFINITY).contains(&number);
+        if packets.is_empty() || !packets.iter().all(|&(time, size)| is_amount(time) && is_amount(size)) {
+            return Err(TraceError::new(
+                "needs at least one packet, with times and sizes that are finite and not negative",
+            ));
+        }
+        let points = packets.iter().map(|&(time, size)| Breakpoint::packet(time, size)).collect();
+        Ok(Self::of_packets(Rows { points, period: None, remarks: Remarks::default() }))
+    }
+
     /// Reads rows of a time and the rate from then on.
     pub fn rates(path: &Path, layout: &Layout) -> Result<Self, TraceError> {
         let Rows { mut points, period: known, remarks } = read(path, layout, Content::Rates)?;

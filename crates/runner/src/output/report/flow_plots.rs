@@ -1,38 +1,19 @@
 //! The plots of one flow.
 
 use super::plot::{Plot, Scale, Series, Stroke, thinned};
-use crate::records::{NamedCurve, PointAnalysis, ShownAnalysis};
-use crate::records::{PathPoint, ShownStatistics, Statistics};
+use crate::records::{NamedCurve, PointAnalysis, ShownAnalysis, value_at};
+use crate::records::{ShownStatistics, Statistics};
 use crate::units::Dimension::{Data, Time};
 
 const NO_BAR: f64 = f64::NAN;
 
 pub(super) fn all(analysed: &PointAnalysis, measured: &Statistics, index: usize) -> Vec<Plot> {
     let (shown, seen) = (&analysed.shown[index], measured.shown.get(index));
-    let mut plots = Vec::from_iter((!analysed.links.is_empty()).then(|| delay_by_link(analysed, measured, shown.flow)));
+    let mut plots = Vec::from_iter(seen.and_then(|seen| super::episode::worst(seen.worst.as_ref()?)));
+    plots.extend((!analysed.links.is_empty()).then(|| delay_by_link(analysed, measured, shown.flow)));
     let least_service = seen.filter(|_| analysed.links.is_empty());
     plots.push(service(analysed, shown, least_service, analysed.varies && measured.totals.replications > 1));
-    if let Some(seen) = seen {
-        let path = |label, colour, stroke, value: fn(&PathPoint) -> f64| {
-            Series::new(label, colour, stroke, seen.sketch.iter().map(|corner| [corner.time, value(corner), NO_BAR]))
-        };
-        let in_time = |name: &str, caption: &str, measure: &str, series| Plot {
-            name: name.to_owned(),
-            caption: caption.to_owned(),
-            x: ("time".to_owned(), Scale::Linear(Time)),
-            y: (measure.to_owned(), Scale::Linear(Data)),
-            series,
-        };
-        let bound = [0.0, analysed.horizon].map(|time| [time, shown.bounds.backlog, NO_BAR]);
-        let cumulative = vec![
-            path("departures", 0, Stroke::Thin, |at| at.departed),
-            path("arrivals", 4, Stroke::Solid, |at| at.arrived),
-        ];
-        let backlog =
-            vec![path("backlog", 0, Stroke::Thin, |at| at.backlog), Series::new("bound", 1, Stroke::Dashed, bound)];
-        plots.push(in_time("path", "Arrivals and departures in the first replication.", "data", cumulative));
-        plots.push(in_time("backlog", "Backlog in the first replication, with every peak kept.", "backlog", backlog));
-    }
+    plots.extend(seen.and_then(|seen| peaks(analysed, shown, seen)));
     if let Some(seen) = measured.flows.get(shown.flow) {
         let tails = [
             ("backlog", Data, "time", &analysed.backlog_levels, &seen.backlog_tail),
@@ -53,6 +34,37 @@ pub(super) fn all(analysed: &PointAnalysis, measured: &Statistics, index: usize)
         }));
     }
     plots
+}
+
+/// The first replication's backlog. Every rise and fall would fill the plot with ink, so it shows the peaks.
+fn peaks(analysed: &PointAnalysis, shown: &ShownAnalysis, seen: &ShownStatistics) -> Option<Plot> {
+    const STEPS: usize = 100;
+    let corners = || seen.sketch.iter().map(|at| [at.time, at.backlog, NO_BAR]);
+    corners().find(|corner| corner[1] > 0.0)?;
+    let (caption, points) = if seen.sketch.len() <= 2 * STEPS {
+        ("Backlog in the first replication.", corners().collect())
+    } else {
+        let step = analysed.horizon / STEPS as f64;
+        let peak = |k: usize| {
+            let (from, to) = (k as f64 * step, (k + 1) as f64 * step);
+            let ends = [from, to].map(|time| value_at(&seen.sketch, time, |at| at.backlog));
+            let peak =
+                corners().filter(|at| (from..=to).contains(&at[0])).map(|at| at[1]).chain(ends).fold(0.0, f64::max);
+            [[from, peak, NO_BAR], [to, peak, NO_BAR]]
+        };
+        (
+            "The greatest backlog in each hundredth of the first replication.",
+            (0..STEPS).flat_map(peak).collect::<Vec<_>>(),
+        )
+    };
+    let bound = [0.0, analysed.horizon].map(|time| [time, shown.bounds.backlog, NO_BAR]);
+    Some(Plot {
+        name: "backlog".to_owned(),
+        caption: caption.to_owned(),
+        x: ("time".to_owned(), Scale::Linear(Time)),
+        y: ("backlog".to_owned(), Scale::Linear(Data)),
+        series: vec![Series::new("backlog", 0, Stroke::Thin, points), Series::new("bound", 1, Stroke::Dashed, bound)],
+    })
 }
 
 fn delay_by_link(analysed: &PointAnalysis, measured: &Statistics, flow: usize) -> Plot {

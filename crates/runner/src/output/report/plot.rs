@@ -29,6 +29,8 @@ pub(super) enum Stroke {
     Dotted,
     Marks,
     MarksOnLine,
+    /// A distance, with a tick at each end.
+    Span,
     /// One of so many bars at each label, from 0.
     Bar(u8, u8),
 }
@@ -178,7 +180,7 @@ fn draw_legend(canvas: &Canvas, series: &[&Series]) -> std::result::Result<i32, 
     let (mut left, mut middle) = (130, LEGEND_ROW / 2 + 6);
     for series in series {
         let label = super::markup::shortened(&crate::text::printable(&series.label), 70);
-        let width = 84 + 13 * label.chars().count() as i32;
+        let width = 84 + 15 * label.chars().count() as i32;
         if left > 130 && left + width > SIZE.0 as i32 {
             (left, middle) = (130, middle + LEGEND_ROW);
         }
@@ -217,6 +219,14 @@ fn draw_stroke(canvas: &Canvas, series: &Series, line: Vec<(i32, i32)>, marks: &
         Stroke::Dashed => canvas.draw(&DashedPathElement::new(line, 18, 10, pen(4)))?,
         Stroke::Dotted => canvas.draw(&DashedPathElement::new(line, 6, 9, pen(4)))?,
         Stroke::Bar(..) => canvas.draw(&PathElement::new(line, pen(18)))?,
+        Stroke::Span => {
+            let is_upright = line.first().map(|end| end.0) == line.last().map(|end| end.0);
+            let (across, up) = if is_upright && line.len() > 1 { (12, 0) } else { (0, 12) };
+            for &(x, y) in &line {
+                canvas.draw(&PathElement::new([(x - across, y - up), (x + across, y + up)], pen(5)))?;
+            }
+            canvas.draw(&PathElement::new(line, pen(5)))?;
+        }
         Stroke::Marks => {}
     }
     let marked = matches!(series.stroke, Stroke::Marks | Stroke::MarksOnLine);

@@ -1,0 +1,83 @@
+//! A config in brief, for the reader of a report.
+
+use super::document::{Meaning, Node, Value};
+use super::{Config, Reading};
+use crate::records::Brief;
+use crate::text::command_line;
+
+/// So many links, classes or flows are listed, and so many entries of a list within them.
+const ROWS: usize = 40;
+const ENTRIES: usize = 6;
+
+impl Config {
+    /// `verb` and `flags` are the command's. It names the file without its folder, which differs between machines.
+    pub(crate) fn brief(&self, reading: &Reading, verb: &str, flags: Vec<String>) -> Brief {
+        let named = |part: Option<&std::ffi::OsStr>| {
+            part.filter(|_| self.is_file).map(|part| part.to_string_lossy().into_owned())
+        };
+        let command = named(self.path().file_name()).zip(self.settings.as_ref()).map(|(file, settings)| {
+            let file = if file.starts_with('-') { format!("./{file}") } else { file };
+            let settings = settings.iter().flat_map(|setting| ["--set".to_owned(), setting.clone()]);
+            command_line(["fluidgps".to_owned(), verb.to_owned(), file].into_iter().chain(settings).chain(flags))
+        });
+        let root = &reading.root;
+        let own = ["horizon", "replications", "seed", "worst_case"].into_iter().filter(|_| verb == "run");
+        let own = own.filter_map(|key| Some((key.to_owned(), words(root.get(key)?))));
+        let swept = self.sweep.axes.iter().map(|(path, values)| (format!("sweep of {path}"), listed(values)));
+        Brief {
+            name: named(self.path().file_stem()).unwrap_or_default(),
+            command: command.unwrap_or_default(),
+            settings: own.chain(swept).collect(),
+            tables: ["link", "class", "flow"].into_iter().filter_map(|key| Some(table(key, root.get(key)?))).collect(),
+        }
+    }
+}
+
+/// One row for each entry, and one column for each key that any of them sets.
+fn table(title: &str, node: &Node) -> Vec<Vec<(String, String)>> {
+    let entries =
+        if let Value::List(items) = &node.value { &items[..items.len().min(ROWS)] } else { std::slice::from_ref(node) };
+    let mut keys = vec!["name"];
+    for (key, node) in entries.iter().flat_map(pairs) {
+        if !keys.contains(&key.as_str()) && !matches!(node.value, Value::Flag(false)) {
+            keys.push(key);
+        }
+    }
+    let cell = |entry: &Node, key: &str| match (key, entry.get(key).map(words)) {
+        ("name", name) => (title.to_owned(), name.unwrap_or_else(|| title.to_owned())),
+        (_, value) => (key.to_owned(), value.unwrap_or_else(|| "-".to_owned())),
+    };
+    entries.iter().map(|entry| keys.iter().map(|key| cell(entry, key)).collect()).collect()
+}
+
+fn pairs(node: &Node) -> &[(String, Node)] {
+    if let Value::Table(entries) = &node.value { entries } else { &[] }
+}
+
+fn listed(items: &[Node]) -> String {
+    let more = if items.len() > ENTRIES { format!("; … ({} in all)", items.len()) } else { String::new() };
+    items.iter().take(ENTRIES).map(words).collect::<Vec<_>>().join("; ") + &more
+}
+
+/// A value as it is read aloud, such as `on_off (rate 8 Mbps, on exponential (mean 20 ms))`.
+fn words(node: &Node) -> String {
+    match (node.meaning.get(), &node.value) {
+        (_, Value::Text(text)) => text.clone(),
+        (Some(Meaning::Quantity(number, dimension)), _) => dimension.show_to(*number, 6),
+        (_, Value::Integer(integer)) => integer.to_string(),
+        (_, Value::Float(number)) => number.to_string(),
+        (_, Value::Flag(flag)) => if *flag { "yes" } else { "no" }.to_owned(),
+        (_, Value::List(items)) => listed(items),
+        (_, Value::Pairs(pairs)) => format!("{} in an array", pairs.rows.len()),
+        (_, Value::Table(entries)) => {
+            let (kinds, others): (Vec<_>, Vec<_>) =
+                entries.iter().partition(|entry| entry.0 == "kind" || entry.0 == "dist");
+            let others: Vec<_> = others.iter().map(|(key, node)| format!("{key} {}", words(node))).collect();
+            match (kinds.first(), others.join(", ")) {
+                (None, others) => others,
+                (Some(kind), others) if others.is_empty() => words(&kind.1),
+                (Some(kind), others) => format!("{} ({others})", words(&kind.1)),
+            }
+        }
+    }
+}

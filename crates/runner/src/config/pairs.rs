@@ -1,0 +1,63 @@
+//! Long lists of (time, bits) that a program hands over as they are, with no node for each number.
+
+use std::sync::{Arc, OnceLock};
+
+use fluidgps_traffic::Model;
+use serde_json::{Value as Json, json};
+
+use super::Config;
+use super::document::{Node, Value};
+
+/// In a config, this and a number stand for one of the arrays that come with it. No key allows such text.
+const PLACEHOLDER: &str = "\0array ";
+
+pub(crate) struct Pairs {
+    pub(super) rows: Vec<(f64, f64)>,
+    hash: u128,
+    /// As packets, and as corners. Every point of a sweep shares them.
+    pub(super) models: [OnceLock<Model>; 2],
+}
+
+impl Pairs {
+    /// What stands for them in a manifest.
+    pub(super) fn resolved(&self) -> Json {
+        json!({ "rows": self.rows.len(), "xxh3": format!("{:032x}", self.hash) })
+    }
+}
+
+#[cfg_attr(not(feature = "python"), expect(dead_code, reason = "only Python hands over arrays"))]
+impl Config {
+    /// Puts `arrays` in the place of their placeholders. Each holds its rows as little-endian floats.
+    pub(crate) fn attach(&mut self, arrays: &[&[u8]]) {
+        let pairs = |bytes: &&[u8]| {
+            Arc::new(Pairs {
+                rows: rows_of(bytes),
+                hash: xxhash_rust::xxh3::xxh3_128(bytes),
+                models: Default::default(),
+            })
+        };
+        let arrays: Vec<_> = arrays.iter().map(pairs).collect();
+        let swept = self.sweep.axes.iter_mut().flat_map(|axis| &mut axis.1);
+        swept.chain([&mut self.root]).for_each(|node| attach(node, &arrays));
+        self.settings.take_if(|_| !arrays.is_empty());
+    }
+}
+
+pub(crate) fn rows_of(bytes: &[u8]) -> Vec<(f64, f64)> {
+    let (numbers, _) = bytes.as_chunks::<8>();
+    numbers.chunks_exact(2).map(|row| (f64::from_le_bytes(row[0]) + 0.0, f64::from_le_bytes(row[1]) + 0.0)).collect()
+}
+
+fn attach(node: &mut Node, arrays: &[Arc<Pairs>]) {
+    match &mut node.value {
+        Value::Text(text) => {
+            let number = text.strip_prefix(PLACEHOLDER).and_then(|number| number.parse::<usize>().ok());
+            if let Some(pairs) = number.and_then(|number| arrays.get(number)) {
+                node.value = Value::Pairs(pairs.clone());
+            }
+        }
+        Value::List(items) => items.iter_mut().for_each(|item| attach(item, arrays)),
+        Value::Table(entries) => entries.iter_mut().for_each(|entry| attach(&mut entry.1, arrays)),
+        _ => {}
+    }
+}

@@ -1,0 +1,241 @@
+//! `fluidgps._native`: the library for the Python package in python/fluidgps, which is its only client.
+//!
+//! Every call that works releases the GIL. Python runs it on a thread, and from its own polls a [`Job`] for
+//! progress and cancels it on Ctrl-C. So no worker ever calls into Python.
+
+mod columns;
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use fluidgps_traffic::trace::Trace;
+use pyo3::exceptions::PyException;
+use pyo3::prelude::*;
+use serde_json::{Value as Json, json};
+
+use crate::cancel::Cancel;
+use crate::config::pairs::rows_of;
+use crate::error::{Error, ErrorKind, Remark, Result};
+use crate::output::{report, wording};
+use crate::records::{Rows, Sheet};
+use crate::study::{Options, Question, Results, Study, fit};
+use columns::{Columns, Exported};
+
+pyo3::create_exception!(_native, Failure, PyException, "An error as (kind, message, key, line).");
+
+impl From<Error> for PyErr {
+    fn from(error: Error) -> Self {
+        Failure::new_err((
+            format!("{:?}", error.kind()),
+            error.to_string(),
+            error.key().map(str::to_owned),
+            error.line(),
+        ))
+    }
+}
+
+#[derive(Default)]
+struct Heard {
+    progress: (u64, u64),
+    remarks: Vec<Remark>,
+}
+
+/// One call, and what it has told so far.
+#[pyclass(frozen)]
+#[derive(Default)]
+struct Job {
+    cancel: Cancel,
+    heard: Arc<Mutex<Heard>>,
+}
+
+fn lock(heard: &Mutex<Heard>) -> MutexGuard<'_, Heard> {
+    heard.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The keywords of a call, which Python has checked.
+#[derive(serde::Deserialize, Default)]
+#[serde(default)]
+struct Request {
+    config: Json,
+    settings: Vec<(String, Json)>,
+    threads: Option<usize>,
+    no_check: bool,
+    replay: Option<(usize, u64)>,
+    shard: Option<(u64, u64)>,
+    weights: bool,
+    count: Option<String>,
+    link: Option<String>,
+}
+
+impl Job {
+    fn options(&self, request: &Request, out: Option<PathBuf>) -> Options {
+        let (moved, told) = (self.heard.clone(), self.heard.clone());
+        let options = Options::new()
+            .cancel(self.cancel.clone())
+            .on_progress(move |progress| lock(&moved).progress = (progress.done, progress.total))
+            .on_remark(move |remark| lock(&told).remarks.push(remark));
+        let options = request.threads.into_iter().fold(options, Options::threads);
+        let options = request.replay.into_iter().fold(options, |options, (point, run)| options.replay(point, run));
+        let options = request.shard.into_iter().fold(options, |options, (index, count)| options.shard(index, count));
+        out.into_iter().fold(if request.no_check { options.unchecked() } else { options }, Options::out)
+    }
+}
+
+#[pymethods]
+impl Job {
+    #[new]
+    fn new() -> Self {
+        Self::default()
+    }
+
+    fn cancel(&self) {
+        self.cancel.cancel();
+    }
+
+    /// (done, total)
+    fn progress(&self) -> (u64, u64) {
+        lock(&self.heard).progress
+    }
+
+    /// Those since the last call, as (whether it is more than a note, text).
+    fn remarks(&self) -> Vec<(bool, String)> {
+        let split = |remark| match remark {
+            Remark::Note(text) => (false, text),
+            Remark::Warning(text) | Remark::Moved(text) => (true, text),
+        };
+        std::mem::take(&mut lock(&self.heard).remarks).into_iter().map(split).collect()
+    }
+
+    /// `run`, `bounds` or `size`, of the config at `path` or else in the JSON `request`.
+    fn study(
+        &self,
+        py: Python,
+        verb: &str,
+        path: Option<PathBuf>,
+        request: &str,
+        arrays: Vec<Bound<pyo3::types::PyBytes>>,
+        out: Option<PathBuf>,
+    ) -> PyResult<Outcome> {
+        let arrays: Vec<&[u8]> = arrays.iter().map(|array| array.as_bytes()).collect();
+        let results = py.detach(|| {
+            let request: Request = serde_json::from_str(request).map_err(Error::new)?;
+            let options = self.options(&request, out);
+            let study = path.map_or_else(|| Study::from_value(request.config), Study::open)?;
+            let mut study =
+                request.settings.into_iter().try_fold(study, |study, (path, value)| study.set(&path, value))?;
+            study.config.attach(&arrays);
+            let named = request.count.map(Question::Count).or(request.link.map(Question::RateOfLink));
+            match verb {
+                "run" => study.run(&options),
+                "bounds" => study.bounds(&options),
+                _ => study.size(
+                    &named.unwrap_or(if request.weights { Question::Weights } else { Question::LinkRate }),
+                    &options,
+                ),
+            }
+        });
+        Ok(Outcome::new(results?))
+    }
+
+    fn merge(&self, py: Python, shards: Vec<PathBuf>, out: PathBuf) -> PyResult<Outcome> {
+        Ok(Outcome::new(py.detach(|| crate::study::merge(&shards, out, &self.options(&Request::default(), None)))?))
+    }
+
+    /// The curve for the file at `path` with these `keys`, or else for the `packets`, as JSON.
+    fn fit(
+        &self,
+        py: Python,
+        path: Option<PathBuf>,
+        keys: Vec<(String, String)>,
+        packets: &[u8],
+        wish: (bool, usize, bool, Option<String>),
+    ) -> PyResult<String> {
+        let wish = fit::Wish { service: wish.0, pieces: wish.1, repeat: wish.2, horizon: wish.3.as_deref() };
+        let fitted = py.detach(|| -> Result<String> {
+            let name = path.as_deref().unwrap_or(Path::new("<arrays>"));
+            let (format, trace, remarks) = if path.is_some() {
+                fit::read(name, keys.iter().map(|(key, value)| (key.as_str(), value.as_str())).collect(), wish.service)?
+            } else {
+                let rows = rows_of(packets);
+                crate::limits::ensure_amounts(&rows).map_err(|reason| Error::at(name, reason))?;
+                ("packets".to_owned(), Trace::from_packets(&rows).map_err(|error| Error::at(name, error))?, Vec::new())
+            };
+            lock(&self.heard).remarks.extend(remarks);
+            let table = fit::curve(name, trace, &format, &wish)?.parse::<toml::Table>();
+            Ok(json!(table.map_err(|error| Error::of_kind(ErrorKind::Internal, error))?).to_string())
+        });
+        Ok(fitted?)
+    }
+
+    /// The command line, and its exit code.
+    fn command(&self, py: Python, arguments: Vec<OsString>) -> u8 {
+        py.detach(|| crate::cli::dispatch(arguments, &self.cancel))
+    }
+}
+
+/// The results of a call.
+#[pyclass(frozen)]
+struct Outcome {
+    results: Results,
+    /// In the order of [`Sheet::ALL`].
+    sheets: Vec<Rows>,
+}
+
+impl Outcome {
+    fn new(mut results: Results) -> Self {
+        Self { sheets: Sheet::ALL.iter().map(|&sheet| results.tables.take(sheet)).collect(), results }
+    }
+}
+
+#[pymethods]
+impl Outcome {
+    /// All but the rows and the report, as JSON.
+    fn facts(&self) -> String {
+        let Results { verdict, configs, answers, replications, breakpoints, summary, .. } = &self.results;
+        let is_written =
+            |(sheet, rows): &(&Sheet, &Rows)| summary.outline.sheets.contains(sheet) || rows.measure().1 > 0;
+        let sheets: Vec<_> =
+            Sheet::ALL.iter().zip(&self.sheets).filter(is_written).map(|(sheet, _)| name_of(*sheet)).collect();
+        let answers: Vec<String> = answers.iter().map(|answer| answer.lines.join("\n")).collect();
+        let headline = if answers.is_empty() { wording::verdict(summary) } else { answers.join("\n") };
+        json!({
+            "verdict": verdict, "headline": headline, "configs": configs, "answers": answers, "sheets": sheets,
+            "replications": replications, "breakpoints": breakpoints,
+        })
+        .to_string()
+    }
+
+    /// The header of the sheet with this place in `sheets()`, and its columns, of which there are none without rows.
+    fn sheet<'py>(&self, py: Python<'py>, place: usize) -> (Vec<Exported<'py>>, Vec<Exported<'py>>) {
+        let (outline, [mut header, mut columns]) =
+            (&self.results.summary.outline, [Columns::default(), Columns::default()]);
+        Sheet::ALL[place].write_header(&mut header, &outline.swept_paths, outline.network);
+        py.detach(|| self.sheets[place].write(&mut columns, outline.network));
+        (header.export(py), columns.export(py))
+    }
+
+    /// The report and its plots, as (name, text).
+    fn report(&self, py: Python) -> PyResult<Vec<(String, String)>> {
+        Ok(py.detach(|| report::render(&self.results.summary))?)
+    }
+}
+
+fn name_of(sheet: Sheet) -> &'static str {
+    sheet.file().trim_end_matches(".csv")
+}
+
+/// Every sheet, with the Rust type of each of its columns.
+#[pyfunction]
+fn sheets() -> Vec<(&'static str, Vec<(&'static str, &'static str)>)> {
+    Sheet::ALL.iter().map(|&sheet| (name_of(sheet), sheet.types().to_vec())).collect()
+}
+
+#[pymodule]
+fn _native(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+    module.add("Failure", module.py().get_type::<Failure>())?;
+    module.add_class::<Job>()?;
+    module.add_class::<Outcome>()?;
+    module.add_function(wrap_pyfunction!(sheets, module)?)
+}

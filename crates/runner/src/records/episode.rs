@@ -1,0 +1,46 @@
+//! A close-up of a path, and a scenario in brief: what the report needs beyond numbers. Both are part of the shard format.
+
+use serde::{Deserialize, Serialize};
+
+use super::statistics::PathPoint;
+
+/// So many failures of a study, from the first, get a close-up.
+pub(crate) const FAILURES_SHOWN: usize = 2;
+
+/// A part of one member's path in one replication, with what was promised there.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Episode {
+    pub(crate) member: String,
+    pub(crate) replication: u64,
+    /// The greatest wait, or the interval in which a check fails.
+    pub(crate) interval: [f64; 2],
+    /// The greatest delay, by which episodes are compared.
+    pub(crate) delay: f64,
+    /// When the backlogged period began, which may be before the path does.
+    pub(crate) began: f64,
+    pub(crate) path: Vec<PathPoint>,
+    /// What the path is held against: its name, and its corners as [time, bits].
+    pub(crate) promise: (String, Vec<[f64; 2]>),
+}
+
+/// The path's value at a `time`, before any jump there.
+pub(crate) fn value_at(path: &[PathPoint], time: f64, value: fn(&PathPoint) -> f64) -> f64 {
+    let after = path.partition_point(|point| point.time < time);
+    match (after.checked_sub(1).map(|before| &path[before]), path.get(after)) {
+        (Some(a), Some(b)) => value(a) + (value(b) - value(a)) * ((time - a.time) / (b.time - a.time)),
+        (a, b) => a.or(b).map_or(f64::NAN, value),
+    }
+}
+
+/// A config as its reader needs it.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Brief {
+    /// Empty if the config is in no file.
+    pub(crate) name: String,
+    /// What reproduces the study; empty if no command does.
+    pub(crate) command: String,
+    /// (key, value), for the study as a whole.
+    pub(crate) settings: Vec<(String, String)>,
+    /// The links, the classes and the flows, each as rows of (key, value).
+    pub(crate) tables: Vec<Vec<Vec<(String, String)>>>,
+}

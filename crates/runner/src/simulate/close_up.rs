@@ -1,0 +1,92 @@
+//! Keeps a window of one path, in bounded memory.
+
+use fluidgps_engine::{Observer, Process, Stretch};
+
+use super::path::sketch;
+use crate::records::{PathPoint, value_at};
+
+/// A path of more corners than this is thinned to `COLUMNS`.
+const CORNERS: usize = 1200;
+const COLUMNS: f64 = 200.0;
+
+pub(super) struct CloseUp {
+    /// The server's number for the flow.
+    number: usize,
+    window: [f64; 2],
+    /// If given, only the backlogged period with this time in it is kept.
+    within: Option<f64>,
+    /// Where that period begins.
+    pub(super) origin: PathPoint,
+    last: PathPoint,
+    path: Vec<PathPoint>,
+}
+
+impl CloseUp {
+    pub(super) fn new(number: usize, window: [f64; 2], within: Option<f64>) -> Self {
+        Self { number, window, within, origin: PathPoint::default(), last: PathPoint::default(), path: Vec::new() }
+    }
+
+    fn push(&mut self, point: PathPoint) {
+        let (before, [start, end]) = (std::mem::replace(&mut self.last, point), self.window);
+        if point.backlog == 0.0 && self.within.is_some_and(|within| point.time < within) {
+            self.origin = point;
+            return self.path.clear();
+        }
+        if point.time < start || before.time > end {
+            return;
+        }
+        let at = |time: f64| {
+            let value = |of| value_at(&[before, point], time, of);
+            PathPoint {
+                time,
+                arrived: value(|p| p.arrived),
+                departed: value(|p| p.departed),
+                backlog: value(|p| p.backlog),
+            }
+        };
+        if self.path.is_empty() {
+            self.path.push(at(before.time.max(start)));
+        }
+        self.path.push(if point.time > end { at(end) } else { point });
+        if point.backlog == 0.0 && self.within.is_some() {
+            self.window[1] = f64::NEG_INFINITY;
+        }
+        if self.path.len() > CORNERS {
+            self.path = sketch(&self.path, COLUMNS);
+        }
+    }
+
+    /// Follows a link's `capacity`, as if it were departures.
+    pub(super) fn follow(&mut self, mut capacity: impl Process, horizon: f64) {
+        let (mut time, mut rate, mut bits) = (0.0, 0.0, 0.0);
+        while time < horizon && time <= self.window[1] {
+            let next = capacity.next_breakpoint();
+            bits += rate * (next.time.min(horizon) - time);
+            (time, rate) = (next.time.min(horizon), next.rate);
+            for jump in [0.0, if time < horizon { next.jump } else { 0.0 }] {
+                bits += jump;
+                self.push(PathPoint { time, arrived: f64::NAN, departed: bits, backlog: f64::NAN });
+            }
+        }
+    }
+
+    pub(super) fn finish(mut self) -> Vec<PathPoint> {
+        self.path.dedup();
+        self.path
+    }
+}
+
+/// Watches one run for several close-ups.
+pub(super) struct CloseUps(pub(super) Vec<CloseUp>);
+
+impl Observer for CloseUps {
+    fn stretch(&mut self, flow: usize, stretch: &Stretch) {
+        for close_up in self.0.iter_mut().filter(|own| own.number == flow && own.last.time <= own.window[1]) {
+            for sample in stretch.samples() {
+                let known = |bits: f64| if bits.is_finite() { bits } else { f64::NAN };
+                let (arrived, backlog) = (known(sample.arrived), known(sample.backlog));
+                close_up.push(PathPoint { time: sample.time, arrived, departed: sample.departed, backlog });
+            }
+        }
+    }
+}
