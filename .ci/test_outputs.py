@@ -14,7 +14,7 @@ import pytest
 ROOT = Path(__file__).resolve().parent.parent
 CHROMIUM = (
     "chromium --headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --window-size=1400,2400"
+    "--disable-component-update --disable-sync"
 ).split() + ["--no-sandbox"] * (os.getuid() == 0)
 
 # Added to a copy of the page, to tell what the browser has made of it.
@@ -23,7 +23,7 @@ const figures = [...document.querySelectorAll("figure > svg")];
 const isOutside = (inner, outer) => inner.left < outer.left - 1 || inner.right > outer.right + 1
     || inner.top < outer.top - 1 || inner.bottom > outer.bottom + 1;
 document.title = JSON.stringify({
-    first: document.body.firstElementChild.innerText,
+    first: document.querySelector("h1 + .verdict").innerText,
     figures: figures.filter(svg => svg.getBoundingClientRect().width > 300 && svg.querySelector("polyline")).length,
     clipped: figures.flatMap(svg => [...svg.querySelectorAll("text")]
         .filter(text => isOutside(text.getBoundingClientRect(), svg.getBoundingClientRect()))
@@ -45,16 +45,18 @@ def results(folder, command, config, *flags):
     [
         (["run", "quickstart"], "holds"),
         (["run", "sweep"], "holds"),
+        (["run", "network"], "holds"),
         (["run", "wfq", "--set", 'flow.web.name="<img src=x></svg><iframe>"'], "holds"),
         (["run", "monte-carlo", "--set", "flow.premium.claim=[{ rate = 5e6 }]"], "violated"),
         (["bounds", "hierarchy"], "bounds"),
     ],
 )
-def test_the_report_shows_its_verdict_and_every_plot_whole(tmp_path, arguments, verdict):
+@pytest.mark.parametrize("width", [1400, 500])
+def test_the_report_shows_its_verdict_and_every_plot_whole(tmp_path, arguments, verdict, width):
     out = results(tmp_path, *arguments)
     page = tmp_path / "probed.html"
     page.write_text((out / "report.html").read_text() + PROBE)
-    flags = [f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom", page.as_uri()]
+    flags = [f"--user-data-dir={tmp_path / 'profile'}", f"--window-size={width},2400", "--dump-dom", page.as_uri()]
     dom = subprocess.run(CHROMIUM + flags, capture_output=True, text=True, check=True, timeout=120).stdout
     seen = json.loads(unescape(re.search("<title>(.*?)</title>", dom)[1]))
     plots = [ElementTree.parse(path) for path in (out / "plots").iterdir()]

@@ -1,0 +1,31 @@
+"""Simulates Generalized Processor Sharing exactly, and checks it against network-calculus bounds.
+
+>>> result = fluidgps.run("study.toml", set={"flow.video.weight": 2}, replications=1000)
+>>> result.verdict
+'holds'
+>>> result.summary  # a pandas DataFrame, like every other sheet
+
+Numbers are in seconds and bits, and are those of the command line.
+"""
+
+from ._commands import bounds, fit, merge, run, size
+from ._errors import ConfigError, Error, FileError, InternalError, StudyWarning
+from ._folder import load
+from ._native import VERSION
+from ._result import Result
+
+__version__ = VERSION
+__all__ = [
+    "ConfigError",
+    "Error",
+    "FileError",
+    "InternalError",
+    "Result",
+    "StudyWarning",
+    "bounds",
+    "fit",
+    "load",
+    "merge",
+    "run",
+    "size",
+]

@@ -1,0 +1,182 @@
+"""The commands as functions."""
+
+import json
+import numbers
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ._call import call
+from ._errors import ConfigError
+from ._folder import Folder
+from ._memory import Memory
+from ._result import Result
+from ._values import packets, plain
+
+Path = str | os.PathLike[str]
+Config = Path | Mapping[str, Any]
+
+
+def run(
+    config: Config,
+    *,
+    set: Mapping[str, Any] | None = None,
+    out: Path | None = None,
+    seed: int | None = None,
+    replications: int | None = None,
+    threads: int | None = None,
+    no_check: bool = False,
+    worst_case: str | None = None,
+    replay: tuple[int, int] | str | None = None,
+    shard: tuple[int, int] | str | None = None,
+    quiet: bool = False,
+) -> Result:
+    """Simulates every replication of every point, and checks it against the bounds.
+
+    Args:
+        config: a TOML file, or a dict of its shape. A dict's files are found from the working folder.
+        set: values that replace the config's, by path: `{"flow.video.weight": 2}`.
+        out: the result folder. Without it nothing is written.
+        seed, replications: replace the config's.
+        threads: all cores by default. Results do not depend on it.
+        no_check: only measures.
+        worst_case: runs the worst case of the flow with this name.
+        replay: (point, replication) runs that replication alone, with its whole trajectory.
+        shard: (i, n) runs share i of n into `out`, for `merge` to join.
+        quiet: shows no progress.
+
+    Raises:
+        ConfigError, FileError: for bad input. A violated bound is in `Result.verdict`.
+    """
+    flags = {
+        "threads": None if threads is None else _whole(threads, "threads", 1),
+        "no_check": bool(no_check),
+        "replay": _pair(replay, "replay", ":"),
+        "shard": _pair(shard, "shard", "/"),
+    }
+    if shard is not None and out is None:
+        raise ConfigError("shard: a shard is of use only in a folder; give out", "shard")
+    named = {"seed": seed, "replications": replications, "worst_case": worst_case}
+    return _study("run", config, set, named, flags, out, quiet)
+
+
+def bounds(
+    config: Config, *, set: Mapping[str, Any] | None = None, out: Path | None = None, quiet: bool = False
+) -> Result:
+    """Curves and bounds, without a simulation. The arguments are those of `run`."""
+    return _study("bounds", config, set, {}, {}, out, quiet)
+
+
+def size(
+    config: Config,
+    *,
+    weights: bool = False,
+    count: str | None = None,
+    link: str | None = None,
+    set: Mapping[str, Any] | None = None,
+    out: Path | None = None,
+    quiet: bool = False,
+) -> Result:
+    """Meets the flows' targets, by default with the least link rate. The answer is in `Result.size`.
+
+    Args:
+        weights: finds the weights with the most headroom instead.
+        count: finds the most members that the flow with this name may have.
+        link: finds the least rate of this link of a network, while the others stay.
+        config, set, out, quiet: as for `run`.
+
+    The verdict is "violated" if the targets cannot be met.
+    """
+    if bool(weights) + (count is not None) + (link is not None) > 1:
+        raise ConfigError("size answers one question at a time; give one of weights, count and link")
+    return _study("size", config, set, {}, {"weights": bool(weights), "count": count, "link": link}, out, quiet)
+
+
+def merge(shards: Iterable[Path], *, out: Path, quiet: bool = False) -> Result:
+    """Joins the folders of all `shards` of a study into `out`."""
+    folders = [os.fspath(shard) for shard in ([shards] if isinstance(shards, str) else shards)]
+    outcome, remarks = call(lambda job: job.merge(folders, os.fspath(out)), quiet)
+    return Result(json.loads(outcome.facts()), Folder(out), remarks)
+
+
+def fit(
+    trace: Any,
+    bits: Any = None,
+    *,
+    service: bool = False,
+    pieces: int = 4,
+    repeat: bool = False,
+    horizon: float | str | None = None,
+    **keys: Any,
+) -> dict[str, Any]:
+    """A curve that the trace complies with, as keys for a flow or a link: `{"envelope": [...]}`.
+
+    Args:
+        trace: a file; or rows of (seconds, bits); or the seconds alone, with `bits` beside them.
+        service: fits a link's `service_curve`, and not a flow's `envelope`.
+        pieces: the most token buckets, or rate-latency pieces.
+        repeat: the curve also holds if the trace repeats.
+        horizon: how long the curve must hold.
+        keys: how to read a file, by the keys of a config's trace: `time_column="t", time_unit="ms"`.
+    """
+    path = os.fspath(trace) if isinstance(trace, str | os.PathLike) else None
+    if path is None and keys:
+        key = next(iter(keys))
+        raise ConfigError(f"{key}: it tells how to read a file, and arrays are in seconds and bits; leave it out", key)
+    if path is not None and bits is not None:
+        raise ConfigError("bits: a file has its own; name their column with size_column", "bits")
+    rows = packets(trace, bits) if path is None else b""
+    flags = [(key, _flag(plain(value, key, []))) for key, value in keys.items() if value is not None]
+    wish = (bool(service), _whole(pieces, "pieces", 1, 48), bool(repeat), None if horizon is None else str(horizon))
+    return dict(json.loads(call(lambda job: job.fit(path, flags, rows, wish), quiet=True)[0]))
+
+
+def _study(
+    verb: str,
+    config: Config,
+    settings: Mapping[str, Any] | None,
+    named: dict[str, Any],
+    flags: dict[str, Any],
+    out: Path | None,
+    quiet: bool,
+) -> Result:
+    if not isinstance(config, str | os.PathLike | Mapping):
+        raise ConfigError(f"the config is a {type(config).__name__}; give the path of a TOML file, or a dict")
+    if not isinstance(settings, Mapping | None):
+        raise ConfigError('set: give a dict by path, such as {"flow.video.weight": 2}', "set")
+    arrays: list[bytes] = []
+    changes = [*(settings or {}).items(), *(change for change in named.items() if change[1] is not None)]
+    request = {**flags, "settings": [(key, plain(value, key, arrays)) for key, value in changes]}
+    path = None if isinstance(config, Mapping) else os.fspath(config)
+    if path is None:
+        request["config"] = plain(config, "", arrays)
+    text, folder = json.dumps(request), None if out is None else os.fspath(out)
+    outcome, remarks = call(lambda job: job.study(verb, path, text, arrays, folder), quiet)
+    facts = json.loads(outcome.facts())
+    return Result(facts, Memory(outcome, facts["sheets"]) if out is None else Folder(out), remarks)
+
+
+def _whole(value: Any, key: str, least: int, most: int = 2**63 - 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+        span = f"from {least}" + (f" to {most}" if most < 2**63 - 1 else "")
+        raise ConfigError(f"{key}: {value!r} is out of range; give a whole number {span}", key)
+    return int(value)
+
+
+def _pair(value: Any, key: str, separator: str) -> list[int] | None:
+    """Two whole numbers, also as the command line writes them."""
+    if value is None:
+        return None
+    try:
+        first, second = map(int, value.split(separator)) if isinstance(value, str) else value
+    except (TypeError, ValueError):
+        raise ConfigError(f'{key}: give two whole numbers, as (0, 4) or "0{separator}4"', key) from None
+    return [_whole(first, key, 0), _whole(second, key, 0)]
+
+
+def _flag(value: Any) -> str:
+    """As the command line takes it: text as it is, and the rest in TOML."""
+    if isinstance(value, dict):
+        entries = (f"{json.dumps(k, ensure_ascii=False)} = {json.dumps(v, ensure_ascii=False)}" for k, v in value.items())
+        return f"{{ {', '.join(entries)} }}"
+    return value if isinstance(value, str) else json.dumps(value)

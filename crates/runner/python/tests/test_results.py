@@ -1,0 +1,132 @@
+"""Results are those of the command line, from memory and from folders."""
+
+import csv
+import pickle
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import tomllib
+from pandas.testing import assert_frame_equal
+
+import fluidgps
+
+ROOT = Path(__file__).resolve().parents[4]
+CONFIGS = ROOT / "configs"
+STORED = ROOT / "crates/runner/tests"
+
+
+def assert_same(one, other):
+    assert (one.verdict, one.sheets, one.configs) == (other.verdict, other.sheets, other.configs)
+    for sheet in one.sheets:
+        assert_frame_equal(one[sheet], other[sheet], check_exact=True, obj=sheet)
+
+
+@pytest.mark.parametrize(
+    ("verb", "name", "flags", "keywords"),
+    [
+        ("run", "quickstart", ["--seed", 7, "--replications", 3], {"seed": 7, "replications": 3}),
+        ("run", "quickstart", ["--worst-case", "video"], {"worst_case": "video"}),
+        ("run", "quickstart", ["--replay", "0:2", "--no-check"], {"replay": (0, 2), "no_check": True}),
+        ("run", "sweep", ["--threads", 1], {"threads": 1}),
+        ("run", "network", [], {}),
+        ("run", "schedulers", [], {}),
+        ("run", "subset", [], {}),
+        ("run", "trace", ["--set", "flow.video.weight=3"], {"set": {"flow.video.weight": 3}}),
+        ("run", "wfq", [], {}),
+        ("bounds", "hierarchy", [], {}),
+        ("size", "sizing", ["--weights"], {"weights": True}),
+        ("size", "quickstart", ["--count", "voice"], {"count": "voice"}),
+    ],
+)
+def test_every_sheet_is_that_of_the_command_to_the_bit(command, verb, name, flags, keywords):
+    result = getattr(fluidgps, verb)(CONFIGS / f"{name}.toml", **keywords)
+    assert not list(Path().iterdir()), "nothing is written without out"
+    assert command(verb, CONFIGS / f"{name}.toml", "--out", "out", *flags).returncode == 0
+    loaded = fluidgps.load("out")
+    assert result.plots == loaded.plots
+    assert_same(result, loaded)
+    with open("out/bounds.csv") as file:
+        assert list(result.bounds.delay_bound_s) == [float(row["delay_bound_s"]) for row in csv.DictReader(file)]
+
+
+def test_a_dict_is_the_file_and_out_holds_the_same():
+    path = CONFIGS / "quickstart.toml"
+    result = fluidgps.run(tomllib.loads(path.read_text()), out="out")
+    assert result.verdict == "holds" and result.folder == Path("out").absolute()
+    assert_same(result, fluidgps.run(path))
+    assert_same(result, pickle.loads(pickle.dumps(fluidgps.run(path))))
+
+
+def test_shards_merge_into_the_whole(study):
+    for index in range(2):
+        fluidgps.run(study, replications=40, shard=(index, 2), out=f"shard{index}")
+    assert_same(fluidgps.merge(["shard0", "shard1"], out="all"), fluidgps.run(study, replications=40))
+
+
+@pytest.mark.parametrize("name", ["NA", "1", "=1+1", "'q", "nan", "<b>,\"é"])
+def test_names_stay_text(study, name):
+    study["flow"][0]["name"] = name
+    study["sweep"] = {"link.scheduler": ["gps", "fifo"], "horizon": [5, "10 s"]}
+    result = fluidgps.run(study)
+    assert result.summary.flow[0] == name and set(result.summary.horizon) == {5, 10}
+    assert_same(result, fluidgps.run(study, out="out"))
+    assert '<b>,"' not in result._repr_html_()
+
+
+def test_a_result_outlives_its_folder(study):
+    first = fluidgps.run(study, out="out")
+    fluidgps.run(study, seed=9, out="out")
+    assert_same(first, fluidgps.run(study))
+
+
+def test_a_violation_is_a_verdict_and_shows(study):
+    study["flow"][1]["claim"] = [{"rate": 9.9}]
+    result = fluidgps.run(study)
+    assert result.verdict == "violated" and set(result.violations.check) == {"claim"}
+    shown = result._repr_html_()
+    assert "violated" in repr(result) and "<table" in shown and shown.count("<img") == len(result.plots) > 2
+    assert result.hops.empty and "link" in result.hops
+
+
+@pytest.mark.parametrize("folder", ["format-1/0", "format-1/merged", "format-2/1", "format-2/merged"])
+def test_stored_folders_open_whole(folder):
+    result = fluidgps.load(STORED / folder)
+    for path in (STORED / folder).glob("*.csv"):
+        assert len(result[path.stem]) == len(path.read_text().splitlines()) - 1
+    assert result.verdict in set(result.summary.verdict)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "message"),
+    [
+        ("manifest.json", '"complete": true', '"complete": false', "unfinished"),
+        ("manifest.json", '"format_version": 1', '"format_version": 99', "newer"),
+        ("manifest.json", '"runs.csv"', '"../runs.csv"', "outside"),
+        ("manifest.json", '"runs.csv"', '"gone.csv"', "gone.csv"),
+        ("runs.csv", "\n0,", "\nx,", "runs.csv"),
+    ],
+)
+def test_a_damaged_folder_is_refused(file, old, new, message):
+    path = Path(shutil.copytree(STORED / "format-1/0", "copy"), file)
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(fluidgps.FileError, match=message):
+        fluidgps.load("copy")["runs"]
+
+
+def test_the_installed_command_is_the_command(command):
+    arguments = ["run", CONFIGS / "monte-carlo.toml", "--set", "flow.premium.claim=[{ rate = 5e6 }]", "--out"]
+    own = subprocess.run([Path(sys.executable).with_name("fluidgps"), *arguments, "own"])
+    assert own.returncode == command(*arguments, "out").returncode == 1
+    assert Path("own/runs.csv").read_bytes() == Path("out/runs.csv").read_bytes()
+
+
+def test_the_manual_runs():
+    shutil.copytree(CONFIGS, "configs")
+    names = {}
+    for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL):
+        exec(code, names)
+    assert names["result"].verdict == "holds"
