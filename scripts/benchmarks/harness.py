@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -68,7 +68,7 @@ class Bench:
 
         return job
 
-    def run(self, config: Path, settings: dict[str, object], threads: int = 1, check: bool = False) -> Job:
+    def run(self, config: Path, settings: Mapping[str, object], threads: int = 1, check: bool = False) -> Job:
         flags = [f"--set={key}={value}" for key, value in settings.items()] + ([] if check else ["--no-check"])
         command = [BINARY, "run", config, "--quiet", "--out", self.out, "--threads", threads, *flags]
         return self.process(

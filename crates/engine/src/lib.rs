@@ -55,7 +55,7 @@ pub use curve::{Bounds, Envelope, Piece, RateLatency, ServiceCurve, TokenBucket}
 pub use error::Invalid;
 pub use link::{Link, Outflow, Simulation};
 pub use measure::{LeastService, Levels, Tail};
-pub use network::{ClassSpec, Hop, LinkSpec, Network, NetworkOutcome, NetworkServer, Route, Stopped};
+pub use network::{ClassSpec, Hop, LinkSpec, Network, NetworkOutcome, NetworkServer, Route, Stepper, Stopped};
 pub use packet::{Discipline, Lag, PacketLink, PacketServer};
 pub use process::{Breakpoint, Process};
 pub use server::{Departure, FlowStats, FluidLink, Observer, Outcome, Progress, Queued, Sample, Server, Stretch};

@@ -109,6 +109,36 @@ impl Distribution {
         })
     }
 
+    /// Whether one value far beyond the others is likelier than an exponential tail allows. A narrow
+    /// lognormal gets there only beyond one in a billion.
+    pub(crate) fn is_heavy_tailed(&self) -> bool {
+        match self.law {
+            Law::Pareto { .. } => true,
+            Law::LogNormal { sigma, .. } => sigma > 0.5,
+            Law::Weibull { shape, .. } => shape < 1.0,
+            _ => false,
+        }
+    }
+
+    /// When a period ends that began at `since` and still lasts `now`. `None` if there is nothing to draw.
+    pub(crate) fn sample_end(&self, since: f64, now: f64, rng: &mut Generator) -> Option<f64> {
+        let age = (now - since).max(0.0);
+        let length = match &self.law {
+            Law::Fixed | Law::LogNormal { sigma: 0.0, .. } => return None,
+            Law::Exponential => age + self.sample(rng),
+            Law::Pareto { least, shape } => least.max(age) * libm::exp(rng.sample::<f64, _>(Exp1) / shape),
+            Law::LogNormal { median, sigma } => {
+                median * libm::exp(sigma * normal_above(libm::log(age / median) / sigma, rng))
+            }
+            Law::Weibull { scale, shape } => {
+                scale * libm::pow(libm::pow(age / scale, *shape) + rng.sample::<f64, _>(Exp1), 1.0 / shape)
+            }
+            Law::Uniform { min, max } => max - (max - min.max(age)) * rng.random::<f64>(),
+            Law::Choice(choice) => Choice::new(choice.weighted().filter(|one| since + one.0 >= now)).sample(rng)?,
+        };
+        Some((since + length).max(now))
+    }
+
     #[inline(always)]
     pub(crate) fn sample(&self, rng: &mut Generator) -> f64 {
         match self.law {
@@ -131,6 +161,24 @@ impl Distribution {
     }
 }
 
+/// A standard normal value, given that it is above `least`. Both methods accept more than a third of their draws.
+fn normal_above(least: f64, rng: &mut Generator) -> f64 {
+    loop {
+        if least < 0.4 {
+            let value: f64 = rng.sample(StandardNormal);
+            if value > least {
+                return value;
+            }
+        } else {
+            // Marsaglia's method for the tail.
+            let value = (least * least + 2.0 * rng.sample::<f64, _>(Exp1)).sqrt();
+            if rng.random::<f64>() * value <= least || !value.is_finite() {
+                return value;
+            }
+        }
+    }
+}
+
 /// A weighted choice.
 #[derive(Clone, Debug)]
 pub(crate) struct Choice<T = f64> {
@@ -145,6 +193,12 @@ impl<T: Copy> Choice<T> {
             Some((*total, outcome))
         });
         Self { outcomes: outcomes.collect() }
+    }
+
+    fn weighted(&self) -> impl Iterator<Item = (T, f64)> {
+        self.outcomes
+            .iter()
+            .scan(0.0, |before, &(total, outcome)| Some((outcome, total - std::mem::replace(before, total))))
     }
 
     pub(crate) fn total(&self) -> f64 {

@@ -22,7 +22,7 @@ pub mod trace;
 
 pub use decimal::Decimal;
 pub use distribution::Distribution;
-pub use model::{Model, Stream};
+pub use model::{Branch, Model, Stream};
 pub use seed::{GENERATOR, Seed, StreamKey};
 
 fn is_amount(value: f64) -> bool {

@@ -46,6 +46,12 @@ impl Seed {
         Self { attack_lag: (if seconds.is_finite() { seconds.max(0.0) } else { 0.0 }).to_bits(), ..self }
     }
 
+    /// Another stream for each `copy` of a path, to [redraw](crate::Branch::redraw) it with.
+    #[must_use]
+    pub fn of_copy(self, copy: u64) -> Self {
+        Self { key: xxh3_64([self.key, copy].map(u64::to_le_bytes).as_flattened()), ..self }
+    }
+
     pub(crate) fn attack_lag(self) -> f64 {
         f64::from_bits(self.attack_lag)
     }

@@ -1,5 +1,6 @@
 //! Networks of links: what they consist of, and their exact simulation.
 
+mod audience;
 mod inbox;
 mod journey;
 mod order;
@@ -7,8 +8,10 @@ mod packetizer;
 mod run;
 mod server;
 mod station;
+mod stepper;
 
 pub use server::{NetworkOutcome, NetworkServer, Stopped};
+pub use stepper::Stepper;
 
 use crate::{Discipline, Invalid, Share, error, share};
 

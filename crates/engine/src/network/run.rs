@@ -8,16 +8,15 @@
 //! 3. What was delivered in the window moves the flows' journeys on.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
+use super::audience::Audience;
 use super::inbox::Inbox;
 use super::journey::{Journey, Queues};
 use super::server::{NetworkOutcome, NetworkServer, Stopped};
-use super::station::{Onward, Station, Watchers};
-use crate::check::Claims;
+use super::station::{Onward, Station};
 use crate::link::CAPACITY;
-use crate::{
-    Breakpoint, Checker, Departure, FlowStats, NetworkChecker, Observer, Outcome, Outflow, Stretch, Wide, tolerance,
-};
+use crate::{Breakpoint, FlowStats, Outcome, Outflow, Wide, tolerance};
 
 /// A window should have about this many breakpoints, so that it stays in the cache. Each link and flow
 /// adds a few, since they are loaded anew for each window.
@@ -26,7 +25,7 @@ const LARGEST_WINDOW: u64 = 500_000;
 
 /// The next breakpoint of any link or flow if it is before the given time, with its number among
 /// the links and then the flows; or else its time.
-type Sources<'a> = dyn FnMut(f64) -> Result<(u32, Breakpoint), f64> + 'a;
+pub(super) type Sources<'a> = dyn FnMut(f64) -> Result<(u32, Breakpoint), f64> + 'a;
 
 /// Where a flow enters the network.
 #[derive(Clone, Copy)]
@@ -40,35 +39,8 @@ struct Entry {
     crosses_packet_link: bool,
 }
 
-/// Those who follow flows from end to end.
-struct Ends<'a, 'b> {
-    claims: Option<&'a mut Claims>,
-    observer: Option<&'b mut dyn Observer>,
-}
-
-impl Observer for Ends<'_, '_> {
-    #[inline]
-    fn stretch(&mut self, flow: usize, stretch: &Stretch) {
-        self.claims.iter_mut().for_each(|claims| claims.follow(flow, stretch));
-        self.observer.iter_mut().for_each(|observer| observer.stretch(flow, stretch));
-    }
-
-    #[inline]
-    fn searches_paths(&self) -> bool {
-        self.observer.as_ref().is_some_and(|observer| observer.searches_paths())
-    }
-
-    #[inline]
-    fn wants_departures(&self) -> bool {
-        self.observer.as_ref().is_some_and(|observer| observer.wants_departures())
-    }
-
-    fn departure(&mut self, flow: usize, departure: &Departure) {
-        self.observer.iter_mut().for_each(|observer| observer.departure(flow, departure));
-    }
-}
-
-pub(super) struct Run<'a, 'b, 'c> {
+#[derive(Clone)]
+pub(super) struct Run<'a> {
     server: &'a NetworkServer,
     stations: Vec<Station>,
     inboxes: Vec<Inbox>,
@@ -77,9 +49,6 @@ pub(super) struct Run<'a, 'b, 'c> {
     entries: Vec<Entry>,
     journeys: Vec<Journey>,
     queues: Queues,
-    /// One for each link, or none.
-    checkers: &'a mut [Checker<'b>],
-    ends: Ends<'a, 'c>,
     /// Breakpoints: between links now, from sources and capacities, and handed on by fluid links and by any.
     in_flight: usize,
     drawn: u64,
@@ -90,13 +59,9 @@ pub(super) struct Run<'a, 'b, 'c> {
     smallest_endless: f64,
 }
 
-impl<'a, 'b, 'c> Run<'a, 'b, 'c> {
-    pub(super) fn new(
-        server: &'a NetworkServer,
-        checker: Option<&'a mut NetworkChecker<'b>>,
-        observer: Option<&'c mut dyn Observer>,
-    ) -> Self {
-        let (stations, inboxes) = server.stations(checker.is_some());
+impl<'a> Run<'a> {
+    pub(super) fn new(server: &'a NetworkServer, checks_lag: bool) -> Self {
+        let (stations, inboxes) = server.stations(checks_lag);
         let (network, mut entries, mut journeys) = (server.network(), Vec::new(), Vec::new());
         for (index, route) in network.routes().iter().enumerate() {
             let crosses_packet_link = route.hops.iter().any(|hop| network.links()[hop.link].discipline.is_some());
@@ -107,11 +72,9 @@ impl<'a, 'b, 'c> Run<'a, 'b, 'c> {
                 entries.push(Entry { route: index as u32, member, link, number, journey, crosses_packet_link });
             }
         }
-        let (checkers, claims) = checker.map(NetworkChecker::parts).unwrap_or_default();
         Self {
             deliveries: vec![VecDeque::new(); stations.len()],
             queues: Queues::new(),
-            ends: Ends { claims, observer },
             in_flight: 0,
             drawn: 0,
             multiplied: 0,
@@ -123,23 +86,23 @@ impl<'a, 'b, 'c> Run<'a, 'b, 'c> {
             inboxes,
             entries,
             journeys,
-            checkers,
         }
     }
 
     pub(super) fn finish(
         mut self,
         sources: &mut Sources,
+        audience: &mut Audience,
         is_cancelled: &dyn Fn() -> bool,
     ) -> Result<NetworkOutcome, Stopped> {
         let [warmup, horizon] = self.server.milestones;
         let (early_ends, mut early_links) = match warmup {
             0.0 => Default::default(),
-            _ => self.run_until(0.0, warmup, sources, is_cancelled)?,
+            _ => self.run_until(0.0..warmup, 1, sources, audience, is_cancelled)?,
         };
         early_links.resize(self.stations.len(), Vec::new());
-        self.ends.observer.iter_mut().for_each(|observer| observer.warmed_up());
-        let (ends, links) = self.run_until(warmup, horizon, sources, is_cancelled)?;
+        audience.ends.observer.iter_mut().for_each(|observer| observer.warmed_up());
+        let (ends, links) = self.run_until(warmup..horizon, 1, sources, audience, is_cancelled)?;
         let outcome = |flows, after_warmup, breakpoints| Outcome { flows, breakpoints, horizon, warmup, after_warmup };
         let links = links.into_iter().zip(early_links).zip(&self.stations);
         Ok(NetworkOutcome {
@@ -149,40 +112,40 @@ impl<'a, 'b, 'c> Run<'a, 'b, 'c> {
         })
     }
 
-    /// Runs from `now` to `end`, and gives the measurements there: from end to end, and of each link.
-    fn run_until(
+    /// Runs from `now` to `end`, and gives the measurements there: from end to end, and of each link. The
+    /// first window has one `batch` of breakpoints.
+    pub(super) fn run_until(
         &mut self,
-        mut now: f64,
-        end: f64,
+        Range { start: mut now, end }: Range<f64>,
+        mut batch: u64,
         sources: &mut Sources,
+        audience: &mut Audience,
         is_cancelled: &dyn Fn() -> bool,
     ) -> Result<(Vec<FlowStats>, Vec<Vec<FlowStats>>), Stopped> {
         let wanted = self.stations.iter().fold(WINDOW, |sum, station| sum + 64 + 4 * station.seats.len() as u64);
-        let (wanted, mut batch) = (wanted.min(LARGEST_WINDOW), 1);
+        let wanted = wanted.min(LARGEST_WINDOW);
         while now < end {
             let before = self.drawn + self.handed_on;
-            now = self.draw(now, end, batch, sources);
-            self.run_window(now, is_cancelled)?;
-            self.deliver(tolerance::cutoff(now));
+            now = self.draw(now, end, batch, sources, audience);
+            self.run_window(now, audience, is_cancelled)?;
+            self.deliver(tolerance::cutoff(now), audience);
             batch =
                 if self.drawn + self.handed_on - before > wanted { batch.div_ceil(2) } else { wanted.min(2 * batch) };
         }
         for index in 0..self.stations.len() {
-            self.run_link(self.server.order.links[index], tolerance::cutoff(end), end)?;
+            self.run_link(self.server.order.links[index], tolerance::cutoff(end), end, audience)?;
         }
-        self.deliver(tolerance::cutoff(end));
-        let links: Vec<_> = (0..self.stations.len())
-            .map(|link| self.stations[link].stats(watchers(self.checkers, link, &mut self.ends)))
-            .collect();
+        self.deliver(tolerance::cutoff(end), audience);
+        let links: Vec<_> = (0..self.stations.len()).map(|link| self.stations[link].stats(audience.at(link))).collect();
         let ends = self.entries.iter().map(|entry| match entry.journey {
-            Some(journey) => self.journeys[journey as usize].stats(end, &mut self.queues, &mut self.ends),
+            Some(journey) => self.journeys[journey as usize].stats(end, &mut self.queues, &mut audience.ends),
             None => links[entry.link as usize][entry.number as usize],
         });
         Ok((ends.collect(), links))
     }
 
     /// Puts about `batch` breakpoints into the inboxes, and tells where that makes the window end.
-    fn draw(&mut self, now: f64, end: f64, mut batch: u64, sources: &mut Sources) -> f64 {
+    fn draw(&mut self, now: f64, end: f64, mut batch: u64, sources: &mut Sources, audience: &mut Audience) -> f64 {
         let mut last = now;
         loop {
             let longest = (WINDOW as f64 * self.smallest_endless / self.fastest_capacity).max(1e-12 * last);
@@ -192,7 +155,7 @@ impl<'a, 'b, 'c> Run<'a, 'b, 'c> {
             match sources(before.min(tolerance::cutoff(end))) {
                 Ok((source, point)) => {
                     (last, batch) = (point.time, if point.time > now + longest { 0 } else { batch.saturating_sub(1) });
-                    self.take(source as usize, point);
+                    self.take(source as usize, point, audience);
                 }
                 Err(next) if next >= tolerance::cutoff(end) => return limit,
                 Err(next) => return next.min(limit),
@@ -201,14 +164,14 @@ impl<'a, 'b, 'c> Run<'a, 'b, 'c> {
     }
 
     #[inline]
-    fn take(&mut self, source: usize, point: Breakpoint) {
+    fn take(&mut self, source: usize, point: Breakpoint, audience: &mut Audience) {
         (self.drawn, self.in_flight) = (self.drawn + 1, self.in_flight + 1);
         let Some(flow) = source.checked_sub(self.stations.len()) else {
             self.fastest_capacity = self.fastest_capacity.max(point.rate);
             return self.inboxes[source].push(0, Outflow { flow: CAPACITY as usize, point, total: Wide::ZERO });
         };
         let entry = self.entries[flow];
-        self.ends.observer.iter_mut().for_each(|observer| observer.arrival(flow, &point));
+        audience.ends.observer.iter_mut().for_each(|observer| observer.arrival(flow, &point));
         let total =
             entry.journey.map_or(Wide::ZERO, |journey| self.journeys[journey as usize].send(point, &mut self.queues));
         if entry.crosses_packet_link {
@@ -243,7 +206,12 @@ impl<'a, 'b, 'c> Run<'a, 'b, 'c> {
         self.inboxes[link].next_time().min(station.next_change).min(station.packetizer.next_time())
     }
 
-    fn run_window(&mut self, end: f64, is_cancelled: &dyn Fn() -> bool) -> Result<(), Stopped> {
+    fn run_window(
+        &mut self,
+        end: f64,
+        audience: &mut Audience,
+        is_cancelled: &dyn Fn() -> bool,
+    ) -> Result<(), Stopped> {
         let order = &self.server.order;
         loop {
             if is_cancelled() {
@@ -260,24 +228,24 @@ impl<'a, 'b, 'c> Run<'a, 'b, 'c> {
                 (reach, limit) = (first, tolerance::instant_end(first).next_up());
                 for &link in &order.feeding_back {
                     if self.stations[link].next_change < limit && !self.stations[link].is_fluid() {
-                        self.run_link(link, 0.0, reach)?;
+                        self.run_link(link, 0.0, reach, audience)?;
                     }
                 }
             }
             for &link in &order.links {
                 if self.next_event(link) < limit {
-                    self.run_link(link, limit, reach)?;
+                    self.run_link(link, limit, reach, audience)?;
                 }
             }
             if !order.feeding_back.is_empty() {
-                self.deliver(limit.min(tolerance::cutoff(end)));
+                self.deliver(limit.min(tolerance::cutoff(end)), audience);
             }
         }
     }
 
-    fn run_link(&mut self, index: usize, limit: f64, reach: f64) -> Result<(), Stopped> {
-        let Self { stations, inboxes, deliveries, checkers, ends, .. } = self;
-        self.in_flight -= stations[index].run(&mut inboxes[index], limit, reach, watchers(checkers, index, ends));
+    fn run_link(&mut self, index: usize, limit: f64, reach: f64, audience: &mut Audience) -> Result<(), Stopped> {
+        let Self { stations, inboxes, deliveries, .. } = self;
+        self.in_flight -= stations[index].run(&mut inboxes[index], limit, reach, audience.at(index));
         let (mut count, mut packets) = (0, 0);
         stations[index].hand_on(|seat, outflow| {
             count += 1;
@@ -302,21 +270,16 @@ impl<'a, 'b, 'c> Run<'a, 'b, 'c> {
     }
 
     /// Moves the journeys on with what is delivered before `limit`.
-    fn deliver(&mut self, limit: f64) {
+    fn deliver(&mut self, limit: f64, audience: &mut Audience) {
         for deliveries in &mut self.deliveries {
             while let Some(&Outflow { flow, point, total }) = deliveries.front().filter(|next| next.point.time < limit)
             {
                 deliveries.pop_front();
                 self.in_flight -= 1;
                 if let Some(journey) = self.entries[flow].journey {
-                    self.journeys[journey as usize].deliver(point, total, &mut self.queues, &mut self.ends);
+                    self.journeys[journey as usize].deliver(point, total, &mut self.queues, &mut audience.ends);
                 }
             }
         }
     }
-}
-
-fn watchers<'a, 'b>(checkers: &'a mut [Checker<'b>], link: usize, ends: &'a mut Ends) -> Watchers<'a, 'b> {
-    let is_watched = ends.claims.is_some() || ends.observer.is_some();
-    Watchers { checker: checkers.get_mut(link), ends: if is_watched { Some(ends) } else { None } }
 }

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::Network;
+use super::audience::Audience;
 use super::inbox::Inbox;
 use super::order::Order;
 use super::run::Run;
@@ -139,7 +140,14 @@ impl NetworkServer {
         assert_eq!(sources.len(), self.servers.len() + flows, "each link and each flow needs one process");
         let mut next =
             |before: f64| (sources.next_time() < before).then(|| sources.pop(false)).ok_or(sources.next_time());
-        Run::new(self, checker, observer).finish(&mut next, is_cancelled)
+        Run::new(self, checker.is_some()).finish(&mut next, &mut Audience::new(checker, observer), is_cancelled)
+    }
+
+    pub(super) fn link(&self, index: usize, checks_lag: bool) -> AnyLink {
+        match self.packet_server(index) {
+            Some(server) => AnyLink::Packet(Box::new(if checks_lag { server } else { server.unchecked() }.link(&()))),
+            None => AnyLink::Fluid(self.servers[index].link()),
+        }
     }
 
     /// Every link at time 0, and its inbox. Lane 0 is that of its capacity and its own sources.
@@ -170,13 +178,7 @@ impl NetworkServer {
                     },
                 }));
             }
-            let link = match self.packet_server(index) {
-                Some(server) => {
-                    AnyLink::Packet(Box::new(if checks_lag { server } else { server.unchecked() }.link(&())))
-                }
-                None => AnyLink::Fluid(self.servers[index].link()),
-            };
-            Station::new(link, seats, spec.delay, Self::IN_FLIGHT + 1)
+            Station::new(self.link(index, checks_lag), seats, spec.delay, Self::IN_FLIGHT + 1)
         };
         (self.network.links.iter().enumerate().map(station).collect(), inboxes)
     }

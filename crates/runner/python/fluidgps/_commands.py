@@ -177,6 +177,8 @@ def _pair(value: Any, key: str, separator: str) -> list[int] | None:
 def _flag(value: Any) -> str:
     """As the command line takes it: text as it is, and the rest in TOML."""
     if isinstance(value, dict):
-        entries = (f"{json.dumps(k, ensure_ascii=False)} = {json.dumps(v, ensure_ascii=False)}" for k, v in value.items())
+        entries = (
+            f"{json.dumps(k, ensure_ascii=False)} = {json.dumps(v, ensure_ascii=False)}" for k, v in value.items()
+        )
         return f"{{ {', '.join(entries)} }}"
     return value if isinstance(value, str) else json.dumps(value)

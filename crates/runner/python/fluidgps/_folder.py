@@ -14,7 +14,7 @@ from ._sheets import SHEETS, frame
 if TYPE_CHECKING:
     import pandas
 
-NEWEST_FORMAT = 2
+NEWEST_FORMAT = 3
 SMALL_BYTES = 1 << 23
 """Files up to this size are read at once, since the next run may replace them."""
 VERDICTS = ["unchecked", "holds", "violated", "assumption_broken"]
@@ -112,13 +112,17 @@ def _parse(sheet: str, content: bytes) -> "pandas.DataFrame":
     if not rows:
         return frame(sheet, header)
     kinds = [SHEETS[sheet].get(name) for name in header]
+    empty: dict[Any, Any] = {place: [""] for place, kind in enumerate(kinds) if kind == "float64"}
+    # Older versions of pandas may miss the last bit unless asked, and newer ones no longer take the request.
+    is_old = tuple(map(int, pandas.__version__.split(".")[:2])) < (3, 1)
+    exact: dict[str, Any] = {"float_precision": "round_trip"} if is_old else {}
     table = pandas.read_csv(
         io.BytesIO(rows),
         header=None,
         dtype={place: kind or "str" for place, kind in enumerate(kinds)},
         keep_default_na=False,
-        na_values={place: [""] for place, kind in enumerate(kinds) if kind == "float64"},
-        float_precision="round_trip",
+        na_values=empty,
+        **exact,
     )
     if table.shape[1] != len(header):
         raise ValueError("its rows are not as wide as its header")

@@ -55,4 +55,6 @@ def _cells(cells: bytearray, is_text: bytearray, texts: list[str], kind: str | N
     places, words = numpy.frombuffer(cells, dtype="int64"), numpy.array(texts, dtype=object)
     if kind == "str":
         return words[places]
-    return [words[place] if text else float(number) for text, place, number in zip(is_text, places, numbers, strict=True)]
+    return [
+        words[place] if text else float(number) for text, place, number in zip(is_text, places, numbers, strict=True)
+    ]

@@ -19,9 +19,9 @@ def plain(value: Any, key: str, arrays: list[bytes], depth: int = 0) -> Any:
         raise ConfigError(f"{key}: it is nested too deeply; does it hold itself?", key)
     if value is None or isinstance(value, bool | str):
         return value
-    if isinstance(value, numbers.Integral):
+    if isinstance(value, numbers.Integral) and not hasattr(value, "dtype"):
         return int(value)
-    if isinstance(value, numbers.Real):
+    if isinstance(value, numbers.Real) and not hasattr(value, "dtype"):
         return float(value) if math.isfinite(value) else str(float(value))
     if isinstance(value, os.PathLike):
         return os.fsdecode(value)
@@ -33,6 +33,8 @@ def plain(value: Any, key: str, arrays: list[bytes], depth: int = 0) -> Any:
         if array.shape[1:] == (2,) and len(array) > LONG and array.dtype.kind in "iuf":
             arrays.append(array.astype("<f8", copy=False).tobytes())
             return f"\0array {len(arrays) - 1}"
+        if array.dtype.kind == "f":
+            array = array.astype("float64", copy=False)
         return plain(array.tolist(), key, arrays, depth + 1)
     if isinstance(value, Sequence) and not isinstance(value, bytes):
         return [plain(item, f"{key}[{place}]", arrays, depth + 1) for place, item in enumerate(value)]

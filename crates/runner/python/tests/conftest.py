@@ -23,4 +23,4 @@ def command():
 def study():
     source = {"kind": "poisson", "per_second": 4, "size": 1}
     shaped = {"name": "a", "envelope": [{"burst": 3, "rate": 5}], "source": source, "shape": True}
-    return {"horizon": 20, "link": {"rate": 10}, "flow": [shaped, {"name": "b", "source": dict(source)}]}
+    return {"horizon": 20, "link": {"capacity": 10}, "flow": [shaped, {"name": "b", "source": dict(source)}]}

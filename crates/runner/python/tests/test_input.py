@@ -4,15 +4,14 @@ import os
 import pickle
 import signal
 import threading
+import tomllib
 from pathlib import Path
 
+import fluidgps
 import numpy
 import pandas
 import pytest
-import tomllib
 from pandas.testing import assert_frame_equal
-
-import fluidgps
 
 VIDEO = Path(__file__).resolve().parents[4] / "configs/traces/video.csv"
 
@@ -36,7 +35,7 @@ def test_an_array_is_its_list(study, count, form, kind, key):
     assert by_array.runs.arrived_bits[1] > 10 and len(by_array.tails) == 6
 
 
-@pytest.mark.parametrize("cell", [(7, 0, -1), (7, 0, 30), (7, 1, numpy.nan), (7, 1, numpy.inf), (7, 1, -1)])
+@pytest.mark.parametrize("cell", [(7, 0, -1), (7, 1, numpy.nan), (7, 1, numpy.inf), (7, 1, -1)])
 @pytest.mark.parametrize("count", [10, 2000])
 def test_a_bad_row_is_refused(study, cell, count):
     array = rows(count)
@@ -58,7 +57,7 @@ def test_fit_is_the_same_from_a_file_and_from_arrays(command):
 
 
 def test_an_error_has_the_message_of_the_command_and_its_key(command):
-    Path("bad.toml").write_text('horizon = 1\n[link]\nrate = 1\n[[flow]]\nname = "a"\nweight = -2\n')
+    Path("bad.toml").write_text('horizon = 1\n[link]\ncapacity = 1\n[[flow]]\nname = "a"\nweight = -2\n')
     with pytest.raises(fluidgps.ConfigError) as caught:
         fluidgps.bounds("bad.toml")
     error = pickle.loads(pickle.dumps(caught.value))

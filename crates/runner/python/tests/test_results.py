@@ -6,13 +6,12 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
-import pytest
-import tomllib
-from pandas.testing import assert_frame_equal
-
 import fluidgps
+import pytest
+from pandas.testing import assert_frame_equal
 
 ROOT = Path(__file__).resolve().parents[4]
 CONFIGS = ROOT / "configs"
@@ -67,7 +66,7 @@ def test_shards_merge_into_the_whole(study):
     assert_same(fluidgps.merge(["shard0", "shard1"], out="all"), fluidgps.run(study, replications=40))
 
 
-@pytest.mark.parametrize("name", ["NA", "1", "=1+1", "'q", "nan", "<b>,\"é"])
+@pytest.mark.parametrize("name", ["NA", "1", "=1+1", "'q", "nan", '<b>,"é'])
 def test_names_stay_text(study, name):
     study["flow"][0]["name"] = name
     study["sweep"] = {"link.scheduler": ["gps", "fifo"], "horizon": [5, "10 s"]}

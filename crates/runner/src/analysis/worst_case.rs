@@ -47,7 +47,7 @@ pub(crate) fn of_all(scenario: &Scenario, cancel: &Cancel) -> Result<Scenario> {
         set_curve(link, link_curve(scenario, link, 0, cancel)?);
     }
     worst.flows = worst.flows.iter().map(|flow| heaviest(&worst, flow.clone())).collect::<Result<_>>()?;
-    (worst.output.flows, worst.statistics.warmup) = (None, 0.0);
+    (worst.output.flows, worst.statistics.warmup, worst.statistics.rare) = (None, 0.0, None);
     Ok(worst)
 }
 

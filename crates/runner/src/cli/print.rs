@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::terminal;
 use crate::error::Result;
-use crate::output::{comparison, wording};
+use crate::output::{comparison, rare, wording};
 use crate::records::{Failure, StudySummary, Verdict};
 use crate::study::{Confirmation, Results};
 
@@ -19,6 +19,9 @@ fn tables(study: &StudySummary) -> Result<()> {
         }
         terminal::print_table(&wording::table(study, analysed, measured))?;
         wording::remarks(analysed, measured).iter().try_for_each(terminal::print)?;
+        if let Some((title, table)) = rare::title(analysed, measured).zip(rare::table(analysed, measured)) {
+            terminal::print(format!("\n{title}")).and_then(|()| terminal::print_table(&table))?;
+        }
         terminal::print("")?;
     }
     if study.points.len() > PRINTED_POINTS {

@@ -56,14 +56,17 @@ fn pairs(node: &Node) -> &[(String, Node)] {
 
 fn listed(items: &[Node]) -> String {
     let more = if items.len() > ENTRIES { format!("; … ({} in all)", items.len()) } else { String::new() };
-    items.iter().take(ENTRIES).map(words).collect::<Vec<_>>().join("; ") + &more
+    let item =
+        |item: &Node| if matches!(item.value, Value::List(_)) { format!("[{}]", words(item)) } else { words(item) };
+    items.iter().take(ENTRIES).map(item).collect::<Vec<_>>().join("; ") + &more
 }
 
 /// A value as it is read aloud, such as `on_off (rate 8 Mbps, on exponential (mean 20 ms))`.
 fn words(node: &Node) -> String {
     match (node.meaning.get(), &node.value) {
-        (_, Value::Text(text)) => text.clone(),
         (Some(Meaning::Quantity(number, dimension)), _) => dimension.show_to(*number, 6),
+        (Some(Meaning::Keyword(word)), _) => (*word).to_owned(),
+        (_, Value::Text(text)) => text.clone(),
         (_, Value::Integer(integer)) => integer.to_string(),
         (_, Value::Float(number)) => number.to_string(),
         (_, Value::Flag(flag)) => if *flag { "yes" } else { "no" }.to_owned(),

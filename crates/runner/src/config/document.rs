@@ -28,7 +28,7 @@ pub(super) enum Value {
     Float(f64),
     Flag(bool),
     List(Vec<Node>),
-    Pairs(std::sync::Arc<super::pairs::Pairs>),
+    Pairs(std::sync::Arc<Pairs>),
     /// In the order of the file.
     Table(Vec<(String, Node)>),
 }
@@ -40,6 +40,21 @@ pub(super) enum Meaning {
     Keyword(&'static str),
     /// The hash of a file's contents.
     File(String),
+}
+
+/// A long list of (time, bits), with no node for each number.
+pub(super) struct Pairs {
+    pub(super) rows: Vec<(f64, f64)>,
+    pub(super) hash: u128,
+    /// As packets, and as corners. Every point of a sweep shares them.
+    pub(super) models: [OnceLock<fluidgps_traffic::Model>; 2],
+}
+
+impl Pairs {
+    /// What stands for them in a manifest.
+    fn resolved(&self) -> Json {
+        serde_json::json!({ "rows": self.rows.len(), "xxh3": format!("{:032x}", self.hash) })
+    }
 }
 
 #[derive(Clone)]

@@ -1,29 +1,12 @@
 //! Long lists of (time, bits) that a program hands over as they are, with no node for each number.
 
-use std::sync::{Arc, OnceLock};
-
-use fluidgps_traffic::Model;
-use serde_json::{Value as Json, json};
+use std::sync::Arc;
 
 use super::Config;
-use super::document::{Node, Value};
+use super::document::{Node, Pairs, Value};
 
 /// In a config, this and a number stand for one of the arrays that come with it. No key allows such text.
 const PLACEHOLDER: &str = "\0array ";
-
-pub(crate) struct Pairs {
-    pub(super) rows: Vec<(f64, f64)>,
-    hash: u128,
-    /// As packets, and as corners. Every point of a sweep shares them.
-    pub(super) models: [OnceLock<Model>; 2],
-}
-
-impl Pairs {
-    /// What stands for them in a manifest.
-    pub(super) fn resolved(&self) -> Json {
-        json!({ "rows": self.rows.len(), "xxh3": format!("{:032x}", self.hash) })
-    }
-}
 
 #[cfg_attr(not(feature = "python"), expect(dead_code, reason = "only Python hands over arrays"))]
 impl Config {

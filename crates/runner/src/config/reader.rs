@@ -82,6 +82,9 @@ pub(super) fn read(
     if let Some(subset) = root.get("subset") {
         scenario.subset = settings::subset(&subset, &scenario, &names)?;
     }
+    if let Some(rare) = root.require("statistics")?.get("rare") {
+        scenario.statistics.rare = settings::rare(&rare, &scenario, &names, own_paths)?;
+    }
     let member = worst_case.map(|field| names.one_member(&field)).transpose()?;
     Ok((scenario, member.filter(|_| purpose == Purpose::Run).map(|member| WorstCaseOf { member, horizon })))
 }

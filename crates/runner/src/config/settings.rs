@@ -51,7 +51,7 @@ fn shown(list: &Field, names: &Names, traces: &Traces) -> Result<Vec<Member>> {
 }
 
 pub(super) fn statistics(table: &Field, horizon: Option<f64>) -> Result<StatisticsSettings> {
-    table.allow(&["warmup", "backlog_levels", "delay_levels", "delay_quantiles"])?;
+    table.allow(&["warmup", "backlog_levels", "delay_levels", "delay_quantiles", "rare"])?;
     let field = table.require("warmup")?;
     let warmup = field.amount(Time)?;
     if horizon.is_some_and(|horizon| warmup >= horizon) {
@@ -71,7 +71,36 @@ pub(super) fn statistics(table: &Field, horizon: Option<f64>) -> Result<Statisti
         backlog_levels: ascending("backlog_levels", &|level| level.amount(Data))?,
         delay_levels: ascending("delay_levels", &|level| level.amount(Time))?,
         delay_quantiles: ascending("delay_quantiles", &probability)?,
+        rare: None,
     })
+}
+
+/// The flow that `statistics.rare` names. Only a scenario that `draws_paths` is split.
+pub(super) fn rare(field: &Field, scenario: &Scenario, names: &Names, draws_paths: bool) -> Result<Option<usize>> {
+    let (index, member) = names.flow_or_member(field)?;
+    let (flow, statistics) = (&scenario.flows[index], &scenario.statistics);
+    let mut models = scenario
+        .flows
+        .iter()
+        .filter(|flow| flow.count > 0)
+        .map(|flow| &flow.source)
+        .chain(scenario.links.iter().map(|link| &link.capacity));
+    let refusal = if member.is_some() {
+        format!("a tail is over all members of a flow; name the flow itself, {:?}", flow.name)
+    } else if statistics.backlog_levels.is_empty() && statistics.delay_levels.is_empty() {
+        "it needs levels to estimate; add delay_levels or backlog_levels to [statistics]".to_owned()
+    } else if !draws_paths || flow.count == 0 {
+        return Ok(None);
+    } else if flow.is_saturated() {
+        format!("{:?} is saturated, so its backlog and delay are infinite; name another flow", flow.name)
+    } else if !models.any(|model| model.is_redrawn()) {
+        "no source or capacity has a random future, so all copies of a run would be the same (traces and adversaries \
+         keep their paths); use an on_off, poisson, renewal or markov process, or remove this key"
+            .to_owned()
+    } else {
+        return Ok(Some(index));
+    };
+    Err(field.error(refusal))
 }
 
 /// The flows of a feasible subset, each with one member's request as a share of the link's rate.

@@ -2,17 +2,17 @@
 
 use csv::{ByteRecord, QuoteStyle, Writer, WriterBuilder};
 
-use crate::records::rows::CellWriter;
+use crate::records::rows::{CellWriter, Extras};
 use crate::records::{Rows, Sheet};
 use crate::text::printable;
 
-pub(crate) fn header(sheet: Sheet, swept_paths: &[String], network: bool) -> String {
-    encode(0, |out| sheet.write_header(out, swept_paths, network))
+pub(crate) fn header(sheet: Sheet, swept_paths: &[String], extras: Extras) -> String {
+    encode(0, |out| sheet.write_header(out, swept_paths, extras))
 }
 
 /// With the columns that only a `network` has, or without.
-pub(crate) fn lines(rows: &Rows, network: bool) -> String {
-    encode(rows.measure().2, |out| rows.write(out, network))
+pub(crate) fn lines(rows: &Rows, extras: Extras) -> String {
+    encode(rows.measure().2, |out| rows.write(out, extras))
 }
 
 /// Searching all digits for commas would cost as much as making them. So rows are first written with no

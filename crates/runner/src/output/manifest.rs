@@ -7,12 +7,14 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value as Json, json};
 
 use crate::error::{Error, Result};
+use crate::records::rows::Extras;
 use crate::records::{Shard, StudySummary};
 
 pub(super) const FILE: &str = "manifest.json";
 const PROGRAM: &str = "fluidgps";
-/// Of the folder as a whole, a shard's blocks included. Only networks need it: a single link's folder has format 1.
-const FORMAT_VERSION: u64 = 2;
+/// Of the folder as a whole, a shard's blocks included. A folder has the oldest format that can hold it:
+/// 1 for a single link, 2 for a network, and 3 with splitting.
+const FORMAT_VERSION: u64 = 3;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -27,7 +29,7 @@ pub(crate) struct Manifest {
     /// The suffix under which this folder waits to be taken back.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) set_aside: Option<String>,
-    verdict: Option<String>,
+    pub(crate) verdict: Option<String>,
     events: Json,
     /// The files that stopped at `output.trajectory_rows`.
     truncated: Vec<String>,
@@ -39,11 +41,11 @@ pub(crate) struct Manifest {
 }
 
 impl Manifest {
-    pub(crate) fn new(command: &str, config: Json, inputs: Json, network: bool) -> Self {
+    pub(crate) fn new(command: &str, config: Json, inputs: Json, extras: Extras) -> Self {
         Self {
             program: PROGRAM.to_owned(),
             version: env!("CARGO_PKG_VERSION").to_owned(),
-            format_version: if network { FORMAT_VERSION } else { 1 },
+            format_version: if extras.rare { FORMAT_VERSION } else { 1 + u64::from(extras.network) },
             command: command.to_owned(),
             generator: fluidgps_traffic::GENERATOR.to_owned(),
             inputs,

@@ -6,6 +6,7 @@ pub(crate) mod csv;
 mod folder;
 pub(crate) mod journal;
 mod manifest;
+pub(crate) mod rare;
 pub(crate) mod report;
 pub(crate) mod wording;
 mod writer;

@@ -16,7 +16,7 @@ pub(crate) struct Table {
 impl Table {
     /// Whether the column with this title holds words, not numbers.
     pub(crate) fn is_text(title: &str) -> bool {
-        ["flow", "verdict", "link", "scheduler"].contains(&title)
+        ["flow", "verdict", "link", "scheduler", "event", "note"].contains(&title)
     }
 
     /// From rows of (title, cell), without the columns that are empty throughout.
@@ -221,6 +221,7 @@ pub(crate) fn failure(failure: &Failure) -> String {
     let Failure { point, replication, flow, check, amount, .. } = failure;
     let flow = if flow.is_empty() { String::new() } else { format!(", flow {flow}") };
     let flow = if failure.link.is_empty() { flow } else { format!("{flow}, link {}", failure.link) };
+    let flow = if failure.copy.is_empty() { flow } else { format!(" (a copy made by splitting){flow}") };
     let ([start, end], amount) = (failure.interval.map(|time| Time.show_to(time, 7)), check.dimension().show(*amount));
     format!(
         "point {point}, replication {replication}{flow}: {} by {amount} in the interval ({start}, {end})",

@@ -25,7 +25,7 @@ impl FolderWriter {
     pub(crate) fn new(folder: Folder, outline: Outline) -> Result<Self> {
         let open = |&sheet: &Sheet| {
             let mut draft = folder.draft(sheet.file())?;
-            draft.write(&csv::header(sheet, &outline.swept_paths, outline.network))?;
+            draft.write(&csv::header(sheet, &outline.swept_paths, outline.extras()))?;
             Ok((sheet, draft))
         };
         let sheets = outline.sheets.iter().map(open).collect::<Result<_>>()?;
@@ -62,7 +62,7 @@ impl FolderWriter {
         self.configs.extend(end.witness);
         end.rows
             .iter()
-            .try_for_each(|rows| self.write(rows.measure().0, &csv::lines(rows, self.summary.outline.network)))
+            .try_for_each(|rows| self.write(rows.measure().0, &csv::lines(rows, self.summary.outline.extras())))
     }
 
     /// Writes the report, and marks the folder complete.
@@ -87,11 +87,11 @@ impl Consumer for FolderWriter {
     type Parcel = (Stored, Option<Frame>);
 
     fn packer(&self) -> Box<dyn Fn(Record) -> (Self::Parcel, usize) + Sync> {
-        let (network, stores) = (self.summary.outline.network, self.journal.is_some());
+        let (extras, stores) = (self.summary.outline.extras(), self.journal.is_some());
         Box::new(move |record| {
             let stored = match record {
                 Record::Point(analysed) => Stored::Point(analysed),
-                Record::Rows(rows) => Stored::Rows(rows.measure().0, csv::lines(&rows, network)),
+                Record::Rows(rows) => Stored::Rows(rows.measure().0, csv::lines(&rows, extras)),
                 Record::Block(block) => Stored::Block(block),
             };
             // Without a journal there is one block, and nothing waits.

@@ -210,8 +210,8 @@ impl Outcome {
     fn sheet<'py>(&self, py: Python<'py>, place: usize) -> (Vec<Exported<'py>>, Vec<Exported<'py>>) {
         let (outline, [mut header, mut columns]) =
             (&self.results.summary.outline, [Columns::default(), Columns::default()]);
-        Sheet::ALL[place].write_header(&mut header, &outline.swept_paths, outline.network);
-        py.detach(|| self.sheets[place].write(&mut columns, outline.network));
+        Sheet::ALL[place].write_header(&mut header, &outline.swept_paths, outline.extras());
+        py.detach(|| self.sheets[place].write(&mut columns, outline.extras()));
         (header.export(py), columns.export(py))
     }
 

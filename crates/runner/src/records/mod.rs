@@ -8,6 +8,7 @@ mod episode;
 mod moments;
 mod outline;
 mod point;
+mod rare;
 pub mod rows;
 mod statistics;
 mod summary;
@@ -19,6 +20,7 @@ pub(crate) use outline::{Outline, Shard};
 pub(crate) use point::{
     FlowAnalysis, HopAnalysis, LinkAnalysis, Load, NamedCurve, Pair, PointAnalysis, ShownAnalysis, Witness,
 };
+pub(crate) use rare::{Estimate, Lineage, Rare, Status};
 pub(crate) use rows::{Rows, Sheet};
 pub(crate) use statistics::{
     FAILURES_KEPT, FlowStatistics, PathPoint, ShownStatistics, Statistics, delay_grid, lower, raise,

@@ -38,6 +38,12 @@ impl Moments {
         self.1[0] / self.1[1]
     }
 
+    /// (Σ x)² / Σ x²: how many equal samples would carry the mean as these do. 0 if all are 0.
+    pub(crate) fn effective_count(&self) -> f64 {
+        let &Self(count, [mean, _], [squares, ..]) = self;
+        if mean > 0.0 { count as f64 / (1.0 + squares / mean / mean / count as f64) } else { 0.0 }
+    }
+
     /// The half-width of the 95% interval by Student's t; NaN for fewer than two samples.
     pub(crate) fn ci95(&self) -> f64 {
         let (&Self(count, [_, whole], [xx, xy, yy]), ratio) = (self, self.mean());

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::rows::Sheet;
+use super::rows::{Extras, Sheet};
 
 /// What is known of a study before it runs.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -21,6 +21,15 @@ pub(crate) struct Outline {
     /// Whether any point is a network, so that sheets have the columns for that.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) network: bool,
+    /// The same for splitting.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) rare: bool,
+}
+
+impl Outline {
+    pub(crate) fn extras(&self) -> Extras {
+        Extras { network: self.network, rare: self.rare }
+    }
 }
 
 /// One of `count` shares of a study's blocks.

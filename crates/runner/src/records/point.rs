@@ -32,6 +32,8 @@ pub(crate) struct PointAnalysis {
     pub(crate) links: Vec<LinkAnalysis>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) witness: Option<Witness>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) rare: Option<super::Rare>,
     /// Only the first point has it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) brief: Option<super::Brief>,

@@ -69,6 +69,13 @@ cells! {
     });
 }
 
+/// What a study has that adds columns to its sheets. Other studies keep their files as they were.
+#[derive(Clone, Copy)]
+pub(crate) struct Extras {
+    pub(crate) network: bool,
+    pub(crate) rare: bool,
+}
+
 /// A row that knows its sheet.
 pub(crate) trait Row: Sized {
     const SHEET: Sheet;
@@ -79,14 +86,14 @@ pub(crate) trait Row: Sized {
 macro_rules! sheets {
     ($($(#[$doc:meta])* $sheet:ident $table:ident: $row:ident {
         $($field:ident: $type:ty,)*
-    } $(for_networks { $($extra:ident: $extra_type:ty,)* })?;)*) => {
+    } $(with $feature:ident { $($extra:ident: $extra_type:ty,)* })?;)*) => {
         $(
             $(#[$doc])*
             #[derive(Clone, Debug, PartialEq, Serialize)]
             #[non_exhaustive]
             pub struct $row {
                 $(#[doc = concat!("The column `", stringify!($field), "`.")] pub $field: $type,)*
-                $($(#[doc = concat!("The column `", stringify!($extra), "`, which only networks have.")] pub $extra: $extra_type,)*)?
+                $($(#[doc = concat!("The column `", stringify!($extra), "`, which only some studies write.")] pub $extra: $extra_type,)*)?
             }
 
             impl Row for $row {
@@ -135,10 +142,13 @@ macro_rules! sheets {
                 }
             }
 
-            /// Its fields, and those that a network adds.
-fn fields(self) -> [&'static [&'static str]; 2] {
+            /// Its fields, and those that these `extras` add.
+            fn fields(self, extras: Extras) -> Vec<&'static str> {
                 match self {
-                    $(Self::$sheet => [&[$(stringify!($field),)*], &[$($(stringify!($extra),)*)?]],)*
+                    $(Self::$sheet => {
+                        let added: &[&[&str]] = &[$(if extras.$feature { &[$(stringify!($extra),)*] } else { &[] })?];
+                        [&[$(stringify!($field),)*][..], &added.concat()].concat()
+                    })*
                 }
             }
         }
@@ -151,11 +161,11 @@ fn fields(self) -> [&'static [&'static str]; 2] {
                 }
             }
 
-            pub(crate) fn write(&self, out: &mut impl CellWriter, network: bool) {
+            pub(crate) fn write(&self, out: &mut impl CellWriter, extras: Extras) {
                 match self {
                     $(Self::$sheet(rows) => for row in rows {
                         $(row.$field.write(out);)*
-                        $(if network { $(row.$extra.write(out);)* })?
+                        $(if extras.$feature { $(row.$extra.write(out);)* })?
                         out.end_row();
                     })*
                 }
@@ -200,13 +210,13 @@ sheets! {
         point: usize, flow: Name, backlog_bound_bits: f64, delay_bound_s: f64, guaranteed_rate_backlog_bound_bits: f64,
         guaranteed_rate_delay_bound_s: f64, blind_backlog_bound_bits: f64, blind_delay_bound_s: f64,
         long_run_rate_bps: f64, backlog_target_bits: f64, delay_target_s: f64, swept: SweptValues,
-    } for_networks {
+    } with network {
         unbounded_at: Name,
     };
     /// One segment of a curve.
     Curves curves: CurveRow {
         point: usize, flow: Name, curve: Name, time_s: f64, value_bits: f64, slope_bps: f64,
-    } for_networks {
+    } with network {
         link: Name,
     };
     /// One corner of a flow's path.
@@ -218,7 +228,7 @@ sheets! {
     Violations violations: ViolationRow {
         point: usize, replication: u64, flow: Name, check: &'static str, start_s: f64, end_s: f64, amount_bits: f64,
         amount_s: f64, verdict: Verdict,
-    } for_networks {
+    } with network {
         link: Name,
     };
     /// The least service that a flow got in a backlogged interval of one length.
@@ -227,7 +237,11 @@ sheets! {
     };
     /// The share of time or of bits above one level.
     Tails tails: TailRow {
-        point: usize, flow: Name, measure: &'static str, level: f64, probability: f64, ci95: f64,
+        point: usize, flow: Name, measure: &'static str, level: f64, probability: f64,
+        ci95: f64,
+    } with rare {
+        status: &'static str,
+        effective_replications: f64,
     };
     /// One quantile of a flow's delay.
     Quantiles quantiles: QuantileRow {
@@ -254,7 +268,7 @@ sheets! {
     /// One answer of `size`.
     Size size: SizeRow {
         question: &'static str, flow: Name, value: f64, guaranteed_rate_value: f64, point: usize, swept: SweptValues,
-    } for_networks {
+    } with network {
         link: Name,
     };
     /// One member of a flow in one replication, at one link alone.
@@ -283,8 +297,8 @@ impl Sheet {
     }
 
     /// The field `swept` stands for one column for each swept path.
-    pub(crate) fn write_header(self, out: &mut impl CellWriter, swept_paths: &[String], network: bool) {
-        for &field in self.fields()[..1 + usize::from(network)].iter().copied().flatten() {
+    pub(crate) fn write_header(self, out: &mut impl CellWriter, swept_paths: &[String], extras: Extras) {
+        for field in self.fields(extras) {
             if field == "swept" { swept_paths.iter().for_each(|path| out.text(path)) } else { out.text(field) }
         }
         out.end_row();

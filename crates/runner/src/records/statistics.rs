@@ -45,6 +45,9 @@ pub(crate) struct Statistics {
     pub(crate) lag: Option<[f64; 2]>,
     /// With a subset: the greatest sum of its backlogs, and the greatest bound.
     pub(crate) subset: Option<[f64; 2]>,
+    /// With splitting: the copies that were made, and the replications that reached their cap.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) copies: Option<[u64; 2]>,
 }
 
 impl Statistics {
@@ -71,6 +74,11 @@ impl Statistics {
         }
         raise(&mut self.lag, other.lag);
         raise(&mut self.subset, other.subset);
+        self.count_copies(other.copies);
+    }
+
+    pub(crate) fn count_copies(&mut self, more: Option<[u64; 2]>) {
+        self.copies = self.copies.into_iter().chain(more).reduce(|a, b| [a[0] + b[0], a[1] + b[1]]);
     }
 }
 

@@ -25,7 +25,7 @@ pub(super) fn rows(analysed: &PointAnalysis, measured: &Statistics, checked: boo
         tables.hop_summary.extend(flow.hops(measured.flows.get(index)));
         let Some(seen) = measured.flows.get(index) else { continue };
         tables.summary.push(flow.summary(seen, measured, index, checked));
-        tables.tails.extend(flow.tails(seen));
+        tables.tails.extend(flow.tails(index, measured));
         let quantile = |&quantile| QuantileRow {
             point,
             flow: flow.name.clone(),
@@ -165,19 +165,17 @@ impl Flow<'_> {
         }
     }
 
-    fn tails(&self, seen: &FlowStatistics) -> impl Iterator<Item = TailRow> {
-        let measures = [
-            ("backlog", &self.analysed.backlog_levels, &seen.backlog_tail),
-            ("delay", &self.analysed.delay_levels, &seen.delay_tail),
-        ];
-        measures.into_iter().flat_map(move |(measure, levels, tail)| {
-            levels.iter().zip(tail).map(move |(&level, share)| TailRow {
+    fn tails(&self, index: usize, measured: &Statistics) -> impl Iterator<Item = TailRow> {
+        ["backlog", "delay"].into_iter().zip(self.analysed.tails(index, measured)).flat_map(move |(measure, tail)| {
+            tail.into_iter().map(move |estimate| TailRow {
                 point: self.analysed.point,
                 flow: self.name.clone(),
                 measure,
-                level,
-                probability: share.mean().clamp(0.0, 1.0),
-                ci95: share.ci95(),
+                level: estimate.level,
+                probability: estimate.probability,
+                ci95: estimate.ci95,
+                status: estimate.status.words().0,
+                effective_replications: estimate.effective_replications,
             })
         })
     }

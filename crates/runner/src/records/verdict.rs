@@ -101,6 +101,9 @@ pub(crate) struct Failure {
     /// Empty for a single link, and from end to end.
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub(crate) link: String,
+    /// If it is in a copy of the replication, the [`Lineage`](super::Lineage) of that.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) copy: Vec<(f64, u64)>,
     /// Only the first few of a study have one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) episode: Option<super::Episode>,

@@ -185,6 +185,8 @@ pub(crate) struct StatisticsSettings {
     pub(crate) backlog_levels: Vec<f64>,
     pub(crate) delay_levels: Vec<f64>,
     pub(crate) delay_quantiles: Vec<f64>,
+    /// The flow whose tails are estimated by splitting.
+    pub(crate) rare: Option<usize>,
 }
 
 impl Scenario {

@@ -9,7 +9,7 @@ use super::judge::{Found, Judge, Run};
 use super::options::Task;
 use super::packets::PacketLog;
 use super::path::Paths;
-use super::point::Point;
+use super::point::{Draw, Point};
 use super::recorder::{Recorder, Tails};
 use super::row_buffer::RowBuffer;
 use crate::analysis::Theory;
@@ -111,6 +111,13 @@ struct Block<'a> {
 impl Block<'_> {
     fn replicate(&mut self, theory: &Theory, replication: u64) -> Result<()> {
         let point = self.point;
+        let split =
+            point.splitting.as_ref().map(|splitting| splitting.split(point, theory, replication)).transpose()?;
+        let suspect = Draw { replication, copy: split.as_ref().map_or(&[], |split| &split.suspect) };
+        let own = Draw { replication, copy: &[] };
+        let breach = self.breach(theory, own, suspect)?;
+        // A replay shows what failed.
+        let draw = if breach.is_some() && point.task.replay.is_some() { suspect } else { own };
         let traced = replication < point.scenario.output.trajectory || point.task.replay.is_some();
         // One row more than the limit shows the consumer that the file stops early.
         let rows = if traced { self.wanted.row_limit.saturating_add(1) } else { 0 };
@@ -129,11 +136,7 @@ impl Block<'_> {
             quantiles: &mut self.quantiles,
             warm: false,
         };
-        let mut run = if point.scenario.is_network() {
-            run_network(theory, replication, &mut recorder)
-        } else {
-            run_link(theory, replication, &mut recorder)
-        }?;
+        let mut run = run_either(theory, draw, &mut recorder)?;
         let Recorder { buffer, subset, paths, packets, least_service, tails, .. } = recorder;
         least_service.iter_mut().for_each(LeastService::end_period);
         if let Some(paths) = paths {
@@ -144,38 +147,64 @@ impl Block<'_> {
         }
         episodes::note(&mut self.worst, point, replication, &run.ends);
         (run.subset, run.tails) = (subset.map(SubsetCheck::finish), tails);
-        Judge { point, theory, replication, buffer, measured: &mut self.measured }.judge(&run);
+        run.split = split.as_ref();
+        Judge { point, theory, draw, buffer, measured: &mut self.measured }.judge(&run);
+        if let Some(breach) = breach.filter(|_| draw.copy.is_empty()) {
+            Judge { point, theory, draw: suspect, buffer, measured: &mut self.measured }.judge_copy(&breach);
+        }
         Ok(())
+    }
+
+    /// The checked run of a `suspect` copy, if that fails a check while the replication's `own` run fails none.
+    fn breach(&mut self, theory: &Theory, own: Draw, suspect: Draw) -> Result<Option<Run<'static>>> {
+        if suspect.copy.is_empty() {
+            return Ok(None);
+        }
+        let mut check = |draw| {
+            let mut recorder = Recorder::idle(self.point, &mut self.buffer);
+            let Run { ends, links, found, lags, .. } = run_either(theory, draw, &mut recorder)?;
+            Ok::<_, Error>(Run { ends, links, found, lags, subset: None, tails: Tails::default(), split: None })
+        };
+        let copy = check(suspect)?;
+        Ok((copy.fails() && !check(own)?.fails()).then_some(copy))
+    }
+}
+
+fn run_either<'a>(theory: &'a Theory, draw: Draw, recorder: &mut Recorder<'a, '_>) -> Result<Run<'a>> {
+    if recorder.point.scenario.is_network() {
+        run_network(theory, draw, recorder)
+    } else {
+        run_link(theory, draw, recorder)
     }
 }
 
 /// Runs a single link. If the quick checks cannot tell, it runs again under the exact ones.
-fn run_link<'a>(theory: &'a Theory, replication: u64, recorder: &mut Recorder<'a, '_>) -> Result<Run<'a>> {
+fn run_link<'a>(theory: &'a Theory, draw: Draw, recorder: &mut Recorder<'a, '_>) -> Result<Run<'a>> {
     let (point, checks) = (recorder.point, theory.checks().map(|checks| checks.link(0)));
     recorder.checker = checks.map(|checks| checks.quick());
     // The server is compiled for each observer, so what is off costs nothing.
     let (ends, lag) = match (recorder.is_idle(), &mut recorder.checker) {
-        (true, None) => point.simulate_link(None, replication, &mut ()),
-        (true, Some(checker)) => point.simulate_link(None, replication, checker),
-        (false, _) => point.simulate_link(None, replication, recorder),
+        (true, None) => point.simulate_link(None, draw, &mut ()),
+        (true, Some(checker)) => point.simulate_link(None, draw, checker),
+        (false, _) => point.simulate_link(None, draw, recorder),
     }?;
     let mut findings = recorder.checker.take().and_then(|quick| quick.finish(&ends));
     if let Some(mut exact) = checks.filter(|_| findings.is_none()).map(|checks| checks.exact()) {
-        let (outcome, _) = point.simulate_link(None, replication, &mut exact)?;
+        let (outcome, _) = point.simulate_link(None, draw, &mut exact)?;
         findings = Some(exact.finish(&outcome).ok_or_else(no_answer)?);
     }
     let found = findings.map(|findings| Found { links: vec![findings], ends: Vec::new() });
-    Ok(Run { ends, links: Vec::new(), found, lags: vec![lag], subset: None, tails: Tails::default() })
+    Ok(Run { ends, links: Vec::new(), found, lags: vec![lag], subset: None, tails: Tails::default(), split: None })
 }
 
 /// The same for a network.
-fn run_network<'a>(theory: &Theory, replication: u64, recorder: &mut Recorder<'a, '_>) -> Result<Run<'a>> {
+fn run_network<'a>(theory: &Theory, draw: Draw, recorder: &mut Recorder<'a, '_>) -> Result<Run<'a>> {
     let (point, mut quick) = (recorder.point, theory.checks().map(|checks| checks.quick()));
     let observer = if recorder.is_idle() { None } else { Some(recorder as &mut dyn Observer) };
-    let outcome = point.simulate_network(replication, quick.as_mut(), observer)?;
+    let outcome = point.simulate_network(draw, quick.as_mut(), observer)?;
     let mut findings = quick.and_then(|quick: NetworkChecker| quick.finish(&outcome));
     if let Some(mut exact) = theory.checks().filter(|_| findings.is_none()).map(|checks| checks.exact()) {
-        let outcome = point.simulate_network(replication, Some(&mut exact), None)?;
+        let outcome = point.simulate_network(draw, Some(&mut exact), None)?;
         findings = Some(exact.finish(&outcome).ok_or_else(no_answer)?);
     }
     let found = findings.map(|findings| Found { links: findings.links, ends: findings.ends });
@@ -186,6 +215,7 @@ fn run_network<'a>(theory: &Theory, replication: u64, recorder: &mut Recorder<'a
         lags: outcome.lags,
         subset: None,
         tails: Tails::default(),
+        split: None,
     })
 }
 

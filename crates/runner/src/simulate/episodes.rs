@@ -8,7 +8,7 @@ use std::sync::Mutex;
 use fluidgps_engine::{Guarantee, Outcome, Piece};
 
 use super::close_up::{CloseUp, CloseUps};
-use super::point::Point;
+use super::point::{Draw, Point};
 use crate::analysis::Theory;
 use crate::error::Result;
 use crate::records::{Check, Episode, FAILURES_SHOWN, Failure, NamedCurve, PathPoint, Statistics, value_at};
@@ -39,7 +39,7 @@ impl Records {
     /// Whether no earlier block is known to match this delay of the flow at `place`.
     fn is_record(&self, place: usize, worst: Worst) -> bool {
         let Ok(mut known) = self.delays.lock() else { return true };
- let matches = |other: &(usize, Worst)| {
+        let matches = |other: &(usize, Worst)| {
             other.0 == place && other.1.replication < worst.replication && other.1.delay >= worst.delay
         };
         let is_record = !known.iter().any(matches);
@@ -82,18 +82,19 @@ enum Subject {
 pub(super) fn capture(point: &Point, worst: &[Worst], measured: &mut Statistics) -> Result<()> {
     let records =
         worst.iter().enumerate().filter(|(place, worst)| worst.delay > 0.0 && point.records.is_record(*place, **worst));
-    let mut subjects: Vec<_> = records.map(|(place, worst)| (worst.replication, Subject::Worst(place))).collect();
+    let mut subjects: Vec<_> =
+        records.map(|(place, worst)| ((worst.replication, Vec::new()), Subject::Worst(place))).collect();
     for (place, failure) in measured.totals.failures.iter().enumerate().take(FAILURES_SHOWN) {
         if point.records.is_among_first(failure) && !matches!(failure.check, Check::SubsetBacklog | Check::SubsetOutput)
         {
             let member = point.scenario.members().find(|&member| *point.name(member) == *failure.flow);
-            subjects.push((failure.replication, Subject::Failure(place, member)));
+            subjects.push(((failure.replication, failure.copy.clone()), Subject::Failure(place, member)));
         }
     }
-    subjects.sort_by_key(|subject| subject.0);
+    subjects.sort_by_key(|((replication, copy), _)| (*replication, copy.len()));
     for subjects in subjects.chunk_by(|a, b| a.0 == b.0) {
-        let replication = subjects[0].0;
-        let aim = |&(_, subject): &(u64, Subject)| match subject {
+        let draw @ Draw { replication, .. } = Draw { replication: subjects[0].0.0, copy: &subjects[0].0.1 };
+        let aim = |&(_, subject): &(_, Subject)| match subject {
             Subject::Worst(place) => {
                 let Worst { delay, time, member, .. } = worst[place];
                 let window = [time - AROUND_DELAY[0] * delay, time + AROUND_DELAY[1] * delay];
@@ -103,9 +104,9 @@ pub(super) fn capture(point: &Point, worst: &[Worst], measured: &mut Statistics)
         };
         let mut close_ups = CloseUps(subjects.iter().map(aim).collect());
         if point.scenario.is_network() {
-            point.simulate_network(replication, None, Some(&mut close_ups))?;
+            point.simulate_network(draw, None, Some(&mut close_ups))?;
         } else {
-            point.simulate_link(None, replication, &mut close_ups)?;
+            point.simulate_link(None, draw, &mut close_ups)?;
         }
         let own = (point.varies && replication != point.task.first_replication())
             .then(|| point.theory_of(replication))
@@ -138,7 +139,8 @@ fn aim_at(point: &Point, failure: &Failure, member: Option<Member>, measured: &S
     let mut close_up =
         CloseUp::new(member.map_or(usize::MAX, |member| point.number(member)), [start - margin, end + margin], None);
     if member.is_none() {
-        close_up.follow(point.streams(failure.replication).1.swap_remove(link_of(point, failure)), horizon);
+        let draw = Draw { replication: failure.replication, copy: &failure.copy };
+        close_up.follow(point.streams(draw).swap_remove(link_of(point, failure)), horizon);
     }
     close_up
 }
@@ -156,7 +158,8 @@ fn deadline(path: &[PathPoint], bound: f64) -> (String, Vec<[f64; 2]>) {
     let end = path.last().map_or(0.0, |last| last.time);
     // If the bound is far off, the plot still shows where it begins.
     let end = end.max(path.first().map_or(0.0, |first| first.time) + 1.1 * bound);
-    let corners = path.iter().map(|point| [point.time + bound, point.arrived]).filter(|corner| corner[0] <= end);
+    let corners = path.iter().map(|point| [point.time + bound, point.arrived]).filter(|corner| corner[0] < end);
+    let corners = corners.chain([[end, value_at(path, end - bound, |at| at.arrived)]]);
     ("arrivals + delay bound".to_owned(), corners.filter(|_| bound.is_finite()).collect())
 }
 

@@ -7,9 +7,10 @@
 
 use fluidgps_engine::{Breach, Findings, FlowFindings, Guarantee, Lag, Outcome, SubsetFindings};
 
-use super::point::Point;
+use super::point::{Draw, Point};
 use super::recorder::Tails;
 use super::row_buffer::RowBuffer;
+use super::splitting::Split;
 use crate::analysis::Theory;
 use crate::records::rows::{HopRow, Name, RunRow, SubsetPathRow, SubsetRow, ViolationRow};
 use crate::records::{Check, FAILURES_KEPT, Failure, Pair, Sheet, Statistics, Verdict, raise};
@@ -25,6 +26,31 @@ pub(super) struct Run<'a> {
     pub(super) lags: Vec<Option<Lag>>,
     pub(super) subset: Option<SubsetFindings>,
     pub(super) tails: Tails<'a>,
+    pub(super) split: Option<&'a Split>,
+}
+
+impl Run<'_> {
+    pub(super) fn fails(&self) -> bool {
+        let Some(Found { links, ends }) = &self.found else { return false };
+        let mut flows = links.iter().flat_map(|link| &link.flows).chain(ends);
+        !links.iter().all(Findings::assumptions_hold)
+            || flows.any(|flow| breaches(flow, None, false).iter().any(|check| check.1.is_some()))
+    }
+}
+
+/// A member's checks. If an assumption is `broken`, what follows from Theorem 1 is left out.
+fn breaches(found: &FlowFindings, lag: Option<Breach>, broken: bool) -> [(Check, Option<Breach>); 8] {
+    let promised = |breach: Option<Breach>| breach.filter(|_| !broken);
+    [
+        (Check::Envelope, found.envelope),
+        (Check::EnteringEnvelope, promised(found.entering)),
+        (Check::LeftoverCurve, promised(found.service)),
+        (Check::Claim, found.claim),
+        (Check::BacklogBound, promised(found.backlog)),
+        (Check::DelayBound, promised(found.delay)),
+        (Check::OutputEnvelope, promised(found.output)),
+        (Check::PacketLag, lag),
+    ]
 }
 
 /// What the checks found at each link, and from end to end. A single link has only the first.
@@ -36,7 +62,7 @@ pub(super) struct Found {
 pub(super) struct Judge<'a, 'b> {
     pub(super) point: &'a Point,
     pub(super) theory: &'a Theory,
-    pub(super) replication: u64,
+    pub(super) draw: Draw<'a>,
     pub(super) buffer: &'a mut RowBuffer<'b>,
     pub(super) measured: &'a mut Statistics,
 }
@@ -89,13 +115,8 @@ macro_rules! measures {
 
 impl Judge<'_, '_> {
     pub(super) fn judge(mut self, run: &Run) {
-        let links = run.found.as_ref().map_or(&[][..], |found| &found.links);
-        let (broken, failures_before) =
-            (!links.iter().all(Findings::assumptions_hold), self.measured.totals.failure_count);
-        for (link, findings) in links.iter().enumerate() {
-            self.fail(None, Some(link), Check::LinkCurve, findings.link);
-            self.fail(None, Some(link), Check::LineRate, findings.line_rate);
-        }
+        let failures_before = self.measured.totals.failure_count;
+        let broken = self.judge_links(run);
         let subset_fails = run.subset.as_ref().is_some_and(|subset| self.judge_subset(subset));
         for flow in 0..self.point.scenario.flows.len() {
             let in_failed_subset = subset_fails && self.point.scenario.subset.iter().any(|request| request.0 == flow);
@@ -104,11 +125,42 @@ impl Judge<'_, '_> {
         run.lags
             .iter()
             .for_each(|lag| raise(&mut self.measured.lag, lag.map(|lag| [lag.greatest, lag.largest_packet])));
+        self.measured.count_copies(run.split.map(|split| [split.copies, split.is_capped.into()]));
         let totals = &mut self.measured.totals;
         totals.replications += 1;
         totals.breakpoints += run.ends.breakpoints;
         totals.broken += u64::from(broken);
         totals.violated += u64::from(!broken && totals.failure_count > failures_before);
+    }
+
+    /// Lists the failures of a copy, which count against its replication. Nothing else of it is kept.
+    pub(super) fn judge_copy(mut self, run: &Run) {
+        let (point, broken) = (self.point, self.judge_links(run));
+        let Some(found) = &run.found else { return };
+        for member in point.scenario.members() {
+            let ((route, within), mut fails) = (point.routes.of_member(member), false);
+            for (place, &link) in point.scenario.flows[member.0].path.iter().enumerate() {
+                let own = &found.links[link].flows[point.server().number_at(route, place) + within];
+                fails |= self.list_failures(member, Some(link), own, None, broken);
+            }
+            fails |= found
+                .ends
+                .get(point.number(member))
+                .is_some_and(|ends| self.list_failures(member, None, ends, None, broken));
+            self.measured.flows[member.0].violations += u64::from(fails && !broken);
+        }
+        self.measured.totals.broken += u64::from(broken);
+        self.measured.totals.violated += u64::from(!broken);
+    }
+
+    /// Lists the links' own failures, and tells whether any assumption is broken.
+    fn judge_links(&mut self, run: &Run) -> bool {
+        let links = run.found.as_ref().map_or(&[][..], |found| &found.links);
+        for (link, findings) in links.iter().enumerate() {
+            self.fail(None, Some(link), Check::LinkCurve, findings.link);
+            self.fail(None, Some(link), Check::LineRate, findings.line_rate);
+        }
+        !links.iter().all(Findings::assumptions_hold)
     }
 
     fn judge_flow(&mut self, index: usize, run: &Run, broken: bool, in_failed_subset: bool) {
@@ -124,7 +176,7 @@ impl Judge<'_, '_> {
             let bounds = Pair::from(self.theory.analysis().bounds(point.route(member), Guarantee::Leftover));
             if writes_runs {
                 self.buffer.push(measures!(
-                    RunRow { point: point.index, replication: self.replication, flow: point.name(member) },
+                    RunRow { point: point.index, replication: self.draw.replication, flow: point.name(member) },
                     outcome,
                     number,
                     saturated,
@@ -153,7 +205,7 @@ impl Judge<'_, '_> {
         seen.hops.iter_mut().zip(hop_throughputs).for_each(|(hop, sum)| hop.throughput.add(sum / count));
         if !saturated {
             let duration = point.scenario.horizon - point.scenario.statistics.warmup;
-            self.add_tails(index, &run.tails, count * duration, throughput * duration);
+            self.add_tails(index, run, count * duration, throughput * duration);
         }
     }
 
@@ -196,7 +248,12 @@ impl Judge<'_, '_> {
                 let (verdict, link) =
                     (Verdict::of(run.found.is_some(), broken, marks.fails), point.link_names[link].clone());
                 self.buffer.push(measures!(
-                    HopRow { point: point.index, replication: self.replication, link: link, flow: point.name(member) },
+                    HopRow {
+                        point: point.index,
+                        replication: self.draw.replication,
+                        link: link,
+                        flow: point.name(member)
+                    },
                     outcome,
                     number,
                     saturated,
@@ -213,14 +270,13 @@ impl Judge<'_, '_> {
         all
     }
 
-    fn add_tails(&mut self, flow: usize, tails: &Tails, seconds: f64, bits: f64) {
-        let seen = &mut self.measured.flows[flow];
-        for (shares, tails, whole) in
-            [(&mut seen.backlog_tail, &tails.backlog, seconds), (&mut seen.delay_tail, &tails.delay, bits)]
-        {
-            if let Some(tail) = tails.get(flow) {
-                shares.iter_mut().zip(tail.above()).for_each(|(share, above)| share.add_share(above, whole));
-            }
+    fn add_tails(&mut self, flow: usize, run: &Run, seconds: f64, bits: f64) {
+        let (seen, tails) = (&mut self.measured.flows[flow], &run.tails);
+        let split = run.split.filter(|_| self.point.scenario.statistics.rare == Some(flow));
+        let measures = [(&mut seen.backlog_tail, &tails.backlog, seconds), (&mut seen.delay_tail, &tails.delay, bits)];
+        for (measure, (shares, tails, whole)) in measures.into_iter().enumerate() {
+            let above = split.and_then(|split| split.above[measure].clone()).or_else(|| Some(tails.get(flow)?.above()));
+            shares.iter_mut().zip(above.into_iter().flatten()).for_each(|(share, above)| share.add_share(above, whole));
         }
         if let Some(all) = seen.delay_bits.first_mut() {
             *all += bits;
@@ -236,17 +292,7 @@ impl Judge<'_, '_> {
         lag: Option<Breach>,
         broken: bool,
     ) -> bool {
-        let promised = |breach: Option<Breach>| breach.filter(|_| !broken);
-        let checks = [
-            (Check::Envelope, found.envelope),
-            (Check::EnteringEnvelope, promised(found.entering)),
-            (Check::LeftoverCurve, promised(found.service)),
-            (Check::Claim, found.claim),
-            (Check::BacklogBound, promised(found.backlog)),
-            (Check::DelayBound, promised(found.delay)),
-            (Check::OutputEnvelope, promised(found.output)),
-            (Check::PacketLag, lag),
-        ];
+        let checks = breaches(found, lag, broken);
         checks.into_iter().filter(|&(check, breach)| self.fail(Some(member), link, check, breach)).count() > 0
     }
 
@@ -254,7 +300,7 @@ impl Judge<'_, '_> {
     fn judge_subset(&mut self, subset: &SubsetFindings) -> bool {
         let fails = self.fail(None, None, Check::SubsetBacklog, subset.backlog)
             | self.fail(None, None, Check::SubsetOutput, subset.output);
-        let (point, replication, verdict) = (self.point.index, self.replication, Verdict::of(true, false, fails));
+        let (point, replication, verdict) = (self.point.index, self.draw.replication, Verdict::of(true, false, fails));
         self.buffer.push(SubsetRow {
             point,
             replication,
@@ -283,7 +329,7 @@ impl Judge<'_, '_> {
 
     #[cold]
     fn record_failure(&mut self, member: Option<Member>, link: Option<usize>, check: Check, breach: &Breach) {
-        let (point, replication, totals) = (self.point, self.replication, &mut self.measured.totals);
+        let (point, replication, totals) = (self.point, self.draw.replication, &mut self.measured.totals);
         let (Breach { amount, start, end, .. }, flow) =
             (*breach, member.map_or(Name::from(""), |member| point.name(member)));
         let link = link.map_or(Name::from(""), |link| point.link_names[link].clone());
@@ -300,6 +346,7 @@ impl Judge<'_, '_> {
                 amount,
                 interval,
                 link,
+                copy: self.draw.copy.to_vec(),
                 episode: None,
             });
         }

@@ -14,6 +14,7 @@ mod point_analysis;
 mod pool;
 mod recorder;
 mod row_buffer;
+mod splitting;
 mod witness;
 
 pub(crate) use block::run_alone;

@@ -120,6 +120,7 @@ impl Plan {
         });
         outline.points += 1;
         outline.network |= scenario.is_network();
+        outline.rare |= scenario.statistics.rare.is_some();
         outline.report |= scenario.output.report;
         outline.row_limit =
             self.task.replay.map_or(outline.row_limit.max(scenario.output.trajectory_rows), |_| u64::MAX);

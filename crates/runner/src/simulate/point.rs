@@ -4,15 +4,16 @@ use fluidgps_engine::{
     Guarantee, Lag, Levels, Link, Network, NetworkChecker, NetworkOutcome, NetworkServer, Observer, Outcome,
     PacketServer, Simulation, Stopped,
 };
-use fluidgps_traffic::{Model, Stream, StreamKey};
+use fluidgps_traffic::{Model, Seed, Stream, StreamKey};
 
 use super::episodes::Records;
 use super::options::Task;
+use super::splitting::Splitting;
 use crate::analysis::worst_case::Starts;
 use crate::analysis::{Routes, Theory};
 use crate::error::{Error, Result};
 use crate::records::rows::Name;
-use crate::records::{Brief, Sheet, Witness, delay_grid};
+use crate::records::{Brief, Lineage, Sheet, Witness, delay_grid};
 use crate::scenario::{Member, Scenario, Swept};
 use crate::units::Dimension::Time;
 
@@ -51,11 +52,23 @@ pub(crate) struct Point {
     pub(super) witness: Option<Witness>,
     pub(super) brief: Option<Brief>,
     pub(super) records: Records,
+    pub(super) splitting: Option<Splitting>,
     pub(super) shown: Vec<Shown>,
     /// For each of the server's flows, its place among those that are shown.
     pub(super) shown_at: Vec<Option<u16>>,
     /// Of the backlog tail, the delay tail and the delay quantiles.
     pub(super) levels: [Levels; 3],
+}
+
+/// Which paths a run takes: those of a replication, or of one of its copies.
+#[derive(Clone, Copy)]
+pub(super) struct Draw<'a> {
+    pub(super) replication: u64,
+    pub(super) copy: &'a Lineage,
+}
+
+impl Draw<'_> {
+    pub(super) const FIRST: Self = Self { replication: 0, copy: &[] };
 }
 
 pub(super) struct Shown {
@@ -100,6 +113,7 @@ impl Point {
             witness: None,
             brief: None,
             records: Records::default(),
+            splitting: Splitting::of(&scenario),
             shown: Vec::new(),
             shown_at: vec![None; scenario.member_count()],
             levels: [
@@ -177,15 +191,13 @@ impl Point {
     pub(super) fn simulate_link(
         &self,
         other: Option<(usize, &Model)>,
-        replication: u64,
+        draw: Draw,
         observer: &mut impl Observer,
     ) -> Result<(Outcome, Option<Lag>)> {
-        let Scenario { seed, flows, links, .. } = &self.scenario;
-        let arrivals = self.keys.iter().zip(&self.flow_of).enumerate().map(|(number, (key, &flow))| {
-            let model = other.filter(|other| other.0 == number).map_or(&flows[flow as usize].source, |other| other.1);
-            model.stream(key.of(*seed, replication))
+        let mut streams = self.processes(draw.replication).enumerate().map(|(place, (own, seed))| {
+            self.stream(other.filter(|other| other.0 + 1 == place).map_or(own, |other| other.1), seed, draw)
         });
-        let capacity = links[0].capacity.stream(links[0].key.of(*seed, replication));
+        let (capacity, arrivals) = (streams.next().expect("there is a link"), streams);
         match &self.packet_server {
             Some(server) => self.finish(Simulation::new(server.link(observer), arrivals, capacity), observer),
             None => self.finish(Simulation::new(self.server().server(0).link(), arrivals, capacity), observer),
@@ -206,40 +218,61 @@ impl Point {
     /// Runs one replication of a network.
     pub(super) fn simulate_network(
         &self,
-        replication: u64,
+        draw: Draw,
         checker: Option<&mut NetworkChecker>,
         observer: Option<&mut dyn Observer>,
     ) -> Result<NetworkOutcome> {
-        let (links, (arrivals, capacities)) = (&self.scenario.links, self.streams(replication));
+        let mut capacities = self.streams(draw);
+        let arrivals = capacities.split_off(self.scenario.links.len());
         let is_cancelled = || self.task.cancel.is_cancelled();
-        self.server().run(arrivals, capacities, checker, observer, &is_cancelled).map_err(|stopped| match stopped {
-            Stopped::TooManyBreakpoints { link, time } => Error::new(format!(
-                "link.{}: by {} of replication {replication}, breakpoints have multiplied past a limit ({} between links at once, \
-                 or {} for each that a source sends). Each fluid event changes the rate of every backlogged flow downstream; \
-                 use a packet scheduler, fewer flows or a shorter horizon, or `fluidgps bounds`",
-                links[link].name,
-                Time.show(time),
-                NetworkServer::IN_FLIGHT,
-                NetworkServer::MULTIPLICATION
-            )),
-            _ => Error::cancelled(),
+        self.server()
+            .run(arrivals, capacities, checker, observer, &is_cancelled)
+            .map_err(|stopped| self.stopped(stopped, draw.replication))
+    }
+
+    pub(super) fn stopped(&self, stopped: Stopped, replication: u64) -> Error {
+        let Stopped::TooManyBreakpoints { link, time } = stopped else { return Error::cancelled() };
+        Error::new(format!(
+            "link.{}: by {} of replication {replication}, breakpoints have multiplied past a limit ({} between links at once, \
+             or {} for each that a source sends). Each fluid event changes the rate of every backlogged flow downstream; \
+             use a packet scheduler, fewer flows or a shorter horizon, or `fluidgps bounds`",
+            self.scenario.links[link].name,
+            Time.show(time),
+            NetworkServer::IN_FLIGHT,
+            NetworkServer::MULTIPLICATION
+        ))
+    }
+
+    /// The capacities of all links and then the arrivals of all members, each with its seed in a replication.
+    pub(super) fn processes(&self, replication: u64) -> impl Iterator<Item = (&Model, Seed)> {
+        let (Scenario { seed, flows, links, .. }, lags) = (&self.scenario, self.attack_lags(replication));
+        (0..links.len() + self.keys.len()).map(move |place| {
+            let (model, key, lag) = match place.checked_sub(links.len()) {
+                None => (&links[place].capacity, links[place].key, lags.as_ref().map(|lags| lags.links[place])),
+                Some(number) => {
+                    let flow = self.flow_of[number] as usize;
+                    (
+                        &flows[flow].source,
+                        self.keys[number],
+                        lags.as_ref().map(|lags| lags.flows[self.routes.of_flow(flow).start]),
+                    )
+                }
+            };
+            (model, key.of(*seed, replication).attacking_later(lag.unwrap_or(0.0)))
         })
     }
 
-    /// The arrivals of all members in a replication, and the capacities of all links.
-    pub(super) fn streams(&self, replication: u64) -> (Vec<Stream<'_>>, Vec<Stream<'_>>) {
-        let Scenario { seed, flows, links, .. } = &self.scenario;
-        let lags = self.attack_lags(replication);
-        let seed = |key: StreamKey, lag: Option<f64>| key.of(*seed, replication).attacking_later(lag.unwrap_or(0.0));
-        let arrivals = self.keys.iter().zip(&self.flow_of).map(|(&key, &flow)| {
-            let lag = lags.as_ref().map(|lags| lags.flows[self.routes.of_flow(flow as usize).start]);
-            flows[flow as usize].source.stream(seed(key, lag))
-        });
-        let capacities = links
-            .iter()
-            .enumerate()
-            .map(|(index, link)| link.capacity.stream(seed(link.key, lags.as_ref().map(|lags| lags.links[index]))));
-        (arrivals.collect(), capacities.collect())
+    /// In the order of [`Self::processes`].
+    pub(super) fn streams(&self, draw: Draw) -> Vec<Stream<'_>> {
+        self.processes(draw.replication).map(|(model, seed)| self.stream(model, seed, draw)).collect()
+    }
+
+    fn stream<'a>(&self, model: &'a Model, seed: Seed, draw: Draw) -> Stream<'a> {
+        if draw.copy.is_empty() {
+            return model.stream(seed);
+        }
+        let redraws = draw.copy.iter().map(|&(time, number)| (time, seed.of_copy(number)));
+        model.branch(seed).into_stream(redraws.collect(), self.scenario.horizon)
     }
 
     /// When each adversary attacks in this replication, after their shared schedule.

@@ -39,6 +39,7 @@ impl Point {
                 .map(|link| self.link_analysis(link, loads.as_ref()))
                 .collect(),
             witness: self.witness.clone(),
+            rare: self.splitting.as_ref().map(|splitting| splitting.rare),
             brief: self.brief.clone(),
         })
     }

@@ -41,7 +41,13 @@ pub(super) struct Recorder<'a, 'b> {
     pub(super) warm: bool,
 }
 
-impl Recorder<'_, '_> {
+impl<'a, 'b> Recorder<'a, 'b> {
+    /// One that records nothing.
+    pub(super) fn idle(point: &'a Point, buffer: &'a mut RowBuffer<'b>) -> Self {
+        let (checker, subset, paths, packets, least_service, tails, quantiles) = Default::default();
+        Self { point, buffer, checker, subset, paths, packets, least_service, tails, quantiles, warm: false }
+    }
+
     fn measures_delay(&self) -> bool {
         !(self.tails.delay.is_empty() && self.quantiles.is_empty())
     }

@@ -8,7 +8,7 @@ use fluidgps_engine::Guarantee;
 use rand::{RngExt, SeedableRng};
 
 use super::options::Task;
-use super::point::Point;
+use super::point::{Draw, Point};
 use crate::analysis::analyse_given;
 use crate::analysis::worst_case::{self, Starts};
 use crate::cancel::Cancel;
@@ -67,7 +67,7 @@ pub(super) fn search(worst: &Scenario, target: usize, cancel: &Cancel) -> Result
 impl Search<'_> {
     fn try_out(&mut self, starts: Starts) -> Result<()> {
         self.point.replace_paths(starts.apply(self.worst, self.target)?)?;
-        let outcome = self.point.simulate_network(0, None, None)?.ends;
+        let outcome = self.point.simulate_network(Draw::FIRST, None, None)?.ends;
         let first = self.point.number((self.target, 0));
         let members = &outcome.flows[first..first + self.worst.flows[self.target].count];
         let delay = members.iter().map(|stats| stats.max_delay).fold(0.0, f64::max);

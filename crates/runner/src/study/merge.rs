@@ -32,7 +32,7 @@ pub fn merge(shards: &[impl AsRef<Path>], out: impl AsRef<Path>, options: &Optio
     }
     let mut parts = in_order(parts.into_iter().flatten().collect())?;
     let (first, outline) = (&parts[0].manifest, parts[0].journal.outline.clone());
-    let mut manifest = Manifest::new("merge", first.config.clone(), first.inputs.clone(), outline.network);
+    let mut manifest = Manifest::new("merge", first.config.clone(), first.inputs.clone(), outline.extras());
     manifest.study.clone_from(&first.study);
     let (blocks, count) = (outline.blocks, parts.len() as u64);
     let folder = Folder::open(out, manifest, &FolderWriter::files(&outline), &|remark| remarks.tell(remark))?;

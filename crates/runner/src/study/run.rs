@@ -55,7 +55,7 @@ fn resume(
     shard: Option<Shard>,
     remarks: &Remarks,
 ) -> Result<(FolderWriter, u64)> {
-    let mut manifest = Manifest::new("run", plan.resolved.clone(), config.inputs(), plan.outline.network);
+    let mut manifest = Manifest::new("run", plan.resolved.clone(), config.inputs(), plan.outline.extras());
     (manifest.study, manifest.shard) = (Some(plan.outline.study.clone()), shard);
     // The report is the merge's to write.
     let mut outline = plan.outline.clone();
@@ -86,7 +86,7 @@ pub(super) fn bounds(config: &Config, options: &Options) -> Result<Results> {
         let partition = analyse(config, &plan, options, &mut collector)?;
         return Ok(Results { partition, ..collector.finish(remarks) });
     };
-    let manifest = Manifest::new("bounds", plan.resolved.clone(), config.inputs(), plan.outline.network);
+    let manifest = Manifest::new("bounds", plan.resolved.clone(), config.inputs(), plan.outline.extras());
     let folder = Folder::open(path, manifest, &FolderWriter::files(&plan.outline), &|remark| remarks.tell(remark))?;
     let mut writer = FolderWriter::new(folder, plan.outline.clone())?;
     let partition = analyse(config, &plan, options, &mut writer)?;

@@ -47,11 +47,11 @@ pub(super) fn size(config: &Config, question: &Question, options: &Options) -> R
         config.read(point, purpose).inspect(|reading| outline.network |= reading.scenario.is_network()).map(Some)
     });
     config.remarks().into_iter().for_each(|remark| remarks.tell(remark));
-    let manifest = Manifest::new(
+    let mut manifest = Manifest::new(
         "size",
         first?.map(|reading| reading.resolved()).unwrap_or_default(),
         config.inputs(),
-        outline.network,
+        outline.extras(),
     );
     let (mut tables, mut configs, mut answers) = (Tables::default(), Vec::new(), Vec::new());
     for point in 0..points {
@@ -83,18 +83,20 @@ pub(super) fn size(config: &Config, question: &Question, options: &Options) -> R
         answers.push(answer);
     }
     options.report_progress(points as u64, points as u64);
+    let fails = answers.iter().any(|answer| matches!(answer.confirmation, None | Some(Confirmation::Refuted)));
+    let verdict = Verdict::of(true, false, fails);
     if let Some(path) = &options.out {
-        let sheet = csv::header(Sheet::Size, &outline.swept_paths, outline.network)
-            + &csv::lines(&Rows::Size(tables.size.clone()), outline.network);
+        manifest.verdict = Some(verdict.name().to_owned());
+        let sheet = csv::header(Sheet::Size, &outline.swept_paths, outline.extras())
+            + &csv::lines(&Rows::Size(tables.size.clone()), outline.extras());
         let files = [&configs[..], &[(Sheet::Size.file().to_owned(), sheet)]].concat();
         let names: Vec<&str> = files.iter().map(|file| file.0.as_str()).collect();
         let mut folder = Folder::open(path, manifest, &names, &|remark| remarks.tell(remark))?;
         folder.write_all(&files)?;
         folder.finish()?;
     }
-    let fails = answers.iter().any(|answer| matches!(answer.confirmation, None | Some(Confirmation::Refuted)));
     let results = Results::new((StudySummary::new(outline), configs), tables, remarks);
-    Ok(Results { verdict: Verdict::of(true, false, fails), answers, ..results })
+    Ok(Results { verdict, answers, ..results })
 }
 
 fn solve(question: &Question, scenario: &Scenario, options: &Options) -> Result<sizing::Outcome> {

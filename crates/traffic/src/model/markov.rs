@@ -4,13 +4,14 @@ use fluidgps_engine::{Breakpoint, Invalid, Process, Wide};
 use rand::RngExt;
 use rand_distr::Exp1;
 
+use super::branch::Redraw;
 use crate::distribution::Choice;
 use crate::seed::Generator;
 use crate::{Seed, is_amount};
 
 #[derive(Clone, Debug)]
 pub(super) struct Markov {
-    rates: Vec<f64>,
+    pub(super) rates: Vec<f64>,
     exits: Vec<Choice<usize>>,
     /// Of the first state.
     first: Choice<usize>,
@@ -47,7 +48,7 @@ impl Markov {
 
     pub(super) fn stream(&self, seed: Seed) -> MarkovStream<'_> {
         let mut rng = seed.generator();
-        MarkovStream { model: self, state: self.first.sample(&mut rng), rng, clock: Wide::ZERO }
+        MarkovStream { model: self, told: 0, state: self.first.sample(&mut rng), rng, clock: Wide::ZERO }
     }
 }
 
@@ -57,6 +58,8 @@ pub(super) struct MarkovStream<'a> {
     rng: Generator,
     /// `None` once a state without an exit has been told.
     state: Option<usize>,
+    /// The state before that.
+    told: usize,
     clock: Wide,
 }
 
@@ -64,9 +67,24 @@ impl Process for MarkovStream<'_> {
     fn next_breakpoint(&mut self) -> Breakpoint {
         let Some(state) = self.state else { return Breakpoint::NEVER };
         let (point, exits) = (Breakpoint::rate(self.clock.value(), self.model.rates[state]), &self.model.exits[state]);
-        self.state = exits.sample(&mut self.rng);
+        (self.told, self.state) = (state, exits.sample(&mut self.rng));
         self.clock += self.rng.sample::<f64, _>(Exp1) / exits.total();
         point
+    }
+}
+
+impl Redraw for MarkovStream<'_> {
+    fn next_time(&self) -> f64 {
+        self.state.map_or(f64::INFINITY, |_| self.clock.value())
+    }
+
+    fn redraw(&mut self, since: Option<f64>, now: f64, rng: Generator) {
+        self.rng = rng;
+        if since.is_some() {
+            let exits = &self.model.exits[self.told];
+            self.state = exits.sample(&mut self.rng);
+            self.clock = Wide::from(now + self.rng.sample::<f64, _>(Exp1) / exits.total());
+        }
     }
 }
 

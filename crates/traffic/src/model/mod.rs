@@ -1,6 +1,7 @@
 //! Descriptions of processes, from which any number of paths can be drawn.
 
 mod adversary;
+mod branch;
 mod markov;
 mod on_off;
 mod renewal;
@@ -10,6 +11,7 @@ mod traits;
 
 use fluidgps_engine::{Breakpoint, Envelope, Invalid, ServiceCurve};
 
+pub use branch::Branch;
 pub use stream::Stream;
 
 use crate::{Distribution, is_amount, is_positive};

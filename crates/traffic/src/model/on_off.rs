@@ -3,6 +3,7 @@
 use fluidgps_engine::{Breakpoint, Process, Wide};
 use rand::RngExt;
 
+use super::branch::Redraw;
 use crate::seed::Generator;
 use crate::{Distribution, Seed};
 
@@ -42,5 +43,18 @@ impl Process for OnOffStream<'_> {
         self.clock += duration.sample(&mut self.rng);
         self.on = !self.on;
         point
+    }
+}
+
+impl Redraw for OnOffStream<'_> {
+    fn next_time(&self) -> f64 {
+        self.clock.value()
+    }
+
+    fn redraw(&mut self, since: Option<f64>, now: f64, rng: Generator) {
+        self.rng = rng;
+        let duration = &self.model.phases[usize::from(!self.on)].1;
+        self.clock =
+            since.and_then(|since| duration.sample_end(since, now, &mut self.rng)).map_or(self.clock, Wide::from);
     }
 }

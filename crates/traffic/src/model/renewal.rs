@@ -2,6 +2,7 @@
 
 use fluidgps_engine::{Breakpoint, Process, Wide};
 
+use super::branch::Redraw;
 use crate::seed::Generator;
 use crate::{Distribution, Seed};
 
@@ -32,5 +33,17 @@ impl Process for RenewalStream<'_> {
         let packet = Breakpoint::packet(self.clock.value(), self.model.size.sample(&mut self.rng));
         self.clock += self.model.interval.sample(&mut self.rng);
         packet
+    }
+}
+
+impl Redraw for RenewalStream<'_> {
+    fn next_time(&self) -> f64 {
+        self.clock.value()
+    }
+
+    fn redraw(&mut self, since: Option<f64>, now: f64, rng: Generator) {
+        self.rng = rng;
+        self.clock =
+            self.model.interval.sample_end(since.unwrap_or(0.0), now, &mut self.rng).map_or(self.clock, Wide::from);
     }
 }

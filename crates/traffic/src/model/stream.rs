@@ -50,6 +50,12 @@ impl Process for Delayed<'_> {
     }
 }
 
+impl<'a> Stream<'a> {
+    pub(super) fn boxed(process: impl Process + Clone + Send + Sync + 'a) -> Self {
+        Self(Inner::Other(Box::new(process)))
+    }
+}
+
 impl Process for Stream<'_> {
     #[inline(always)]
     fn next_breakpoint(&mut self) -> Breakpoint {

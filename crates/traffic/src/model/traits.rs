@@ -1,5 +1,7 @@
 //! What is known of a model without drawing a path.
 
+use fluidgps_engine::{Envelope, ServiceCurve};
+
 use super::{Kind, Model, adversary};
 
 impl Model {
@@ -63,6 +65,59 @@ impl Model {
             | Kind::PacketShaped(inner, _)
             | Kind::ToppedUp(inner, _) => inner.is_adversary(),
             _ => false,
+        }
+    }
+
+    /// Whether copies of a [`Branch`](crate::Branch) have futures of their own.
+    pub fn is_redrawn(&self) -> bool {
+        match &self.0 {
+            Kind::Table(_) | Kind::AdversarySource(_) | Kind::AdversaryLink(..) => false,
+            Kind::Renewal(renewal) => !(renewal.interval.is_fixed() && renewal.size.is_fixed()),
+            Kind::OnOff(on_off) => on_off.phases.iter().any(|phase| !phase.1.is_fixed()),
+            Kind::Markov(_) => true,
+            Kind::Delayed(inner, _)
+            | Kind::Cut(inner, _)
+            | Kind::Shaped(inner, _)
+            | Kind::PacketShaped(inner, _)
+            | Kind::ToppedUp(inner, _) => inner.is_redrawn(),
+        }
+    }
+
+    /// Whether its bursts have a heavy tail that no shaper cuts off, and whether its pauses have one that nothing tops up.
+    pub fn heavy_tails(&self) -> [bool; 2] {
+        match &self.0 {
+            Kind::Renewal(renewal) => [&renewal.size, &renewal.interval].map(|law| law.is_heavy_tailed()),
+            Kind::OnOff(on_off) => [1, 0].map(|phase| on_off.phases[phase].1.is_heavy_tailed()),
+            Kind::Delayed(inner, _) | Kind::Cut(inner, _) => inner.heavy_tails(),
+            Kind::Shaped(inner, _) | Kind::PacketShaped(inner, _) => [false, inner.heavy_tails()[1]],
+            Kind::ToppedUp(inner, _) => [inner.heavy_tails()[0], false],
+            _ => [false; 2],
+        }
+    }
+
+    /// Whether the way it is made shows that no path can exceed `envelope`.
+    pub fn stays_within(&self, envelope: &Envelope) -> bool {
+        let covers = |burst: f64, rate: f64| burst <= envelope.at(0.0) && rate <= envelope.long_run_rate();
+        match &self.0 {
+            Kind::Shaped(_, own) | Kind::PacketShaped(_, own) | Kind::AdversarySource(own) => {
+                own.pieces() == envelope.pieces()
+            }
+            Kind::Renewal(renewal) if renewal.interval.is_fixed() => {
+                covers(renewal.size.greatest(), renewal.size.greatest() / renewal.interval.mean())
+            }
+            Kind::OnOff(on_off) => covers(0.0, on_off.phases[1].0),
+            Kind::Markov(markov) => markov.rates.iter().all(|&rate| covers(0.0, rate)),
+            Kind::Delayed(inner, _) => inner.stays_within(envelope),
+            _ => false,
+        }
+    }
+
+    /// Whether the way it is made shows that no path can fall below `curve`.
+    pub fn stays_above(&self, curve: &ServiceCurve) -> bool {
+        match &self.0 {
+            Kind::ToppedUp(_, own) | Kind::AdversaryLink(own, _) => own.pieces() == curve.pieces(),
+            Kind::Markov(markov) => markov.rates.iter().all(|&rate| rate >= curve.long_run_rate()),
+            _ => curve.long_run_rate() == 0.0,
         }
     }
 

@@ -3,11 +3,12 @@
 use fluidgps_engine::{Breakpoint, Envelope, Process, Wide, tolerance};
 
 use super::buckets::Buckets;
+use super::{Gated, Next};
 
 /// Lets each packet go, in order, once every bucket has its size.
 #[derive(Clone)]
 pub(crate) struct PacketShaper<P> {
-    input: P,
+    pub(crate) input: P,
     buckets: Buckets,
     clock: Wide,
     stuck: bool,
@@ -26,7 +27,16 @@ impl<P> PacketShaper<P> {
 
 impl<P: Process> Process for PacketShaper<P> {
     fn next_breakpoint(&mut self) -> Breakpoint {
-        let Breakpoint { time, jump: size, .. } = self.input.next_breakpoint();
+        let packet = self.input.next_breakpoint();
+        self.release(packet)
+    }
+}
+
+impl<P> PacketShaper<P> {
+    /// When the next `packet` of the input may go.
+    #[inline]
+    pub(crate) fn release(&mut self, packet: Breakpoint) -> Breakpoint {
+        let Breakpoint { time, jump: size, .. } = packet;
         if self.stuck || time == f64::INFINITY {
             return Breakpoint::NEVER;
         }
@@ -45,7 +55,7 @@ impl<P: Process> Process for PacketShaper<P> {
 /// Yields a packet each time that its size has gathered.
 #[derive(Clone)]
 pub(crate) struct Packetizer<P> {
-    input: P,
+    pub(crate) input: P,
     size: f64,
     /// The input's last breakpoint, and its next.
     piece: Breakpoint,
@@ -63,22 +73,57 @@ impl<P: Process> Packetizer<P> {
     }
 }
 
+impl<P: Process> Packetizer<P> {
+    /// When the next packet is complete, if that is before the input's next breakpoint.
+    #[inline]
+    fn due(&self) -> Option<f64> {
+        let (Breakpoint { time, rate, .. }, missing) = (self.piece, Wide::from(self.size).minus(self.gathered));
+        let complete = missing <= self.noise.min(tolerance::RESIDUE * self.size);
+        if complete { Some(time) } else { Some(time + missing / rate).filter(|&due| due < self.pending.time) }
+    }
+
+    #[inline]
+    fn send(&mut self, time: f64) -> Breakpoint {
+        self.gathered += -self.size;
+        Breakpoint::packet(time, self.size)
+    }
+
+    #[inline]
+    fn take_input(&mut self, next: Breakpoint) {
+        let Breakpoint { time, rate, .. } = self.piece;
+        self.piece = std::mem::replace(&mut self.pending, next);
+        self.gathered = self.gathered.plus(rate * (self.piece.time - time)).plus(self.piece.jump);
+        self.noise += tolerance::INSTANT / 4.0 * (rate * self.piece.time + self.piece.jump);
+    }
+}
+
+impl<P: Gated> Packetizer<P> {
+    /// It reads no further than the next packet needs. A shaper behind it may stop asking there, and
+    /// what has been drawn by then must not depend on the limits.
+    pub(crate) fn next_before(&mut self, limit: f64) -> Next {
+        loop {
+            let due = self.due().unwrap_or(f64::INFINITY);
+            self.input.open(limit.min(due.next_up()), &mut self.pending);
+            match self.due() {
+                Some(due) if due < limit => return Ok(self.send(due)),
+                None if self.pending.time < f64::INFINITY => self.take_input(Breakpoint::NEVER),
+                _ => return Err(self.input.soonest(&self.pending).min(due)),
+            }
+        }
+    }
+}
+
 impl<P: Process> Process for Packetizer<P> {
     fn next_breakpoint(&mut self) -> Breakpoint {
         for _ in 0..super::PATIENCE {
-            let (Breakpoint { time, rate, .. }, missing) = (self.piece, Wide::from(self.size).minus(self.gathered));
-            let complete = missing <= self.noise.min(tolerance::RESIDUE * self.size);
-            let due = if complete { time } else { time + missing / rate };
-            if complete || due < self.pending.time {
-                self.gathered += -self.size;
-                return Breakpoint::packet(due, self.size);
+            if let Some(due) = self.due() {
+                return self.send(due);
             }
             if self.pending.time == f64::INFINITY {
                 return Breakpoint::NEVER;
             }
-            self.piece = std::mem::replace(&mut self.pending, self.input.next_breakpoint());
-            self.gathered = self.gathered.plus(rate * (self.piece.time - time)).plus(self.piece.jump);
-            self.noise += tolerance::INSTANT / 4.0 * (rate * self.piece.time + self.piece.jump);
+            let next = self.input.next_breakpoint();
+            self.take_input(next);
         }
         Breakpoint::packet(self.piece.time, 0.0)
     }

@@ -2,8 +2,8 @@
 
 use fluidgps_engine::{Breakpoint, Envelope, Process, tolerance};
 
-use super::PATIENCE;
 use super::buckets::{Buckets, lesser};
+use super::{Gated, Next, PATIENCE};
 use crate::sum::Sum;
 
 /// With more pieces than this, runs of steps are worked out at once.
@@ -11,7 +11,7 @@ const FEW_PIECES: usize = 16;
 
 #[derive(Clone)]
 pub(crate) struct Shaper<P> {
-    input: P,
+    pub(crate) input: P,
     pending: Breakpoint,
     buckets: Buckets,
     time: f64,
@@ -149,6 +149,15 @@ impl<P: Process> Shaper<P> {
             (jump, self.backlog, time_left) = (jump + bits, self.backlog - bits, time_left - bits / limit);
         }
         jump
+    }
+}
+
+impl<P: Gated> Shaper<P> {
+    pub(crate) fn next_before(&mut self, limit: f64) -> Next {
+        self.input.open(limit, &mut self.pending);
+        let own = lesser(lesser(self.time_to_drain(), self.pause), self.buckets.time_to_empty(self.output_rate));
+        let due = lesser(self.input.soonest(&self.pending), self.time + own);
+        if due < limit { Ok(self.step()) } else { Err(due) }
     }
 }
 

@@ -3,12 +3,13 @@
 use fluidgps_engine::{Breakpoint, Process, ServiceCurve};
 
 use super::buckets::{Buckets, lesser};
+use super::{Gated, Next};
 
 /// Each line of the curve gives the link a credit of rate × latency, which it spends while it is
 /// slower than that line. With no credit left it must serve at the line's rate.
 #[derive(Clone)]
 pub(crate) struct TopUp<P> {
-    input: P,
+    pub(crate) input: P,
     pending: Breakpoint,
     credit: Buckets,
     time: f64,
@@ -20,6 +21,14 @@ impl<P: Process> TopUp<P> {
     pub(crate) fn new(mut input: P, curve: &ServiceCurve) -> Self {
         let (pending, credit) = (input.next_breakpoint(), Buckets::new(curve.pieces(), -1.0));
         Self { input, pending, credit, time: 0.0, input_rate: 0.0, output_rate: 0.0 }
+    }
+}
+
+impl<P: Gated> TopUp<P> {
+    pub(crate) fn next_before(&mut self, limit: f64) -> Next {
+        self.input.open(limit, &mut self.pending);
+        let due = lesser(self.input.soonest(&self.pending), self.time + self.credit.time_to_empty(-self.output_rate));
+        if due < limit { Ok(self.next_breakpoint()) } else { Err(due) }
     }
 }
 

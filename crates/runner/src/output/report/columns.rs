@@ -2,7 +2,7 @@
 
 use crate::output::wording::Table;
 
-const MEANINGS: [(&str, &str); 16] = [
+const MEANINGS: [(&str, &str); 18] = [
     ("throughput", "what left each second, on average; for a flow with several members, of one of them"),
     ("max backlog", "the most that was ever waiting, in any replication"),
     ("max delay", "the longest that any bit took, in any replication"),
@@ -19,6 +19,8 @@ const MEANINGS: [(&str, &str); 16] = [
     ("rate", "the long-run rate of the link's service curve; delay is the propagation after it"),
     ("load by envelopes", "the long-run rates of the envelopes that enter the link, over its rate"),
     ("measured load", "the link's throughput over its mean capacity"),
+    ("share", "the estimated share of all time, or of all departed bits, for which the event holds"),
+    ("95% within", "half the width of its 95% interval, as a part of it"),
 ];
 
 /// (column, meaning), for those that any of the `tables` has.

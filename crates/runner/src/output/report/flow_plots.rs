@@ -1,9 +1,9 @@
 //! The plots of one flow.
 
 use super::plot::{Plot, Scale, Series, Stroke, thinned};
-use crate::records::{NamedCurve, PointAnalysis, ShownAnalysis, value_at};
+use crate::records::{Estimate, NamedCurve, PointAnalysis, ShownAnalysis, Status, value_at};
 use crate::records::{ShownStatistics, Statistics};
-use crate::units::Dimension::{Data, Time};
+use crate::units::Dimension::{self, Data, Time};
 
 const NO_BAR: f64 = f64::NAN;
 
@@ -15,25 +15,38 @@ pub(super) fn all(analysed: &PointAnalysis, measured: &Statistics, index: usize)
     plots.push(service(analysed, shown, least_service, analysed.varies && measured.totals.replications > 1));
     plots.extend(seen.and_then(|seen| peaks(analysed, shown, seen)));
     if let Some(seen) = measured.flows.get(shown.flow) {
-        let tails = [
-            ("backlog", Data, "time", &analysed.backlog_levels, &seen.backlog_tail),
-            ("delay", Time, "bits", &analysed.delay_levels, &seen.delay_tail),
-        ];
-        plots.extend(tails.map(|(measure, dimension, whole, levels, tail)| {
-            let points = levels.iter().zip(tail).map(|(&level, share)| [level, share.mean(), share.ci95()]);
-            let points = thinned(points.filter(|point| point[1] > 0.0).collect(), 100);
-            Plot {
-                name: format!("{measure}-tail"),
-                caption: format!(
-                    "The share of {whole} with a {measure} above each level, over all members, with 95% intervals."
-                ),
-                x: (measure.to_owned(), Scale::Tight(dimension)),
-                y: (format!("share of {whole} above"), Scale::Logarithmic),
-                series: vec![Series::new("measured", 0, Stroke::MarksOnLine, points)],
-            }
-        }));
+        let ([backlog, delay], targets) = (analysed.tails(shown.flow, measured), analysed.flows[shown.flow].targets);
+        plots.push(tail(("backlog", Data, "time"), &backlog, seen.bounds.backlog, targets.backlog));
+        plots.push(tail(("delay", Time, "bits"), &delay, seen.bounds.delay, targets.delay));
     }
     plots
+}
+
+fn tail((measure, dimension, whole): (&str, Dimension, &str), estimates: &[Estimate], bound: f64, target: f64) -> Plot {
+    let is_split = estimates.iter().any(|estimate| estimate.status != Status::Plain);
+    let seen = || estimates.iter().filter(|estimate| estimate.probability > 0.0);
+    let points = |is_rough: bool| {
+        let chosen = seen().filter(|estimate| is_rough == (is_split && estimate.status != Status::Estimated));
+        thinned(chosen.map(|estimate| [estimate.level, estimate.probability, estimate.ci95]).collect(), 100)
+    };
+    let mut series = vec![
+        Series::new(if is_split { "by splitting" } else { "measured" }, 0, Stroke::MarksOnLine, points(false)),
+        Series::new("rough, with no interval", 3, Stroke::Marks, points(true)),
+    ];
+    if let Some(least) = seen().map(|estimate| estimate.probability).reduce(f64::min).filter(|_| is_split) {
+        let upright = |level: f64| [least / 2.0, 1.0].map(|share| [level, share, NO_BAR]);
+        series.push(Series::new("worst-case bound", 1, Stroke::Dashed, upright(bound)));
+        series.push(Series::new("target", 2, Stroke::Dotted, upright(target)));
+    }
+    Plot {
+        name: format!("{measure}-tail"),
+        caption: format!(
+            "The share of {whole} with a {measure} above each level, over all members, with 95% intervals."
+        ),
+        x: (measure.to_owned(), Scale::Tight(dimension)),
+        y: (format!("share of {whole} above"), Scale::Logarithmic),
+        series,
+    }
 }
 
 /// The first replication's backlog. Every rise and fall would fill the plot with ink, so it shows the peaks.

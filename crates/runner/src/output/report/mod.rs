@@ -11,8 +11,8 @@ mod page;
 mod plot;
 mod sweep_plots;
 
-use super::comparison;
 use super::wording::{self, Table};
+use super::{comparison, rare};
 use crate::error::Result;
 use crate::records::{Brief, FAILURES_SHOWN, PLOTTED_FLOWS, StudySummary, Verdict};
 use markup::{escaped, shortened};
@@ -102,6 +102,11 @@ fn point(page: &mut Page, study: &StudySummary, place: usize) -> Result<()> {
         page.figure(format!("plots/point{}-network.svg", analysed.point), svg, &caption);
     }
     wording::remarks(analysed, measured).iter().for_each(|line| page.element("p", line));
+    if let Some((title, table)) = rare::title(analysed, measured).zip(rare::table(analysed, measured)) {
+        page.element("p", &title);
+        page.table(&table);
+        page.definitions(columns::explained(&[table]));
+    }
     let plotted = if place < study.outline.plotted_points { PLOTTED_FLOWS } else { 0 };
     let sections = || analysed.shown.iter().enumerate().take(plotted);
     let links: Vec<String> = sections()

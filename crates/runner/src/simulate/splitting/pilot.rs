@@ -1,0 +1,209 @@
+//! Finds a [`Guide`] in stages, each of which splits by the guide of the stage before, and so reaches further.
+//!
+//! 1. From some of a stage's looks, a copy runs on for a while. The new score is the sum of signs that best
+//!    predicts the greatest measure of such a trial.
+//! 2. The new thresholds are the quantiles 1/2, 1/4, … of that score over all looks, by their weights, as far as
+//!    enough looks lie beyond them.
+//! 3. The step is set so that a copy moves by about one threshold between two looks.
+//!
+//! It ends when the highest level is seen often, or no stage gets further.
+
+use fluidgps_engine::Observer;
+
+use super::copy::{Look, RunCopy, Subject};
+use super::guide::Guide;
+use super::regression;
+use super::tree::{Tree, Visit, Visitor};
+use crate::error::Result;
+
+/// Shares below 2^-54, or 6e-17, are out of reach.
+const DEEPEST: usize = 54;
+const STAGES: usize = 24;
+/// How many thresholds a stage may add, and how many stages in a row may add none.
+const GROWTH: usize = 6;
+const PATIENCE: usize = 4;
+/// A stage has so many looks for each threshold, and up to four times as many while its top has fewer.
+const LOOKS: usize = 2000;
+/// So many looks must lie beyond a threshold, or above a level, for that to count as seen.
+const SEEN: usize = 100;
+/// A trial has so many steps, and starts at one in so many looks.
+const TRIAL_STEPS: usize = 20;
+const TRIAL_EVERY: usize = 29;
+/// The mean square of the thresholds that a step passes.
+const STRIDE: f64 = 2.0;
+/// The pilot's replications count down from here, and its trials' streams up from there, far from all others.
+const LAST: u64 = u64::MAX;
+const TRIALS: u64 = 1 << 63;
+
+/// `None` if no level is rare.
+pub(super) fn run(subject: &Subject) -> Result<Option<Guide>> {
+    let Some(&highest) = subject.levels.last() else { return Ok(None) };
+    let (mut guide, steps) = first_guide(subject)?;
+    let (mut trunk, mut reached, mut deepest, mut stalled) = (subject.start(LAST - 1), None, 0, 0);
+    for _ in 0..STAGES {
+        let stage = Stage::run(subject, &guide, &mut trunk)?;
+        let (next, depth) = (stage.next_guide(steps), guide.depth());
+        let is_settled = depth > 0 && (0.5..2.0).contains(&(next.step / guide.step));
+        reached = subject.levels.iter().rev().find_map(|&level| Some((level, stage.depth_of(level, &next)?)));
+        guide = next;
+        if let Some((_, needed)) = reached.filter(|reached| reached.0 == highest) {
+            guide.truncate(needed);
+            if needed == 0 || is_settled {
+                break;
+            }
+        }
+        (deepest, stalled) = if guide.depth() > deepest { (guide.depth(), 0) } else { (deepest, stalled + 1) };
+        if stalled == PATIENCE || depth == DEEPEST {
+            break;
+        }
+    }
+    // Thresholds that lead to no level would only take effort from those that do.
+    if let Some((_, needed)) = reached.filter(|_| guide.depth() == DEEPEST) {
+        guide.truncate(needed);
+    }
+    if std::env::var_os("PILOT").is_some() {
+        eprintln!("step {} weights {:?} depth {} reached {reached:?}", guide.step, guide.weights, guide.depth());
+    } // DEBUG
+    Ok(Some(guide).filter(|guide| guide.depth() > 0))
+}
+
+/// A guide without thresholds, and the shortest and the longest step.
+fn first_guide(subject: &Subject) -> Result<(Guide, [f64; 2])> {
+    let scenario = &subject.point.scenario;
+    let (flows, spacing) = (scenario.member_count() as f64, scenario.horizon / scenario.events().max(1.0));
+    // A look takes as long as a breakpoint of each flow, so a much longer step saves nothing.
+    let longest = (scenario.horizon / 16.0).min((64.0 + 4.0 * flows) * spacing);
+    let (mut probe, mut look) = (subject.start(LAST), Look::default());
+    for step in 1..=16 {
+        subject.point.task.cancel.check()?;
+        probe.advance(longest * f64::from(step), subject, &mut (), &mut look)?;
+    }
+    let delay = look.flows[subject.members.clone()].iter().map(|stats| stats.max_delay).fold(0.0, f64::max);
+    let shortest = (1e-10 * scenario.horizon).max(1e-6 * spacing).min(longest);
+    let step = if delay > 0.0 { delay / 4.0 } else { spacing * flows.sqrt() }.clamp(shortest, longest);
+    Ok((Guide { step, ..Guide::default() }, [shortest, longest]))
+}
+
+struct Stage<'a> {
+    subject: &'a Subject<'a>,
+    guide: &'a Guide,
+    /// Each look's weight, and all their signs in a row.
+    weights: Vec<f64>,
+    signs: Vec<f64>,
+    looks_at_top: usize,
+    /// Of the looks in the upper thresholds: how many there were, the squares of their strides, and their trials.
+    upper_looks: usize,
+    strides: f64,
+    trials: Vec<Vec<f64>>,
+    nobody: (),
+}
+
+impl<'a> Stage<'a> {
+    /// The `trunk` goes on from stage to stage, so that the pilot sees more than the start of a long run.
+    fn run<'b: 'a>(subject: &'a Subject<'b>, guide: &'a Guide, trunk: &mut RunCopy<'b>) -> Result<Self> {
+        let (weights, signs, trials) = Default::default();
+        let mut stage =
+            Self { subject, guide, weights, signs, looks_at_top: 0, upper_looks: 0, strides: 0.0, trials, nobody: () };
+        while stage.wants_more() {
+            if trunk.now >= subject.point.scenario.horizon {
+                *trunk = subject.start(trunk.replication - 1);
+            }
+            Tree::new(subject, guide, trunk.replication).follow(trunk, &mut stage)?;
+        }
+        Ok(stage)
+    }
+
+    fn wants_more(&self) -> bool {
+        let usual = LOOKS * (self.guide.depth() + GROWTH);
+        self.weights.len() < if self.looks_at_top < LOOKS { 4 * usual } else { usual }
+    }
+
+    /// (signs, weight)
+    fn looks(&self) -> impl Iterator<Item = (&[f64], f64)> {
+        self.signs.chunks(self.signs.len() / self.weights.len()).zip(self.weights.iter().copied())
+    }
+
+    fn next_guide(&self, [shortest, longest]: [f64; 2]) -> Guide {
+        let has_strides = self.guide.depth() > 0 && self.upper_looks >= SEEN;
+        let change = if has_strides { (STRIDE * self.upper_looks as f64 / self.strides).clamp(0.25, 4.0) } else { 1.0 };
+        let fitted = regression::fit(&self.trials);
+        let informed = self.trials.iter().filter(|trial| trial.last() > Some(&0.0)).count() >= SEEN / 2;
+        let weights = if informed && fitted.iter().any(|&weight| weight > 0.0) {
+            fitted
+        } else {
+            self.subject.pressure(TRIAL_STEPS as f64 * self.guide.step)
+        };
+        let mut next = Guide { step: (self.guide.step * change).clamp(shortest, longest), weights, ..Guide::default() };
+        next.thresholds = [self.thresholds(|signs| next.score(signs)), self.thresholds(|signs| signs[0])];
+        next.truncate((self.guide.depth() + GROWTH).min(DEEPEST));
+        next
+    }
+
+    fn thresholds(&self, value: impl Fn(&[f64]) -> f64) -> Vec<f64> {
+        let mut looks: Vec<(f64, f64)> = self.looks().map(|(signs, weight)| (value(signs), weight)).collect();
+        looks.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let mut total = 0.0;
+        looks.iter_mut().for_each(|look| {
+            total += look.1;
+            look.1 = total;
+        });
+        let quantile = |halvings: usize| {
+            let value = looks[looks.partition_point(|look| look.1 <= total / (1_u64 << halvings) as f64)].0;
+            // Many looks may have the same value but for rounding, and none of those is above it.
+            let threshold = value + 1e-9 * value.abs();
+            (looks.partition_point(|look| look.0 > threshold) >= SEEN).then_some(threshold)
+        };
+        (1..=DEEPEST + 1).map_while(quantile).collect()
+    }
+
+    /// How many of the `guide`'s thresholds it takes to reach `level`, if that was seen.
+    fn depth_of(&self, level: f64, guide: &Guide) -> Option<usize> {
+        let (mut count, mut masses) = (0, [0.0; DEEPEST + 1]);
+        for (signs, weight) in self.looks().filter(|look| look.0[0] > level) {
+            count += 1;
+            masses[guide.region(signs)] += weight;
+        }
+        let mut rest = masses.iter().sum::<f64>() / 2.0;
+        if rest > self.weights.iter().sum::<f64>() / 16.0 {
+            return Some(0);
+        }
+        let median = masses.iter().position(|mass| {
+            rest -= mass;
+            rest <= 0.0
+        });
+        median.filter(|_| count >= 2 * SEEN)
+    }
+
+    /// The signs of a look, and the greatest measure that follows it.
+    fn trial(&self, visit: &Visit) -> Result<Vec<f64>> {
+        let (mut copy, mut look) = (visit.copy.fork(visit.seeds, TRIALS + self.weights.len() as u64), Look::default());
+        let mut greatest = 0.0_f64;
+        for _ in 0..TRIAL_STEPS {
+            copy.advance(copy.now + self.guide.step, self.subject, &mut (), &mut look)?;
+            greatest = greatest.max(look.signs[0]);
+        }
+        Ok(visit.look.signs.iter().copied().chain([greatest]).collect())
+    }
+}
+
+impl Visitor for Stage<'_> {
+    fn observer(&mut self, _: f64, _: u32) -> &mut dyn Observer {
+        &mut self.nobody
+    }
+
+    fn visit(&mut self, visit: Visit) -> Result<bool> {
+        let ([before, after], depth) = (visit.regions, self.guide.depth());
+        self.weights.push(1.0 / (1_u64 << visit.halvings) as f64);
+        self.signs.extend(&visit.look.signs);
+        self.looks_at_top += usize::from(after + 1 >= depth);
+        if before >= depth.div_ceil(3) {
+            self.upper_looks += 1;
+            // One large jump says little of the step.
+            self.strides += before.abs_diff(after).min(4).pow(2) as f64;
+        }
+        if after >= depth.div_ceil(3) && self.weights.len().is_multiple_of(TRIAL_EVERY) {
+            self.trials.push(self.trial(&visit)?);
+        }
+        Ok(self.wants_more())
+    }
+}

@@ -1,0 +1,216 @@
+//! RESTART: a run and all its copies.
+//!
+//! 1. At each threshold that a copy passes on its way up, it gets a twin with a future of its own. Each counts half.
+//! 2. A twin ends when it has fallen back a threshold below the one of its birth. Ending it at once would be as
+//!    right, but most twins would then last for one look.
+//! 3. Its elder goes on, and from such a fall on counts for both again. The two have the same law until they fall,
+//!    so the weighted time above any level keeps its mean.
+//!
+//! Twins run first, so at most one copy for each threshold is in memory.
+
+use fluidgps_engine::{Bounds, Departure, Guarantee, Observer, Stretch, Tail, tolerance};
+use fluidgps_traffic::Seed;
+
+use super::copy::{Look, Measure, RunCopy, Subject};
+use super::guide::Guide;
+use crate::analysis::Theory;
+use crate::error::Result;
+use crate::records::Lineage;
+
+/// No twin is made once a replication has had so many looks, and so many more for each look of
+/// its trunk and each threshold. About 2 of the latter are usual.
+const SPARE_LOOKS: u64 = 1_000_000;
+const LOOKS_PER_THRESHOLD: u64 = 16;
+
+/// Those who follow a tree.
+pub(super) trait Visitor {
+    /// Who watches the next step, which begins `now` and whose weight has been halved so many times.
+    fn observer(&mut self, now: f64, halvings: u32) -> &mut dyn Observer;
+
+    /// After that step. Tells whether to go on.
+    fn visit(&mut self, visit: Visit) -> Result<bool>;
+}
+
+pub(super) struct Visit<'a, 'b> {
+    pub(super) copy: &'a RunCopy<'b>,
+    pub(super) look: &'a Look,
+    pub(super) halvings: u32,
+    /// Before the step, and after it.
+    pub(super) regions: [usize; 2],
+    pub(super) lineage: &'a Lineage,
+    pub(super) seeds: &'a [Seed],
+}
+
+pub(super) struct Tree<'a> {
+    subject: &'a Subject<'a>,
+    guide: &'a Guide,
+    seeds: Vec<Seed>,
+    lineage: Vec<(f64, u64)>,
+    look: Look,
+    looks: u64,
+    allowed_looks: u64,
+    is_stopped: bool,
+    pub(super) copies: u64,
+    pub(super) is_capped: bool,
+}
+
+/// Where a copy stands among the thresholds.
+#[derive(Clone, Copy, Default)]
+struct Standing {
+    /// The threshold of its birth; 0 for the trunk.
+    birth: usize,
+    /// How many it has passed at its last look, and for how many it has been split.
+    region: usize,
+    level: usize,
+    /// A bit for each of those, unless the cap left it without a twin.
+    halved: u64,
+}
+
+impl<'a> Tree<'a> {
+    pub(super) fn new(subject: &'a Subject<'a>, guide: &'a Guide, replication: u64) -> Self {
+        let seeds = subject.point.processes(replication).map(|process| process.1).collect();
+        let (lineage, look) = Default::default();
+        Self {
+            subject,
+            guide,
+            seeds,
+            lineage,
+            look,
+            looks: 0,
+            allowed_looks: SPARE_LOOKS,
+            is_stopped: false,
+            copies: 0,
+            is_capped: false,
+        }
+    }
+
+    /// Runs the `trunk` and its copies to the horizon, or until the visitor has seen enough.
+    pub(super) fn follow(&mut self, trunk: &mut RunCopy, visitor: &mut impl Visitor) -> Result<()> {
+        self.grow(trunk, Standing::default(), visitor)
+    }
+
+    fn grow(&mut self, copy: &mut RunCopy, mut at: Standing, visitor: &mut impl Visitor) -> Result<()> {
+        let (scenario, mut score, mut is_idle) = (&self.subject.point.scenario, f64::NEG_INFINITY, false);
+        while copy.now < scenario.horizon && !self.is_stopped {
+            if at.level < at.region {
+                self.split(copy, &mut at, visitor)?;
+                continue;
+            }
+            // Nothing comes of a quiet spell, so the next look is just after its end.
+            let from = if is_idle { copy.quiet_until.max(copy.now) } else { copy.now };
+            let end = if copy.now < scenario.statistics.warmup { scenario.statistics.warmup } else { scenario.horizon };
+            let time = from + self.guide.step * if from > copy.now { 0.5 } else { 1.0 };
+            let (time, halvings) = (if time < end * (1.0 - 1e-13) { time } else { end }, at.halved.count_ones());
+            copy.advance(time, self.subject, visitor.observer(copy.now, halvings), &mut self.look)?;
+            self.count_look(at.birth == 0)?;
+
+            let (look, regions) = (&self.look, [at.region, self.guide.region(&self.look.signs)]);
+            self.is_stopped =
+                !visitor.visit(Visit { copy, look, halvings, regions, lineage: &self.lineage, seeds: &self.seeds })?;
+            let before = std::mem::replace(&mut score, self.guide.score(&look.signs));
+            is_idle =
+                at.birth == 0 && regions[1] == 0 && look.signs[1] == 0.0 && score <= before && !look.is_eventful();
+            (at.region, at.level) = (regions[1], at.level.min(regions[1] + 1));
+            at.halved &= (1 << at.level) - 1;
+            if at.level < at.birth {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes a copy past its next threshold.
+    fn split(&mut self, copy: &RunCopy, at: &mut Standing, visitor: &mut impl Visitor) -> Result<()> {
+        at.level += 1;
+        if self.looks >= self.allowed_looks {
+            self.is_capped = true;
+            return Ok(());
+        }
+        at.halved |= 1 << (at.level - 1);
+        let number = 2 * self.copies + self.subject.measure as u64;
+        self.copies += 1;
+        self.lineage.push((tolerance::cutoff(copy.now), number));
+        self.grow(&mut copy.fork(&self.seeds, number), Standing { birth: at.level, ..*at }, visitor)?;
+        self.lineage.pop();
+        Ok(())
+    }
+
+    fn count_look(&mut self, is_trunk: bool) -> Result<()> {
+        self.looks += 1;
+        self.allowed_looks += u64::from(is_trunk) * LOOKS_PER_THRESHOLD * self.guide.depth() as u64;
+        self.subject.point.task.cancel.check()
+    }
+}
+
+/// Adds up the subject's tail over a tree, and holds each copy to the bounds.
+pub(super) struct Tally<'a> {
+    subject: &'a Subject<'a>,
+    /// One for each weight, and the one in use; none during the warm-up.
+    tails: Vec<Tail<'a>>,
+    current: Option<usize>,
+    /// The flows that have a bound.
+    bounds: Vec<(usize, Bounds)>,
+    /// The greatest quotient of a twin's maximum and its bound, if that is above 1, and that twin's lineage.
+    pub(super) worst: (f64, Vec<(f64, u64)>),
+}
+
+impl<'a> Tally<'a> {
+    pub(super) fn new(subject: &'a Subject<'a>, theory: Option<&Theory>) -> Self {
+        let point = subject.point;
+        let bound =
+            |number| Some((number, theory?.analysis().bounds(point.route(point.member(number)), Guarantee::Leftover)));
+        let bounds =
+            (0..point.flow_of.len()).filter_map(bound).filter(|(_, own)| own.backlog.min(own.delay).is_finite());
+        Self { subject, tails: Vec::new(), current: None, bounds: bounds.collect(), worst: (1.0, Vec::new()) }
+    }
+
+    /// The weighted seconds or bits above each level.
+    pub(super) fn above(&self) -> Vec<f64> {
+        let mut above = Tail::new(&self.subject.point.levels[self.subject.measure as usize]).above();
+        for (halvings, tail) in self.tails.iter().enumerate() {
+            above.iter_mut().zip(tail.above()).for_each(|(sum, mass)| *sum += mass / (1_u64 << halvings) as f64);
+        }
+        above
+    }
+
+    fn tail(&mut self, measure: Measure, flow: usize) -> Option<&mut Tail<'a>> {
+        let counts = measure == self.subject.measure && self.subject.members.contains(&flow);
+        self.current.filter(|_| counts).map(|halvings| &mut self.tails[halvings])
+    }
+}
+
+impl Visitor for Tally<'_> {
+    fn observer(&mut self, now: f64, halvings: u32) -> &mut dyn Observer {
+        let (point, halvings) = (self.subject.point, halvings as usize);
+        while self.tails.len() <= halvings {
+            self.tails.push(Tail::new(&point.levels[self.subject.measure as usize]));
+        }
+        self.current = (now >= point.scenario.statistics.warmup).then_some(halvings);
+        self
+    }
+
+    fn visit(&mut self, visit: Visit) -> Result<bool> {
+        for (number, bounds) in self.bounds.iter().filter(|_| !visit.lineage.is_empty()) {
+            let stats = &visit.look.flows[*number];
+            let quotient = (stats.max_backlog / bounds.backlog).max(stats.max_delay / bounds.delay);
+            if quotient > self.worst.0 {
+                self.worst = (quotient, visit.lineage.to_vec());
+            }
+        }
+        Ok(true)
+    }
+}
+
+impl Observer for Tally<'_> {
+    fn stretch(&mut self, flow: usize, stretch: &Stretch) {
+        self.tail(Measure::Backlog, flow).into_iter().for_each(|tail| tail.add_backlog(stretch));
+    }
+
+    fn wants_departures(&self) -> bool {
+        self.current.is_some() && self.subject.measure == Measure::Delay
+    }
+
+    fn departure(&mut self, flow: usize, departure: &Departure) {
+        self.tail(Measure::Delay, flow).into_iter().for_each(|tail| tail.add_delay(departure));
+    }
+}
