@@ -16,7 +16,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import links, networks, peers, scale, users
+from benchmarks import links, networks, peers, rare, scale, users
 from benchmarks.harness import ROOT, Bench
 
 GROUPS = {
@@ -25,13 +25,14 @@ GROUPS = {
         *(users.examples, users.statistics, users.subset, users.shaper, peers.simgrid, peers.nspy),
         *(links.fluid, links.classes, links.outages, links.checks, links.schedulers, links.switches),
         *(networks.networks, networks.bounds, networks.fifo, scale.threads, scale.memory, scale.traces, scale.accuracy),
+        *(rare.rare, rare.coverage),
     )
 }
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"any of {', '.join(GROUPS)}; all by default")
+    parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"any of {', '.join(GROUPS)}; by default all but the last")
     parser.add_argument("--repeats", type=int, default=5, metavar="N")
     arguments = parser.parse_args()
     if unknown := set(arguments.groups) - set(GROUPS):
@@ -42,7 +43,7 @@ def main() -> int:
     print("| workload | ratio | target | measured |\n| --- | --- | --- | --- |")
     missed = False
     with tempfile.TemporaryDirectory() as folder:
-        for name in arguments.groups or GROUPS:
+        for name in arguments.groups or list(GROUPS)[:-1]:
             for ratio in GROUPS[name](Bench(Path(folder), arguments.repeats)):
                 missed |= not ratio.is_met()
                 target = ratio.target + ("" if ratio.is_met() else " **missed**")

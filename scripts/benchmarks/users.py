@@ -12,6 +12,8 @@ BARE: dict[str, object] = {"statistics": "{}", "output": "{ trajectory = 0, runs
 def examples(bench: Bench) -> Iterator[Ratio]:
     """Each config gets enough replications for its bare run to take about a second."""
     for config in sorted((ROOT / "configs").glob("*.toml")):
+        if config.name == "rare.toml":
+            continue  # splitting is no addition to a run, and has a group of its own
         replications, cost = 10, 0.0
         while cost < 0.2:
             replications *= 3

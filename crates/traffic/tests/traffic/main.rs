@@ -1,5 +1,6 @@
 //! Processes against closed forms and definitions, and trace readers against files in many forms.
 
+mod branches;
 mod captures;
 mod cloning;
 mod curves;

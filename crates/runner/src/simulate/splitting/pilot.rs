@@ -4,14 +4,14 @@
 //!    predicts the greatest measure of such a trial.
 //! 2. The new thresholds are the quantiles 1/2, 1/4, … of that score over all looks, by their weights, as far as
 //!    enough looks lie beyond them.
-//! 3. The step is set so that a copy moves by about one threshold between two looks.
+//! 3. The step is set so that a copy moves by about two thresholds between two looks.
 //!
 //! It ends when the highest level is seen often, or no stage gets further.
 
 use fluidgps_engine::Observer;
 
 use super::copy::{Look, RunCopy, Subject};
-use super::guide::Guide;
+use super::guide::{Guide, HANDICAP};
 use super::regression;
 use super::tree::{Tree, Visit, Visitor};
 use crate::error::Result;
@@ -29,8 +29,10 @@ const SEEN: usize = 100;
 /// A trial has so many steps, and starts at one in so many looks.
 const TRIAL_STEPS: usize = 20;
 const TRIAL_EVERY: usize = 29;
+/// Its first steps do not count, since a score that only told the present would come too late.
+const TRIAL_LEAD: usize = 6;
 /// The mean square of the thresholds that a step passes.
-const STRIDE: f64 = 2.0;
+const STRIDE: f64 = 4.0;
 /// The pilot's replications count down from here, and its trials' streams up from there, far from all others.
 const LAST: u64 = u64::MAX;
 const TRIALS: u64 = 1 << 63;
@@ -61,9 +63,6 @@ pub(super) fn run(subject: &Subject) -> Result<Option<Guide>> {
     if let Some((_, needed)) = reached.filter(|_| guide.depth() == DEEPEST) {
         guide.truncate(needed);
     }
-    if std::env::var_os("PILOT").is_some() {
-        eprintln!("step {} weights {:?} depth {} reached {reached:?}", guide.step, guide.weights, guide.depth());
-    } // DEBUG
     Ok(Some(guide).filter(|guide| guide.depth() > 0))
 }
 
@@ -153,7 +152,7 @@ impl<'a> Stage<'a> {
             let threshold = value + 1e-9 * value.abs();
             (looks.partition_point(|look| look.0 > threshold) >= SEEN).then_some(threshold)
         };
-        (1..=DEEPEST + 1).map_while(quantile).collect()
+        (1..=DEEPEST + HANDICAP).map_while(quantile).collect()
     }
 
     /// How many of the `guide`'s thresholds it takes to reach `level`, if that was seen.
@@ -178,9 +177,9 @@ impl<'a> Stage<'a> {
     fn trial(&self, visit: &Visit) -> Result<Vec<f64>> {
         let (mut copy, mut look) = (visit.copy.fork(visit.seeds, TRIALS + self.weights.len() as u64), Look::default());
         let mut greatest = 0.0_f64;
-        for _ in 0..TRIAL_STEPS {
+        for step in 0..TRIAL_STEPS {
             copy.advance(copy.now + self.guide.step, self.subject, &mut (), &mut look)?;
-            greatest = greatest.max(look.signs[0]);
+            greatest = if step < TRIAL_LEAD { 0.0 } else { greatest.max(look.signs[0]) };
         }
         Ok(visit.look.signs.iter().copied().chain([greatest]).collect())
     }

@@ -1,7 +1,7 @@
 //! RESTART: a run and all its copies.
 //!
 //! 1. At each threshold that a copy passes on its way up, it gets a twin with a future of its own. Each counts half.
-//! 2. A twin ends when it has fallen back a threshold below the one of its birth. Ending it at once would be as
+//! 2. A twin ends when it has fallen well below the one of its birth. Ending it at once would be as
 //!    right, but most twins would then last for one look.
 //! 3. Its elder goes on, and from such a fall on counts for both again. The two have the same law until they fall,
 //!    so the weighted time above any level keeps its mean.
@@ -17,10 +17,12 @@ use crate::analysis::Theory;
 use crate::error::Result;
 use crate::records::Lineage;
 
+/// A twin lives on so many thresholds below that of its birth.
+const SLACK: usize = 2;
 /// No twin is made once a replication has had so many looks, and so many more for each look of
-/// its trunk and each threshold. About 2 of the latter are usual.
+/// its trunk and each threshold. A few of the latter are usual.
 const SPARE_LOOKS: u64 = 1_000_000;
-const LOOKS_PER_THRESHOLD: u64 = 16;
+const LOOKS_PER_THRESHOLD: u64 = 24;
 
 /// Those who follow a tree.
 pub(super) trait Visitor {
@@ -110,7 +112,7 @@ impl<'a> Tree<'a> {
             let before = std::mem::replace(&mut score, self.guide.score(&look.signs));
             is_idle =
                 at.birth == 0 && regions[1] == 0 && look.signs[1] == 0.0 && score <= before && !look.is_eventful();
-            (at.region, at.level) = (regions[1], at.level.min(regions[1] + 1));
+            (at.region, at.level) = (regions[1], at.level.min(regions[1] + SLACK));
             at.halved &= (1 << at.level) - 1;
             if at.level < at.birth {
                 break;
