@@ -1,7 +1,9 @@
 //! A config in brief, for the reader of a report.
 
+use std::path::Path;
+
 use super::document::{Meaning, Node, Value};
-use super::{Config, Reading};
+use super::sweep::Sweep;
 use crate::records::Brief;
 use crate::text::command_line;
 
@@ -9,27 +11,33 @@ use crate::text::command_line;
 const ROWS: usize = 40;
 const ENTRIES: usize = 6;
 
-impl Config {
-    /// `verb` and `flags` are the command's. It names the file without its folder, which differs between machines.
-    pub(crate) fn brief(&self, reading: &Reading, verb: &str, flags: Vec<String>) -> Brief {
-        let named = |part: Option<&std::ffi::OsStr>| {
-            part.filter(|_| self.is_file).map(|part| part.to_string_lossy().into_owned())
-        };
-        let command = named(self.path().file_name()).zip(self.settings.as_ref()).map(|(file, settings)| {
-            let file = if file.starts_with('-') { format!("./{file}") } else { file };
-            let settings = settings.iter().flat_map(|setting| ["--set".to_owned(), setting.clone()]);
-            command_line(["fluidgps".to_owned(), verb.to_owned(), file].into_iter().chain(settings).chain(flags))
-        });
-        let root = &reading.root;
-        let own = ["horizon", "replications", "seed", "worst_case"].into_iter().filter(|_| verb == "run");
-        let own = own.filter_map(|key| Some((key.to_owned(), words(root.get(key)?))));
-        let swept = self.sweep.axes.iter().map(|(path, values)| (format!("sweep of {path}"), listed(values)));
-        Brief {
-            name: named(self.path().file_stem()).unwrap_or_default(),
-            command: command.unwrap_or_default(),
-            settings: own.chain(swept).collect(),
-            tables: ["link", "class", "flow"].into_iter().filter_map(|key| Some(table(key, root.get(key)?))).collect(),
-        }
+/// Of a point's `root`. `settings`, `verb` and `flags` are the command's. It names the `file` without its folder,
+/// which differs between machines.
+pub(super) fn of(
+    root: &Node,
+    sweep: &Sweep,
+    file: Option<&Path>,
+    settings: Option<&[String]>,
+    verb: &str,
+    flags: Vec<String>,
+) -> Brief {
+    let named = |part: fn(&Path) -> Option<&std::ffi::OsStr>| {
+        file.and_then(part).map(|part| part.to_string_lossy().into_owned())
+    };
+    let command = named(Path::file_name).zip(settings).map(|(file, settings)| {
+        let file = if file.starts_with('-') { format!("./{file}") } else { file };
+        let settings = settings.iter().flat_map(|setting| ["--set".to_owned(), setting.clone()]);
+        command_line(["fluidgps".to_owned(), verb.to_owned(), file].into_iter().chain(settings).chain(flags))
+    });
+
+    let own = ["horizon", "replications", "seed", "worst_case"].into_iter().filter(|_| verb == "run");
+    let own = own.filter_map(|key| Some((key.to_owned(), words(root.get(key)?))));
+    let swept = sweep.axes.iter().map(|(path, values)| (format!("sweep of {path}"), listed(values)));
+    Brief {
+        name: named(Path::file_stem).unwrap_or_default(),
+        command: command.unwrap_or_default(),
+        settings: own.chain(swept).collect(),
+        tables: ["link", "class", "flow"].into_iter().filter_map(|key| Some(table(key, root.get(key)?))).collect(),
     }
 }
 

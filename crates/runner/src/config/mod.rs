@@ -88,6 +88,25 @@ impl Config {
         Self::new(Node::from_json(json, Place::Nowhere), Source::new(path, String::new()))
     }
 
+    /// The point of this `reading` in brief, as the command with this `verb` and these `flags` runs it.
+    pub(crate) fn brief(&self, reading: &Reading, verb: &str, flags: Vec<String>) -> crate::records::Brief {
+        brief::of(
+            &reading.root,
+            &self.sweep,
+            Some(self.path()).filter(|_| self.is_file),
+            self.settings.as_deref(),
+            verb,
+            flags,
+        )
+    }
+
+    /// Takes the long [`pairs`] that come beside a config.
+    #[cfg_attr(not(feature = "python"), expect(dead_code, reason = "only Python hands over arrays"))]
+    pub(crate) fn attach(&mut self, arrays: &[&[u8]]) {
+        pairs::attach_all(self.sweep.axes.iter_mut().flat_map(|axis| &mut axis.1).chain([&mut self.root]), arrays);
+        self.settings.take_if(|_| !arrays.is_empty());
+    }
+
     fn new(mut root: Node, source: Source) -> Result<Self> {
         let mut sweep = Sweep::default();
         if let Some(table) = root.remove("sweep") {

@@ -2,28 +2,18 @@
 
 use std::sync::Arc;
 
-use super::Config;
 use super::document::{Node, Pairs, Value};
 
 /// In a config, this and a number stand for one of the arrays that come with it. No key allows such text.
 const PLACEHOLDER: &str = "\0array ";
 
-#[cfg_attr(not(feature = "python"), expect(dead_code, reason = "only Python hands over arrays"))]
-impl Config {
-    /// Puts `arrays` in the place of their placeholders. Each holds its rows as little-endian floats.
-    pub(crate) fn attach(&mut self, arrays: &[&[u8]]) {
-        let pairs = |bytes: &&[u8]| {
-            Arc::new(Pairs {
-                rows: rows_of(bytes),
-                hash: xxhash_rust::xxh3::xxh3_128(bytes),
-                models: Default::default(),
-            })
-        };
-        let arrays: Vec<_> = arrays.iter().map(pairs).collect();
-        let swept = self.sweep.axes.iter_mut().flat_map(|axis| &mut axis.1);
-        swept.chain([&mut self.root]).for_each(|node| attach(node, &arrays));
-        self.settings.take_if(|_| !arrays.is_empty());
-    }
+/// Puts `arrays` in the place of their placeholders in these `nodes`. Each holds its rows as little-endian floats.
+pub(super) fn attach_all<'a>(nodes: impl Iterator<Item = &'a mut Node>, arrays: &[&[u8]]) {
+    let pairs = |bytes: &&[u8]| {
+        Arc::new(Pairs { rows: rows_of(bytes), hash: xxhash_rust::xxh3::xxh3_128(bytes), models: Default::default() })
+    };
+    let arrays: Vec<_> = arrays.iter().map(pairs).collect();
+    nodes.for_each(|node| attach(node, &arrays));
 }
 
 pub(crate) fn rows_of(bytes: &[u8]) -> Vec<(f64, f64)> {

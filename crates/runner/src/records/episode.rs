@@ -2,8 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::statistics::PathPoint;
-
 /// So many failures of a study, from the first, get a close-up.
 pub(crate) const FAILURES_SHOWN: usize = 2;
 
@@ -43,4 +41,26 @@ pub(crate) struct Brief {
     pub(crate) settings: Vec<(String, String)>,
     /// The links, the classes and the flows, each as rows of (key, value).
     pub(crate) tables: Vec<Vec<Vec<(String, String)>>>,
+}
+
+/// A corner of a flow's path. A saturated flow has NaN for its arrivals and backlog. It is stored as a list.
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(from = "[f64; 4]", into = "[f64; 4]")]
+pub(crate) struct PathPoint {
+    pub(crate) time: f64,
+    pub(crate) arrived: f64,
+    pub(crate) departed: f64,
+    pub(crate) backlog: f64,
+}
+
+impl From<[f64; 4]> for PathPoint {
+    fn from([time, arrived, departed, backlog]: [f64; 4]) -> Self {
+        Self { time, arrived, departed, backlog }
+    }
+}
+
+impl From<PathPoint> for [f64; 4] {
+    fn from(point: PathPoint) -> Self {
+        [point.time, point.arrived, point.departed, point.backlog]
+    }
 }

@@ -15,16 +15,14 @@ mod summary;
 mod totals;
 mod verdict;
 
-pub(crate) use episode::{Brief, Episode, FAILURES_SHOWN, value_at};
+pub(crate) use episode::{Brief, Episode, FAILURES_SHOWN, PathPoint, value_at};
 pub(crate) use outline::{Outline, Shard};
 pub(crate) use point::{
-    FlowAnalysis, HopAnalysis, LinkAnalysis, Load, NamedCurve, Pair, PointAnalysis, ShownAnalysis, Witness,
+    FlowAnalysis, HopAnalysis, LinkAnalysis, Load, NamedCurve, Pair, PointAnalysis, Rare, ShownAnalysis, Witness,
 };
-pub(crate) use rare::{Estimate, Lineage, Rare, Status};
+pub(crate) use rare::{Estimate, Lineage, Status};
 pub(crate) use rows::{Rows, Sheet};
-pub(crate) use statistics::{
-    FAILURES_KEPT, FlowStatistics, PathPoint, ShownStatistics, Statistics, delay_grid, lower, raise,
-};
+pub(crate) use statistics::{FAILURES_KEPT, FlowStatistics, ShownStatistics, Statistics, delay_grid, lower, raise};
 pub(crate) use summary::{PLOTTED_FLOWS, StudySummary, Trend};
 pub(crate) use totals::EndOfPoint;
 pub use verdict::Verdict;

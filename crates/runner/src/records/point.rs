@@ -33,10 +33,19 @@ pub(crate) struct PointAnalysis {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) witness: Option<Witness>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) rare: Option<super::Rare>,
+    pub(crate) rare: Option<Rare>,
     /// Only the first point has it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) brief: Option<super::Brief>,
+    pub(crate) brief: Option<super::episode::Brief>,
+}
+
+/// The flow whose tails are estimated by splitting.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Rare {
+    pub(crate) flow: usize,
+    pub(crate) heavy_tails: bool,
+    /// Whether no draw can break an assumption, so that its bounds hold with certainty.
+    pub(crate) is_bounded: bool,
 }
 
 /// A link of a network.

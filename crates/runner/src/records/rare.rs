@@ -1,23 +1,12 @@
 //! What splitting has estimated, and how far that can be trusted.
 
-use serde::{Deserialize, Serialize};
-
 use super::moments::Moments;
-use super::point::PointAnalysis;
+use super::point::{PointAnalysis, Rare};
 use super::statistics::Statistics;
 
 /// An interval needs so many effective replications; or, of fewer, nearly all and at least [`FEWEST`].
 const ENOUGH: f64 = 10.0;
 const FEWEST: f64 = 4.0;
-
-/// The flow whose tails are estimated by splitting.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct Rare {
-    pub(crate) flow: usize,
-    pub(crate) heavy_tails: bool,
-    /// Whether no draw can break an assumption, so that its bounds hold with certainty.
-    pub(crate) is_bounded: bool,
-}
 
 /// The copy of a replication that splitting has made: when its future was drawn anew, and on which stream, each time.
 pub(crate) type Lineage = [(f64, u64)];

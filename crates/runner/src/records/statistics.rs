@@ -3,6 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::episode::{Episode, PathPoint};
 use super::moments::Moments;
 use super::point::Pair;
 use super::verdict::{Failure, Verdict};
@@ -184,27 +185,5 @@ pub(crate) struct ShownStatistics {
     pub(crate) sketch: Vec<PathPoint>,
     /// The backlogged period with the greatest delay; the earliest of equals.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) worst: Option<super::Episode>,
-}
-
-/// A corner of a flow's path. A saturated flow has NaN for its arrivals and backlog. It is stored as a list.
-#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-#[serde(from = "[f64; 4]", into = "[f64; 4]")]
-pub(crate) struct PathPoint {
-    pub(crate) time: f64,
-    pub(crate) arrived: f64,
-    pub(crate) departed: f64,
-    pub(crate) backlog: f64,
-}
-
-impl From<[f64; 4]> for PathPoint {
-    fn from([time, arrived, departed, backlog]: [f64; 4]) -> Self {
-        Self { time, arrived, departed, backlog }
-    }
-}
-
-impl From<PathPoint> for [f64; 4] {
-    fn from(point: PathPoint) -> Self {
-        [point.time, point.arrived, point.departed, point.backlog]
-    }
+    pub(crate) worst: Option<Episode>,
 }

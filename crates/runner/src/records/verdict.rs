@@ -106,5 +106,5 @@ pub(crate) struct Failure {
     pub(crate) copy: Vec<(f64, u64)>,
     /// Only the first few of a study have one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) episode: Option<super::Episode>,
+    pub(crate) episode: Option<super::episode::Episode>,
 }

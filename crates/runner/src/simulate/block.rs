@@ -4,14 +4,16 @@ use std::ops::Range;
 
 use fluidgps_engine::{LeastService, NetworkChecker, Observer, SubsetCheck, Tail};
 
-use super::episodes::{self, Worst};
+use super::episodes;
 use super::judge::{Found, Judge, Run};
 use super::options::Task;
 use super::packets::PacketLog;
 use super::path::Paths;
 use super::point::{Draw, Point};
 use super::recorder::{Recorder, Tails};
+use super::records_so_far::Worst;
 use super::row_buffer::RowBuffer;
+use super::splitting;
 use crate::analysis::Theory;
 use crate::cancel::Cancel;
 use crate::error::{Error, ErrorKind, Result};
@@ -112,7 +114,7 @@ impl Block<'_> {
     fn replicate(&mut self, theory: &Theory, replication: u64) -> Result<()> {
         let point = self.point;
         let split =
-            point.splitting.as_ref().map(|splitting| splitting.split(point, theory, replication)).transpose()?;
+            point.splitting.as_ref().map(|setup| splitting::split(setup, point, theory, replication)).transpose()?;
         let suspect = Draw { replication, copy: split.as_ref().map_or(&[], |split| &split.suspect) };
         let own = Draw { replication, copy: &[] };
         let breach = self.breach(theory, own, suspect)?;

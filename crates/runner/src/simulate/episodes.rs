@@ -3,12 +3,11 @@
 //! Which they are is known only afterwards, so their replications run once more, without checks. A block leaves out
 //! what an earlier one has beaten. That saves nearly all such runs, and cannot change which close-up the study keeps.
 
-use std::sync::Mutex;
-
 use fluidgps_engine::{Guarantee, Outcome, Piece};
 
 use super::close_up::{CloseUp, CloseUps};
 use super::point::{Draw, Point};
+use super::records_so_far::Worst;
 use crate::analysis::Theory;
 use crate::error::Result;
 use crate::records::{Check, Episode, FAILURES_SHOWN, Failure, NamedCurve, PathPoint, Statistics, value_at};
@@ -16,44 +15,6 @@ use crate::scenario::Member;
 
 /// Of a long backlogged period, only so many times the delay is shown before its end, and after it.
 const AROUND_DELAY: [f64; 2] = [12.0, 6.0];
-
-/// The greatest delay of a shown flow so far.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Worst {
-    delay: f64,
-    time: f64,
-    member: Member,
-    replication: u64,
-}
-
-/// What the blocks of a point have found.
-#[derive(Default)]
-pub(super) struct Records {
-    /// By the place of a shown flow.
-    delays: Mutex<Vec<(usize, Worst)>>,
-    /// The replication of each failure.
-    failures: Mutex<Vec<u64>>,
-}
-
-impl Records {
-    /// Whether no earlier block is known to match this delay of the flow at `place`.
-    fn is_record(&self, place: usize, worst: Worst) -> bool {
-        let Ok(mut known) = self.delays.lock() else { return true };
-        let matches = |other: &(usize, Worst)| {
-            other.0 == place && other.1.replication < worst.replication && other.1.delay >= worst.delay
-        };
-        let is_record = !known.iter().any(matches);
-        known.extend(is_record.then_some((place, worst)));
-        is_record
-    }
-
-    fn is_among_first(&self, failure: &Failure) -> bool {
-        let Ok(mut known) = self.failures.lock() else { return true };
-        let is_first = known.iter().filter(|&&earlier| earlier < failure.replication).count() < FAILURES_SHOWN;
-        known.extend(is_first.then_some(failure.replication));
-        is_first
-    }
-}
 
 /// Takes note of a replication's delays. Unless the config names members, a flow is shown by its worst.
 pub(super) fn note(worst: &mut [Worst], point: &Point, replication: u64, outcome: &Outcome) {

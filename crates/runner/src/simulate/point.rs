@@ -6,9 +6,9 @@ use fluidgps_engine::{
 };
 use fluidgps_traffic::{Model, Seed, Stream, StreamKey};
 
-use super::episodes::Records;
+use super::guide::Splitting;
 use super::options::Task;
-use super::splitting::Splitting;
+use super::records_so_far::Records;
 use crate::analysis::worst_case::Starts;
 use crate::analysis::{Routes, Theory};
 use crate::error::{Error, Result};

@@ -10,14 +10,21 @@ struct Dice {
     packet: f64,
     rate: f64,
     horizon: f64,
+    is_long: bool,
 }
 
 impl Dice {
     /// One in six runs is long.
     fn new(seed: u64) -> Self {
-        let mut this = Self { rng: SeedableRng::seed_from_u64(seed), packet: 0.0, rate: 0.0, horizon: 0.0 };
+        let mut this = Self {
+            rng: SeedableRng::seed_from_u64(seed),
+            packet: 0.0,
+            rate: 0.0,
+            horizon: 0.0,
+            is_long: seed.is_multiple_of(6),
+        };
         (this.packet, this.rate) = (this.pick(&[1.0, 0.3, 12_000.0]), this.pick(&[0.7, 1e4, 1e8, 3.3e10]));
-        this.horizon = this.packet / this.rate * if seed.is_multiple_of(6) { 4e4 } else { 300.0 };
+        this.horizon = this.packet / this.rate * if this.is_long { 4e4 } else { 300.0 };
         this
     }
 
@@ -181,6 +188,10 @@ impl Dice {
             text += &format!(
                 "[statistics]\nwarmup = {warmup:e}\ndelay_levels = {delay:e}\nbacklog_levels = {backlog:e}\ndelay_quantiles = 0.9\n"
             );
+            // Splitting needs a random future, and a flow that ends.
+            if text.contains("'poisson'") && !text.contains("'saturated'") && !self.is_long {
+                text += "rare = 'f0'\n";
+            }
         }
         text + &format!("[output]\ntrajectory_rows = 1000\nreport = {}\n", self.chance(0.1))
     }

@@ -101,7 +101,8 @@ fn it_agrees_with_plain_runs_where_there_is_no_formula() {
         ),
     ];
     for case in cases {
-        let statistics = "statistics = { warmup = 20, backlog_levels = [7], delay_levels = [3] }";
+        let (backlog, delay) = if case.contains("shape = true") { (4, 2) } else { (7, 3) };
+        let statistics = format!("statistics = {{ warmup = 20, backlog_levels = {backlog}, delay_levels = {delay} }}");
         let sandbox = Sandbox::new(&format!("horizon = 500\n{QUIET}{statistics}\n{case}"));
         let plain = tails(&sandbox, "--replications 1000 --no-check --seed 2");
         for (split, plain) in tails(&sandbox, "--replications 30 --set statistics.rare=a").iter().zip(plain) {

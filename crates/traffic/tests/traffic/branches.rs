@@ -3,7 +3,7 @@
 use fluidgps_engine::{Breakpoint, Envelope, Process, RateLatency, ServiceCurve, TokenBucket};
 use fluidgps_traffic::{Branch, Distribution, Model, Seed, StreamKey};
 
-const HORIZON: f64 = 6.0;
+const HORIZON: f64 = 6.05;
 
 fn models() -> Vec<Model> {
     let laws = [

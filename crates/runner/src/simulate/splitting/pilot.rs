@@ -11,10 +11,10 @@
 use fluidgps_engine::Observer;
 
 use super::copy::{Look, RunCopy, Subject};
-use super::guide::{Guide, HANDICAP};
 use super::regression;
 use super::tree::{Tree, Visit, Visitor};
 use crate::error::Result;
+use crate::simulate::guide::{Guide, HANDICAP};
 
 /// Shares below 2^-54, or 6e-17, are out of reach.
 const DEEPEST: usize = 54;

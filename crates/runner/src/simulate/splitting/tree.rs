@@ -12,10 +12,10 @@ use fluidgps_engine::{Bounds, Departure, Guarantee, Observer, Stretch, Tail, tol
 use fluidgps_traffic::Seed;
 
 use super::copy::{Look, Measure, RunCopy, Subject};
-use super::guide::Guide;
 use crate::analysis::Theory;
 use crate::error::Result;
 use crate::records::Lineage;
+use crate::simulate::guide::Guide;
 
 /// A twin lives on so many thresholds below that of its birth.
 const SLACK: usize = 2;
