@@ -38,6 +38,13 @@ fn one_on_off_source_beside_a_saturated_rival() {
     shares.into_iter().enumerate().for_each(|(place, share)| assert_estimates(&rows[place], share));
 }
 
+#[test]
+fn a_source_that_is_seldom_on() {
+    let flags =
+        "--replications 20 --set flow.a.source.off.mean=5000 --set horizon=2e6 --set statistics.backlog_levels=[13]";
+    assert_estimates(&tails(&workload("on-off"), flags)[0], 2.0 / 5001.0 * (-13.0 * (1.0 - 2e-4_f64)).exp());
+}
+
 /// The slowest term of Anick, Mitra and Sondhi's sum, for the time that the backlog is above `bits`.
 fn anick_mitra_sondhi(sources: u32, on_rate: f64, capacity: f64, bits: f64) -> f64 {
     let (n, half) = (f64::from(sources), f64::from(sources) / 2.0);
@@ -150,7 +157,7 @@ fn a_copy_that_passes_a_bound_is_reported_and_replayed() {
 #[test]
 fn all_else_is_as_without_it_and_shards_give_the_same_bytes() {
     let sandbox = Sandbox::new(
-        &example("rare").replace("\"20 s\"", "\"2 s\"").replace(", \"75 ms\", \"100 ms\", \"125 ms\"", ""),
+        &example("rare").replace("\"20 s\"", "\"2 s\"").replace(", \"100 ms\", \"150 ms\", \"180 ms\"", ""),
     );
     sandbox.run("--threads 1").exits(0).prints("by splitting");
     for shard in 0..2 {

@@ -22,10 +22,9 @@ const STAGES: usize = 24;
 /// How many thresholds a stage may add, and how many stages in a row may add none.
 const GROWTH: usize = 6;
 const PATIENCE: usize = 4;
-/// A stage has so many looks for each threshold, and up to four times as many while its top has fewer.
-const LOOKS: usize = 2000;
-/// So many looks must lie beyond a threshold, or above a level, for that to count as seen.
-const SEEN: usize = 100;
+/// A stage has so many looks for each threshold: fewer among many flows, where a look takes long.
+const LOOKS: [usize; 2] = [400, 2000];
+const LOOKS_TIMES_FLOWS: usize = 60_000;
 /// A trial has so many steps, and starts at one in so many looks.
 const TRIAL_STEPS: usize = 20;
 const TRIAL_EVERY: usize = 29;
@@ -90,6 +89,8 @@ struct Stage<'a> {
     weights: Vec<f64>,
     signs: Vec<f64>,
     looks_at_top: usize,
+    /// The looks for each threshold. It takes up to four times as many, while its top has fewer.
+    effort: usize,
     /// Of the looks in the upper thresholds: how many there were, the squares of their strides, and their trials.
     upper_looks: usize,
     strides: f64,
@@ -101,8 +102,19 @@ impl<'a> Stage<'a> {
     /// The `trunk` goes on from stage to stage, so that the pilot sees more than the start of a long run.
     fn run<'b: 'a>(subject: &'a Subject<'b>, guide: &'a Guide, trunk: &mut RunCopy<'b>) -> Result<Self> {
         let (weights, signs, trials) = Default::default();
-        let mut stage =
-            Self { subject, guide, weights, signs, looks_at_top: 0, upper_looks: 0, strides: 0.0, trials, nobody: () };
+        let effort = (LOOKS_TIMES_FLOWS / subject.point.flow_of.len()).clamp(LOOKS[0], LOOKS[1]);
+        let mut stage = Self {
+            subject,
+            guide,
+            weights,
+            signs,
+            looks_at_top: 0,
+            effort,
+            upper_looks: 0,
+            strides: 0.0,
+            trials,
+            nobody: (),
+        };
         while stage.wants_more() {
             if trunk.now >= subject.point.scenario.horizon {
                 *trunk = subject.start(trunk.replication - 1);
@@ -113,8 +125,13 @@ impl<'a> Stage<'a> {
     }
 
     fn wants_more(&self) -> bool {
-        let usual = LOOKS * (self.guide.depth() + GROWTH);
-        self.weights.len() < if self.looks_at_top < LOOKS { 4 * usual } else { usual }
+        let usual = self.effort * (self.guide.depth() + GROWTH);
+        self.weights.len() < if self.looks_at_top < self.effort { 4 * usual } else { usual }
+    }
+
+    /// So many looks must lie beyond a threshold, or above a level, for that to count as seen.
+    fn enough(&self) -> usize {
+        self.effort / 20
     }
 
     /// (signs, weight)
@@ -123,10 +140,10 @@ impl<'a> Stage<'a> {
     }
 
     fn next_guide(&self, [shortest, longest]: [f64; 2]) -> Guide {
-        let has_strides = self.guide.depth() > 0 && self.upper_looks >= SEEN;
+        let has_strides = self.guide.depth() > 0 && self.upper_looks >= self.enough();
         let change = if has_strides { (STRIDE * self.upper_looks as f64 / self.strides).clamp(0.25, 4.0) } else { 1.0 };
         let fitted = regression::fit(&self.trials);
-        let informed = self.trials.iter().filter(|trial| trial.last() > Some(&0.0)).count() >= SEEN / 2;
+        let informed = self.trials.iter().filter(|trial| trial.last() > Some(&0.0)).count() >= self.enough() / 2;
         let weights = if informed && fitted.iter().any(|&weight| weight > 0.0) {
             fitted
         } else {
@@ -150,7 +167,7 @@ impl<'a> Stage<'a> {
             let value = looks[looks.partition_point(|look| look.1 <= total / (1_u64 << halvings) as f64)].0;
             // Many looks may have the same value but for rounding, and none of those is above it.
             let threshold = value + 1e-9 * value.abs();
-            (looks.partition_point(|look| look.0 > threshold) >= SEEN).then_some(threshold)
+            (looks.partition_point(|look| look.0 > threshold) >= self.enough()).then_some(threshold)
         };
         (1..=DEEPEST + HANDICAP).map_while(quantile).collect()
     }
@@ -170,7 +187,7 @@ impl<'a> Stage<'a> {
             rest -= mass;
             rest <= 0.0
         });
-        median.filter(|_| count >= 2 * SEEN)
+        median.filter(|_| count >= 2 * self.enough())
     }
 
     /// The signs of a look, and the greatest measure that follows it.

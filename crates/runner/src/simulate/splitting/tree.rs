@@ -17,7 +17,7 @@ use crate::error::Result;
 use crate::records::Lineage;
 use crate::simulate::guide::Guide;
 
-/// A twin lives on so many thresholds below that of its birth.
+/// A twin lives on so many thresholds below that of its birth, but never below them all.
 const SLACK: usize = 2;
 /// No twin is made once a replication has had so many looks, and so many more for each look of
 /// its trunk and each threshold. A few of the latter are usual.
@@ -110,9 +110,8 @@ impl<'a> Tree<'a> {
             self.is_stopped =
                 !visitor.visit(Visit { copy, look, halvings, regions, lineage: &self.lineage, seeds: &self.seeds })?;
             let before = std::mem::replace(&mut score, self.guide.score(&look.signs));
-            is_idle =
-                at.birth == 0 && regions[1] == 0 && look.signs[1] == 0.0 && score <= before && !look.is_eventful();
-            (at.region, at.level) = (regions[1], at.level.min(regions[1] + SLACK));
+            is_idle = regions[1] == 0 && look.signs[1] == 0.0 && score <= before && !look.is_eventful();
+            (at.region, at.level) = (regions[1], at.level.min(regions[1] + SLACK.min(regions[1])));
             at.halved &= (1 << at.level) - 1;
             if at.level < at.birth {
                 break;
