@@ -60,3 +60,8 @@ pub fn run_command_until(arguments: impl IntoIterator<Item = OsString>, cancel: 
 pub fn validate(config: &Path) -> Result<(), Error> {
     Study::open(config)?.validate(&Options::new())
 }
+
+/// The manual's example is a test too.
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/library.md")]
+struct Manual;

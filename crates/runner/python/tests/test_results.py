@@ -36,6 +36,7 @@ def assert_same(one, other):
         ("run", "subset", [], {}),
         ("run", "trace", ["--set", "flow.video.weight=3"], {"set": {"flow.video.weight": 3}}),
         ("run", "wfq", [], {}),
+        ("run", "rare", ["--replications", 4], {"replications": 4}),
         ("bounds", "hierarchy", [], {}),
         ("size", "sizing", ["--weights"], {"weights": True}),
         ("size", "quickstart", ["--count", "voice"], {"count": "voice"}),
@@ -91,7 +92,7 @@ def test_a_violation_is_a_verdict_and_shows(study):
     assert result.hops.empty and "link" in result.hops
 
 
-@pytest.mark.parametrize("folder", ["format-1/0", "format-1/merged", "format-2/1", "format-2/merged"])
+@pytest.mark.parametrize("folder", ["format-1/0", "format-1/merged", "format-2/1", "format-2/merged", "format-3/0"])
 def test_stored_folders_open_whole(folder):
     result = fluidgps.load(STORED / folder)
     for path in (STORED / folder).glob("*.csv"):

@@ -12,6 +12,8 @@ use crate::simulate::point::Point;
 
 /// So many declared flows have signs of their own. The others share the last of them.
 const GROUPS: usize = 6;
+/// So many queued breakpoints, and a few for each flow, add little to the time of a look.
+const ORDINARY_QUEUE: usize = 500;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Measure {
@@ -47,6 +49,7 @@ pub(super) struct RunCopy<'a> {
     pub(super) now: f64,
     /// No input changes before this.
     pub(super) quiet_until: f64,
+    breakpoints: usize,
 }
 
 /// What one step has shown.
@@ -54,6 +57,8 @@ pub(super) struct RunCopy<'a> {
 pub(super) struct Look {
     inputs: Vec<(u32, Breakpoint)>,
     pub(super) flows: Vec<FlowStats>,
+    /// Roughly how many ordinary looks it is worth. Looking and copying take time for all that is queued.
+    pub(super) cost: usize,
     /// None of them is likely to lower the measure:
     /// - of the member that is worst off: the measure itself, its backlog, and its source's rate;
     /// - the capacity along its path, negated;
@@ -105,6 +110,7 @@ impl<'a> Subject<'a> {
             replication,
             now: 0.0,
             quiet_until: 0.0,
+            breakpoints: 0,
         }
     }
 
@@ -152,6 +158,11 @@ impl RunCopy<'_> {
             .advance(time, &look.inputs, observer)
             .map_err(|stopped| subject.point.stopped(stopped, self.replication))?;
         self.read_signs(subject, look);
+        self.breakpoints += look.inputs.len();
+        let finite = look.flows.iter().filter(|stats| stats.arrived.is_finite());
+        let (waiting, all) = finite.fold((0.0, 0.0), |sums, stats| (sums.0 + stats.backlog, sums.1 + stats.arrived));
+        let queued = (self.breakpoints as f64 * waiting / all) as usize;
+        look.cost = 1 + (queued + look.inputs.len()) / (ORDINARY_QUEUE + 8 * look.flows.len());
         Ok(())
     }
 

@@ -89,6 +89,7 @@ struct Stage<'a> {
     weights: Vec<f64>,
     signs: Vec<f64>,
     looks_at_top: usize,
+    cost: usize,
     /// The looks for each threshold. It takes up to four times as many, while its top has fewer.
     effort: usize,
     /// Of the looks in the upper thresholds: how many there were, the squares of their strides, and their trials.
@@ -109,6 +110,7 @@ impl<'a> Stage<'a> {
             weights,
             signs,
             looks_at_top: 0,
+            cost: 0,
             effort,
             upper_looks: 0,
             strides: 0.0,
@@ -126,7 +128,7 @@ impl<'a> Stage<'a> {
 
     fn wants_more(&self) -> bool {
         let usual = self.effort * (self.guide.depth() + GROWTH);
-        self.weights.len() < if self.looks_at_top < self.effort { 4 * usual } else { usual }
+        self.cost < 4 * usual && (self.weights.len() < usual || self.looks_at_top < self.effort)
     }
 
     /// So many looks must lie beyond a threshold, or above a level, for that to count as seen.
@@ -210,6 +212,7 @@ impl Visitor for Stage<'_> {
     fn visit(&mut self, visit: Visit) -> Result<bool> {
         let ([before, after], depth) = (visit.regions, self.guide.depth());
         self.weights.push(1.0 / (1_u64 << visit.halvings) as f64);
+        self.cost += visit.look.cost;
         self.signs.extend(&visit.look.signs);
         self.looks_at_top += usize::from(after + 1 >= depth);
         if before >= depth.div_ceil(3) {

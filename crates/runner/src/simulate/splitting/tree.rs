@@ -137,8 +137,8 @@ impl<'a> Tree<'a> {
     }
 
     fn count_look(&mut self, is_trunk: bool) -> Result<()> {
-        self.looks += 1;
-        self.allowed_looks += u64::from(is_trunk) * LOOKS_PER_THRESHOLD * self.guide.depth() as u64;
+        self.looks += self.look.cost as u64;
+        self.allowed_looks += u64::from(is_trunk) * LOOKS_PER_THRESHOLD * (self.look.cost * self.guide.depth()) as u64;
         self.subject.point.task.cancel.check()
     }
 }
