@@ -21,10 +21,11 @@ def frame(sheet: str, header: Sequence[str], columns: Sequence[Any] = ()) -> "pa
     import pandas
 
     series = {}
-    for place, name in enumerate(header):
+    # A sweep of `replications` gives summary.csv that column twice, and the later one is its own.
+    for name, place in {name: place for place, name in enumerate(header)}.items():
         cells, kind = columns[place] if columns else [], SHEETS[sheet].get(name)
         if kind is None:
             texts = {isinstance(cell, str) for cell in cells}
             kind = "object" if len(texts) == 2 else "str" if True in texts else "float64"
-        series[place] = pandas.Series(cells, dtype=kind)
-    return pandas.DataFrame(series, copy=False).set_axis(list(header), axis=1)
+        series[name] = pandas.Series(cells, dtype=kind)
+    return pandas.DataFrame(series, copy=False)

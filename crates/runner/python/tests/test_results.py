@@ -70,9 +70,10 @@ def test_shards_merge_into_the_whole(study):
 @pytest.mark.parametrize("name", ["NA", "1", "=1+1", "'q", "nan", '<b>,"é'])
 def test_names_stay_text(study, name):
     study["flow"][0]["name"] = name
-    study["sweep"] = {"link.scheduler": ["gps", "fifo"], "horizon": [5, "10 s"]}
+    study["sweep"] = {"link.scheduler": ["gps", "fifo"], "horizon": [5, "10 s"], "replications": [1, 2]}
     result = fluidgps.run(study)
     assert result.summary.flow[0] == name and set(result.summary.horizon) == {5, 10}
+    assert set(result.summary.replications) == {1, 2}
     assert_same(result, fluidgps.run(study, out="out"))
     assert '<b>,"' not in result._repr_html_()
 
