@@ -32,7 +32,9 @@ GROUPS = {
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"any of {', '.join(GROUPS)}; by default all but the last")
+    parser.add_argument(
+        "groups", nargs="*", metavar="GROUP", help=f"any of {', '.join(GROUPS)}; by default all but the last"
+    )
     parser.add_argument("--repeats", type=int, default=5, metavar="N")
     arguments = parser.parse_args()
     if unknown := set(arguments.groups) - set(GROUPS):

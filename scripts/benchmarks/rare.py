@@ -39,12 +39,14 @@ def rare(bench: Bench) -> Iterator[Ratio]:
 
 
 def coverage(bench: Bench) -> Iterator[Ratio]:
-    """It takes a quarter of an hour, so it runs only when it is named. An estimate with no interval counts as a miss."""
+    """It takes half an hour, so it runs only when it is named. An estimate with no interval counts as a miss."""
     for name, share in SHARES.items():
         settings = {"sweep.seed": list(range(1, 201)), "replications": 30}
         bench.run(WORKLOADS / f"rare-{name}.toml", settings, threads=2)()
         rows = [row for row in tails(bench) if row["ci95"]]
         covered = sum(abs(float(row["probability"]) - share) <= float(row["ci95"]) for row in rows)
         mean = sum(float(row["probability"] or 0) for row in tails(bench)) / 200 / share
-        found = f"{covered} of 200 seeds, of which {len(rows)} have an interval; the mean is {mean:.3f} of the true share"
+        found = (
+            f"{covered} of 200 seeds, of which {len(rows)} have an interval; the mean is {mean:.3f} of the true share"
+        )
         yield Ratio(f"rare-{name}.toml: share of 95% intervals that cover", covered / 200, ">= 0.9", found)
