@@ -24,7 +24,7 @@ const isOutside = (inner, outer) => inner.left < outer.left - 1 || inner.right >
     || inner.top < outer.top - 1 || inner.bottom > outer.bottom + 1;
 document.title = JSON.stringify({
     first: document.querySelector("h1 + .verdict").innerText,
-    figures: figures.filter(svg => svg.getBoundingClientRect().width > 300 && svg.querySelector("polyline")).length,
+    figures: figures.filter(svg => svg.getBoundingClientRect().width > 300 && svg.querySelector("text")).length,
     clipped: figures.flatMap(svg => [...svg.querySelectorAll("text")]
         .filter(text => isOutside(text.getBoundingClientRect(), svg.getBoundingClientRect()))
         .map(text => text.textContent.trim())),
