@@ -49,8 +49,9 @@ def test_every_sheet_is_that_of_the_command_to_the_bit(command, verb, name, flag
     loaded = fluidgps.load("out")
     assert result.plots == loaded.plots
     assert_same(result, loaded)
-    with open("out/bounds.csv") as file:
-        assert list(result.bounds.delay_bound_s) == [float(row["delay_bound_s"]) for row in csv.DictReader(file)]
+    sheet, column = ("size", "value") if verb == "size" else ("bounds", "delay_bound_s")
+    with open(f"out/{sheet}.csv") as file:
+        assert list(result[sheet][column]) == [float(row[column]) for row in csv.DictReader(file)]
 
 
 def test_a_dict_is_the_file_and_out_holds_the_same():
