@@ -58,6 +58,8 @@ pub use measure::{LeastService, Levels, Tail};
 pub use network::{ClassSpec, Hop, LinkSpec, Network, NetworkOutcome, NetworkServer, Route, Stepper, Stopped};
 pub use packet::{Discipline, Lag, PacketLink, PacketServer};
 pub use process::{Breakpoint, Process};
-pub use server::{Departure, FlowStats, FluidLink, Observer, Outcome, Progress, Queued, Sample, Server, Stretch};
+pub use server::{
+    Departure, FlowStats, FluidLink, LateProgress, Observer, Outcome, Progress, Queued, Sample, Server, Stretch,
+};
 pub use share::Share;
 pub use wide::Wide;

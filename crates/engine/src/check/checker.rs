@@ -6,7 +6,7 @@ use super::universal::{UniversalCheck, UniversalState};
 use super::virtual_queue::{Compliance, CurveLines, Rounding, Track, VirtualQueues};
 use super::{Breach, Checks, Findings, FlowFindings, GroupCurves};
 use crate::analysis::Promise;
-use crate::{Bounds, Breakpoint, FlowStats, Observer, Outcome, Progress, Stretch, tolerance};
+use crate::{Bounds, Breakpoint, FlowStats, LateProgress, Observer, Outcome, Progress, Stretch, tolerance};
 
 const IN_CROWD: Promise = Promise::MinPlus { in_crowd: true };
 
@@ -193,6 +193,11 @@ impl Observer for Checker<'_> {
         }
     }
 
+    fn wants_stretches(&self, flow: usize) -> bool {
+        let curves = self.curves(flow);
+        self.exact || curves.promise != Promise::OfGps || curves.claim.is_some() || curves.output.is_some()
+    }
+
     #[inline]
     fn searches_paths(&self) -> bool {
         !self.exact && self.claims.len() + self.outputs.len() > 0
@@ -209,7 +214,20 @@ impl Observer for Checker<'_> {
     fn progress(&mut self, progress: &Progress) {
         let node = progress.class.map_or(0, |class| class + 1);
         if let Some(state) = self.universal.get_mut(node) {
-            self.checks.universal[node].follow(state, progress);
+            self.checks.universal[node].follow(state, (progress.time, progress.span, progress.gain));
+        }
+    }
+
+    #[inline]
+    fn takes_late_progress(&self) -> bool {
+        true
+    }
+
+    #[inline]
+    fn late_progress(&mut self, steps: &LateProgress) {
+        let node = steps.whole.class.map_or(0, |class| class + 1);
+        if let Some(state) = self.universal.get_mut(node) {
+            self.checks.universal[node].follow_late(state, steps);
         }
     }
 

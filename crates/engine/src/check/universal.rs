@@ -4,7 +4,7 @@
 //! curve. So if V keeps above the universal curve within every busy period, no flow falls short.
 //! Under the theorem's assumptions it does, being the service of a flow of vanishing weight.
 
-use crate::{Progress, ServiceCurve, tolerance};
+use crate::{LateProgress, ServiceCurve, tolerance};
 
 /// Stricter than the check of a single flow, so that the universal check never clears what that would not.
 const MARGIN: f64 = tolerance::GUARANTEE / 10.0;
@@ -45,13 +45,27 @@ impl UniversalCheck {
         UniversalState { deficits: vec![0.0; self.rates.len()], ..UniversalState::default() }
     }
 
+    /// Steps whose slopes are all on one side of each line move its deficit one way, and so count as one.
+    pub(super) fn follow_late(&self, state: &mut UniversalState, steps: &LateProgress) {
+        let ((least, greatest), whole) = (steps.slopes(), steps.whole);
+        if self.rates.iter().all(|&rate| rate <= least || rate >= greatest) {
+            return self.follow(state, (whole.time, whole.span, whole.gain));
+        }
+        let mut before = (whole.time - whole.span, 0.0);
+        for (time, rise) in steps.rises() {
+            self.follow(state, (time, time - before.0, rise - before.1));
+            before = (time, rise);
+        }
+    }
+
+    /// Takes a step that ends at `time`.
     #[inline]
-    pub(super) fn follow(&self, state: &mut UniversalState, progress: &Progress) {
-        let resolution = tolerance::INSTANT * progress.time;
-        state.busy_for += progress.span;
+    pub(super) fn follow(&self, state: &mut UniversalState, (time, span, gain): (f64, f64, f64)) {
+        let resolution = tolerance::INSTANT * time;
+        state.busy_for += span;
         let mut failed = state.busy_for > self.longest_busy_period + resolution;
         for ((deficit, rate), allowance) in state.deficits.iter_mut().zip(&self.rates).zip(&self.allowances) {
-            let next = *deficit + rate * progress.span - progress.gain;
+            let next = *deficit + rate * span - gain;
             *deficit = if next > 0.0 { next } else { 0.0 };
             failed |= next > allowance + rate * resolution;
         }

@@ -5,8 +5,8 @@ use super::packetizer::Packetizer;
 use crate::link::CAPACITY;
 use crate::link::inside::Inside;
 use crate::{
-    Breakpoint, Checker, Departure, FlowStats, FluidLink, Lag, Link, Observer, Outflow, PacketLink, Progress, Stretch,
-    tolerance,
+    Breakpoint, Checker, Departure, FlowStats, FluidLink, Lag, LateProgress, Link, Observer, Outflow, PacketLink,
+    Progress, Stretch, tolerance,
 };
 
 #[derive(Clone)]
@@ -166,6 +166,7 @@ impl Observer for LinkObserver<'_, '_, '_> {
         capacity(point: &Breakpoint),
         reference_stretch(flow: usize, stretch: &Stretch),
         progress(progress: &Progress),
+        late_progress(steps: &LateProgress),
         idle(class: Option<usize>)
     );
 
@@ -177,6 +178,16 @@ impl Observer for LinkObserver<'_, '_, '_> {
         if let Some((ends, flow)) = self.ends(flow) {
             ends.stretch(flow, stretch);
         }
+    }
+
+    fn wants_stretches(&self, flow: usize) -> bool {
+        let Watchers { checker, ends } = &self.watchers;
+        ends.is_some() || checker.as_ref().is_some_and(|checker| checker.wants_stretches(flow))
+    }
+
+    #[inline]
+    fn takes_late_progress(&self) -> bool {
+        true
     }
 
     #[inline]

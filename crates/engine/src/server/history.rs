@@ -1,8 +1,10 @@
 //! The recent corners of the virtual time V, from which flows work out their statistics late.
 
-use std::collections::HashMap;
+use std::hint::select_unpredictable;
+use std::ops::Range;
 
 use super::bends::{self, Bends, WORTH_A_SEARCH};
+use super::observer::Observer;
 use crate::Wide;
 use crate::search::{first_index, first_index_near};
 
@@ -33,15 +35,49 @@ impl Corner {
     }
 }
 
+/// The corners of V that members catch up on, numbered from 0.
+pub(super) trait Past {
+    fn last(&self) -> usize;
+
+    fn corner(&self, index: usize) -> Corner;
+
+    /// Bounds on the slope of V.
+    fn slopes(&self) -> (f64, f64);
+
+    /// The first corner from `first` on at which V is within `slack` of `virtual_time`, or else the count.
+    fn reaching(&self, first: usize, virtual_time: Wide, slack: f64) -> usize;
+
+    /// The corner among `first..=last` at which slope·t − V(t) is greatest.
+    #[inline]
+    fn peak(&mut self, first: usize, last: usize, slope: f64) -> Corner {
+        if slope <= self.slopes().0 {
+            self.corner(first)
+        } else if slope >= self.slopes().1 {
+            self.corner(last)
+        } else {
+            self.search_peak(first, last, slope)
+        }
+    }
+
+    /// The same, where the slopes do not tell.
+    fn search_peak(&mut self, first: usize, last: usize, slope: f64) -> Corner;
+
+    /// Whether the `observer` is to get this flow's stretch.
+    fn is_wanted(&self, flow: usize, observer: &impl Observer) -> bool;
+
+    /// The corners as a list, which is how observers get them.
+    fn written_out(&mut self) -> &mut History;
+}
+
 /// The corners since the last [`History::restart`].
 ///
 /// Between its own breakpoints a flow's arrivals are a line, so its greatest backlog and delay are
-/// maxima of slope·t − V(t) over a range of corners. [`History::peak`] finds one in three steps:
+/// maxima of slope·t − V(t) over a range of corners. [`Past::peak`] finds one in three steps:
 ///
 /// 1. If the slope is outside the range of V's own slopes, the answer is an end of the range. Most are.
 /// 2. Otherwise the range is cut into aligned parts of 2^k corners, of which there are O(log n).
 /// 3. A short part is scanned. In a long one the maximum is on its lower convex hull, which is built
-///    when first asked for, and searched by bisection.
+///    from those of its halves when first asked for, and searched by bisection.
 ///
 /// So a query costs O(log² n), and a corner O(log n), amortised.
 #[derive(Clone)]
@@ -49,8 +85,11 @@ pub(super) struct History {
     corners: Vec<Corner>,
     /// The least and the greatest slope of V.
     slopes: (f64, f64),
-    /// By (first corner, length).
-    hulls: HashMap<(usize, usize), Vec<u32>>,
+    /// V has had its last slope since this corner.
+    straight: (usize, f64),
+    /// For each part, by its middle: where its hull is among the `vertices`; empty until it is built.
+    hulls: Vec<Range<u32>>,
+    vertices: Vec<u32>,
     /// Worked out only for observers that search long paths.
     bends: Vec<f64>,
     /// How many queries needed a search.
@@ -62,7 +101,9 @@ impl History {
         Self {
             corners: Vec::new(),
             slopes: (f64::INFINITY, 0.0),
-            hulls: HashMap::new(),
+            straight: (0, f64::NAN),
+            hulls: Vec::new(),
+            vertices: Vec::new(),
             bends: Vec::new(),
             searches: 0,
         }
@@ -73,17 +114,42 @@ impl History {
         self.corners.clear();
         self.bends.clear();
         self.corners.push(first);
-        (self.slopes, self.searches) = ((f64::INFINITY, 0.0), 0);
-        if !self.hulls.is_empty() {
-            self.hulls.clear();
-        }
+        (self.slopes, self.straight, self.searches) = ((f64::INFINITY, 0.0), (0, f64::NAN), 0);
+        self.hulls.clear();
+        self.vertices.clear();
     }
 
     #[inline]
     pub(super) fn extend(&mut self, corner: Corner, slope: f64) {
+        self.straight = (select_unpredictable(slope == self.straight.1, self.straight.0, self.last()), slope);
         self.corners.push(corner);
+        self.widen((slope, slope));
+    }
+
+    /// Adds many corners, between which V has these `slopes`.
+    #[inline]
+    pub(super) fn append(&mut self, corners: impl Iterator<Item = Corner>, slopes: (f64, f64)) {
+        corners.for_each(|corner| self.corners.push(corner));
+        self.straight = (self.last(), f64::NAN);
+        self.widen(slopes);
+    }
+
+    #[inline]
+    fn widen(&mut self, (low, high): (f64, f64)) {
         let (least, greatest) = self.slopes;
-        self.slopes = (if slope < least { slope } else { least }, if slope > greatest { slope } else { greatest });
+        self.slopes = (if low < least { low } else { least }, if high > greatest { high } else { greatest });
+    }
+
+    /// Whether V has had one slope since an earlier corner.
+    #[inline]
+    pub(super) fn is_straight_from(&self, first: usize) -> bool {
+        self.straight.0 <= first
+    }
+
+    /// Bounds on the slope of V since an earlier corner.
+    #[inline]
+    pub(super) fn slopes_from(&self, first: usize) -> (f64, f64) {
+        if self.is_straight_from(first) { (self.straight.1, self.straight.1) } else { self.slopes }
     }
 
     /// Raises the end of the jump that is under way. No hull holds the last corner, so all stand.
@@ -96,11 +162,6 @@ impl History {
     #[inline]
     pub(super) fn corners(&self) -> &[Corner] {
         &self.corners
-    }
-
-    #[inline]
-    pub(super) fn slopes(&self) -> (f64, f64) {
-        self.slopes
     }
 
     /// Makes the bends known, if the range from `first` to `last` is long enough to need them.
@@ -116,9 +177,86 @@ impl History {
         Bends { of_history: &self.bends, first }
     }
 
-    /// The first corner from `first` on at which V is within `slack` of `virtual_time`, or else the count.
+    /// The place of the corner among `next..=last` at which slope·t − V(t) is greatest.
+    pub(super) fn find_peak(&mut self, mut next: usize, last: usize, slope: f64) -> usize {
+        let (end, mut best) = (self.corners[last], (0.0, last));
+        while next < last {
+            let length = 1 << next.trailing_zeros().min((last - next).ilog2());
+            let candidates = if length < BLOCK {
+                next..next + length
+            } else {
+                let peak = self.peak_of_hull(next, length, slope);
+                peak..peak + 1
+            };
+            for candidate in candidates {
+                let lead = self.corners[candidate].lead_over(&end, slope);
+                best = select_unpredictable(lead > best.0, (lead, candidate), best);
+            }
+            next += length;
+        }
+        best.1
+    }
+
+    fn peak_of_hull(&mut self, first: usize, length: usize, slope: f64) -> usize {
+        let hull = self.hull(first, length);
+        let hull = &self.vertices[hull.start as usize..hull.end as usize];
+        let at = |k: usize| &self.corners[hull[k] as usize];
+        hull[first_index(0..hull.len() - 1, |k| at(k + 1).lead_over(at(k), slope) < 0.0)] as usize
+    }
+
+    /// Where the lower convex hull of an aligned part is among the vertices.
+    fn hull(&mut self, first: usize, length: usize) -> Range<u32> {
+        let place = (2 * first + length) / BLOCK;
+        if self.hulls.len() <= place {
+            self.hulls.resize(place + 1, 0..0);
+        }
+        if self.hulls[place].is_empty() {
+            let halves = (length > BLOCK).then(|| [first, first + length / 2].map(|half| self.hull(half, length / 2)));
+            let start = self.vertices.len();
+            match halves {
+                Some(halves) => halves.into_iter().flatten().for_each(|k| self.wrap(start, self.vertices[k as usize])),
+                None => (first..first + length).for_each(|corner| self.wrap(start, corner as u32)),
+            }
+            self.hulls[place] = start as u32..self.vertices.len() as u32;
+        }
+        self.hulls[place].clone()
+    }
+
+    /// Takes one more corner into the hull that begins at the vertex `start`.
     #[inline]
-    pub(super) fn reaching(&self, first: usize, virtual_time: Wide, slack: f64) -> usize {
+    fn wrap(&mut self, start: usize, corner: u32) {
+        let c = &self.corners[corner as usize];
+        while let [.., a, b] = self.vertices[start..] {
+            let (a, b) = (&self.corners[a as usize], &self.corners[b as usize]);
+            if b.virtual_time.minus(a.virtual_time) * (c.time - b.time)
+                < c.virtual_time.minus(b.virtual_time) * (b.time - a.time)
+            {
+                break;
+            }
+            self.vertices.pop();
+        }
+        self.vertices.push(corner);
+    }
+}
+
+impl Past for History {
+    #[inline]
+    fn last(&self) -> usize {
+        self.corners.len() - 1
+    }
+
+    #[inline]
+    fn corner(&self, index: usize) -> Corner {
+        self.corners[index]
+    }
+
+    #[inline]
+    fn slopes(&self) -> (f64, f64) {
+        self.slopes
+    }
+
+    #[inline]
+    fn reaching(&self, first: usize, virtual_time: Wide, slack: f64) -> usize {
         let (corners, last) = (&self.corners, self.corners.len() - 1);
         let reached = |k: usize| virtual_time.minus(corners[k].virtual_time) <= slack;
         if last - first < LONG_RANGE {
@@ -132,56 +270,22 @@ impl History {
         first_index_near(first..last + 1, better(better(better(first))), reached)
     }
 
-    /// The corner among `first..=last` at which slope·t − V(t) is greatest.
-    #[inline]
-    pub(super) fn peak(&mut self, first: usize, last: usize, slope: f64) -> Corner {
-        if slope <= self.slopes.0 {
-            self.corners[first]
-        } else if slope >= self.slopes.1 {
-            self.corners[last]
-        } else {
-            self.search_peak(first, last, slope)
-        }
-    }
-
-    fn search_peak(&mut self, mut next: usize, last: usize, slope: f64) -> Corner {
+    #[inline(never)]
+    fn search_peak(&mut self, first: usize, last: usize, slope: f64) -> Corner {
         self.searches += 1;
-        let mut best = self.corners[last];
-        while next < last {
-            let length = 1 << next.trailing_zeros().min((last - next).ilog2());
-            let candidate = if length < BLOCK { next } else { self.peak_of_hull(next, length, slope) };
-            if self.corners[candidate].lead_over(&best, slope) > 0.0 {
-                best = self.corners[candidate];
-            }
-            next += if length < BLOCK { 1 } else { length };
-        }
-        best
+        let peak = self.find_peak(first, last, slope);
+        self.corners[peak]
     }
 
-    fn peak_of_hull(&mut self, first: usize, length: usize, slope: f64) -> usize {
-        let corners = &self.corners;
-        let hull = self.hulls.entry((first, length)).or_insert_with(|| lower_hull(corners, first, length));
-        let at = |k: usize| &corners[hull[k] as usize];
-        hull[first_index(0..hull.len() - 1, |k| at(k + 1).lead_over(at(k), slope) < 0.0)] as usize
+    #[inline]
+    fn is_wanted(&self, _: usize, _: &impl Observer) -> bool {
+        true
     }
-}
 
-fn lower_hull(corners: &[Corner], first: usize, length: usize) -> Vec<u32> {
-    let mut hull: Vec<u32> = Vec::new();
-    for index in first..first + length {
-        let c = &corners[index];
-        while let [.., a, b] = hull[..] {
-            let (a, b) = (&corners[a as usize], &corners[b as usize]);
-            if b.virtual_time.minus(a.virtual_time) * (c.time - b.time)
-                < c.virtual_time.minus(b.virtual_time) * (b.time - a.time)
-            {
-                break;
-            }
-            hull.pop();
-        }
-        hull.push(index as u32);
+    #[inline]
+    fn written_out(&mut self) -> &mut History {
+        self
     }
-    hull
 }
 
 #[cfg(test)]

@@ -130,6 +130,12 @@ impl Lines {
         }
     }
 
+    /// No line that is left out of the race has a lower slope.
+    #[inline]
+    pub(super) fn least_steep_slope(&self) -> f64 {
+        self.steep.least().map_or(self.least_dormant, |(slope, _)| slope.min(self.least_dormant))
+    }
+
     /// The height and owner of the lowest flat line.
     #[inline]
     pub(super) fn lowest_flat(&self) -> Option<(Wide, u32)> {

@@ -1,9 +1,10 @@
 //! The fluid GPS server: exact, event by event, with no time steps.
 //!
 //! A breakpoint, or a flow that enters or leaves the backlogged set, costs polylogarithmic time in
-//! the number of flows, amortised and with all statistics. In a hierarchy it also visits each
-//! backlogged class, and each priority level.
+//! the number of flows, amortised and with all statistics. In a hierarchy it costs that at each
+//! level, and classes that it leaves unchanged sleep.
 
+mod alarms;
 pub(crate) mod bends;
 mod fifo_queue;
 mod fluid;
@@ -15,10 +16,12 @@ pub(crate) mod observer;
 mod outlet;
 mod stats;
 pub(crate) mod tree;
+mod view;
 
 pub use fluid::FluidLink;
 pub use observer::{Departure, Observer, Progress, Queued, Sample, Stretch};
 pub use stats::{FlowStats, Outcome};
+pub use view::LateProgress;
 
 use crate::link::CAPACITY;
 use crate::{Invalid, Process, Share, Simulation, share};

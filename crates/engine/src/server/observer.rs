@@ -2,6 +2,7 @@
 
 use super::bends::Bends;
 use super::history::Corner;
+use super::view::LateProgress;
 use crate::{Breakpoint, Wide};
 
 /// Receives what happens in a run. Every method does nothing by default, and `()` is the observer
@@ -22,6 +23,12 @@ pub trait Observer {
     /// come late, and in no order among flows.
     #[inline]
     fn stretch(&mut self, flow: usize, stretch: &Stretch) {}
+
+    /// Whether it needs this flow's stretches. If not, it may be spared those that take time to work out.
+    #[inline]
+    fn wants_stretches(&self, flow: usize) -> bool {
+        true
+    }
 
     /// Whether it hands stretches or departures to a [`crate::Tail`] or a [`crate::Checker`]. The server then
     /// prepares long ones for a quick search.
@@ -58,6 +65,17 @@ pub trait Observer {
     #[inline]
     fn progress(&mut self, progress: &Progress) {}
 
+    /// Whether the steps of a class may come late and many at once, to [`Self::late_progress`]. Otherwise
+    /// each event costs time for every busy class. The link's own steps are never late.
+    #[inline]
+    fn takes_late_progress(&self) -> bool {
+        false
+    }
+
+    /// The next steps of a class, for a [`crate::Checker`].
+    #[inline]
+    fn late_progress(&mut self, steps: &LateProgress) {}
+
     /// A flow has become backlogged, or has emptied, as it happens.
     #[inline]
     fn backlogged(&mut self, flow: usize, backlogged: bool) {}
@@ -75,7 +93,17 @@ pub trait Observer {
     fn warmed_up(&mut self) {}
 }
 
-impl Observer for () {}
+impl Observer for () {
+    #[inline]
+    fn wants_stretches(&self, _: usize) -> bool {
+        false
+    }
+
+    #[inline]
+    fn takes_late_progress(&self) -> bool {
+        true
+    }
+}
 
 /// One linear step of V(t), the service that a scheduler has given per unit of backlogged weight.
 #[derive(Clone, Copy, Debug)]

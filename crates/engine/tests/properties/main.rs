@@ -16,4 +16,5 @@ mod packets;
 mod scenario;
 mod schedulers;
 mod server;
+mod sleep;
 mod subset;

@@ -5,7 +5,7 @@ use fluidgps_engine::{Breakpoint, Server, Share};
 use crate::exact::{Point, float, ratio, zero};
 use crate::scenario::{Dice, Scenario, assert_close, for_seeds};
 
-fn assert_exact(scenario: &Scenario) {
+pub(crate) fn assert_exact(scenario: &Scenario) {
     let (outcome, paths, horizon) = (scenario.run(&mut ()), scenario.paths(), float(&scenario.horizon));
     for (flow, (got, want)) in outcome.flows.iter().zip(scenario.exact()).enumerate() {
         let bits = float(&want.last().arrived);

@@ -80,6 +80,14 @@ impl CloseUp {
 pub(super) struct CloseUps(pub(super) Vec<CloseUp>);
 
 impl Observer for CloseUps {
+    fn wants_stretches(&self, flow: usize) -> bool {
+        self.0.iter().any(|own| own.number == flow)
+    }
+
+    fn takes_late_progress(&self) -> bool {
+        true
+    }
+
     fn stretch(&mut self, flow: usize, stretch: &Stretch) {
         for close_up in self.0.iter_mut().filter(|own| own.number == flow && own.last.time <= own.window[1]) {
             for sample in stretch.samples() {

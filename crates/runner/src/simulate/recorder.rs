@@ -1,6 +1,8 @@
 //! The observer of a replication that records more than the server's own statistics.
 
-use fluidgps_engine::{Breakpoint, Checker, Departure, LeastService, Observer, Progress, Stretch, SubsetCheck, Tail};
+use fluidgps_engine::{
+    Breakpoint, Checker, Departure, LateProgress, LeastService, Observer, Progress, Stretch, SubsetCheck, Tail,
+};
 
 use super::packets::{PacketLog, Side};
 use super::path::Paths;
@@ -100,6 +102,12 @@ impl Observer for Recorder<'_, '_> {
         }
     }
 
+    fn wants_stretches(&self, flow: usize) -> bool {
+        self.point.shown_at[flow].is_some()
+            || !self.tails.backlog.is_empty()
+            || self.checker.as_ref().is_some_and(|checker| checker.wants_stretches(flow))
+    }
+
     #[inline]
     fn searches_paths(&self) -> bool {
         self.measures_delay()
@@ -144,6 +152,16 @@ impl Observer for Recorder<'_, '_> {
     #[inline]
     fn progress(&mut self, progress: &Progress) {
         to_checks!(self.progress(progress));
+    }
+
+    #[inline]
+    fn takes_late_progress(&self) -> bool {
+        true
+    }
+
+    #[inline]
+    fn late_progress(&mut self, steps: &LateProgress) {
+        to_checks!(self.late_progress(steps));
     }
 
     #[inline]

@@ -1,7 +1,7 @@
 //! One flow of a FIFO queue, and its statistics.
 
 use crate::server::bends::Bends;
-use crate::server::history::{Corner, History};
+use crate::server::history::{Corner, History, Past};
 use crate::server::observer::report_passing;
 use crate::{Departure, FlowStats, Observer, Sample, Stretch, Wide};
 

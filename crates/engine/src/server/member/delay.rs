@@ -1,7 +1,7 @@
 //! When a flow's queued bits arrived, and so how long they wait.
 
 use super::{Member, Occasion, Shared};
-use crate::server::history::{Corner, History};
+use crate::server::history::Past;
 use crate::server::observer::{Departure, Observer};
 use crate::{Wide, tolerance};
 
@@ -26,14 +26,20 @@ impl Member {
 
     /// Drops the segments that have been served, and finds the greatest age that they reached.
     #[inline]
-    pub(super) fn retire_segments(&mut self, empties: bool, shared: &mut Shared, observer: &mut impl Observer) {
+    pub(super) fn retire_segments(
+        &mut self,
+        empties: bool,
+        shared: &mut Shared,
+        past: &mut impl Past,
+        observer: &mut impl Observer,
+    ) {
         let noise = shared.noise - self.noise_origin + tolerance::INSTANT * shared.time * shared.slope;
         while let Some(segment) = shared.segments.front(self.queue) {
             let end = self.head_start.plus(segment.size);
             let slack = noise.min(tolerance::RESIDUE * segment.size);
             let served = empties || end.minus(shared.virtual_time) <= slack;
             if shared.time - segment.from > self.max_delay.0 || observer.wants_departures() {
-                self.follow_head(segment, slack, served, &mut shared.history, observer);
+                self.follow_head(segment, slack, served, past, observer);
             }
             if !served {
                 break;
@@ -50,31 +56,32 @@ impl Member {
         segment: Segment,
         slack: f64,
         served: bool,
-        history: &mut History,
+        past: &mut impl Past,
         observer: &mut impl Observer,
     ) {
-        let (first, last) = (self.cursor as usize, history.corners().len() - 1);
+        let (first, last) = (self.cursor as usize, past.last());
         let (start, end) = (self.head_start, self.head_start.plus(segment.size));
         let duration = segment.to - segment.from;
         let slope = segment.size / duration;
-        let age_rises = slope >= history.slopes().1;
+        let age_rises = slope >= past.slopes().1;
         let wanted = observer.wants_departures();
-        if age_rises && served && !wanted && history.corners()[last].time - segment.to <= self.max_delay.0 {
+        if age_rises && served && !wanted && past.corner(last).time - segment.to <= self.max_delay.0 {
             return;
         }
-        let exit = if served { history.reaching(first, end, slack).min(last) } else { last + 1 };
-        let finished = served.then(|| time_of(history.corners(), first, exit, end));
+        let exit = if served { past.reaching(first, end, slack).min(last) } else { last + 1 };
+        let finished = served.then(|| time_of(past, first, exit, end));
         if let Some(time) = finished {
             self.note_age(time - segment.to, time);
         }
-        let entry = if age_rises && !wanted { first } else { history.reaching(first, start, slack) };
+        let entry = if age_rises && !wanted { first } else { past.reaching(first, start, slack) };
         if entry < exit && !(age_rises && served) {
-            let peak = history.peak(entry, exit - 1, slope);
+            let peak = past.peak(entry, exit - 1, slope);
             let share_served = (peak.virtual_time.minus(start) / segment.size).max(0.0);
             self.note_age(peak.time - segment.from - share_served * duration, peak.time);
         }
         if wanted {
             let (from, to) = (entry.saturating_sub(1).clamp(first, exit.min(last)), exit.min(last));
+            let history = past.written_out();
             if observer.searches_paths() {
                 history.survey(from, to);
             }
@@ -94,8 +101,8 @@ impl Member {
 }
 
 /// When V came to `virtual_time`, which it had by the corner `exit`.
-fn time_of(corners: &[Corner], first: usize, exit: usize, virtual_time: Wide) -> f64 {
-    let (before, after) = (&corners[exit.max(first + 1) - 1], &corners[exit]);
+fn time_of(past: &impl Past, first: usize, exit: usize, virtual_time: Wide) -> f64 {
+    let (before, after) = (past.corner(exit.max(first + 1) - 1), past.corner(exit));
     let (overshoot, rise) = (after.virtual_time.minus(virtual_time), after.virtual_time.minus(before.virtual_time));
     if overshoot <= 0.0 || rise <= 0.0 {
         return after.time;

@@ -5,7 +5,7 @@
 
 mod delay;
 
-use super::history::History;
+use super::history::{History, Past};
 use super::observer::{Observer, Sample, Stretch, report_passing};
 use super::stats::FlowStats;
 use crate::cache::prefetch;
@@ -27,7 +27,6 @@ pub(super) struct Shared {
     pub(super) noise: f64,
     /// The slope that V last had.
     pub(super) slope: f64,
-    pub(super) history: History,
     pub(super) segments: Pool<Segment>,
     /// Whether flows measure their backlog and delay, and report their departures.
     pub(super) measures: bool,
@@ -115,8 +114,8 @@ impl Member {
 
     /// Starts to load what catching up will read.
     #[inline]
-    pub(super) fn prefetch(&self, shared: &Shared) {
-        prefetch(shared.history.corners(), self.cursor as usize);
+    pub(super) fn prefetch(&self, shared: &Shared, history: &History) {
+        prefetch(history.corners(), self.cursor as usize);
         shared.segments.prefetch(self.queue);
     }
 
@@ -145,13 +144,13 @@ impl Member {
         if estimate < cap { estimate } else { cap }
     }
 
-    /// Starts a backlogged period. The member has caught up.
+    /// Starts a backlogged period at this `corner` of the history. The member has caught up.
     #[inline]
-    pub(super) fn begin_period(&mut self, shared: &Shared) {
+    pub(super) fn begin_period(&mut self, shared: &Shared, corner: usize) {
         self.state = State::Backlogged;
         (self.tag, self.head_start, self.gap, self.period_size) = (shared.virtual_time, shared.virtual_time, 0.0, 0.0);
         self.moment = shared.moment;
-        self.cursor = shared.history.corners().len() as u32 - 1;
+        self.cursor = corner as u32;
         self.noise_origin = shared.noise - tolerance::ROUNDING * shared.time * self.slope;
         self.open = false;
         self.periods += 1;
@@ -193,11 +192,17 @@ impl Member {
     }
 
     #[inline(always)]
-    pub(super) fn catch_up(&mut self, occasion: Occasion, shared: &mut Shared, observer: &mut impl Observer) {
+    pub(super) fn catch_up(
+        &mut self,
+        occasion: Occasion,
+        shared: &mut Shared,
+        past: &mut impl Past,
+        observer: &mut impl Observer,
+    ) {
         if self.state == State::Empty {
             self.pass(shared.time, observer);
         } else {
-            self.catch_up_queued(occasion, shared, observer);
+            self.catch_up_queued(occasion, shared, past, observer);
         }
     }
 
@@ -213,8 +218,14 @@ impl Member {
     }
 
     #[inline(always)]
-    fn catch_up_queued(&mut self, occasion: Occasion, shared: &mut Shared, observer: &mut impl Observer) {
-        let (first, last) = (self.cursor as usize, shared.history.corners().len() - 1);
+    fn catch_up_queued(
+        &mut self,
+        occasion: Occasion,
+        shared: &mut Shared,
+        past: &mut impl Past,
+        observer: &mut impl Observer,
+    ) {
+        let (first, last) = (self.cursor as usize, past.last());
         let empties = occasion == Occasion::Emptied;
         if first == last && !empties {
             return;
@@ -222,8 +233,8 @@ impl Member {
         let span = shared.time - self.since;
         let brought = self.slope * span;
         let served = self.gap - self.tag.minus(shared.virtual_time);
-        if self.flow != CLASS {
-            self.report_stretch(shared, empties, observer);
+        if self.flow != CLASS && past.is_wanted(self.flow as usize, observer) {
+            self.report_stretch(past.written_out(), empties, observer);
         }
         if self.state == State::Saturated {
             self.total += self.weight * served;
@@ -233,12 +244,12 @@ impl Member {
                 let waiting = shared.time * served - shared.moment.minus(self.moment);
                 self.area += self.weight * ((self.gap + 0.5 * brought) * span - waiting);
                 if self.weight * (self.gap + brought) > self.max_backlog.0 && first < last {
-                    self.find_max_backlog(&mut shared.history);
+                    self.find_max_backlog(past);
                 }
                 if brought > 0.0 {
                     self.queue_fluid(brought, occasion, shared);
                 }
-                self.retire_segments(empties, shared, observer);
+                self.retire_segments(empties, shared, past, observer);
             }
             if brought > 0.0 {
                 self.total += self.rate * span;
@@ -254,9 +265,9 @@ impl Member {
     }
 
     #[inline]
-    fn report_stretch(&self, shared: &mut Shared, empties: bool, observer: &mut impl Observer) {
+    fn report_stretch(&self, history: &mut History, empties: bool, observer: &mut impl Observer) {
         if observer.searches_paths() {
-            shared.history.survey(self.cursor as usize, shared.history.corners().len() - 1);
+            history.survey(self.cursor as usize, history.last());
         }
         let (time, total, backlog) = (self.since, self.total.value(), self.weight * self.gap.max(0.0));
         let first = if self.state == State::Saturated {
@@ -264,13 +275,13 @@ impl Member {
         } else {
             Sample { time, arrived: total, departed: (total - backlog).max(0.0), backlog }
         };
-        let (least, greatest) = shared.history.slopes();
+        let (least, greatest) = history.slopes();
         let stretch = Stretch {
             first,
             rate: self.rate,
             weight: self.weight,
-            corners: &shared.history.corners()[self.cursor as usize..],
-            bends: shared.history.bends_from(self.cursor as usize),
+            corners: &history.corners()[self.cursor as usize..],
+            bends: history.bends_from(self.cursor as usize),
             service_rates: (self.weight * least, self.weight * greatest),
             backlogged: true,
             empties,
@@ -278,10 +289,10 @@ impl Member {
         observer.stretch(self.flow as usize, &stretch);
     }
 
-    fn find_max_backlog(&mut self, history: &mut History) {
+    fn find_max_backlog(&mut self, past: &mut impl Past) {
         // Backlog is measured after a jump of the capacity at the same instant, not before it.
-        let first = self.cursor as usize + usize::from(history.corners()[self.cursor as usize + 1].by_jump);
-        let peak = history.peak(first, history.corners().len() - 1, self.slope);
+        let first = self.cursor as usize + usize::from(past.corner(self.cursor as usize + 1).by_jump);
+        let peak = past.peak(first, past.last(), self.slope);
         let backlog = self.weight * (self.tag.minus(peak.virtual_time) + self.slope * (peak.time - self.since));
         if backlog > self.max_backlog.0 {
             self.max_backlog = (backlog, peak.time);

@@ -4,9 +4,13 @@
 //! of it is the capacity of the class's own scheduler. Likewise, what one priority leaves is the capacity
 //! of the next. Nothing flows back up, so the same [`Node`] serves everywhere, and a flat link is a tree of one.
 
+mod sleep;
+
+use super::alarms::Alarms;
 use super::fifo_queue::FifoQueue;
+use super::history::History;
 use super::member::{CLASS, Member};
-use super::node::{Node, Step, Supply};
+use super::node::{Node, Sleep, Step, Supply};
 use super::observer::Observer;
 use super::outlet::Outlet;
 use super::stats::FlowStats;
@@ -31,8 +35,10 @@ struct Family {
     /// The top nodes of its classes, which are its last members.
     children: Vec<u32>,
     /// The only ones that an event visits, with their places among the members: those that are
-    /// backlogged, have just been, or have had a breakpoint in this instant.
+    /// backlogged and awake, have just been, or have had a breakpoint in this instant.
     active: Vec<(u32, u32)>,
+    /// Those of its sleeping classes.
+    alarms: Alarms,
     /// Only a top node has the rest, for its whole class.
     seat: Option<Seat>,
     /// The sum of its members' arrival rates, and how many of them are positive.
@@ -42,6 +48,13 @@ struct Family {
     queued: bool,
     /// Whether its parent has it among the active ones.
     listed: bool,
+    /// Its place among its parent's classes.
+    rank: u32,
+    /// How many flows and classes are in it, at any depth.
+    descendants: usize,
+    /// A FIFO queue, or a class with several priorities, stays awake.
+    may_sleep: bool,
+    sleep: Option<Sleep>,
 }
 
 #[derive(Clone)]
@@ -50,6 +63,8 @@ pub(crate) struct Tree {
     families: Vec<Family>,
     seats: Vec<Seat>,
     now: f64,
+    /// Room to write out the corners of a class that has slept.
+    spare_history: Box<History>,
 }
 
 impl Tree {
@@ -71,6 +86,7 @@ impl Tree {
                 families[node].lower = levels.get(rank + 1).map(|&lower| lower as u32);
             }
             if let Some(share) = scheduler.checked_sub(1).map(|class| &classes[class]) {
+                families[levels[0]].rank = families[layout.node(*share)].children.len() as u32;
                 families[layout.node(*share)].children.push(levels[0] as u32);
                 families[levels[0]].seat = Some(seat(share, CLASS));
             }
@@ -81,9 +97,18 @@ impl Tree {
                 families[node].fifo = Some(Box::new(FifoQueue::new(flows)));
             }
         }
+        // Only a class of one priority can sleep, and its node comes after its parent's.
+        for node in (0..families.len()).rev() {
+            let below: usize = families[node].children.iter().map(|&child| families[child as usize].descendants).sum();
+            let family = &mut families[node];
+            family.descendants = members[node].len() + below;
+            family.may_sleep =
+                classes.len() >= sleep::FEWEST_CLASSES && family.lower.is_none() && family.fifo.is_none();
+            family.alarms = Alarms::new(family.children.len());
+        }
         let nodes =
             members.into_iter().enumerate().map(|(node, members)| Node::new(node.checked_sub(1), members, measures));
-        Self { nodes: nodes.collect(), families, seats, now: 0.0 }
+        Self { nodes: nodes.collect(), families, seats, now: 0.0, spare_history: Box::new(History::new()) }
     }
 
     #[inline]
@@ -116,6 +141,7 @@ impl Tree {
 
     #[inline(never)]
     fn arrive_nested(&mut self, flow: u32, jump: f64, mut rate: f64, observer: &mut impl Observer) {
+        self.wake_path(self.seats[flow as usize].node as usize, observer);
         let mut next = Some(self.seats[flow as usize]);
         while let Some(seat) = next {
             let (node, family) = (&mut self.nodes[seat.node as usize], &mut self.families[seat.node as usize]);
@@ -156,7 +182,7 @@ impl Tree {
             if jump > 0.0 {
                 self.jump_nested(self.root(), jump, observer);
             }
-            return self.settle_nested(self.root(), Supply::of_link(rate), observer);
+            return self.settle_nested(self.root(), Supply::of_link(rate), jump == 0.0, observer);
         }
         if jump > 0.0 {
             self.nodes[0].serve_jump(jump, observer);
@@ -164,7 +190,8 @@ impl Tree {
         self.nodes[0].settle(Supply::of_link(rate), observer);
     }
 
-    fn settle_nested(&mut self, index: usize, supply: Supply, observer: &mut impl Observer) {
+    /// A jump of the capacity wakes all classes. Since more may follow, that instant `lulls` none.
+    fn settle_nested(&mut self, index: usize, supply: Supply, lulls: bool, observer: &mut impl Observer) {
         if let Some(fifo) = &mut self.families[index].fifo {
             fifo.set_time(self.now);
             return fifo.settle(supply, observer);
@@ -172,9 +199,9 @@ impl Tree {
         self.nodes[index].set_time(self.now);
         self.nodes[index].settle(supply, observer);
         while let Some(member) = self.nodes[index].woken.pop() {
-            let children = &self.families[index].children;
-            self.activate(children[member as usize + children.len() - self.nodes[index].members.len()]);
+            self.class_of(index, member).into_iter().for_each(|child| self.activate(child as u32));
         }
+        self.ring(index, self.now.into(), observer);
         for k in (0..self.families[index].active.len()).rev() {
             let (child, member) = self.active(index, k);
             let (queued, family) = (self.nodes[index].is_backlogged(member), &mut self.families[child]);
@@ -182,10 +209,13 @@ impl Tree {
             if !queued {
                 self.families[index].active.swap_remove(k);
             }
-            self.settle_nested(child, self.nodes[index].supply_of(member), observer);
+            self.settle_nested(child, self.nodes[index].supply_of(member), lulls, observer);
+            if queued && lulls {
+                self.lull(index, k);
+            }
         }
         if let Some(lower) = self.lower(index) {
-            self.settle_nested(lower, self.nodes[index].leftover(), observer);
+            self.settle_nested(lower, self.nodes[index].leftover(), lulls, observer);
         }
     }
 
@@ -195,6 +225,7 @@ impl Tree {
             return fifo.serve_jump(bits, observer);
         }
         self.nodes[index].set_time(self.now);
+        self.wake_classes(index, observer);
         let (before, noise) = (self.nodes[index].virtual_time(), self.noise_bits(index));
         let left = self.nodes[index].serve_jump(bits, observer);
         let gain = self.nodes[index].virtual_time().minus(before);
@@ -231,6 +262,7 @@ impl Tree {
     /// Empties a class that its parent has found empty, and so all classes in it. Unless that was
     /// `by_jump`, they hold only what rounding has left.
     fn drain(&mut self, index: usize, by_jump: bool, observer: &mut impl Observer) {
+        self.wake_classes(index, observer);
         let (node, family) = (&mut self.nodes[index], &mut self.families[index]);
         family.queued = false;
         if let Some(fifo) = &mut family.fifo {
@@ -263,7 +295,9 @@ impl Tree {
             return self.advance_nested(self.root(), time.into(), observer);
         }
         while let Step::Emptied(_) = self.nodes[0].step(time.into(), observer) {}
-        self.nodes[0].trim_history(observer);
+        if self.nodes[0].has_long_history() {
+            self.nodes[0].flush(false, observer);
+        }
     }
 
     fn advance_nested(&mut self, index: usize, until: Wide, observer: &mut impl Observer) {
@@ -272,7 +306,7 @@ impl Tree {
         }
         loop {
             let noise = self.lower(index).map(|_| self.noise_bits(index));
-            let step = self.nodes[index].step(until, observer);
+            let step = self.step(index, until, observer);
             let now = self.nodes[index].now;
             for k in 0..self.families[index].active.len() {
                 let (child, member) = self.active(index, k);
@@ -294,9 +328,29 @@ impl Tree {
                 }
             }
             if matches!(step, Step::Reached) {
-                return self.nodes[index].trim_history(observer);
+                return self.trim_history(index, observer);
             }
         }
+    }
+
+    /// One step of a node, with all classes awake that it changes.
+    #[inline(always)]
+    fn step(&mut self, index: usize, until: Wide, observer: &mut impl Observer) -> Step {
+        self.ring(index, until, observer);
+        let is_reported = !observer.takes_late_progress() && self.families[index].alarms.any();
+        let before = is_reported.then(|| self.nodes[index].mark());
+        let step = self.nodes[index].step(until, observer);
+        if let Some(progress) = before.map(|mark| self.nodes[index].progress_since(&mark)).filter(|own| own.span > 0.0)
+        {
+            self.report_sleepers(index, &progress, observer);
+        }
+        // Rounding can empty a class just before its alarm.
+        if let Step::Emptied(member) = step
+            && let Some(child) = self.class_of(index, member)
+        {
+            self.wake(child, observer);
+        }
+        step
     }
 
     fn resupply(&mut self, index: usize, supply: Supply) {
@@ -322,6 +376,21 @@ impl Tree {
         (child as usize, member)
     }
 
+    /// The same for the class of this `rank`, active or not.
+    #[inline]
+    fn child(&self, index: usize, rank: usize) -> (usize, u32) {
+        let children = &self.families[index].children;
+        (children[rank] as usize, (self.nodes[index].members.len() - children.len() + rank) as u32)
+    }
+
+    /// The top node of a node's member, if that is a class.
+    #[inline]
+    fn class_of(&self, index: usize, member: u32) -> Option<usize> {
+        let children = &self.families[index].children;
+        let rank = (member as usize + children.len()).checked_sub(self.nodes[index].members.len())?;
+        Some(children[rank] as usize)
+    }
+
     pub(super) fn now(&self) -> f64 {
         self.now
     }
@@ -330,11 +399,11 @@ impl Tree {
         let Seat { node, member } = self.seats[flow];
         match &self.families[node as usize].fifo {
             Some(fifo) => fifo.backlog(member),
-            None => self.nodes[node as usize].backlog(member, self.now),
+            None => self.nodes[node as usize].backlog(member, self.now, self.virtual_time(node as usize)),
         }
     }
 
-    /// A time before which no flow's departures change, unless more input comes.
+    /// A time before which no departures change that are handed on, unless more input comes. Their classes never sleep.
     pub(super) fn next_change(&self) -> f64 {
         self.next_change_from(self.root())
     }
@@ -386,6 +455,7 @@ impl Tree {
 
     /// Lets every flow catch up, and gives its statistics.
     pub(crate) fn stats(&mut self, observer: &mut impl Observer) -> Vec<FlowStats> {
+        self.wake_all(self.root(), observer);
         for (node, family) in self.nodes.iter_mut().zip(&mut self.families) {
             node.set_time(self.now);
             node.flush(true, observer);

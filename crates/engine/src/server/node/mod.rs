@@ -11,7 +11,11 @@
 //! 4. [`Node::step`]: V rises to the next instant, or to the first line that it meets. That member
 //!    empties and passes again, which can only raise the share, and the step is repeated.
 
-use super::history::{Corner, History};
+mod sleep;
+
+pub(super) use sleep::{Lapse, Sleep};
+
+use super::history::{Corner, History, Past};
 use super::lines::Lines;
 use super::member::{CLASS, Member, Occasion, Shared, State};
 use super::observer::{Observer, Progress, Queued};
@@ -55,6 +59,7 @@ pub(super) struct Node {
     /// The last input instant plus the time since, so that rounding never moves a departure.
     pub(super) now: Wide,
     shared: Shared,
+    pub(super) history: History,
     supply: Supply,
     /// The fair share f, which is the slope of V.
     share: f64,
@@ -79,7 +84,8 @@ impl Node {
         Self {
             class,
             now: Wide::ZERO,
-            shared: Shared { time: 0.0, virtual_time, moment, noise: 0.0, slope: 0.0, history, segments, measures },
+            shared: Shared { time: 0.0, virtual_time, moment, noise: 0.0, slope: 0.0, segments, measures },
+            history,
             supply: if class.is_some() { Supply::AMPLE } else { Supply::of_link(0.0) },
             share: 0.0,
             backlogged: 0,
@@ -148,7 +154,7 @@ impl Node {
     pub(super) fn prefetch_queue(&self, index: u32) {
         match self.members.get(index as usize) {
             Some(member) if member.state != State::Empty => {
-                member.prefetch(&self.shared);
+                member.prefetch(&self.shared, &self.history);
                 self.lines.prefetch_line(index);
             }
             Some(member) if member.rate > 0.0 => self.passing.prefetch_entry(index),
@@ -166,7 +172,7 @@ impl Node {
         if let Some(outlet) = &mut self.outlet {
             outlet.arrive(index, Breakpoint { time: self.shared.time, jump, rate });
         }
-        member.catch_up(Occasion::Breakpoint, &mut self.shared, observer);
+        member.catch_up(Occasion::Breakpoint, &mut self.shared, &mut self.history, observer);
         if member.state == State::Empty {
             self.stop_passing(index);
             let member = &mut self.members[index as usize];
@@ -222,15 +228,15 @@ impl Node {
         }
     }
 
-    /// The bits that a member has queued at `time`, which is now.
-    pub(super) fn backlog(&self, member: u32, time: f64) -> f64 {
+    /// The bits that a member has queued at `time`, which is now, when V is `virtual_time`.
+    pub(super) fn backlog(&self, member: u32, time: f64, virtual_time: Wide) -> f64 {
         let member = &self.members[member as usize];
         let line = member.line(0);
         match member.state {
             State::Empty => 0.0,
             State::Saturated => f64::INFINITY,
             State::Backlogged => {
-                member.weight * (line.value.minus(self.shared.virtual_time) + line.slope * (time - line.time)).max(0.0)
+                member.weight * (line.value.minus(virtual_time) + line.slope * (time - line.time)).max(0.0)
             }
         }
     }
@@ -273,10 +279,9 @@ impl Node {
             self.shared.noise += tolerance::RATE * gain;
             self.raise(gain, 0.0, time, observer);
             if std::mem::replace(&mut begun, true) {
-                self.shared.history.raise_last(self.shared.virtual_time);
+                self.history.raise_last(self.shared.virtual_time);
             } else {
-                self.shared
-                    .history
+                self.history
                     .extend(Corner { time, virtual_time: self.shared.virtual_time, by_jump: true }, f64::INFINITY);
             }
             let Some((_, member)) = leaver else { return 0.0 };
@@ -297,7 +302,7 @@ impl Node {
                 break;
             }
             self.stop_passing(index);
-            self.members[index as usize].catch_up(Occasion::Breakpoint, &mut self.shared, observer);
+            self.members[index as usize].catch_up(Occasion::Breakpoint, &mut self.shared, &mut self.history, observer);
             self.begin_period(index, observer);
             self.lines.set(self.members[index as usize].line(index), 0.0);
         }
@@ -342,7 +347,7 @@ impl Node {
             self.now = if span < left { self.now.plus(span) } else { until };
             self.shared.time = self.now.value();
             self.raise(self.share * span, span, 0.5 * (start + self.shared.time), observer);
-            self.shared.history.extend(Corner::new(self.shared.time, self.shared.virtual_time), self.share);
+            self.history.extend(Corner::new(self.shared.time, self.shared.virtual_time), self.share);
         }
         if let Step::Emptied(member) = step {
             self.end_period(member, observer);
@@ -394,21 +399,25 @@ impl Node {
 
     #[inline(always)]
     fn raise(&mut self, gain: f64, span: f64, mean_time: f64, observer: &mut impl Observer) {
-        let Shared { time, virtual_time, noise, .. } = self.shared;
+        observer.progress(&self.progress(self.shared.time, span, gain));
         self.shared.virtual_time += gain;
         self.shared.moment += mean_time * gain;
-        let work = gain * self.backlogged_weight.value();
-        observer.progress(&Progress { class: self.class, time, span, gain, work, virtual_time, noise });
+    }
+
+    #[inline(always)]
+    fn progress(&self, time: f64, span: f64, gain: f64) -> Progress {
+        let (Shared { virtual_time, noise, .. }, work) = (&self.shared, gain * self.backlogged_weight.value());
+        Progress { class: self.class, time, span, gain, work, virtual_time: *virtual_time, noise: *noise }
     }
 
     #[inline(always)]
     fn begin_period(&mut self, index: u32, observer: &mut impl Observer) {
         if self.backlogged == 0 {
             (self.shared.noise, self.shared.slope) = (0.0, 0.0);
-            self.shared.history.restart(Corner::new(self.shared.time, self.shared.virtual_time));
+            self.history.restart(Corner::new(self.shared.time, self.shared.virtual_time));
         }
         let member = &mut self.members[index as usize];
-        member.begin_period(&self.shared);
+        member.begin_period(&self.shared, self.history.last());
         self.backlogged += 1;
         if let Some(outlet) = &mut self.outlet {
             outlet.begin_period(index);
@@ -430,7 +439,7 @@ impl Node {
             self.lines.next_flat().for_each(|next| self.prefetch_member(next));
         }
         let member = &mut self.members[index as usize];
-        member.catch_up(Occasion::Emptied, &mut self.shared, observer);
+        member.catch_up(Occasion::Emptied, &mut self.shared, &mut self.history, observer);
         if member.flow != CLASS {
             observer.backlogged(member.flow as usize, false);
         }
@@ -468,23 +477,21 @@ impl Node {
         }
     }
 
-    /// Keeps the history short. The scan over the members comes once in four times as many corners,
+    /// Whether it is time to flush. The scan over the members comes once in four times as many corners,
     /// or once enough searches have paid for it: a fresh history has fewer slopes, and so needs fewer.
     #[inline]
-    pub(super) fn trim_history(&mut self, observer: &mut impl Observer) {
-        let (history, members) = (&self.shared.history, self.members.len());
-        if history.corners().len() > 256 + 4 * members || history.searches > 1024 + members / 8 {
-            self.flush(false, observer);
-        }
+    pub(super) fn has_long_history(&self) -> bool {
+        let (history, members) = (&self.history, self.members.len());
+        history.corners().len() > 256 + 4 * members || history.searches > 1024 + members / 8
     }
 
     /// Lets the backlogged members catch up, or `all` of them, and restarts the history.
     #[inline(never)]
     pub(super) fn flush(&mut self, all: bool, observer: &mut impl Observer) {
         for member in self.members.iter_mut().filter(|member| all || member.state != State::Empty) {
-            member.catch_up(Occasion::Flush, &mut self.shared, observer);
+            member.catch_up(Occasion::Flush, &mut self.shared, &mut self.history, observer);
             member.rewind();
         }
-        self.shared.history.restart(Corner::new(self.shared.time, self.shared.virtual_time));
+        self.history.restart(Corner::new(self.shared.time, self.shared.virtual_time));
     }
 }
