@@ -9,6 +9,9 @@
 //! 3. the line of slope r from the best corner in the window, which a monotone queue keeps.
 //!
 //! The last segment has no end. It goes first, and takes the jumps out of A for the others.
+//!
+//! While no bit has waited for longer than the latency of S, the claim holds for that reason alone. Arrivals are
+//! then only noted, and go through the stages if they are still within reach when a bit does wait longer.
 
 use std::collections::VecDeque;
 
@@ -44,6 +47,12 @@ struct Stage {
 }
 
 impl Stage {
+    fn clear(&mut self) {
+        self.delayed.clear();
+        self.corners.clear();
+        self.input = None;
+    }
+
     /// Takes the input's `line` from `from` to `to`, and gives `pass` the output's in the same way.
     fn follow(&mut self, line: Line, mut from: f64, to: f64, pass: &mut impl FnMut(Line, f64, f64)) {
         if self.input != Some(line) {
@@ -126,6 +135,48 @@ struct Claim {
     /// The arrivals' line, which stays the same for as long as they do.
     arrivals: Line,
     worst: Option<Breach>,
+    latency: f64,
+    /// The claim holds up to this time, whatever is served.
+    safe_until: f64,
+    /// A time and the bits that had arrived by then. Once those have left, the claim is safe for the latency after it.
+    mark: (f64, f64),
+    /// The arrivals that the stages have not had, with the times from and to which each line held.
+    unsent: VecDeque<(Line, f64, f64)>,
+    /// Twice the time for which the later stages remember.
+    memory: f64,
+}
+
+impl Claim {
+    /// Whether the waits alone show that the claim holds throughout this stretch.
+    #[inline]
+    fn is_safe(&mut self, stretch: &Stretch, end: f64) -> bool {
+        let first = stretch.first;
+        if first.departed >= self.mark.1 {
+            self.safe_until = self.safe_until.max(self.mark.0 + self.latency);
+            self.mark = (first.time, first.arrived);
+        }
+        let is_safe = !stretch.backlogged || end <= self.safe_until;
+        if !stretch.backlogged || stretch.empties {
+            (self.safe_until, self.mark) = (end + self.latency, (end, 0.0));
+        }
+        is_safe
+    }
+
+    /// Notes the arrivals of a safe stretch. What the later stages would have forgotten by now goes through the first alone.
+    #[inline]
+    fn put_off(&mut self, from: f64, to: f64) {
+        match self.unsent.back_mut() {
+            Some(last) if last.0 == self.arrivals => last.2 = to,
+            _ => self.unsent.push_back((self.arrivals, from, to)),
+        }
+        while let Some(&(line, from, end)) = self.unsent.front().filter(|first| first.2 + self.memory < to) {
+            self.unsent.pop_front();
+            self.stages[0].follow(line, from, end, &mut |_, _, _| {});
+            if self.stages.get(1).is_some_and(|stage| stage.input.is_some()) {
+                self.stages[1..].iter_mut().for_each(Stage::clear);
+            }
+        }
+    }
 }
 
 /// For each flow, or for none.
@@ -145,7 +196,18 @@ impl Claims {
             });
             let mut stages: Vec<Stage> = stages.collect();
             stages.reverse();
-            Box::new(Claim { stages, arrivals: Line { time: 0.0, value: 0.0, slope: 0.0, origin: 0.0 }, worst: None })
+            let latency =
+                curve.pieces().iter().find(|piece| piece.slope > 0.0).map_or(f64::INFINITY, |piece| piece.start);
+            Box::new(Claim {
+                memory: 2.0 * stages[1..].iter().map(|stage| stage.length).sum::<f64>(),
+                stages,
+                arrivals: Line { time: 0.0, value: 0.0, slope: 0.0, origin: 0.0 },
+                worst: None,
+                latency,
+                safe_until: latency,
+                mark: (0.0, 0.0),
+                unsent: VecDeque::new(),
+            })
         };
         Self(curves.map(|curve| curve.map(claim)).collect())
     }
@@ -156,14 +218,21 @@ impl Claims {
 
     /// Takes a flow's next stretch.
     pub(crate) fn follow(&mut self, flow: usize, stretch: &Stretch) {
-        let Some(Claim { stages, arrivals, worst }) = self.0.get_mut(flow).and_then(Option::as_deref_mut) else {
-            return;
-        };
-        let (first, fastest) = (stretch.first, stages[0].slope);
-        let has_jumped = first.arrived > arrivals.at(first.time) * (1.0 + tolerance::INSTANT);
-        if stretch.rate != arrivals.slope || has_jumped {
-            *arrivals = Line { time: first.time, value: first.arrived, slope: stretch.rate, origin: first.time };
+        let Some(claim) = self.0.get_mut(flow).and_then(Option::as_deref_mut) else { return };
+        let (first, end) = (stretch.first, stretch.corners[stretch.last()].time);
+        let has_jumped = first.arrived > claim.arrivals.at(first.time) * (1.0 + tolerance::INSTANT);
+        if stretch.rate != claim.arrivals.slope || has_jumped {
+            claim.arrivals = Line { time: first.time, value: first.arrived, slope: stretch.rate, origin: first.time };
         }
+        if claim.is_safe(stretch, end) {
+            if end > first.time {
+                claim.put_off(first.time, end);
+            }
+            return;
+        }
+        let Claim { stages, arrivals, worst, unsent, .. } = claim;
+        unsent.drain(..).for_each(|(line, from, to)| send(stages, line, from, to, &mut |_, _, _| {}));
+        let fastest = stages[0].slope;
         for (from, to) in stretch.samples().zip(stretch.samples().skip(1)).filter(|(from, to)| to.time > from.time) {
             let departed = |time: f64| {
                 from.departed + (to.departed - from.departed) * ((time - from.time) / (to.time - from.time))

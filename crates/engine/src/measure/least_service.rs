@@ -1,14 +1,16 @@
 //! The least service that a flow got in any backlogged interval of given lengths.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use crate::search::first_index;
+use super::sieve::{Bands, PART, Sieve};
+use crate::search::first_index_near;
 use crate::{Stretch, tolerance};
 
 /// A backlogged period is searched once this many of its corners have gathered, or when it ends.
 const BATCH: usize = 4096;
-/// A path is cleared or walked in parts of so many steps.
-const PART: usize = 8;
+/// An interval is long if it spans so many steps, on average.
+const LONG: f64 = 48.0;
 
 /// The measured counterpart of a strict service curve, exact at each length. It holds the corners
 /// of up to twice the longest length.
@@ -18,15 +20,19 @@ pub struct LeastService {
     /// The open backlogged period: times, and service since its start.
     times: Vec<f64>,
     served: Vec<f64>,
+    /// The rate of each step, during a search.
+    rates: Vec<f64>,
     search_at: usize,
     sieve: Sieve,
+    bands: Bands,
 }
 
 impl LeastService {
     /// For intervals of these `lengths`, in seconds, positive and ascending.
     pub fn new(lengths: Vec<f64>) -> Self {
         let least = vec![f64::INFINITY; lengths.len()];
-        Self { lengths, least, times: Vec::new(), served: Vec::new(), search_at: BATCH, sieve: Sieve::default() }
+        let (times, served, rates, sieve, bands) = Default::default();
+        Self { lengths, least, times, served, rates, search_at: BATCH, sieve, bands }
     }
 
     /// Takes the flow's next stretch.
@@ -35,8 +41,16 @@ impl LeastService {
             return;
         }
         let (before, known) = (self.served.last().copied().unwrap_or(0.0), usize::from(!self.times.is_empty()));
-        self.times.extend(stretch.corners[known..].iter().map(|corner| corner.time));
-        self.served.extend((known..=stretch.last()).map(|corner| before + stretch.served(0, corner)));
+        let (mut count, most) = (self.times.len(), self.times.len() + stretch.corners.len() - known);
+        self.times.resize(most, 0.0);
+        self.served.resize(most, 0.0);
+        for (index, corner) in stretch.corners.iter().enumerate().skip(known) {
+            // A corner that is no bend gives way to the next.
+            count += usize::from(!corner.straight_on | (count < 2));
+            (self.times[count - 1], self.served[count - 1]) = (corner.time, before + stretch.served(0, index));
+        }
+        self.times.truncate(count);
+        self.served.truncate(count);
         if stretch.empties {
             self.end_period();
         } else if self.times.len() >= self.search_at {
@@ -62,6 +76,8 @@ impl LeastService {
         &self.least
     }
 
+    /// For each length, walks through the parts of the path in which an interval with less service could end.
+    /// The bands tell those for long intervals, and the sieve for the others.
     fn search(&mut self) {
         let (times, served) = (&self.times[..], &self.served[..self.times.len()]);
         let [begin, .., end] = *times else { return };
@@ -71,18 +87,28 @@ impl LeastService {
         if reached == 0 {
             return;
         }
-        let least_rate = least_rate(times, served);
-        let open = (0..reached).filter(|&k| least_rate * self.lengths[k] < self.least[k]);
-        self.sieve.aim(open, &self.lengths, &self.least);
+        let (least_rate, last) = (least_rate(times, served), times.len() - 1);
+        let is_open = |k: usize, least: &[f64]| least_rate * self.lengths[k] < least[k];
+        if !(0..reached).any(|k| is_open(k, &self.least)) {
+            return;
+        }
+        let short = self.lengths[..reached].partition_point(|&length| length * (last as f64) < LONG * (end - begin));
+        self.rates.clear();
+        self.rates.extend(times.windows(2).zip(served.windows(2)).map(|(t, d)| (d[1] - d[0]) / (t[1] - t[0])));
+        let path = Path { times, served, rates: &self.rates };
+        self.sieve.aim((0..short).filter(|&k| is_open(k, &self.least)), &self.lengths, &self.least);
         self.sieve.follow(times, served);
-        let last = times.len() - 1;
         for (line, &(k, rate)) in self.sieve.aims.iter().enumerate() {
-            let (length, least, mut start) = (shortened(self.lengths[k]), &mut self.least[k], 0);
-            for (part, peak) in self.sieve.peaks_of(line).enumerate() {
-                if rate * self.lengths[k] - peak < *least {
-                    let ends = part * PART..(part * PART + PART).min(last);
-                    *least = walk(times, served, (&mut start, ends), length, *least).max(0.0);
-                }
+            let floors = self.sieve.peaks_of(line).map(|peak| rate * self.lengths[k] - peak);
+            self.least[k] = path.lower(self.least[k], shortened(self.lengths[k]), floors);
+        }
+        if short < reached {
+            self.bands.follow(times, served);
+        }
+        for k in short..reached {
+            if is_open(k, &self.least) {
+                let length = shortened(self.lengths[k]);
+                self.least[k] = path.lower(self.least[k], length, self.bands.floors(length));
             }
         }
     }
@@ -97,78 +123,51 @@ fn least_rate(times: &[f64], served: &[f64]) -> f64 {
     rates.fold(f64::INFINITY, lesser)
 }
 
-/// Tells where an interval with less service than the least so far can end.
-///
-/// Against any rate, an interval falls behind by no more than the virtual queue of that rate holds at its end. With the
-/// slope of the least service as the rate, the queue is seldom long enough to allow a new least.
-#[derive(Default)]
-struct Sieve {
-    /// For each line: the place of its length, and its rate.
-    aims: Vec<(usize, f64)>,
-    rates: Vec<f64>,
-    queues: Vec<f64>,
-    /// The greatest queue of each line, part after part.
-    peaks: Vec<f64>,
+struct Path<'a> {
+    times: &'a [f64],
+    served: &'a [f64],
+    rates: &'a [f64],
 }
 
-impl Sieve {
-    fn aim(&mut self, open: impl Iterator<Item = usize>, lengths: &[f64], least: &[f64]) {
-        let slope = |k: usize| {
-            let (before, after) =
-                (k.saturating_sub(1), k + usize::from(least.get(k + 1).is_some_and(|next| next.is_finite())));
-            Some((least[after] - least[before]) / (lengths[after] - lengths[before])).filter(|slope| slope.is_finite())
-        };
-        self.aims.clear();
-        self.aims.extend(open.map(|k| (k, slope(k).unwrap_or(0.0))));
-        self.rates.clear();
-        self.rates.extend(self.aims.iter().map(|aim| aim.1));
-    }
-
-    /// All lines move side by side, in vector instructions.
-    fn follow(&mut self, times: &[f64], served: &[f64]) {
-        let lines = self.rates.len();
-        self.queues.clear();
-        self.queues.resize(lines, 0.0);
-        self.peaks.clear();
-        for step in (0..times.len() - 1).take_while(|_| lines > 0) {
-            if step % PART == 0 {
-                self.peaks.extend_from_slice(&self.queues);
-            }
-            let (span, bits, first) =
-                (times[step + 1] - times[step], served[step + 1] - served[step], self.peaks.len() - lines);
-            for ((queue, peak), rate) in self.queues.iter_mut().zip(&mut self.peaks[first..]).zip(&self.rates) {
-                let next = *queue + (rate * span - bits);
-                *queue = if next > 0.0 { next } else { 0.0 };
-                *peak = if next > *peak { next } else { *peak };
+impl Path<'_> {
+    /// The least service in an interval of `length`, if it is below `least`. No interval that ends in a part gets
+    /// less than that part's floor.
+    #[inline]
+    fn lower(&self, mut least: f64, length: f64, floors: impl Iterator<Item = f64>) -> f64 {
+        let mut start = 0;
+        for (part, floor) in floors.enumerate() {
+            if floor < least {
+                let ends = part * PART..(part * PART + PART).min(self.rates.len());
+                least = self.walk(&mut start, ends, length, least).max(0.0);
             }
         }
+        least
     }
 
-    fn peaks_of(&self, line: usize) -> impl Iterator<Item = f64> {
-        self.peaks[line..].iter().copied().step_by(self.rates.len())
-    }
-}
-
-/// The least service, if it is below `least`, in the intervals of `length` that end within these `steps`. The least of them
-/// starts or ends at a corner. None starts before the corner `start`, which moves on.
-fn walk(times: &[f64], served: &[f64], (start, steps): (&mut usize, Range<usize>), length: f64, mut least: f64) -> f64 {
-    let within = |k: usize, time: f64| {
-        served[k] + (served[k + 1] - served[k]) * lesser((time - times[k]) / (times[k + 1] - times[k]), 1.0)
-    };
-    let is_open = |k: usize| times[k] + length > times[steps.start];
-    if !is_open(*start) {
-        *start = first_index(*start..steps.start, is_open);
-    }
-    for step in steps {
-        while *start <= step && times[*start] + length <= times[step + 1] {
-            least = lesser(least, within(step, times[*start] + length) - served[*start]);
-            *start += 1;
+    /// The same for the intervals that end within these `steps`. The least of them starts or ends at a
+    /// corner. None starts before the corner `first`, which moves on.
+    fn walk(&self, first: &mut usize, steps: Range<usize>, length: f64, mut least: f64) -> f64 {
+        let Self { times, served, rates } = *self;
+        let within = |k: usize, time: f64| lesser(served[k] + rates[k] * (time - times[k]), served[k + 1]);
+        let is_open = |k: usize| times[k] + length > times[steps.start];
+        let mut start = if is_open(*first) { *first } else { first_index_near(*first..steps.start, *first, is_open) };
+        let mut step = steps.start;
+        while start == 0 && step < steps.end && times[0] + length > times[step + 1] {
+            step += 1;
         }
-        if *start > 0 {
-            least = lesser(least, served[step + 1] - within(*start - 1, times[step + 1] - length));
+        // Which corner comes next, at the start or at the end, is too hard to predict for a branch.
+        while step < steps.end {
+            let (opening, closing) = (times[start] + length, times[step + 1]);
+            let opens = (opening <= closing) & (start <= step);
+            let from_corner = within(step, opening) - served[start];
+            let to_corner = served[step + 1] - within(start.saturating_sub(1), closing - length);
+            least =
+                lesser(least, f64::from_bits(select_unpredictable(opens, from_corner.to_bits(), to_corner.to_bits())));
+            (start, step) = (start + usize::from(opens), step + usize::from(!opens));
         }
+        *first = start;
+        least
     }
-    least
 }
 
 /// The minimum, in one instruction. It is `a` if `b` is NaN.

@@ -50,8 +50,10 @@ impl Levels {
         let mut bin = match self.index.get(cell as usize) {
             Some(&below) => below as usize,
             None if self.values.len() > FEW => return self.values.partition_point(|&level| level < value),
-            None => 0,
+            None => return self.values.iter().filter(|&&level| level < value).count(),
         };
+        // A cell seldom has more than one level, and which side of it a value lies on is too hard to predict.
+        bin += usize::from(self.values.get(bin).is_some_and(|&level| level < value));
         while self.values.get(bin).is_some_and(|&level| level < value) {
             bin += 1;
         }

@@ -2,6 +2,7 @@
 
 mod least_service;
 mod levels;
+mod sieve;
 mod tails;
 
 pub use least_service::LeastService;

@@ -3,10 +3,14 @@
 use super::Levels;
 use crate::search::first_index;
 use crate::server::bends::WORTH_A_SEARCH;
+use crate::server::history::Corner;
 use crate::{Departure, Stretch, Wide, tolerance};
 
 /// A part of so few steps is not halved further.
 const SHORT: usize = 6;
+
+/// On a fine grid, a packet of up to so many steps takes them all.
+const SHORT_PACKET: usize = 96;
 
 /// The exact mass above each of some levels.
 ///
@@ -37,8 +41,11 @@ impl<'a> Tail<'a> {
         if !self.levels.values.is_empty() {
             let last = departure.corners.len() - 1;
             let resolution = if last < WORTH_A_SEARCH { 0.0 } else { self.levels.resolution };
-            if departure.arrival.0 == departure.arrival.1 && last > SHORT && self.levels.resolution == 0.0 {
+            let is_packet = departure.arrival.0 == departure.arrival.1;
+            if is_packet && last > SHORT && self.levels.resolution == 0.0 {
                 self.add_packet(departure);
+            } else if is_packet && last > SHORT && last <= SHORT_PACKET {
+                self.add_packet_steps(departure);
             } else {
                 self.add_delay_between(departure, 0, last, resolution);
             }
@@ -96,6 +103,39 @@ impl<'a> Tail<'a> {
             self.mass[bin] += weight * (passed - std::mem::replace(&mut sent, passed));
         }
         self.mass[top] += weight * (bit(last).clamp(sent, length) - sent);
+    }
+
+    /// A packet's bits are spread over the delays by its rate of service, so each bend changes that density at one delay.
+    /// Only the first and the last step can reach beyond the packet.
+    fn add_packet_steps(&mut self, departure: &Departure) {
+        let (last, corners) = (departure.corners.len() - 1, departure.corners);
+        self.add_delay_steps(departure, 0, 1);
+        self.add_delay_steps(departure, last - 1, last);
+        let bit = |k: usize| corners[k].virtual_time.minus(departure.start);
+        if bit(1) < 0.0 || bit(last - 1) > departure.length {
+            return self.add_delay_steps(departure, 1, last - 1);
+        }
+        let delay = |corner: &Corner| tolerance::cutoff(corner.time) - departure.arrival.0;
+        let (mut before, mut density) = (delay(&corners[1]), 0.0);
+        for step in corners[1..last].windows(2) {
+            let (bits, after) = (departure.weight * step[1].virtual_time.minus(step[0].virtual_time), delay(&step[1]));
+            if after > before {
+                let next = bits / (after - before);
+                self.add_below(before, density - next);
+                (before, density) = (after, next);
+            } else {
+                self.mass[self.levels.bin(before)] += bits;
+            }
+        }
+        self.add_below(before, density);
+    }
+
+    /// Adds a `density` to all values below `value`.
+    #[inline(always)]
+    fn add_below(&mut self, value: f64, density: f64) {
+        let bin = self.levels.bin(value);
+        self.mass[bin] += density * (value - self.levels.values[bin.saturating_sub(1)]);
+        self.density_steps[bin] += density;
     }
 
     /// Takes each step between two corners as a ramp.

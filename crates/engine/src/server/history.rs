@@ -21,11 +21,13 @@ pub(crate) struct Corner {
     pub(crate) virtual_time: Wide,
     /// Whether V came here by a jump of the capacity.
     pub(crate) by_jump: bool,
+    /// If set, it came with the slope that it had before, so that the corner before this one is no bend.
+    pub(crate) straight_on: bool,
 }
 
 impl Corner {
     pub(crate) fn new(time: f64, virtual_time: Wide) -> Self {
-        Self { time, virtual_time, by_jump: false }
+        Self { time, virtual_time, by_jump: false, straight_on: false }
     }
 
     /// How much more a line of this `slope` rises than V does, from `earlier` to here.
@@ -121,8 +123,9 @@ impl History {
 
     #[inline]
     pub(super) fn extend(&mut self, corner: Corner, slope: f64) {
-        self.straight = (select_unpredictable(slope == self.straight.1, self.straight.0, self.last()), slope);
-        self.corners.push(corner);
+        let straight_on = slope == self.straight.1;
+        self.straight = (select_unpredictable(straight_on, self.straight.0, self.last()), slope);
+        self.corners.push(Corner { straight_on, ..corner });
         self.widen((slope, slope));
     }
 
@@ -259,6 +262,9 @@ impl Past for History {
     fn reaching(&self, first: usize, virtual_time: Wide, slack: f64) -> usize {
         let (corners, last) = (&self.corners, self.corners.len() - 1);
         let reached = |k: usize| virtual_time.minus(corners[k].virtual_time) <= slack;
+        if reached(first) {
+            return first;
+        }
         if last - first < LONG_RANGE {
             return first_index(first..last + 1, reached);
         }

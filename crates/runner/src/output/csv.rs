@@ -1,6 +1,6 @@
 //! Rows as CSV.
 
-use csv::{ByteRecord, QuoteStyle, Writer, WriterBuilder};
+use csv::{QuoteStyle, WriterBuilder};
 
 use crate::records::rows::{CellWriter, Extras};
 use crate::records::{Rows, Sheet};
@@ -15,41 +15,41 @@ pub(crate) fn lines(rows: &Rows, extras: Extras) -> String {
     encode(rows.measure().2, |out| rows.write(out, extras))
 }
 
-/// Searching all digits for commas would cost as much as making them. So rows are first written with no
-/// quotes, and again only if some text turns out to need them.
 fn encode(bytes: usize, write: impl Fn(&mut Encoder)) -> String {
-    let attempt = |quotes: QuoteStyle| {
-        // Some spreadsheets split at semicolons. As the comment mark, one makes its cell quoted too.
-        let writer =
-            WriterBuilder::new().quote_style(quotes).comment(Some(b';')).from_writer(Vec::with_capacity(2 * bytes));
-        let mut encoder = Encoder { writer, record: ByteRecord::new(), needs_quotes: false };
-        write(&mut encoder);
-        encoder
-    };
-    let plain = Some(attempt(QuoteStyle::Never)).filter(|encoder| !encoder.needs_quotes);
-    let bytes =
-        plain.unwrap_or_else(|| attempt(QuoteStyle::Necessary)).writer.into_inner().expect("memory takes any bytes");
-    String::from_utf8(bytes).expect("all cells are text")
+    let mut encoder = Encoder { lines: String::with_capacity(2 * bytes) };
+    write(&mut encoder);
+    encoder.lines
 }
 
+/// Each cell is followed by a comma, which the end of the row takes back. Only text goes through the
+/// csv crate, since searching all digits for commas would cost as much as making them.
 struct Encoder {
-    writer: Writer<Vec<u8>>,
-    record: ByteRecord,
-    needs_quotes: bool,
+    lines: String,
+}
+
+impl Encoder {
+    #[inline]
+    fn cell(&mut self, cell: &str) {
+        self.lines.push_str(cell);
+        self.lines.push(',');
+    }
 }
 
 impl CellWriter for Encoder {
     #[inline]
     fn integer(&mut self, value: u64) {
-        self.record.push_field(itoa::Buffer::new().format(value).as_bytes());
+        self.cell(itoa::Buffer::new().format(value));
     }
 
     /// The shortest digits that read back exactly. NaN stands for "not applicable", and is left empty.
     #[inline]
     fn number(&mut self, value: f64) {
-        let mut buffer = ryu::Buffer::new();
-        let digits = if value.is_nan() { "" } else { buffer.format(value + 0.0) };
-        self.record.push_field(digits.strip_suffix(".0").unwrap_or(digits).as_bytes());
+        if value.abs() < 1e15 && value as i64 as f64 == value {
+            return self.cell(itoa::Buffer::new().format(value as i64));
+        }
+        let mut buffer = zmij::Buffer::new();
+        let digits = if value.is_nan() { "" } else { buffer.format(value) };
+        if value.abs() < 1e15 { self.cell(digits) } else { self.cell(&digits.trim_end_matches(".0").replace('+', "")) }
     }
 
     /// Text that a spreadsheet would take for a formula gets an apostrophe first. So does text that
@@ -58,16 +58,57 @@ impl CellWriter for Encoder {
     fn text(&mut self, text: &str) {
         let formula = text.starts_with(['=', '+', '-', '@', '\'']);
         if formula || text.bytes().any(|byte| matches!(byte, ..b' ' | b',' | b';' | b'"')) {
-            self.needs_quotes = true;
             let text = format!("{}{}", if formula { "'" } else { "" }, printable(text).replace('\n', "\\n"));
-            return self.record.push_field(text.as_bytes());
+            return self.cell(&quoted(&text));
         }
-        self.record.push_field(text.as_bytes());
+        self.cell(text);
     }
 
     #[inline]
     fn end_row(&mut self) {
-        self.writer.write_byte_record(&self.record).expect("all rows of a sheet are as wide");
-        self.record.clear();
+        self.lines.pop();
+        self.lines.push('\n');
+    }
+}
+
+/// A cell of text, in quotes if it needs them.
+#[cold]
+fn quoted(text: &str) -> String {
+    // Some spreadsheets split at semicolons. As the comment mark, one makes its cell quoted too.
+    let mut builder = WriterBuilder::new();
+    let builder = builder.quote_style(QuoteStyle::Necessary).comment(Some(b';')).buffer_capacity(2 * text.len() + 8);
+    let mut writer = builder.from_writer(Vec::new());
+    writer.write_record([text]).expect("memory takes any bytes");
+    let mut line = writer.into_inner().expect("memory takes any bytes");
+    line.pop();
+    String::from_utf8(line).expect("the cell is text")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use rand::{RngExt, SeedableRng};
+
+    fn cell(value: f64) -> String {
+        encode(0, |out| out.number(value)).replace(',', "")
+    }
+
+    #[test]
+    fn numbers_have_the_shortest_digits_and_no_plus() {
+        let values = [-0.0, 3.0, -0.25, 1e-5, 1.5e-7, 1e15, 1e16, 1.25e300, f64::INFINITY, f64::NAN];
+        let cells = ["0", "3", "-0.25", "0.00001", "1.5e-7", "1000000000000000", "1e16", "1.25e300", "inf", ""];
+        assert_eq!(values.map(cell), cells);
+    }
+
+    #[test]
+    fn numbers_are_written_as_the_csv_crate_writes_them() {
+        let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
+        for _ in 0..20_000 {
+            let value = rng.random::<f64>() * 10_f64.powi(rng.random_range(-25..25));
+            let mut writer = csv::Writer::from_writer(Vec::new());
+            writer.serialize([value]).unwrap();
+            let line = String::from_utf8(writer.into_inner().unwrap()).unwrap();
+            assert_eq!(cell(value), line.trim_end().trim_end_matches(".0"));
+        }
     }
 }

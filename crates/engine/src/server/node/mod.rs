@@ -282,7 +282,7 @@ impl Node {
                 self.history.raise_last(self.shared.virtual_time);
             } else {
                 self.history
-                    .extend(Corner { time, virtual_time: self.shared.virtual_time, by_jump: true }, f64::INFINITY);
+                    .extend(Corner { by_jump: true, ..Corner::new(time, self.shared.virtual_time) }, f64::INFINITY);
             }
             let Some((_, member)) = leaver else { return 0.0 };
             self.end_period(member, observer);

@@ -1,0 +1,104 @@
+//! Two bounds that clear most of a path in the search for the least service.
+
+/// A path is cleared or walked in parts of so many steps.
+pub(super) const PART: usize = 8;
+
+/// Tells where an interval with less service than the least so far can end.
+///
+/// Against any rate, an interval falls behind by no more than the virtual queue of that rate holds at its end. With the
+/// slope of the least service as the rate, the queue is seldom long enough to allow a new least.
+#[derive(Default)]
+pub(super) struct Sieve {
+    /// For each line: the place of its length, and its rate.
+    pub(super) aims: Vec<(usize, f64)>,
+    rates: Vec<f64>,
+    queues: Vec<f64>,
+    /// The greatest queue of each line, part after part.
+    peaks: Vec<f64>,
+}
+
+impl Sieve {
+    pub(super) fn aim(&mut self, open: impl Iterator<Item = usize>, lengths: &[f64], least: &[f64]) {
+        let slope = |k: usize| {
+            let (before, after) =
+                (k.saturating_sub(1), k + usize::from(least.get(k + 1).is_some_and(|next| next.is_finite())));
+            Some((least[after] - least[before]) / (lengths[after] - lengths[before])).filter(|slope| slope.is_finite())
+        };
+        self.aims.clear();
+        self.aims.extend(open.map(|k| (k, slope(k).unwrap_or(0.0))));
+        self.rates.clear();
+        self.rates.extend(self.aims.iter().map(|aim| aim.1));
+    }
+
+    /// All lines move side by side, in vector instructions.
+    pub(super) fn follow(&mut self, times: &[f64], served: &[f64]) {
+        let lines = self.rates.len();
+        self.queues.clear();
+        self.queues.resize(lines, 0.0);
+        self.peaks.clear();
+        for step in (0..times.len() - 1).take_while(|_| lines > 0) {
+            if step % PART == 0 {
+                self.peaks.extend_from_slice(&self.queues);
+            }
+            let (span, bits, first) =
+                (times[step + 1] - times[step], served[step + 1] - served[step], self.peaks.len() - lines);
+            for ((queue, peak), rate) in self.queues.iter_mut().zip(&mut self.peaks[first..]).zip(&self.rates) {
+                let next = *queue + (rate * span - bits);
+                *queue = if next > 0.0 { next } else { 0.0 };
+                *peak = if next > *peak { next } else { *peak };
+            }
+        }
+    }
+
+    pub(super) fn peaks_of(&self, line: usize) -> impl Iterator<Item = f64> {
+        self.peaks[line..].iter().copied().step_by(self.rates.len())
+    }
+}
+
+/// For each part of a path, the band in which it runs about the chord of the whole.
+///
+/// An interval gets what the chord gives, plus how far its end is above the chord, less how far its start is.
+#[derive(Default)]
+pub(super) struct Bands {
+    rate: f64,
+    parts: Vec<Band>,
+}
+
+struct Band {
+    from: f64,
+    to: f64,
+    lowest: f64,
+    highest: f64,
+}
+
+impl Bands {
+    pub(super) fn follow(&mut self, times: &[f64], served: &[f64]) {
+        let last = times.len() - 1;
+        let rate = (served[last] - served[0]) / (times[last] - times[0]);
+        let band = |first: usize| {
+            let end = (first + PART).min(last);
+            let heights = (first..=end).map(|k| served[k] - served[0] - rate * (times[k] - times[0]));
+            let (lowest, highest) = heights.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), height| {
+                (if height < low { height } else { low }, if height > high { height } else { high })
+            });
+            Band { from: times[first], to: times[end], lowest, highest }
+        };
+        self.rate = rate;
+        self.parts.clear();
+        self.parts.extend((0..last).step_by(PART).map(band));
+    }
+
+    /// For each part, a lower bound on the service in the intervals of this `length` that end in it.
+    pub(super) fn floors(&self, length: f64) -> impl Iterator<Item = f64> {
+        let mut first = 0;
+        self.parts.iter().map(move |end| {
+            while self.parts[first].to + length < end.from {
+                first += 1;
+            }
+            let starts = self.parts[first..].iter().take_while(|start| start.from + length <= end.to);
+            let highest =
+                starts.fold(f64::NEG_INFINITY, |high, start| if start.highest > high { start.highest } else { high });
+            self.rate * length + end.lowest - highest
+        })
+    }
+}
