@@ -22,9 +22,8 @@ def fluid(bench: Bench) -> Iterator[Ratio]:
         "tree.toml", head + "".join(classes + [flow(k, f'parent = "d{k % 100}"\n') for k in range(1000)])
     )
     jobs = [bench.fluid(100), bench.fluid(1000), bench.fluid(100_000), floor(1000), floor(100_000)]
-    few, some, many, bare, bare_many, differing, nested = bench.best(
-        *jobs, bench.run(distinct, {}), bench.run(tree, {"horizon": 1000})
-    )
+    jobs += [bench.run(config, {}, check=check) for check in (False, True) for config in (distinct, tree)]
+    few, some, many, bare, bare_many, differing, nested, flat_checked, tree_checked = bench.best(*jobs)
     yield Ratio("fluid, 1000 flows: cost over the floor", some.ns / bare.ns, "<= 5", per_event(some, bare))
     yield Ratio("fluid, 100000 flows: cost over 100 flows", many.ns / few.ns, "<= 3", per_event(many, few))
     yield Ratio("fluid, 100000 flows: cost over the floor", many.ns / bare_many.ns, "", per_event(many, bare_many))
@@ -39,6 +38,12 @@ def fluid(bench: Bench) -> Iterator[Ratio]:
         nested.ns / differing.ns,
         "<= 5",
         per_event(nested, differing),
+    )
+    yield Ratio(
+        "that tree: cost over flat, both checked",
+        tree_checked.ns / flat_checked.ns,
+        "<= 5",
+        per_event(tree_checked, flat_checked),
     )
 
 
@@ -94,12 +99,13 @@ def switches(bench: Bench) -> Iterator[Ratio]:
 def classes(bench: Bench) -> Iterator[Ratio]:
     """Each class has two on-off flows, at a load of 1.05."""
 
-    def job(count: int) -> Job:
-        text = f"horizon = {4e5 / count}\nlink.capacity = {1.904762 * count}\n{NO_FILES}"
+    def job(count: int, check: bool) -> Job:
+        text = f"horizon = {4e6 / count}\nlink.capacity = {1.904762 * count}\n{NO_FILES}"
         for index in range(count):
             text += f'[[class]]\nname = "c{index}"\nweight = {1 + index % 4}\n[[flow]]\nname = "f{index}"\ncount = 2\n'
             text += f'parent = "c{index}"\nsource = {{ kind = "on_off", rate = 4, {ON_OFF} }}\n'
-        return bench.run(bench.write(f"classes{count}.toml", text), {})
+        return bench.run(bench.write(f"classes{count}.toml", text), {}, check=check)
 
-    few, many = bench.best(job(1000), job(10_000))
-    yield Ratio("10000 busy classes: cost over 1000", many.ns / few.ns, "<= 3", per_event(many, few))
+    for check, note in ((False, ""), (True, ", both checked")):
+        few, many = bench.best(job(1000, check), job(10_000, check))
+        yield Ratio(f"10000 busy classes: cost over 1000{note}", many.ns / few.ns, "<= 3", per_event(many, few))

@@ -1,133 +1,13 @@
 //! The check of D ≥ A ⊗ S, for a claim from end to end or a curve that is not strict, exact at all times.
 //!
-//! A convex S is the convolution of its segments, so A ⊗ S is A sent through one stage for each.
-//! A stage of slope r and length τ turns x into the least x(s) + r·(t − s) for s in [t − τ, t]. That
-//! least is at an end of the window or at a corner of x within it, and so the lowest of three lines:
-//!
-//! 1. x itself;
-//! 2. x as it was τ ago, plus r·τ;
-//! 3. the line of slope r from the best corner in the window, which a monotone queue keeps.
-//!
-//! The last segment has no end. It goes first, and takes the jumps out of A for the others.
-//!
 //! While no bit has waited for longer than the latency of S, the claim holds for that reason alone. Arrivals are
-//! then only noted, and go through the stages if they are still within reach when a bit does wait longer.
+//! then only noted, and go through the [stages](super::stages) if they are still within reach when a bit does wait longer.
 
 use std::collections::VecDeque;
 
 use super::Breach;
+use super::stages::{Line, Stage, send};
 use crate::{ServiceCurve, Stretch, tolerance};
-
-/// The line through (`time`, `value`), from that time on.
-#[derive(Clone, Copy, PartialEq)]
-struct Line {
-    time: f64,
-    value: f64,
-    slope: f64,
-    /// The time s of the arrivals A(s) that it rests on, where it starts.
-    origin: f64,
-}
-
-impl Line {
-    fn at(&self, time: f64) -> f64 {
-        self.value + self.slope * (time - self.time)
-    }
-}
-
-#[derive(Clone)]
-struct Stage {
-    slope: f64,
-    length: f64,
-    /// The input's lines within the window, each already moved by the stage's length.
-    delayed: VecDeque<Line>,
-    /// The lines from the corners that may still become the best, the lowest first.
-    corners: VecDeque<Line>,
-    /// The input's last line.
-    input: Option<Line>,
-}
-
-impl Stage {
-    fn clear(&mut self) {
-        self.delayed.clear();
-        self.corners.clear();
-        self.input = None;
-    }
-
-    /// Takes the input's `line` from `from` to `to`, and gives `pass` the output's in the same way.
-    fn follow(&mut self, line: Line, mut from: f64, to: f64, pass: &mut impl FnMut(Line, f64, f64)) {
-        if self.input != Some(line) {
-            // The process is left-continuous, so the value before a jump is the corner's.
-            let before = self.input.replace(line).unwrap_or(Line { value: 0.0, slope: 0.0, ..line });
-            let corner =
-                Line { time: from, value: before.at(from).min(line.at(from)), slope: self.slope, origin: line.origin };
-            while self.corners.back().is_some_and(|last| last.at(from) >= corner.value) {
-                self.corners.pop_back();
-            }
-            if self.length.is_finite() || self.corners.is_empty() {
-                self.corners.push_back(corner);
-            }
-            if self.length.is_finite() {
-                self.delayed.push_back(Line {
-                    time: from + self.length,
-                    value: line.at(from) + self.slope * self.length,
-                    ..line
-                });
-            }
-        }
-        while from < to {
-            while self.corners.front().is_some_and(|best| best.time + self.length <= from) {
-                self.corners.pop_front();
-            }
-            while self.delayed.get(1).is_some_and(|next| next.time <= from) {
-                self.delayed.pop_front();
-            }
-            // Corners leave the window just when the delayed input comes to them.
-            let end = self
-                .delayed
-                .iter()
-                .take(2)
-                .map(|line| line.time)
-                .find(|&time| time > from)
-                .map_or(to, |time| time.min(to));
-            let delayed = self.delayed.front().copied().filter(|line| line.time <= from);
-            lowest_of([Some(line), delayed, self.corners.front().copied()], from, end, pass);
-            from = end;
-        }
-    }
-}
-
-/// Gives `pass` the parts of the minimum of `lines` from `from` to `to`.
-fn lowest_of(lines: [Option<Line>; 3], mut from: f64, to: f64, pass: &mut impl FnMut(Line, f64, f64)) {
-    let mut lowest = None::<&Line>;
-    for line in lines.iter().flatten() {
-        let is_lower =
-            |low: &Line| line.at(from) < low.at(from) || (line.at(from) == low.at(from) && line.slope < low.slope);
-        if lowest.is_none_or(is_lower) {
-            lowest = Some(line);
-        }
-    }
-    while let Some(&line) = lowest.take() {
-        let mut end = to;
-        for other in lines.iter().flatten().filter(|other| other.slope < line.slope) {
-            let (gap, closing) = (other.at(from) - line.at(from), line.slope - other.slope);
-            let crossing = if gap > 0.0 { from + gap / closing } else { from };
-            if crossing < end {
-                (end, lowest) = (crossing, Some(other));
-            }
-        }
-        if end > from {
-            pass(line, from, end);
-        }
-        from = end;
-    }
-}
-
-fn send(stages: &mut [Stage], line: Line, from: f64, to: f64, end: &mut dyn FnMut(Line, f64, f64)) {
-    match stages.split_first_mut() {
-        Some((stage, later)) => stage.follow(line, from, to, &mut |line, from, to| send(later, line, from, to, end)),
-        None => end(line, from, to),
-    }
-}
 
 #[derive(Clone)]
 struct Claim {
@@ -147,6 +27,36 @@ struct Claim {
 }
 
 impl Claim {
+    #[inline]
+    fn note_arrivals(&mut self, stretch: &Stretch) {
+        let first = stretch.first;
+        let has_jumped = first.arrived > self.arrivals.at(first.time) * (1.0 + tolerance::INSTANT);
+        if stretch.rate != self.arrivals.slope || has_jumped {
+            self.arrivals = Line { time: first.time, value: first.arrived, slope: stretch.rate, origin: first.time };
+        }
+    }
+
+    /// Sends the arrivals through the stages, and holds the departures of this stretch to what comes out.
+    fn check(&mut self, stretch: &Stretch) {
+        let Claim { stages, arrivals, worst, unsent, .. } = self;
+        unsent.drain(..).for_each(|(line, from, to)| send(stages, line, from, to, &mut |_, _, _| {}));
+        let fastest = stages[0].slope;
+        for (from, to) in stretch.samples().zip(stretch.samples().skip(1)).filter(|(from, to)| to.time > from.time) {
+            let departed = |time: f64| {
+                from.departed + (to.departed - from.departed) * ((time - from.time) / (to.time - from.time))
+            };
+            send(stages, *arrivals, from.time, to.time, &mut |promised, _, time| {
+                // The promise has no jumps, so each part is at its worst at an end, and starts where the last ended.
+                let (bits, amount) = (promised.at(time), promised.at(time) - departed(time));
+                let rounding = 8.0 * tolerance::INSTANT * (bits + time * fastest)
+                    + tolerance::GUARANTEE * fastest * (time - promised.origin);
+                if amount > worst.map_or(0.0, |worst| worst.amount).max(rounding) {
+                    *worst = Some(Breach { amount, start: promised.origin, end: time });
+                }
+            });
+        }
+    }
+
     /// Whether the waits alone show that the claim holds throughout this stretch.
     #[inline]
     fn is_safe(&mut self, stretch: &Stretch, end: f64) -> bool {
@@ -187,13 +97,7 @@ impl Claims {
     pub(super) fn new<'a>(curves: impl Iterator<Item = Option<&'a ServiceCurve>>) -> Self {
         let claim = |curve: &ServiceCurve| {
             let ends = curve.pieces().iter().skip(1).map(|next| next.start).chain([f64::INFINITY]);
-            let stages = curve.pieces().iter().zip(ends).map(|(piece, end)| Stage {
-                slope: piece.slope,
-                length: end - piece.start,
-                delayed: VecDeque::new(),
-                corners: VecDeque::new(),
-                input: None,
-            });
+            let stages = curve.pieces().iter().zip(ends).map(|(piece, end)| Stage::new(piece.slope, end - piece.start));
             let mut stages: Vec<Stage> = stages.collect();
             stages.reverse();
             let latency =
@@ -219,33 +123,58 @@ impl Claims {
     /// Takes a flow's next stretch.
     pub(crate) fn follow(&mut self, flow: usize, stretch: &Stretch) {
         let Some(claim) = self.0.get_mut(flow).and_then(Option::as_deref_mut) else { return };
-        let (first, end) = (stretch.first, stretch.corners[stretch.last()].time);
-        let has_jumped = first.arrived > claim.arrivals.at(first.time) * (1.0 + tolerance::INSTANT);
-        if stretch.rate != claim.arrivals.slope || has_jumped {
-            claim.arrivals = Line { time: first.time, value: first.arrived, slope: stretch.rate, origin: first.time };
+        let (start, end) = (stretch.first.time, stretch.corners[stretch.last()].time);
+        claim.note_arrivals(stretch);
+        if !claim.is_safe(stretch, end) {
+            claim.check(stretch);
+        } else if end > start {
+            claim.put_off(start, end);
         }
-        if claim.is_safe(stretch, end) {
-            if end > first.time {
-                claim.put_off(first.time, end);
-            }
-            return;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Breakpoint, Observer, RateLatency, Server, Share};
+    use rand::{RngExt, SeedableRng};
+
+    /// The same claim twice. The second puts nothing off.
+    struct Both(Claims);
+
+    impl Observer for Both {
+        fn stretch(&mut self, _: usize, stretch: &Stretch) {
+            self.0.follow(0, stretch);
+            let claim = self.0.0[1].as_mut().unwrap();
+            claim.note_arrivals(stretch);
+            claim.check(stretch);
         }
-        let Claim { stages, arrivals, worst, unsent, .. } = claim;
-        unsent.drain(..).for_each(|(line, from, to)| send(stages, line, from, to, &mut |_, _, _| {}));
-        let fastest = stages[0].slope;
-        for (from, to) in stretch.samples().zip(stretch.samples().skip(1)).filter(|(from, to)| to.time > from.time) {
-            let departed = |time: f64| {
-                from.departed + (to.departed - from.departed) * ((time - from.time) / (to.time - from.time))
-            };
-            send(stages, *arrivals, from.time, to.time, &mut |promised, _, time| {
-                // The promise has no jumps, so each part is at its worst at an end, and starts where the last ended.
-                let (bits, amount) = (promised.at(time), promised.at(time) - departed(time));
-                let rounding = 8.0 * tolerance::INSTANT * (bits + time * fastest)
-                    + tolerance::GUARANTEE * fastest * (time - promised.origin);
-                if amount > worst.map_or(0.0, |worst| worst.amount).max(rounding) {
-                    *worst = Some(Breach { amount, start: promised.origin, end: time });
-                }
-            });
+    }
+
+    #[test]
+    fn putting_arrivals_off_changes_no_breach() {
+        let mut breaches = 0;
+        for seed in 0..400 {
+            let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed);
+            let mut draw = |most: f64| most * rng.random::<f64>();
+            let lines = [(0.5, 1.0), (2.0, 2.0), (6.0, 4.0)];
+            let curve =
+                lines.map(|(rate, latency)| RateLatency { rate: rate + draw(rate), latency: latency + draw(1.0) });
+            let curve = ServiceCurve::new(curve).unwrap();
+            let point = |k: u32| Breakpoint { time: f64::from(k), jump: draw(2.0) * f64::from(k % 2), rate: draw(1.0) };
+            let arrivals: Vec<_> = (0..200).map(point).collect();
+            let outage = |start: f64| [Breakpoint::rate(start, draw(0.3)), Breakpoint::rate(start + draw(4.0), 4.0)];
+            let link: Vec<_> = [0.0, 9.5, 60.5, 150.5].into_iter().flat_map(outage).collect();
+            let mut both = Both(Claims::new([Some(&curve); 2].into_iter()));
+            Server::new(vec![], vec![Share::of_link(1.0)], 200.0).unwrap().run(
+                [arrivals.iter()],
+                link.iter(),
+                &mut both,
+            );
+            let [got, want] = [0, 1].map(|flow| both.0.breach(flow).map_or([0.0; 2], |own| [own.amount, own.end]));
+            assert!((got[0] - want[0]).abs() + (got[1] - want[1]).abs() < 1e-9, "seed {seed}: {got:?}, not {want:?}");
+            breaches += u32::from(want[0] > 0.0);
         }
+        assert!((50..350).contains(&breaches), "{breaches}");
     }
 }

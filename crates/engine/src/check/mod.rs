@@ -5,6 +5,7 @@ mod convolution;
 mod findings;
 mod network;
 mod noise;
+mod stages;
 mod subset;
 mod subset_queues;
 mod universal;

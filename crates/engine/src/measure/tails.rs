@@ -9,8 +9,8 @@ use crate::{Departure, Stretch, Wide, tolerance};
 /// A part of so few steps is not halved further.
 const SHORT: usize = 6;
 
-/// On a fine grid, a packet of up to so many steps takes them all.
-const SHORT_PACKET: usize = 96;
+/// The same for a packet on a fine grid, whose steps cost less.
+const SHORT_PACKET: usize = 40;
 
 /// The exact mass above each of some levels.
 ///
@@ -41,11 +41,8 @@ impl<'a> Tail<'a> {
         if !self.levels.values.is_empty() {
             let last = departure.corners.len() - 1;
             let resolution = if last < WORTH_A_SEARCH { 0.0 } else { self.levels.resolution };
-            let is_packet = departure.arrival.0 == departure.arrival.1;
-            if is_packet && last > SHORT && self.levels.resolution == 0.0 {
+            if departure.arrival.0 == departure.arrival.1 && last > SHORT && self.levels.resolution == 0.0 {
                 self.add_packet(departure);
-            } else if is_packet && last > SHORT && last <= SHORT_PACKET {
-                self.add_packet_steps(departure);
             } else {
                 self.add_delay_between(departure, 0, last, resolution);
             }
@@ -106,18 +103,18 @@ impl<'a> Tail<'a> {
     }
 
     /// A packet's bits are spread over the delays by its rate of service, so each bend changes that density at one delay.
-    /// Only the first and the last step can reach beyond the packet.
-    fn add_packet_steps(&mut self, departure: &Departure) {
-        let (last, corners) = (departure.corners.len() - 1, departure.corners);
-        self.add_delay_steps(departure, 0, 1);
-        self.add_delay_steps(departure, last - 1, last);
+    fn add_packet_steps(&mut self, departure: &Departure, from: usize, to: usize) {
+        let corners = departure.corners;
         let bit = |k: usize| corners[k].virtual_time.minus(departure.start);
-        if bit(1) < 0.0 || bit(last - 1) > departure.length {
-            return self.add_delay_steps(departure, 1, last - 1);
+        // The steps at either end can reach beyond the packet.
+        let first = (from..to).find(|&k| bit(k) >= 0.0).unwrap_or(to);
+        let last = (first..=to).rfind(|&k| bit(k) <= departure.length).unwrap_or(first);
+        for (from, to) in [(from, first), (last, to)].into_iter().filter(|(from, to)| from < to) {
+            self.add_delay_steps(departure, from, to);
         }
         let delay = |corner: &Corner| tolerance::cutoff(corner.time) - departure.arrival.0;
-        let (mut before, mut density) = (delay(&corners[1]), 0.0);
-        for step in corners[1..last].windows(2) {
+        let (mut before, mut density) = (delay(&corners[first]), 0.0);
+        for step in corners[first..=last].windows(2) {
             let (bits, after) = (departure.weight * step[1].virtual_time.minus(step[0].virtual_time), delay(&step[1]));
             if after > before {
                 let next = bits / (after - before);
@@ -169,6 +166,7 @@ impl<'a> Tail<'a> {
         if to <= from + 2 {
             return self.add_delay_steps(departure, from, to);
         }
+        let is_fine_packet = arrival.0 == arrival.1 && self.levels.resolution > 0.0;
         let arrived = |bit: f64| arrival.0 + (arrival.1 - arrival.0) * (bit / length);
         let [early, late] = [from, to].map(|corner| tolerance::cutoff(corners[corner].time));
         let bits = weight * (last - first);
@@ -178,6 +176,9 @@ impl<'a> Tail<'a> {
         let (middle, bend) = departure.bends.split(from, to);
         if bend <= resolution * low {
             return self.add_ramp(low, high, bits);
+        }
+        if is_fine_packet && to - from <= SHORT_PACKET {
+            return self.add_packet_steps(departure, from, to);
         }
         let (low, high) = ((low - bend).max(early - arrived(last)), (high + bend).min(late - arrived(first)));
         // A part that spans more than its resolution has a level in it, unless the grid is coarser.

@@ -114,16 +114,16 @@ impl Inside for FluidLink {
     }
 
     fn prefetches(&self) -> bool {
-        self.flow_count > CACHED_FLOWS && self.tree.is_flat()
+        self.flow_count > CACHED_FLOWS
     }
 
     #[inline]
     fn prefetch_flow(&self, flow: u32) {
-        self.tree.link().prefetch_member(flow);
+        self.tree.prefetch_flow(flow);
     }
 
     #[inline]
     fn prefetch_queue(&self, flow: u32) {
-        self.tree.link().prefetch_queue(flow);
+        self.tree.prefetch_queue(flow);
     }
 }

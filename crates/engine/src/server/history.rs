@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::bends::{self, Bends, WORTH_A_SEARCH};
 use super::observer::Observer;
 use crate::Wide;
+use crate::cache::prefetch;
 use crate::search::{first_index, first_index_near};
 
 /// Ranges shorter than this are scanned; it is also the smallest range that gets a hull.
@@ -153,6 +154,11 @@ impl History {
     #[inline]
     pub(super) fn slopes_from(&self, first: usize) -> (f64, f64) {
         if self.is_straight_from(first) { (self.straight.1, self.straight.1) } else { self.slopes }
+    }
+
+    #[inline]
+    pub(super) fn prefetch_end(&self) {
+        prefetch(&self.corners, self.corners.len().saturating_sub(1));
     }
 
     /// Raises the end of the jump that is under way. No hull holds the last corner, so all stand.

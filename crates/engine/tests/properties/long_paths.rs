@@ -35,6 +35,19 @@ fn busy_link(dice: &mut Dice) -> Scenario {
     scenario
 }
 
+/// The same load, as packets.
+fn in_packets(mut scenario: Scenario) -> Scenario {
+    for points in &mut scenario.arrivals {
+        let packet = |pair: &[Point]| Point {
+            time: pair[0].time.clone(),
+            jump: &pair[0].rate * (&pair[1].time - &pair[0].time),
+            rate: zero(),
+        };
+        *points = points.windows(2).map(packet).collect();
+    }
+    scenario
+}
+
 struct Measures<'a> {
     searches: bool,
     tails: [Tail<'a>; 2],
@@ -100,9 +113,23 @@ fn tails_are_those_of_all_corners_or_within_their_resolution() {
 }
 
 #[test]
-fn the_least_service_is_that_of_all_intervals() {
+fn packets_on_a_fine_grid_have_the_tail_of_their_crossings() {
     for_seeds(8, |dice| {
+        let (scenario, none) = (in_packets(busy_link(dice)), Levels::default());
+        let exact = Levels::of_delay(&grid(float(&dice.second), 1.005, 1800), 0.0);
+        // Without a search nothing is rounded to the resolution.
+        let [got, want] = [&exact.clone().with_resolution(0.005), &exact]
+            .map(|delay| measure(&scenario, [&none, delay], &[], false).tails[1].above());
+        got.iter().zip(&want).for_each(|(&got, &bits)| assert_close(got, bits, want[0], "delay tail"));
+        assert!(want[0] > 0.0 && got.iter().zip(&want).all(|(&got, &want)| want > 0.0 || got == 0.0));
+    });
+}
+
+#[test]
+fn the_least_service_is_that_of_all_intervals() {
+    for_seeds(16, |dice| {
         let (scenario, none) = (busy_link(dice), Levels::default());
+        let scenario = if dice.chance(0.5) { in_packets(scenario) } else { scenario };
         let lengths = grid(1.0007 * float(&dice.second), 1.7, 18);
         let measures = measure(&scenario, [&none, &none], &lengths, true);
         for (&length, &got) in lengths.iter().zip(measures.service.least()) {

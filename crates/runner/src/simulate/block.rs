@@ -5,7 +5,8 @@ use std::ops::Range;
 use fluidgps_engine::{LeastService, NetworkChecker, Observer, SubsetCheck, Tail};
 
 use super::episodes;
-use super::judge::{Found, Judge, Run};
+use super::failures::Failures;
+use super::judge::Judge;
 use super::options::Task;
 use super::packets::PacketLog;
 use super::path::Paths;
@@ -13,6 +14,7 @@ use super::point::{Draw, Point};
 use super::recorder::{Recorder, Tails};
 use super::records_so_far::Worst;
 use super::row_buffer::RowBuffer;
+use super::run::{Found, Run};
 use super::splitting;
 use crate::analysis::Theory;
 use crate::cancel::Cancel;
@@ -72,6 +74,7 @@ pub(super) fn run(
             .collect(),
         quantiles: scenario.flows.iter().filter(|_| wants_quantiles).map(|_| Tail::new(&point.levels[2])).collect(),
         worst: plotted().filter(|_| wanted.sketches).take(PLOTTED_FLOWS).map(|_| Worst::default()).collect(),
+        replayed_copy: Vec::new(),
         measured: Statistics { flows: flows.collect(), shown: shown.collect(), ..Statistics::default() },
     };
     for replication in replications {
@@ -88,7 +91,7 @@ pub(super) fn run(
     }
     block.buffer.close();
     if scenario.output.report {
-        episodes::capture(point, &block.worst, &mut block.measured)?;
+        episodes::capture(point, &block.worst, &block.replayed_copy, &mut block.measured)?;
     }
     block
         .measured
@@ -107,6 +110,8 @@ struct Block<'a> {
     least_service: Vec<LeastService>,
     quantiles: Vec<Tail<'a>>,
     worst: Vec<Worst>,
+    /// The lineage of the copy that a replay has run, or none.
+    replayed_copy: Vec<(f64, u64)>,
     measured: Statistics,
 }
 
@@ -120,6 +125,7 @@ impl Block<'_> {
         let breach = self.breach(theory, own, suspect)?;
         // A replay shows what failed.
         let draw = if breach.is_some() && point.task.replay.is_some() { suspect } else { own };
+        self.replayed_copy = draw.copy.to_vec();
         let traced = replication < point.scenario.output.trajectory || point.task.replay.is_some();
         // One row more than the limit shows the consumer that the file stops early.
         let rows = if traced { self.wanted.row_limit.saturating_add(1) } else { 0 };
@@ -152,7 +158,7 @@ impl Block<'_> {
         run.split = split.as_ref();
         Judge { point, theory, draw, buffer, measured: &mut self.measured }.judge(&run);
         if let Some(breach) = breach.filter(|_| draw.copy.is_empty()) {
-            Judge { point, theory, draw: suspect, buffer, measured: &mut self.measured }.judge_copy(&breach);
+            Failures { point, draw: suspect, buffer, measured: &mut self.measured }.of_copy(&breach);
         }
         Ok(())
     }

@@ -10,7 +10,7 @@ use super::point::{Draw, Point};
 use super::records_so_far::Worst;
 use crate::analysis::Theory;
 use crate::error::Result;
-use crate::records::{Check, Episode, FAILURES_SHOWN, Failure, NamedCurve, PathPoint, Statistics, value_at};
+use crate::records::{Check, Episode, FAILURES_SHOWN, Failure, Lineage, NamedCurve, PathPoint, Statistics, value_at};
 use crate::scenario::Member;
 
 /// Of a long backlogged period, only so many times the delay is shown before its end, and after it.
@@ -39,12 +39,12 @@ enum Subject {
     Failure(usize, Option<Member>),
 }
 
-/// Adds the close-ups to a block's statistics.
-pub(super) fn capture(point: &Point, worst: &[Worst], measured: &mut Statistics) -> Result<()> {
+/// Adds the close-ups to a block's statistics. A replay may have run a `copy` in place of its replication.
+pub(super) fn capture(point: &Point, worst: &[Worst], copy: &Lineage, measured: &mut Statistics) -> Result<()> {
     let records =
         worst.iter().enumerate().filter(|(place, worst)| worst.delay > 0.0 && point.records.is_record(*place, **worst));
     let mut subjects: Vec<_> =
-        records.map(|(place, worst)| ((worst.replication, Vec::new()), Subject::Worst(place))).collect();
+        records.map(|(place, worst)| ((worst.replication, copy.to_vec()), Subject::Worst(place))).collect();
     for (place, failure) in measured.totals.failures.iter().enumerate().take(FAILURES_SHOWN) {
         if point.records.is_among_first(failure) && !matches!(failure.check, Check::SubsetBacklog | Check::SubsetOutput)
         {

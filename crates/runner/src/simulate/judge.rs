@@ -5,59 +5,16 @@
 //! 3. Each member is judged at each of its links, and then from end to end. It fails if any of those does.
 //! 4. A declared flow's members are averaged into one sample of its statistics.
 
-use fluidgps_engine::{Breach, Findings, FlowFindings, Guarantee, Lag, Outcome, SubsetFindings};
+use fluidgps_engine::{Breach, Guarantee, Outcome, SubsetFindings};
 
+use super::failures::Failures;
 use super::point::{Draw, Point};
-use super::recorder::Tails;
 use super::row_buffer::RowBuffer;
-use super::splitting::Split;
+use super::run::Run;
 use crate::analysis::Theory;
-use crate::records::rows::{HopRow, Name, RunRow, SubsetPathRow, SubsetRow, ViolationRow};
-use crate::records::{Check, FAILURES_KEPT, Failure, Pair, Sheet, Statistics, Verdict, raise};
+use crate::records::rows::{HopRow, RunRow, SubsetPathRow, SubsetRow};
+use crate::records::{Check, Pair, Sheet, Statistics, Verdict, raise};
 use crate::scenario::Member;
-use crate::units::Dimension;
-
-pub(super) struct Run<'a> {
-    /// From end to end, and of each link. A single link has only the first.
-    pub(super) ends: Outcome,
-    pub(super) links: Vec<Outcome>,
-    /// `None` if nothing is checked.
-    pub(super) found: Option<Found>,
-    pub(super) lags: Vec<Option<Lag>>,
-    pub(super) subset: Option<SubsetFindings>,
-    pub(super) tails: Tails<'a>,
-    pub(super) split: Option<&'a Split>,
-}
-
-impl Run<'_> {
-    pub(super) fn fails(&self) -> bool {
-        let Some(Found { links, ends }) = &self.found else { return false };
-        let mut flows = links.iter().flat_map(|link| &link.flows).chain(ends);
-        !links.iter().all(Findings::assumptions_hold)
-            || flows.any(|flow| breaches(flow, None, false).iter().any(|check| check.1.is_some()))
-    }
-}
-
-/// A member's checks. If an assumption is `broken`, what follows from Theorem 1 is left out.
-fn breaches(found: &FlowFindings, lag: Option<Breach>, broken: bool) -> [(Check, Option<Breach>); 8] {
-    let promised = |breach: Option<Breach>| breach.filter(|_| !broken);
-    [
-        (Check::Envelope, found.envelope),
-        (Check::EnteringEnvelope, promised(found.entering)),
-        (Check::LeftoverCurve, promised(found.service)),
-        (Check::Claim, found.claim),
-        (Check::BacklogBound, promised(found.backlog)),
-        (Check::DelayBound, promised(found.delay)),
-        (Check::OutputEnvelope, promised(found.output)),
-        (Check::PacketLag, lag),
-    ]
-}
-
-/// What the checks found at each link, and from end to end. A single link has only the first.
-pub(super) struct Found {
-    pub(super) links: Vec<Findings>,
-    pub(super) ends: Vec<FlowFindings>,
-}
 
 pub(super) struct Judge<'a, 'b> {
     pub(super) point: &'a Point,
@@ -113,10 +70,10 @@ macro_rules! measures {
     }};
 }
 
-impl Judge<'_, '_> {
+impl<'b> Judge<'_, 'b> {
     pub(super) fn judge(mut self, run: &Run) {
         let failures_before = self.measured.totals.failure_count;
-        let broken = self.judge_links(run);
+        let broken = self.failures().of_links(run);
         let subset_fails = run.subset.as_ref().is_some_and(|subset| self.judge_subset(subset));
         for flow in 0..self.point.scenario.flows.len() {
             let in_failed_subset = subset_fails && self.point.scenario.subset.iter().any(|request| request.0 == flow);
@@ -133,34 +90,8 @@ impl Judge<'_, '_> {
         totals.violated += u64::from(!broken && totals.failure_count > failures_before);
     }
 
-    /// Lists the failures of a copy, which count against its replication. Nothing else of it is kept.
-    pub(super) fn judge_copy(mut self, run: &Run) {
-        let (point, broken) = (self.point, self.judge_links(run));
-        let Some(found) = &run.found else { return };
-        for member in point.scenario.members() {
-            let ((route, within), mut fails) = (point.routes.of_member(member), false);
-            for (place, &link) in point.scenario.flows[member.0].path.iter().enumerate() {
-                let own = &found.links[link].flows[point.server().number_at(route, place) + within];
-                fails |= self.list_failures(member, Some(link), own, None, broken);
-            }
-            fails |= found
-                .ends
-                .get(point.number(member))
-                .is_some_and(|ends| self.list_failures(member, None, ends, None, broken));
-            self.measured.flows[member.0].violations += u64::from(fails && !broken);
-        }
-        self.measured.totals.broken += u64::from(broken);
-        self.measured.totals.violated += u64::from(!broken);
-    }
-
-    /// Lists the links' own failures, and tells whether any assumption is broken.
-    fn judge_links(&mut self, run: &Run) -> bool {
-        let links = run.found.as_ref().map_or(&[][..], |found| &found.links);
-        for (link, findings) in links.iter().enumerate() {
-            self.fail(None, Some(link), Check::LinkCurve, findings.link);
-            self.fail(None, Some(link), Check::LineRate, findings.line_rate);
-        }
-        !links.iter().all(Findings::assumptions_hold)
+    fn failures(&mut self) -> Failures<'_, 'b> {
+        Failures { point: self.point, draw: self.draw, buffer: self.buffer, measured: self.measured }
     }
 
     fn judge_flow(&mut self, index: usize, run: &Run, broken: bool, in_failed_subset: bool) {
@@ -216,14 +147,10 @@ impl Judge<'_, '_> {
         for (place, &link) in flow.path.iter().enumerate() {
             let number = point.server().number_at(route, place) + within;
             let marks = run.found.as_ref().map_or(Marks::NONE, |found| {
-                let lag = run.lags[link]
-                    .and_then(|lag| lag.breach)
-                    .filter(|breach| breach.0 == number)
-                    .map(|breach| breach.1);
                 let (own, group) =
                     (&found.links[link].flows[number], &analysis.link(link).groups()[analysis.group(route, place)]);
                 Marks {
-                    fails: self.list_failures(member, Some(link), own, lag, broken),
+                    fails: self.failures().of_member(member, Some(link), own, run.lag_breach(link, number), broken),
                     service_shortfall: amount(own.service, true),
                     claim_shortfall: amount(own.claim, flow.claim.is_some() && found.ends.is_empty()),
                     envelope_excess: amount(own.envelope.or(own.entering), group.envelope.is_some()),
@@ -264,7 +191,7 @@ impl Judge<'_, '_> {
             }
         }
         if let Some(ends) = run.found.as_ref().and_then(|found| found.ends.get(point.number(member))) {
-            all.fails |= self.list_failures(member, None, ends, None, broken);
+            all.fails |= self.failures().of_member(member, None, ends, None, broken);
             all.claim_shortfall = amount(ends.claim, flow.claim.is_some());
         }
         all
@@ -283,23 +210,10 @@ impl Judge<'_, '_> {
         }
     }
 
-    /// Tells whether any check of a member failed, at a `link` or else from end to end.
-    fn list_failures(
-        &mut self,
-        member: Member,
-        link: Option<usize>,
-        found: &FlowFindings,
-        lag: Option<Breach>,
-        broken: bool,
-    ) -> bool {
-        let checks = breaches(found, lag, broken);
-        checks.into_iter().filter(|&(check, breach)| self.fail(Some(member), link, check, breach)).count() > 0
-    }
-
     /// Tells whether Theorem 2 or a corollary failed.
     fn judge_subset(&mut self, subset: &SubsetFindings) -> bool {
-        let fails = self.fail(None, None, Check::SubsetBacklog, subset.backlog)
-            | self.fail(None, None, Check::SubsetOutput, subset.output);
+        let fails = self.failures().fail(None, None, Check::SubsetBacklog, subset.backlog)
+            | self.failures().fail(None, None, Check::SubsetOutput, subset.output);
         let (point, replication, verdict) = (self.point.index, self.draw.replication, Verdict::of(true, false, fails));
         self.buffer.push(SubsetRow {
             point,
@@ -319,51 +233,5 @@ impl Judge<'_, '_> {
         }
         raise(&mut self.measured.subset, Some([subset.max_backlog, subset.max_bound]));
         fails
-    }
-
-    /// Records the `breach`, and tells whether there is one.
-    #[inline]
-    fn fail(&mut self, member: Option<Member>, link: Option<usize>, check: Check, breach: Option<Breach>) -> bool {
-        breach.inspect(|breach| self.record_failure(member, link, check, breach)).is_some()
-    }
-
-    #[cold]
-    fn record_failure(&mut self, member: Option<Member>, link: Option<usize>, check: Check, breach: &Breach) {
-        let (point, replication, totals) = (self.point, self.draw.replication, &mut self.measured.totals);
-        let (Breach { amount, start, end, .. }, flow) =
-            (*breach, member.map_or(Name::from(""), |member| point.name(member)));
-        let link = link.map_or(Name::from(""), |link| point.link_names[link].clone());
-        totals.failure_count += 1;
-        if totals.failures.len() < FAILURES_KEPT {
-            let hidden = member.is_some_and(|member| !point.scenario.shown(true).contains(&member));
-            let (flow, link, interval) = (flow.to_string(), link.to_string(), [start, end]);
-            totals.failures.push(Failure {
-                point: point.index,
-                replication,
-                flow,
-                hidden,
-                check,
-                amount,
-                interval,
-                link,
-                copy: self.draw.copy.to_vec(),
-                episode: None,
-            });
-        }
-        let (amount_bits, amount_s) =
-            if check.dimension() == Dimension::Time { (f64::NAN, amount) } else { (amount, f64::NAN) };
-        let (check, verdict) = (check.words().0, check.verdict());
-        self.buffer.push(ViolationRow {
-            point: point.index,
-            replication,
-            flow,
-            check,
-            start_s: start,
-            end_s: end,
-            amount_bits,
-            amount_s,
-            verdict,
-            link,
-        });
     }
 }

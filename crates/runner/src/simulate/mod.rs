@@ -4,6 +4,7 @@ mod block;
 mod close_up;
 mod curve_gap;
 mod episodes;
+mod failures;
 mod guide;
 mod judge;
 mod options;
@@ -16,6 +17,7 @@ mod pool;
 mod recorder;
 mod records_so_far;
 mod row_buffer;
+mod run;
 mod splitting;
 mod witness;
 

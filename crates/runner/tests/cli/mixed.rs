@@ -171,6 +171,11 @@ impl Dice {
                 text += &format!("parent = 'c{flow}'\n[[class]]\nname = 'c{flow}'\n{parent}\n");
             }
         }
+        // Only among many does a class sleep.
+        for spare in (0..6).filter(|_| classes > 0 && flows > 1) {
+            text += &format!("[[class]]\nname = 's{spare}'\nparent = 'c0'\n[[flow]]\nname = 'idle{spare}'\n");
+            text += &format!("parent = 's{spare}'\npath = ['l0']\nsource = 0\nenvelope = {{ burst = 0, rate = 0 }}\n");
+        }
         if has_queue && flows > classes {
             text += &format!(
                 "[[class]]\nname = 'q'\nscheduler = 'fifo'\npriority = {}\n",

@@ -152,6 +152,9 @@ fn a_copy_that_passes_a_bound_is_reported_and_replayed() {
     assert_eq!(sandbox.row("out/violations.csv", "a"), breach);
     let path = sandbox.table("out/trajectory.csv");
     assert!(path.iter().any(|row| &row["flow"] == "a" && row.number("backlog_bits") > 25.0));
+    let episode = sandbox.read("out/plots/point0-0-a-episode.svg");
+    let fullest = episode.split("backlog ").skip(1).find_map(|label| label.split(' ').next()?.parse::<f64>().ok());
+    assert!(fullest.unwrap() > 25.0, "the worst episode is the copy's: {fullest:?}");
 }
 
 #[test]

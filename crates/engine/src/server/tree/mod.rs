@@ -14,6 +14,7 @@ use super::node::{Node, Sleep, Step, Supply};
 use super::observer::Observer;
 use super::outlet::Outlet;
 use super::stats::FlowStats;
+use crate::cache::prefetch;
 use crate::layout::Layout;
 use crate::{Outflow, Share, Wide, tolerance};
 
@@ -112,13 +113,33 @@ impl Tree {
     }
 
     #[inline]
-    pub(super) fn is_flat(&self) -> bool {
+    fn is_flat(&self) -> bool {
         self.nodes.len() == 1
     }
 
+    /// Starts to load a flow, if there is one with this number; in a hierarchy, its scheduler.
     #[inline]
-    pub(super) fn link(&self) -> &Node {
-        &self.nodes[0]
+    pub(super) fn prefetch_flow(&self, flow: u32) {
+        if self.is_flat() {
+            self.nodes[0].prefetch_member(flow);
+        } else if let Some(seat) = self.seats.get(flow as usize) {
+            prefetch(&self.nodes, seat.node as usize);
+            prefetch(&self.families, seat.node as usize);
+        }
+    }
+
+    /// Once that has been loaded, starts to load what it points to.
+    #[inline]
+    pub(super) fn prefetch_queue(&self, flow: u32) {
+        if self.is_flat() {
+            self.nodes[0].prefetch_queue(flow);
+        } else if let Some(&Seat { node, member }) = self.seats.get(flow as usize) {
+            self.nodes[node as usize].prefetch_member(member);
+            self.nodes[node as usize].history.prefetch_end();
+            if let Some(class) = self.families[node as usize].seat {
+                self.nodes[class.node as usize].prefetch_member(class.member);
+            }
+        }
     }
 
     /// The link's highest priority, where all service starts.

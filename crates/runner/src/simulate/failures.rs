@@ -1,0 +1,116 @@
+//! Lists the checks that a run has failed.
+
+use fluidgps_engine::{Breach, Findings, FlowFindings};
+
+use super::point::{Draw, Point};
+use super::row_buffer::RowBuffer;
+use super::run::{Run, breaches};
+use crate::records::rows::{Name, ViolationRow};
+use crate::records::{Check, FAILURES_KEPT, Failure, Statistics};
+use crate::scenario::Member;
+use crate::units::Dimension;
+
+pub(super) struct Failures<'a, 'b> {
+    pub(super) point: &'a Point,
+    pub(super) draw: Draw<'a>,
+    pub(super) buffer: &'a mut RowBuffer<'b>,
+    pub(super) measured: &'a mut Statistics,
+}
+
+impl Failures<'_, '_> {
+    /// Lists the failures of a copy, which count against its replication. Nothing else of it is kept.
+    pub(super) fn of_copy(mut self, run: &Run) {
+        let (point, broken) = (self.point, self.of_links(run));
+        let Some(found) = &run.found else { return };
+        for member in point.scenario.members() {
+            let ((route, within), mut fails) = (point.routes.of_member(member), false);
+            for (place, &link) in point.scenario.flows[member.0].path.iter().enumerate() {
+                let number = point.server().number_at(route, place) + within;
+                let (own, lag) = (&found.links[link].flows[number], run.lag_breach(link, number));
+                fails |= self.of_member(member, Some(link), own, lag, broken);
+            }
+            fails |= found
+                .ends
+                .get(point.number(member))
+                .is_some_and(|ends| self.of_member(member, None, ends, None, broken));
+            self.measured.flows[member.0].violations += u64::from(fails && !broken);
+        }
+        self.measured.totals.broken += u64::from(broken);
+        self.measured.totals.violated += u64::from(!broken);
+    }
+
+    /// Lists the links' own failures, and tells whether any assumption is broken.
+    pub(super) fn of_links(&mut self, run: &Run) -> bool {
+        let links = run.found.as_ref().map_or(&[][..], |found| &found.links);
+        for (link, findings) in links.iter().enumerate() {
+            self.fail(None, Some(link), Check::LinkCurve, findings.link);
+            self.fail(None, Some(link), Check::LineRate, findings.line_rate);
+        }
+        !links.iter().all(Findings::assumptions_hold)
+    }
+
+    /// Tells whether any check of a member failed, at a `link` or else from end to end.
+    pub(super) fn of_member(
+        &mut self,
+        member: Member,
+        link: Option<usize>,
+        found: &FlowFindings,
+        lag: Option<Breach>,
+        broken: bool,
+    ) -> bool {
+        let checks = breaches(found, lag, broken);
+        checks.into_iter().filter(|&(check, breach)| self.fail(Some(member), link, check, breach)).count() > 0
+    }
+
+    /// Records the `breach`, and tells whether there is one.
+    #[inline]
+    pub(super) fn fail(
+        &mut self,
+        member: Option<Member>,
+        link: Option<usize>,
+        check: Check,
+        breach: Option<Breach>,
+    ) -> bool {
+        breach.inspect(|breach| self.record_failure(member, link, check, breach)).is_some()
+    }
+
+    #[cold]
+    fn record_failure(&mut self, member: Option<Member>, link: Option<usize>, check: Check, breach: &Breach) {
+        let (point, replication, totals) = (self.point, self.draw.replication, &mut self.measured.totals);
+        let (Breach { amount, start, end, .. }, flow) =
+            (*breach, member.map_or(Name::from(""), |member| point.name(member)));
+        let link = link.map_or(Name::from(""), |link| point.link_names[link].clone());
+        totals.failure_count += 1;
+        if totals.failures.len() < FAILURES_KEPT {
+            let hidden = member.is_some_and(|member| !point.scenario.shown(true).contains(&member));
+            let (flow, link, interval) = (flow.to_string(), link.to_string(), [start, end]);
+            totals.failures.push(Failure {
+                point: point.index,
+                replication,
+                flow,
+                hidden,
+                check,
+                amount,
+                interval,
+                link,
+                copy: self.draw.copy.to_vec(),
+                episode: None,
+            });
+        }
+        let (amount_bits, amount_s) =
+            if check.dimension() == Dimension::Time { (f64::NAN, amount) } else { (amount, f64::NAN) };
+        let (check, verdict) = (check.words().0, check.verdict());
+        self.buffer.push(ViolationRow {
+            point: point.index,
+            replication,
+            flow,
+            check,
+            start_s: start,
+            end_s: end,
+            amount_bits,
+            amount_s,
+            verdict,
+            link,
+        });
+    }
+}
