@@ -120,6 +120,11 @@ impl<'a> Checker<'a> {
     }
 
     #[inline(never)]
+    fn follow_reference(&mut self, flow: usize, stretch: &Stretch) {
+        self.follow_leftover(flow, stretch);
+    }
+
+    #[inline(always)]
     fn follow_leftover(&mut self, flow: usize, stretch: &Stretch) {
         let curve = self.checks.leftover(self.checks.group_of[flow] as usize);
         self.queues.follow(curve, &mut self.leftovers[flow], stretch, &self.rounding, self.exact);
@@ -177,18 +182,18 @@ impl Observer for Checker<'_> {
         self.add_noise(point.time, noise);
     }
 
-    #[inline]
+    #[inline(never)]
     fn stretch(&mut self, flow: usize, stretch: &Stretch) {
         let curves = self.curves(flow);
-        for (curve, tracks) in [(&curves.claim, &mut self.claims), (&curves.output, &mut self.outputs)] {
-            if let Some(curve) = curve {
-                self.queues.follow(curve, &mut tracks[flow], stretch, &self.rounding, self.exact);
-            }
+        if let Some(claim) = &curves.claim {
+            self.queues.follow(claim, &mut self.claims[flow], stretch, &self.rounding, self.exact);
+        }
+        if let Some(output) = &curves.output {
+            self.queues.follow(output, &mut self.outputs[flow], stretch, &self.rounding, self.exact);
         }
         match curves.promise {
-            Promise::OfGps if self.checks.packets => {}
-            Promise::OfGps => self.reference_stretch(flow, stretch),
-            Promise::Strict => self.follow_leftover(flow, stretch),
+            Promise::OfGps if self.checks.packets || !self.exact => {}
+            Promise::OfGps | Promise::Strict => self.follow_leftover(flow, stretch),
             Promise::MinPlus { .. } => self.convolutions.follow(flow, stretch),
         }
     }
@@ -206,7 +211,7 @@ impl Observer for Checker<'_> {
     #[inline]
     fn reference_stretch(&mut self, flow: usize, stretch: &Stretch) {
         if self.exact {
-            self.follow_leftover(flow, stretch);
+            self.follow_reference(flow, stretch);
         }
     }
 

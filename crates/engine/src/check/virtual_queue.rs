@@ -58,7 +58,7 @@ impl Track {
     }
 
     /// `explained` tells whether rounding elsewhere accounts for so many bits in an interval.
-    #[inline]
+    #[inline(always)]
     fn step(
         &mut self,
         curve: &CurveLines,
@@ -75,13 +75,19 @@ impl Track {
             return;
         }
         (queue.sum, queue.tolerance) = (sum, tolerance);
-        let amount = total - allowance;
-        if amount > self.worst.amount {
-            let excess =
-                amount - tolerance - curve.relative_tolerance * allowance - tolerance::INSTANT * step.to * rate;
-            if excess > 0.0 && !explained(excess, queue.since, step.to) {
-                self.worst = Breach { amount, start: queue.since, end: step.to };
+        if total - allowance > self.worst.amount {
+            let forgiven = tolerance + curve.relative_tolerance * allowance + tolerance::INSTANT * step.to * rate;
+            let breach = Breach { amount: total - allowance, start: queue.since, end: step.to };
+            if breach.amount > forgiven {
+                self.note(breach, breach.amount - forgiven, explained);
             }
+        }
+    }
+
+    #[cold]
+    fn note(&mut self, breach: Breach, excess: f64, explained: impl Fn(f64, f64, f64) -> bool) {
+        if !explained(excess, breach.start, breach.end) {
+            self.worst = breach;
         }
     }
 }
@@ -174,7 +180,7 @@ impl VirtualQueues {
     }
 
     /// Follows a flow's departures: through `every_corner`, or only through those that can matter.
-    #[inline]
+    #[inline(always)]
     pub(super) fn follow(
         &mut self,
         curve: &CurveLines,
@@ -187,6 +193,30 @@ impl VirtualQueues {
         if promise && !stretch.backlogged {
             return;
         }
+        if stretch.last() != 1 {
+            return self.follow_corners(curve, track, stretch, rounding, every_corner);
+        }
+        // Most stretches are one step, and all of a packet link's.
+        let step = Step::of(stretch, 0, 1);
+        for (&line, queue) in curve.lines.iter().zip(&mut self.0[track.first_queue as usize..]) {
+            queue.since = if queue.sum == Wide::ZERO { step.from } else { queue.since };
+            track.step(curve, line, queue, step, |excess, start, end| rounding.explains(excess, start, end));
+            if promise && stretch.empties {
+                *queue = VirtualQueue::default();
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn follow_corners(
+        &mut self,
+        curve: &CurveLines,
+        track: &mut Track,
+        stretch: &Stretch,
+        rounding: &Rounding,
+        every_corner: bool,
+    ) {
+        let promise = curve.sign < 0.0;
         let part = |from, to| Step::of(stretch, from, to);
         let explained = |excess, start, end| rounding.explains(excess, start, end);
         let (whole, (least, greatest)) = (part(0, stretch.last()), stretch.service_rates);

@@ -17,6 +17,12 @@ impl Observer for Ends<'_, '_> {
         self.observer.iter_mut().for_each(|observer| observer.stretch(flow, stretch));
     }
 
+    /// Progress goes to none of them.
+    #[inline]
+    fn takes_late_progress(&self) -> bool {
+        true
+    }
+
     #[inline]
     fn searches_paths(&self) -> bool {
         self.observer.as_ref().is_some_and(|observer| observer.searches_paths())

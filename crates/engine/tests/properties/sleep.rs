@@ -46,6 +46,26 @@ fn short_and_long_sleeps_agree_with_exact_arithmetic() {
     for_seeds(6, |dice| assert_exact(&busy_tree(dice, 400)));
 }
 
+/// Two classes, one in the other, each with a trickle that passes. They sleep together while the inner one works off
+/// a heap of packets, and while a second flow's backlog rises and falls with the share.
+#[test]
+fn nested_classes_with_passing_flows_sleep_through_their_maxima() {
+    for_seeds(8, |dice| {
+        let mut scenario = busy_tree(dice, 400);
+        let (one, start) = (|| ratio(1, 1), |jump, rate| vec![Point { time: zero(), jump, rate }]);
+        scenario.classes = vec![(one(), None), (one(), Some(0))];
+        scenario.flows = [None, None, Some(0), Some(1), Some(1), Some(1)].map(|parent| (one(), parent)).to_vec();
+        scenario.arrivals.truncate(2);
+        let packet = |_| Point { time: zero(), jump: dice.bits(100, 400), rate: zero() };
+        scenario.arrivals.push((0..3).map(packet).collect());
+        scenario.arrivals.insert(2, start(zero(), dice.rate(1, 2) / ratio(3, 1)));
+        scenario.arrivals.push(start(zero(), dice.rate(1, 2) / ratio(4, 1)));
+        scenario.arrivals.push(start(dice.bits(500, 900), dice.rate(3, 5)));
+        scenario.capacity = start(zero(), dice.rate(10, 12));
+        assert_exact(&padded(scenario));
+    });
+}
+
 /// Takes everything as it happens.
 #[derive(Default)]
 struct Eager {

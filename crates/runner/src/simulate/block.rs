@@ -142,6 +142,7 @@ impl Block<'_> {
             least_service: &mut self.least_service,
             tails: Tails::new(point),
             quantiles: &mut self.quantiles,
+            guest: None,
             warm: false,
         };
         let mut run = run_either(theory, draw, &mut recorder)?;

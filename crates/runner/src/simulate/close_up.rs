@@ -84,10 +84,6 @@ impl Observer for CloseUps {
         self.0.iter().any(|own| own.number == flow)
     }
 
-    fn takes_late_progress(&self) -> bool {
-        true
-    }
-
     fn stretch(&mut self, flow: usize, stretch: &Stretch) {
         for close_up in self.0.iter_mut().filter(|own| own.number == flow && own.last.time <= own.window[1]) {
             for sample in stretch.samples() {

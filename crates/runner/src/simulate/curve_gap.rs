@@ -4,6 +4,7 @@ use fluidgps_engine::{Guarantee, Observer, ServiceCurve, Stretch};
 use fluidgps_traffic::Model;
 
 use super::point::{Draw, Point};
+use super::recorder::watch_link;
 use crate::error::Result;
 
 /// For the first member of `flow`. Only on one plain link is the curve one path, so that there is a gap to tell.
@@ -13,7 +14,7 @@ pub(super) fn curve_gap(point: &Point, flow: usize) -> Result<f64> {
     }
     let curve = point.theory.analysis().service_curve(point.route((flow, 0)), Guarantee::Leftover);
     let mut gap = CurveGap { flow: point.number((flow, 0)), curve, greatest: 0.0 };
-    point.simulate_link(Some((gap.flow, &Model::saturated())), Draw::FIRST, &mut gap)?;
+    watch_link(point, Some((gap.flow, &Model::saturated())), Draw::FIRST, &mut gap)?;
     Ok(gap.greatest)
 }
 

@@ -7,6 +7,7 @@ use fluidgps_engine::{Guarantee, Outcome, Piece};
 
 use super::close_up::{CloseUp, CloseUps};
 use super::point::{Draw, Point};
+use super::recorder::watch_link;
 use super::records_so_far::Worst;
 use crate::analysis::Theory;
 use crate::error::Result;
@@ -67,7 +68,7 @@ pub(super) fn capture(point: &Point, worst: &[Worst], copy: &Lineage, measured: 
         if point.scenario.is_network() {
             point.simulate_network(draw, None, Some(&mut close_ups))?;
         } else {
-            point.simulate_link(None, draw, &mut close_ups)?;
+            watch_link(point, None, draw, &mut close_ups)?;
         }
         let own = (point.varies && replication != point.task.first_replication())
             .then(|| point.theory_of(replication))

@@ -3,11 +3,13 @@
 use fluidgps_engine::{
     Breakpoint, Checker, Departure, LateProgress, LeastService, Observer, Progress, Stretch, SubsetCheck, Tail,
 };
+use fluidgps_traffic::Model;
 
 use super::packets::{PacketLog, Side};
 use super::path::Paths;
-use super::point::Point;
+use super::point::{Draw, Point};
 use super::row_buffer::RowBuffer;
+use crate::error::Result;
 
 /// One tail for each declared flow, or none if it is not asked for.
 #[derive(Default)]
@@ -40,6 +42,8 @@ pub(super) struct Recorder<'a, 'b> {
     pub(super) tails: Tails<'a>,
     /// For each declared flow, or for none. They gather a whole block.
     pub(super) quantiles: &'a mut [Tail<'b>],
+    /// Another observer, which gets only stretches.
+    pub(super) guest: Option<&'a mut dyn Observer>,
     pub(super) warm: bool,
 }
 
@@ -47,7 +51,19 @@ impl<'a, 'b> Recorder<'a, 'b> {
     /// One that records nothing.
     pub(super) fn idle(point: &'a Point, buffer: &'a mut RowBuffer<'b>) -> Self {
         let (checker, subset, paths, packets, least_service, tails, quantiles) = Default::default();
-        Self { point, buffer, checker, subset, paths, packets, least_service, tails, quantiles, warm: false }
+        Self {
+            point,
+            buffer,
+            checker,
+            subset,
+            paths,
+            packets,
+            least_service,
+            tails,
+            quantiles,
+            guest: None,
+            warm: false,
+        }
     }
 
     fn measures_delay(&self) -> bool {
@@ -59,6 +75,19 @@ impl<'a, 'b> Recorder<'a, 'b> {
         let lists = self.least_service.is_empty() && self.tails.backlog.is_empty() && !self.measures_delay();
         lists && self.subset.is_none() && self.paths.is_none() && self.packets.is_none()
     }
+}
+
+/// Runs a single link for a `guest` that needs only stretches. Each further type of observer would have the
+/// whole server compiled once more.
+pub(super) fn watch_link(
+    point: &Point,
+    other: Option<(usize, &Model)>,
+    draw: Draw,
+    guest: &mut dyn Observer,
+) -> Result<()> {
+    let mut buffer = RowBuffer::new(&drop);
+    let mut recorder = Recorder { guest: Some(guest), ..Recorder::idle(point, &mut buffer) };
+    point.simulate_link(other, draw, &mut recorder).map(drop)
 }
 
 /// Passes an event on to both checks.
@@ -89,6 +118,7 @@ impl Observer for Recorder<'_, '_> {
 
     fn stretch(&mut self, flow: usize, stretch: &Stretch) {
         to_checks!(self.stretch(flow, stretch));
+        self.guest.iter_mut().for_each(|guest| guest.stretch(flow, stretch));
         if let Some(place) = self.point.shown_at[flow].map(usize::from) {
             if let Some(paths) = &mut self.paths {
                 paths.follow(place, stretch, self.buffer);
@@ -104,6 +134,7 @@ impl Observer for Recorder<'_, '_> {
 
     fn wants_stretches(&self, flow: usize) -> bool {
         self.point.shown_at[flow].is_some()
+            || self.guest.as_ref().is_some_and(|guest| guest.wants_stretches(flow))
             || !self.tails.backlog.is_empty()
             || self.checker.as_ref().is_some_and(|checker| checker.wants_stretches(flow))
     }

@@ -203,10 +203,6 @@ impl Visitor for Tally<'_> {
 }
 
 impl Observer for Tally<'_> {
-    fn takes_late_progress(&self) -> bool {
-        true
-    }
-
     fn stretch(&mut self, flow: usize, stretch: &Stretch) {
         self.tail(Measure::Backlog, flow).into_iter().for_each(|tail| tail.add_backlog(stretch));
     }
