@@ -97,15 +97,18 @@ def switches(bench: Bench) -> Iterator[Ratio]:
 
 
 def classes(bench: Bench) -> Iterator[Ratio]:
-    """Each class has two on-off flows, at a load of 1.05."""
+    """Each class has two on-off flows, at a load of 1.05. With an envelope, a flow's output is checked too."""
 
-    def job(count: int, check: bool) -> Job:
-        text = f"horizon = {4e6 / count}\nlink.capacity = {1.904762 * count}\n{NO_FILES}"
+    def job(count: int, check: bool, breakpoints: float = 4e6, envelope: str = "") -> Job:
+        text = f"horizon = {breakpoints / count}\nlink.capacity = {1.904762 * count}\n{NO_FILES}"
         for index in range(count):
             text += f'[[class]]\nname = "c{index}"\nweight = {1 + index % 4}\n[[flow]]\nname = "f{index}"\ncount = 2\n'
-            text += f'parent = "c{index}"\nsource = {{ kind = "on_off", rate = 4, {ON_OFF} }}\n'
-        return bench.run(bench.write(f"classes{count}.toml", text), {}, check=check)
+            text += f'parent = "c{index}"\nsource = {{ kind = "on_off", rate = 4, {ON_OFF} }}\n{envelope}'
+        return bench.run(bench.write(f"classes{count}-{breakpoints}.toml", text), {}, check=check)
 
     for check, note in ((False, ""), (True, ", both checked")):
         few, many = bench.best(job(1000, check), job(10_000, check))
         yield Ratio(f"10000 busy classes: cost over 1000{note}", many.ns / few.ns, "<= 3", per_event(many, few))
+    envelope = "envelope = { burst = 8, rate = 1.2 }\nshape = true\n"
+    few, many = bench.best(*(job(count, True, 2e5, envelope) for count in (1000, 10_000)))
+    yield Ratio("the same, shaped to envelopes and checked", many.ns / few.ns, "", per_event(many, few))

@@ -101,10 +101,16 @@ impl<'b> Judge<'_, 'b> {
         let known = |value: f64| if saturated { f64::NAN } else { value };
         let (mut throughput, mut backlog, mut growth) = (0.0, 0.0, 0.0);
         let mut hop_throughputs = vec![0.0; self.measured.flows[index].hops.len()];
+        // Members mostly share their route, and so their bounds.
+        let mut known_bounds = (None, Pair::NONE);
         for member in (0..flow.count).map(|member| (index, member)) {
             let (number, marks) = (point.number(member), self.judge_path(member, run, broken, &mut hop_throughputs));
             let verdict = Verdict::of(run.found.is_some(), broken, marks.fails || in_failed_subset);
-            let bounds = Pair::from(self.theory.analysis().bounds(point.route(member), Guarantee::Leftover));
+            let route = point.route(member);
+            if known_bounds.0 != Some(route) {
+                known_bounds = (Some(route), Pair::from(self.theory.analysis().bounds(route, Guarantee::Leftover)));
+            }
+            let bounds = known_bounds.1;
             if writes_runs {
                 self.buffer.push(measures!(
                     RunRow { point: point.index, replication: self.draw.replication, flow: point.name(member) },

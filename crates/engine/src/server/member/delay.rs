@@ -68,7 +68,12 @@ impl Member {
         if age_rises && served && !wanted && past.corner(last).time - segment.to <= self.max_delay.0 {
             return;
         }
-        let exit = if served { past.reaching(first, end, slack).min(last) } else { last + 1 };
+        // Most segments are retired as their flow empties, in the last step.
+        let exit = match served {
+            false => last + 1,
+            true if last > first && end.minus(past.corner(last - 1).virtual_time) > slack => last,
+            true => past.reaching(first, end, slack).min(last),
+        };
         let finished = served.then(|| time_of(past, first, exit, end));
         if let Some(time) = finished {
             self.note_age(time - segment.to, time);
