@@ -6,9 +6,10 @@ const LINE: usize = 64;
 #[inline(always)]
 pub(crate) fn prefetch<T>(items: &[T], index: usize) {
     let first = items.as_ptr().wrapping_add(index).cast::<u8>();
+    let load = |offset: usize| branches::prefetch_read_data::<u8, 0>(first.wrapping_add(offset));
+    (0..size_of::<T>().div_ceil(LINE)).for_each(|line| load(line * LINE));
     // An item that is aligned no better than this may reach into one more line.
-    let overhang = (size_of::<T>() > align_of::<T>() && align_of::<T>() < LINE).then(|| size_of::<T>() - 1);
-    for offset in (0..size_of::<T>()).step_by(LINE).chain(overhang) {
-        branches::prefetch_read_data::<u8, 0>(first.wrapping_add(offset));
+    if size_of::<T>() > align_of::<T>() && align_of::<T>() < LINE {
+        load(size_of::<T>() - 1);
     }
 }

@@ -25,6 +25,12 @@ impl Wide {
         Self { high, low: self.low + error }
     }
 
+    /// Adds a `term` as a plain double would, and keeps the digits that it has.
+    #[inline]
+    pub(crate) fn add_roughly(&mut self, term: f64) {
+        self.high += term;
+    }
+
     /// The difference from `other`, without cancellation.
     #[inline]
     pub fn minus(self, other: Self) -> f64 {

@@ -136,17 +136,23 @@ impl SubsetCheck {
         self.surplus = if self.surplus.0 + bits > 0.0 { (self.surplus.0 + bits, self.surplus.1) } else { (0.0, time) };
     }
 
+    #[inline(always)]
     fn compare(&mut self, time: f64) {
         let (backlog, bound) = self.queues.totals();
         let sample = SubsetSample { time, backlog, bound };
-        self.peak = self.peak.max(sample.bound);
+        // These seldom rise, and a branch costs less than a maximum that minds NaN.
+        for (greatest, value) in
+            [(&mut self.peak, bound), (&mut self.findings.max_bound, bound), (&mut self.findings.max_backlog, backlog)]
+        {
+            if value > *greatest {
+                *greatest = value;
+            }
+        }
         let (tolerance, found) = (self.tolerance(sample.time), &mut self.findings);
-        found.max_backlog = found.max_backlog.max(sample.backlog);
-        found.max_bound = found.max_bound.max(sample.bound);
         let sides = [(&mut found.backlog, (sample.backlog, sample.time)), (&mut found.output, self.surplus)];
         for (worst, (measured, start)) in sides {
             let amount = measured - sample.bound;
-            if amount > worst.map_or(0.0, |worst| worst.amount).max(tolerance) {
+            if amount > tolerance && amount > worst.map_or(0.0, |worst| worst.amount) {
                 *worst = Some(Breach { amount, start, end: sample.time });
             }
         }

@@ -15,16 +15,19 @@ struct Flow {
     rate: f64,
     backlogged: bool,
     backlog: Wide,
+    /// The time and V at which it had that backlog.
+    since: (Wide, Wide),
     /// B*_j, its backlog on the dedicated link, and how fast that grows.
     dedicated: Wide,
     slope: f64,
-    /// The time and V at which these held.
-    since: (Wide, Wide),
+    dedicated_since: Wide,
 }
 
-/// Adds `bits` of either sign to a queue, which never holds less than nothing.
-fn change(queue: &mut Wide, bits: f64) {
-    *queue = Some(queue.plus(bits)).filter(|sum| sum.value() > 0.0).unwrap_or_default();
+/// A queue never holds less than nothing.
+#[inline(always)]
+fn drop_deficit(queue: &mut Wide) {
+    // An endless jump of the capacity leaves NaN.
+    *queue = if queue.value() > 0.0 { *queue } else { Wide::ZERO };
 }
 
 #[derive(Default)]
@@ -43,9 +46,9 @@ struct Sums {
 }
 
 impl Sums {
-    /// Adds a flow if `sign` is 1, and takes it out if −1.
-    #[inline]
-    fn count(&mut self, flow: &Flow, sign: f64) {
+    /// Adds a flow's queue under GPS if `sign` is 1, and takes it out if −1.
+    #[inline(always)]
+    fn count_gps(&mut self, flow: &Flow, sign: f64) {
         self.backlog += sign * flow.backlog.value();
         if flow.backlogged {
             self.backlogged = self.backlogged.wrapping_add_signed(sign as isize);
@@ -54,6 +57,11 @@ impl Sums {
         } else {
             self.passing_rate += sign * flow.rate;
         }
+    }
+
+    /// The same for its dedicated queue.
+    #[inline(always)]
+    fn count_dedicated(&mut self, flow: &Flow, sign: f64) {
         if flow.slope != 0.0 || flow.dedicated != Wide::ZERO {
             self.busy = self.busy.wrapping_add_signed(sign as isize);
             self.bound += sign * flow.dedicated.value();
@@ -102,16 +110,16 @@ impl SubsetQueues {
     /// Takes a flow's breakpoint, and tells its rate before.
     pub(super) fn arrive(&mut self, flow: u32, point: &Breakpoint) -> f64 {
         let before = self.flows[flow as usize].rate;
-        self.update(flow, |flow| {
+        self.update_gps(flow, |flow| {
             flow.backlog += point.jump;
-            flow.dedicated += point.jump;
             flow.rate = point.rate;
         });
+        self.update_dedicated(flow, |flow| flow.dedicated += point.jump);
         before
     }
 
     pub(super) fn set_backlogged(&mut self, flow: u32, backlogged: bool) {
-        self.update(flow, |flow| {
+        self.update_gps(flow, |flow| {
             flow.backlogged = backlogged;
             if !backlogged {
                 flow.backlog = Wide::ZERO;
@@ -120,27 +128,36 @@ impl SubsetQueues {
     }
 
     /// The dedicated links get their shares of a `jump`, and of this `capacity` from now on.
+    #[inline]
     pub(super) fn supply(&mut self, jump: f64, capacity: f64) {
         if jump == 0.0 && capacity == self.capacity && self.changes < 64 + 8 * self.flows.len() {
             return;
         }
+        self.sum_afresh(jump, capacity);
+    }
+
+    fn sum_afresh(&mut self, jump: f64, capacity: f64) {
         (self.capacity, self.origin) = (capacity, self.time);
         for flow in 0..self.flows.len() as u32 {
-            self.update(flow, |flow| change(&mut flow.dedicated, -flow.request * jump));
+            self.update_gps(flow, |_| {});
+            self.update_dedicated(flow, |flow| flow.dedicated += -flow.request * jump);
         }
         (self.sums, self.changes) = (Sums::default(), 0);
-        self.flows.iter().for_each(|flow| self.sums.count(flow, 1.0));
+        for flow in &self.flows {
+            self.sums.count_gps(flow, 1.0);
+            self.sums.count_dedicated(flow, 1.0);
+        }
     }
 
     /// How long until a dedicated queue runs empty, and whose it is.
     pub(super) fn next_to_empty(&self) -> Option<(f64, u32)> {
         let (_, index) = self.draining.least()?;
         let flow = &self.flows[index as usize];
-        Some(((flow.dedicated.value() / -flow.slope - self.time.minus(flow.since.0)).max(0.0), index))
+        Some(((flow.dedicated.value() / -flow.slope - self.time.minus(flow.dedicated_since)).max(0.0), index))
     }
 
     pub(super) fn empty_dedicated(&mut self, flow: u32) {
-        self.update(flow, |flow| flow.dedicated = Wide::ZERO);
+        self.update_dedicated(flow, |flow| flow.dedicated = Wide::ZERO);
     }
 
     /// Lets `span` seconds pass, in which V rises by `gain`, and tells the bits that leave under GPS.
@@ -155,33 +172,45 @@ impl SubsetQueues {
         served + sums.passing_rate.value() * span
     }
 
-    #[inline]
-    fn update(&mut self, index: u32, edit: impl Fn(&mut Flow)) {
+    /// Lets a flow's queue under GPS catch up, and then edits it.
+    #[inline(always)]
+    fn update_gps(&mut self, index: u32, edit: impl Fn(&mut Flow)) {
         let flow = &mut self.flows[index as usize];
-        let (span, gain) = (self.time.minus(flow.since.0), self.virtual_time.minus(flow.since.1));
-        // The sums have moved as these do, below 0 too if rounding has taken them there.
+        // The sums have moved as this does, below 0 too if rounding has taken it there.
         if flow.backlogged {
+            let (span, gain) = (self.time.minus(flow.since.0), self.virtual_time.minus(flow.since.1));
             flow.backlog += flow.rate * span - flow.weight * gain;
         }
-        flow.dedicated += flow.slope * span;
-        self.sums.count(flow, -1.0);
+        self.sums.count_gps(flow, -1.0);
+        drop_deficit(&mut flow.backlog);
+        edit(flow);
+        flow.since = (self.time, self.virtual_time);
+        self.sums.count_gps(flow, 1.0);
+        self.changes += 1;
+    }
+
+    /// The same for its dedicated queue, which then takes the flow's rate.
+    #[inline(always)]
+    fn update_dedicated(&mut self, index: u32, edit: impl Fn(&mut Flow)) {
+        let flow = &mut self.flows[index as usize];
+        flow.dedicated += flow.slope * self.time.minus(flow.dedicated_since);
+        self.sums.count_dedicated(flow, -1.0);
         if self.sums.busy == 0 {
             (self.sums.bound, self.sums.slope) = (Wide::ZERO, Wide::ZERO);
         }
         if flow.slope < 0.0 {
             self.draining.remove(index);
         }
-        change(&mut flow.backlog, 0.0);
-        change(&mut flow.dedicated, 0.0);
+        drop_deficit(&mut flow.dedicated);
         edit(flow);
+        drop_deficit(&mut flow.dedicated);
         let slope = flow.rate - flow.request * self.capacity;
         flow.slope = if flow.dedicated == Wide::ZERO { slope.max(0.0) } else { slope };
-        flow.since = (self.time, self.virtual_time);
+        flow.dedicated_since = self.time;
         if flow.slope < 0.0 {
             self.draining.insert(index, self.time.minus(self.origin) + flow.dedicated.value() / -flow.slope);
         }
-        self.sums.count(flow, 1.0);
-        self.changes += 1;
+        self.sums.count_dedicated(flow, 1.0);
     }
 
     /// Drops what rounding has left in the sums. Between instants, no flow that passes has a backlog.

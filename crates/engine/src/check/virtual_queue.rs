@@ -68,13 +68,15 @@ impl Track {
         explained: impl Fn(f64, f64, f64) -> bool,
     ) {
         let due = rate * (step.to - step.from);
-        let sum = queue.sum.plus(curve.sign * (step.bits - due));
-        let (total, tolerance) = (sum.value(), queue.tolerance + curve.relative_tolerance * due + step.noise);
-        if total <= tolerance {
+        let growth = curve.sign * (step.bits - due);
+        let tolerance = queue.tolerance + curve.relative_tolerance * due + step.noise;
+        // This branch is hard to predict, so it must not wait for the wide sum.
+        if growth <= tolerance - queue.sum.value() {
             *queue = VirtualQueue { since: step.to, ..VirtualQueue::default() };
             return;
         }
-        (queue.sum, queue.tolerance) = (sum, tolerance);
+        (queue.sum, queue.tolerance) = (queue.sum.plus(growth), tolerance);
+        let total = queue.sum.value();
         if total - allowance > self.worst.amount {
             let forgiven = tolerance + curve.relative_tolerance * allowance + tolerance::INSTANT * step.to * rate;
             let breach = Breach { amount: total - allowance, start: queue.since, end: step.to };

@@ -57,12 +57,18 @@ impl<P: Process> Merge<P> {
         f64::from_bits(self.losers[0].0)
     }
 
-    /// Takes the earliest breakpoint, with the index of its process.
+    /// The earliest breakpoint, with the index of its process.
     #[inline(always)]
-    pub(crate) fn pop(&mut self, prefetches: bool) -> (u32, Breakpoint) {
+    pub(crate) fn first(&self) -> (u32, Breakpoint) {
+        (self.losers[0].1, self.pending[self.losers[0].1 as usize].1)
+    }
+
+    /// Moves the earliest process on to its next breakpoint.
+    #[inline(always)]
+    pub(crate) fn drop_first(&mut self, prefetches: bool) {
         let index = self.losers[0].1;
         let (process, pending) = &mut self.pending[index as usize];
-        let point = std::mem::replace(pending, process.next_breakpoint());
+        *pending = process.next_breakpoint();
         let (mut time, mut winner) = (key(pending), index);
         let mut node = (self.pending.len() + index as usize) / 2;
         let mut climb_to = |top: usize, losers: &mut [(u64, u32)]| {
@@ -81,12 +87,11 @@ impl<P: Process> Merge<P> {
         }
         climb_to(1, &mut self.losers);
         self.losers[0] = (time, winner);
-        (index, point)
     }
 
     #[inline]
     fn prefetch(&self, index: usize) {
         prefetch(&self.pending, index);
-        (1..=6).for_each(|level| prefetch(&self.losers, (self.pending.len() + index) >> level));
+        (1..7).for_each(|level| prefetch(&self.losers, (self.pending.len() + index) >> level));
     }
 }

@@ -83,28 +83,34 @@ impl<L: Link, P: Process, C: Process> Simulation<L, P, C> {
     #[inline(never)]
     fn feed(&mut self, most: u64, cutoff: f64, observer: &mut impl Observer) -> u64 {
         let Self { link, arrivals, capacity, supply, .. } = self;
-        let (mut batch, mut taken, prefetches) = ([(0, Breakpoint::NEVER); BATCH], 0, link.prefetches());
+        // As pairs, they would be copied in pieces that straddle their fields, which stalls the processor.
+        let (mut flows, mut points) = ([0; BATCH], [Breakpoint::NEVER; BATCH]);
+        let (mut taken, prefetches) = (0, link.prefetches());
         loop {
             let mut count = 0;
-            for input in &mut batch[..(most - taken).min(BATCH as u64) as usize] {
-                *input = match (supply.time < arrivals.next_time(), supply.time < cutoff) {
-                    (true, true) => (CAPACITY, std::mem::replace(supply, capacity.next_breakpoint())),
-                    _ if arrivals.next_time() < cutoff => arrivals.pop(prefetches),
-                    _ => break,
-                };
+            for (flow, point) in flows.iter_mut().zip(&mut points).take((most - taken).min(BATCH as u64) as usize) {
+                if supply.time < arrivals.next_time() && supply.time < cutoff {
+                    (*flow, *point) = (CAPACITY, *supply);
+                    *supply = capacity.next_breakpoint();
+                } else if arrivals.next_time() < cutoff {
+                    (*flow, *point) = arrivals.first();
+                    arrivals.drop_first(prefetches);
+                } else {
+                    break;
+                }
                 if prefetches {
-                    link.prefetch_flow(input.0);
+                    link.prefetch_flow(*flow);
                 }
                 count += 1;
             }
             if prefetches {
-                batch[..count].iter().for_each(|input| link.prefetch_queue(input.0));
+                flows[..count].iter().for_each(|&flow| link.prefetch_queue(flow));
             }
-            for (flow, point) in &batch[..count] {
-                if *flow == CAPACITY {
+            for (&flow, point) in flows[..count].iter().zip(&points) {
+                if flow == CAPACITY {
                     link.supply(point, observer)
                 } else {
-                    link.arrive(*flow as usize, point, observer)
+                    link.arrive(flow as usize, point, observer)
                 }
             }
             taken += count as u64;

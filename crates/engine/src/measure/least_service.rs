@@ -17,9 +17,10 @@ const LONG: f64 = 48.0;
 pub struct LeastService {
     lengths: Vec<f64>,
     least: Vec<f64>,
-    /// The open backlogged period: times, and service since its start.
+    /// The open backlogged period: times, and service since its start. Only the first `count` are in use.
     times: Vec<f64>,
     served: Vec<f64>,
+    count: usize,
     /// The rate of each step, during a search.
     rates: Vec<f64>,
     search_at: usize,
@@ -32,7 +33,7 @@ impl LeastService {
     pub fn new(lengths: Vec<f64>) -> Self {
         let least = vec![f64::INFINITY; lengths.len()];
         let (times, served, rates, sieve, bands) = Default::default();
-        Self { lengths, least, times, served, rates, search_at: BATCH, sieve, bands }
+        Self { lengths, least, times, served, count: 0, rates, search_at: BATCH, sieve, bands }
     }
 
     /// Takes the flow's next stretch.
@@ -40,35 +41,34 @@ impl LeastService {
         if !stretch.backlogged {
             return;
         }
-        let (before, known) = (self.served.last().copied().unwrap_or(0.0), usize::from(!self.times.is_empty()));
-        let (mut count, most) = (self.times.len(), self.times.len() + stretch.corners.len() - known);
-        self.times.resize(most, 0.0);
-        self.served.resize(most, 0.0);
+        let (mut count, known) = (self.count, usize::from(self.count > 0));
+        let (before, most) = (self.served[..count].last().copied().unwrap_or(0.0), count + stretch.corners.len());
+        if self.times.len() < most {
+            self.times.resize(most, 0.0);
+            self.served.resize(most, 0.0);
+        }
         for (index, corner) in stretch.corners.iter().enumerate().skip(known) {
             // A corner that is no bend gives way to the next.
             count += usize::from(!corner.straight_on | (count < 2));
             (self.times[count - 1], self.served[count - 1]) = (corner.time, before + stretch.served(0, index));
         }
-        self.times.truncate(count);
-        self.served.truncate(count);
+        self.count = count;
         if stretch.empties {
             self.end_period();
-        } else if self.times.len() >= self.search_at {
+        } else if count >= self.search_at {
             self.search();
             let reach = stretch.corners[stretch.last()].time - self.lengths.last().unwrap_or(&0.0);
-            let stale = self.times.partition_point(|&time| time < reach).saturating_sub(1);
-            self.times.drain(..stale);
-            self.served.drain(..stale);
-            self.search_at = BATCH.max(2 * self.times.len());
+            let stale = self.times[..count].partition_point(|&time| time < reach).saturating_sub(1);
+            self.times.copy_within(stale..count, 0);
+            self.served.copy_within(stale..count, 0);
+            (self.count, self.search_at) = (count - stale, BATCH.max(2 * (count - stale)));
         }
     }
 
     /// Ends the open period, as at the end of a run. Another run may follow.
     pub fn end_period(&mut self) {
         self.search();
-        self.times.clear();
-        self.served.clear();
-        self.search_at = BATCH;
+        (self.count, self.search_at) = (0, BATCH);
     }
 
     /// The least service for each length; infinite if no backlogged period was that long.
@@ -79,7 +79,7 @@ impl LeastService {
     /// For each length, walks through the parts of the path in which an interval with less service could end.
     /// The bands tell those for long intervals, and the sieve for the others.
     fn search(&mut self) {
-        let (times, served) = (&self.times[..], &self.served[..self.times.len()]);
+        let (times, served) = (&self.times[..self.count], &self.served[..self.count]);
         let [begin, .., end] = *times else { return };
         // A hair shorter, so that jumps exactly one length apart are both outside the interval.
         let shortened = |length: f64| length - lesser(tolerance::INSTANT * end, length / 2.0);
@@ -155,14 +155,18 @@ impl Path<'_> {
         while start == 0 && step < steps.end && times[0] + length > times[step + 1] {
             step += 1;
         }
-        // Which corner comes next, at the start or at the end, is too hard to predict for a branch.
+        // Which corner comes next, at the start or at the end, is too hard to predict for a branch. The one after each
+        // is loaded a round early. Times are not negative, so their bits order as they do.
+        let time = |corner: usize| times[corner.min(times.len() - 1)];
+        let (mut opening, mut closing) = ((time(start) + length).to_bits(), time(step + 1).to_bits());
         while step < steps.end {
-            let (opening, closing) = (times[start] + length, times[step + 1]);
             let opens = (opening <= closing) & (start <= step);
-            let from_corner = within(step, opening) - served[start];
-            let to_corner = served[step + 1] - within(start.saturating_sub(1), closing - length);
+            let from_corner = within(step, f64::from_bits(opening)) - served[start];
+            let to_corner = served[step + 1] - within(start.saturating_sub(1), f64::from_bits(closing) - length);
             least =
                 lesser(least, f64::from_bits(select_unpredictable(opens, from_corner.to_bits(), to_corner.to_bits())));
+            opening = select_unpredictable(opens, (time(start + 1) + length).to_bits(), opening);
+            closing = select_unpredictable(opens, closing, time(step + 2).to_bits());
             (start, step) = (start + usize::from(opens), step + usize::from(!opens));
         }
         *first = start;

@@ -3,6 +3,9 @@
 /// A path is cleared or walked in parts of so many steps.
 pub(super) const PART: usize = 8;
 
+/// So many lines move side by side, in vector registers.
+const ABREAST: usize = 8;
+
 /// Tells where an interval with less service than the least so far can end.
 ///
 /// Against any rate, an interval falls behind by no more than the virtual queue of that rate holds at its end. With the
@@ -12,9 +15,9 @@ pub(super) struct Sieve {
     /// For each line: the place of its length, and its rate.
     pub(super) aims: Vec<(usize, f64)>,
     rates: Vec<f64>,
-    queues: Vec<f64>,
-    /// The greatest queue of each line, part after part.
-    peaks: Vec<f64>,
+    /// The greatest queues of some lines in each part, and then those of the next lines.
+    peaks: Vec<[f64; ABREAST]>,
+    parts: usize,
 }
 
 impl Sieve {
@@ -28,30 +31,32 @@ impl Sieve {
         self.aims.extend(open.map(|k| (k, slope(k).unwrap_or(0.0))));
         self.rates.clear();
         self.rates.extend(self.aims.iter().map(|aim| aim.1));
+        self.rates.resize(self.aims.len().next_multiple_of(ABREAST), 0.0);
     }
 
-    /// All lines move side by side, in vector instructions.
     pub(super) fn follow(&mut self, times: &[f64], served: &[f64]) {
-        let lines = self.rates.len();
-        self.queues.clear();
-        self.queues.resize(lines, 0.0);
+        let last = times.len() - 1;
+        self.parts = last.div_ceil(PART);
         self.peaks.clear();
-        for step in (0..times.len() - 1).take_while(|_| lines > 0) {
-            if step % PART == 0 {
-                self.peaks.extend_from_slice(&self.queues);
-            }
-            let (span, bits, first) =
-                (times[step + 1] - times[step], served[step + 1] - served[step], self.peaks.len() - lines);
-            for ((queue, peak), rate) in self.queues.iter_mut().zip(&mut self.peaks[first..]).zip(&self.rates) {
-                let next = *queue + (rate * span - bits);
-                *queue = if next > 0.0 { next } else { 0.0 };
-                *peak = if next > *peak { next } else { *peak };
+        for rates in self.rates.as_chunks::<ABREAST>().0 {
+            let mut queues = [0.0; ABREAST];
+            for first in (0..last).step_by(PART) {
+                let (mut peaks, corners) = (queues, first..(first + PART).min(last) + 1);
+                for (time, served) in times[corners.clone()].windows(2).zip(served[corners].windows(2)) {
+                    let (span, bits) = (time[1] - time[0], served[1] - served[0]);
+                    for line in 0..ABREAST {
+                        let next = queues[line] + (rates[line] * span - bits);
+                        queues[line] = if next > 0.0 { next } else { 0.0 };
+                        peaks[line] = if peaks[line] > next { peaks[line] } else { next };
+                    }
+                }
+                self.peaks.push(peaks);
             }
         }
     }
 
     pub(super) fn peaks_of(&self, line: usize) -> impl Iterator<Item = f64> {
-        self.peaks[line..].iter().copied().step_by(self.rates.len())
+        self.peaks[line / ABREAST * self.parts..][..self.parts].iter().map(move |peaks| peaks[line % ABREAST])
     }
 }
 

@@ -91,11 +91,13 @@ impl<'a> Tail<'a> {
         let Departure { arrival, start, length, weight, corners, .. } = *departure;
         let (last, delay) = (corners.len() - 1, |k: usize| tolerance::cutoff(corners[k].time) - arrival.0);
         let bit = |k: usize| corners[k].virtual_time.minus(start);
-        let (top, mut sent, mut after) = (self.levels.bin(delay(last)), bit(0).clamp(0.0, length), 1);
+        let (top, mut sent) = (self.levels.bin(delay(last)), bit(0).clamp(0.0, length));
         for bin in self.levels.bin(delay(0))..top {
-            let level = self.levels.values[bin];
-            after = first_index(after..last, |k| delay(k) > level);
-            let share = (level - delay(after - 1)) / (delay(after) - delay(after - 1));
+            // Times are not negative, so their bits order as they do.
+            let time = tolerance::instant_end(arrival.0 + self.levels.values[bin]);
+            let after = first_index(1..last, |k| corners[k].time.to_bits() > time.to_bits());
+            let (from, to) = (corners[after - 1].time, corners[after].time);
+            let share = if time < to { (time - from).max(0.0) / (to - from).max(f64::MIN_POSITIVE) } else { 1.0 };
             let passed = (bit(after - 1) + (bit(after) - bit(after - 1)) * share).clamp(sent, length);
             self.mass[bin] += weight * (passed - std::mem::replace(&mut sent, passed));
         }
@@ -127,12 +129,13 @@ impl<'a> Tail<'a> {
         self.add_below(before, density);
     }
 
-    /// Adds a `density` to all values below `value`.
+    /// Adds a `density` to all values below `value`. It is no more than a rate of service, so its rounding is far
+    /// below a grid's resolution.
     #[inline(always)]
     fn add_below(&mut self, value: f64, density: f64) {
         let bin = self.levels.bin(value);
         self.mass[bin] += density * (value - self.levels.values[bin.saturating_sub(1)]);
-        self.density_steps[bin] += density;
+        self.density_steps[bin].add_roughly(density);
     }
 
     /// Takes each step between two corners as a ramp.

@@ -138,8 +138,11 @@ impl NetworkServer {
         let mut sources = crate::link::merge::Merge::new(capacities.into_iter().chain(arrivals));
         let flows: usize = self.network.routes.iter().map(|route| route.count).sum();
         assert_eq!(sources.len(), self.servers.len() + flows, "each link and each flow needs one process");
-        let mut next =
-            |before: f64| (sources.next_time() < before).then(|| sources.pop(false)).ok_or(sources.next_time());
+        let mut next = |before: f64| {
+            let first = (sources.next_time() < before).then(|| sources.first()).ok_or(sources.next_time())?;
+            sources.drop_first(false);
+            Ok(first)
+        };
         Run::new(self, checker.is_some()).finish(&mut next, &mut Audience::new(checker, observer), is_cancelled)
     }
 

@@ -28,7 +28,7 @@ struct Encoder {
 }
 
 impl Encoder {
-    #[inline]
+    #[inline(always)]
     fn cell(&mut self, cell: &str) {
         self.lines.push_str(cell);
         self.lines.push(',');
@@ -38,17 +38,26 @@ impl Encoder {
 impl CellWriter for Encoder {
     #[inline]
     fn integer(&mut self, value: u64) {
-        self.cell(itoa::Buffer::new().format(value));
+        match char::from_digit(value.min(10) as u32, 10) {
+            Some(digit) => self.lines.extend([digit, ',']),
+            None => self.cell(itoa::Buffer::new().format(value)),
+        }
     }
 
     /// The shortest digits that read back exactly. NaN stands for "not applicable", and is left empty.
     #[inline]
     fn number(&mut self, value: f64) {
+        // Most cells of runs.csv are one of these two.
+        if value == 0.0 {
+            return self.cell("0");
+        } else if value.is_nan() {
+            return self.cell("");
+        }
         if value.abs() < 1e15 && value as i64 as f64 == value {
             return self.cell(itoa::Buffer::new().format(value as i64));
         }
         let mut buffer = zmij::Buffer::new();
-        let digits = if value.is_nan() { "" } else { buffer.format(value) };
+        let digits = buffer.format(value);
         if value.abs() < 1e15 { self.cell(digits) } else { self.cell(&digits.trim_end_matches(".0").replace('+', "")) }
     }
 

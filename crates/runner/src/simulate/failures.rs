@@ -50,6 +50,7 @@ impl Failures<'_, '_> {
     }
 
     /// Tells whether any check of a member failed, at a `link` or else from end to end.
+    #[inline]
     pub(super) fn of_member(
         &mut self,
         member: Member,
@@ -58,6 +59,9 @@ impl Failures<'_, '_> {
         lag: Option<Breach>,
         broken: bool,
     ) -> bool {
+        if *found == FlowFindings::default() && lag.is_none() {
+            return false;
+        }
         let checks = breaches(found, lag, broken);
         checks.into_iter().filter(|&(check, breach)| self.fail(Some(member), link, check, breach)).count() > 0
     }

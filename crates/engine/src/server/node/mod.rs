@@ -488,9 +488,17 @@ impl Node {
     /// Lets the backlogged members catch up, or `all` of them, and restarts the history.
     #[inline(never)]
     pub(super) fn flush(&mut self, all: bool, observer: &mut impl Observer) {
-        for member in self.members.iter_mut().filter(|member| all || member.state != State::Empty) {
-            member.catch_up(Occasion::Flush, &mut self.shared, &mut self.history, observer);
-            member.rewind();
+        let prefetches = self.members.len() > CACHED_FLOWS;
+        for index in 0..self.members.len() {
+            if let Some(ahead) = self.members.get(index + 16).filter(|ahead| prefetches && ahead.state != State::Empty)
+            {
+                ahead.prefetch(&self.shared, &self.history);
+            }
+            let member = &mut self.members[index];
+            if all || member.state != State::Empty {
+                member.catch_up(Occasion::Flush, &mut self.shared, &mut self.history, observer);
+                member.rewind();
+            }
         }
         self.history.restart(Corner::new(self.shared.time, self.shared.virtual_time));
     }
