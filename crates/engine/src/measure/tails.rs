@@ -12,6 +12,9 @@ const SHORT: usize = 6;
 /// The same for a packet on a fine grid, whose steps cost less.
 const SHORT_PACKET: usize = 40;
 
+/// Following a packet from level to level costs less than from step to step, up to so many levels.
+const FEW_LEVELS: usize = 16;
+
 /// The exact mass above each of some levels.
 ///
 /// Paths are halved until a part lies between two levels, so the cost follows the crossings and not
@@ -41,7 +44,8 @@ impl<'a> Tail<'a> {
         if !self.levels.values.is_empty() {
             let last = departure.corners.len() - 1;
             let resolution = if last < WORTH_A_SEARCH { 0.0 } else { self.levels.resolution };
-            if departure.arrival.0 == departure.arrival.1 && last > SHORT && self.levels.resolution == 0.0 {
+            let by_levels = self.levels.resolution == 0.0 && (last > SHORT || self.levels.values.len() <= FEW_LEVELS);
+            if by_levels && departure.arrival.0 == departure.arrival.1 {
                 self.add_packet(departure);
             } else {
                 self.add_delay_between(departure, 0, last, resolution);

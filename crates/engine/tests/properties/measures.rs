@@ -8,7 +8,8 @@ use crate::scenario::{Scenario, assert_close, for_seeds};
 
 struct FirstFlow<'a> {
     backlog: Tail<'a>,
-    delay: Tail<'a>,
+    /// With few levels and with many, which packets pass in different ways.
+    delays: [Tail<'a>; 2],
     service: LeastService,
 }
 
@@ -26,7 +27,7 @@ impl Observer for FirstFlow<'_> {
 
     fn departure(&mut self, flow: usize, departure: &Departure) {
         if flow == 0 {
-            self.delay.add_delay(departure);
+            self.delays.iter_mut().for_each(|tail| tail.add_delay(departure));
         }
     }
 }
@@ -64,7 +65,9 @@ fn tails_and_least_service_agree_with_exact_arithmetic() {
         let floats = |values: &[Q]| values.iter().map(float).collect::<Vec<_>>();
         let levels = (Levels::of_backlog(&floats(&backlogs)), Levels::of_delay(&floats(&delays), horizon));
         let service = LeastService::new(floats(&delays[1..]));
-        let mut seen = FirstFlow { backlog: Tail::new(&levels.0), delay: Tail::new(&levels.1), service };
+        let more: Vec<Q> = delays.iter().cloned().chain((2..20).map(|k| &dice.second * ratio(k, 1))).collect();
+        let many = Levels::of_delay(&floats(&more), horizon);
+        let mut seen = FirstFlow { backlog: Tail::new(&levels.0), delays: [&levels.1, &many].map(Tail::new), service };
         scenario.run(&mut seen);
         seen.service.end_period();
         for (got, level) in seen.backlog.above().into_iter().zip(&backlogs) {
@@ -73,7 +76,7 @@ fn tails_and_least_service_agree_with_exact_arithmetic() {
             assert_close(got, float(&ramps.sum()), 1e3 * horizon, "time above a backlog");
         }
         let served: Vec<Q> = path.levels().into_iter().filter(|bits| *bits <= path.last().departed).collect();
-        for (got, level) in seen.delay.above().into_iter().zip(&delays) {
+        for (got, level) in seen.delays.iter().flat_map(|tail| tail.above().into_iter().zip(&delays)) {
             let ramp = |b: &[Q]| above(path.delay_at(&b[0], true), path.delay_at(&b[1], false), &b[1] - &b[0], level);
             assert_close(got, float(&served.windows(2).map(ramp).sum()), 1e3 * bit, "bits above a delay");
         }
