@@ -47,20 +47,20 @@ fn short_and_long_sleeps_agree_with_exact_arithmetic() {
 }
 
 /// Two classes, one in the other, each with a trickle that passes. They sleep together while the inner one works off
-/// a heap of packets, and while a second flow's backlog rises and falls with the share.
+/// two heaps of packets, for longer than the link keeps its history.
 #[test]
-fn nested_classes_with_passing_flows_sleep_through_their_maxima() {
+fn nested_classes_with_passing_flows_sleep_together() {
     for_seeds(8, |dice| {
         let mut scenario = busy_tree(dice, 400);
         let (one, start) = (|| ratio(1, 1), |jump, rate| vec![Point { time: zero(), jump, rate }]);
         scenario.classes = vec![(one(), None), (one(), Some(0))];
         scenario.flows = [None, None, Some(0), Some(1), Some(1), Some(1)].map(|parent| (one(), parent)).to_vec();
         scenario.arrivals.truncate(2);
-        let packet = |_| Point { time: zero(), jump: dice.bits(100, 400), rate: zero() };
+        let packet = |_| Point { time: zero(), jump: dice.bits(500, 900), rate: zero() };
         scenario.arrivals.push((0..3).map(packet).collect());
         scenario.arrivals.insert(2, start(zero(), dice.rate(1, 2) / ratio(3, 1)));
         scenario.arrivals.push(start(zero(), dice.rate(1, 2) / ratio(4, 1)));
-        scenario.arrivals.push(start(dice.bits(500, 900), dice.rate(3, 5)));
+        scenario.arrivals.push(start(dice.bits(5000, 9000), zero()));
         scenario.capacity = start(zero(), dice.rate(10, 12));
         assert_exact(&padded(scenario));
     });

@@ -1,7 +1,7 @@
 //! Theorem 2 and its corollaries.
 
 use fluidgps_engine::fairness::{Request, allocate};
-use fluidgps_engine::{SubsetCheck, SubsetFindings};
+use fluidgps_engine::{Breakpoint, Server, Share, SubsetCheck, SubsetFindings};
 
 use crate::exact::{Point, Q, float, ratio, zero};
 use crate::scenario::{Paths, Scenario, assert_close, for_seeds};
@@ -66,4 +66,14 @@ fn an_infeasible_request_fails_both_corollaries() {
     let found = check(&scenario, &[(0, 0.75)]);
     let rows = [found.backlog, found.output].map(|breach| breach.map(|b| [b.amount, b.start, b.end]));
     assert_eq!(rows, [Some([2.0, 8.0, 8.0]), Some([2.0, 8.0, 16.0])]);
+}
+
+#[test]
+fn an_endless_jump_of_the_capacity_empties_the_dedicated_links() {
+    let server = Server::new(vec![], vec![Share::of_link(1.0)], 10.0).unwrap();
+    let mut check = SubsetCheck::new(&server, &[(0, 0.5)], usize::MAX).unwrap();
+    let packets = [Breakpoint::packet(1.0, 3.0), Breakpoint::packet(4.0, 2.0)];
+    server.run([packets.iter()], [Breakpoint::packet(2.0, f64::INFINITY)].iter(), &mut check);
+    let found = check.finish();
+    assert_eq!((found.max_bound, found.backlog, found.path.last().map(|last| last.bound)), (3.0, None, Some(2.0)));
 }
