@@ -45,11 +45,14 @@ impl Tree {
     }
 
     /// Wakes the classes of the node `index` that could change before `until`, and gives them their supply.
-    #[inline]
+    #[inline(always)]
     pub(super) fn ring(&mut self, index: usize, until: Wide, observer: &mut impl Observer) {
-        if !self.families[index].alarms.any() {
-            return;
+        if self.families[index].alarms.any() {
+            self.wake_ringing(index, until, observer);
         }
+    }
+
+    fn wake_ringing(&mut self, index: usize, until: Wide, observer: &mut impl Observer) {
         let reach = self.nodes[index].reach(until);
         while let Some(rank) = self.families[index].alarms.ringing(reach) {
             let (child, member) = self.child(index, rank);
@@ -155,15 +158,20 @@ impl Tree {
     }
 
     /// Keeps a node's history short. Its sleeping classes must first have read it.
-    #[inline]
+    #[inline(always)]
     pub(super) fn trim_history(&mut self, index: usize, observer: &mut impl Observer) {
         if self.nodes[index].has_long_history() {
-            for rank in 0..self.families[index].children.len() {
-                self.bring_up_to_date(index, self.child(index, rank).0, observer);
-            }
-            self.nodes[index].flush(false, observer);
-            self.mark_sleepers(index);
+            self.flush(index, observer);
         }
+    }
+
+    #[inline(never)]
+    fn flush(&mut self, index: usize, observer: &mut impl Observer) {
+        for rank in 0..self.families[index].children.len() {
+            self.bring_up_to_date(index, self.child(index, rank).0, observer);
+        }
+        self.nodes[index].flush(false, observer);
+        self.mark_sleepers(index);
     }
 
     /// Tells an observer that takes nothing late what the sleeping classes did in a `step` of the node `index`.
