@@ -18,6 +18,7 @@ cargo install --quiet --debug --locked --root git --git "file://$work/repository
 try git
 
 cargo package --quiet --workspace --no-verify --manifest-path repository/Cargo.toml
+python3 repository/.ci/check_packages.py target/package/*.crate
 for crate in target/package/*.crate; do
     tar --extract --file "$crate"
 done

@@ -3,7 +3,7 @@
 # and command. Those tests also hold the release's configs to its reference results.
 set -euo pipefail
 root=$(realpath "$(dirname "$0")/..")
-releases=(25acca7)
+releases=(25acca7 e41dd8e)
 
 for release in "${releases[@]}"; do
     # The files get fresh times, so that cargo takes nothing from another release's build.

@@ -16,7 +16,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import links, networks, peers, rare, scale, users
+from benchmarks import corners, links, networks, peers, rare, scale, users
 from benchmarks.harness import ROOT, Bench
 
 GROUPS = {
@@ -25,7 +25,7 @@ GROUPS = {
         *(users.examples, users.statistics, users.subset, users.shaper, peers.simgrid, peers.nspy),
         *(links.fluid, links.classes, links.outages, links.checks, links.schedulers, links.switches),
         *(networks.networks, networks.bounds, networks.fifo, scale.threads, scale.memory, scale.traces, scale.accuracy),
-        *(rare.rare, rare.coverage),
+        *(corners.priorities, corners.weights, rare.rare, rare.coverage),
     )
 }
 

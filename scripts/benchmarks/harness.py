@@ -106,3 +106,7 @@ class Bench:
 
 def per_event(one: Cost, other: Cost) -> str:
     return f"{one.ns:.0f} ns against {other.ns:.0f} ns"
+
+
+def seconds(one: Cost, other: Cost) -> str:
+    return f"{one.cpu:.2f} s against {other.cpu:.2f} s"

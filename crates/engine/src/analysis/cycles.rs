@@ -1,20 +1,20 @@
 //! Finite envelopes in a cycle, by guessing and verifying. docs/networks.md has the proof.
 //!
-//! 1. Each flow is guessed to enter each link within one token bucket, which has its source's long-run rate.
-//! 2. A pass over the links derives new bursts from the guessed ones. If every one is *below* its guess, the guess holds.
-//! 3. Otherwise the derived bursts, raised a little, are the next guess. They start at the sources' own and rise, so
-//!    until step 2 succeeds they are too small, and are never reported.
-//! 4. Steps that shrink by a steady ratio are summed in one leap. Bursts that keep growing are given up.
+//! Each flow is guessed to enter each link within one token bucket, which has its source's long-run rate.
+//! The [`Search`] only proposes bursts, and may be wrong in any way. The proof rests on [`verify`] alone.
 
 use std::collections::BTreeSet;
 
+use super::Analysis;
 use super::fifo::Buckets;
 use super::passes::{Crossing, Passes};
 use crate::Envelope;
 
 /// The share by which a derived burst is raised, for so many passes each. A pass that drops pieces wavers, and needs more.
 const MARGINS: [(f64, usize); 4] = [(1e-9, 80), (1e-6, 40), (1e-3, 40), (1e-1, 40)];
-/// Added to that, so that a burst of 0 can be undercut too.
+/// A guess is verified if its derived burst is below it by this share, which is far above rounding.
+const VERIFIED_MARGIN: f64 = 1e-10;
+/// Added to a derived burst, so that a burst of 0 can be undercut too.
 const LEAST_BURST: f64 = 1e-100;
 /// Bursts whose steps do not shrink are raised by this factor, since a line rate may still stop them further up.
 const LEAP: f64 = 1e3;
@@ -28,48 +28,87 @@ struct Guess {
     rate: f64,
     /// By how much the last pass and the one before it have moved the burst.
     steps: [f64; 2],
-    holds: bool,
+    /// Whether the last pass has derived less than was guessed.
+    was_undercut: bool,
 }
 
 impl Guess {
-    const NONE: Self = Self { burst: f64::INFINITY, rate: 0.0, steps: [0.0; 2], holds: true };
+    const NONE: Self = Self { burst: f64::INFINITY, rate: 0.0, steps: [0.0; 2], was_undercut: true };
+
+    fn is_open(&self) -> bool {
+        self.burst.is_finite()
+    }
 
     fn bucket(&self) -> Option<Envelope> {
-        self.burst.is_finite().then(|| Envelope::from_lines(vec![(self.burst, self.rate)]))
+        self.is_open().then(|| Envelope::from_lines(vec![(self.burst, self.rate)]))
     }
 }
 
-/// A link and a group there.
-type Entry = (usize, usize);
+/// For each link and group.
+type Guesses = Vec<Vec<Guess>>;
 
-/// Token buckets that flows are proven to enter links within, and the links at which bursts grew without end.
-pub(super) fn verified_buckets(passes: &Passes) -> (Vec<(Entry, Envelope)>, Vec<usize>) {
-    let Some(mut search) = Search::new(passes) else { return Default::default() };
-    let (mut verified, mut ratio) = (Vec::new(), f64::NAN);
-    for (margin, count) in MARGINS {
-        for _ in 0..count {
-            search.pass(margin);
-            if search.open().all(|guess| guess.holds) {
-                verified = search.guesses.clone();
-                if search.open().all(|guess| -guess.steps[0] <= 4.0 * margin * guess.burst) {
-                    return search.result(&verified);
-                }
-            }
-            ratio = search.leap(ratio, margin);
-        }
-        if !verified.is_empty() {
-            break;
-        }
-        // What is left gets a chance without those that are still growing fast.
-        search.give_up(|guess| guess.steps[0] > 1e-2 * guess.burst);
+/// What is known of a network's cycles.
+#[derive(Default)]
+pub(super) struct Proven {
+    /// A link, a group there, and a token bucket that the group's flows enter within.
+    pub(super) buckets: Vec<(usize, usize, Envelope)>,
+    /// The links at which bursts grew without end.
+    pub(super) diverging: Vec<usize>,
+}
+
+pub(super) fn prove(passes: &Passes) -> Proven {
+    let Some(mut search) = Search::new(passes) else { return Proven::default() };
+    let mut guesses = search.run();
+    verify(passes, &mut guesses);
+    let mut buckets = Vec::new();
+    for (link, guesses) in guesses.iter().enumerate() {
+        let own = guesses.iter().enumerate().filter_map(|(group, guess)| Some((link, group, guess.bucket()?)));
+        buckets.extend(own);
     }
-    search.result(&verified)
+    Proven { buckets, diverging: search.diverging.into_iter().collect() }
+}
+
+/// Drops guesses until each that is left is above what follows from those that are left.
+///
+/// No burst is changed here. So when this ends, every link has last been analysed with exactly the guesses
+/// that are reported, which is the condition F(b) < b of the proof.
+fn verify(passes: &Passes, guesses: &mut Guesses) {
+    let mut unverified: BTreeSet<usize> = (0..guesses.len()).collect();
+    while let Some(link) = unverified.pop_first() {
+        if passes.onward[link].is_empty() {
+            continue;
+        }
+        let analysis = analyse(passes, link, &guesses[link]);
+        for &crossing in &passes.onward[link] {
+            let guess = &mut guesses[crossing.to.0][crossing.to.1];
+            if !guess.is_open() {
+                continue;
+            }
+            let holds = derived_burst(passes, &analysis, crossing, guess.rate) <= guess.burst * (1.0 - VERIFIED_MARGIN);
+            if !holds {
+                // Whatever the next link has derived from this guess must be looked at again.
+                *guess = Guess::NONE;
+                unverified.insert(crossing.to.0);
+            }
+        }
+    }
+}
+
+/// The analysis of a `link` whose groups keep to these `guesses`, and to all that is known of them.
+fn analyse(passes: &Passes, link: usize, guesses: &[Guess]) -> Analysis {
+    let both = passes.entering[link].iter().zip(guesses);
+    passes.analyse(link, both.map(|(known, guess)| Envelope::least(known.iter().chain(&guess.bucket()))))
+}
+
+/// The burst with which a flow reaches its next link, at this `rate`.
+fn derived_burst(passes: &Passes, analysis: &Analysis, crossing: Crossing, rate: f64) -> f64 {
+    let leaving = passes.leaving(analysis, crossing, Buckets::Last);
+    leaving.map_or(f64::INFINITY, |leaving| leaving.burst_at(rate))
 }
 
 struct Search<'a> {
     passes: &'a Passes<'a>,
-    /// For each link and group.
-    guesses: Vec<Vec<Guess>>,
+    guesses: Guesses,
     limit: Option<f64>,
     diverging: BTreeSet<usize>,
 }
@@ -92,41 +131,73 @@ impl<'a> Search<'a> {
         is_needed.then_some(Self { passes, guesses, limit: None, diverging: BTreeSet::new() })
     }
 
-    fn open(&self) -> impl Iterator<Item = &Guess> {
-        self.guesses.iter().flatten().filter(|guess| guess.burst.is_finite())
+    /// The most promising guesses.
+    fn run(&mut self) -> Guesses {
+        let mut best = None;
+        let mut ratio = f64::NAN;
+        for (margin, count) in MARGINS {
+            for _ in 0..count {
+                // 1. The bursts that a pass derives, raised a little, are the next guess. They start at the
+                //    sources' own, which are too small, and rise.
+                let has_lost_one = self.pass(margin);
+                // 2. If every guess was undercut, they are high enough. They are good once they also stop falling.
+                //    A guess that was lost in this pass may still have been used in it, so that pass does not count.
+                if !has_lost_one && self.open().all(|guess| guess.was_undercut) {
+                    if self.open().all(|guess| -guess.steps[0] <= 4.0 * margin * guess.burst) {
+                        return self.guesses.clone();
+                    }
+                    best = Some(self.guesses.clone());
+                }
+                // 3. Steps that shrink by a steady ratio are summed in one leap.
+                ratio = self.leap(ratio, margin);
+            }
+            if let Some(best) = best {
+                return best;
+            }
+            // 4. The rest gets a chance with a wider margin, and without those that are still growing fast.
+            self.give_up(|guess| guess.steps[0] > 1e-2 * guess.burst);
+        }
+        self.give_up(|guess| !guess.was_undercut);
+        self.guesses.clone()
     }
 
-    fn pass(&mut self, margin: f64) {
+    fn open(&self) -> impl Iterator<Item = &Guess> {
+        self.guesses.iter().flatten().filter(|guess| guess.is_open())
+    }
+
+    /// Derives new guesses link by link, and tells whether one has become infinite.
+    fn pass(&mut self, margin: f64) -> bool {
         let passes = self.passes;
+        let mut has_lost_one = false;
         for &link in passes.order.iter().filter(|&&link| !passes.onward[link].is_empty()) {
-            let both = passes.entering[link].iter().zip(&self.guesses[link]);
-            let analysis =
-                passes.analyse(link, both.map(|(known, guess)| Envelope::least(known.iter().chain(&guess.bucket()))));
+            let analysis = analyse(passes, link, &self.guesses[link]);
             for &crossing in &passes.onward[link] {
                 let guess = &mut self.guesses[crossing.to.0][crossing.to.1];
-                if guess.burst.is_finite() {
-                    let leaving = passes.leaving(&analysis, crossing, Buckets::Last);
-                    let derived = leaving.map_or(f64::INFINITY, |leaving| leaving.burst_at(guess.rate));
+                if guess.is_open() {
+                    let derived = derived_burst(passes, &analysis, crossing, guess.rate);
                     let burst = derived * (1.0 + margin) + LEAST_BURST;
-                    let (holds, steps) =
-                        (derived <= guess.burst * (1.0 - margin / 4.0), [burst - guess.burst, guess.steps[0]]);
-                    *guess = Guess { burst, steps, holds, ..*guess };
+                    guess.was_undercut = derived <= guess.burst * (1.0 - margin / 4.0);
+                    guess.steps = [burst - guess.burst, guess.steps[0]];
+                    guess.burst = burst;
+                    has_lost_one |= !guess.is_open();
                 }
             }
         }
+        has_lost_one
     }
 
     /// Speeds the passes up if the ratio of their steps is the same as `before`. Tells the ratio, unless it has leapt.
     fn leap(&mut self, before: f64, margin: f64) -> f64 {
         let largest = self.open().map(|guess| guess.burst).fold(0.0, f64::max);
         let limit = *self.limit.get_or_insert(GROWTH * largest);
-        self.give_up(|guess| guess.burst > limit && !guess.holds);
+        self.give_up(|guess| guess.burst > limit && !guess.was_undercut);
         let [last, earlier] = [0, 1].map(|k| self.open().map(|guess| guess.steps[k] / guess.burst).sum::<f64>());
         let ratio = last / earlier;
-        if !(ratio > 0.0 && (ratio - before).abs() < 0.05 * (1.0 - ratio).abs().max(1e-4)) {
+        let is_steady = ratio > 0.0 && (ratio - before).abs() < 0.05 * (1.0 - ratio).abs().max(1e-4);
+        if !is_steady {
             return ratio;
         }
-        for guess in self.guesses.iter_mut().flatten().filter(|guess| guess.burst.is_finite()) {
+        for guess in self.guesses.iter_mut().flatten().filter(|guess| guess.is_open()) {
             let [step, earlier] = std::mem::take(&mut guess.steps);
             if ratio < 1.0 - 1e-6 {
                 guess.burst = (guess.burst + step * ratio / (1.0 - ratio)).max(guess.burst / LEAP);
@@ -140,20 +211,10 @@ impl<'a> Search<'a> {
     fn give_up(&mut self, is_hopeless: impl Fn(&Guess) -> bool) {
         for crossing in self.passes.onward.iter().flatten() {
             let guess = &mut self.guesses[crossing.to.0][crossing.to.1];
-            if guess.burst.is_finite() && is_hopeless(guess) {
+            if guess.is_open() && is_hopeless(guess) {
                 guess.burst = f64::INFINITY;
                 self.diverging.insert(crossing.from.0);
             }
         }
-    }
-
-    fn result(mut self, verified: &[Vec<Guess>]) -> (Vec<(Entry, Envelope)>, Vec<usize>) {
-        if verified.is_empty() {
-            self.give_up(|guess| !guess.holds);
-        }
-        let entries = verified.iter().enumerate().flat_map(|(link, guesses)| {
-            guesses.iter().enumerate().filter_map(move |(group, guess)| Some(((link, group), guess.bucket()?)))
-        });
-        (entries.collect(), self.diverging.into_iter().collect())
     }
 }

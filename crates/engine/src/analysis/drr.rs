@@ -6,6 +6,9 @@
 //! 2. Together they get the service curve. Taking O_j for any subset of the queues gives a line that v keeps above.
 //! 3. The best subset at one time is found by filling, and the curve by refining between its tangents.
 //! 4. The curves give output envelopes, so steps 2 and 3 are repeated. Every repetition is valid.
+//!
+//! Under Linux's DRR a queue may join the list while its own last packet is still sent. That packet is then in its
+//! way like any other, and the curves only give D ≥ A ⊗ S.
 
 use std::collections::VecDeque;
 
@@ -27,6 +30,8 @@ pub(super) struct Queue {
     pub(super) quantum: f64,
     pub(super) count: f64,
     pub(super) largest: f64,
+    /// The bits of its own that may be on the wire when it joins the list.
+    pub(super) left_on_wire: f64,
     pub(super) envelope: Option<Envelope>,
 }
 
@@ -35,6 +40,55 @@ impl Queue {
     fn head_start(&self) -> f64 {
         self.quantum + self.largest
     }
+}
+
+/// A kind of queue, as another's curve sees it at one time.
+struct Rival<'a> {
+    queue: &'a Queue,
+    count: f64,
+    /// The buckets of its output envelope, and the one that holds at that time.
+    output: &'a [Piece],
+    bucket: usize,
+    /// From how many rounds on that bucket is the lower of its two limits.
+    satisfied_from: f64,
+    /// What all queues of the kind take under each limit: bits, bits a second, and bits a round.
+    by_output: (f64, f64, f64),
+    by_quanta: (f64, f64, f64),
+}
+
+impl<'a> Rival<'a> {
+    fn new(queue: &'a Queue, output: Option<&'a Envelope>, count: f64) -> Self {
+        Self {
+            queue,
+            count,
+            output: output.map_or(&[], Envelope::pieces),
+            bucket: 0,
+            satisfied_from: f64::INFINITY,
+            by_output: (0.0, 0.0, 0.0),
+            by_quanta: (count * queue.head_start(), 0.0, count * queue.quantum),
+        }
+    }
+
+    #[inline]
+    fn look_at(&mut self, time: f64) {
+        // Most times are near the last one.
+        while self.bucket > 0 && self.output[self.bucket].start > time {
+            self.bucket -= 1;
+        }
+        while self.output.get(self.bucket + 1).is_some_and(|next| next.start <= time) {
+            self.bucket += 1;
+        }
+        let Some(&bucket) = self.output.get(self.bucket) else { return };
+        let beyond_head_start = Piece { intercept: bucket.intercept - self.queue.head_start(), ..bucket };
+        self.satisfied_from = value_at(&beyond_head_start, time) / self.queue.quantum;
+        self.by_output = (self.count * bucket.intercept, self.count * bucket.slope, 0.0);
+    }
+}
+
+/// At an infinite time, lines compare by their slopes.
+#[inline]
+fn value_at(line: &Piece, time: f64) -> f64 {
+    if time.is_finite() { line.at(time) } else { line.slope }
 }
 
 pub(super) struct Drr {
@@ -90,7 +144,7 @@ impl Drr {
     pub(super) fn guaranteed(&self, index: usize) -> ServiceCurve {
         let own = &self.queues[index];
         let share = own.quantum / self.quanta;
-        let bits = self.head_starts - own.head_start() + own.largest * (1.0 / share - 1.0);
+        let bits = self.head_starts - own.head_start() + own.largest * (1.0 / share - 1.0) + own.left_on_wire;
         self.service.lagged(0.0, if bits.is_nan() { f64::INFINITY } else { bits.max(0.0) }).scaled(share)
     }
 
@@ -107,12 +161,19 @@ impl Drr {
         if !self.head_starts.is_finite() || self.service.long_run_rate() == 0.0 {
             return Vec::new();
         }
-        let mut lines = vec![self.tangent(own, self.service.time_to_serve(0.0)), self.tangent(own, f64::INFINITY)];
-        let mut gaps = VecDeque::from([(lines[0], lines[1])]);
+        let mut rivals: Vec<Rival> =
+            self.rivals(own).map(|(queue, output, count)| Rival::new(queue, output, count)).collect();
+        let mut tangent = |time: f64| self.tangent(own, &mut rivals, time);
+        // 1. The first and the last tangent are below the curve, which is convex.
+        let mut lines = Vec::with_capacity(CURVE_PIECES);
+        lines.extend([tangent(self.service.time_to_serve(0.0)), tangent(f64::INFINITY)]);
+        let mut gaps = VecDeque::with_capacity(CURVE_PIECES);
+        gaps.push_back((lines[0], lines[1]));
+        // 2. Where two neighbours cross, the curve is furthest above them. A higher tangent there is a further piece.
         while let Some((left, right)) = gaps.pop_front().filter(|_| lines.len() < CURVE_PIECES) {
             let time = (left.intercept - right.intercept) / (right.slope - left.slope);
             if time > 0.0 && time.is_finite() {
-                let line = self.tangent(own, time);
+                let line = tangent(time);
                 if line.at(time) - left.at(time) > 1e-12 * (line.intercept.abs() + line.slope.abs() * time) {
                     lines.push(line);
                     gaps.extend([(left, line), (line, right)]);
@@ -124,42 +185,41 @@ impl Drr {
     }
 
     /// The best line at `time`, which may be infinite.
-    fn tangent(&self, own: Option<usize>, time: f64) -> Piece {
-        let value = |line: &Piece| if time.is_finite() { line.at(time) } else { line.slope };
-        // From how many rounds on a rival's output envelope is the lower of its two limits.
-        let rivals = self.rivals(own).map(|(queue, output, count)| {
-            let bucket = output.map(|output| *piece_at(output.pieces(), time));
-            let beyond = |bucket: Piece| value(&Piece { intercept: bucket.intercept - queue.head_start(), ..bucket });
-            (
-                queue,
-                bucket.unwrap_or(Piece::ZERO),
-                count,
-                bucket.map_or(f64::INFINITY, |bucket| beyond(bucket) / queue.quantum),
-            )
-        });
-        let rivals: Vec<_> = rivals.collect();
+    fn tangent(&self, own: Option<usize>, rivals: &mut [Rival], time: f64) -> Piece {
+        // 1. Each rival has two limits: its quanta, which grow with the rounds, and its output envelope, which does not.
+        rivals.iter_mut().for_each(|rival| rival.look_at(time));
         // With no queue of its own, one rival must be left to count the rounds.
-        let last = if own.is_some() {
-            f64::INFINITY
-        } else {
-            rivals.iter().map(|rival| rival.3).fold(f64::NEG_INFINITY, f64::max)
+        let last = match own {
+            Some(_) => f64::INFINITY,
+            None => rivals.iter().map(|rival| rival.satisfied_from).fold(f64::NEG_INFINITY, f64::max),
         };
-        let (supply, mut rounds) = (piece_at(self.service.pieces(), time), f64::NEG_INFINITY);
-        let (quantum, largest) = own.map_or((0.0, 0.0), |own| (self.queues[own].quantum, self.queues[own].largest));
+        let supply = piece_at(self.service.pieces(), time);
+        let own = own.map(|own| &self.queues[own]);
+        let mut rounds = f64::NEG_INFINITY;
         loop {
-            let (mut bits, mut rate, mut quanta) = (supply.intercept + largest, supply.slope, quantum);
-            for &(queue, bucket, count, from) in &rivals {
-                if from <= rounds && from < last {
-                    (bits, rate) = (bits - count * bucket.intercept, rate - count * bucket.slope);
-                } else {
-                    (bits, quanta) = (bits - count * queue.head_start(), quanta + count * queue.quantum);
+            // 2. The supply pays for the output of those who are satisfied after so many rounds. The others share the
+            //    rest by their quanta. Any choice of the two sets gives a valid line.
+            let mut bits = supply.intercept + own.map_or(0.0, |own| own.largest - own.left_on_wire);
+            let mut rate = supply.slope;
+            let mut quanta = own.map_or(0.0, |own| own.quantum);
+            let mut next_satisfied = f64::INFINITY;
+            for rival in &*rivals {
+                let from = rival.satisfied_from;
+                let (own_bits, own_rate, own_quanta) =
+                    if from <= rounds && from < last { rival.by_output } else { rival.by_quanta };
+                bits -= own_bits;
+                rate -= own_rate;
+                quanta += own_quanta;
+                if rounds < from && from < next_satisfied {
+                    next_satisfied = from;
                 }
             }
+            // 3. More rounds satisfy more rivals, which raises the line. Once no more are satisfied, it is the best.
             let line = Piece { start: 0.0, intercept: bits / quanta, slope: rate / quanta };
-            if !rivals.iter().any(|rival| rounds < rival.3 && rival.3 <= value(&line)) {
+            rounds = value_at(&line, time);
+            if next_satisfied > rounds || next_satisfied.is_infinite() || rounds.is_nan() {
                 return line;
             }
-            rounds = value(&line);
         }
     }
 
@@ -184,7 +244,8 @@ impl Drr {
             (Envelope::from_lines(lines), count)
         });
         let limits: Vec<_> = limits.collect();
-        let within = self.service.minus(&Envelope::sum(limits.iter().map(|limit| (&limit.0, limit.1))), 0.0);
+        let in_the_way = Envelope::sum(limits.iter().map(|limit| (&limit.0, limit.1))).raised(own.left_on_wire);
+        let within = self.service.minus(&in_the_way, 0.0);
         let next = (rounds + 1.0) * own.quantum - own.largest;
         let waits = envelope.pieces().iter().filter(|bucket| bucket.intercept < next);
         let arrival = waits.map(|bucket| (next - bucket.intercept) / bucket.slope).fold(0.0, f64::max);

@@ -21,12 +21,14 @@ pub struct Traffic {
     pub envelope: Option<Envelope>,
     /// In bits, and infinite if there is no limit. Only packet links use it.
     pub largest_packet: f64,
+    /// Whether that size is only declared, so that runs are checked against it as an assumption.
+    pub is_size_declared: bool,
 }
 
 impl Traffic {
     /// Arrivals within `envelope`, in packets of at most `largest_packet` bits.
     pub fn new(envelope: Option<Envelope>, largest_packet: f64) -> Self {
-        Self { envelope, largest_packet }
+        Self { envelope, largest_packet, is_size_declared: false }
     }
 }
 
@@ -79,7 +81,7 @@ pub struct NetworkAnalysis {
     network: Network,
     links: Vec<Arc<Analysis>>,
     diverging: Vec<usize>,
-    largest_packets: Vec<f64>,
+    traffic: Vec<Traffic>,
     /// For each route, its group at each of its links.
     groups: Vec<Vec<usize>>,
     /// By the leftover curves, since they are asked for again and again.
@@ -109,7 +111,7 @@ impl NetworkAnalysis {
         Ok(Self {
             links: links.into_iter().map(Arc::new).collect(),
             bounds: vec![OnceLock::new(); routes.len()],
-            largest_packets: traffic.iter().map(|traffic| traffic.largest_packet).collect(),
+            traffic,
             network,
             diverging,
             groups,
@@ -211,6 +213,22 @@ impl NetworkAnalysis {
         Some(parts.into_iter().map(|part| Leg { delay: delay(part), duration: part.0 }).collect())
     }
 
+    /// A fluid FIFO queue passes a flow on at the flow's own rate, however low that is. So bits that rounding has moved
+    /// at an earlier link take that long to make up. Infinite if a route meets no such queue.
+    pub(crate) fn rate_in_later_fifo(&self, route: usize) -> f64 {
+        let mut later = (1..self.groups[route].len()).map(|place| self.at(route, place));
+        let is_queued =
+            later.any(|(link, group)| link.shared_queue(group).is_some() && link.correction(group).is_none());
+        let rate = self.envelope(route).map(Envelope::long_run_rate);
+        rate.filter(|&rate| is_queued && rate > 0.0).unwrap_or(f64::INFINITY)
+    }
+
+    /// The size that a route's packets are declared to keep to.
+    pub(crate) fn declared_size(&self, route: usize) -> Option<f64> {
+        let traffic = &self.traffic[route];
+        traffic.is_size_declared.then_some(traffic.largest_packet)
+    }
+
     pub(crate) fn shared_link(&self, link: usize) -> Arc<Analysis> {
         Arc::clone(&self.links[link])
     }
@@ -261,7 +279,7 @@ impl NetworkAnalysis {
     }
 
     fn chain(&self, route: usize, method: Method, purpose: Purpose) -> Chain {
-        let (hops, own_packet) = (&self.network.routes()[route].hops, self.largest_packets[route]);
+        let (hops, own_packet) = (&self.network.routes()[route].hops, self.traffic[route].largest_packet);
         // The fluid links since the last packet link are kept apart: a packet is whole only after all of them.
         let (mut whole, mut fluid) = (Chain::default(), Chain::default());
         for (place, hop) in hops.iter().enumerate() {

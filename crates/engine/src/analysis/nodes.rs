@@ -154,15 +154,17 @@ impl Nodes {
         let class = node.checked_sub(1).and_then(|class| self.classes.get(class)).filter(|class| class.share.fifo);
         let parent = class.map(|class| self.node(self.layout.node(class.share)));
         let is_shared = self.rivals(node).map(|rival| rival.count).sum::<f64>() > 1.0;
+        let leaves_early = is_shared && self.setting.discipline == Some(Discipline::LinuxDrr);
         let sharing = match (class, self.setting.discipline) {
             (Some(class), _) if is_shared => {
                 Sharing::Fifo(FifoQueue::new(&service, class.envelope.as_ref(), self.flows(node)))
             }
-            (None, Some(Discipline::Drr)) if is_shared => {
+            (None, Some(Discipline::Drr | Discipline::LinuxDrr)) if is_shared => {
                 let queues = self.members[node].iter().zip(self.rivals(node)).map(|(&member, rival)| drr::Queue {
                     quantum: rival.weight,
                     count: rival.count,
                     largest: self.largest_packet(member),
+                    left_on_wire: if leaves_early { self.largest_packet(member) } else { 0.0 },
                     envelope: rival.envelope.cloned(),
                 });
                 Sharing::Drr(Drr::new(service.clone(), queues.collect()))
@@ -177,7 +179,7 @@ impl Nodes {
         let weight = self.rivals(node).map(|rival| rival.count * rival.weight).sum::<Wide>().value();
         let guaranteed =
             (base, if weight > 0.0 && !matches!(sharing, Sharing::Fifo(_)) { factor / weight } else { 0.0 });
-        let is_strict = is_strict && parent.is_none_or(|parent| parent.is_strict);
+        let is_strict = is_strict && !leaves_early && parent.is_none_or(|parent| parent.is_strict);
         self.nodes[node] = Some(Node { service, is_strict, sharing, correction, guaranteed });
     }
 

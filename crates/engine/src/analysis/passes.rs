@@ -66,9 +66,9 @@ impl<'a> Passes<'a> {
     pub(super) fn run(mut self) -> (Vec<Analysis>, Vec<usize>) {
         let mut analyses: Vec<Option<Analysis>> = self.curves.iter().map(|_| None).collect();
         self.descend(&mut analyses, (0..self.curves.len()).collect(), PROGRESS);
-        let (buckets, diverging) = cycles::verified_buckets(&self);
+        let cycles::Proven { buckets, diverging } = cycles::prove(&self);
         let mut stale = BTreeSet::new();
-        for ((link, group), bucket) in buckets {
+        for (link, group, bucket) in buckets {
             let known = &mut self.entering[link][group];
             if known.as_ref().is_none_or(|known| bucket.improves_on(known, PROGRESS_FROM_GUESS)) {
                 *known = Envelope::least(known.iter().chain([&bucket]));

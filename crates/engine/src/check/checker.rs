@@ -1,5 +1,7 @@
 //! Watches one run of one link.
 
+use std::collections::BTreeMap;
+
 use super::convolution::Claims;
 use super::noise::Noise;
 use super::universal::{UniversalCheck, UniversalState};
@@ -21,6 +23,8 @@ pub struct Checker<'a> {
     universal: Vec<UniversalState>,
     /// One for each flow, or none at all if no flow needs that check.
     arrivals: Vec<Compliance>,
+    /// The largest packet of each flow that has sent one above its declared size.
+    oversized: BTreeMap<usize, Breach>,
     claims: Vec<Track>,
     outputs: Vec<Track>,
     leftovers: Vec<Track>,
@@ -49,6 +53,7 @@ impl<'a> Checker<'a> {
                 .into_iter()
                 .map(Compliance::new)
                 .collect(),
+            oversized: BTreeMap::new(),
             claims: tracks(&|group| checks.groups[group].claim.as_ref()),
             outputs: tracks(&|group| checks.groups[group].output.as_ref()),
             leftovers: tracks(&|group| is_strict(checks.groups[group].promise).then(|| checks.leftover(group))),
@@ -97,6 +102,7 @@ impl<'a> Checker<'a> {
             let excess = self.arrivals.get(flow).and_then(|arrivals| arrivals.track.breach());
             FlowFindings {
                 envelope: excess.filter(|_| !is_derived),
+                packet_size: self.oversized.get(&flow).copied(),
                 entering: excess.filter(|_| is_derived),
                 service: breach(&self.leftovers)
                     .or(self.convolutions.breach(flow).filter(|breach| !self.explains(breach.amount, breach.end))),
@@ -117,6 +123,17 @@ impl<'a> Checker<'a> {
     pub(super) fn explains(&self, bits: f64, time: f64) -> bool {
         let most = self.most_busy_noise + tolerance::INSTANT * time * self.rounding.link_rate;
         bits <= most && self.rounding.explains(bits, 0.0, time)
+    }
+
+    #[cold]
+    fn note_oversized(&mut self, flow: usize, packet: &Breakpoint) {
+        let limit = self.curves(flow).max_packet;
+        let amount = packet.jump - limit;
+        let worst = self.oversized.get(&flow).map_or(tolerance::ASSUMPTION * limit, |worst| worst.amount);
+        // An endless jump stands for a saturated flow, and is no packet.
+        if amount > worst && amount.is_finite() {
+            self.oversized.insert(flow, Breach { amount, start: packet.time, end: packet.time });
+        }
     }
 
     #[inline(never)]
@@ -167,7 +184,11 @@ pub(super) fn check_bounds(
 impl Observer for Checker<'_> {
     #[inline]
     fn arrival(&mut self, flow: usize, point: &Breakpoint) {
-        if let GroupCurves { envelope: Some(curve), is_derived, .. } = self.curves(flow) {
+        let curves = self.curves(flow);
+        if point.jump > curves.max_packet {
+            self.note_oversized(flow, point);
+        }
+        if let GroupCurves { envelope: Some(curve), is_derived, .. } = curves {
             let noise = self.arrivals[flow].take(curve, &mut self.queues, point, is_derived.then_some(&self.rounding));
             self.add_noise(point.time, noise);
         }

@@ -18,6 +18,8 @@ pub struct Breach {
 pub struct FlowFindings {
     /// Arrivals above the envelope: a broken assumption.
     pub envelope: Option<Breach>,
+    /// A packet above the flow's declared size: a broken assumption.
+    pub packet_size: Option<Breach>,
     /// In a network: arrivals from another link above the envelope that was derived for them.
     pub entering: Option<Breach>,
     /// Service below the leftover curve, in the sense in which that is promised.
@@ -47,6 +49,7 @@ pub struct Findings {
 impl Findings {
     /// Whether the theorem's assumptions held. If not, it promised nothing.
     pub fn assumptions_hold(&self) -> bool {
-        self.link.is_none() && self.line_rate.is_none() && self.flows.iter().all(|flow| flow.envelope.is_none())
+        let complies = |flow: &FlowFindings| flow.envelope.is_none() && flow.packet_size.is_none();
+        self.link.is_none() && self.line_rate.is_none() && self.flows.iter().all(complies)
     }
 }

@@ -25,16 +25,20 @@ use universal::UniversalCheck;
 use virtual_queue::CurveLines;
 
 /// Where a group's flows come from and go to.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Passage {
     from_link: bool,
     to_link: bool,
+    /// At their first link, the size that their packets are declared to keep to.
+    declared_size: Option<f64>,
 }
 
 struct GroupCurves {
     /// Whether its envelope was derived at another link, and so is a promise and no assumption.
     is_derived: bool,
     envelope: Option<CurveLines>,
+    /// Infinite unless one is declared.
+    max_packet: f64,
     claim: Option<CurveLines>,
     output: Option<CurveLines>,
     promise: Promise,
@@ -96,7 +100,7 @@ impl Checks {
         packets: Option<PacketCorrection>,
     ) -> Self {
         assert!(packets.is_none() || server.is_flat(), "this correction is that of a flat link");
-        Self::of_link(server, Arc::new(analysis), claims, packets, |_| Passage { from_link: false, to_link: false })
+        Self::of_link(server, Arc::new(analysis), claims, packets, |_| Passage::default())
     }
 
     fn of_link(
@@ -112,7 +116,7 @@ impl Checks {
         assert!(is_same, "the server and the analysis must have the same flows and classes, in the same order");
         let horizon = server.horizon;
         let groups = analysis.groups().iter().enumerate().map(|(index, group)| {
-            let (bounds, Passage { from_link, to_link }) =
+            let (bounds, Passage { from_link, to_link, declared_size }) =
                 (analysis.bounds(index, Guarantee::Leftover), passage(index));
             let (packets, promise) = (packets.or(analysis.correction(index)), analysis.promise(index));
             let convolved = matches!(promise, Promise::MinPlus { .. }).then(|| analysis.checked_curve(index));
@@ -124,6 +128,7 @@ impl Checks {
             GroupCurves {
                 envelope: group.envelope.as_ref().map(|envelope| CurveLines::at_most(envelope, leeway)),
                 is_derived: from_link,
+                max_packet: declared_size.unwrap_or(f64::INFINITY),
                 claim: claim.map(|claim| CurveLines::at_least(claim, horizon, tolerance::GUARANTEE)),
                 output: output.map(|output| CurveLines::at_most(&output, tolerance::GUARANTEE)),
                 promise,

@@ -48,7 +48,11 @@ impl NetworkChecks {
             let (crossings, own) = (network.crossings(index), analysis.shared_link(index));
             let passage = |group: usize| {
                 let (route, place) = crossings[group];
-                Passage { from_link: place > 0, to_link: place + 1 < network.routes()[route].hops.len() }
+                Passage {
+                    from_link: place > 0,
+                    to_link: place + 1 < network.routes()[route].hops.len(),
+                    declared_size: analysis.declared_size(route).filter(|_| place == 0),
+                }
             };
             let mut checks = Checks::of_link(server.server(index), own, at_link, None, passage);
             // The times of arrivals were rounded at the links before, at those links' rates.
@@ -119,6 +123,7 @@ impl<'a> NetworkChecker<'a> {
                 .enumerate()
                 .map(|(place, hop)| &self.checks.links[hop.link].groups[analysis.group(index, place)]);
             let least_rate = groups.map(|group| group.least_rate).fold(f64::INFINITY, f64::min);
+            let least_rate = least_rate.min(analysis.rate_in_later_fifo(index));
             let explained = |bits, time| route.hops.iter().any(|hop| self.links[hop.link].explains(bits, time));
             // The propagation after each link rounds times once more.
             let (bounds, roundings) = (analysis.bounds(index, Guarantee::Leftover), 2.0 * route.hops.len() as f64);

@@ -221,7 +221,7 @@ impl Journey {
                 (self.noise + tolerance::RATE * batch.size.min(after.abs())).min(tolerance::RESIDUE * batch.size);
             let is_done = batch.size - after <= slack || batch.size == 0.0;
             if last > first && batch.size - first > slack {
-                let left = |bit: f64| to.time - (to.time - from.time) * ((after - bit) / (after - before));
+                let left = |bit: f64| from.time_between(to, || bit - before, after - bit, after - before);
                 for bit in [first, last] {
                     self.note_age(left(bit) - batch.time - bit * batch.seconds_per_bit, left(bit));
                 }

@@ -64,7 +64,7 @@ impl Drr {
 
     /// If the queue whose turn it is has run empty, it leaves the list and loses its deficit.
     #[inline]
-    fn retire(&mut self) {
+    pub(super) fn retire(&mut self) {
         if let Some(index) = self.turn.take_if(|index| self.queues[*index].packets.is_empty()) {
             let queue = &mut self.queues[index];
             (queue.deficit, queue.noise, queue.is_active) = (0.0, 0.0, false);

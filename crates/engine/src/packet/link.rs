@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::drr::Drr;
 use super::fifo::OneQueue;
 use super::lag::Lag;
+use super::linux_drr::LinuxDrr;
 use super::outlet::Manner;
 use super::priorities::Priorities;
 use super::scheduler::{Scheduler, Service};
@@ -23,6 +24,7 @@ pub(super) enum AnyScheduler {
     LayeredWfq(Priorities<Wfq>),
     LayeredWf2q(Priorities<Wf2q>),
     Drr(Priorities<Drr>),
+    LinuxDrr(Priorities<LinuxDrr>),
     Fifo(Priorities<OneQueue>),
 }
 
@@ -34,6 +36,7 @@ macro_rules! with_scheduler {
             AnyScheduler::LayeredWfq($scheduler) => $body,
             AnyScheduler::LayeredWf2q($scheduler) => $body,
             AnyScheduler::Drr($scheduler) => $body,
+            AnyScheduler::LinuxDrr($scheduler) => $body,
             AnyScheduler::Fifo($scheduler) => $body,
         }
     };

@@ -7,6 +7,7 @@ mod drr;
 mod fifo;
 mod lag;
 mod link;
+mod linux_drr;
 mod outlet;
 mod priorities;
 mod reference;
@@ -28,6 +29,7 @@ use crate::{Invalid, Observer, Outcome, Process, Server, Share, Simulation};
 use drr::Drr;
 use fifo::OneQueue;
 use link::AnyScheduler;
+use linux_drr::LinuxDrr;
 use priorities::Priorities;
 use reference::Reference;
 use wf2q::Wf2q;
@@ -45,6 +47,8 @@ pub enum Discipline {
     Drr,
     /// The packet that came first. Each priority has one flow, or one FIFO class.
     Fifo,
+    /// [`Self::Drr`] as in Linux: a queue leaves the list when its last packet is chosen, and not when that has been sent.
+    LinuxDrr,
 }
 
 impl Discipline {
@@ -122,6 +126,7 @@ impl PacketServer {
                 AnyScheduler::LayeredWf2q(Priorities::new(server, |queues| Wf2q::new(gps(queues, false))))
             }
             Discipline::Drr => AnyScheduler::Drr(Priorities::new(server, Drr::new)),
+            Discipline::LinuxDrr => AnyScheduler::LinuxDrr(Priorities::new(server, LinuxDrr::new)),
             Discipline::Fifo => AnyScheduler::Fifo(Priorities::new(server, |_| OneQueue::default())),
         };
         PacketLink::new(scheduler, Arc::clone(&self.saturated_sizes), [self.reference.warmup, self.reference.horizon])

@@ -31,6 +31,15 @@ impl Corner {
         Self { time, virtual_time, by_jump: false, straight_on: false }
     }
 
+    /// When the path, on its straight `rise` from here to the `next` corner, is so far `ahead` of here and `behind` that.
+    #[inline]
+    pub(crate) fn time_between(&self, next: &Self, ahead: impl FnOnce() -> f64, behind: f64, rise: f64) -> f64 {
+        let span = next.time - self.time;
+        let time = next.time - span * (behind / rise).min(1.0);
+        // A time far before the next corner is the difference of two large ones, and has lost its digits.
+        if time > 0.25 * next.time { time } else { self.time + span * (ahead() / rise).max(0.0) }
+    }
+
     /// How much more a line of this `slope` rises than V does, from `earlier` to here.
     #[inline]
     fn lead_over(&self, earlier: &Self, slope: f64) -> f64 {

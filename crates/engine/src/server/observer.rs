@@ -61,7 +61,8 @@ pub trait Observer {
     #[inline]
     fn reference_departure(&mut self, flow: usize, departure: &Departure) {}
 
-    /// A step of a scheduler's virtual time, as it happens.
+    /// A step of a scheduler's virtual time, as it happens. Among 16 or more priorities, the time in which one
+    /// gets no service comes late, as one step.
     #[inline]
     fn progress(&mut self, progress: &Progress) {}
 

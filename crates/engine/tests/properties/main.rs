@@ -5,6 +5,7 @@
 mod analysis;
 mod checks;
 mod crowds;
+mod cycles;
 mod exact;
 mod fairness;
 mod long_paths;

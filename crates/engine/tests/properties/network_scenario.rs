@@ -11,7 +11,8 @@ use crate::scenario::{Dice, floats, shares};
 
 pub(crate) const FLUID: &[Kind] = &[Kind::Gps];
 pub(crate) const MIXED: &[Kind] = &[Kind::Gps, Kind::Gps, Kind::Wfq, Kind::Wf2q];
-pub(crate) const ALL: &[Kind] = &[Kind::Gps, Kind::Gps, Kind::Wfq, Kind::Wf2q, Kind::Drr, Kind::Drr, Kind::Fifo];
+pub(crate) const ALL: &[Kind] =
+    &[Kind::Gps, Kind::Gps, Kind::Wfq, Kind::Wf2q, Kind::Drr, Kind::Drr, Kind::Fifo, Kind::LinuxDrr];
 
 #[derive(Clone, Debug)]
 pub(crate) struct Net {
@@ -59,7 +60,9 @@ impl Net {
                 }
             }
             // Quanta from a tenth of the smallest packet to more than the largest.
-            for seat in seats.into_iter().chain(&mut link.classes).filter(|_| link.kind == Kind::Drr) {
+            for seat in
+                seats.into_iter().chain(&mut link.classes).filter(|_| matches!(link.kind, Kind::Drr | Kind::LinuxDrr))
+            {
                 seat.0 = dice.bits(1, 8) * ratio(1, [1, 1, 10][dice.below(3)]);
             }
         }
@@ -116,9 +119,17 @@ impl Net {
             if link.kind == Kind::Gps && !link.classes.is_empty() && self.flows.len() % 3 != 1 {
                 spec.classes.extend((0..6).map(|_| ClassSpec::new(Share::of_link(1.0))));
             }
-            spec.discipline = (link.kind as usize)
-                .checked_sub(1)
-                .map(|kind| [Discipline::Wfq, Discipline::Wf2q, Discipline::Drr, Discipline::Fifo][kind]);
+            // Likewise, only among many priorities does time pass a starved one by.
+            if link.kind == Kind::Gps && link.ranks.flows.len() % 2 == 1 {
+                let parents = [None, (0..link.classes.len()).find(|&class| !link.ranks.of_class(class).1)];
+                for parent in parents {
+                    let empty = parent.map_or(Share::of_link(1.0), |class| Share::of_class(class, 1.0));
+                    spec.classes.extend((-8..9).map(|priority| ClassSpec::new(empty.with_priority(priority))));
+                }
+            }
+            spec.discipline = (link.kind as usize).checked_sub(1).map(|kind| {
+                [Discipline::Wfq, Discipline::Wf2q, Discipline::Drr, Discipline::Fifo, Discipline::LinuxDrr][kind]
+            });
             spec
         };
         let route = |(index, flow): (usize, &Flow)| {

@@ -6,7 +6,7 @@ use fluidgps_engine::{
 };
 
 use crate::network_bounds::all_holds;
-use crate::scenario::assert_close;
+use crate::scenario::{assert_close, for_seeds};
 
 fn bucket(burst: f64, rate: f64) -> Option<Envelope> {
     Envelope::new([TokenBucket { burst, rate }]).ok()
@@ -90,15 +90,24 @@ fn exhaust(network: &Network) -> f64 {
 
 #[test]
 fn no_small_pattern_exceeds_a_bound_of_drr() {
+    exhaust_drr(Some(Discipline::Drr));
+}
+
+#[test]
+fn no_small_pattern_exceeds_a_bound_of_linux_drr() {
+    exhaust_drr(Some(Discipline::LinuxDrr));
+}
+
+fn exhaust_drr(discipline: Option<Discipline>) {
     let (queue, inside) = (Share::of_link(2.0).with_fifo(), Share::of_class(0, 1.0));
     for quanta in [[1.0, 1.0, 1.0], [3.0, 3.0, 3.0], [0.5, 2.0, 4.0]] {
-        assert!(exhaust(&one_link(Some(Discipline::Drr), &[], &quanta.map(Share::of_link))) > 0.5);
+        assert!(exhaust(&one_link(discipline, &[], &quanta.map(Share::of_link))) > 0.5);
     }
     for priority in [-1, 1] {
         let flows = [Share::of_link(1.0), Share::of_link(2.0).with_priority(priority), Share::of_link(3.0)];
-        assert!(exhaust(&one_link(Some(Discipline::Drr), &[], &flows)) > 0.5);
+        assert!(exhaust(&one_link(discipline, &[], &flows)) > 0.5);
     }
-    assert!(exhaust(&one_link(Some(Discipline::Drr), &[queue], &[inside, Share::of_link(1.0), inside])) > 0.5);
+    assert!(exhaust(&one_link(discipline, &[queue], &[inside, Share::of_link(1.0), inside])) > 0.5);
 }
 
 #[test]
@@ -112,6 +121,74 @@ fn no_small_pattern_exceeds_a_bound_of_priorities_or_fifo_queues() {
         exhaust(&one_link(Some(Discipline::Fifo), &[], &[0, 2, 1].map(|priority| plain.with_priority(priority)))) > 0.8
     );
     assert!(exhaust(&one_link(Some(Discipline::Fifo), &[queue], &[inside; 3])) > 0.999);
+}
+
+/// The first flow sends each packet a little after its last one has gone on the wire, and so loses its place.
+#[test]
+fn a_flow_that_keeps_rejoining_falls_below_the_curve_of_drr_but_keeps_that_of_linux() {
+    let passed = std::cell::Cell::new(0);
+    for_seeds(100, |dice| {
+        let rivals = [1, 2, 30][dice.below(3)];
+        let quanta =
+            (0..=rivals).map(|flow| if flow > 0 && dice.chance(0.8) { 4.0 } else { [1.0, 9.0, 16.0][dice.below(3)] });
+        let shares: Vec<Share> = quanta.map(Share::of_link).collect();
+        let networks =
+            [Discipline::Drr, Discipline::LinuxDrr].map(|discipline| one_link(Some(discipline), &[], &shares));
+        let server = NetworkServer::new(networks[1].clone(), 3000.0, 0.0).unwrap();
+        let round = (4.0 + 4.0 * rivals as f64) * [1.0, 1.0, 0.9, 1.1][dice.below(4)];
+        let times = [0.0].into_iter().chain((0..20).map(|rounds| 0.01 + round * f64::from(rounds)));
+        let own: Vec<Breakpoint> = times.map(|time| Breakpoint::packet(time, 4.0)).collect();
+        let size = [4.0, 4.0, 3.9, 1.0][dice.below(4)];
+        let bulk = vec![Breakpoint::packet(0.005, size); 22];
+        let traffic = |packets: &[Breakpoint]| {
+            let rate = if packets == own { 4.0 / round } else { 0.001 };
+            let spans = (0..packets.len()).flat_map(|from| (from..packets.len()).map(move |to| &packets[from..=to]));
+            let excess = |span: &[Breakpoint]| {
+                span.iter().map(|own| own.jump).sum::<f64>() - rate * (span[span.len() - 1].time - span[0].time)
+            };
+            Traffic::new(bucket(spans.map(excess).fold(0.0, f64::max), rate), 4.0)
+        };
+        let arrivals = [vec![&own[..]], vec![&bulk[..]; rivals]].concat();
+        let [plain, linux] = networks.map(|network| {
+            NetworkAnalysis::new(
+                network,
+                vec![rate_latency(1.0, 0.0)],
+                arrivals.iter().map(|own| traffic(own)).collect(),
+            )
+            .unwrap()
+        });
+        let (_, found, holds) =
+            run(&NetworkChecks::new(&server, linux, &[]), &server, &arrivals, &[Breakpoint::rate(0.0, 1.0)]);
+        assert!(holds, "{found:?}");
+        // The strict curve of plain DRR, as a claim.
+        let claim = [Some(plain.service_curve(0, Guarantee::Leftover))];
+        let bare = NetworkAnalysis::new(
+            server.network().clone(),
+            vec![rate_latency(1.0, 0.0)],
+            vec![Traffic::new(None, 4.0); rivals + 1],
+        );
+        let found =
+            run(&NetworkChecks::new(&server, bare.unwrap(), &claim), &server, &arrivals, &[Breakpoint::rate(0.0, 1.0)])
+                .1;
+        passed.set(passed.get() + u32::from(found.flows[0].claim.is_some()));
+    });
+    assert!(passed.get() > 0);
+}
+
+#[test]
+fn a_packet_above_its_declared_size_breaks_an_assumption() {
+    let network = one_link(Some(Discipline::LinuxDrr), &[], &[Share::of_link(1.0)]);
+    let server = NetworkServer::new(network.clone(), 10.0, 0.0).unwrap();
+    let mut traffic = Traffic::new(None, 2.0);
+    traffic.is_size_declared = true;
+    let checks = NetworkChecks::new(
+        &server,
+        NetworkAnalysis::new(network, vec![rate_latency(1.0, 0.0)], vec![traffic]).unwrap(),
+        &[],
+    );
+    let found = |size: f64| run(&checks, &server, &[&[Breakpoint::packet(3.0, size)]], &[Breakpoint::rate(0.0, 1.0)]).1;
+    assert!(found(2.0).assumptions_hold() && !found(2.000_001).assumptions_hold());
+    assert_eq!(found(2.5).flows[0].packet_size.map(|breach| (breach.amount, breach.end)), Some((0.5, 3.0)));
 }
 
 #[test]
@@ -174,6 +251,7 @@ fn each_kind_of_curve_fails_on_a_link_that_stalls() {
     let (queue, inside, plain) = (Share::of_link(1.0).with_fifo(), Share::of_class(0, 1.0), Share::of_link(1.0));
     let networks = [
         one_link(Some(Discipline::Drr), &[], &[plain; 2]),
+        one_link(Some(Discipline::LinuxDrr), &[], &[plain; 2]),
         one_link(Some(Discipline::Wfq), &[], &[plain, plain.with_priority(1)]),
         one_link(Some(Discipline::Fifo), &[queue], &[inside; 2]),
         one_link(None, &[], &[plain, plain.with_priority(1)]),

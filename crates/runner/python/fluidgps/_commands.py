@@ -9,9 +9,10 @@ from typing import Any
 from ._call import call
 from ._errors import ConfigError
 from ._folder import Folder
+from ._locks import writing
 from ._memory import Memory
 from ._result import Result
-from ._values import packets, plain
+from ._values import columns_of, file_path, packets, plain
 
 Path = str | os.PathLike[str]
 Config = Path | Mapping[str, Any]
@@ -56,7 +57,7 @@ def run(
     }
     if shard is not None and out is None:
         raise ConfigError("shard: a shard is of use only in a folder; give out", "shard")
-    named = {"seed": seed, "replications": replications, "worst_case": worst_case}
+    named = {"seed": seed, "replications": replications, "worst_case": _name(worst_case, "worst_case", "a flow")}
     return _study("run", config, set, named, flags, out, quiet)
 
 
@@ -89,14 +90,17 @@ def size(
     """
     if bool(weights) + (count is not None) + (link is not None) > 1:
         raise ConfigError("size answers one question at a time; give one of weights, count and link")
-    return _study("size", config, set, {}, {"weights": bool(weights), "count": count, "link": link}, out, quiet)
+    flags = {"weights": bool(weights), "count": _name(count, "count", "a flow"), "link": _name(link, "link", "a link")}
+    return _study("size", config, set, {}, flags, out, quiet)
 
 
-def merge(shards: Iterable[Path], *, out: Path, quiet: bool = False) -> Result:
+def merge(shards: Path | Iterable[Path], *, out: Path, quiet: bool = False) -> Result:
     """Joins the folders of all `shards` of a study into `out`."""
-    folders = [os.fspath(shard) for shard in ([shards] if isinstance(shards, str) else shards)]
-    outcome, remarks = call(lambda job: job.merge(folders, os.fspath(out)), quiet)
-    return Result(json.loads(outcome.facts()), Folder(out), remarks)
+    folders = [file_path(shard, "shards") for shard in ([shards] if isinstance(shards, str | os.PathLike) else shards)]
+    folder = file_path(out, "out")
+    with writing(folder):
+        outcome, remarks = call(lambda job: job.merge(folders, folder), quiet)
+    return Result(json.loads(outcome.facts()), Folder(folder), remarks)
 
 
 def fit(
@@ -112,14 +116,16 @@ def fit(
     """A curve that the trace complies with, as keys for a flow or a link: `{"envelope": [...]}`.
 
     Args:
-        trace: a file; or rows of (seconds, bits); or the seconds alone, with `bits` beside them.
+        trace: a file; a DataFrame; rows of (seconds, bits); or the seconds alone, with `bits` beside them.
         service: fits a link's `service_curve`, and not a flow's `envelope`.
         pieces: the most token buckets, or rate-latency pieces.
         repeat: the curve also holds if the trace repeats.
         horizon: how long the curve must hold.
         keys: how to read a file, by the keys of a config's trace: `time_column="t", time_unit="ms"`.
     """
-    path = os.fspath(trace) if isinstance(trace, str | os.PathLike) else None
+    path = file_path(trace, "trace") if isinstance(trace, str | os.PathLike) else None
+    if hasattr(trace, "columns") and keys.keys() == {"time_column", "size_column"}:
+        trace = columns_of(trace, keys.pop("time_column"), keys.pop("size_column"))
     if path is None and keys:
         key = next(iter(keys))
         raise ConfigError(f"{key}: it tells how to read a file, and arrays are in seconds and bits; leave it out", key)
@@ -147,13 +153,21 @@ def _study(
     arrays: list[bytes] = []
     changes = [*(settings or {}).items(), *(change for change in named.items() if change[1] is not None)]
     request = {**flags, "settings": [(key, plain(value, key, arrays)) for key, value in changes]}
-    path = None if isinstance(config, Mapping) else os.fspath(config)
+    path = None if isinstance(config, Mapping) else file_path(config, "config")
     if path is None:
         request["config"] = plain(config, "", arrays)
-    text, folder = json.dumps(request), None if out is None else os.fspath(out)
-    outcome, remarks = call(lambda job: job.study(verb, path, text, arrays, folder), quiet)
+    text = json.dumps(request)
+    folder = None if out is None else file_path(out, "out")
+    with writing(folder):
+        outcome, remarks = call(lambda job: job.study(verb, path, text, arrays, folder), quiet)
     facts = json.loads(outcome.facts())
-    return Result(facts, Memory(outcome, facts["sheets"]) if out is None else Folder(out), remarks)
+    return Result(facts, Memory(outcome, facts["sheets"]) if folder is None else Folder(folder), remarks)
+
+
+def _name(value: Any, key: str, what: str) -> str | None:
+    if not isinstance(value, str | None):
+        raise ConfigError(f"{key}: {value!r} is no name; give the name of {what}, as text", key)
+    return value
 
 
 def _whole(value: Any, key: str, least: int, most: int = 2**63 - 1) -> int:

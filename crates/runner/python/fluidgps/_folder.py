@@ -39,7 +39,7 @@ class Folder:
     """The files that a manifest lists, or without one those that have the name of a sheet."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.path = Path(folder).absolute()
+        self.path = Path(os.path.expanduser(folder)).absolute()
         self.manifest = _manifest(self.path)
         present = [f"{sheet}.csv" for sheet in SHEETS if (self.path / f"{sheet}.csv").is_file()]
         self.names: list[str] = self.manifest.get("files", present)

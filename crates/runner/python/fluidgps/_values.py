@@ -3,9 +3,11 @@
 import math
 import numbers
 import os
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from . import _native
 from ._errors import ConfigError
 
 LONG = 1000
@@ -17,6 +19,14 @@ def plain(value: Any, key: str, arrays: list[bytes], depth: int = 0) -> Any:
     """`value`, which stands at `key`, in JSON's types. Its long arrays go to `arrays`, and leave a placeholder."""
     if depth > DEEPEST:
         raise ConfigError(f"{key}: it is nested too deeply; does it hold itself?", key)
+    # A swept value stands in a list, under the path that it is for.
+    name = re.sub(r"(\[\d+\])+$", "", key).rpartition(".")[2]
+    if name == "file" and isinstance(value, str | os.PathLike):
+        return file_path(value, key)
+    if hasattr(value, "columns") and name in ("packets", "points"):
+        value = _by_names(value, key)
+    elif hasattr(value, "columns") and name in ("envelope", "service_curve", "claim"):
+        value = value.to_dict("records")
     if value is None or isinstance(value, bool | str):
         return value
     if isinstance(value, numbers.Integral) and not hasattr(value, "dtype"):
@@ -26,8 +36,8 @@ def plain(value: Any, key: str, arrays: list[bytes], depth: int = 0) -> Any:
     if isinstance(value, os.PathLike):
         return os.fsdecode(value)
     if isinstance(value, Mapping):
-        entries = ((str(name), item) for name, item in value.items() if item is not None)
-        return {name: plain(item, f"{key}.{name}".lstrip("."), arrays, depth + 1) for name, item in entries}
+        entries = ((str(inner), item) for inner, item in value.items() if item is not None)
+        return {inner: plain(item, f"{key}.{inner}".lstrip("."), arrays, depth + 1) for inner, item in entries}
     if hasattr(value, "__array__"):
         array = _numbers(value, key)
         if array.shape[1:] == (2,) and len(array) > LONG and array.dtype.kind in "iuf":
@@ -42,11 +52,48 @@ def plain(value: Any, key: str, arrays: list[bytes], depth: int = 0) -> Any:
     raise ConfigError(f"{key}: a config cannot hold a {type(value).__name__}; {mend}", key)
 
 
+def file_path(value: Any, key: str) -> str:
+    """With `~` for the home folder, as a shell would have it."""
+    if not isinstance(value, str | os.PathLike):
+        raise ConfigError(f"{key}: it is a {type(value).__name__}; give a path", key)
+    return os.path.expanduser(os.fsdecode(value))
+
+
+def columns_of(frame: Any, time: Any, size: Any) -> Any:
+    """Rows of (seconds, bits), from the two columns of a DataFrame that the user has named."""
+    for key, name in (("time_column", time), ("size_column", size)):
+        if name not in frame.columns:
+            raise ConfigError(f"{key}: no column is named {name!r}; use one of {list(frame.columns)}", key)
+    return frame[[time, size]].set_axis([f"time {time}", f"size {size}"], axis="columns")
+
+
+def _by_names(frame: Any, key: str) -> Any:
+    """Rows of (seconds, bits), from a DataFrame whose column names tell which is which, and in what unit."""
+    import numpy
+
+    if len(frame.columns) == 1 and frame.index.name is not None:
+        frame = frame.reset_index()
+    try:
+        chosen = _native.packet_columns([str(name) for name in frame.columns])
+    except _native.Failure as failure:
+        raise ConfigError(f"{key}: {failure.args[1]}", key) from None
+    columns = []
+    for place, unit in chosen:
+        column = _numbers(frame.iloc[:, place], key)
+        if unit != 1 and column.dtype.kind not in "iuf":
+            raise ConfigError(f"{key}: the column {frame.columns[place]!r} must hold plain numbers", key)
+        # Dividing by 1000 rounds once, and multiplying by 0.001 twice.
+        columns.append(column if unit == 1 else column * unit if unit > 1 else column / round(1 / unit))
+    return numpy.column_stack(columns)
+
+
 def packets(times: Any, bits: Any) -> bytes:
     """Rows of (time, bits), from two columns or from `times` alone."""
     import numpy
 
     mend = "give rows of (seconds, bits), or an array of seconds and one of bits that is as long"
+    if hasattr(times, "columns") and bits is None:
+        times = _by_names(times, "trace")
     columns = [_numbers(column, "trace") for column in (times, bits) if column is not None]
     try:
         rows = (columns[0] if bits is None else numpy.column_stack(columns)).astype("<f8", copy=False)

@@ -6,7 +6,7 @@ use std::ops::Range;
 use fluidgps_engine::{ClassSpec, Hop, LinkSpec, Network, NetworkAnalysis, Route, Share, Traffic};
 
 use crate::error::{Error, Result};
-use crate::scenario::{Flow, Member, Scenario, Scheduler, Weight};
+use crate::scenario::{Flow, Member, Scenario, Weight};
 
 /// A declared flow is one route. If its envelope is fitted, each member has its own, and is its own route.
 #[derive(Clone)]
@@ -72,7 +72,7 @@ impl Queues<'_> {
 
     fn share(&self, weight: &Weight, priority: i64, parent: Option<usize>) -> Share {
         let (link, weight) = (&self.scenario.links[self.link], weight.at(self.link));
-        let of_link = Share::of_link(if link.scheduler == Scheduler::Drr { weight * link.quantum } else { weight });
+        let of_link = Share::of_link(if link.scheduler.has_quantum() { weight * link.quantum } else { weight });
         parent.map_or(of_link, |class| Share::of_class(self.classes[&(class as i64)], weight)).with_priority(priority)
     }
 

@@ -41,7 +41,9 @@ impl Theory {
             for member in 0..routes.of_flow(index).len() {
                 let fitted = (flow.is_fitted() && flow.count > 0)
                     .then(|| fitted_envelope(scenario, flow, member, replication, cancel));
-                traffic.push(Traffic::new(fitted.transpose()?.or(flow.given_envelope().cloned()), largest));
+                let mut own = Traffic::new(fitted.transpose()?.or(flow.given_envelope().cloned()), largest);
+                own.is_size_declared = flow.may_pass_max_packet();
+                traffic.push(own);
             }
         }
         let curves =

@@ -147,9 +147,10 @@ fn heaviest(scenario: &Scenario, flow: Flow) -> Result<Flow> {
     if flow.is_silent() {
         return Ok(Flow { source: Model::packets(&[])?, packet_size: None, ..flow });
     }
-    let packet_size = scenario.crosses_packet_link(&flow).then(|| flow.largest_packet());
-    let refuse =
-        |reason: &dyn std::fmt::Display| Error::new(format!("flow.{}: {reason}; set its packet_size", flow.name));
+    let packet_size = scenario.crosses_packet_link(&flow).then(|| flow.largest_packet_within(flow.given_envelope()));
+    let refuse = |reason: &dyn std::fmt::Display| {
+        Error::new(format!("flow.{}: {reason}; set its packet_size or max_packet", flow.name))
+    };
     if packet_size.is_some_and(|size| !size.is_normal()) {
         return Err(refuse(&"a worst case under a packet scheduler needs the flow's largest packet"));
     }

@@ -16,7 +16,7 @@ use crate::scenario::{Class, Curve, Flow, greedy_from};
 use crate::text::suggestion;
 use crate::units::Dimension::{Data, Time};
 
-const FLOW_KEYS: [&str; 13] = [
+const FLOW_KEYS: [&str; 14] = [
     "name",
     "path",
     "count",
@@ -27,6 +27,7 @@ const FLOW_KEYS: [&str; 13] = [
     "source",
     "shape",
     "packet_size",
+    "max_packet",
     "claim",
     "delay_target",
     "backlog_target",
@@ -181,14 +182,15 @@ fn read_flow(name: &str, field: &Field, classes: &ClassIndex, links: &Links, con
     let count = field.optional("count", |count| count.whole(0, limits::FLOWS as u64))?;
     let read_envelope = |field: &Field| curves::envelope(field, context.horizon);
     let envelope = field.optional("envelope", |field| curves::given_or_fitted(field, read_envelope))?;
-    let packet_size = field.optional("packet_size", |size| size.positive(Data))?;
+    let max_packet = field.optional("max_packet", |size| size.positive(Data))?;
+    let packet_size = packet_size(field, envelope.as_ref(), max_packet, context)?;
     Ok(Flow {
         name: name.to_owned(),
         count: count.unwrap_or(1) as usize,
         numbered: count.is_some(),
         weight: links.weight(field, &path)?,
         priority: schedulers::priority(field)?,
-        source: source(field, envelope.as_ref(), packet_size, context)?,
+        source: source(field, envelope.as_ref(), [packet_size, max_packet], context)?,
         claim: field.optional("claim", curves::service_curve)?,
         delay_target: field.optional("delay_target", |target| target.positive(Time))?,
         backlog_target: field.optional("backlog_target", |target| target.positive(Data))?,
@@ -197,18 +199,46 @@ fn read_flow(name: &str, field: &Field, classes: &ClassIndex, links: &Links, con
         parent,
         envelope,
         packet_size,
+        max_packet,
     })
+}
+
+/// The size that a flow's arrivals are cut to. A source that only stands for "as much as is allowed" has no
+/// packets of its own, and sends the largest that are declared.
+fn packet_size(
+    flow: &Field,
+    envelope: Option<&Curve<Envelope>>,
+    max_packet: Option<f64>,
+    context: &Context,
+) -> Result<Option<f64>> {
+    if let Some(field) = flow.get("packet_size") {
+        let size = field.positive(Data)?;
+        if max_packet.is_some_and(|largest| size > largest) {
+            return Err(field.error("is above the flow's max_packet; lower it, or remove one of the two"));
+        }
+        return Ok(Some(size));
+    }
+    let is_made_up = |source: Field| {
+        let kind = source.get("kind").unwrap_or(source);
+        ["greedy", "adversary", "saturated"].into_iter().any(|word| kind.is_word(word))
+    };
+    // No packet can be above the least burst.
+    let burst = envelope.and_then(Curve::given).map(|given| given.at(0.0)).filter(|&burst| burst > 0.0);
+    let largest = max_packet.filter(|_| context.in_packets && flow.get("source").is_none_or(is_made_up));
+    Ok(largest.map(|largest| largest.min(burst.unwrap_or(f64::INFINITY))))
 }
 
 /// The arrivals: the flow's process, cut into packets and shaped as it asks.
 fn source(
     flow: &Field,
     envelope: Option<&Curve<Envelope>>,
-    packet_size: Option<f64>,
+    [packet_size, max_packet]: [Option<f64>; 2],
     context: &Context,
 ) -> Result<Model> {
+    // Bounds need only the largest packet, so with that declared the source does not matter to them.
+    let needs_packets = context.in_packets && (context.draws_paths || max_packet.is_none());
     let (given, fitted) = (envelope.and_then(Curve::given), matches!(envelope, Some(Curve::Fitted)));
-    let context = Context { draws_paths: context.draws_paths || context.in_packets || fitted, ..*context };
+    let context = Context { draws_paths: context.draws_paths || needs_packets || fitted, ..*context };
     let (mut model, mut kind) = match (flow.get("source"), given) {
         (Some(field), _) => process::read(&field, Role::Source(given), &context)?,
         (None, Some(envelope)) => (Model::greedy(envelope), Kind::Compliant),
@@ -239,13 +269,13 @@ fn source(
         // Cutting delays some bits more than others, which could take them over the envelope.
         shaper = shaper.or(given.filter(|_| kind == Kind::Compliant));
     }
-    if context.in_packets && packet_size.or(model.largest_packet()).is_none() {
+    if needs_packets && packet_size.or(model.largest_packet()).is_none() {
         return Err(
             flow.error("is a fluid, and a packet scheduler takes only packets; add packet_size = \"1500 B\" to cut it")
         );
     }
     match shaper {
-        Some(envelope) if context.in_packets || packet_size.is_some() => {
+        Some(envelope) if needs_packets || packet_size.is_some() => {
             let mend = |invalid| flow.error(format!("{invalid}; raise the burst, or set a smaller packet_size"));
             model.shaped_in_packets(envelope).map_err(mend)
         }

@@ -134,7 +134,10 @@ impl Config {
     }
 
     pub(crate) fn set(&mut self, path: &str, value: Json) -> Result<()> {
-        let setting = toml::Value::try_from(&value).ok().map(|value| format!("{path}={value}"));
+        // A seed may be larger than TOML's integers.
+        let text = value.as_u64().map(|whole| whole.to_string());
+        let text = text.or_else(|| Some(toml::Value::try_from(&value).ok()?.to_string()));
+        let setting = text.map(|text| format!("{path}={text}"));
         let setting = setting.filter(|setting| setting.len() <= LONGEST_SETTING);
         self.settings = self.settings.take().zip(setting).map(|(settings, setting)| [settings, vec![setting]].concat());
         self.set_node(path, Node::from_json(value, Place::Nowhere))

@@ -27,7 +27,7 @@ pub(super) fn of_link(link: &Field, compares: bool) -> Result<(Scheduler, f64)> 
         };
         return Err(link.require("packetized")?.error(reason));
     }
-    if !compares && quantum.is_some() && scheduler != Scheduler::Drr {
+    if !compares && quantum.is_some() && !scheduler.has_quantum() {
         return Err(link
             .require("quantum")?
             .error(format!("{name} has no quantum; remove it, or write scheduler = \"drr\"")));
@@ -64,7 +64,7 @@ pub(super) fn ensure_served<'a>(
     };
     let Some(Link { name: link, .. }) = link else { return Ok(()) };
     Err(flow.require("parent")?.error(format!(
-        "wfq, wf2q and drr take no classes but FIFO queues on the link itself, and the link {link:?} is one of them. \
+        "wfq, wf2q, drr and linux_drr take no classes but FIFO queues on the link itself, and the link {link:?} is one of them. \
              The class {name:?} is no such queue; {mend}, or use the scheduler gps"
     )))
 }

@@ -125,7 +125,11 @@ impl Traces {
             cache.hashes.insert(real.clone(), hash_of(&real).map_err(missing)?);
         }
         // Work that was stored when the defaults stood against the file must not be mixed in.
-        let reading = if cache.traces[&key].inferred { ", read as it shows" } else { "" };
+        let reading = match &cache.traces[&key] {
+            Trace { tool: Some(tool), .. } => format!(", read as {tool} writes it"),
+            Trace { inferred: true, .. } => ", read as it shows".to_owned(),
+            _ => String::new(),
+        };
         file.node.meaning.get_or_init(|| Meaning::File(format!("{}{reading}", cache.hashes[&real])));
         cache.hashes_by_name.insert(name.to_owned(), cache.hashes[&real].clone());
         Ok(cache.traces[&key].clone())

@@ -1,25 +1,70 @@
-//! Curves and worst cases as TOML that reads back.
-
-use std::fmt::Write;
+//! Curves and worst cases as TOML that reads back. All quoting is left to `toml_edit`.
 
 use fluidgps_engine::{Envelope, RateLatency, ServiceCurve, TokenBucket};
+use toml_edit::{Array, ArrayOfTables, DocumentMut, InlineTable, Item, Table, Value};
 
-use crate::scenario::{Link, Scenario, Scheduler, Weight};
+use crate::scenario::{Flow, Link, Scenario, Scheduler, Weight};
+
+/// A config, or one of its tables.
+#[derive(Default)]
+pub(crate) struct Keys(Table);
+
+impl Keys {
+    pub(crate) fn set(&mut self, key: &str, value: impl Into<Value>) {
+        self.0.insert(key, Item::Value(value.into()));
+    }
+
+    pub(crate) fn set_if(&mut self, key: &str, value: Option<impl Into<Value>>) {
+        if let Some(value) = value {
+            self.set(key, value);
+        }
+    }
+
+    pub(crate) fn number(&mut self, key: &str, value: f64) {
+        self.set(key, number(value));
+    }
+
+    pub(crate) fn number_if(&mut self, key: &str, value: Option<f64>) {
+        self.set_if(key, value.map(number));
+    }
+
+    /// Adds `[key]`.
+    pub(crate) fn section(&mut self, key: &str, table: Self) {
+        self.0.insert(key, Item::Table(table.0));
+    }
+
+    /// Adds one more `[[key]]`.
+    pub(crate) fn append(&mut self, key: &str, table: Self) {
+        if let Item::ArrayOfTables(tables) = self.0.entry(key).or_insert(ArrayOfTables::new().into()) {
+            tables.push(table.0);
+        }
+    }
+
+    pub(crate) fn text(self) -> String {
+        DocumentMut::from(self.0).to_string()
+    }
+}
 
 /// The shortest TOML number that is exactly `value`.
-pub(super) fn number(value: f64) -> String {
-    if value == 0.0 || (1e-4..1e15).contains(&value) { (value + 0.0).to_string() } else { format!("{value:e}") }
+fn number(value: f64) -> Value {
+    let is_moderate = value == 0.0 || (1e-4..1e15).contains(&value);
+    let digits = if is_moderate { (value + 0.0).to_string() } else { format!("{value:e}") };
+    digits.parse().unwrap_or_else(|_| value.into())
 }
 
-pub(super) fn quoted(text: &str) -> toml::Value {
-    text.into()
+pub(crate) fn names<'a>(names: impl Iterator<Item = &'a String>) -> Array {
+    names.collect()
 }
 
-fn list(key: &str, pieces: impl Iterator<Item = String>) -> String {
-    match &pieces.collect::<Vec<_>>()[..] {
-        [piece] => format!("{key} = [{piece}]\n"),
-        pieces => format!("{key} = [\n  {},\n]\n", pieces.join(",\n  ")),
+/// A list of tables of two numbers. If there are several, each has a line of its own.
+fn pairs(keys: [&str; 2], rows: impl Iterator<Item = [f64; 2]>) -> Array {
+    let mut list: Array = rows.map(|row| InlineTable::from_iter(keys.into_iter().zip(row.map(number)))).collect();
+    if list.len() > 1 {
+        list.iter_mut().for_each(|row| row.decor_mut().set_prefix("\n  "));
+        list.set_trailing_comma(true);
+        list.set_trailing("\n");
     }
+    list
 }
 
 pub(crate) fn buckets(envelope: &Envelope) -> impl Iterator<Item = TokenBucket> {
@@ -32,95 +77,94 @@ pub(crate) fn rate_latencies(curve: &ServiceCurve) -> impl Iterator<Item = RateL
     pieces.map(|p| RateLatency { rate: p.slope, latency: if p.slope > 0.0 { -p.intercept / p.slope } else { 0.0 } })
 }
 
-pub(crate) fn envelope(buckets: impl Iterator<Item = TokenBucket>) -> String {
-    list("envelope", buckets.map(|b| format!("{{ burst = {}, rate = {} }}", number(b.burst), number(b.rate))))
+pub(crate) fn envelope(buckets: impl Iterator<Item = TokenBucket>) -> Array {
+    pairs(["burst", "rate"], buckets.map(|bucket| [bucket.burst, bucket.rate]))
 }
 
-pub(crate) fn service_curve(pieces: impl Iterator<Item = RateLatency>) -> String {
-    list("service_curve", pieces.map(|p| format!("{{ rate = {}, latency = {} }}", number(p.rate), number(p.latency))))
+pub(crate) fn service_curve(pieces: impl Iterator<Item = RateLatency>) -> Array {
+    pairs(["rate", "latency"], pieces.map(|piece| [piece.rate, piece.latency]))
 }
 
 /// A worst case, which needs no other file: its links are lazy, and its flows greedy or saturated.
-pub(crate) fn worst_case(scenario: &Scenario) -> Result<String, std::fmt::Error> {
-    let (mut text, is_network) = (format!("horizon = {}\n", number(scenario.horizon)), scenario.is_network());
-    scenario.links.iter().try_for_each(|link| lazy_link(&mut text, link, is_network))?;
-    let link_name = |link: usize| quoted(&scenario.links[link].name);
-    let table =
-        |text: &mut String, section: &str, name: &str, weight: &Weight, priority: i64, parent: Option<usize>| {
-            let weight = match weight {
-                Weight::ByLink(weights) if is_network => {
-                    let entries: Vec<_> = weights
-                        .iter()
-                        .map(|&(link, weight)| format!("{} = {}", link_name(link), number(weight)))
-                        .collect();
-                    format!("{{ {} }}", entries.join(", "))
-                }
-                _ => number(weight.at(0)),
-            };
-            writeln!(text, "\n[[{section}]]\nname = {}\nweight = {weight}", quoted(name))?;
-            text.extend((priority != 0).then(|| format!("priority = {priority}\n")));
-            parent.map_or(Ok(()), |class| writeln!(text, "parent = {}", quoted(&scenario.classes[class].name)))
-        };
+pub(crate) fn worst_case(scenario: &Scenario) -> String {
+    let mut config = Keys::default();
+    config.number("horizon", scenario.horizon);
+    for link in &scenario.links {
+        if scenario.is_network() {
+            config.append("link", lazy_link(link, true));
+        } else {
+            config.section("link", lazy_link(link, false));
+        }
+    }
     for class in &scenario.classes {
-        table(&mut text, "class", &class.name, &class.weight, class.priority, class.parent)?;
-        text.extend(class.is_fifo.then_some("scheduler = \"fifo\"\n"));
+        let mut keys = share(scenario, &class.name, &class.weight, class.priority, class.parent);
+        keys.set_if("scheduler", class.is_fifo.then_some("fifo"));
+        config.append("class", keys);
     }
     for flow in &scenario.flows {
-        table(&mut text, "flow", &flow.name, &flow.weight, flow.priority, flow.parent)?;
-        if is_network {
-            writeln!(text, "path = {}", toml::Value::Array(flow.path.iter().map(|&link| link_name(link)).collect()))?;
-        }
-        let optional = [
-            ("count", flow.numbered.then_some(flow.count as f64)),
-            ("packet_size", flow.packet_size),
-            ("delay_target", flow.delay_target),
-            ("backlog_target", flow.backlog_target),
-        ];
-        for (key, value) in optional {
-            text.extend(value.map(|value| format!("{key} = {}\n", number(value))));
-        }
-        let start = if flow.start > 0.0 { format!(", start = {}", number(flow.start)) } else { String::new() };
-        match flow.given_envelope() {
-            None => match scenario.flood_rate(flow) {
-                Some(rate) => writeln!(text, "source = {{ kind = \"constant\", rate = {}{start} }}", number(rate))?,
-                None => writeln!(text, "source = {{ kind = \"saturated\"{start} }}")?,
-            },
-            Some(_) if flow.is_silent() => text += "source = { kind = \"packets\", packets = [] }\n",
-            Some(_) if flow.start > 0.0 => writeln!(text, "source = {{ kind = \"greedy\"{start} }}")?,
-            Some(_) => {}
-        }
-        text.extend(flow.given_envelope().map(|given| envelope(buckets(given))));
-        text.extend(
-            flow.claim
-                .as_ref()
-                .filter(|_| scenario.worst_case.is_some())
-                .map(|claim| service_curve(rate_latencies(claim)).replacen("service_curve", "claim", 1)),
-        );
+        config.append("flow", heaviest_flow(scenario, flow));
     }
-    Ok(text)
+    config.text()
 }
 
-fn lazy_link(text: &mut String, link: &Link, is_network: bool) -> std::fmt::Result {
-    if is_network {
-        writeln!(text, "\n[[link]]\nname = {}", quoted(&link.name))?
-    } else {
-        *text += "\n[link]\n"
+/// The keys that a flow and a class have in common.
+fn share(scenario: &Scenario, name: &str, weight: &Weight, priority: i64, parent: Option<usize>) -> Keys {
+    let mut keys = Keys::default();
+    keys.set("name", name);
+    match weight {
+        Weight::ByLink(weights) if scenario.is_network() => {
+            let entries = weights.iter().map(|&(link, weight)| (&scenario.links[link].name, number(weight)));
+            keys.set("weight", InlineTable::from_iter(entries));
+        }
+        _ => keys.number("weight", weight.at(0)),
     }
-    text.extend(link.curve.given().map(|curve| service_curve(rate_latencies(curve))));
-    if link.scheduler != Scheduler::Gps {
-        writeln!(text, "scheduler = \"{}\"", link.scheduler.name())?;
+    keys.set_if("priority", (priority != 0).then_some(priority));
+    keys.set_if("parent", parent.map(|class| &scenario.classes[class].name));
+    keys
+}
+
+fn heaviest_flow(scenario: &Scenario, flow: &Flow) -> Keys {
+    let mut keys = share(scenario, &flow.name, &flow.weight, flow.priority, flow.parent);
+    if scenario.is_network() {
+        keys.set("path", names(flow.path.iter().map(|&link| &scenario.links[link].name)));
     }
-    match link.scheduler {
-        Scheduler::Drr => writeln!(text, "quantum = {}", number(link.quantum))?,
-        Scheduler::PacketFifo => *text += "packetized = true\n",
-        _ => {}
-    }
-    if link.start > 0.0 {
-        writeln!(text, "capacity = {{ kind = \"lazy\", from = {} }}", number(link.start))?;
-    }
-    let optional = [("delay", Some(link.delay)), ("line_rate", link.line_rate)].into_iter().filter(|_| is_network);
-    text.extend(
-        optional.filter_map(|(key, value)| Some(format!("{key} = {}\n", number(value.filter(|&value| value > 0.0)?)))),
-    );
-    Ok(())
+    keys.number_if("count", flow.numbered.then_some(flow.count as f64));
+    keys.number_if("packet_size", flow.packet_size);
+    keys.number_if("delay_target", flow.delay_target);
+    keys.number_if("backlog_target", flow.backlog_target);
+    keys.set_if("source", heaviest_source(scenario, flow));
+    keys.set_if("envelope", flow.given_envelope().map(|given| envelope(buckets(given))));
+    let claim = flow.claim.as_ref().filter(|_| scenario.worst_case.is_some());
+    keys.set_if("claim", claim.map(|claim| service_curve(rate_latencies(claim))));
+    keys
+}
+
+/// `None` for the default, which is greedy from time 0.
+fn heaviest_source(scenario: &Scenario, flow: &Flow) -> Option<InlineTable> {
+    let mut source = match (flow.given_envelope(), scenario.flood_rate(flow)) {
+        (None, Some(rate)) => process("constant", Some(("rate", number(rate)))),
+        (None, None) => process("saturated", None),
+        (Some(_), _) if flow.is_silent() => return Some(process("packets", Some(("packets", Array::new().into())))),
+        (Some(_), _) if flow.start > 0.0 => process("greedy", None),
+        (Some(_), _) => return None,
+    };
+    source.extend((flow.start > 0.0).then(|| ("start", number(flow.start))));
+    Some(source)
+}
+
+fn process(kind: &str, key: Option<(&str, Value)>) -> InlineTable {
+    [("kind", kind.into())].into_iter().chain(key).collect()
+}
+
+fn lazy_link(link: &Link, is_network: bool) -> Keys {
+    let mut keys = Keys::default();
+    keys.set_if("name", is_network.then_some(&link.name));
+    keys.set_if("service_curve", link.curve.given().map(|curve| service_curve(rate_latencies(curve))));
+    keys.set_if("scheduler", (link.scheduler != Scheduler::Gps).then_some(link.scheduler.name()));
+    keys.number_if("quantum", link.scheduler.has_quantum().then_some(link.quantum));
+    keys.set_if("packetized", (link.scheduler == Scheduler::PacketFifo).then_some(true));
+    keys.set_if("capacity", (link.start > 0.0).then(|| process("lazy", Some(("from", number(link.start))))));
+    keys.number_if("delay", Some(link.delay).filter(|&delay| delay > 0.0));
+    keys.number_if("line_rate", link.line_rate.filter(|&rate| is_network && rate > 0.0));
+    keys
 }

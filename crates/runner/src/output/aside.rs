@@ -1,6 +1,7 @@
 //! What becomes of a folder's contents when a command needs the folder.
 //!
-//! They move to a folder beside it, `<name>.<suffix>`. A command replaces only its own older results.
+//! They move to a folder beside it, `<name>.<suffix>`. Where nothing can be written beside it, that is
+//! `<name>/aside.<suffix>`. A command replaces only its own older results.
 //!
 //! | what was there | suffix | until |
 //! | --- | --- | --- |
@@ -8,6 +9,7 @@
 //! | its own results | `previous` | it has newer ones to put there |
 //! | its own work on another study | `unfinished` | that study is run again, and resumes |
 
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::folder::{Folder, draft_of};
@@ -17,6 +19,33 @@ use crate::error::Remark;
 use crate::error::{Error, Result};
 
 const UNFINISHED: &str = "unfinished";
+const PREVIOUS: &str = "previous";
+/// The stem of the places inside a folder.
+const INSIDE: &str = "aside";
+
+/// The folder that the one at `path` has been set aside from, if its name says so.
+pub(crate) fn set_aside_from(path: &Path) -> Option<PathBuf> {
+    let word = path.extension()?.to_str()?.split('-').next()?;
+    [PREVIOUS, UNFINISHED, "run", "bounds", "size", "merge"].contains(&word).then(|| path.with_extension(""))
+}
+
+/// `<stem>.<suffix>`, and then the same with `-2`, `-3` and so on.
+fn places(stem: &Path, suffix: &str) -> impl Iterator<Item = PathBuf> + use<> {
+    // A manifest is a file like any other, so its command may hold anything.
+    let suffix: String = suffix.chars().filter(|c| c.is_ascii_alphanumeric() || *c == '-').collect();
+    let stem = stem.as_os_str().to_owned();
+    (1_u64..).map(move |number| {
+        let mut path = stem.clone();
+        path.push(if number == 1 { format!(".{suffix}") } else { format!(".{suffix}-{number}") });
+        path.into()
+    })
+}
+
+/// Whether a folder can be made beside the one at `path`. Only trying tells: rights, quotas and mounts all count.
+fn has_room_beside(path: &Path) -> bool {
+    let Some(trial) = places(path, &format!("trial-{}", std::process::id())).next() else { return false };
+    fs::create_dir(&trial).is_ok_and(|()| fs::remove_dir(&trial).is_ok())
+}
 
 impl Folder {
     /// Locks the folder for the results that `manifest` describes, which will include `files`.
@@ -86,29 +115,29 @@ impl Folder {
         Ok(())
     }
 
-    /// `<name>.<suffix>`, and then the same with `-2`, `-3` and so on.
-    fn places(&self, suffix: &str) -> Result<impl Iterator<Item = PathBuf> + use<>> {
-        let named = match self.path.file_name() {
+    /// The stems of the places beside the folder, and of those inside it.
+    fn stems(&self) -> Result<[PathBuf; 2]> {
+        let beside = match self.path.file_name() {
             Some(_) => self.path.components().collect(),
             None => self.path.canonicalize().map_err(|error| Error::reading(&self.path, error))?,
         };
-        // A manifest is a file like any other, so its command may hold anything.
-        let suffix: String = suffix.chars().filter(|c| c.is_ascii_alphanumeric() || *c == '-').collect();
-        Ok((1_u64..).map(move |number| {
-            let mut path = named.clone().into_os_string();
-            path.push(if number == 1 { format!(".{suffix}") } else { format!(".{suffix}-{number}") });
-            path.into()
-        }))
+        Ok([beside, self.path.join(INSIDE)])
+    }
+
+    fn writable_stem(&self) -> Result<PathBuf> {
+        let [beside, inside] = self.stems()?;
+        Ok(if has_room_beside(&beside) { beside } else { inside })
     }
 
     fn free_place(&self, suffix: &str) -> Result<PathBuf> {
-        Ok(self.places(suffix)?.find(|path| path.symlink_metadata().is_err()).unwrap_or_default())
+        Ok(places(&self.writable_stem()?, suffix).find(|path| path.symlink_metadata().is_err()).unwrap_or_default())
     }
 
     /// The first place that no other command uses, and whether older results are there.
     fn place_for_previous(&self) -> Result<(PathBuf, bool)> {
-        let own = format!("previous-{}", self.manifest.command);
-        for path in self.places("previous")?.take(1).chain(self.places(&own)?) {
+        let stem = self.writable_stem()?;
+        let own = format!("{PREVIOUS}-{}", self.manifest.command);
+        for path in places(&stem, PREVIOUS).take(1).chain(places(&stem, &own)) {
             match Manifest::read(&path)? {
                 Some(old) if old.command != self.manifest.command => {}
                 old => return Ok((path, old.is_some())),
@@ -128,10 +157,12 @@ impl Folder {
     /// Moves back the last that was set aside under `mark` and is `wanted`, and tells whether there was any.
     fn take_back(&mut self, mark: &str, wanted: impl Fn(&Manifest) -> bool, tell: &dyn Fn(Remark)) -> Result<bool> {
         // A place that was taken back leaves a gap, so the search goes some way past one.
-        let mut gap = 0;
-        let places = self.places(mark)?.take_while(|path| {
-            gap = if path.exists() { 0 } else { gap + 1 };
-            gap < 32
+        let places = self.stems()?.into_iter().flat_map(|stem| {
+            let mut gap = 0;
+            places(&stem, mark).take_while(move |path| {
+                gap = if path.exists() { 0 } else { gap + 1 };
+                gap < 32
+            })
         });
         // The mark tells it from the folder of a config that happens to have such a name.
         let is_wanted = |old: Manifest| old.set_aside.as_deref() == Some(mark) && wanted(&old);

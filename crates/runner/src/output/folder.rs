@@ -19,8 +19,17 @@ const DRAFT: &str = ".partial";
 pub(crate) struct Folder {
     pub(super) path: PathBuf,
     pub(super) manifest: Manifest,
-    /// Held until the process ends, however that happens.
-    lock: File,
+    lock: Lock,
+}
+
+/// Held until it is dropped, or until the process ends, however that happens.
+struct Lock(File);
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        // Closing is not enough: a forked child has a copy of the file, which would keep the lock.
+        _ = self.0.unlock();
+    }
 }
 
 impl Folder {
@@ -39,7 +48,7 @@ impl Folder {
                 tell(Remark::Warning(format!("{path} cannot be locked ({error}); let no other run write there")));
             }
         }
-        Ok(Self { path: path.to_owned(), manifest: Manifest::read(path)?.unwrap_or_default(), lock })
+        Ok(Self { path: path.to_owned(), manifest: Manifest::read(path)?.unwrap_or_default(), lock: Lock(lock) })
     }
 
     pub(crate) fn journal(&self) -> PathBuf {
@@ -74,7 +83,7 @@ impl Folder {
     }
 
     /// Makes sure that the listed files' names are on the disk, and the folder's own.
-    fn sync_names(&self) -> Result<()> {
+    pub(crate) fn sync_names(&self) -> Result<()> {
         let paths = self.manifest.files.iter().map(|name| self.path.join(name)).chain([self.path.clone()]);
         let folders: std::collections::BTreeSet<_> = paths.filter_map(|path| Some(path.parent()?.to_owned())).collect();
         folders.iter().try_for_each(|folder| sync_folder(folder).map_err(|error| Error::writing(folder, error)))

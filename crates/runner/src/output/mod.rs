@@ -11,6 +11,7 @@ pub(crate) mod report;
 pub(crate) mod wording;
 mod writer;
 
+pub(crate) use aside::set_aside_from;
 pub(crate) use folder::Folder;
 pub(crate) use manifest::Manifest;
 pub(crate) use writer::FolderWriter;

@@ -231,11 +231,19 @@ fn sheets() -> Vec<(&'static str, Vec<(&'static str, &'static str)>)> {
     Sheet::ALL.iter().map(|&sheet| (name_of(sheet), sheet.types().to_vec())).collect()
 }
 
+/// The places and the units of the times and of the sizes, among the columns of a DataFrame with these `names`.
+#[pyfunction]
+fn packet_columns(names: Vec<String>) -> PyResult<[(usize, f64); 2]> {
+    let names: Vec<&str> = names.iter().map(String::as_str).collect();
+    Ok(fluidgps_traffic::trace::packet_columns(&names).map_err(Error::new)?)
+}
+
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add("Failure", module.py().get_type::<Failure>())?;
     module.add_class::<Job>()?;
     module.add_class::<Outcome>()?;
+    module.add_function(wrap_pyfunction!(packet_columns, module)?)?;
     module.add_function(wrap_pyfunction!(sheets, module)?)
 }

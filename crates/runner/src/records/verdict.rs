@@ -54,6 +54,7 @@ pub(crate) enum Check {
     SubsetOutput,
     LineRate,
     EnteringEnvelope,
+    MaxPacket,
 }
 
 impl Check {
@@ -61,6 +62,7 @@ impl Check {
     pub(crate) fn words(self) -> (&'static str, &'static str) {
         match self {
             Self::Envelope => ("envelope", "arrivals exceed the envelope"),
+            Self::MaxPacket => ("max_packet", "a packet is larger than max_packet"),
             Self::LinkCurve => ("link_curve", "the link falls below its service curve"),
             Self::LeftoverCurve => ("leftover_curve", "service falls below the leftover curve"),
             Self::Claim => ("claim", "service falls below the claim"),
@@ -78,7 +80,7 @@ impl Check {
     }
 
     pub(crate) fn verdict(self) -> Verdict {
-        Verdict::of(true, matches!(self, Self::Envelope | Self::LinkCurve | Self::LineRate), true)
+        Verdict::of(true, matches!(self, Self::Envelope | Self::MaxPacket | Self::LinkCurve | Self::LineRate), true)
     }
 
     pub(crate) fn dimension(self) -> Dimension {

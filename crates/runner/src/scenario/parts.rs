@@ -117,6 +117,8 @@ pub(crate) struct Flow {
     pub(crate) envelope: Option<Curve<Envelope>>,
     pub(crate) source: Model,
     pub(crate) packet_size: Option<f64>,
+    /// The size that its packets are declared to keep to.
+    pub(crate) max_packet: Option<f64>,
     pub(crate) claim: Option<ServiceCurve>,
     pub(crate) delay_target: Option<f64>,
     pub(crate) backlog_target: Option<f64>,
@@ -148,7 +150,18 @@ impl Flow {
 
     /// In bits; infinite if the sizes have no limit.
     pub(crate) fn largest_packet(&self) -> f64 {
-        self.packet_size.or(self.source.largest_packet()).unwrap_or(0.0)
+        self.packet_size.or(self.max_packet).or(self.source.largest_packet()).unwrap_or(0.0)
+    }
+
+    /// The size of the packets of a worst case, in which it keeps to `envelope`.
+    pub(crate) fn largest_packet_within(&self, envelope: Option<&Envelope>) -> f64 {
+        let burst = envelope.filter(|_| self.max_packet.is_some()).map_or(f64::INFINITY, |envelope| envelope.at(0.0));
+        self.largest_packet().min(burst)
+    }
+
+    /// Whether its source may send a packet above `max_packet`.
+    pub(crate) fn may_pass_max_packet(&self) -> bool {
+        self.max_packet.zip(self.source.largest_packet()).is_some_and(|(declared, largest)| largest > declared)
     }
 }
 
@@ -193,6 +206,25 @@ impl Scenario {
     /// Whether it is more than one link with no delay after it.
     pub(crate) fn is_network(&self) -> bool {
         self.links.len() > 1 || self.links[0].delay > 0.0
+    }
+
+    /// Whether the paths lead round in a cycle.
+    pub(crate) fn has_cycle(&self) -> bool {
+        let mut next = vec![Vec::new(); self.links.len()];
+        let mut feeders = vec![0_usize; self.links.len()];
+        for pair in self.flows.iter().flat_map(|flow| flow.path.windows(2)) {
+            next[pair[0]].push(pair[1]);
+            feeders[pair[1]] += 1;
+        }
+        // Links that nothing feeds are taken away, until only cycles and what they feed are left.
+        let mut unfed: Vec<usize> = (0..self.links.len()).filter(|&link| feeders[link] == 0).collect();
+        while let Some(link) = unfed.pop() {
+            for &fed in &next[link] {
+                feeders[fed] -= 1;
+                unfed.extend((feeders[fed] == 0).then_some(fed));
+            }
+        }
+        feeders.iter().any(|&count| count > 0)
     }
 
     pub(crate) fn crosses_packet_link(&self, flow: &Flow) -> bool {

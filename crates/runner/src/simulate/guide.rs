@@ -5,7 +5,7 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 use crate::analysis::Theory;
 use crate::error::Result;
 use crate::records::Rare;
-use crate::scenario::{Curve, Scenario};
+use crate::scenario::{Curve, Flow, Scenario};
 
 /// The measure itself counts for so many thresholds fewer than the score. It is late, and splitting by it is mostly wasted.
 pub(super) const HANDICAP: usize = 4;
@@ -62,6 +62,7 @@ impl Splitting {
                 flow.is_fitted() || (scenario.crosses_packet_link(flow) && flow.largest_packet().is_infinite())
             });
         let is_bounded = !Theory::varies(scenario)
+            && !sources().any(Flow::may_pass_max_packet)
             && sources().all(|flow| flow.given_envelope().is_none_or(|envelope| flow.source.stays_within(envelope)))
             && capacities().all(|link| link.curve.given().is_some_and(|curve| link.capacity.stays_above(curve)));
         let heavy_tails = sources().any(|flow| flow.source.heavy_tails()[0])

@@ -22,6 +22,9 @@ const BLOCK_WORK: f64 = 300_000.0;
 /// Smaller blocks still, if a point would have fewer than this to share out.
 const BLOCKS_WANTED: u64 = 128;
 
+/// Stored work is known by a hash that starts with this. It is no longer the version, so that work outlives an upgrade.
+const HASH_SALT: &str = "0.1.0";
+
 struct PlannedPoint {
     index: usize,
     replications: Range<u64>,
@@ -54,7 +57,7 @@ impl Plan {
         };
         let replay = task.replay.map(|replay| (replay.point, replay.replication));
         let mut hasher = Sha256::new();
-        hasher.update(json!([env!("CARGO_PKG_VERSION"), task.checks, replay, plan.outline.swept_paths]).to_string());
+        hasher.update(json!([HASH_SALT, task.checks, replay, plan.outline.swept_paths]).to_string());
         let (mut sheets, mut plotted) = (BTreeSet::new(), 0);
         for index in replay.map_or(0..config.points(), |(point, _)| point..point.saturating_add(1)) {
             task.cancel.check()?;
@@ -71,6 +74,10 @@ impl Plan {
             }
             if task.simulates {
                 hasher.update(json!([reading.fingerprint(), reading.swept]).to_string());
+                // Work that was stored with the unverified bounds of cycles must not be mixed in.
+                if scenario.has_cycle() {
+                    hasher.update("verified cycles");
+                }
             }
             if plan.points.is_empty() {
                 plan.resolved = reading.resolved();

@@ -40,10 +40,11 @@ impl Run<'_> {
 }
 
 /// A member's checks. If an assumption is `broken`, what follows from Theorem 1 is left out.
-pub(super) fn breaches(found: &FlowFindings, lag: Option<Breach>, broken: bool) -> [(Check, Option<Breach>); 8] {
+pub(super) fn breaches(found: &FlowFindings, lag: Option<Breach>, broken: bool) -> [(Check, Option<Breach>); 9] {
     let promised = |breach: Option<Breach>| breach.filter(|_| !broken);
     [
         (Check::Envelope, found.envelope),
+        (Check::MaxPacket, found.packet_size),
         (Check::EnteringEnvelope, promised(found.entering)),
         (Check::LeftoverCurve, promised(found.service)),
         (Check::Claim, found.claim),

@@ -13,7 +13,7 @@ use crate::analysis::analyse_given;
 use crate::analysis::worst_case::{self, Starts};
 use crate::cancel::Cancel;
 use crate::config::write;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::records::Witness;
 use crate::scenario::Scenario;
 
@@ -60,7 +60,7 @@ pub(super) fn search(worst: &Scenario, target: usize, cancel: &Cancel) -> Result
         "# The worst case that was found for the flow {}.\n",
         toml::Value::from(worst.flows[target].name.as_str())
     );
-    let config = comment + &write::worst_case(&found).map_err(Error::new)?;
+    let config = comment + &write::worst_case(&found);
     Ok((found, Witness { config, runs: search.runs }))
 }
 

@@ -39,5 +39,10 @@ pub(crate) fn count(mut problem: Problem, flow: usize) -> Result<Outcome> {
     };
     set(&mut problem, if found.is_finite() { found as u64 } else { given as u64 });
     let lines = vec![line, format!("The guaranteed-rate curve would admit {older}.")];
-    Ok(Ok(Solution { problem, values: vec![Value { question: "count", flow: name, link: None, found, older }], lines }))
+    Ok(Ok(Solution {
+        problem,
+        values: vec![Value { question: "count", flow: name, link: None, found, older }],
+        lines,
+        warning: None,
+    }))
 }

@@ -1,23 +1,13 @@
-//! The least link rate. Every bound falls as the link's curve is scaled up, so bisection finds it.
-//!
-//! In a network, one link alone may also be too fast: its line rate no longer smooths what it hands on.
+//! The least link rate that meets all targets.
 
 use fluidgps_engine::{Guarantee, RateLatency, ServiceCurve};
-use fluidgps_traffic::Decimal;
 
 use super::problem::{LISTED, Outcome, Problem, Solution, Value, first_that};
+use super::rate_search::{self, First, RATES, Rates, rate};
 use crate::analysis::worst_case::set_curve;
 use crate::config::write::rate_latencies;
 use crate::error::Result;
 use crate::units::Dimension::Rate;
-
-/// The rates of eight digits from 1e-15 to 1e24 are numbered, so that the answer is one of them.
-const PER_DECADE: u64 = 90_000_000;
-const RATES: u64 = 39 * PER_DECADE;
-
-fn rate(number: u64) -> f64 {
-    Decimal::new((PER_DECADE / 9 + number % PER_DECADE) as i64, (number / PER_DECADE) as i16 - 22).to_f64()
-}
 
 /// A link's curve and line rate, as shares of the rate that is searched for.
 struct Shape {
@@ -26,78 +16,166 @@ struct Shape {
     line_rate: Option<f64>,
 }
 
-/// Scales the link `only`, or else all links together. The number that is searched for is the rate of the fastest.
-pub(crate) fn link_rate(mut problem: Problem, only: Option<usize>) -> Result<Outcome> {
+impl Shape {
+    fn share(&self) -> f64 {
+        self.pieces.iter().map(|piece| piece.rate).fold(0.0, f64::max)
+    }
+}
+
+/// The links that are scaled together. The rate that is searched for is that of the fastest.
+struct Scaling {
+    problem: Problem,
+    shapes: Vec<Shape>,
+    /// The rate in the config; 0 if it has none.
+    given_rate: f64,
+    /// Whether a scaled link's line rate bounds what enters a link that stays as it is.
+    may_be_too_fast: bool,
+}
+
+/// The lowest rate that was found to meet the targets; infinite if there is none.
+struct Least {
+    rate: f64,
+    first: First,
+}
+
+/// Scales the link `only`, or else all links together.
+pub(crate) fn link_rate(problem: Problem, only: Option<usize>) -> Result<Outcome> {
     if let Some(reason) = problem.obstacle() {
         return Ok(Err(reason));
     }
-    let shapes = shapes(&problem, only);
-    let set = |problem: &mut Problem, number: u64| {
-        shapes.iter().try_for_each(|shape| {
-            let link = &mut problem.worst.links[shape.link];
-            link.line_rate = shape.line_rate.map(|share| share * rate(number));
-            let scaled = shape.pieces.iter().map(|&piece| RateLatency { rate: piece.rate * rate(number), ..piece });
-            ServiceCurve::new(scaled).map(|curve| set_curve(link, curve))
-        })
-    };
-    let may_be_too_fast = only.is_some() && problem.worst.links.len() > 1;
-    let mut least = |guarantee| -> Result<u64> {
-        let mut is_met =
-            |number| set(&mut problem, number).map_err(Into::into).and_then(|()| problem.is_met(guarantee));
-        let mut end = first_that(0..RATES, &mut is_met)?;
-        if may_be_too_fast && end == RATES && guarantee == Guarantee::Leftover {
-            let grid = (0..RATES).step_by(PER_DECADE as usize / 18);
-            end = grid
-                .map(|number| is_met(number).map(|met| met.then_some(number)))
-                .find_map(Result::transpose)
-                .transpose()?
-                .unwrap_or(RATES);
-            end = if end < RATES { first_that(0..end, is_met)? } else { end };
-        }
-        Ok(end)
-    };
-    let (found, older) = (least(Guarantee::Leftover)?, least(Guarantee::GuaranteedRate)?);
-    set(&mut problem, found.saturating_sub(1))?;
-    let (decider, state) = problem.tightest()?;
-    if found == RATES {
-        return Ok(Err(format!("even at {}, {state}", Rate.show(rate(RATES)))));
+    let mut scaling = Scaling::new(problem, only);
+    let least = scaling.least(Guarantee::Leftover)?;
+    if least.rate.is_infinite() {
+        return scaling.why_not(least.first.is_certain).map(Err);
     }
-    set(&mut problem, found)?;
-    let (rate, older) = (rate(found), if older == RATES { f64::INFINITY } else { rate(older) });
-    let value = |shape: &Shape| {
-        let share = shape.pieces.iter().map(|piece| piece.rate).fold(0.0, f64::max);
-        Value {
-            question: "link_rate_bps",
-            flow: decider.clone(),
-            link: Some(shape.link),
-            found: share * rate,
-            older: share * older,
-        }
+    let older = scaling.least(Guarantee::GuaranteedRate)?.rate;
+    let warning = scaling.warn_if_too_fast(least.rate)?;
+    scaling.set(Rates::both(rate(number_above(least.rate, false)?.saturating_sub(1))))?;
+    let decider = scaling.problem.tightest()?.0;
+    scaling.set(Rates::both(least.rate))?;
+
+    let value = |shape: &Shape| Value {
+        question: "link_rate_bps",
+        flow: decider.clone(),
+        link: Some(shape.link),
+        found: shape.share() * least.rate,
+        older: shape.share() * older,
     };
-    let (values, name): (Vec<Value>, _) =
-        (shapes.iter().map(value).collect(), |link: usize| &problem.worst.links[link].name);
-    let subject = match &shapes[..] {
-        [shape] if problem.worst.is_network() => format!("Least rate of the link {}", name(shape.link)),
-        [_] => "Least link rate".to_owned(),
-        _ => "With all links scaled together, the least rate of the fastest".to_owned(),
-    };
-    let mut lines = vec![
-        format!("{subject}: {}, decided by {decider}.", Rate.show_to(rate, 8)),
-        format!(
-            "The guaranteed-rate curve would ask for {}, {:.2} times as much.",
-            Rate.show_to(older, 8),
-            older / rate
-        ),
-    ];
-    let listed = shapes.iter().zip(&values).filter(|_| shapes.len() > 1).take(LISTED);
-    lines.extend(listed.map(|(shape, value)| format!("  link {}: {}", name(shape.link), Rate.show_to(value.found, 8))));
-    if found == 0 {
-        lines = vec!["The targets are met at any link rate; the least that is tried is written.".to_owned()];
-    }
-    Ok(Ok(Solution { problem, values, lines }))
+    let values = scaling.shapes.iter().map(value).collect();
+    let lines = scaling.describe(&least, older, &decider);
+    Ok(Ok(Solution { problem: scaling.problem, values, lines, warning }))
 }
 
-fn shapes(problem: &Problem, only: Option<usize>) -> Vec<Shape> {
+/// The number of the first rate that is at least `least`, or `strictly` above it.
+fn number_above(least: f64, strictly: bool) -> Result<u64> {
+    first_that(0..RATES, |number| Ok(rate(number) > least || (rate(number) == least && !strictly)))
+}
+
+impl Scaling {
+    fn new(problem: Problem, only: Option<usize>) -> Self {
+        let (shapes, given_rate) = shapes(&problem, only);
+        let hands_on =
+            |link: usize| problem.worst.flows.iter().any(|flow| flow.path[..flow.path.len() - 1].contains(&link));
+        let may_be_too_fast = only.is_some_and(|link| shapes[0].line_rate.is_some() && hands_on(link));
+        Self { problem, shapes, given_rate, may_be_too_fast }
+    }
+
+    fn set(&mut self, rates: Rates) -> Result<()> {
+        for shape in &self.shapes {
+            let link = &mut self.problem.worst.links[shape.link];
+            let scaled = shape.pieces.iter().map(|&piece| RateLatency { rate: piece.rate * rates.service, ..piece });
+            set_curve(link, ServiceCurve::new(scaled)?);
+            link.line_rate = shape.line_rate.map(|share| share * rates.line);
+        }
+        Ok(())
+    }
+
+    fn is_met(&mut self, rates: Rates, guarantee: Guarantee) -> Result<bool> {
+        self.set(rates)?;
+        self.problem.is_met(guarantee)
+    }
+
+    fn least(&mut self, guarantee: Guarantee) -> Result<Least> {
+        let mut first = if self.may_be_too_fast {
+            rate_search::first(0, true, &mut |rates| self.is_met(rates, guarantee))?
+        } else {
+            let number = first_that(0..RATES, |number| self.is_met(Rates::both(rate(number)), guarantee))?;
+            First { number, is_certain: true }
+        };
+        let found = if first.number == RATES { f64::INFINITY } else { rate(first.number) };
+        // Whatever the search has assumed, the answer is not above a config that meets its targets as it stands.
+        let given_number = number_above(self.given_rate, false)?;
+        let is_lower = self.given_rate >= rate(0) && given_number < first.number;
+        if is_lower && self.is_met(Rates::both(self.given_rate), guarantee)? {
+            first.is_certain = false;
+            return Ok(Least { rate: self.given_rate, first });
+        }
+        Ok(Least { rate: found, first })
+    }
+
+    fn why_not(&mut self, is_certain: bool) -> Result<String> {
+        self.set(Rates::both(rate(RATES)))?;
+        let at_most = format!("at {}, {}", Rate.show(rate(RATES)), self.problem.tightest()?.1);
+        Ok(match (self.may_be_too_fast, is_certain) {
+            (false, _) => format!("even {at_most}"),
+            (true, true) => format!("no rate of this link will do; even {at_most}"),
+            (true, false) => format!("the search found no rate of this link that will do; even {at_most}"),
+        })
+    }
+
+    fn warn_if_too_fast(&mut self, least: f64) -> Result<Option<String>> {
+        if !self.may_be_too_fast {
+            return Ok(None);
+        }
+        let above = number_above(least, true)?;
+        let first = rate_search::first(above, false, &mut |rates| self.is_met(rates, Guarantee::Leftover))?;
+        if first.number == RATES {
+            return Ok(None);
+        }
+        self.set(Rates::both(rate(first.number)))?;
+        let flow = self.problem.tightest()?.0;
+        let link = &self.problem.worst.links[self.shapes[0].link].name;
+        Ok(Some(format!(
+            "a faster link {link} would miss a target of {flow}, first at {}, since it sends denser bursts to the next link",
+            Rate.show_to(rate(first.number), 8)
+        )))
+    }
+
+    fn describe(&self, least: &Least, older: f64, decider: &str) -> Vec<String> {
+        if least.first.number == 0 {
+            let how = if self.may_be_too_fast { "the lowest" } else { "any" };
+            return vec![format!("The targets are met at {how} link rate; the least that is tried is written.")];
+        }
+        let worst = &self.problem.worst;
+        let subject = match (&self.shapes[..], least.first.is_certain) {
+            ([shape], true) if worst.is_network() => format!("Least rate of the link {}", worst.links[shape.link].name),
+            ([shape], false) => format!("A good rate of the link {}", worst.links[shape.link].name),
+            ([_], true) => "Least link rate".to_owned(),
+            (_, true) => "With all links scaled together, the least rate of the fastest".to_owned(),
+            (_, false) => "With all links scaled together, a good rate of the fastest".to_owned(),
+        };
+        let mut lines = vec![format!("{subject}: {}, decided by {decider}.", Rate.show_to(least.rate, 8))];
+        if !least.first.is_certain {
+            lines.push("The search could not rule out every lower rate.".to_owned());
+        }
+        lines.push(match older {
+            f64::INFINITY => "By the guaranteed-rate curve, no rate would do.".to_owned(),
+            _ => format!(
+                "The guaranteed-rate curve would ask for {}, {:.2} times as much.",
+                Rate.show_to(older, 8),
+                older / least.rate
+            ),
+        });
+        for shape in self.shapes.iter().filter(|_| self.shapes.len() > 1).take(LISTED) {
+            let own = Rate.show_to(shape.share() * least.rate, 8);
+            lines.push(format!("  link {}: {own}", worst.links[shape.link].name));
+        }
+        lines
+    }
+}
+
+/// With the rate of the fastest.
+fn shapes(problem: &Problem, only: Option<usize>) -> (Vec<Shape>, f64) {
     let links = problem.worst.links.iter().enumerate().filter(|(index, _)| only.is_none_or(|only| only == *index));
     let top =
         links.clone().filter_map(|(_, link)| link.curve.given()).map(ServiceCurve::long_run_rate).fold(0.0, f64::max);
@@ -109,5 +187,5 @@ fn shapes(problem: &Problem, only: Option<usize>) -> Vec<Shape> {
         },
         None => Shape { link: index, pieces: vec![RateLatency { rate: 1.0, latency: 0.0 }], line_rate: Some(1.0) },
     });
-    shapes.collect()
+    (shapes.collect(), top)
 }

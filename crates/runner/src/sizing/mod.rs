@@ -3,6 +3,7 @@
 mod count;
 mod link_rate;
 mod problem;
+mod rate_search;
 mod weights;
 
 pub(crate) use count::count;

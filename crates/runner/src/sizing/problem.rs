@@ -22,6 +22,7 @@ pub(crate) struct Solution {
     pub(crate) problem: Problem,
     pub(crate) values: Vec<Value>,
     pub(crate) lines: Vec<String>,
+    pub(crate) warning: Option<String>,
 }
 
 /// One number of an answer, by the leftover curve and by the guaranteed-rate curve.

@@ -6,6 +6,7 @@
 //! In a network each link has its own weights, and a flow is as strained at each as from end to end.
 
 use std::collections::{BTreeSet, HashMap};
+use std::ops::RangeInclusive;
 
 use fluidgps_engine::Guarantee;
 
@@ -17,7 +18,8 @@ use crate::units::significant;
 /// The logarithm of the least weight, the greatest among siblings being 1. A flow without a target
 /// ends there.
 const FLOOR: f64 = -6.0 * std::f64::consts::LN_10;
-const BALANCING_STEPS: i32 = 800;
+/// The steps from each start, in which their length falls from 1.5 to 1e-5. Costly trials get fewer.
+const BALANCING_STEPS: RangeInclusive<usize> = 200..=800;
 /// The polish may analyse about this many flows in all.
 const POLISH_BUDGET: usize = 500_000;
 
@@ -39,6 +41,8 @@ struct Seat {
 struct Search {
     problem: Problem,
     seats: Vec<Seat>,
+    /// How many times as much a trial costs as its number of seats would suggest.
+    cost: usize,
     best: (f64, Vec<f64>),
 }
 
@@ -68,6 +72,16 @@ fn seats(worst: &Scenario) -> Vec<Seat> {
     places.into_iter().map(seat).collect()
 }
 
+/// Under DRR, each of up to 24 queues has its own curve, with a piece for each rival.
+fn cost(worst: &Scenario, seats: &[Seat]) -> usize {
+    let mut queues = HashMap::<usize, usize>::new();
+    for seat in seats.iter().filter(|seat| seat.is_weighted && worst.links[seat.link].scheduler.has_quantum()) {
+        *queues.entry(seat.node).or_default() += 1;
+    }
+    let most = queues.into_values().max().unwrap_or(0).min(24);
+    (most * most / 32).max(1)
+}
+
 /// The name and the weight of a seat's owner.
 fn owner(worst: &Scenario, seat: Seat) -> (&String, f64) {
     let class = || &worst.classes[seat.owner - worst.flows.len()];
@@ -85,7 +99,12 @@ pub(crate) fn weights(problem: Problem) -> Result<Outcome> {
     let before = problem.strains(Guarantee::Leftover)?.into_iter().fold(0.0, f64::max);
     let given: Vec<f64> =
         seats.iter().map(|&seat| if seat.is_weighted { owner(&problem.worst, seat).1.ln() } else { 0.0 }).collect();
-    let mut search = Search { problem: problem.clone(), seats: seats.clone(), best: (f64::INFINITY, given.clone()) };
+    let mut search = Search {
+        problem: problem.clone(),
+        seats: seats.clone(),
+        cost: cost(&problem.worst, &seats),
+        best: (f64::INFINITY, given.clone()),
+    };
     for start in [given, vec![0.0; seats.len()], search.by_rate()] {
         search.balance(start)?;
     }
@@ -118,7 +137,7 @@ pub(crate) fn weights(problem: Problem) -> Result<Outcome> {
             format!("  class {name}{place}: weight {weight}")
         },
     ));
-    Ok(Ok(Solution { problem, values, lines }))
+    Ok(Ok(Solution { problem, values, lines, warning: None }))
 }
 
 impl Search {
@@ -185,7 +204,8 @@ impl Search {
     }
 
     fn balance(&mut self, mut logs: Vec<f64>) -> Result<()> {
-        for step in (0..BALANCING_STEPS).map(|k| 1.5 * 0.985_f64.powi(k)) {
+        let stride = self.cost.min(BALANCING_STEPS.end() / BALANCING_STEPS.start());
+        for step in (0..*BALANCING_STEPS.end()).step_by(stride).map(|k| 1.5 * 0.985_f64.powi(k as i32)) {
             let strains = self.try_out(&mut logs)?;
             let tightest = self.greatest(&strains);
             for ((log, strain), &Seat { node, .. }) in logs.iter_mut().zip(strains).zip(&self.seats) {
@@ -198,7 +218,7 @@ impl Search {
     }
 
     fn polish(&mut self) -> Result<()> {
-        let (mut step, mut budget) = (1.0, POLISH_BUDGET);
+        let (mut step, mut budget) = (1.0 / self.cost as f64, POLISH_BUDGET / (self.cost * self.cost.min(2)));
         let weighted: Vec<usize> = (0..self.seats.len()).filter(|&seat| self.seats[seat].is_weighted).collect();
         while let Some(left) = budget.checked_sub(2 * weighted.len() * self.seats.len()).filter(|_| step > 1e-6) {
             let before = self.best.0;

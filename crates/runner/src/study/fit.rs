@@ -57,16 +57,17 @@ pub(crate) fn curve(name: &Path, trace: Trace, format: &str, wish: &Wish) -> Res
     };
     let path = || model.stream(StreamKey::link().of(0, 0));
     let (up, down) = (|value| round_towards(value, DIGITS, true), |value| round_towards(value, DIGITS, false));
-    let curve = if wish.service {
+    let mut keys = write::Keys::default();
+    if wish.service {
         let curve = fitter.service_curve(path)?;
-        write::service_curve(
-            write::rate_latencies(&curve).map(|p| RateLatency { rate: down(p.rate), latency: up(p.latency) }),
-        )
+        let pieces = write::rate_latencies(&curve).map(|p| RateLatency { rate: down(p.rate), latency: up(p.latency) });
+        keys.set("service_curve", write::service_curve(pieces));
     } else {
         let envelope = fitter.envelope(path)?;
-        write::envelope(write::buckets(&envelope).map(|b| TokenBucket { burst: up(b.burst), rate: up(b.rate) }))
-    };
-    Ok(format!("# In bits and seconds. The trace complies {validity}.\n{}", curve.trim_end()))
+        let buckets = write::buckets(&envelope).map(|b| TokenBucket { burst: up(b.burst), rate: up(b.rate) });
+        keys.set("envelope", write::envelope(buckets));
+    }
+    Ok(format!("# In bits and seconds. The trace complies {validity}.\n{}", keys.text().trim_end()))
 }
 
 /// Reads a trace with the `keys` of a config's trace, and tells its format.

@@ -1,14 +1,15 @@
 //! Joining shards.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use super::options::{Options, Remarks};
 use super::results::Results;
-use crate::error::{Error, Result};
-use crate::output::{Folder, FolderWriter, Manifest, journal};
+use crate::error::{Error, Remark, Result};
+use crate::output::{Folder, FolderWriter, Manifest, journal, set_aside_from};
 use crate::records::Shard;
 use crate::records::rows::Tables;
+use crate::units::counted;
 
 struct Part<'a> {
     path: &'a Path,
@@ -25,7 +26,8 @@ pub fn merge(shards: &[impl AsRef<Path>], out: impl AsRef<Path>, options: &Optio
     if shards.is_empty() {
         return Err(Error::new("no shard is named; name the folders of all"));
     }
-    let parts: Vec<Result<Part>> = shards.iter().map(|path| open(path.as_ref(), out)).collect();
+    let shards = without_set_aside(shards.iter().map(AsRef::as_ref).collect(), &remarks);
+    let parts: Vec<Result<Part>> = shards.iter().map(|path| open(path, out)).collect();
     let refusals: Vec<String> = parts.iter().filter_map(|part| Some(part.as_ref().err()?.to_string())).collect();
     if !refusals.is_empty() {
         return Err(Error::new(refusals.join("\n")));
@@ -43,6 +45,18 @@ pub fn merge(shards: &[impl AsRef<Path>], out: impl AsRef<Path>, options: &Optio
         options.report_progress(block + 1, blocks);
     }
     Ok(Results::new(writer.finish()?, Tables::default(), remarks))
+}
+
+/// A pattern such as `shards/*` also takes in what a shard's second run has set aside.
+fn without_set_aside<'a>(named: Vec<&'a Path>, remarks: &Remarks) -> Vec<&'a Path> {
+    let all: BTreeSet<&Path> = named.iter().copied().collect();
+    let is_aside = |path: &&Path| set_aside_from(path).is_some_and(|origin| all.contains(origin.as_path()));
+    let (aside, shards): (Vec<&Path>, Vec<&Path>) = named.into_iter().partition(is_aside);
+    if let Some(first) = aside.first() {
+        let count = counted(aside.len() as u64, "folder");
+        remarks.tell(Remark::Note(format!("left out {count} of a shard's earlier work, such as {}", first.display())));
+    }
+    shards
 }
 
 fn open<'a>(path: &'a Path, out: &Path) -> Result<Part<'a>> {

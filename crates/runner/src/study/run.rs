@@ -66,8 +66,13 @@ fn resume(
     let earlier =
         journal::Reader::open(&folder.journal())?.filter(|found| found.outline == plan.outline && found.shard == share);
     let journal = journal::Writer::open(&folder.journal(), &plan.outline, share, earlier.as_ref())?;
+    let done = earlier.as_ref().map_or(0, |earlier| earlier.blocks);
+    let blocks = share.share_of(plan.outline.blocks);
+    if blocks > 1 {
+        // A resume after a power cut must find the journal, and the folder itself.
+        folder.sync_names()?;
+    }
     let mut writer = FolderWriter::new(folder, outline)?;
-    let (done, blocks) = (earlier.as_ref().map_or(0, |earlier| earlier.blocks), share.share_of(plan.outline.blocks));
     if let Some(mut earlier) = earlier.filter(|_| done > 0) {
         remarks.tell(Remark::Note(format!("resuming in {}: {done} of {blocks} blocks were finished", path.display())));
         (0..done).try_for_each(|_| earlier.next_block(|record| writer.take_stored(record)))?;

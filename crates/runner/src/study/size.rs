@@ -7,7 +7,7 @@ use super::results::{Answer, Confirmation, Results};
 use crate::analysis::analyse_given;
 use crate::analysis::worst_case::{self, Starts};
 use crate::config::{Config, Purpose, write};
-use crate::error::{Error, Result};
+use crate::error::{Error, Remark, Result};
 use crate::output::wording::{self, Table};
 use crate::output::{Folder, Manifest, csv};
 use crate::records::rows::{SizeRow, Tables, swept_values};
@@ -68,6 +68,10 @@ pub(super) fn size(config: &Config, question: &Question, options: &Options) -> R
                 continue;
             }
         };
+        if let Some(warning) = &solution.warning {
+            let place = if points > 1 { format!("at point {point} of the sweep, ") } else { String::new() };
+            remarks.tell(Remark::Warning(format!("{place}{warning}")));
+        }
         tables.size.extend(solution.values.iter().map(|value| SizeRow {
             question: value.question,
             flow: value.flow.as_str().into(),
@@ -150,7 +154,7 @@ fn confirm(Solution { problem, lines, .. }: Solution, path: &Path) -> Result<(St
             Some(format!("is too large ({members} over {}, about {events:.1e} events)", Time.show(worst.horizon)));
     }
     let comment = "# The answer of `fluidgps size` as its worst case: a lazy link, and greedy or saturated flows.\n";
-    let text = comment.to_owned() + &write::worst_case(&worst).map_err(Error::new)?;
+    let text = comment.to_owned() + &write::worst_case(&worst);
     let run = match obstacle {
         Some(reason) => Err(reason),
         None => match run_alone(Config::from_text(path, &text)?.read(0, Purpose::Run)?.scenario, &problem.cancel) {

@@ -68,9 +68,10 @@ fn compare_flow(sandbox: &Sandbox, name: &str, expected: &Value, horizon: f64) {
 
 #[test]
 fn every_case_agrees_with_exact_arithmetic() {
-    let cases =
-        ["", "networks", "schedulers"].map(|kind| configs_in(&format!("crates/runner/tests/cases/{kind}"))).concat();
-    assert!(cases.len() >= 72);
+    let cases = ["", "networks", "schedulers", "linux_drr"]
+        .map(|kind| configs_in(&format!("crates/runner/tests/cases/{kind}")))
+        .concat();
+    assert!(cases.len() >= 78);
     for case in cases {
         println!("{}", case.display());
         let [config, answers] = ["toml", "json"].map(|end| std::fs::read_to_string(case.with_extension(end)).unwrap());

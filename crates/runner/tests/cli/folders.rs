@@ -117,3 +117,33 @@ fn the_folder_of_a_config_with_a_commands_name_is_left_alone() {
         assert!(sandbox.path("results/a.run/summary.csv").is_file());
     }
 }
+
+#[cfg(unix)]
+#[test]
+fn a_folder_in_a_parent_that_cannot_be_written_keeps_its_earlier_results_inside() {
+    use std::fs::{Permissions, set_permissions};
+    use std::os::unix::fs::{MetadataExt, PermissionsExt};
+    use std::os::unix::process::CommandExt;
+
+    let sandbox =
+        Sandbox::new("horizon = 1\nlink.capacity = 9\n[[flow]]\nname = 'a'\nenvelope = { burst = 1, rate = 1 }");
+    std::fs::create_dir_all(sandbox.path("closed/out")).unwrap();
+    let permit = |name: &str, mode| set_permissions(sandbox.path(name), Permissions::from_mode(mode)).unwrap();
+    [("", 0o755), ("a.toml", 0o644), ("closed/out", 0o777), ("closed", 0o555)]
+        .into_iter()
+        .for_each(|(name, mode)| permit(name, mode));
+    // Root may write anywhere, so another user runs a copy of the binary. A copy made here could still be open in a fork.
+    let is_root = sandbox.path("").metadata().unwrap().uid() == 0;
+    sandbox.shell("cp \"$0\" binary && chmod 755 binary").exits(0);
+    for verb in ["run", "run", "bounds", "run"] {
+        let mut command = std::process::Command::new(sandbox.path("binary"));
+        command.args([verb, "a.toml", "--out", "closed/out"]).current_dir(sandbox.path(""));
+        if is_root {
+            command.uid(65_534);
+        }
+        crate::sandbox::Ran::from(command.output().unwrap()).exits(0);
+    }
+    permit("closed", 0o755);
+    sandbox.assert_same_results("closed/out", "closed/out/aside.previous");
+    assert_eq!(sandbox.manifest("closed/out/aside.bounds")["command"], "bounds");
+}

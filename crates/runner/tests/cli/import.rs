@@ -69,3 +69,18 @@ fn what_cannot_be_carried_over_is_refused() {
     }
     import(&sandbox, "{\n\"flows\": [], \"flows\": [] }").refuses("net.json:2").tells("comes twice");
 }
+
+#[test]
+fn a_default_has_the_unit_of_whoever_uses_it_and_an_empty_path_is_left_out() {
+    for (name, delay, note) in [
+        ("default-packet-unit", 380e-6, ""),
+        ("default-capacity-unit", 34e-6, ""),
+        ("empty-path", 250e-6, "left out: local"),
+    ] {
+        let sandbox = Sandbox::new("");
+        sandbox.write("net.json", crate::sandbox::fault(&format!("saihu-{name}.json")));
+        sandbox.write("a.toml", sandbox.fluidgps("import net.json").exits(0).tells(note).stdout);
+        sandbox.fluidgps("bounds a.toml --out out").exits(0);
+        crate::sandbox::assert_near(sandbox.row("out/bounds.csv", "f").number("delay_bound_s"), delay, 1e-15);
+    }
+}

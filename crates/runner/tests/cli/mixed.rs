@@ -14,7 +14,7 @@ struct Dice {
 }
 
 impl Dice {
-    /// One in six runs is long.
+    /// One in six runs is long, and one in three is at an extreme scale.
     fn new(seed: u64) -> Self {
         let mut this = Self {
             rng: SeedableRng::seed_from_u64(seed),
@@ -24,6 +24,10 @@ impl Dice {
             is_long: seed.is_multiple_of(6),
         };
         (this.packet, this.rate) = (this.pick(&[1.0, 0.3, 12_000.0]), this.pick(&[0.7, 1e4, 1e8, 3.3e10]));
+        if seed % 3 == 1 {
+            this.packet = this.pick(&[1e-9, 3e-5, 7e9, 1e15]);
+            this.rate = this.packet * this.pick(&[1e-9, 3e-4, 7e8, 1e12]);
+        }
         this.horizon = this.packet / this.rate * if this.is_long { 4e4 } else { 300.0 };
         this
     }
@@ -112,6 +116,7 @@ impl Dice {
     fn traffic(&mut self, in_packets: bool, may_saturate: bool) -> String {
         let cut =
             if in_packets || self.chance(0.3) { format!("packet_size = {:e}\n", self.packet) } else { String::new() };
+        let cut = if self.chance(0.2) { format!("{cut}max_packet = {:e}\n", self.packet) } else { cut };
         let (envelope, source) = (self.envelope(), self.process(self.rate));
         cut + &match self.rng.random_range(0..9) {
             0 => format!(
@@ -135,7 +140,7 @@ impl Dice {
 
     fn config(&mut self, links: usize) -> String {
         let schedulers: Vec<_> =
-            (0..links).map(|_| self.pick(&["gps", "gps", "gps", "wfq", "wf2q", "drr", "fifo"])).collect();
+            (0..links).map(|_| self.pick(&["gps", "gps", "gps", "wfq", "wf2q", "drr", "linux_drr", "fifo"])).collect();
         let (flows, cyclic) = (self.rng.random_range(1..5), links > 1 && self.chance(0.3));
         let is_fluid = schedulers.iter().all(|scheduler| *scheduler == "gps");
         let classes = if is_fluid { self.pick(&[0, 0, 1, 2]) } else { 0 };
@@ -146,7 +151,7 @@ impl Dice {
         for (link, scheduler) in schedulers.iter().enumerate() {
             text += &format!("[[link]]\nname = 'l{link}'\n{}", self.link(1.3 * flows as f64, scheduler));
             text += &format!("packetized = {}\n", in_packets[link]);
-            if *scheduler == "drr" {
+            if scheduler.ends_with("drr") {
                 text += &format!("quantum = {:e}\n", self.pick(&[0.01, 1.0, 2.5]) * self.packet);
             }
             if (cyclic && !in_packets[link]) || (links > 1 && self.chance(0.5)) {

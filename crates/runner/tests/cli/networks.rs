@@ -227,3 +227,22 @@ fn the_rounding_of_one_link_is_no_violation_at_the_next() {
     let config = std::fs::read_to_string(repository("crates/runner/tests/networks/long-busy-period.toml")).unwrap();
     Sandbox::new(&config).run("").exits(0);
 }
+
+#[test]
+fn an_unbounded_flow_in_a_cycle_leaves_only_the_bounds_that_hold() {
+    let sandbox = Sandbox::new(&crate::sandbox::fault("cycle-bound-exceeded.toml"));
+    sandbox.run("").exits(0);
+    let victim = sandbox.row("out/runs.csv", "victim");
+    assert!(victim.number("max_delay_s") > 3.3 && victim.number("delay_bound_s") >= victim.number("max_delay_s"));
+}
+
+#[test]
+fn names_with_quotes_survive_in_the_configs_that_are_written() {
+    let sandbox = Sandbox::new(&crate::sandbox::fault("quoted-names.toml"));
+    sandbox.run("--worst-case a").exits(0);
+    sandbox.fluidgps("size a.toml --weights --out sized").exits(0);
+    for config in ["out/witness.toml", "sized/sized.toml"] {
+        sandbox.fluidgps(&format!("run {config} --out again")).exits(0);
+        assert_eq!(&sandbox.table("again/links.csv")[0]["link"], "Ann's \"fast\" link");
+    }
+}

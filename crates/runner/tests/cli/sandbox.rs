@@ -16,6 +16,11 @@ pub(crate) fn example(name: &str) -> String {
     fs::read_to_string(repository(&format!("configs/{name}.toml"))).unwrap()
 }
 
+/// An input that has once shown a fault.
+pub(crate) fn fault(file: &str) -> String {
+    fs::read_to_string(repository("crates/runner/tests/faults").join(file)).unwrap()
+}
+
 pub(crate) fn configs_in(folder: &str) -> Vec<PathBuf> {
     let paths = fs::read_dir(repository(folder)).unwrap().map(|entry| entry.unwrap().path());
     paths.filter(|path| path.extension().is_some_and(|extension| extension == "toml")).collect()

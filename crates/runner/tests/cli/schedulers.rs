@@ -62,3 +62,54 @@ fn what_has_no_meaning_is_refused_with_what_to_write() {
         Sandbox::new(&config).run("").refuses(mend).tells("a.toml:");
     }
 }
+
+/// The port on which Linux 6.1 kept a packet of `a` for 21.05 ms.
+const LINUX_PORT: &str = "horizon = 1\nlink = { capacity = '4 Mbps', scheduler = 'linux_drr', quantum = '1 B' }\n\
+    [[flow]]\nname = 'a'\nweight = 6056\nenvelope = { burst = '1600 B', rate = '1300 kbps' }\nmax_packet = '1514 B'\n\
+    [[flow]]\nname = 'b'\nweight = 6056\nenvelope = { burst = '16000 B', rate = '2000 kbps' }\nmax_packet = '1514 B'\n";
+
+#[test]
+fn linux_drr_has_one_packet_more_latency_than_drr() {
+    let sandbox = Sandbox::new(LINUX_PORT);
+    for (scheduler, bound) in [("drr", 0.018_34), ("linux_drr", 0.018_34 + 0.003_028)] {
+        sandbox.fluidgps(&format!("bounds a.toml --out out --set link.scheduler={scheduler}")).exits(0);
+        crate::sandbox::assert_near(sandbox.row("out/bounds.csv", "a").number("delay_bound_s"), bound, 1e-12);
+    }
+    sandbox.run("").exits(0);
+    sandbox.run("--worst-case a").exits(0);
+    sandbox.fluidgps("run out/witness.toml --out again").exits(0);
+    sandbox.fluidgps("size a.toml --out sized --set flow.a.delay_target=0.01").exits(0);
+}
+
+#[test]
+fn max_packet_cuts_nothing_and_is_checked() {
+    let sandbox = Sandbox::new(&format!("{LINUX_PORT}source = {{ kind = 'packets', packets = [[0.5, '1600 B']] }}"));
+    sandbox.run("").exits(3).prints("larger than max_packet");
+    let row = sandbox.row("out/violations.csv", "b");
+    assert_eq!((&row["check"], row.number("amount_bits"), row.number("end_s")), ("max_packet", 688.0, 0.5));
+    sandbox.run("--set flow.b.max_packet=12800").exits(0);
+    sandbox.run("--set flow.b.packet_size=12800").refuses("above the flow's max_packet");
+    sandbox.run("--set flow.b.source=1000").refuses("add packet_size");
+    sandbox.fluidgps("bounds a.toml --out out --set flow.b.source=1000").exits(0);
+}
+
+#[test]
+fn each_of_many_priorities_waits_for_all_above_it() {
+    for scheduler in ["gps", "fifo"] {
+        let flows: String = (0..300)
+            .map(|flow| {
+                format!("[[flow]]\nname = 'f{flow}'\npriority = {}\nenvelope = {{ burst = 1, rate = 1 }}\n", -flow)
+            })
+            .collect();
+        let sandbox =
+            Sandbox::new(&format!("horizon = 9\nlink = {{ capacity = 400, scheduler = '{scheduler}' }}\n{flows}"));
+        sandbox.run("").exits(0);
+        for (row, above) in sandbox.table("out/runs.csv").iter().zip(0..) {
+            crate::sandbox::assert_near(
+                row.number("max_delay_s"),
+                f64::from(above + 1) / f64::from(400 - above),
+                1e-12,
+            );
+        }
+    }
+}

@@ -169,3 +169,16 @@ fn unfinished_work_resumes_whatever_ran_in_between() {
     sandbox.run(flags).exits(0).tells("resuming in out");
     sandbox.assert_same_results("whole", "out");
 }
+
+#[test]
+fn a_pattern_that_takes_in_a_shards_earlier_results_still_merges() {
+    let sandbox = Sandbox::new(
+        "horizon = 1\nreplications = 4\nlink.capacity = 9\n[[flow]]\nname = 'a'\nsource = { kind = 'poisson', per_second = 5, size = 1 }",
+    );
+    for shard in [0, 1, 1] {
+        sandbox.fluidgps(&format!("run a.toml --shard {shard}/2 --out shards/{shard}")).exits(0);
+    }
+    sandbox.shell("fluidgps merge shards/* --out merged").exits(0).tells("shards/1.previous");
+    sandbox.run("").exits(0);
+    sandbox.assert_same_results("out", "merged");
+}

@@ -95,3 +95,47 @@ fn targets_that_cannot_be_met_give_the_reason() {
     size("--count vido").refuses("did you mean `video`?");
     Sandbox::new(&example("greedy-lazy")).fluidgps("size a.toml").refuses("no flow has a target");
 }
+
+#[test]
+fn the_least_rate_of_a_link_may_lie_in_a_window() {
+    let sandbox = Sandbox::new(&crate::sandbox::fault("size-not-least.toml"));
+    sandbox
+        .fluidgps("size a.toml --link l0 --out out")
+        .exits(0)
+        .prints("Least rate")
+        .tells("a faster link l0 would miss");
+    // All three bursts, 13 bits, must leave the first link within the target.
+    crate::sandbox::assert_near(sandbox.table("out/size.csv")[0].number("value"), 13.0 / 1.64125, 1e-7);
+}
+
+#[test]
+fn no_rate_on_a_grid_below_the_least_meets_the_targets_of_a_fifo_tandem() {
+    use fluidgps::{Options, Question, Study};
+    use rand::{RngExt, SeedableRng};
+
+    let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(3);
+    for _ in 0..40 {
+        let flows = [["l0", "l1"].as_slice(), &["l0", "l1"], &["l0"], &["l1"]];
+        let flows = flows.map(|path| (path, rng.random_range(1..12), rng.random_range(1..3)));
+        let study = |rate: f64, target: f64| {
+            let mut text = format!(
+                "link = [{{ name = 'l0', scheduler = 'fifo', capacity = {rate} }}, {{ name = 'l1', scheduler = 'fifo', capacity = 8 }}]\n"
+            );
+            for (number, (path, burst, rate)) in flows.iter().enumerate() {
+                text += &format!(
+                    "[[flow]]\nname = 'f{number}'\npath = {path:?}\nenvelope = {{ burst = {burst}, rate = {rate} }}\ndelay_target = {target}\n"
+                );
+            }
+            Study::from_toml(&text).unwrap()
+        };
+        let worst = |rate: f64| {
+            let results = study(rate, 1.0).bounds(&Options::new()).unwrap();
+            results.tables.bounds.iter().map(|row| row.delay_bound_s).fold(0.0, f64::max)
+        };
+        let target = 1.01 * worst(8.0);
+        let sized = study(1000.0, target).size(&Question::RateOfLink("l0".into()), &Options::new()).unwrap();
+        let least = sized.tables.size[0].value;
+        assert!(least <= 8.0 && worst(least) <= target * (1.0 + 1e-12), "{flows:?}: {least}");
+        assert!((1..20).all(|step| worst(least * (1.0 - 0.025 * f64::from(step))) > target), "{flows:?}: {least}");
+    }
+}

@@ -1,11 +1,12 @@
-//! Processes from users' files: tables of packets or rates, iperf's output, Mahimahi traces, and packet captures.
+//! Processes from users' files: tables of packets or rates, the output of monitoring tools, Mahimahi traces, and packet captures.
 
 mod capture;
+mod error;
 mod filter;
 mod headers;
 mod input;
-mod iperf;
 mod table;
+mod tools;
 mod unpack;
 
 use std::path::Path;
@@ -13,39 +14,14 @@ use std::path::Path;
 use fluidgps_engine::Breakpoint;
 
 pub use capture::Capture;
+pub use error::TraceError;
 pub use filter::{Endpoint, Filter};
 pub use input::decode;
-pub use table::{Column, Layout};
+pub use table::{Column, Layout, packet_columns};
 
 use crate::Model;
-use table::{Content, Remarks, Rows};
-
-/// The most rows or packets in a trace. They take 24 bytes each.
-const MAX_ROWS: usize = 100_000_000;
-
-/// Why a trace cannot be read. The file's name is the caller's to add.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{}{reason}", line.map(|line| format!("line {line}: ")).unwrap_or_default())]
-pub struct TraceError {
-    line: Option<u64>,
-    reason: String,
-}
-
-impl TraceError {
-    fn new(reason: impl Into<String>) -> Self {
-        Self { line: None, reason: reason.into() }
-    }
-
-    fn at(line: u64, reason: impl Into<String>) -> Self {
-        Self { line: Some(line), reason: reason.into() }
-    }
-}
-
-impl From<std::io::Error> for TraceError {
-    fn from(error: std::io::Error) -> Self {
-        Self::new(format!("cannot be read: {error}"))
-    }
-}
+use table::{Content, MAX_ROWS, Remarks, Rows};
+use tools::Tool;
 
 /// `"pcap"`, `"mahimahi"` or `"rates"`, if the start of the file leaves no doubt. Without a header or
 /// units, a table of packets and one of rates look alike.
@@ -54,7 +30,7 @@ pub fn evident_format(path: &Path) -> Option<&'static str> {
     if input::is_capture(input.bytes().ok()?.fill_buf().ok()?) {
         return Some("pcap");
     }
-    if iperf::Style::of(&input).is_some() || table::holds_rates(&input) {
+    if Tool::of(&input).map_or_else(|| table::holds_rates(&input), Tool::writes_rates) {
         return Some("rates");
     }
     let (mut lines, mut stamps) = (input.lines().ok()?, 0);
@@ -87,6 +63,8 @@ pub struct Trace {
     pub warnings: Vec<String>,
     /// Whether what the file shows has set a default aside, such as a column or a unit.
     pub inferred: bool,
+    /// The tool whose own layout the file was read by, such as `"sysstat"`.
+    pub tool: Option<&'static str>,
 }
 
 impl Trace {
@@ -148,20 +126,20 @@ impl Trace {
     }
 
     fn new(points: Vec<Breakpoint>, rows: usize, period: f64, remarks: Remarks) -> Self {
-        let Remarks { taken, mut notes, warnings, inferred } = remarks;
+        let Remarks { taken, mut notes, warnings, inferred, tool } = remarks;
         if !taken.is_empty() {
             notes.insert(0, format!("taken from the file: {}", taken.join("; ")));
         }
         let (duration, model) = (points[points.len() - 1].time, Model::recorded(points));
         let mean_rate = if period > 0.0 { model.bits(period) / period } else { 0.0 };
-        Self { model, rows, duration, period, mean_rate, notes, warnings, inferred }
+        Self { model, rows, duration, period, mean_rate, notes, warnings, inferred, tool }
     }
 }
 
 fn read(path: &Path, layout: &Layout, content: Content) -> Result<Rows, TraceError> {
     let input = input::Input::open(path)?;
-    match iperf::Style::of(&input).filter(|style| style.suits(layout, content)) {
-        Some(style) => iperf::read(&input, style, layout, content),
+    match Tool::of(&input).filter(|tool| tool.suits(layout, content)) {
+        Some(tool) => tool.read(&input, layout, content),
         None => table::read(&input, layout, content),
     }
 }

@@ -408,8 +408,8 @@ impl FifoQueue {
         goal.map_or(f64::INFINITY, |goal| self.head.time + goal.bits / (self.supply.rate - goal.growth))
     }
 
-    pub(super) fn backlog(&self, member: u32) -> f64 {
-        self.members[member as usize].backlog(&self.head)
+    pub(super) fn backlog(&self, member: u32, now: f64) -> f64 {
+        self.members[member as usize].backlog(&self.head, now)
     }
 
     fn restart_history(&mut self, observer: &mut impl Observer) {

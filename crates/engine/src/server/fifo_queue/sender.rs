@@ -231,14 +231,14 @@ impl Sender {
         }
     }
 
-    /// The bits that it has queued now.
-    pub(super) fn backlog(&self, head: &Head) -> f64 {
+    /// The bits that it has queued `now`. The head has not moved since it was last told the time.
+    pub(super) fn backlog(&self, head: &Head, now: f64) -> f64 {
         if !self.is_backlogged {
             return self.sample().backlog;
         }
         let start = (self.head_rate > 0.0).then(|| head.history.corners()[self.cursor as usize].virtual_time);
         let served = start.map_or(0.0, |start| self.head_rate * head.position.minus(start));
-        (self.sample().backlog + self.rate * (head.time - self.since) - served).max(0.0)
+        (self.sample().backlog + self.rate * (now - self.since) - served).max(0.0)
     }
 
     /// The statistics from time 0 of a flow that has caught up.

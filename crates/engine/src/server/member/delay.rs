@@ -112,5 +112,5 @@ fn time_of(past: &impl Past, first: usize, exit: usize, virtual_time: Wide) -> f
     if overshoot <= 0.0 || rise <= 0.0 {
         return after.time;
     }
-    after.time - (after.time - before.time) * (overshoot / rise).min(1.0)
+    before.time_between(&after, || virtual_time.minus(before.virtual_time), overshoot, rise)
 }

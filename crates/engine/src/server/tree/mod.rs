@@ -5,6 +5,7 @@
 //! of the next. Nothing flows back up, so the same [`Node`] serves everywhere, and a flat link is a tree of one.
 
 mod sleep;
+mod starvation;
 
 use super::alarms::Alarms;
 use super::fifo_queue::FifoQueue;
@@ -31,6 +32,10 @@ struct Family {
     /// The highest and the next lower priority of its scheduler.
     top: u32,
     lower: Option<u32>,
+    may_starve: bool,
+    is_starved: bool,
+    /// While it is the first starved level: what rounding has done to the supply of it and of those below.
+    missed_rounding: f64,
     /// For a FIFO class with several flows, this serves in place of the node.
     fifo: Option<Box<FifoQueue>>,
     /// The top nodes of its classes, which are its last members.
@@ -42,6 +47,8 @@ struct Family {
     alarms: Alarms,
     /// Only a top node has the rest, for its whole class.
     seat: Option<Seat>,
+    /// Its starved levels that have had a breakpoint in this instant.
+    touched: Vec<u32>,
     /// The sum of its members' arrival rates, and how many of them are positive.
     rate: Wide,
     senders: u32,
@@ -84,6 +91,7 @@ impl Tree {
             let levels = layout.levels(scheduler);
             for (rank, &node) in levels.iter().enumerate() {
                 families[node].top = levels[0] as u32;
+                families[node].may_starve = levels.len() >= starvation::FEWEST_LEVELS;
                 families[node].lower = levels.get(rank + 1).map(|&lower| lower as u32);
             }
             if let Some(share) = scheduler.checked_sub(1).map(|class| &classes[class]) {
@@ -235,9 +243,7 @@ impl Tree {
                 self.lull(index, k);
             }
         }
-        if let Some(lower) = self.lower(index) {
-            self.settle_nested(lower, self.nodes[index].leftover(), lulls, observer);
-        }
+        self.settle_lower(index, lulls, observer);
     }
 
     fn jump_nested(&mut self, index: usize, bits: f64, observer: &mut impl Observer) {
@@ -260,7 +266,9 @@ impl Tree {
         }
         // What only rounding leaves must not go on as a jump, which could wait at the next link.
         let noise = noise + tolerance::RATE * (bits.min(f64::MAX) - left);
-        if let Some(lower) = self.lower(index).filter(|_| left > noise.min(tolerance::RESIDUE * bits.min(f64::MAX))) {
+        if left > noise.min(tolerance::RESIDUE * bits.min(f64::MAX))
+            && let Some(lower) = self.feed_lower(index, observer)
+        {
             self.blur_lower(index, noise);
             self.jump_nested(lower, left, observer);
         }
@@ -270,14 +278,6 @@ impl Tree {
     fn noise_bits(&self, index: usize) -> f64 {
         let arrivals = self.families[self.families[index].top as usize].rate.value();
         self.nodes[index].noise_bits() + tolerance::INSTANT * self.now * arrivals
-    }
-
-    fn blur_lower(&mut self, index: usize, bits: f64) {
-        let mut next = self.lower(index);
-        while let Some(lower) = next {
-            self.nodes[lower].blur(bits);
-            next = self.lower(lower);
-        }
     }
 
     /// Empties a class that its parent has found empty, and so all classes in it. Unless that was
@@ -303,7 +303,7 @@ impl Tree {
         for k in 0..self.families[index].active.len() {
             self.drain(self.active(index, k).0, by_jump, observer);
         }
-        if let Some(lower) = self.lower(index) {
+        if let Some(lower) = self.feed_lower(index, observer) {
             self.drain(lower, by_jump, observer);
         }
     }
@@ -336,16 +336,17 @@ impl Tree {
                     if !self.nodes[index].is_backlogged(member) {
                         self.drain(child, false, observer);
                     } else if matches!(step, Step::Emptied(_)) {
-                        self.resupply(child, self.nodes[index].supply_of(member));
+                        self.resupply(child, self.nodes[index].supply_of(member), observer);
                     }
                 }
             }
-            if let Some((lower, noise)) = self.lower(index).zip(noise) {
-                self.advance_nested(lower, now, observer);
-                let leftover = self.nodes[index].leftover();
-                if matches!(step, Step::Emptied(_)) && leftover.rate > 0.0 {
+            if let Some(noise) = noise {
+                if let Some(lower) = self.fed_lower(index) {
+                    self.advance_nested(lower, now, observer);
+                }
+                if matches!(step, Step::Emptied(_)) && self.nodes[index].leftover().rate > 0.0 {
                     self.blur_lower(index, noise);
-                    self.resupply(lower, leftover);
+                    self.resupply_lower(index, observer);
                 }
             }
             if matches!(step, Step::Reached) {
@@ -374,7 +375,7 @@ impl Tree {
         step
     }
 
-    fn resupply(&mut self, index: usize, supply: Supply) {
+    fn resupply(&mut self, index: usize, supply: Supply, observer: &mut impl Observer) {
         if let Some(fifo) = &mut self.families[index].fifo {
             return fifo.resupply(supply);
         }
@@ -382,11 +383,19 @@ impl Tree {
         for k in 0..self.families[index].active.len() {
             let (child, member) = self.active(index, k);
             if self.families[child].queued {
-                self.resupply(child, self.nodes[index].supply_of(member));
+                self.resupply(child, self.nodes[index].supply_of(member), observer);
             }
         }
-        if let Some(lower) = self.lower(index) {
-            self.resupply(lower, self.nodes[index].leftover());
+        self.resupply_lower(index, observer);
+    }
+
+    #[inline]
+    fn resupply_lower(&mut self, index: usize, observer: &mut impl Observer) {
+        let Some(lower) = self.lower(index) else { return };
+        let leftover = self.nodes[index].leftover();
+        if leftover.rate > 0.0 || !self.families[lower].is_starved {
+            self.feed_lower(index, observer);
+            self.resupply(lower, leftover, observer);
         }
     }
 
@@ -419,7 +428,7 @@ impl Tree {
     pub(super) fn backlog(&self, flow: usize) -> f64 {
         let Seat { node, member } = self.seats[flow];
         match &self.families[node as usize].fifo {
-            Some(fifo) => fifo.backlog(member),
+            Some(fifo) => fifo.backlog(member, self.now),
             None => self.nodes[node as usize].backlog(member, self.now, self.virtual_time(node as usize)),
         }
     }
@@ -432,8 +441,8 @@ impl Tree {
     fn next_change_from(&self, index: usize) -> f64 {
         let family = &self.families[index];
         let own = family.fifo.as_ref().map_or_else(|| self.nodes[index].next_change(), |fifo| fifo.next_change());
-        let others = family.active.iter().map(|&(child, _)| child).chain(family.lower);
-        others.map(|other| self.next_change_from(other as usize)).fold(own, f64::min)
+        let others = family.active.iter().map(|&(child, _)| child as usize).chain(self.fed_lower(index));
+        others.map(|other| self.next_change_from(other)).fold(own, f64::min)
     }
 
     /// The outlet of a node, if it has one, and the number of its members.

@@ -80,18 +80,19 @@ impl Tree {
         for k in 0..self.families[index].active.len() {
             self.wake_all(self.active(index, k).0, observer);
         }
-        if let Some(lower) = self.lower(index) {
+        if let Some(lower) = self.feed_lower(index, observer) {
             self.wake_all(lower, observer);
         }
     }
 
-    /// Wakes the class of the node `index` if it sleeps, and before it those that it is in.
+    /// Makes the node `index` ready for a breakpoint, and before it the classes that it is in.
     pub(super) fn wake_path(&mut self, index: usize, observer: &mut impl Observer) {
         let top = self.families[index].top as usize;
         if let Some(seat) = self.families[top].seat {
             self.wake_path(seat.node as usize, observer);
             self.wake(top, observer);
         }
+        self.touch(index, observer);
     }
 
     /// Wakes a class if it sleeps. Its parent is awake.

@@ -13,6 +13,7 @@ pub(crate) enum Kind {
     Wf2q,
     Drr,
     Fifo,
+    LinuxDrr,
 }
 
 #[derive(Clone, Debug)]

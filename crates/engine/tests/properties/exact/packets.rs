@@ -158,7 +158,7 @@ pub(crate) fn finishing_work(
             continue;
         };
         let chosen = match kind {
-            Kind::Drr => level.by_deficit(&queues),
+            Kind::Drr | Kind::LinuxDrr => level.by_deficit(&queues),
             Kind::Fifo => level.packets.iter().position(|own| own.1.is_none()).unwrap(),
             _ => level.by_gps(&queues, &now, kind == Kind::Wf2q),
         };
@@ -167,7 +167,10 @@ pub(crate) fn finishing_work(
         now += &packet.size;
         ends[packet.flow].push(now.clone());
         let (queue, end) = (packet.queue, time_of(capacity, &now));
-        admit(&mut levels, &|packet| end.as_ref().is_none_or(|end| packet.time <= *end));
+        // Linux looks whether the queue is empty before anything arrives during the transmission.
+        if kind != Kind::LinuxDrr {
+            admit(&mut levels, &|packet| end.as_ref().is_none_or(|end| packet.time <= *end));
+        }
         let level = levels.get_mut(&priority).unwrap();
         if level.head(queue).is_none() {
             level.active.retain(|active| active.0 != queue);

@@ -10,7 +10,8 @@ use fluidgps_engine::{RateLatency, TokenBucket};
 
 use super::document::{Node, Place, Source};
 use super::field::Field;
-use super::{names, write};
+use super::names;
+use super::write::{self, Keys};
 use crate::error::{Error, Remark, Result};
 use crate::limits;
 use crate::text::suggestion;
@@ -48,6 +49,7 @@ struct Reader<'a> {
     copies: Vec<String>,
     shortened: Vec<String>,
     raised: Vec<String>,
+    without_path: Vec<String>,
 }
 
 /// The config, and what there is to know about it.
@@ -66,6 +68,9 @@ pub(crate) fn import(path: &Path) -> Result<(String, Vec<Remark>)> {
     reader.note_unused(&root, "", &["network", "servers", "flows"])?;
     entries(&root, "servers", limits::LINKS)?.iter().try_for_each(|server| reader.server(server))?;
     entries(&root, "flows", limits::FLOWS)?.iter().try_for_each(|flow| reader.flow(flow))?;
+    if reader.flows.is_empty() {
+        return Err(root.require("flows")?.error("no flow crosses a server; give one a path"));
+    }
     Ok((reader.config(), reader.remarks()))
 }
 
@@ -99,6 +104,7 @@ impl<'a> Reader<'a> {
             copies,
             shortened,
             raised,
+            without_path: Vec::new(),
         };
         this.note_unused(&network, "network.", &["name", "multiplexing", "packetizer", "capacity", this.packet_key()])?;
         Ok(this)
@@ -119,7 +125,8 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    /// The quantity under `key` in a `table` with these `units`, or else the network's.
+    /// The quantity under `key` in a `table`, or else the network's. Saihu puts a default in its place before it
+    /// applies units, so either has the table's `units`.
     fn own_or_shared(
         &self,
         table: &Field<'a>,
@@ -127,9 +134,8 @@ impl<'a> Reader<'a> {
         key: &str,
         dimension: Dimension,
     ) -> Result<Option<(f64, Field<'a>)>> {
-        let found =
-            table.get(key).map(|field| (units, field)).or(self.network.get(key).map(|field| (self.units, field)));
-        found.map(|(units, field)| Ok((units.amount(&field, dimension)?, field))).transpose()
+        let found = table.get(key).or(self.network.get(key));
+        found.map(|field| Ok((units.amount(&field, dimension)?, field))).transpose()
     }
 
     /// A curve's two lists as pairs, the second of which are its rates.
@@ -182,7 +188,7 @@ impl<'a> Reader<'a> {
 
     fn path(&self, table: &Field) -> Result<Vec<usize>> {
         let mut path = Vec::new();
-        for item in entries(table, "path", limits::PATH_LINKS)? {
+        for item in table.require("path")?.items(limits::PATH_LINKS)? {
             let (name, known) = (item.text()?, self.servers.iter().map(|server| server.name.as_str()));
             let server = self
                 .index
@@ -247,7 +253,11 @@ impl<'a> Reader<'a> {
                 flow.name
             )));
         }
-        self.flows.push(flow);
+        if flow.path.is_empty() {
+            self.without_path.push(flow.name);
+        } else {
+            self.flows.push(flow);
+        }
         Ok(())
     }
 
@@ -275,21 +285,26 @@ impl<'a> Reader<'a> {
     }
 
     fn config(&self) -> String {
-        let mut text = format!("horizon = {}\n", write::number(self.horizon()));
+        let mut config = Keys::default();
+        config.number("horizon", self.horizon());
         for server in &self.servers {
-            text += &format!("\n[[link]]\nname = {}\nscheduler = \"fifo\"\n", write::quoted(&server.name));
-            text.extend(self.packetized.then_some("packetized = true\n"));
-            text += &write::service_curve(server.curve.iter().copied());
-            text.extend((server.line_rate > 0.0).then(|| format!("line_rate = {}\n", write::number(server.line_rate))));
+            let mut link = Keys::default();
+            link.set("name", &server.name);
+            link.set("scheduler", "fifo");
+            link.set_if("packetized", self.packetized.then_some(true));
+            link.set("service_curve", write::service_curve(server.curve.iter().copied()));
+            link.number_if("line_rate", Some(server.line_rate).filter(|&rate| rate > 0.0));
+            config.append("link", link);
         }
         for flow in &self.flows {
-            let path =
-                toml::Value::Array(flow.path.iter().map(|&server| write::quoted(&self.servers[server].name)).collect());
-            text += &format!("\n[[flow]]\nname = {}\npath = {path}\n", write::quoted(&flow.name));
-            text += &write::envelope(flow.buckets.iter().copied());
-            text.extend(flow.packet_size.map(|size| format!("packet_size = {}\n", write::number(size))));
+            let mut keys = Keys::default();
+            keys.set("name", &flow.name);
+            keys.set("path", write::names(flow.path.iter().map(|&server| &self.servers[server].name)));
+            keys.set("envelope", write::envelope(flow.buckets.iter().copied()));
+            keys.number_if("packet_size", flow.packet_size);
+            config.append("flow", keys);
         }
-        text
+        config.text()
     }
 
     fn remarks(self) -> Vec<Remark> {
@@ -300,6 +315,7 @@ impl<'a> Reader<'a> {
             ),
             ("no packet can be above its flow's burst, so packet_size is the burst for", self.shortened),
             ("a burst of 0 has no room for a packet, so the bursts are one max_packet_length higher for", self.raised),
+            ("these flows cross no server, and are left out", self.without_path),
             ("these keys have no use here, and are left out", Vec::from_iter(self.unused)),
         ];
         let note = |(what, names): (&str, Vec<String>)| {

@@ -22,7 +22,11 @@ use super::input::Input;
 pub use layout::{Column, Layout};
 use plan::Plan;
 pub(super) use split::is_blank_or_comment;
+pub use survey::packet_columns;
 use unit::Measure;
+
+/// The most rows or packets in a trace. They take 24 bytes each.
+pub(super) const MAX_ROWS: usize = 100_000_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Content {
@@ -56,6 +60,7 @@ pub(super) struct Remarks {
     pub(super) warnings: Vec<String>,
     /// Whether the file's evidence has set a default aside.
     pub(super) inferred: bool,
+    pub(super) tool: Option<&'static str>,
 }
 
 /// At least one row.
@@ -76,6 +81,13 @@ pub(super) fn holds_rates(input: &Input) -> bool {
     layout.default_units = [true; 2];
     let is_named = |content| survey::plan(input, &layout, content).is_ok_and(|plan: Plan| plan.value_is_named);
     is_named(Content::Rates) && !is_named(Content::Packets)
+}
+
+/// A date-time that can be read in only one way, in seconds since 1970. A zone's name is not looked at.
+pub(super) fn seconds_of_date(text: &str) -> Option<f64> {
+    let moment = date::Moment::parse_compact(text).or_else(|| date::Moment::parse(text))?;
+    let nanoseconds = moment.readings[0].filter(|_| moment.readings[0] == moment.readings[1])?;
+    Some(crate::Decimal::from_parts(nanoseconds, -9).to_f64())
 }
 
 /// Text from a file, short and safe to print.

@@ -8,8 +8,8 @@ use super::meaning::{EXPORT, Role};
 use super::sample::{is_number, is_time};
 use super::surveyor::Surveyor;
 use crate::trace::TraceError;
-use crate::trace::table::Content;
 use crate::trace::table::date::Moment;
+use crate::trace::table::{Content, quoted};
 
 impl Surveyor<'_> {
     /// The indices of the time, if the table has one, and of the value.
@@ -33,6 +33,16 @@ impl Surveyor<'_> {
         if time == Some(value) {
             return Err(TraceError::new(format!(
                 "the time and the {name} are the same column; set one of them to another"
+            )));
+        }
+        if let Some((column, [one, other])) =
+            time.filter(|_| self.content == Content::Rates).and_then(|time| self.sample.series_label(time))
+        {
+            let [one, other] = [one, other].map(quoted);
+            return Err(TraceError::new(format!(
+                "has several rates at one time, whose {} is {one} or {other}; pick one series, as with where = {{ {} = {one} }}",
+                self.sample.label(column),
+                column + 1
             )));
         }
         if let Some(column) = self.columns().find(|&column| time.is_none() && self.role(column) == Role::Time) {
@@ -162,10 +172,18 @@ impl Surveyor<'_> {
             self.columns().find(|&column| usable(column) && matches!(self.role(column), Role::Size | Role::Rate));
         let keeps_default =
             open.contains(&default) && time.is_some_and(|time| time == 0 || self.layout.time_column.is_some());
+        let is_called_otherwise = sample.has_own_name(default);
         match (&open[..], other) {
-            _ if keeps_default => Ok(default),
+            _ if keeps_default && !is_called_otherwise => Ok(default),
+            (_, None) if keeps_default => {
+                let label = sample.label(default);
+                self.remarks.warnings.push(format!(
+                    "no header names a {what}, so {label} is taken for it; set {what}_column to be sure"
+                ));
+                Ok(default)
+            }
             // With a unit of the other kind given, the user has said how to read it.
-            (_, Some(column)) if !self.layout.default_units[1] => Ok(column),
+            (_, Some(column)) if !self.layout.default_units[1] && !keeps_default => Ok(column),
             (_, Some(column)) => {
                 let format = if self.content == Content::Rates { "packets" } else { "rates" };
                 let (label, role) = (sample.label(column), self.role(column).words());

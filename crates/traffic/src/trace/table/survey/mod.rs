@@ -6,6 +6,7 @@
 mod advice;
 mod columns;
 mod meaning;
+mod named;
 mod sample;
 mod scale;
 mod surveyor;
@@ -17,6 +18,7 @@ use super::{Content, Layout, Remarks, quoted};
 use crate::trace::TraceError;
 use crate::trace::input::Input;
 use meaning::Role;
+pub use named::packet_columns;
 use sample::{Line, Sample, fields_of, is_number, is_time};
 use surveyor::Surveyor;
 

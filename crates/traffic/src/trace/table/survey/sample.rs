@@ -163,6 +163,31 @@ impl<'a> Sample<'a> {
         if meaning.role == Role::Index && !self.holds(column, is_whole) { Meaning::default() } else { meaning }
     }
 
+    /// Whether the header calls a column something, and not just a value.
+    pub(super) fn has_own_name(&self, column: usize) -> bool {
+        const PLAIN: [&str; 12] =
+            ["", "value", "values", "val", "v", "x", "y", "data", "amount", "wert", "col", "column"];
+        let stem =
+            |name: &String| name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '_' || c == ' ').to_lowercase();
+        self.names.get(column).is_some_and(|name| !PLAIN.contains(&stem(name).as_str()))
+    }
+
+    /// A column whose text tells apart rows of the same time, with two of its values. Such rows are of several series.
+    pub(super) fn series_label(&self, time: usize) -> Option<(usize, [&'a str; 2])> {
+        let is_free =
+            |column: &usize| self.selection.0.iter().all(|part| part.0 != *column) && !self.holds(*column, is_time);
+        let together = self.rows.windows(2).filter(|pair| pair[0].get(time) == pair[1].get(time));
+        // A time that comes twice now and then is a step of one series.
+        if 4 * together.clone().count() < self.rows.len() {
+            return None;
+        }
+        (0..self.width()).filter(is_free).find_map(|column| {
+            let mut labels = together.clone().filter_map(|pair| Some([*pair[0].get(column)?, *pair[1].get(column)?]));
+            let first = labels.next().filter(|first| first[0] != first[1])?;
+            labels.all(|pair| pair[0] != pair[1]).then_some((column, first))
+        })
+    }
+
     /// A column as a message names it.
     pub(super) fn label(&self, column: usize) -> String {
         let name = self.names.get(column).filter(|name| !name.is_empty());

@@ -1,0 +1,71 @@
+//! From what was moved in intervals of time to a trace.
+
+use std::collections::BTreeMap;
+
+use fluidgps_engine::Breakpoint;
+
+use crate::trace::table::{Content, Remarks, Rows};
+
+/// What one stream moved from `start` to `end`. A tool may have rounded the two amounts apart.
+pub(super) struct Interval {
+    pub(super) stream: usize,
+    pub(super) start: f64,
+    pub(super) end: f64,
+    pub(super) bits: f64,
+    pub(super) rate: f64,
+}
+
+/// Adds up the streams of at least one interval. As packets, an interval's bits arrive at its start.
+pub(super) fn into_rows(mut intervals: Vec<Interval>, content: Content, mut remarks: Remarks) -> Rows {
+    intervals.sort_by(|a, b| a.start.total_cmp(&b.start));
+    let period = intervals.iter().map(|interval| interval.end).fold(0.0, f64::max);
+    let mut changes = rate_changes(&intervals, period);
+    changes.sort_by(|a, b| a.time.total_cmp(&b.time));
+    let mut rates = BTreeMap::new();
+    let mut points = Vec::new();
+    let mut silent_from = None;
+    for instant in changes.chunk_by(|a, b| a.time == b.time) {
+        for change in instant {
+            match change.rate {
+                Some(rate) => rates.insert(change.stream, rate),
+                None => rates.remove(&change.stream),
+            };
+        }
+        silent_from = silent_from.or(rates.is_empty().then_some(instant[0].time));
+        points.push(Breakpoint::rate(instant[0].time, rates.values().sum::<f64>() + 0.0));
+    }
+    if let Some(time) = silent_from {
+        remarks
+            .notes
+            .push(format!("it has gaps in which nothing was measured, first at {time} s; they count as a rate of 0"));
+    }
+    if content != Content::Rates {
+        let packet =
+            |together: &[Interval]| Breakpoint::packet(together[0].start, together.iter().map(|own| own.bits).sum());
+        points = intervals.chunk_by(|a, b| a.start == b.start).map(packet).collect();
+    }
+    Rows { points, period: Some(period), remarks }
+}
+
+struct RateChange {
+    time: f64,
+    stream: usize,
+    /// `None` where the stream's measurements break off.
+    rate: Option<f64>,
+}
+
+/// For `intervals` in the order of their starts, the last of which ends with the `period`.
+fn rate_changes(intervals: &[Interval], period: f64) -> Vec<RateChange> {
+    let mut next_starts = BTreeMap::new();
+    let mut changes = Vec::new();
+    for &Interval { stream, start, end, rate, .. } in intervals.iter().rev() {
+        // Times are printed rounded, so only a gap of half an interval is one.
+        let next_start = next_starts.insert(stream, start).unwrap_or(period);
+        if next_start - end > 0.5 * (end - start) {
+            changes.push(RateChange { time: end, stream, rate: None });
+        }
+        changes.push(RateChange { time: start, stream, rate: Some(rate) });
+    }
+    changes.reverse();
+    changes
+}
