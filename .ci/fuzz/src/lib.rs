@@ -14,7 +14,10 @@ pub fn with_file<T>(bytes: &[u8], read: impl FnOnce(&Path) -> T) -> T {
 pub fn validate(bytes: &[u8]) {
     with_file(bytes, |path| {
         if let Err(error) = fluidgps::validate(path) {
-            assert!(error.to_string().starts_with(path.to_str().unwrap()), "{error}");
+            assert!(
+                error.to_string().starts_with(path.to_str().unwrap()),
+                "{error}"
+            );
         }
     });
 }

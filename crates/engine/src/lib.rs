@@ -1,11 +1,15 @@
 //! Generalized Processor Sharing as mathematics: no I/O and no randomness.
 //!
-//! - [`Server`] simulates fluid GPS exactly from any [`Process`]es: flat or hierarchical, with priorities and FIFO queues.
+//! - [`Server`] simulates fluid GPS exactly from any [`Process`]es: flat or hierarchical, with
+//!   priorities and FIFO queues.
 //! - [`Analysis`] computes the leftover service curves of Burchard and Liebeherr, "A General
-//!   Per-Flow Service Curve for GPS", and their [`Bounds`]. Theorem and lemma numbers are that paper's.
+//!   Per-Flow Service Curve for GPS", and their [`Bounds`]. Theorem and lemma numbers are that
+//!   paper's.
 //! - [`Checks`] holds a run of the one to the other.
-//! - A [`Link`] is a server in the middle of a run, and a [`Simulation`] steps one. Both can be cloned.
-//! - [`NetworkServer`], [`NetworkAnalysis`] and [`NetworkChecks`] do the same for a [`Network`] of links.
+//! - A [`Link`] is a server in the middle of a run, and a [`Simulation`] steps one. Both can be
+//!   cloned.
+//! - [`NetworkServer`], [`NetworkAnalysis`] and [`NetworkChecks`] do the same for a [`Network`] of
+//!   links.
 //! - [`PacketServer`] runs WFQ, WF²Q, DRR and FIFO, and [`fairness`] has max-min fairness.
 //!
 //! All values are in seconds, bits and bits per second.
@@ -22,44 +26,66 @@
 //! # Ok::<(), fluidgps_engine::Invalid>(())
 //! ```
 
-mod analysis;
-mod cache;
-mod check;
-mod curve;
-mod error;
-pub mod fairness;
-mod fifo;
-mod heap;
-mod kinetic;
-mod layout;
-mod link;
-mod measure;
-mod network;
-mod packet;
-mod process;
-mod search;
-mod server;
-mod share;
-pub mod tolerance;
-mod tournament;
-mod wide;
+// Each of these uses only those before it, which tests/cli/layers.rs of the runner holds them to.
+mod util;
 
-pub use analysis::{
-    Analysis, Group, Guarantee, Leg, Load, NetworkAnalysis, Offer, PacketCorrection, Traffic, classify_load,
-};
-pub use check::{
-    Breach, Checker, Checks, Findings, FlowFindings, NetworkChecker, NetworkChecks, NetworkFindings, SubsetCheck,
-    SubsetFindings, SubsetSample,
-};
-pub use curve::{Bounds, Envelope, Piece, RateLatency, ServiceCurve, TokenBucket};
-pub use error::Invalid;
-pub use link::{Link, Outflow, Simulation};
-pub use measure::{LeastService, Levels, Tail};
-pub use network::{ClassSpec, Hop, LinkSpec, Network, NetworkOutcome, NetworkServer, Route, Stepper, Stopped};
-pub use packet::{Discipline, Lag, PacketLink, PacketServer};
-pub use process::{Breakpoint, Process};
-pub use server::{
-    Departure, FlowStats, FluidLink, LateProgress, Observer, Outcome, Progress, Queued, Sample, Server, Stretch,
-};
-pub use share::Share;
-pub use wide::Wide;
+mod curve;
+
+mod path;
+
+mod link;
+
+mod network;
+
+mod analysis;
+
+mod check;
+
+mod measure;
+
+mod run;
+
+pub use analysis::group::{Group, Guarantee, Traffic};
+pub use analysis::link::Analysis;
+pub use analysis::load::{Load, Offer, classify_load};
+pub use analysis::network::{Leg, NetworkAnalysis};
+pub use analysis::schedulers::wfq::PacketCorrection;
+pub use check::checker::Checker;
+pub use check::findings::{Findings, FlowFindings};
+pub use check::link::Checks;
+pub use check::network::{NetworkChecker, NetworkChecks, NetworkFindings};
+pub use check::subset::{SubsetCheck, SubsetFindings, SubsetSample};
+pub use curve::bounds::Bounds;
+pub use curve::envelope::{Envelope, TokenBucket};
+pub use curve::fairness;
+pub use curve::piece::Piece;
+pub use curve::service::{RateLatency, ServiceCurve};
+pub use link::discipline::Discipline;
+pub use link::fluid::link::FluidLink;
+pub use link::fluid::server::Server;
+pub use link::interface::{Link, Outflow};
+pub use link::lag::Lag;
+pub use link::packet::link::PacketLink;
+pub use link::packet::server::PacketServer;
+pub use link::share::Share;
+pub use link::simulation::Simulation;
+pub use measure::least_service::LeastService;
+pub use measure::levels::Levels;
+pub use measure::tails::Tail;
+pub use network::description::{ClassSpec, Hop, LinkSpec, Network, Route};
+pub use network::server::{NetworkOutcome, NetworkServer, Stopped};
+pub use path::breach::Breach;
+/// The earlier name of [`VirtualTimeStep`].
+pub use path::events::VirtualTimeStep as Progress;
+pub use path::events::{Queued, VirtualTimeStep};
+pub use path::late_progress::LateProgress;
+pub use path::observer::Observer;
+pub use path::process::{Breakpoint, Process};
+pub use path::stats::{FlowStats, Outcome};
+pub use path::stretch::{Departure, Sample, Stretch};
+pub use run::stepper::Stepper;
+pub use util::error::Invalid;
+#[doc(hidden)]
+pub use util::sort::SharedSort;
+pub use util::tolerance;
+pub use util::wide::Wide;

@@ -47,7 +47,12 @@ impl Error {
     }
 
     pub(crate) fn of_kind(kind: ErrorKind, message: impl Display) -> Self {
-        Self { kind, message: message.to_string(), key: None, line: None }
+        Self {
+            kind,
+            message: message.to_string(),
+            key: None,
+            line: None,
+        }
     }
 
     pub(crate) fn new(message: impl Display) -> Self {
@@ -59,11 +64,17 @@ impl Error {
     }
 
     pub(crate) fn reading(path: &Path, cause: impl Display) -> Self {
-        Self::of_kind(ErrorKind::File, format!("cannot be read: {cause}. Check its name and permissions")).in_file(path)
+        Self::of_kind(
+            ErrorKind::File,
+            format!("cannot be read: {cause}. Check its name and permissions"),
+        )
+        .in_file(path)
     }
 
     pub(crate) fn writing(path: &Path, cause: impl Display) -> Self {
-        let message = format!("cannot be written: {cause}. Check the space and permissions there, or use --out");
+        let message = format!(
+            "cannot be written: {cause}. Check the space and permissions there, or use --out"
+        );
         Self::of_kind(ErrorKind::File, message).in_file(path)
     }
 
@@ -72,15 +83,25 @@ impl Error {
     }
 
     pub(crate) fn in_file(self, path: &Path) -> Self {
-        Self { message: format!("{}: {}", path.display(), self.message), ..self }
+        Self {
+            message: format!("{}: {}", path.display(), self.message),
+            ..self
+        }
     }
 
     pub(crate) fn about(self, key: &str, line: Option<usize>) -> Self {
-        Self { key: (!key.is_empty()).then(|| key.to_owned()), line, ..self }
+        Self {
+            key: (!key.is_empty()).then(|| key.to_owned()),
+            line,
+            ..self
+        }
     }
 
     pub(crate) fn followed_by(self, more: impl Display) -> Self {
-        Self { message: format!("{}{more}", self.message), ..self }
+        Self {
+            message: format!("{}{more}", self.message),
+            ..self
+        }
     }
 }
 

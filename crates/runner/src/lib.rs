@@ -1,8 +1,8 @@
 //! Studies of Generalized Processor Sharing: from a config to checked results.
 //!
 //! A [`Study`] is a config. Its `run`, `bounds` and `size` take [`Options`] and return [`Results`]:
-//! typed [`rows`] and a [`Verdict`]. They print nothing, and need no folder. The `fluidgps` command is
-//! a client of them.
+//! typed [`rows`] and a [`Verdict`]. They print nothing, and need no folder. The `fluidgps` command
+//! is a client of them.
 //!
 //! ```
 //! use fluidgps::{Options, Study};

@@ -29,8 +29,14 @@ pub(crate) const PATH_LINKS: usize = 1_000;
 /// Names the first of these `rows`, from 0, that a config would not take.
 pub(crate) fn ensure_amounts(rows: &[(f64, f64)]) -> Result<(), String> {
     let is_amount = |number: f64| number == 0.0 || MAGNITUDE.contains(&number);
-    match rows.iter().position(|row| !(is_amount(row.0) && is_amount(row.1))) {
-        Some(row) => Err(format!("row {row} is {:?}; times and bits must be 0, or from 1e-30 to 1e30", rows[row])),
+    match rows
+        .iter()
+        .position(|row| !(is_amount(row.0) && is_amount(row.1)))
+    {
+        Some(row) => Err(format!(
+            "row {row} is {:?}; times and bits must be 0, or from 1e-30 to 1e30",
+            rows[row]
+        )),
         None => Ok(()),
     }
 }

@@ -4,7 +4,8 @@ use std::io::Write;
 use std::process::ExitCode;
 use std::time::Duration;
 
-/// After Ctrl-C, work that cannot look up, such as reading a trace, gets this long. Files are safe either way.
+/// After Ctrl-C, work that cannot look up, such as reading a trace, gets this long. Files are safe
+/// either way.
 const PATIENCE: Duration = Duration::from_secs(2);
 
 fn main() -> ExitCode {
@@ -14,7 +15,10 @@ fn main() -> ExitCode {
     _ = ctrlc::set_handler(move || {
         switch.cancel();
         std::thread::sleep(PATIENCE);
-        _ = writeln!(std::io::stderr(), "stopped: run the same command again to resume from what was finished");
+        _ = writeln!(
+            std::io::stderr(),
+            "stopped: run the same command again to resume from what was finished"
+        );
         std::process::exit(130);
     });
     fluidgps::run_command_until(std::env::args_os(), &cancel).into()

@@ -29,7 +29,11 @@ impl Dimension {
             Self::Rate => (&["bps", "kbps", "Mbps", "Gbps", "Tbps"], 0),
             Self::Number => (&[""], 0),
         };
-        let power = if value == 0.0 { 0.0 } else { ((value.abs() * (1.0 + 5e-5)).log10() / 3.0).floor() };
+        let power = if value == 0.0 {
+            0.0
+        } else {
+            ((value.abs() * (1.0 + 5e-5)).log10() / 3.0).floor()
+        };
         let power = (power as i32).clamp(least, least + names.len() as i32 - 1);
         (names[(power - least) as usize], 1000_f64.powi(power))
     }
@@ -44,7 +48,9 @@ impl Dimension {
             return if value.is_nan() { "-" } else { "inf" }.to_owned();
         }
         let (unit, size) = self.unit_for(value);
-        format!("{} {unit}", significant(value / size, digits)).trim_end().to_owned()
+        format!("{} {unit}", significant(value / size, digits))
+            .trim_end()
+            .to_owned()
     }
 }
 
@@ -58,17 +64,21 @@ pub(crate) fn significant(value: f64, digits: usize) -> String {
     }
 }
 
-/// The nearest number of that many `digits` that is not below `value` if `up`, or else not above it.
+/// The nearest number of that many `digits` that is not below `value` if `up`, or else not above
+/// it.
 pub(crate) fn round_towards(value: f64, digits: usize, up: bool) -> f64 {
     let text = format!("{value:.*e}", digits - 1);
     let nearest = text.parse().unwrap_or(value);
     if nearest == value || (nearest > value) == up {
         return nearest;
     }
-    let stepped = text.replace('.', "").split_once('e').and_then(|(mantissa, exponent)| {
-        let mantissa = mantissa.parse::<i64>().ok()? + if up { 1 } else { -1 };
-        Some(Decimal::new(mantissa, exponent.parse::<i16>().ok()? + 1 - digits as i16).to_f64())
-    });
+    let stepped = text
+        .replace('.', "")
+        .split_once('e')
+        .and_then(|(mantissa, exponent)| {
+            let mantissa = mantissa.parse::<i64>().ok()? + if up { 1 } else { -1 };
+            Some(Decimal::new(mantissa, exponent.parse::<i16>().ok()? + 1 - digits as i16).to_f64())
+        });
     stepped.unwrap_or(value)
 }
 
@@ -80,29 +90,60 @@ pub(crate) fn counted(count: u64, thing: &str) -> String {
 /// A number with an optional unit, in seconds, bits or bits per second.
 pub(crate) fn parse_quantity(text: &str, dimension: Dimension) -> Result<f64, String> {
     let text = text.trim();
-    let end = text.find(|c: char| !c.is_ascii_digit() && !"+-._eE".contains(c)).unwrap_or(text.len());
-    let (number, unit) = (&text[..end], text[end..].trim_start());
+    let end = text
+        .find(|c: char| !c.is_ascii_digit() && !"+-._eE".contains(c))
+        .unwrap_or(text.len());
+    let number = &text[..end];
+    let unit = text[end..].trim_start();
     if unit.starts_with(|c: char| c == ',' || c.is_ascii_digit()) {
-        return Err(format!("{text:?} is ambiguous; write it with a decimal point, and without thousands separators"));
+        return Err(format!(
+            "{text:?} is ambiguous; write it with a decimal point, and without thousands separators"
+        ));
     }
     let number = Decimal::parse(&number.replace('_', ""));
-    let number =
-        number.ok_or_else(|| format!("{text:?} does not start with a number; give {}", dimension.describe()))?;
-    Ok(if unit.is_empty() { number } else { number.times(parse_unit(unit, dimension)?) }.to_f64())
+    let number = number.ok_or_else(|| {
+        format!(
+            "{text:?} does not start with a number; give {}",
+            dimension.describe()
+        )
+    })?;
+    Ok(if unit.is_empty() {
+        number
+    } else {
+        number.times(parse_unit(unit, dimension)?)
+    }
+    .to_f64())
 }
 
 /// The size of a unit in seconds, bits or bits per second.
 pub(crate) fn parse_unit(unit: &str, dimension: Dimension) -> Result<Decimal, String> {
     let lower = unit.to_ascii_lowercase();
-    let per_second = ["/s", "/sec", "ps"].iter().find_map(|end| lower.strip_suffix(end));
+    let per_second = ["/s", "/sec", "ps"]
+        .iter()
+        .find_map(|end| lower.strip_suffix(end));
     let (amount, suffix) = unit.split_at(per_second.map_or(unit.len(), str::len));
     let (found, size) = match (time_unit(&lower), data_unit(amount, suffix)) {
         (Some(size), _) => (Dimension::Time, Ok(size)),
-        (_, Some(size)) => (if suffix.is_empty() { Dimension::Data } else { Dimension::Rate }, size),
-        _ => return Err(format!("{unit:?} is not a unit; give {}", dimension.describe())),
+        (_, Some(size)) => (
+            if suffix.is_empty() {
+                Dimension::Data
+            } else {
+                Dimension::Rate
+            },
+            size,
+        ),
+        _ => {
+            return Err(format!(
+                "{unit:?} is not a unit; give {}",
+                dimension.describe()
+            ));
+        }
     };
     if found != dimension {
-        return Err(format!("{unit:?} is the wrong kind of unit; give {}", dimension.describe()));
+        return Err(format!(
+            "{unit:?} is the wrong kind of unit; give {}",
+            dimension.describe()
+        ));
     }
     size
 }
@@ -136,7 +177,9 @@ fn data_unit(amount: &str, suffix: &str) -> Option<Result<Decimal, String>> {
         ("Ti", 1 << 40),
     ];
     let (written, word) = amount.split_at(amount.find(['b', 'B'])?);
-    let &(prefix, factor) = PREFIXES.iter().find(|(prefix, _)| prefix.eq_ignore_ascii_case(written))?;
+    let &(prefix, factor) = PREFIXES
+        .iter()
+        .find(|(prefix, _)| prefix.eq_ignore_ascii_case(written))?;
     // Whoever wrote the rest of the unit in the wrong case may have done so with the b too.
     let careful = (written == prefix || written == "K") && !suffix.contains(char::is_uppercase);
     let bits = match word.to_ascii_lowercase().as_str() {
@@ -145,9 +188,15 @@ fn data_unit(amount: &str, suffix: &str) -> Option<Result<Decimal, String>> {
         _ if word == "b" && (careful || suffix == "ps") => 1,
         _ if word == "B" && careful => 8,
         "b" => {
-            let [bits, bytes] = if suffix.is_empty() { ["b", "B"] } else { ["bps", "B/s"] };
+            let [bits, bytes] = if suffix.is_empty() {
+                ["b", "B"]
+            } else {
+                ["bps", "B/s"]
+            };
             let readings = format!("write {prefix}{bits} for bits or {prefix}{bytes} for bytes");
-            return Some(Err(format!("\"{amount}{suffix}\" is ambiguous; {readings}")));
+            return Some(Err(format!(
+                "\"{amount}{suffix}\" is ambiguous; {readings}"
+            )));
         }
         _ => return None,
     };
@@ -161,11 +210,32 @@ mod tests {
 
     #[test]
     fn units_are_applied_exactly() {
-        let times = [("7 ms", 0.007), ("7000us", 0.007), ("4.35 µs", 4.35e-6), ("1.5min", 90.0), ("1e-3 d", 86.4)];
-        let data = [("1500 B", 12e3), ("3kb", 3e3), ("3 KB", 24e3), ("1 KiB", 8192.0), ("2 mbit", 2e6), ("12", 12.0)];
-        let rates = [("1.1 mbps", 1.1e6), ("1 MBps", 8e6), ("1 MB/s", 8e6), ("2 Gbit/s", 2e9), ("1_000 bps", 1e3)];
+        let times = [
+            ("7 ms", 0.007),
+            ("7000us", 0.007),
+            ("4.35 µs", 4.35e-6),
+            ("1.5min", 90.0),
+            ("1e-3 d", 86.4),
+        ];
+        let data = [
+            ("1500 B", 12e3),
+            ("3kb", 3e3),
+            ("3 KB", 24e3),
+            ("1 KiB", 8192.0),
+            ("2 mbit", 2e6),
+            ("12", 12.0),
+        ];
+        let rates = [
+            ("1.1 mbps", 1.1e6),
+            ("1 MBps", 8e6),
+            ("1 MB/s", 8e6),
+            ("2 Gbit/s", 2e9),
+            ("1_000 bps", 1e3),
+        ];
         for (dimension, cases) in [(Time, &times[..]), (Data, &data), (Rate, &rates)] {
-            cases.iter().for_each(|&(text, value)| assert_eq!(parse_quantity(text, dimension), Ok(value), "{text}"));
+            for &(text, value) in cases.iter() {
+                assert_eq!(parse_quantity(text, dimension), Ok(value), "{text}");
+            }
         }
     }
 
@@ -177,8 +247,14 @@ mod tests {
             assert!(refusal(text, Rate).contains("Mbps for bits or MB/s for bytes"));
         }
         assert!(refusal("1,5 s", Time).contains("decimal point"));
-        assert!(refusal("1 MB", Rate).contains("wrong kind") && refusal("1 s", Number).contains("wrong kind"));
-        assert!(refusal("1 parsec", Time).contains("not a unit") && refusal("nan", Time).contains("number"));
+        assert!(
+            refusal("1 MB", Rate).contains("wrong kind")
+                && refusal("1 s", Number).contains("wrong kind")
+        );
+        assert!(
+            refusal("1 parsec", Time).contains("not a unit")
+                && refusal("nan", Time).contains("number")
+        );
     }
 
     #[test]
@@ -192,7 +268,12 @@ mod tests {
 
     #[test]
     fn values_are_shown_in_the_unit_that_fits() {
-        let shown = [Time.show(0.01234567), Rate.show(999_999.9), Data.show(0.0), Time.show(f64::INFINITY)];
+        let shown = [
+            Time.show(0.01234567),
+            Rate.show(999_999.9),
+            Data.show(0.0),
+            Time.show(f64::INFINITY),
+        ];
         assert_eq!(shown, ["12.35 ms", "1 Mbps", "0 bit", "inf"]);
     }
 }

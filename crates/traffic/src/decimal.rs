@@ -19,7 +19,10 @@ impl Decimal {
 
     /// `mantissa` · 10^`exponent`.
     pub const fn new(mantissa: i64, exponent: i16) -> Self {
-        Self { mantissa: mantissa as i128, exponent: exponent as i32 }
+        Self {
+            mantissa: mantissa as i128,
+            exponent: exponent as i32,
+        }
     }
 
     pub(crate) fn from_parts(mantissa: i128, exponent: i32) -> Self {
@@ -32,12 +35,16 @@ impl Decimal {
             [b'-', rest @ ..] => (true, rest),
             [b'+', rest @ ..] | rest => (false, rest),
         };
-        let (mut mantissa, mut exponent, mut point, mut any) = (0_i128, 0_i32, false, false);
+        let mut mantissa = 0_i128;
+        let mut exponent = 0_i32;
+        let mut point = false;
+        let mut any = false;
         for (at, &byte) in digits.iter().enumerate() {
             match byte {
                 b'0'..=b'9' if mantissa < DIGITS / 10 => {
                     mantissa = 10 * mantissa + i128::from(byte - b'0');
-                    (exponent, any) = (exponent.checked_sub(i32::from(point))?, true);
+                    exponent = exponent.checked_sub(i32::from(point))?;
+                    any = true;
                 }
                 b'0'..=b'9' => exponent = exponent.checked_add(i32::from(!point))?,
                 b'.' if !point => point = true,
@@ -49,8 +56,10 @@ impl Decimal {
                 _ => return None,
             }
         }
-        (any && exponent.abs() < 1 << 20)
-            .then_some(Self { mantissa: if negative { -mantissa } else { mantissa }, exponent })
+        (any && exponent.abs() < 1 << 20).then_some(Self {
+            mantissa: if negative { -mantissa } else { mantissa },
+            exponent,
+        })
     }
 
     /// The product.
@@ -58,8 +67,18 @@ impl Decimal {
     pub fn times(mut self, factor: Self) -> Self {
         loop {
             match self.mantissa.checked_mul(factor.mantissa) {
-                Some(mantissa) => return Self { mantissa, exponent: self.exponent.saturating_add(factor.exponent) },
-                None => self = Self { mantissa: self.mantissa / 10, exponent: self.exponent.saturating_add(1) },
+                Some(mantissa) => {
+                    return Self {
+                        mantissa,
+                        exponent: self.exponent.saturating_add(factor.exponent),
+                    };
+                }
+                None => {
+                    self = Self {
+                        mantissa: self.mantissa / 10,
+                        exponent: self.exponent.saturating_add(1),
+                    }
+                }
             }
         }
     }
@@ -67,19 +86,27 @@ impl Decimal {
     /// The nearest double.
     pub fn to_f64(self) -> f64 {
         const POWERS: [f64; 23] = {
-            let (mut powers, mut k) = ([1.0; 23], 1);
+            let mut powers = [1.0; 23];
+            let mut k = 1;
             while k < 23 {
                 powers[k] = 10.0 * powers[k - 1];
                 k += 1;
             }
             powers
         };
-        let Self { mut mantissa, mut exponent } = self;
+        let Self {
+            mut mantissa,
+            mut exponent,
+        } = self;
         while mantissa.abs() >= 1 << 53 && mantissa % 1000 == 0 {
-            (mantissa, exponent) = (mantissa / 1000, exponent.saturating_add(3));
+            mantissa = mantissa / 1000;
+            exponent = exponent.saturating_add(3);
         }
         // Both operands are exact here, so the one operation rounds correctly.
-        match POWERS.get(exponent.unsigned_abs() as usize).filter(|_| mantissa.abs() < 1 << 53) {
+        match POWERS
+            .get(exponent.unsigned_abs() as usize)
+            .filter(|_| mantissa.abs() < 1 << 53)
+        {
             Some(power) if exponent < 0 => mantissa as i64 as f64 / power,
             Some(power) => mantissa as i64 as f64 * power,
             None => format!("{mantissa}e{exponent}").parse().unwrap_or(f64::NAN),
@@ -98,9 +125,12 @@ impl Decimal {
     /// difference of 1000000.3 and 1000000.2 is off from 0.1 in the tenth digit.
     pub(crate) fn difference(later: f64, earlier: f64) -> f64 {
         let exact = || {
-            let (a, b) = (Self::parse(&format!("{later:e}"))?, Self::parse(&format!("{earlier:e}"))?);
+            let a = Self::parse(&format!("{later:e}"))?;
+            let b = Self::parse(&format!("{earlier:e}"))?;
             let exponent = a.exponent.min(b.exponent);
-            let mantissa = a.in_units_of(exponent)?.checked_sub(b.in_units_of(exponent)?)?;
+            let mantissa = a
+                .in_units_of(exponent)?
+                .checked_sub(b.in_units_of(exponent)?)?;
             Some(Self { mantissa, exponent }.to_f64())
         };
         exact().unwrap_or(later - earlier)
@@ -113,13 +143,32 @@ mod tests {
 
     #[test]
     fn rounds_once() {
-        for text in
-            ["0.007", "-1.5e-7", "+.5", "12.", "0.1234567890123456789012345678901234", "1e400", "9007199254740993"]
-        {
-            assert_eq!(Decimal::parse(text).unwrap().to_f64(), text.parse::<f64>().unwrap(), "{text}");
+        for text in [
+            "0.007",
+            "-1.5e-7",
+            "+.5",
+            "12.",
+            "0.1234567890123456789012345678901234",
+            "1e400",
+            "9007199254740993",
+        ] {
+            assert_eq!(
+                Decimal::parse(text).unwrap().to_f64(),
+                text.parse::<f64>().unwrap(),
+                "{text}"
+            );
         }
-        assert_eq!(Decimal::parse("4.35").unwrap().times(Decimal::new(1, 2)).to_f64(), 435.0);
+        assert_eq!(
+            Decimal::parse("4.35")
+                .unwrap()
+                .times(Decimal::new(1, 2))
+                .to_f64(),
+            435.0
+        );
         assert_eq!(Decimal::difference(1_000_000.3, 1_000_000.2), 0.1);
-        assert_eq!(["", ".", "e5", "1e", "1.2.3", "nan", "1 2"].map(Decimal::parse), [None; 7]);
+        assert_eq!(
+            ["", ".", "e5", "1e", "1.2.3", "nan", "1 2"].map(Decimal::parse),
+            [None; 7]
+        );
     }
 }

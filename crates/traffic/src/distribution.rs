@@ -7,7 +7,7 @@ use rand::RngExt;
 use rand_distr::{Exp1, StandardNormal};
 
 use crate::seed::Generator;
-use crate::{is_amount, is_positive};
+use crate::valid::{is_amount, is_positive};
 
 #[derive(Clone, Debug)]
 enum Law {
@@ -37,8 +37,14 @@ impl Distribution {
 
     /// Always `value`.
     pub fn fixed(value: f64) -> Result<Self, Invalid> {
-        Invalid::unless(is_amount(value), "the value must be finite and not negative")?;
-        Ok(Self { law: Law::Fixed, mean: value })
+        Invalid::unless(
+            is_amount(value),
+            "the value must be finite and not negative",
+        )?;
+        Ok(Self {
+            law: Law::Fixed,
+            mean: value,
+        })
     }
 
     /// The exponential distribution.
@@ -48,20 +54,47 @@ impl Distribution {
 
     /// P(X > x) = (least / x)^`shape`, with the least value that gives this `mean`.
     pub fn pareto(mean: f64, shape: f64) -> Result<Self, Invalid> {
-        Invalid::unless(shape > 1.0 && shape.is_finite(), "a Pareto shape must be above 1, or there is no mean")?;
-        Self::with_mean(Law::Pareto { least: mean * (shape - 1.0) / shape, shape }, mean)
+        Invalid::unless(
+            shape > 1.0 && shape.is_finite(),
+            "a Pareto shape must be above 1, or there is no mean",
+        )?;
+        Self::with_mean(
+            Law::Pareto {
+                least: mean * (shape - 1.0) / shape,
+                shape,
+            },
+            mean,
+        )
     }
 
     /// The distribution whose logarithm is normal with the standard deviation `sigma`.
     pub fn lognormal(mean: f64, sigma: f64) -> Result<Self, Invalid> {
-        Invalid::unless((0.0..=10.0).contains(&sigma), "a lognormal sigma must be from 0 to 10")?;
-        Self::with_mean(Law::LogNormal { median: mean * libm::exp(-sigma * sigma / 2.0), sigma }, mean)
+        Invalid::unless(
+            (0.0..=10.0).contains(&sigma),
+            "a lognormal sigma must be from 0 to 10",
+        )?;
+        Self::with_mean(
+            Law::LogNormal {
+                median: mean * libm::exp(-sigma * sigma / 2.0),
+                sigma,
+            },
+            mean,
+        )
     }
 
     /// P(X > x) = exp(−(x / scale)^`shape`), with the scale that gives this `mean`.
     pub fn weibull(mean: f64, shape: f64) -> Result<Self, Invalid> {
-        Invalid::unless(shape >= 0.02 && shape.is_finite(), "a Weibull shape must be at least 0.02")?;
-        Self::with_mean(Law::Weibull { scale: mean / libm::tgamma(1.0 + 1.0 / shape), shape }, mean)
+        Invalid::unless(
+            shape >= 0.02 && shape.is_finite(),
+            "a Weibull shape must be at least 0.02",
+        )?;
+        Self::with_mean(
+            Law::Weibull {
+                scale: mean / libm::tgamma(1.0 + 1.0 / shape),
+                shape,
+            },
+            mean,
+        )
     }
 
     /// The uniform distribution.
@@ -72,12 +105,27 @@ impl Distribution {
 
     /// One of `values`, each with a probability in proportion to its weight.
     pub fn choice(values: &[f64], weights: &[f64]) -> Result<Self, Invalid> {
-        Invalid::unless(values.len() == weights.len(), "there must be one weight for each value")?;
-        Invalid::unless(values.iter().chain(weights).all(|&x| is_amount(x)), "nothing may be negative or infinite")?;
+        Invalid::unless(
+            values.len() == weights.len(),
+            "there must be one weight for each value",
+        )?;
+        Invalid::unless(
+            values.iter().chain(weights).all(|&x| is_amount(x)),
+            "nothing may be negative or infinite",
+        )?;
         let total: f64 = weights.iter().sum();
         Invalid::unless(is_positive(total), "at least one weight must be positive")?;
-        let mean = values.iter().zip(weights).map(|(value, weight)| value * (weight / total)).sum();
-        Self::with_mean(Law::Choice(Choice::new(values.iter().copied().zip(weights.iter().copied()))), mean)
+        let mean = values
+            .iter()
+            .zip(weights)
+            .map(|(value, weight)| value * (weight / total))
+            .sum();
+        Self::with_mean(
+            Law::Choice(Choice::new(
+                values.iter().copied().zip(weights.iter().copied()),
+            )),
+            mean,
+        )
     }
 
     pub(crate) fn mean(&self) -> f64 {
@@ -92,7 +140,11 @@ impl Distribution {
         match &self.law {
             Law::Fixed => self.mean,
             Law::Uniform { max, .. } => *max,
-            Law::Choice(choice) => choice.outcomes.iter().map(|outcome| outcome.1).fold(0.0, f64::max),
+            Law::Choice(choice) => choice
+                .outcomes
+                .iter()
+                .map(|outcome| outcome.1)
+                .fold(0.0, f64::max),
             _ => f64::INFINITY,
         }
     }
@@ -109,8 +161,8 @@ impl Distribution {
         })
     }
 
-    /// Whether one value far beyond the others is likelier than an exponential tail allows. A narrow
-    /// lognormal gets there only beyond one in a billion.
+    /// Whether one value far beyond the others is likelier than an exponential tail allows. A
+    /// narrow lognormal gets there only beyond one in a billion.
     pub(crate) fn is_heavy_tailed(&self) -> bool {
         match self.law {
             Law::Pareto { .. } => true,
@@ -120,21 +172,30 @@ impl Distribution {
         }
     }
 
-    /// When a period ends that began at `since` and still lasts `now`. `None` if there is nothing to draw.
+    /// When a period ends that began at `since` and still lasts `now`. `None` if there is nothing
+    /// to draw.
     pub(crate) fn sample_end(&self, since: f64, now: f64, rng: &mut Generator) -> Option<f64> {
         let age = (now - since).max(0.0);
         let length = match &self.law {
             Law::Fixed | Law::LogNormal { sigma: 0.0, .. } => return None,
             Law::Exponential => age + self.sample(rng),
-            Law::Pareto { least, shape } => least.max(age) * libm::exp(rng.sample::<f64, _>(Exp1) / shape),
+            Law::Pareto { least, shape } => {
+                least.max(age) * libm::exp(rng.sample::<f64, _>(Exp1) / shape)
+            }
             Law::LogNormal { median, sigma } => {
                 median * libm::exp(sigma * normal_above(libm::log(age / median) / sigma, rng))
             }
             Law::Weibull { scale, shape } => {
-                scale * libm::pow(libm::pow(age / scale, *shape) + rng.sample::<f64, _>(Exp1), 1.0 / shape)
+                scale
+                    * libm::pow(
+                        libm::pow(age / scale, *shape) + rng.sample::<f64, _>(Exp1),
+                        1.0 / shape,
+                    )
             }
             Law::Uniform { min, max } => max - (max - min.max(age)) * rng.random::<f64>(),
-            Law::Choice(choice) => Choice::new(choice.weighted().filter(|one| since + one.0 >= now)).sample(rng)?,
+            Law::Choice(choice) => {
+                Choice::new(choice.weighted().filter(|one| since + one.0 >= now)).sample(rng)?
+            }
         };
         Some((since + length).max(now))
     }
@@ -153,7 +214,9 @@ impl Distribution {
         match &self.law {
             Law::Fixed | Law::Exponential => self.sample(rng),
             Law::Pareto { least, shape } => least * libm::exp(rng.sample::<f64, _>(Exp1) / shape),
-            Law::LogNormal { median, sigma } => median * libm::exp(sigma * rng.sample::<f64, _>(StandardNormal)),
+            Law::LogNormal { median, sigma } => {
+                median * libm::exp(sigma * rng.sample::<f64, _>(StandardNormal))
+            }
             Law::Weibull { scale, shape } => scale * libm::pow(rng.sample(Exp1), 1.0 / shape),
             Law::Uniform { min, max } => min + (max - min) * rng.random::<f64>(),
             Law::Choice(choice) => choice.sample(rng).unwrap_or(0.0),
@@ -161,7 +224,8 @@ impl Distribution {
     }
 }
 
-/// A standard normal value, given that it is above `least`. Both methods accept more than a third of their draws.
+/// A standard normal value, given that it is above `least`. Both methods accept more than a third
+/// of their draws.
 fn normal_above(least: f64, rng: &mut Generator) -> f64 {
     loop {
         if least < 0.4 {
@@ -188,17 +252,22 @@ pub(crate) struct Choice<T = f64> {
 
 impl<T: Copy> Choice<T> {
     pub(crate) fn new(weighted: impl Iterator<Item = (T, f64)>) -> Self {
-        let outcomes = weighted.filter(|&(_, weight)| weight > 0.0).scan(0.0, |total, (outcome, weight)| {
-            *total += weight;
-            Some((*total, outcome))
-        });
-        Self { outcomes: outcomes.collect() }
+        let outcomes =
+            weighted
+                .filter(|&(_, weight)| weight > 0.0)
+                .scan(0.0, |total, (outcome, weight)| {
+                    *total += weight;
+                    Some((*total, outcome))
+                });
+        Self {
+            outcomes: outcomes.collect(),
+        }
     }
 
     fn weighted(&self) -> impl Iterator<Item = (T, f64)> {
-        self.outcomes
-            .iter()
-            .scan(0.0, |before, &(total, outcome)| Some((outcome, total - std::mem::replace(before, total))))
+        self.outcomes.iter().scan(0.0, |before, &(total, outcome)| {
+            Some((outcome, total - std::mem::replace(before, total)))
+        })
     }
 
     pub(crate) fn total(&self) -> f64 {

@@ -1,5 +1,6 @@
 //! Everything that makes a process for `fluidgps-engine`: deterministic, random, shaped, or read
-//! from a trace. Arrivals and capacity are the same kind of thing, so every [`Model`] serves as both.
+//! from a trace. Arrivals and capacity are the same kind of thing, so every [`Model`] serves as
+//! both.
 //!
 //! ```
 //! use fluidgps_engine::Process;
@@ -19,16 +20,9 @@ mod seed;
 pub mod smooth;
 mod sum;
 pub mod trace;
+mod valid;
 
 pub use decimal::Decimal;
 pub use distribution::Distribution;
 pub use model::{Branch, Model, Stream};
 pub use seed::{GENERATOR, Seed, StreamKey};
-
-fn is_amount(value: f64) -> bool {
-    value.is_finite() && value >= 0.0
-}
-
-fn is_positive(value: f64) -> bool {
-    value.is_finite() && value > 0.0
-}

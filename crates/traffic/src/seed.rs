@@ -5,7 +5,8 @@ pub(crate) use rand_xoshiro::Xoshiro256PlusPlus as Generator;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_128};
 
 /// The generator and its seeding. Both are fixed algorithms that give the same bits on any machine.
-pub const GENERATOR: &str = "xoshiro256++, seeded by XXH3-128 of (seed, replication, XXH3-64 of the name)";
+pub const GENERATOR: &str =
+    "xoshiro256++, seeded by XXH3-128 of (seed, replication, XXH3-64 of the name)";
 
 /// The identity of a flow or a link among the random streams.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,7 +25,12 @@ impl StreamKey {
 
     /// Its stream in one replication of a study.
     pub fn of(self, seed: u64, replication: u64) -> Seed {
-        Seed { seed, replication, key: self.0, attack_lag: 0 }
+        Seed {
+            seed,
+            replication,
+            key: self.0,
+            attack_lag: 0,
+        }
     }
 }
 
@@ -43,13 +49,24 @@ impl Seed {
     /// staggers attacks along a path. No other model's path changes.
     #[must_use]
     pub fn attacking_later(self, seconds: f64) -> Self {
-        Self { attack_lag: (if seconds.is_finite() { seconds.max(0.0) } else { 0.0 }).to_bits(), ..self }
+        Self {
+            attack_lag: (if seconds.is_finite() {
+                seconds.max(0.0)
+            } else {
+                0.0
+            })
+            .to_bits(),
+            ..self
+        }
     }
 
     /// Another stream for each `copy` of a path, to [redraw](crate::Branch::redraw) it with.
     #[must_use]
     pub fn of_copy(self, copy: u64) -> Self {
-        Self { key: xxh3_64([self.key, copy].map(u64::to_le_bytes).as_flattened()), ..self }
+        Self {
+            key: xxh3_64([self.key, copy].map(u64::to_le_bytes).as_flattened()),
+            ..self
+        }
     }
 
     pub(crate) fn attack_lag(self) -> f64 {
@@ -57,8 +74,13 @@ impl Seed {
     }
 
     pub(crate) fn generator(self) -> Generator {
-        let half =
-            |part: u64| xxh3_128([self.seed, self.replication, self.key, part].map(u64::to_le_bytes).as_flattened());
+        let half = |part: u64| {
+            xxh3_128(
+                [self.seed, self.replication, self.key, part]
+                    .map(u64::to_le_bytes)
+                    .as_flattened(),
+            )
+        };
         let mut state = [0; 32];
         state.copy_from_slice([half(0), half(1)].map(u128::to_le_bytes).as_flattened());
         Generator::from_seed(state)

@@ -19,16 +19,27 @@ impl Sum {
     pub(crate) fn plus(self, term: f64) -> Self {
         let term = term + self.carry;
         let value = self.value + term;
-        Self { value, carry: term - (value - self.value) }
+        Self {
+            value,
+            carry: term - (value - self.value),
+        }
     }
 
     #[inline]
     pub(crate) fn at_least(self, least: f64) -> Self {
-        if self.value > least { self } else { Self::of(least) }
+        if self.value > least {
+            self
+        } else {
+            Self::of(least)
+        }
     }
 
     #[inline]
     pub(crate) fn at_most(self, most: f64) -> Self {
-        if self.value < most { self } else { Self::of(most) }
+        if self.value < most {
+            self
+        } else {
+            Self::of(most)
+        }
     }
 }

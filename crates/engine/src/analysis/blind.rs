@@ -2,10 +2,14 @@
 
 use ordered_float::OrderedFloat;
 
-use super::Group;
-use crate::Wide;
-use crate::curve::deviation::Convex;
-use crate::curve::{Envelope, Piece, ServiceCurve, piece_at};
+use super::group::Group;
+use crate::curve::convex::Convex;
+use crate::curve::envelope::Envelope;
+use crate::curve::piece::{Piece, piece_at};
+use crate::curve::service::ServiceCurve;
+use crate::util::sort::SharedSort;
+use crate::util::tolerance;
+use crate::util::wide::Wide;
 
 /// C − Σ E over all flows that have an envelope. It is convex, and may be negative.
 pub(super) struct Surplus {
@@ -16,38 +20,67 @@ pub(super) struct Surplus {
 
 impl Surplus {
     pub(super) fn new(link: &ServiceCurve, groups: &[Group]) -> Self {
-        let known = || groups.iter().filter_map(|group| Some((group.envelope.as_ref()?, group.count as f64)));
-        // Each flow's line replaces its last. A sum of the envelopes could lose a very short piece, and
-        // adding a flow's own back would then leave a line that is too steep.
+        let known = || {
+            groups
+                .iter()
+                .filter_map(|group| Some((group.envelope.as_ref()?, group.count as f64)))
+        };
+        // Each flow's line replaces its last. A sum of the envelopes could lose a very short piece,
+        // and adding a flow's own back would then leave a line that is too steep.
         let mut changes = Vec::new();
         for (envelope, count) in known() {
             let before = [&Piece::ZERO].into_iter().chain(envelope.pieces());
-            changes.extend(envelope.pieces().iter().zip(before).map(|(new, old)| (new, old, count)));
+            changes.extend(
+                envelope
+                    .pieces()
+                    .iter()
+                    .zip(before)
+                    .map(|(new, old)| (new, old, count)),
+            );
         }
-        changes.sort_by_key(|change| OrderedFloat(change.0.start));
-        let (mut changes, mut burst, mut rate) = (changes.into_iter().peekable(), Wide::ZERO, Wide::ZERO);
+        changes.shared_sort_by_key(|change| OrderedFloat(change.0.start));
+        let mut changes = changes.into_iter().peekable();
+        let mut burst = Wide::ZERO;
+        let mut rate = Wide::ZERO;
         // Every flow's own corners, so that adding its envelope back is linear on each piece.
-        let corners = known().flat_map(|(envelope, _)| envelope.pieces()).chain(link.pieces());
+        let corners = known()
+            .flat_map(|(envelope, _)| envelope.pieces())
+            .chain(link.pieces());
         let mut starts: Vec<f64> = corners.map(|piece| piece.start).collect();
-        starts.sort_by_key(|&start| OrderedFloat(start));
-        starts.dedup_by(|later, earlier| *later <= *earlier * (1.0 + 1e3 * crate::tolerance::INSTANT));
+        starts.shared_sort_by_key(|&start| OrderedFloat(start));
+        starts.dedup_by(|later, earlier| *later <= *earlier * (1.0 + 1e3 * tolerance::INSTANT));
         let pieces = (0..starts.len()).map(|k| {
             let inside = inside(starts[k], starts.get(k + 1).copied());
             while let Some((new, old, count)) = changes.next_if(|change| change.0.start <= inside) {
-                burst = burst.plus(count * new.intercept).plus(-count * old.intercept);
+                burst = burst
+                    .plus(count * new.intercept)
+                    .plus(-count * old.intercept);
                 rate = rate.plus(count * new.slope).plus(-count * old.slope);
             }
             let supply = piece_at(link.pieces(), inside);
-            let (intercept, slope) = (supply.intercept - burst.value(), supply.slope - rate.value());
-            Piece { start: starts[k], intercept, slope }
+            let intercept = supply.intercept - burst.value();
+            let slope = supply.slope - rate.value();
+            Piece {
+                start: starts[k],
+                intercept,
+                slope,
+            }
         });
-        let unknown = groups.iter().filter(|group| group.envelope.is_none()).map(|group| group.count);
-        Self { pieces: pieces.collect(), rate_slack: link.rate_slack(), flows_without_envelope: unknown.sum() }
+        let unknown = groups
+            .iter()
+            .filter(|group| group.envelope.is_none())
+            .map(|group| group.count);
+        Self {
+            pieces: pieces.collect(),
+            rate_slack: link.rate_slack(),
+            flows_without_envelope: unknown.sum(),
+        }
     }
 
     /// The blind curve of a flow with the envelope `own`; `None` if a rival has no envelope.
     pub(super) fn of<'a>(&'a self, own: Option<&'a Envelope>) -> Option<Blind<'a>> {
-        (self.flows_without_envelope <= usize::from(own.is_none())).then_some(Blind { surplus: self, own })
+        (self.flows_without_envelope <= usize::from(own.is_none()))
+            .then_some(Blind { surplus: self, own })
     }
 }
 
@@ -63,8 +96,13 @@ pub(super) struct Blind<'a> {
 
 impl Blind<'_> {
     pub(super) fn curve(&self) -> ServiceCurve {
-        let rising = (0..self.piece_count()).map(|k| self.piece(k)).filter(|piece| piece.slope > 0.0);
-        ServiceCurve::from_lines(rising.map(|p| (p.intercept, p.slope)).collect(), self.rate_slack())
+        let rising = (0..self.piece_count())
+            .map(|k| self.piece(k))
+            .filter(|piece| piece.slope > 0.0);
+        ServiceCurve::from_lines(
+            rising.map(|p| (p.intercept, p.slope)).collect(),
+            self.rate_slack(),
+        )
     }
 }
 
@@ -75,11 +113,20 @@ impl Convex for Blind<'_> {
 
     fn piece(&self, index: usize) -> Piece {
         let shared = self.surplus.pieces[index];
-        let inside = inside(shared.start, self.surplus.pieces.get(index + 1).map(|next| next.start));
-        let own = self.own.map_or(&Piece::ZERO, |own| piece_at(own.pieces(), inside));
+        let inside = inside(
+            shared.start,
+            self.surplus.pieces.get(index + 1).map(|next| next.start),
+        );
+        let own = self
+            .own
+            .map_or(&Piece::ZERO, |own| piece_at(own.pieces(), inside));
         let slope = Some(shared.slope + own.slope).filter(|slope| slope.abs() > self.rate_slack());
         let intercept = (shared.intercept + own.intercept).min(0.0);
-        Piece { start: shared.start, intercept, slope: slope.unwrap_or(0.0) }
+        Piece {
+            start: shared.start,
+            intercept,
+            slope: slope.unwrap_or(0.0),
+        }
     }
 
     fn rate_slack(&self) -> f64 {

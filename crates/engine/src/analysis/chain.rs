@@ -5,11 +5,14 @@
 
 use ordered_float::OrderedFloat;
 
-use crate::curve::deviation::Convex;
-use crate::{Envelope, ServiceCurve, Wide, tolerance};
+use crate::curve::convex::Convex;
+use crate::curve::envelope::Envelope;
+use crate::curve::service::ServiceCurve;
+use crate::util::tolerance;
+use crate::util::wide::Wide;
 
 #[derive(Clone, Copy)]
-struct Segment {
+struct CurveSegment {
     /// Infinite for a curve's last.
     length: f64,
     slope: f64,
@@ -19,7 +22,7 @@ struct Segment {
 
 #[derive(Clone, Default)]
 pub(super) struct Chain {
-    segments: Vec<Segment>,
+    segments: Vec<CurveSegment>,
     /// The slope after the last segment, if all are finite. Any would be valid there.
     last_slope: f64,
     rate_slack: f64,
@@ -30,26 +33,50 @@ impl Chain {
     ///
     /// With the `envelope` that enters the link, the curve ends where it meets that: no backlogged
     /// period lasts longer, so nothing after it can hold a bit back.
-    pub(super) fn of_link(curve: &impl Convex, envelope: Option<&Envelope>, place: usize, link_rate: f64) -> Self {
-        let (count, rate_slack, mut segments) = (curve.piece_count(), curve.rate_slack(), Vec::new());
+    pub(super) fn of_link(
+        curve: &impl Convex,
+        envelope: Option<&Envelope>,
+        place: usize,
+        link_rate: f64,
+    ) -> Self {
+        let count = curve.piece_count();
+        let rate_slack = curve.rate_slack();
+        let mut segments = Vec::new();
         for index in 0..count {
             let piece = curve.piece(index);
-            let end = if index + 1 < count { curve.piece(index + 1).start } else { f64::INFINITY };
-            let meets = envelope.filter(|envelope| end.is_infinite() || piece.at(end) > envelope.at(end));
+            let end = if index + 1 < count {
+                curve.piece(index + 1).start
+            } else {
+                f64::INFINITY
+            };
+            let meets =
+                envelope.filter(|envelope| end.is_infinite() || piece.at(end) > envelope.at(end));
             let slower = meets
                 .iter()
                 .flat_map(|envelope| envelope.pieces())
                 .filter(|bucket| bucket.slope + rate_slack < piece.slope);
-            let meeting =
-                slower.map(|bucket| (bucket.intercept - piece.intercept) / (piece.slope - bucket.slope - rate_slack));
+            let meeting = slower.map(|bucket| {
+                (bucket.intercept - piece.intercept) / (piece.slope - bucket.slope - rate_slack)
+            });
             let meeting = meeting.fold(f64::INFINITY, f64::min).max(piece.start);
-            segments.push(Segment { length: end.min(meeting) - piece.start, slope: piece.slope, place });
+            segments.push(CurveSegment {
+                length: end.min(meeting) - piece.start,
+                slope: piece.slope,
+                place,
+            });
             if meeting <= end {
                 break;
             }
         }
-        let last_slope = segments.iter().map(|segment| segment.slope).fold(link_rate, f64::max);
-        Self { segments, last_slope, rate_slack }
+        let last_slope = segments
+            .iter()
+            .map(|segment| segment.slope)
+            .fold(link_rate, f64::max);
+        Self {
+            segments,
+            last_slope,
+            rate_slack,
+        }
     }
 
     /// A link that holds no bit for longer than `length`, and promises nothing more.
@@ -61,65 +88,101 @@ impl Chain {
 
     pub(super) fn append(&mut self, other: Self) {
         self.segments.extend(other.segments);
-        (self.last_slope, self.rate_slack) =
-            (self.last_slope.max(other.last_slope), self.rate_slack.max(other.rate_slack));
+        self.last_slope = self.last_slope.max(other.last_slope);
+        self.rate_slack = self.rate_slack.max(other.rate_slack);
     }
 
     /// Adds a pure delay, which counts for the link in this `place`.
     pub(super) fn delay(&mut self, length: f64, place: usize) {
-        self.segments.extend((length > 0.0).then_some(Segment { length, slope: 0.0, place }));
+        self.segments.extend((length > 0.0).then_some(CurveSegment {
+            length,
+            slope: 0.0,
+            place,
+        }));
     }
 
     /// Puts the segments in order, and drops those that are never reached.
     fn sort(&mut self) {
-        self.segments.sort_by_key(|segment| OrderedFloat(segment.slope));
-        let reached = self.segments.iter().position(|segment| segment.length.is_infinite());
-        self.segments.truncate(reached.map_or(usize::MAX, |last| last + 1));
+        self.segments
+            .sort_by_key(|segment| OrderedFloat(segment.slope));
+        let reached = self
+            .segments
+            .iter()
+            .position(|segment| segment.length.is_infinite());
+        self.segments
+            .truncate(reached.map_or(usize::MAX, |last| last + 1));
     }
 
     /// [S − `bits`]⁺: what it takes to wait for a packet's last bit.
     pub(super) fn withhold(&mut self, mut bits: f64) {
         self.sort();
         let mut rest = None;
-        for segment in self.segments.iter_mut().filter(|segment| segment.slope > 0.0) {
+        for segment in self
+            .segments
+            .iter_mut()
+            .filter(|segment| segment.slope > 0.0)
+        {
             let length = bits / segment.slope;
             if length < segment.length {
-                rest = Some(Segment { length: segment.length - length, ..*segment });
-                (segment.length, segment.slope) = (length, 0.0);
+                rest = Some(CurveSegment {
+                    length: segment.length - length,
+                    ..*segment
+                });
+                segment.length = length;
+                segment.slope = 0.0;
                 break;
             }
-            (bits, segment.slope) = ((bits - segment.slope * segment.length).max(0.0), 0.0);
+            bits = (bits - segment.slope * segment.length).max(0.0);
+            segment.slope = 0.0;
         }
         self.segments.extend(rest);
     }
 
     pub(super) fn curve(&mut self) -> ServiceCurve {
         self.sort();
-        let (mut time, mut value, mut lines) = (Wide::ZERO, Wide::ZERO, Vec::new());
-        for segment in
-            self.segments.iter().chain([&Segment { length: f64::INFINITY, slope: self.last_slope, place: 0 }])
-        {
-            // Slopes that differ by rounding alone would cross anywhere, so the earlier one stands for both.
-            if segment.slope > lines.last().map_or(0.0, |last: &(f64, f64)| last.1 * (1.0 + tolerance::RATE)) {
-                lines.push((value.plus(-segment.slope * time.value()).value().min(0.0), segment.slope));
+        let mut time = Wide::ZERO;
+        let mut value = Wide::ZERO;
+        let mut lines = Vec::new();
+        for segment in self.segments.iter().chain([&CurveSegment {
+            length: f64::INFINITY,
+            slope: self.last_slope,
+            place: 0,
+        }]) {
+            // Slopes that differ by rounding alone would cross anywhere, so the earlier one stands
+            // for both.
+            if segment.slope
+                > lines
+                    .last()
+                    .map_or(0.0, |last: &(f64, f64)| last.1 * (1.0 + tolerance::RATE))
+            {
+                lines.push((
+                    value.plus(-segment.slope * time.value()).value().min(0.0),
+                    segment.slope,
+                ));
             }
             if segment.length.is_infinite() {
                 break;
             }
-            (time, value) = (time.plus(segment.length), value.plus(segment.slope * segment.length));
+            time = time.plus(segment.length);
+            value = value.plus(segment.slope * segment.length);
         }
         ServiceCurve::from_lines(lines, self.rate_slack)
     }
 
-    /// The part of the curve's first `time` seconds that is each of so many `places`', and the bits served in it.
+    /// The part of the curve's first `time` seconds that is each of so many `places`', and the bits
+    /// served in it.
     pub(super) fn parts(&mut self, mut time: f64, places: usize) -> Vec<(f64, f64)> {
         self.sort();
         let mut parts = vec![(0.0, 0.0); places];
-        for segment in
-            self.segments.iter().chain([&Segment { length: f64::INFINITY, slope: self.last_slope, place: 0 }])
-        {
-            let (length, part) = (segment.length.min(time), &mut parts[segment.place]);
-            (*part, time) = ((part.0 + length, part.1 + length * segment.slope), time - length);
+        for segment in self.segments.iter().chain([&CurveSegment {
+            length: f64::INFINITY,
+            slope: self.last_slope,
+            place: 0,
+        }]) {
+            let length = segment.length.min(time);
+            let part = &mut parts[segment.place];
+            *part = (part.0 + length, part.1 + length * segment.slope);
+            time = time - length;
         }
         parts
     }

@@ -1,22 +1,25 @@
 //! Finite envelopes in a cycle, by guessing and verifying. docs/networks.md has the proof.
 //!
-//! Each flow is guessed to enter each link within one token bucket, which has its source's long-run rate.
-//! The [`Search`] only proposes bursts, and may be wrong in any way. The proof rests on [`verify`] alone.
+//! Each flow is guessed to enter each link within one token bucket, which has its source's long-run
+//! rate. The [`BurstSearch`] only proposes bursts, and may be wrong in any way. The proof rests on
+//! [`verify`] alone.
 
 use std::collections::BTreeSet;
 
-use super::Analysis;
-use super::fifo::Buckets;
+use super::link::Analysis;
 use super::passes::{Crossing, Passes};
-use crate::Envelope;
+use super::schedulers::fifo::BucketChoice;
+use crate::curve::envelope::Envelope;
 
-/// The share by which a derived burst is raised, for so many passes each. A pass that drops pieces wavers, and needs more.
+/// The share by which a derived burst is raised, for so many passes each. A pass that drops pieces
+/// wavers, and needs more.
 const MARGINS: [(f64, usize); 4] = [(1e-9, 80), (1e-6, 40), (1e-3, 40), (1e-1, 40)];
 /// A guess is verified if its derived burst is below it by this share, which is far above rounding.
 const VERIFIED_MARGIN: f64 = 1e-10;
 /// Added to a derived burst, so that a burst of 0 can be undercut too.
 const LEAST_BURST: f64 = 1e-100;
-/// Bursts whose steps do not shrink are raised by this factor, since a line rate may still stop them further up.
+/// Bursts whose steps do not shrink are raised by this factor, since a line rate may still stop
+/// them further up.
 const LEAP: f64 = 1e3;
 /// A burst is given up at this many times the largest of the first pass.
 const GROWTH: f64 = 1e12;
@@ -33,14 +36,20 @@ struct Guess {
 }
 
 impl Guess {
-    const NONE: Self = Self { burst: f64::INFINITY, rate: 0.0, steps: [0.0; 2], was_undercut: true };
+    const NONE: Self = Self {
+        burst: f64::INFINITY,
+        rate: 0.0,
+        steps: [0.0; 2],
+        was_undercut: true,
+    };
 
     fn is_open(&self) -> bool {
         self.burst.is_finite()
     }
 
     fn bucket(&self) -> Option<Envelope> {
-        self.is_open().then(|| Envelope::from_lines(vec![(self.burst, self.rate)]))
+        self.is_open()
+            .then(|| Envelope::from_lines(vec![(self.burst, self.rate)]))
     }
 }
 
@@ -57,21 +66,29 @@ pub(super) struct Proven {
 }
 
 pub(super) fn prove(passes: &Passes) -> Proven {
-    let Some(mut search) = Search::new(passes) else { return Proven::default() };
+    let Some(mut search) = BurstSearch::new(passes) else {
+        return Proven::default();
+    };
     let mut guesses = search.run();
     verify(passes, &mut guesses);
     let mut buckets = Vec::new();
     for (link, guesses) in guesses.iter().enumerate() {
-        let own = guesses.iter().enumerate().filter_map(|(group, guess)| Some((link, group, guess.bucket()?)));
+        let own = guesses
+            .iter()
+            .enumerate()
+            .filter_map(|(group, guess)| Some((link, group, guess.bucket()?)));
         buckets.extend(own);
     }
-    Proven { buckets, diverging: search.diverging.into_iter().collect() }
+    Proven {
+        buckets,
+        diverging: search.diverging.into_iter().collect(),
+    }
 }
 
 /// Drops guesses until each that is left is above what follows from those that are left.
 ///
-/// No burst is changed here. So when this ends, every link has last been analysed with exactly the guesses
-/// that are reported, which is the condition F(b) < b of the proof.
+/// No burst is changed here. So when this ends, every link has last been analysed with exactly the
+/// guesses that are reported, which is the condition F(b) < b of the proof.
 fn verify(passes: &Passes, guesses: &mut Guesses) {
     let mut unverified: BTreeSet<usize> = (0..guesses.len()).collect();
     while let Some(link) = unverified.pop_first() {
@@ -84,7 +101,8 @@ fn verify(passes: &Passes, guesses: &mut Guesses) {
             if !guess.is_open() {
                 continue;
             }
-            let holds = derived_burst(passes, &analysis, crossing, guess.rate) <= guess.burst * (1.0 - VERIFIED_MARGIN);
+            let holds = derived_burst(passes, &analysis, crossing, guess.rate)
+                <= guess.burst * (1.0 - VERIFIED_MARGIN);
             if !holds {
                 // Whatever the next link has derived from this guess must be looked at again.
                 *guess = Guess::NONE;
@@ -97,38 +115,68 @@ fn verify(passes: &Passes, guesses: &mut Guesses) {
 /// The analysis of a `link` whose groups keep to these `guesses`, and to all that is known of them.
 fn analyse(passes: &Passes, link: usize, guesses: &[Guess]) -> Analysis {
     let both = passes.entering[link].iter().zip(guesses);
-    passes.analyse(link, both.map(|(known, guess)| Envelope::least(known.iter().chain(&guess.bucket()))))
+    passes.analyse(
+        link,
+        both.map(|(known, guess)| Envelope::least(known.iter().chain(&guess.bucket()))),
+    )
 }
 
 /// The burst with which a flow reaches its next link, at this `rate`.
 fn derived_burst(passes: &Passes, analysis: &Analysis, crossing: Crossing, rate: f64) -> f64 {
-    let leaving = passes.leaving(analysis, crossing, Buckets::Last);
+    let leaving = passes.leaving(analysis, crossing, BucketChoice::Last);
     leaving.map_or(f64::INFINITY, |leaving| leaving.burst_at(rate))
 }
 
-struct Search<'a> {
+struct BurstSearch<'a> {
     passes: &'a Passes<'a>,
     guesses: Guesses,
     limit: Option<f64>,
     diverging: BTreeSet<usize>,
 }
 
-impl<'a> Search<'a> {
-    /// `None` unless there is a cycle, and a flow that is not known to keep its source's long-run rate.
+impl<'a> BurstSearch<'a> {
+    /// `None` unless there is a cycle, and a flow that is not known to keep its source's long-run
+    /// rate.
     fn new(passes: &'a Passes) -> Option<Self> {
         let mut places = vec![0; passes.order.len()];
-        passes.order.iter().enumerate().for_each(|(place, &link)| places[link] = place);
-        passes.onward.iter().flatten().find(|crossing| places[crossing.to.0] < places[crossing.from.0])?;
-        let mut guesses: Vec<_> = passes.entering.iter().map(|groups| vec![Guess::NONE; groups.len()]).collect();
+        for (place, &link) in passes.order.iter().enumerate() {
+            places[link] = place;
+        }
+        passes
+            .onward
+            .iter()
+            .flatten()
+            .find(|crossing| places[crossing.to.0] < places[crossing.from.0])?;
+        let mut guesses: Vec<_> = passes
+            .entering
+            .iter()
+            .map(|groups| vec![Guess::NONE; groups.len()])
+            .collect();
         let mut is_needed = false;
-        for &Crossing { route, to: (link, group), .. } in passes.onward.iter().flatten() {
+        for &Crossing {
+            route,
+            to: (link, group),
+            ..
+        } in passes.onward.iter().flatten()
+        {
             if let Some(source) = &passes.traffic[route].envelope {
                 let rate = source.long_run_rate();
-                guesses[link][group] = Guess { burst: source.burst_at(rate) + LEAST_BURST, rate, ..Guess::NONE };
-                is_needed |= passes.entering[link][group].as_ref().is_none_or(|known| known.long_run_rate() > rate);
+                guesses[link][group] = Guess {
+                    burst: source.burst_at(rate) + LEAST_BURST,
+                    rate,
+                    ..Guess::NONE
+                };
+                is_needed |= passes.entering[link][group]
+                    .as_ref()
+                    .is_none_or(|known| known.long_run_rate() > rate);
             }
         }
-        is_needed.then_some(Self { passes, guesses, limit: None, diverging: BTreeSet::new() })
+        is_needed.then_some(Self {
+            passes,
+            guesses,
+            limit: None,
+            diverging: BTreeSet::new(),
+        })
     }
 
     /// The most promising guesses.
@@ -137,13 +185,17 @@ impl<'a> Search<'a> {
         let mut ratio = f64::NAN;
         for (margin, count) in MARGINS {
             for _ in 0..count {
-                // 1. The bursts that a pass derives, raised a little, are the next guess. They start at the
-                //    sources' own, which are too small, and rise.
+                // 1. The bursts that a pass derives, raised a little, are the next guess. They
+                //    start at the sources' own, which are too small, and rise.
                 let has_lost_one = self.pass(margin);
-                // 2. If every guess was undercut, they are high enough. They are good once they also stop falling.
-                //    A guess that was lost in this pass may still have been used in it, so that pass does not count.
+                // 2. If every guess was undercut, they are high enough. They are good once they
+                //    also stop falling. A guess that was lost in this pass may still have been used
+                //    in it, so that pass does not count.
                 if !has_lost_one && self.open().all(|guess| guess.was_undercut) {
-                    if self.open().all(|guess| -guess.steps[0] <= 4.0 * margin * guess.burst) {
+                    if self
+                        .open()
+                        .all(|guess| -guess.steps[0] <= 4.0 * margin * guess.burst)
+                    {
                         return self.guesses.clone();
                     }
                     best = Some(self.guesses.clone());
@@ -154,7 +206,8 @@ impl<'a> Search<'a> {
             if let Some(best) = best {
                 return best;
             }
-            // 4. The rest gets a chance with a wider margin, and without those that are still growing fast.
+            // 4. The rest gets a chance with a wider margin, and without those that are still
+            //    growing fast.
             self.give_up(|guess| guess.steps[0] > 1e-2 * guess.burst);
         }
         self.give_up(|guess| !guess.was_undercut);
@@ -162,14 +215,21 @@ impl<'a> Search<'a> {
     }
 
     fn open(&self) -> impl Iterator<Item = &Guess> {
-        self.guesses.iter().flatten().filter(|guess| guess.is_open())
+        self.guesses
+            .iter()
+            .flatten()
+            .filter(|guess| guess.is_open())
     }
 
     /// Derives new guesses link by link, and tells whether one has become infinite.
     fn pass(&mut self, margin: f64) -> bool {
         let passes = self.passes;
         let mut has_lost_one = false;
-        for &link in passes.order.iter().filter(|&&link| !passes.onward[link].is_empty()) {
+        for &link in passes
+            .order
+            .iter()
+            .filter(|&&link| !passes.onward[link].is_empty())
+        {
             let analysis = analyse(passes, link, &self.guesses[link]);
             for &crossing in &passes.onward[link] {
                 let guess = &mut self.guesses[crossing.to.0][crossing.to.1];
@@ -186,18 +246,29 @@ impl<'a> Search<'a> {
         has_lost_one
     }
 
-    /// Speeds the passes up if the ratio of their steps is the same as `before`. Tells the ratio, unless it has leapt.
+    /// Speeds the passes up if the ratio of their steps is the same as `before`. Tells the ratio,
+    /// unless it has leapt.
     fn leap(&mut self, before: f64, margin: f64) -> f64 {
         let largest = self.open().map(|guess| guess.burst).fold(0.0, f64::max);
         let limit = *self.limit.get_or_insert(GROWTH * largest);
         self.give_up(|guess| guess.burst > limit && !guess.was_undercut);
-        let [last, earlier] = [0, 1].map(|k| self.open().map(|guess| guess.steps[k] / guess.burst).sum::<f64>());
+        let [last, earlier] = [0, 1].map(|k| {
+            self.open()
+                .map(|guess| guess.steps[k] / guess.burst)
+                .sum::<f64>()
+        });
         let ratio = last / earlier;
-        let is_steady = ratio > 0.0 && (ratio - before).abs() < 0.05 * (1.0 - ratio).abs().max(1e-4);
+        let is_steady =
+            ratio > 0.0 && (ratio - before).abs() < 0.05 * (1.0 - ratio).abs().max(1e-4);
         if !is_steady {
             return ratio;
         }
-        for guess in self.guesses.iter_mut().flatten().filter(|guess| guess.is_open()) {
+        for guess in self
+            .guesses
+            .iter_mut()
+            .flatten()
+            .filter(|guess| guess.is_open())
+        {
             let [step, earlier] = std::mem::take(&mut guess.steps);
             if ratio < 1.0 - 1e-6 {
                 guess.burst = (guess.burst + step * ratio / (1.0 - ratio)).max(guess.burst / LEAP);

@@ -1,8 +1,12 @@
 //! Which flows a link can carry in the long run (the paper's "The backlog process").
 
-use crate::fairness::{Request, allocate, feasible_partition};
-use crate::layout::Layout;
-use crate::{Invalid, Share, Wide, share, tolerance};
+use crate::curve::fairness::{Request, allocate, feasible_partition};
+use crate::link::levels::LevelNumbers;
+use crate::link::share;
+use crate::link::share::Share;
+use crate::util::error::Invalid;
+use crate::util::tolerance;
+use crate::util::wide::Wide;
 
 /// How a flow's mean rate compares with what GPS leaves for it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,28 +34,68 @@ pub struct Offer {
 }
 
 /// The load of each offer on a link of the mean rate `capacity`, from max-min fairness among the
-/// mean rates, class by class and from the highest priority down. A FIFO queue serves its flows by their rates.
+/// mean rates, class by class and from the highest priority down. A FIFO queue serves its flows by
+/// their rates.
 ///
 /// # Errors
 /// If a weight is not positive, or a parent is not an earlier class.
-pub fn classify_load(capacity: f64, classes: &[Share], offers: &[Offer]) -> Result<Vec<Load>, Invalid> {
+pub fn classify_load(
+    capacity: f64,
+    classes: &[Share],
+    offers: &[Offer],
+) -> Result<Vec<Load>, Invalid> {
     share::validate(classes, offers.iter().map(|offer| offer.share))?;
-    let layout = Layout::new(classes, offers.iter().filter(|offer| offer.count > 0).map(|offer| offer.share));
+    let layout = LevelNumbers::new(
+        classes,
+        offers
+            .iter()
+            .filter(|offer| offer.count > 0)
+            .map(|offer| offer.share),
+    );
     // The members of each node, as indices into the offers followed by the classes.
     let mut members = vec![Vec::new(); layout.nodes()];
-    let mut requests = vec![Request { amount: 0.0, weight: 1.0 }; offers.len() + classes.len()];
-    for (index, offer) in offers.iter().enumerate().filter(|(_, offer)| offer.count > 0) {
+    let mut requests = vec![
+        Request {
+            amount: 0.0,
+            weight: 1.0
+        };
+        offers.len() + classes.len()
+    ];
+    for (index, offer) in offers
+        .iter()
+        .enumerate()
+        .filter(|(_, offer)| offer.count > 0)
+    {
         let count = offer.count as f64;
         let in_fifo = offer.share.parent.is_some_and(|class| classes[class].fifo);
-        let weight = if in_fifo { offer.rate.clamp(1e-100, 1e100) } else { offer.share.weight };
-        requests[index] = Request { amount: count * offer.rate, weight: count * weight };
+        let weight = if in_fifo {
+            offer.rate.clamp(1e-100, 1e100)
+        } else {
+            offer.share.weight
+        };
+        requests[index] = Request {
+            amount: count * offer.rate,
+            weight: count * weight,
+        };
         members[layout.node(offer.share)].push(index);
     }
     for (class, share) in classes.iter().enumerate().rev() {
         let levels = layout.levels(class + 1);
-        let amounts = || levels.iter().flat_map(|&node| &members[node]).map(|&member| requests[member].amount);
-        let amount = if amounts().all(f64::is_finite) { amounts().sum::<Wide>().value() } else { f64::INFINITY };
-        requests[offers.len() + class] = Request { amount, weight: share.weight };
+        let amounts = || {
+            levels
+                .iter()
+                .flat_map(|&node| &members[node])
+                .map(|&member| requests[member].amount)
+        };
+        let amount = if amounts().all(f64::is_finite) {
+            amounts().sum::<Wide>().value()
+        } else {
+            f64::INFINITY
+        };
+        requests[offers.len() + class] = Request {
+            amount,
+            weight: share.weight,
+        };
         members[layout.node(*share)].push(offers.len() + class);
     }
     let mut loads = vec![Load::Underloaded; requests.len()];
@@ -63,17 +107,36 @@ pub fn classify_load(capacity: f64, classes: &[Share], offers: &[Offer]) -> Resu
             Some(class) => granted[class],
         };
         let whole = resource;
-        for members in layout.levels(scheduler).into_iter().map(|node| &members[node]) {
+        for members in layout
+            .levels(scheduler)
+            .into_iter()
+            .map(|node| &members[node])
+        {
             let asked: Vec<Request> = members.iter().map(|&member| requests[member]).collect();
-            members.iter().zip(allocate(&asked, resource)).for_each(|(&member, amount)| granted[member] = amount);
+            for (&member, amount) in members.iter().zip(allocate(&asked, resource)) {
+                granted[member] = amount;
+            }
             let partition = feasible_partition(&asked, resource);
-            partition.critical.iter().for_each(|&k| loads[members[k]] = Load::Critical);
+            for &k in &partition.critical {
+                loads[members[k]] = Load::Critical;
+            }
             for member in partition.unsatisfied.iter().map(|&k| members[k]) {
                 let count = offers.get(member).map_or(1.0, |offer| offer.count as f64);
-                loads[member] = Load::Overloaded { growth: (requests[member].amount - granted[member]) / count };
+                loads[member] = Load::Overloaded {
+                    growth: (requests[member].amount - granted[member]) / count,
+                };
             }
-            let rest = resource - members.iter().map(|&member| granted[member]).sum::<Wide>().value();
-            resource = if rest > tolerance::RATE * whole { rest } else { 0.0 };
+            let rest = resource
+                - members
+                    .iter()
+                    .map(|&member| granted[member])
+                    .sum::<Wide>()
+                    .value();
+            resource = if rest > tolerance::RATE * whole {
+                rest
+            } else {
+                0.0
+            };
         }
     }
     loads.truncate(offers.len());

@@ -7,30 +7,17 @@
 use std::sync::{Arc, OnceLock};
 
 use super::chain::Chain;
-use super::fifo::Buckets;
+use super::group::{Guarantee, Traffic};
+use super::link::{Analysis, CurveKind};
 use super::passes::Passes;
-use super::{Analysis, Guarantee, PacketCorrection, Promise};
-use crate::curve::deviation::Convex;
-use crate::{Bounds, Envelope, Invalid, Network, ServiceCurve};
-
-/// What each flow of a route may send.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Traffic {
-    /// At its source; without one, the others must assume the worst of it.
-    pub envelope: Option<Envelope>,
-    /// In bits, and infinite if there is no limit. Only packet links use it.
-    pub largest_packet: f64,
-    /// Whether that size is only declared, so that runs are checked against it as an assumption.
-    pub is_size_declared: bool,
-}
-
-impl Traffic {
-    /// Arrivals within `envelope`, in packets of at most `largest_packet` bits.
-    pub fn new(envelope: Option<Envelope>, largest_packet: f64) -> Self {
-        Self { envelope, largest_packet, is_size_declared: false }
-    }
-}
+use super::schedulers::fifo::BucketChoice;
+use super::schedulers::wfq::PacketCorrection;
+use crate::curve::bounds::Bounds;
+use crate::curve::convex::Convex;
+use crate::curve::envelope::Envelope;
+use crate::curve::service::ServiceCurve;
+use crate::network::description::Network;
+use crate::util::error::Invalid;
 
 /// One link's part in a delay bound from end to end.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -38,7 +25,8 @@ impl Traffic {
 pub struct Leg {
     /// Its part of the bound, with the propagation time after it. The parts add up to the bound.
     pub delay: f64,
-    /// How long the worst case is held up there, likewise. The next link's worst case starts after that.
+    /// How long the worst case is held up there, likewise. The next link's worst case starts after
+    /// that.
     pub duration: f64,
 }
 
@@ -54,7 +42,7 @@ enum Method {
 
 /// Which of a packet link's losses count at the end of a path.
 #[derive(Clone, Copy, PartialEq)]
-enum Purpose {
+enum ChainPurpose {
     Curve,
     Delay,
     Backlog,
@@ -62,8 +50,8 @@ enum Purpose {
 
 /// The curves and bounds of all flows of a network, at each link and from end to end.
 ///
-/// Methods take the index of a route, speak of one of its flows, and panic if there is no such route,
-/// link or place on the path. What they give for a route without flows has no meaning.
+/// Methods take the index of a route, speak of one of its flows, and panic if there is no such
+/// route, link or place on the path. What they give for a route without flows has no meaning.
 ///
 /// ```
 /// use fluidgps_engine::{Envelope, Guarantee, Hop, LinkSpec, Network, NetworkAnalysis, RateLatency, Route, ServiceCurve, Share, TokenBucket, Traffic};
@@ -89,23 +77,30 @@ pub struct NetworkAnalysis {
 }
 
 impl NetworkAnalysis {
-    /// Analyses `network`, with one strict service curve for each link and one `traffic` for each route.
+    /// Analyses `network`, with one strict service curve for each link and one `traffic` for each
+    /// route.
     ///
     /// # Errors
     /// If those numbers are wrong.
-    pub fn new(network: Network, curves: Vec<ServiceCurve>, traffic: Vec<Traffic>) -> Result<Self, Invalid> {
-        let (specs, routes) = (network.links(), network.routes());
+    pub fn new(
+        network: Network,
+        curves: Vec<ServiceCurve>,
+        traffic: Vec<Traffic>,
+    ) -> Result<Self, Invalid> {
+        let specs = network.links();
+        let routes = network.routes();
         Invalid::unless(
             curves.len() == specs.len() && traffic.len() == routes.len(),
             "each link needs a curve, and each route its traffic",
         )?;
-        let mut groups: Vec<Vec<usize>> = routes.iter().map(|route| vec![0; route.hops.len()]).collect();
+        let mut groups: Vec<Vec<usize>> = routes
+            .iter()
+            .map(|route| vec![0; route.hops.len()])
+            .collect();
         for link in 0..specs.len() {
-            network
-                .crossings(link)
-                .iter()
-                .enumerate()
-                .for_each(|(group, &(route, place))| groups[route][place] = group);
+            for (group, &(route, place)) in network.crossings(link).iter().enumerate() {
+                groups[route][place] = group;
+            }
         }
         let (links, diverging) = Passes::new(&network, &groups, &curves, &traffic).run();
         Ok(Self {
@@ -123,12 +118,14 @@ impl NetworkAnalysis {
         &self.network
     }
 
-    /// The analysis of one `link`, before any packet correction. Its groups are the routes that cross it, with the envelopes that enter it.
+    /// The analysis of one `link`, before any packet correction. Its groups are the routes that
+    /// cross it, with the envelopes that enter it.
     pub fn link(&self, link: usize) -> &Analysis {
         &self.links[link]
     }
 
-    /// The links of cycles round which the bursts grow without end, so that no finite envelope could be proven.
+    /// The links of cycles round which the bursts grow without end, so that no finite envelope
+    /// could be proven.
     pub fn diverging_links(&self) -> &[usize] {
         &self.diverging
     }
@@ -148,7 +145,8 @@ impl NetworkAnalysis {
     pub fn hop_bounds(&self, route: usize, place: usize, guarantee: Guarantee) -> Bounds {
         let (link, group) = self.at(route, place);
         let fluid = link.bounds(group, guarantee);
-        link.correction(group).map_or(fluid, |packets| packets.bounds(fluid))
+        link.correction(group)
+            .map_or(fluid, |packets| packets.bounds(fluid))
     }
 
     /// The bounds from end to end. The backlog is all that is on its way, in flight too.
@@ -160,19 +158,27 @@ impl NetworkAnalysis {
         }
     }
 
-    /// A service curve from end to end, in the sense D ≥ A ⊗ S. [`Self::is_strict`] tells whether it promises more.
+    /// A service curve from end to end, in the sense D ≥ A ⊗ S. [`Self::is_strict`] tells whether
+    /// it promises more.
     pub fn service_curve(&self, route: usize, guarantee: Guarantee) -> ServiceCurve {
         if !self.network.is_lone(route) {
-            return self.chain(route, Method::By(guarantee), Purpose::Curve).curve();
+            return self
+                .chain(route, Method::By(guarantee), ChainPurpose::Curve)
+                .curve();
         }
         let (link, group) = self.at(route, 0);
         link.corrected(group, link.service_curve(group, guarantee))
     }
 
-    /// Whether a route's leftover curve is strict: promised in every interval in which the flow is backlogged.
+    /// Whether a route's leftover curve is strict: promised in every interval in which the flow is
+    /// backlogged.
     pub fn is_strict(&self, route: usize) -> bool {
         let (link, group) = self.at(route, 0);
-        let promise = if link.correction(group).is_some() { Promise::Strict } else { Promise::OfGps };
+        let promise = if link.correction(group).is_some() {
+            CurveKind::Strict
+        } else {
+            CurveKind::OfGps
+        };
         self.network.is_lone(route) && link.promise(group) == promise
     }
 
@@ -180,15 +186,24 @@ impl NetworkAnalysis {
     pub fn output_envelope(&self, route: usize) -> Option<Envelope> {
         let (link, group) = self.at(route, self.groups[route].len() - 1);
         let fluid = link.output_envelope(group)?;
-        Some(link.correction(group).map(|packets| packets.output_envelope(&fluid)).unwrap_or(fluid))
-            .filter(|envelope| envelope.at(0.0).is_finite())
+        Some(
+            link.correction(group)
+                .map(|packets| packets.output_envelope(&fluid))
+                .unwrap_or(fluid),
+        )
+        .filter(|envelope| envelope.at(0.0).is_finite())
     }
 
     /// For each route, the least of the last slopes of its leftover curves.
     pub fn long_run_rates(&self) -> Vec<f64> {
         let mut rates = vec![f64::INFINITY; self.groups.len()];
         for (index, link) in self.links.iter().enumerate() {
-            for (&(route, _), rate) in self.network.crossings(index).iter().zip(link.long_run_rates()) {
+            for (&(route, _), rate) in self
+                .network
+                .crossings(index)
+                .iter()
+                .zip(link.long_run_rates())
+            {
                 rates[route] = rates[route].min(rate);
             }
         }
@@ -198,29 +213,59 @@ impl NetworkAnalysis {
     /// Each link's part in the delay bound by the leftover curves; `None` if there is no bound.
     pub fn legs(&self, route: usize) -> Option<Vec<Leg>> {
         let envelope = self.envelope(route)?;
-        let chains = self.methods(route).map(|method| self.chain(route, method, Purpose::Delay));
+        let chains = self
+            .methods(route)
+            .map(|method| self.chain(route, method, ChainPurpose::Delay));
         let chains = chains.map(|mut chain| (chain.curve().deviations(envelope), chain));
-        let ((bounds, arrival), mut chain) = chains.min_by(|a, b| a.0.0.delay.total_cmp(&b.0.0.delay))?;
+        let ((bounds, arrival), mut chain) =
+            chains.min_by(|a, b| a.0.0.delay.total_cmp(&b.0.0.delay))?;
         let by_link = self.delays_by_link(route);
         if by_link.clone().sum::<f64>() < bounds.delay * (1.0 - 1e-9) {
-            return Some(by_link.map(|delay| Leg { delay, duration: delay }).collect());
+            return Some(
+                by_link
+                    .map(|delay| Leg {
+                        delay,
+                        duration: delay,
+                    })
+                    .collect(),
+            );
         }
-        // The slowest bit came at `arrival`. That time is taken off each link by its share of the bits before it.
-        let parts = bounds.delay.is_finite().then(|| chain.parts(arrival + bounds.delay, self.groups[route].len()))?;
+        // The slowest bit came at `arrival`. That time is taken off each link by its share of the
+        // bits before it.
+        let parts = bounds
+            .delay
+            .is_finite()
+            .then(|| chain.parts(arrival + bounds.delay, self.groups[route].len()))?;
         let bits: f64 = parts.iter().map(|part| part.1).sum();
-        let delay =
-            |(duration, own): (f64, f64)| if own > 0.0 { (duration - arrival * own / bits).max(0.0) } else { duration };
-        Some(parts.into_iter().map(|part| Leg { delay: delay(part), duration: part.0 }).collect())
+        let delay = |(duration, own): (f64, f64)| {
+            if own > 0.0 {
+                (duration - arrival * own / bits).max(0.0)
+            } else {
+                duration
+            }
+        };
+        Some(
+            parts
+                .into_iter()
+                .map(|part| Leg {
+                    delay: delay(part),
+                    duration: part.0,
+                })
+                .collect(),
+        )
     }
 
-    /// A fluid FIFO queue passes a flow on at the flow's own rate, however low that is. So bits that rounding has moved
-    /// at an earlier link take that long to make up. Infinite if a route meets no such queue.
+    /// A fluid FIFO queue passes a flow on at the flow's own rate, however low that is. So bits
+    /// that rounding has moved at an earlier link take that long to make up. Infinite if a route
+    /// meets no such queue.
     pub(crate) fn rate_in_later_fifo(&self, route: usize) -> f64 {
         let mut later = (1..self.groups[route].len()).map(|place| self.at(route, place));
-        let is_queued =
-            later.any(|(link, group)| link.shared_queue(group).is_some() && link.correction(group).is_none());
+        let is_queued = later.any(|(link, group)| {
+            link.shared_queue(group).is_some() && link.correction(group).is_none()
+        });
         let rate = self.envelope(route).map(Envelope::long_run_rate);
-        rate.filter(|&rate| is_queued && rate > 0.0).unwrap_or(f64::INFINITY)
+        rate.filter(|&rate| is_queued && rate > 0.0)
+            .unwrap_or(f64::INFINITY)
     }
 
     /// The size that a route's packets are declared to keep to.
@@ -234,33 +279,49 @@ impl NetworkAnalysis {
     }
 
     fn at(&self, route: usize, place: usize) -> (&Analysis, usize) {
-        (&self.links[self.network.routes()[route].hops[place].link], self.groups[route][place])
+        (
+            &self.links[self.network.routes()[route].hops[place].link],
+            self.groups[route][place],
+        )
     }
 
     /// Each link's own delay bound, and the propagation time after it.
     fn delays_by_link(&self, route: usize) -> impl Iterator<Item = f64> + Clone {
         let hops = self.network.routes()[route].hops.iter().enumerate();
         hops.map(move |(place, hop)| {
-            self.hop_bounds(route, place, Guarantee::Leftover).delay + self.network.links()[hop.link].delay
+            self.hop_bounds(route, place, Guarantee::Leftover).delay
+                + self.network.links()[hop.link].delay
         })
     }
 
     /// The methods that may give a route its least bounds.
     fn methods(&self, route: usize) -> impl Iterator<Item = Method> {
         let hops = || (0..self.groups[route].len()).map(|place| self.at(route, place));
-        let shared = hops().filter(|(link, group)| link.shared_queue(*group).is_some()).count();
+        let shared = hops()
+            .filter(|(link, group)| link.shared_queue(*group).is_some())
+            .count();
         let methods = [
             (Method::By(Guarantee::Leftover), true),
             (Method::LastBuckets, shared > 0),
             (Method::QueueDelays, shared > 0 && shared < hops().count()),
-            (Method::By(Guarantee::Blind), hops().any(|(link, _)| link.is_apart_from_gps)),
+            (
+                Method::By(Guarantee::Blind),
+                hops().any(|(link, _)| link.is_apart_from_gps),
+            ),
         ];
-        methods.into_iter().filter_map(|(method, applies)| applies.then_some(method))
+        methods
+            .into_iter()
+            .filter_map(|(method, applies)| applies.then_some(method))
     }
 
     fn least_bounds(&self, route: usize) -> Bounds {
-        let Some(envelope) = self.envelope(route) else { return Bounds::NONE };
-        let by_link = Bounds { delay: self.delays_by_link(route).sum(), ..Bounds::NONE };
+        let Some(envelope) = self.envelope(route) else {
+            return Bounds::NONE;
+        };
+        let by_link = Bounds {
+            delay: self.delays_by_link(route).sum(),
+            ..Bounds::NONE
+        };
         self.methods(route)
             .map(|method| self.bounds_of_chain(route, method))
             .fold(by_link, Bounds::min)
@@ -268,38 +329,66 @@ impl NetworkAnalysis {
     }
 
     fn bounds_of_chain(&self, route: usize, method: Method) -> Bounds {
-        let Some(envelope) = self.envelope(route) else { return Bounds::NONE };
-        let mut bounds = self.chain(route, method, Purpose::Delay).curve().bounds(envelope);
+        let Some(envelope) = self.envelope(route) else {
+            return Bounds::NONE;
+        };
+        let mut bounds = self
+            .chain(route, method, ChainPurpose::Delay)
+            .curve()
+            .bounds(envelope);
         let (last, group) = self.at(route, self.groups[route].len() - 1);
-        if let Some(packets) = last.correction(group).filter(|&packets| packets != PacketCorrection::NONE) {
-            bounds.backlog =
-                self.chain(route, method, Purpose::Backlog).curve().bounds(envelope).backlog + packets.largest;
+        if let Some(packets) = last
+            .correction(group)
+            .filter(|&packets| packets != PacketCorrection::NONE)
+        {
+            bounds.backlog = self
+                .chain(route, method, ChainPurpose::Backlog)
+                .curve()
+                .bounds(envelope)
+                .backlog
+                + packets.largest;
         }
         bounds
     }
 
-    fn chain(&self, route: usize, method: Method, purpose: Purpose) -> Chain {
-        let (hops, own_packet) = (&self.network.routes()[route].hops, self.traffic[route].largest_packet);
-        // The fluid links since the last packet link are kept apart: a packet is whole only after all of them.
-        let (mut whole, mut fluid) = (Chain::default(), Chain::default());
+    fn chain(&self, route: usize, method: Method, purpose: ChainPurpose) -> Chain {
+        let hops = &self.network.routes()[route].hops;
+        let own_packet = self.traffic[route].largest_packet;
+        // The fluid links since the last packet link are kept apart: a packet is whole only after
+        // all of them.
+        let mut whole = Chain::default();
+        let mut fluid = Chain::default();
         for (place, hop) in hops.iter().enumerate() {
             let (analysis, group) = self.at(route, place);
             let mut own = match (method, analysis.shared_queue(group)) {
-                (Method::By(guarantee), _) if guarantee != Guarantee::Leftover || purpose == Purpose::Curve => {
+                (Method::By(guarantee), _)
+                    if guarantee != Guarantee::Leftover || purpose == ChainPurpose::Curve =>
+                {
                     Chain::of_link(&analysis.service_curve(group, guarantee), None, place, 0.0)
                 }
                 (Method::QueueDelays, Some(queue)) => Chain::of_delay(queue.bounds.delay, place),
-                (Method::LastBuckets, _) => analysis.chain(group, Buckets::Last, place),
-                _ => analysis.chain(group, Buckets::All, place),
+                (Method::LastBuckets, _) => analysis.chain(group, BucketChoice::Last, place),
+                _ => analysis.chain(group, BucketChoice::All, place),
             };
             if let Some(packets) = analysis.correction(group) {
                 fluid.withhold(own_packet);
                 whole.append(std::mem::take(&mut fluid));
-                let purpose = if place + 1 < hops.len() { Purpose::Curve } else { purpose };
-                if purpose == Purpose::Curve {
+                let purpose = if place + 1 < hops.len() {
+                    ChainPurpose::Curve
+                } else {
+                    purpose
+                };
+                if purpose == ChainPurpose::Curve {
                     own.withhold(own_packet);
                 }
-                own.delay(if purpose == Purpose::Backlog { 0.0 } else { packets.lag }, place);
+                own.delay(
+                    if purpose == ChainPurpose::Backlog {
+                        0.0
+                    } else {
+                        packets.lag
+                    },
+                    place,
+                );
                 whole.append(own);
             } else {
                 fluid.append(own);

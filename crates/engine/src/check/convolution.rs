@@ -1,27 +1,33 @@
-//! The check of D ≥ A ⊗ S, for a claim from end to end or a curve that is not strict, exact at all times.
+//! The check of D ≥ A ⊗ S, for a claim from end to end or a curve that is not strict, exact at all
+//! times.
 //!
-//! While no bit has waited for longer than the latency of S, the claim holds for that reason alone. Arrivals are
-//! then only noted, and go through the [stages](super::stages) if they are still within reach when a bit does wait longer.
+//! While no bit has waited for longer than the latency of S, the claim holds for that reason alone.
+//! Arrivals are then only noted, and go through the [stages](super::stages) if they are still
+//! within reach when a bit does wait longer.
 
 use std::collections::VecDeque;
 
-use super::Breach;
-use super::stages::{Line, Stage, send};
-use crate::{ServiceCurve, Stretch, tolerance};
+use super::stages::{Stage, TimedLine, send};
+use crate::curve::service::ServiceCurve;
+use crate::path::breach::Breach;
+use crate::path::observer::Observer;
+use crate::path::stretch::Stretch;
+use crate::util::tolerance;
 
 #[derive(Clone)]
 struct Claim {
     stages: Vec<Stage>,
     /// The arrivals' line, which stays the same for as long as they do.
-    arrivals: Line,
+    arrivals: TimedLine,
     worst: Option<Breach>,
     latency: f64,
     /// The claim holds up to this time, whatever is served.
     safe_until: f64,
-    /// A time and the bits that had arrived by then. Once those have left, the claim is safe for the latency after it.
+    /// A time and the bits that had arrived by then. Once those have left, the claim is safe for
+    /// the latency after it.
     mark: (f64, f64),
     /// The arrivals that the stages have not had, with the times from and to which each line held.
-    unsent: VecDeque<(Line, f64, f64)>,
+    unsent: VecDeque<(TimedLine, f64, f64)>,
     /// Twice the time for which the later stages remember.
     memory: f64,
 }
@@ -32,28 +38,59 @@ impl Claim {
         let first = stretch.first;
         let has_jumped = first.arrived > self.arrivals.at(first.time) * (1.0 + tolerance::INSTANT);
         if stretch.rate != self.arrivals.slope || has_jumped {
-            self.arrivals = Line { time: first.time, value: first.arrived, slope: stretch.rate, origin: first.time };
+            self.arrivals = TimedLine {
+                time: first.time,
+                value: first.arrived,
+                slope: stretch.rate,
+                origin: first.time,
+            };
         }
     }
 
-    /// Sends the arrivals through the stages, and holds the departures of this stretch to what comes out.
+    /// Sends the arrivals through the stages, and holds the departures of this stretch to what
+    /// comes out.
     fn check(&mut self, stretch: &Stretch) {
-        let Claim { stages, arrivals, worst, unsent, .. } = self;
-        unsent.drain(..).for_each(|(line, from, to)| send(stages, line, from, to, &mut |_, _, _| {}));
+        let Claim {
+            stages,
+            arrivals,
+            worst,
+            unsent,
+            ..
+        } = self;
+        for (line, from, to) in unsent.drain(..) {
+            send(stages, line, from, to, &mut |_, _, _| {});
+        }
         let fastest = stages[0].slope;
-        for (from, to) in stretch.samples().zip(stretch.samples().skip(1)).filter(|(from, to)| to.time > from.time) {
+        for (from, to) in stretch
+            .samples()
+            .zip(stretch.samples().skip(1))
+            .filter(|(from, to)| to.time > from.time)
+        {
             let departed = |time: f64| {
-                from.departed + (to.departed - from.departed) * ((time - from.time) / (to.time - from.time))
+                from.departed
+                    + (to.departed - from.departed) * ((time - from.time) / (to.time - from.time))
             };
-            send(stages, *arrivals, from.time, to.time, &mut |promised, _, time| {
-                // The promise has no jumps, so each part is at its worst at an end, and starts where the last ended.
-                let (bits, amount) = (promised.at(time), promised.at(time) - departed(time));
-                let rounding = 8.0 * tolerance::INSTANT * (bits + time * fastest)
-                    + tolerance::GUARANTEE * fastest * (time - promised.origin);
-                if amount > worst.map_or(0.0, |worst| worst.amount).max(rounding) {
-                    *worst = Some(Breach { amount, start: promised.origin, end: time });
-                }
-            });
+            send(
+                stages,
+                *arrivals,
+                from.time,
+                to.time,
+                &mut |promised, _, time| {
+                    // The promise has no jumps, so each part is at its worst at an end, and starts
+                    // where the last ended.
+                    let bits = promised.at(time);
+                    let amount = promised.at(time) - departed(time);
+                    let rounding = 8.0 * tolerance::INSTANT * (bits + time * fastest)
+                        + tolerance::GUARANTEE * fastest * (time - promised.origin);
+                    if amount > worst.map_or(0.0, |worst| worst.amount).max(rounding) {
+                        *worst = Some(Breach {
+                            amount,
+                            start: promised.origin,
+                            end: time,
+                        });
+                    }
+                },
+            );
         }
     }
 
@@ -67,22 +104,32 @@ impl Claim {
         }
         let is_safe = !stretch.backlogged || end <= self.safe_until;
         if !stretch.backlogged || stretch.empties {
-            (self.safe_until, self.mark) = (end + self.latency, (end, 0.0));
+            self.safe_until = end + self.latency;
+            self.mark = (end, 0.0);
         }
         is_safe
     }
 
-    /// Notes the arrivals of a safe stretch. What the later stages would have forgotten by now goes through the first alone.
+    /// Notes the arrivals of a safe stretch. What the later stages would have forgotten by now goes
+    /// through the first alone.
     #[inline]
     fn put_off(&mut self, from: f64, to: f64) {
         match self.unsent.back_mut() {
             Some(last) if last.0 == self.arrivals => last.2 = to,
             _ => self.unsent.push_back((self.arrivals, from, to)),
         }
-        while let Some(&(line, from, end)) = self.unsent.front().filter(|first| first.2 + self.memory < to) {
+        while let Some(&(line, from, end)) = self
+            .unsent
+            .front()
+            .filter(|first| first.2 + self.memory < to)
+        {
             self.unsent.pop_front();
             self.stages[0].follow(line, from, end, &mut |_, _, _| {});
-            if self.stages.get(1).is_some_and(|stage| stage.input.is_some()) {
+            if self
+                .stages
+                .get(1)
+                .is_some_and(|stage| stage.input.is_some())
+            {
                 self.stages[1..].iter_mut().for_each(Stage::clear);
             }
         }
@@ -96,16 +143,33 @@ pub(crate) struct Claims(Vec<Option<Box<Claim>>>);
 impl Claims {
     pub(super) fn new<'a>(curves: impl Iterator<Item = Option<&'a ServiceCurve>>) -> Self {
         let claim = |curve: &ServiceCurve| {
-            let ends = curve.pieces().iter().skip(1).map(|next| next.start).chain([f64::INFINITY]);
-            let stages = curve.pieces().iter().zip(ends).map(|(piece, end)| Stage::new(piece.slope, end - piece.start));
+            let ends = curve
+                .pieces()
+                .iter()
+                .skip(1)
+                .map(|next| next.start)
+                .chain([f64::INFINITY]);
+            let stages = curve
+                .pieces()
+                .iter()
+                .zip(ends)
+                .map(|(piece, end)| Stage::new(piece.slope, end - piece.start));
             let mut stages: Vec<Stage> = stages.collect();
             stages.reverse();
-            let latency =
-                curve.pieces().iter().find(|piece| piece.slope > 0.0).map_or(f64::INFINITY, |piece| piece.start);
+            let latency = curve
+                .pieces()
+                .iter()
+                .find(|piece| piece.slope > 0.0)
+                .map_or(f64::INFINITY, |piece| piece.start);
             Box::new(Claim {
                 memory: 2.0 * stages[1..].iter().map(|stage| stage.length).sum::<f64>(),
                 stages,
-                arrivals: Line { time: 0.0, value: 0.0, slope: 0.0, origin: 0.0 },
+                arrivals: TimedLine {
+                    time: 0.0,
+                    value: 0.0,
+                    slope: 0.0,
+                    origin: 0.0,
+                },
                 worst: None,
                 latency,
                 safe_until: latency,
@@ -122,14 +186,23 @@ impl Claims {
 
     /// Takes a flow's next stretch.
     pub(crate) fn follow(&mut self, flow: usize, stretch: &Stretch) {
-        let Some(claim) = self.0.get_mut(flow).and_then(Option::as_deref_mut) else { return };
-        let (start, end) = (stretch.first.time, stretch.corners[stretch.last()].time);
+        let Some(claim) = self.0.get_mut(flow).and_then(Option::as_deref_mut) else {
+            return;
+        };
+        let start = stretch.first.time;
+        let end = stretch.corners[stretch.last()].time;
         claim.note_arrivals(stretch);
         if !claim.is_safe(stretch, end) {
             claim.check(stretch);
         } else if end > start {
             claim.put_off(start, end);
         }
+    }
+}
+
+impl Observer for Claims {
+    fn stretch(&mut self, flow: usize, stretch: &Stretch) {
+        self.follow(flow, stretch);
     }
 }
 
@@ -158,21 +231,40 @@ mod tests {
             let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed);
             let mut draw = |most: f64| most * rng.random::<f64>();
             let lines = [(0.5, 1.0), (2.0, 2.0), (6.0, 4.0)];
-            let curve =
-                lines.map(|(rate, latency)| RateLatency { rate: rate + draw(rate), latency: latency + draw(1.0) });
+            let curve = lines.map(|(rate, latency)| RateLatency {
+                rate: rate + draw(rate),
+                latency: latency + draw(1.0),
+            });
             let curve = ServiceCurve::new(curve).unwrap();
-            let point = |k: u32| Breakpoint { time: f64::from(k), jump: draw(2.0) * f64::from(k % 2), rate: draw(1.0) };
+            let point = |k: u32| Breakpoint {
+                time: f64::from(k),
+                jump: draw(2.0) * f64::from(k % 2),
+                rate: draw(1.0),
+            };
             let arrivals: Vec<_> = (0..200).map(point).collect();
-            let outage = |start: f64| [Breakpoint::rate(start, draw(0.3)), Breakpoint::rate(start + draw(4.0), 4.0)];
-            let link: Vec<_> = [0.0, 9.5, 60.5, 150.5].into_iter().flat_map(outage).collect();
+            let outage = |start: f64| {
+                [
+                    Breakpoint::rate(start, draw(0.3)),
+                    Breakpoint::rate(start + draw(4.0), 4.0),
+                ]
+            };
+            let link: Vec<_> = [0.0, 9.5, 60.5, 150.5]
+                .into_iter()
+                .flat_map(outage)
+                .collect();
             let mut both = Both(Claims::new([Some(&curve); 2].into_iter()));
-            Server::new(vec![], vec![Share::of_link(1.0)], 200.0).unwrap().run(
-                [arrivals.iter()],
-                link.iter(),
-                &mut both,
+            Server::new(vec![], vec![Share::of_link(1.0)], 200.0)
+                .unwrap()
+                .run([arrivals.iter()], link.iter(), &mut both);
+            let [got, want] = [0, 1].map(|flow| {
+                both.0
+                    .breach(flow)
+                    .map_or([0.0; 2], |own| [own.amount, own.end])
+            });
+            assert!(
+                (got[0] - want[0]).abs() + (got[1] - want[1]).abs() < 1e-9,
+                "seed {seed}: {got:?}, not {want:?}"
             );
-            let [got, want] = [0, 1].map(|flow| both.0.breach(flow).map_or([0.0; 2], |own| [own.amount, own.end]));
-            assert!((got[0] - want[0]).abs() + (got[1] - want[1]).abs() < 1e-9, "seed {seed}: {got:?}, not {want:?}");
             breaches += u32::from(want[0] > 0.0);
         }
         assert!((50..350).contains(&breaches), "{breaches}");

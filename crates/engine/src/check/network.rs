@@ -1,10 +1,18 @@
 //! The checks of a network: those of each link, and the bounds and claims from end to end.
 
-use super::checker::check_bounds;
+use super::checker::{Checker, check_bounds};
 use super::convolution::Claims;
+use super::findings::{Findings, FlowFindings};
+use super::link::{Checks, PlaceOnPath};
 use super::virtual_queue::CurveLines;
-use super::{Breach, Checker, Checks, Findings, FlowFindings, Passage};
-use crate::{Envelope, Guarantee, NetworkAnalysis, NetworkOutcome, NetworkServer, ServiceCurve, tolerance};
+use crate::analysis::group::Guarantee;
+use crate::analysis::network::NetworkAnalysis;
+use crate::curve::envelope::Envelope;
+use crate::curve::service::ServiceCurve;
+use crate::network::server::{NetworkOutcome, NetworkServer};
+use crate::path::breach::Breach;
+use crate::path::observer::Observer;
+use crate::util::tolerance;
 
 /// What the checks found in one run of a network.
 #[derive(Clone, Debug, PartialEq)]
@@ -12,7 +20,8 @@ use crate::{Envelope, Guarantee, NetworkAnalysis, NetworkOutcome, NetworkServer,
 pub struct NetworkFindings {
     /// Of each link alone.
     pub links: Vec<Findings>,
-    /// For each flow from end to end: its `claim`, `backlog` and `delay`. The rest is found at its links.
+    /// For each flow from end to end: its `claim`, `backlog` and `delay`. The rest is found at its
+    /// links.
     pub ends: Vec<FlowFindings>,
 }
 
@@ -39,16 +48,28 @@ impl NetworkChecks {
     ///
     /// # Panics
     /// If the server and the analysis are of different networks.
-    pub fn new(server: &NetworkServer, analysis: NetworkAnalysis, claims: &[Option<ServiceCurve>]) -> Self {
+    pub fn new(
+        server: &NetworkServer,
+        analysis: NetworkAnalysis,
+        claims: &[Option<ServiceCurve>],
+    ) -> Self {
         let network = server.network();
-        assert!(network == analysis.network(), "the server and the analysis must be of the same network");
-        let (at_link, at_ends) = if network.is_single_link() { (claims, &[][..]) } else { (&[][..], claims) };
+        assert!(
+            network == analysis.network(),
+            "the server and the analysis must be of the same network"
+        );
+        let (at_link, at_ends) = if network.is_single_link() {
+            (claims, &[][..])
+        } else {
+            (&[][..], claims)
+        };
         let rate = |link: usize| analysis.link(link).link().long_run_rate();
         let link = |index: usize| {
-            let (crossings, own) = (network.crossings(index), analysis.shared_link(index));
+            let crossings = network.crossings(index);
+            let own = analysis.shared_link(index);
             let passage = |group: usize| {
                 let (route, place) = crossings[group];
-                Passage {
+                PlaceOnPath {
                     from_link: place > 0,
                     to_link: place + 1 < network.routes()[route].hops.len(),
                     declared_size: analysis.declared_size(route).filter(|_| place == 0),
@@ -56,13 +77,22 @@ impl NetworkChecks {
             };
             let mut checks = Checks::of_link(server.server(index), own, at_link, None, passage);
             // The times of arrivals were rounded at the links before, at those links' rates.
-            let before = crossings.iter().flat_map(|&(route, place)| &network.routes()[route].hops[..place]);
+            let before = crossings
+                .iter()
+                .flat_map(|&(route, place)| &network.routes()[route].hops[..place]);
             checks.fastest_rate = before.map(|hop| rate(hop.link)).fold(rate(index), f64::max);
-            let line_rate = network.links()[index].line_rate.map(|rate| Envelope::from_lines(vec![(0.0, rate)]));
-            checks.line_rate = line_rate.map(|line| CurveLines::at_most(&line, tolerance::ASSUMPTION));
+            let line_rate = network.links()[index]
+                .line_rate
+                .map(|rate| Envelope::from_lines(vec![(0.0, rate)]));
+            checks.line_rate =
+                line_rate.map(|line| CurveLines::at_most(&line, tolerance::ASSUMPTION));
             checks
         };
-        Self { links: (0..network.links().len()).map(link).collect(), claims: at_ends.to_vec(), analysis }
+        Self {
+            links: (0..network.links().len()).map(link).collect(),
+            claims: at_ends.to_vec(),
+            analysis,
+        }
     }
 
     /// The analysis that runs are held to.
@@ -93,8 +123,16 @@ impl NetworkChecks {
         let claims = routes.flat_map(|(index, route)| {
             std::iter::repeat_n(self.claims.get(index).and_then(Option::as_ref), route.count)
         });
-        let claims = self.claims.iter().any(Option::is_some).then(|| Claims::new(claims));
-        NetworkChecker { checks: self, links: self.links.iter().map(of_link).collect(), claims }
+        let claims = self
+            .claims
+            .iter()
+            .any(Option::is_some)
+            .then(|| Claims::new(claims));
+        NetworkChecker {
+            checks: self,
+            links: self.links.iter().map(of_link).collect(),
+            claims,
+        }
     }
 }
 
@@ -107,31 +145,67 @@ pub struct NetworkChecker<'a> {
 }
 
 impl<'a> NetworkChecker<'a> {
-    pub(crate) fn parts(&mut self) -> (&mut [Checker<'a>], Option<&mut Claims>) {
-        (&mut self.links, self.claims.as_mut())
+    pub(crate) fn parts(&mut self) -> (&mut [Checker<'a>], Option<&mut dyn Observer>) {
+        (
+            &mut self.links,
+            self.claims
+                .as_mut()
+                .map(|claims| claims as &mut dyn Observer),
+        )
     }
 
-    /// What the run with this `outcome` showed; `None` if a [`NetworkChecks::quick`] checker cannot tell.
+    /// What the run with this `outcome` showed; `None` if a [`NetworkChecks::quick`] checker cannot
+    /// tell.
     pub fn finish(mut self, outcome: &NetworkOutcome) -> Option<NetworkFindings> {
-        let links = self.links.iter_mut().zip(&outcome.links).map(|(checker, outcome)| checker.conclude(outcome));
-        let (mut links, analysis, mut ends) = (links.collect::<Option<Vec<_>>>()?, &self.checks.analysis, Vec::new());
-        links.iter_mut().enumerate().for_each(|(link, findings)| self.drop_inherited_rounding(link, findings));
-        for (index, route) in analysis.network().routes().iter().enumerate().filter(|(_, route)| route.count > 0) {
-            let groups = route
-                .hops
-                .iter()
-                .enumerate()
-                .map(|(place, hop)| &self.checks.links[hop.link].groups[analysis.group(index, place)]);
-            let least_rate = groups.map(|group| group.least_rate).fold(f64::INFINITY, f64::min);
+        let links = self
+            .links
+            .iter_mut()
+            .zip(&outcome.links)
+            .map(|(checker, outcome)| checker.conclude(outcome));
+        let mut links = links.collect::<Option<Vec<_>>>()?;
+        let analysis = &self.checks.analysis;
+        let mut ends = Vec::new();
+        for (link, findings) in links.iter_mut().enumerate() {
+            self.drop_inherited_rounding(link, findings);
+        }
+        for (index, route) in analysis
+            .network()
+            .routes()
+            .iter()
+            .enumerate()
+            .filter(|(_, route)| route.count > 0)
+        {
+            let groups = route.hops.iter().enumerate().map(|(place, hop)| {
+                &self.checks.links[hop.link].groups[analysis.group(index, place)]
+            });
+            let least_rate = groups
+                .map(|group| group.least_rate)
+                .fold(f64::INFINITY, f64::min);
             let least_rate = least_rate.min(analysis.rate_in_later_fifo(index));
-            let explained = |bits, time| route.hops.iter().any(|hop| self.links[hop.link].explains(bits, time));
+            let explained = |bits, time| {
+                route
+                    .hops
+                    .iter()
+                    .any(|hop| self.links[hop.link].explains(bits, time))
+            };
             // The propagation after each link rounds times once more.
-            let (bounds, roundings) = (analysis.bounds(index, Guarantee::Leftover), 2.0 * route.hops.len() as f64);
+            let bounds = analysis.bounds(index, Guarantee::Leftover);
+            let roundings = 2.0 * route.hops.len() as f64;
             for flow in ends.len()..ends.len() + route.count {
-                let (backlog, delay) =
-                    check_bounds(&outcome.ends.flows[flow], bounds, least_rate, roundings, explained);
+                let (backlog, delay) = check_bounds(
+                    &outcome.ends.flows[flow],
+                    bounds,
+                    least_rate,
+                    roundings,
+                    explained,
+                );
                 let claim = self.claims.as_ref().and_then(|claims| claims.breach(flow));
-                ends.push(FlowFindings { claim, backlog, delay, ..FlowFindings::default() });
+                ends.push(FlowFindings {
+                    claim,
+                    backlog,
+                    delay,
+                    ..FlowFindings::default()
+                });
             }
         }
         Some(NetworkFindings { links, ends })
@@ -140,18 +214,30 @@ impl<'a> NetworkChecker<'a> {
     /// The rounding of a busy period at an earlier link moves the arrivals at this `link`, and with
     /// them all that follows. It can move both ends of an interval.
     fn drop_inherited_rounding(&self, link: usize, findings: &mut Findings) {
-        let (network, checks) = (self.checks.analysis.network(), &self.checks.links[link]);
-        let earlier =
-            || network.crossings(link).iter().flat_map(|&(route, place)| &network.routes()[route].hops[..place]);
+        let network = self.checks.analysis.network();
+        let checks = &self.checks.links[link];
+        let earlier = || {
+            network
+                .crossings(link)
+                .iter()
+                .flat_map(|&(route, place)| &network.routes()[route].hops[..place])
+        };
         let drop = |breach: &mut Option<Breach>, bits_each: f64| {
             breach.take_if(|found| {
-                earlier().any(|hop| self.links[hop.link].explains(0.5 * bits_each * found.amount, found.end))
+                earlier().any(|hop| {
+                    self.links[hop.link].explains(0.5 * bits_each * found.amount, found.end)
+                })
             });
         };
         for (flow, &group) in findings.flows.iter_mut().zip(&checks.group_of) {
-            [&mut flow.entering, &mut flow.service, &mut flow.output, &mut flow.backlog]
-                .into_iter()
-                .for_each(|breach| drop(breach, 1.0));
+            for breach in [
+                &mut flow.entering,
+                &mut flow.service,
+                &mut flow.output,
+                &mut flow.backlog,
+            ] {
+                drop(breach, 1.0);
+            }
             drop(&mut flow.delay, checks.groups[group as usize].least_rate);
         }
     }

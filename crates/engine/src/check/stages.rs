@@ -1,8 +1,9 @@
 //! The min-plus convolution A ⊗ S, as A arrives.
 //!
-//! A convex S is the convolution of its segments, so A ⊗ S is A sent through one stage for each.
-//! A stage of slope r and length τ turns x into the least x(s) + r·(t − s) for s in [t − τ, t]. That
-//! least is at an end of the window or at a corner of x within it, and so the lowest of three lines:
+//! A convex S is the convolution of its segments, so A ⊗ S is A sent through one stage for each. A
+//! stage of slope r and length τ turns x into the least x(s) + r·(t − s) for s in [t − τ, t]. That
+//! least is at an end of the window or at a corner of x within it, and so the lowest of three
+//! lines:
 //!
 //! 1. x itself;
 //! 2. x as it was τ ago, plus r·τ;
@@ -14,7 +15,7 @@ use std::collections::VecDeque;
 
 /// The line through (`time`, `value`), from that time on.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Line {
+pub(super) struct TimedLine {
     pub(super) time: f64,
     pub(super) value: f64,
     pub(super) slope: f64,
@@ -22,7 +23,7 @@ pub(super) struct Line {
     pub(super) origin: f64,
 }
 
-impl Line {
+impl TimedLine {
     pub(super) fn at(&self, time: f64) -> f64 {
         self.value + self.slope * (time - self.time)
     }
@@ -33,16 +34,22 @@ pub(super) struct Stage {
     pub(super) slope: f64,
     pub(super) length: f64,
     /// The input's lines within the window, each already moved by the stage's length.
-    delayed: VecDeque<Line>,
+    delayed: VecDeque<TimedLine>,
     /// The lines from the corners that may still become the best, the lowest first.
-    corners: VecDeque<Line>,
+    corners: VecDeque<TimedLine>,
     /// The input's last line.
-    pub(super) input: Option<Line>,
+    pub(super) input: Option<TimedLine>,
 }
 
 impl Stage {
     pub(super) fn new(slope: f64, length: f64) -> Self {
-        Self { slope, length, delayed: VecDeque::new(), corners: VecDeque::new(), input: None }
+        Self {
+            slope,
+            length,
+            delayed: VecDeque::new(),
+            corners: VecDeque::new(),
+            input: None,
+        }
     }
 
     pub(super) fn clear(&mut self) {
@@ -52,20 +59,38 @@ impl Stage {
     }
 
     /// Takes the input's `line` from `from` to `to`, and gives `pass` the output's in the same way.
-    pub(super) fn follow(&mut self, line: Line, mut from: f64, to: f64, pass: &mut impl FnMut(Line, f64, f64)) {
+    pub(super) fn follow(
+        &mut self,
+        line: TimedLine,
+        mut from: f64,
+        to: f64,
+        pass: &mut impl FnMut(TimedLine, f64, f64),
+    ) {
         if self.input != Some(line) {
             // The process is left-continuous, so the value before a jump is the corner's.
-            let before = self.input.replace(line).unwrap_or(Line { value: 0.0, slope: 0.0, ..line });
-            let corner =
-                Line { time: from, value: before.at(from).min(line.at(from)), slope: self.slope, origin: line.origin };
-            while self.corners.back().is_some_and(|last| last.at(from) >= corner.value) {
+            let before = self.input.replace(line).unwrap_or(TimedLine {
+                value: 0.0,
+                slope: 0.0,
+                ..line
+            });
+            let corner = TimedLine {
+                time: from,
+                value: before.at(from).min(line.at(from)),
+                slope: self.slope,
+                origin: line.origin,
+            };
+            while self
+                .corners
+                .back()
+                .is_some_and(|last| last.at(from) >= corner.value)
+            {
                 self.corners.pop_back();
             }
             if self.length.is_finite() || self.corners.is_empty() {
                 self.corners.push_back(corner);
             }
             if self.length.is_finite() {
-                self.delayed.push_back(Line {
+                self.delayed.push_back(TimedLine {
                     time: from + self.length,
                     value: line.at(from) + self.slope * self.length,
                     ..line
@@ -73,7 +98,11 @@ impl Stage {
             }
         }
         while from < to {
-            while self.corners.front().is_some_and(|best| best.time + self.length <= from) {
+            while self
+                .corners
+                .front()
+                .is_some_and(|best| best.time + self.length <= from)
+            {
                 self.corners.pop_front();
             }
             while self.delayed.get(1).is_some_and(|next| next.time <= from) {
@@ -87,30 +116,56 @@ impl Stage {
                 .map(|line| line.time)
                 .find(|&time| time > from)
                 .map_or(to, |time| time.min(to));
-            let delayed = self.delayed.front().copied().filter(|line| line.time <= from);
-            lowest_of([Some(line), delayed, self.corners.front().copied()], from, end, pass);
+            let delayed = self
+                .delayed
+                .front()
+                .copied()
+                .filter(|line| line.time <= from);
+            lowest_of(
+                [Some(line), delayed, self.corners.front().copied()],
+                from,
+                end,
+                pass,
+            );
             from = end;
         }
     }
 }
 
 /// Gives `pass` the parts of the minimum of `lines` from `from` to `to`.
-fn lowest_of(lines: [Option<Line>; 3], mut from: f64, to: f64, pass: &mut impl FnMut(Line, f64, f64)) {
-    let mut lowest = None::<&Line>;
+fn lowest_of(
+    lines: [Option<TimedLine>; 3],
+    mut from: f64,
+    to: f64,
+    pass: &mut impl FnMut(TimedLine, f64, f64),
+) {
+    let mut lowest = None::<&TimedLine>;
     for line in lines.iter().flatten() {
-        let is_lower =
-            |low: &Line| line.at(from) < low.at(from) || (line.at(from) == low.at(from) && line.slope < low.slope);
+        let is_lower = |low: &TimedLine| {
+            line.at(from) < low.at(from)
+                || (line.at(from) == low.at(from) && line.slope < low.slope)
+        };
         if lowest.is_none_or(is_lower) {
             lowest = Some(line);
         }
     }
     while let Some(&line) = lowest.take() {
         let mut end = to;
-        for other in lines.iter().flatten().filter(|other| other.slope < line.slope) {
-            let (gap, closing) = (other.at(from) - line.at(from), line.slope - other.slope);
-            let crossing = if gap > 0.0 { from + gap / closing } else { from };
+        for other in lines
+            .iter()
+            .flatten()
+            .filter(|other| other.slope < line.slope)
+        {
+            let gap = other.at(from) - line.at(from);
+            let closing = line.slope - other.slope;
+            let crossing = if gap > 0.0 {
+                from + gap / closing
+            } else {
+                from
+            };
             if crossing < end {
-                (end, lowest) = (crossing, Some(other));
+                end = crossing;
+                lowest = Some(other);
             }
         }
         if end > from {
@@ -120,9 +175,17 @@ fn lowest_of(lines: [Option<Line>; 3], mut from: f64, to: f64, pass: &mut impl F
     }
 }
 
-pub(super) fn send(stages: &mut [Stage], line: Line, from: f64, to: f64, end: &mut dyn FnMut(Line, f64, f64)) {
+pub(super) fn send(
+    stages: &mut [Stage],
+    line: TimedLine,
+    from: f64,
+    to: f64,
+    end: &mut dyn FnMut(TimedLine, f64, f64),
+) {
     match stages.split_first_mut() {
-        Some((stage, later)) => stage.follow(line, from, to, &mut |line, from, to| send(later, line, from, to, end)),
+        Some((stage, later)) => stage.follow(line, from, to, &mut |line, from, to| {
+            send(later, line, from, to, end)
+        }),
         None => end(line, from, to),
     }
 }

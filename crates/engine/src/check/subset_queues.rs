@@ -1,14 +1,16 @@
 //! The queues of a subset's flows, under GPS and on their dedicated links, and their sums.
 //!
-//! Between its own events a flow's backlog is linear in time and V, and its dedicated queue in time. So the sums
-//! move on by themselves, and a flow catches up only when it changes. A heap holds the times at which the dedicated
-//! queues run empty. Only a change of the capacity visits all flows.
+//! Between its own events a flow's backlog is linear in time and V, and its dedicated queue in
+//! time. So the sums move on by themselves, and a flow catches up only when it changes. A heap
+//! holds the times at which the dedicated queues run empty. Only a change of the capacity visits
+//! all flows.
 
-use crate::heap::Heap;
-use crate::{Breakpoint, Wide};
+use crate::path::process::Breakpoint;
+use crate::util::heap::Heap;
+use crate::util::wide::Wide;
 
 #[derive(Default)]
-struct Flow {
+struct SubsetFlow {
     weight: f64,
     /// x_j, the share of the capacity on its dedicated link.
     request: f64,
@@ -27,7 +29,11 @@ struct Flow {
 #[inline(always)]
 fn drop_deficit(queue: &mut Wide) {
     // An endless jump of the capacity leaves NaN.
-    *queue = if queue.value() > 0.0 { *queue } else { Wide::ZERO };
+    *queue = if queue.value() > 0.0 {
+        *queue
+    } else {
+        Wide::ZERO
+    };
 }
 
 #[derive(Default)]
@@ -48,7 +54,7 @@ struct Sums {
 impl Sums {
     /// Adds a flow's queue under GPS if `sign` is 1, and takes it out if −1.
     #[inline(always)]
-    fn count_gps(&mut self, flow: &Flow, sign: f64) {
+    fn count_gps(&mut self, flow: &SubsetFlow, sign: f64) {
         self.backlog += sign * flow.backlog.value();
         if flow.backlogged {
             self.backlogged = self.backlogged.wrapping_add_signed(sign as isize);
@@ -61,7 +67,7 @@ impl Sums {
 
     /// The same for its dedicated queue.
     #[inline(always)]
-    fn count_dedicated(&mut self, flow: &Flow, sign: f64) {
+    fn count_dedicated(&mut self, flow: &SubsetFlow, sign: f64) {
         if flow.slope != 0.0 || flow.dedicated != Wide::ZERO {
             self.busy = self.busy.wrapping_add_signed(sign as isize);
             self.bound += sign * flow.dedicated.value();
@@ -71,7 +77,7 @@ impl Sums {
 }
 
 pub(super) struct SubsetQueues {
-    flows: Vec<Flow>,
+    flows: Vec<SubsetFlow>,
     sums: Sums,
     /// The dedicated queues that drain, by the time at which they are empty, counted from `origin`.
     draining: Heap,
@@ -87,7 +93,14 @@ impl SubsetQueues {
     /// For flows with these weights and requests.
     pub(super) fn new(flows: &[(f64, f64)]) -> Self {
         Self {
-            flows: flows.iter().map(|&(weight, request)| Flow { weight, request, ..Flow::default() }).collect(),
+            flows: flows
+                .iter()
+                .map(|&(weight, request)| SubsetFlow {
+                    weight,
+                    request,
+                    ..SubsetFlow::default()
+                })
+                .collect(),
             sums: Sums::default(),
             draining: Heap::new(flows.len()),
             origin: Wide::ZERO,
@@ -100,7 +113,10 @@ impl SubsetQueues {
 
     /// Σ B_j and Σ B*_j.
     pub(super) fn totals(&self) -> (f64, f64) {
-        (self.sums.backlog.value().max(0.0), self.sums.bound.value().max(0.0))
+        (
+            self.sums.backlog.value().max(0.0),
+            self.sums.bound.value().max(0.0),
+        )
     }
 
     pub(super) fn are_empty(&self) -> bool {
@@ -137,12 +153,14 @@ impl SubsetQueues {
     }
 
     fn sum_afresh(&mut self, jump: f64, capacity: f64) {
-        (self.capacity, self.origin) = (capacity, self.time);
+        self.capacity = capacity;
+        self.origin = self.time;
         for flow in 0..self.flows.len() as u32 {
             self.update_gps(flow, |_| {});
             self.update_dedicated(flow, |flow| flow.dedicated += -flow.request * jump);
         }
-        (self.sums, self.changes) = (Sums::default(), 0);
+        self.sums = Sums::default();
+        self.changes = 0;
         for flow in &self.flows {
             self.sums.count_gps(flow, 1.0);
             self.sums.count_dedicated(flow, 1.0);
@@ -153,14 +171,18 @@ impl SubsetQueues {
     pub(super) fn next_to_empty(&self) -> Option<(f64, u32)> {
         let (_, index) = self.draining.least()?;
         let flow = &self.flows[index as usize];
-        Some(((flow.dedicated.value() / -flow.slope - self.time.minus(flow.dedicated_since)).max(0.0), index))
+        Some((
+            (flow.dedicated.value() / -flow.slope - self.time.minus(flow.dedicated_since)).max(0.0),
+            index,
+        ))
     }
 
     pub(super) fn empty_dedicated(&mut self, flow: u32) {
         self.update_dedicated(flow, |flow| flow.dedicated = Wide::ZERO);
     }
 
-    /// Lets `span` seconds pass, in which V rises by `gain`, and tells the bits that leave under GPS.
+    /// Lets `span` seconds pass, in which V rises by `gain`, and tells the bits that leave under
+    /// GPS.
     pub(super) fn advance(&mut self, span: f64, gain: f64) -> f64 {
         let sums = &mut self.sums;
         let served = sums.weight.value() * gain;
@@ -174,11 +196,12 @@ impl SubsetQueues {
 
     /// Lets a flow's queue under GPS catch up, and then edits it.
     #[inline(always)]
-    fn update_gps(&mut self, index: u32, edit: impl Fn(&mut Flow)) {
+    fn update_gps(&mut self, index: u32, edit: impl Fn(&mut SubsetFlow)) {
         let flow = &mut self.flows[index as usize];
         // The sums have moved as this does, below 0 too if rounding has taken it there.
         if flow.backlogged {
-            let (span, gain) = (self.time.minus(flow.since.0), self.virtual_time.minus(flow.since.1));
+            let span = self.time.minus(flow.since.0);
+            let gain = self.virtual_time.minus(flow.since.1);
             flow.backlog += flow.rate * span - flow.weight * gain;
         }
         self.sums.count_gps(flow, -1.0);
@@ -191,12 +214,13 @@ impl SubsetQueues {
 
     /// The same for its dedicated queue, which then takes the flow's rate.
     #[inline(always)]
-    fn update_dedicated(&mut self, index: u32, edit: impl Fn(&mut Flow)) {
+    fn update_dedicated(&mut self, index: u32, edit: impl Fn(&mut SubsetFlow)) {
         let flow = &mut self.flows[index as usize];
         flow.dedicated += flow.slope * self.time.minus(flow.dedicated_since);
         self.sums.count_dedicated(flow, -1.0);
         if self.sums.busy == 0 {
-            (self.sums.bound, self.sums.slope) = (Wide::ZERO, Wide::ZERO);
+            self.sums.bound = Wide::ZERO;
+            self.sums.slope = Wide::ZERO;
         }
         if flow.slope < 0.0 {
             self.draining.remove(index);
@@ -205,18 +229,28 @@ impl SubsetQueues {
         edit(flow);
         drop_deficit(&mut flow.dedicated);
         let slope = flow.rate - flow.request * self.capacity;
-        flow.slope = if flow.dedicated == Wide::ZERO { slope.max(0.0) } else { slope };
+        flow.slope = if flow.dedicated == Wide::ZERO {
+            slope.max(0.0)
+        } else {
+            slope
+        };
         flow.dedicated_since = self.time;
         if flow.slope < 0.0 {
-            self.draining.insert(index, self.time.minus(self.origin) + flow.dedicated.value() / -flow.slope);
+            self.draining.insert(
+                index,
+                self.time.minus(self.origin) + flow.dedicated.value() / -flow.slope,
+            );
         }
         self.sums.count_dedicated(flow, 1.0);
     }
 
-    /// Drops what rounding has left in the sums. Between instants, no flow that passes has a backlog.
+    /// Drops what rounding has left in the sums. Between instants, no flow that passes has a
+    /// backlog.
     pub(super) fn tidy(&mut self) {
         if self.sums.backlogged == 0 {
-            (self.sums.backlog, self.sums.weight, self.sums.queueing_rate) = (Wide::ZERO, Wide::ZERO, Wide::ZERO);
+            self.sums.backlog = Wide::ZERO;
+            self.sums.weight = Wide::ZERO;
+            self.sums.queueing_rate = Wide::ZERO;
         }
     }
 }

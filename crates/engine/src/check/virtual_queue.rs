@@ -1,15 +1,21 @@
 //! The worst interval of a path against a curve, exactly and in one pass.
 //!
 //! A concave or convex curve is the extreme of its lines, so it is enough to check each line. For
-//! one line, the worst interval that ends now is the backlog of a virtual queue: a running sum that is clipped at 0.
+//! one line, the worst interval that ends now is the backlog of a virtual queue: a running sum that
+//! is clipped at 0.
 //!
 //! The sum also starts anew once it is no more than its interval's own tolerance. Otherwise a long
 //! time on the line would gather a tolerance that hides a short breach after it.
 
-use super::Breach;
-use super::noise::{Noise, NoiseLog};
-use crate::server::bends::WORTH_A_SEARCH;
-use crate::{Breakpoint, Envelope, ServiceCurve, Stretch, Wide, tolerance};
+use super::roundoff::{Roundoff, RoundoffLog};
+use crate::curve::envelope::Envelope;
+use crate::curve::service::ServiceCurve;
+use crate::path::bends::WORTH_A_SEARCH;
+use crate::path::breach::Breach;
+use crate::path::process::Breakpoint;
+use crate::path::stretch::Stretch;
+use crate::util::tolerance;
+use crate::util::wide::Wide;
 
 /// A curve, ready for checking.
 pub(super) struct CurveLines {
@@ -23,15 +29,26 @@ pub(super) struct CurveLines {
 impl CurveLines {
     pub(super) fn at_most(envelope: &Envelope, relative_tolerance: f64) -> Self {
         Self {
-            lines: envelope.pieces().iter().map(|p| (p.intercept, p.slope)).collect(),
+            lines: envelope
+                .pieces()
+                .iter()
+                .map(|p| (p.intercept, p.slope))
+                .collect(),
             sign: 1.0,
             relative_tolerance,
         }
     }
 
     pub(super) fn at_least(curve: &ServiceCurve, horizon: f64, relative_tolerance: f64) -> Self {
-        let relevant = curve.pieces().iter().filter(|piece| piece.slope > 0.0 && piece.start < horizon);
-        Self { lines: relevant.map(|p| (-p.intercept, p.slope)).collect(), sign: -1.0, relative_tolerance }
+        let relevant = curve
+            .pieces()
+            .iter()
+            .filter(|piece| piece.slope > 0.0 && piece.start < horizon);
+        Self {
+            lines: relevant.map(|p| (-p.intercept, p.slope)).collect(),
+            sign: -1.0,
+            relative_tolerance,
+        }
     }
 }
 
@@ -64,22 +81,38 @@ impl Track {
         curve: &CurveLines,
         (allowance, rate): (f64, f64),
         queue: &mut VirtualQueue,
-        step: Step,
+        step: PathStep,
         explained: impl Fn(f64, f64, f64) -> bool,
     ) {
+        // 1. The step takes the path so much further past the line, or brings it back.
         let due = rate * (step.to - step.from);
         let growth = curve.sign * (step.bits - due);
-        let tolerance = queue.tolerance + curve.relative_tolerance * due + step.noise;
-        // This branch is hard to predict, so it must not wait for the wide sum.
+        let tolerance = queue.tolerance + curve.relative_tolerance * due + step.roundoff;
+        // 2. An interval in which the path has gained nothing cannot begin a worse one, so the
+        //    worst interval that ends later starts here. This branch is hard to predict, so it must
+        //    not wait for the wide sum.
         if growth <= tolerance - queue.sum.value() {
-            *queue = VirtualQueue { since: step.to, ..VirtualQueue::default() };
+            *queue = VirtualQueue {
+                since: step.to,
+                ..VirtualQueue::default()
+            };
             return;
         }
-        (queue.sum, queue.tolerance) = (queue.sum.plus(growth), tolerance);
+        // 3. Otherwise the worst interval that ends now is the last one, made longer.
+        queue.sum = queue.sum.plus(growth);
+        queue.tolerance = tolerance;
         let total = queue.sum.value();
+        // 4. It is a breach if the sum passes the burst or the latency of the line, by more than
+        //    rounding explains.
         if total - allowance > self.worst.amount {
-            let forgiven = tolerance + curve.relative_tolerance * allowance + tolerance::INSTANT * step.to * rate;
-            let breach = Breach { amount: total - allowance, start: queue.since, end: step.to };
+            let forgiven = tolerance
+                + curve.relative_tolerance * allowance
+                + tolerance::INSTANT * step.to * rate;
+            let breach = Breach {
+                amount: total - allowance,
+                start: queue.since,
+                end: step.to,
+            };
             if breach.amount > forgiven {
                 self.note(breach, breach.amount - forgiven, explained);
             }
@@ -96,57 +129,74 @@ impl Track {
 
 /// A linear part of a path; a jump if it takes no time.
 #[derive(Clone, Copy)]
-struct Step {
+struct PathStep {
     from: f64,
     to: f64,
     bits: f64,
     /// The bits that the rounding of this very step may have moved.
-    noise: f64,
+    roundoff: f64,
 }
 
-impl Step {
+impl PathStep {
     #[inline]
     fn of(stretch: &Stretch, from: usize, to: usize) -> Self {
         Self {
             from: stretch.corners[from].time,
             to: stretch.corners[to].time,
             bits: stretch.served(from, to),
-            noise: 0.0,
+            roundoff: 0.0,
         }
     }
 }
 
 /// Follows one line along a long stretch, in which the sum may both rise and fall.
 ///
-/// Over a range of corners the sum moves as along the chord, give or take the range's bend. If even so it
-/// sets no new record, then:
+/// Over a range of corners the sum moves as along the chord, give or take the range's bend. If even
+/// so it sets no new record, then:
 ///
 /// 1. if it cannot reach 0 either, the range is one step;
 /// 2. if it must reach 0 in the second half, the first half does not matter.
 ///
 /// Otherwise both halves are followed. So only a flow that is at its curve pays for each corner.
-struct Search<'a> {
+struct StretchSearch<'a> {
     curve: &'a CurveLines,
     line: (f64, f64),
     stretch: &'a Stretch<'a>,
     rounding: &'a Rounding,
 }
 
-impl Search<'_> {
+impl StretchSearch<'_> {
     fn follow(&self, track: &mut Track, queue: &mut VirtualQueue, from: usize, to: usize) {
-        let Self { curve, line: (allowance, rate), stretch, rounding } = *self;
-        let growth = |from, to| curve.sign * (stretch.served(from, to) - rate * stretch.span(from, to));
+        let Self {
+            curve,
+            line: (allowance, rate),
+            stretch,
+            rounding,
+        } = *self;
+        let growth =
+            |from, to| curve.sign * (stretch.served(from, to) - rate * stretch.span(from, to));
         let (middle, bend) = stretch.bends.split(from, to);
-        let (sum, whole, stray) = (queue.sum.value(), growth(from, to), rate * bend);
+        let sum = queue.sum.value();
+        let whole = growth(from, to);
+        let stray = rate * bend;
         let peak = sum.max(stray) + whole.max(0.0) + stray;
         let is_harmless = peak - allowance <= track.worst.amount;
         let tolerance = queue.tolerance + curve.relative_tolerance * rate * stretch.span(from, to);
         if to == from + 1 || (is_harmless && sum + whole.min(0.0) - stray > tolerance) {
             let explained = |excess, start, end| rounding.explains(excess, start, end);
-            return track.step(curve, self.line, queue, Step::of(stretch, from, to), explained);
+            return track.step(
+                curve,
+                self.line,
+                queue,
+                PathStep::of(stretch, from, to),
+                explained,
+            );
         }
         if is_harmless && peak + growth(middle, to) <= 0.0 {
-            *queue = VirtualQueue { since: stretch.corners[middle].time, ..VirtualQueue::default() };
+            *queue = VirtualQueue {
+                since: stretch.corners[middle].time,
+                ..VirtualQueue::default()
+            };
         } else {
             self.follow(track, queue, from, middle);
         }
@@ -162,7 +212,7 @@ pub(super) struct VirtualQueues(Vec<VirtualQueue>);
 #[derive(Clone, Default)]
 pub(super) struct Rounding {
     /// Of the link and of all arrivals that the theorem makes assumptions about.
-    pub(super) inputs: NoiseLog,
+    pub(super) inputs: RoundoffLog,
     /// The link's long-run rate, which turns the clock's resolution into bits.
     pub(super) link_rate: f64,
 }
@@ -170,15 +220,25 @@ pub(super) struct Rounding {
 impl Rounding {
     /// Whether it can account for an `excess` of bits in the interval from `start` to `end`.
     pub(super) fn explains(&self, excess: f64, start: f64, end: f64) -> bool {
-        self.inputs.explains(excess - tolerance::INSTANT * end * self.link_rate, start, end)
+        self.inputs.explains(
+            excess - tolerance::INSTANT * end * self.link_rate,
+            start,
+            end,
+        )
     }
 }
 
 impl VirtualQueues {
     pub(super) fn track(&mut self, curve: Option<&CurveLines>) -> Track {
         let first_queue = self.0.len();
-        self.0.resize(first_queue + curve.map_or(0, |curve| curve.lines.len()), VirtualQueue::default());
-        Track { first_queue: first_queue as u32, ..Track::default() }
+        self.0.resize(
+            first_queue + curve.map_or(0, |curve| curve.lines.len()),
+            VirtualQueue::default(),
+        );
+        Track {
+            first_queue: first_queue as u32,
+            ..Track::default()
+        }
     }
 
     /// Follows a flow's departures: through `every_corner`, or only through those that can matter.
@@ -199,10 +259,20 @@ impl VirtualQueues {
             return self.follow_corners(curve, track, stretch, rounding, every_corner);
         }
         // Most stretches are one step, and all of a packet link's.
-        let step = Step::of(stretch, 0, 1);
-        for (&line, queue) in curve.lines.iter().zip(&mut self.0[track.first_queue as usize..]) {
-            queue.since = if queue.sum == Wide::ZERO { step.from } else { queue.since };
-            track.step(curve, line, queue, step, |excess, start, end| rounding.explains(excess, start, end));
+        let step = PathStep::of(stretch, 0, 1);
+        for (&line, queue) in curve
+            .lines
+            .iter()
+            .zip(&mut self.0[track.first_queue as usize..])
+        {
+            queue.since = if queue.sum == Wide::ZERO {
+                step.from
+            } else {
+                queue.since
+            };
+            track.step(curve, line, queue, step, |excess, start, end| {
+                rounding.explains(excess, start, end)
+            });
             if promise && stretch.empties {
                 *queue = VirtualQueue::default();
             }
@@ -219,16 +289,26 @@ impl VirtualQueues {
         every_corner: bool,
     ) {
         let promise = curve.sign < 0.0;
-        let part = |from, to| Step::of(stretch, from, to);
+        let part = |from, to| PathStep::of(stretch, from, to);
         let explained = |excess, start, end| rounding.explains(excess, start, end);
-        let (whole, (least, greatest)) = (part(0, stretch.last()), stretch.service_rates);
-        for (&line, queue) in curve.lines.iter().zip(&mut self.0[track.first_queue as usize..]) {
+        let whole = part(0, stretch.last());
+        let (least, greatest) = stretch.service_rates;
+        for (&line, queue) in curve
+            .lines
+            .iter()
+            .zip(&mut self.0[track.first_queue as usize..])
+        {
             let (allowance, rate) = line;
-            let (span, sum) = (whole.to - whole.from, queue.sum.value());
+            let span = whole.to - whole.from;
+            let sum = queue.sum.value();
             if sum == 0.0 {
                 queue.since = whole.from;
             }
-            let rise = if promise { (rate - least) * span } else { ((greatest - rate) * span).min(whole.bits) };
+            let rise = if promise {
+                (rate - least) * span
+            } else {
+                ((greatest - rate) * span).min(whole.bits)
+            };
             let crosses = least < rate && rate < greatest && stretch.last() > 1;
             let by_corners = crosses || {
                 // The sum moves one way, so its end is the worst. But an end that is barely past
@@ -237,12 +317,24 @@ impl VirtualQueues {
                 let tolerance = curve.relative_tolerance * rate * span;
                 amount > track.worst.amount
                     && rise > tolerance
-                    && explained(amount - queue.tolerance - 2.0 * tolerance, queue.since, whole.to)
+                    && explained(
+                        amount - queue.tolerance - 2.0 * tolerance,
+                        queue.since,
+                        whole.to,
+                    )
             };
             if crosses && !every_corner && stretch.last() >= WORTH_A_SEARCH {
-                Search { curve, line, stretch, rounding }.follow(track, queue, 0, stretch.last());
+                StretchSearch {
+                    curve,
+                    line,
+                    stretch,
+                    rounding,
+                }
+                .follow(track, queue, 0, stretch.last());
             } else if by_corners {
-                (0..stretch.last()).for_each(|k| track.step(curve, line, queue, part(k, k + 1), explained));
+                for k in 0..stretch.last() {
+                    track.step(curve, line, queue, part(k, k + 1), explained);
+                }
             } else {
                 track.step(curve, line, queue, whole, explained);
             }
@@ -263,10 +355,15 @@ pub(super) struct Compliance {
 
 impl Compliance {
     pub(super) fn new(track: Track) -> Self {
-        Self { track, time: 0.0, rate: 0.0 }
+        Self {
+            track,
+            time: 0.0,
+            rate: 0.0,
+        }
     }
 
-    /// Takes the next breakpoint, and tells its noise. What comes from another link has the `rounding` of departures.
+    /// Takes the next breakpoint, and tells its roundoff. What comes from another link has the
+    /// `rounding` of departures.
     #[inline]
     pub(super) fn take(
         &mut self,
@@ -274,23 +371,53 @@ impl Compliance {
         queues: &mut VirtualQueues,
         point: &Breakpoint,
         rounding: Option<&Rounding>,
-    ) -> Noise {
-        let (from, to, before) = (self.time, point.time, self.rate);
-        let ramp = Step { from, to, bits: before * (to - from), noise: 2.0 * tolerance::ROUNDING * to * before };
-        let jump = Step { from: to, to, bits: point.jump, noise: tolerance::ROUNDING * point.jump.min(f64::MAX) };
+    ) -> Roundoff {
+        let from = self.time;
+        let to = point.time;
+        let before = self.rate;
+        let ramp = PathStep {
+            from,
+            to,
+            bits: before * (to - from),
+            roundoff: 2.0 * tolerance::ROUNDING * to * before,
+        };
+        let jump = PathStep {
+            from: to,
+            to,
+            bits: point.jump,
+            roundoff: tolerance::ROUNDING * point.jump.min(f64::MAX),
+        };
         let explained = |excess: f64, start, end: f64| {
             excess <= tolerance::INSTANT * end * before
                 || rounding.is_some_and(|rounding| rounding.explains(excess, start, end))
         };
-        for (&line, queue) in curve.lines.iter().zip(&mut queues.0[self.track.first_queue as usize..]) {
+        for (&line, queue) in curve
+            .lines
+            .iter()
+            .zip(&mut queues.0[self.track.first_queue as usize..])
+        {
             self.track.step(curve, line, queue, ramp, explained);
             if point.jump == f64::INFINITY && curve.sign > 0.0 {
-                self.track.worst = Breach { amount: f64::INFINITY, start: queue.since, end: to };
+                self.track.worst = Breach {
+                    amount: f64::INFINITY,
+                    start: queue.since,
+                    end: to,
+                };
             } else if point.jump > 0.0 {
-                self.track.step(curve, line, queue, Step { bits: point.jump.min(f64::MAX), ..jump }, explained);
+                self.track.step(
+                    curve,
+                    line,
+                    queue,
+                    PathStep {
+                        bits: point.jump.min(f64::MAX),
+                        ..jump
+                    },
+                    explained,
+                );
             }
         }
-        (self.time, self.rate) = (to, point.rate);
-        Noise::of(point, before)
+        self.time = to;
+        self.rate = point.rate;
+        Roundoff::of(point, before)
     }
 }

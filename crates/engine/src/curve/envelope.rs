@@ -2,9 +2,10 @@
 
 use ordered_float::OrderedFloat;
 
-use super::{Piece, extreme_of, piece_at};
-use crate::error::is_amount;
-use crate::{Invalid, Wide};
+use super::piece::{Piece, extreme_of, piece_at};
+use crate::util::error::{Invalid, is_amount};
+use crate::util::sort::SharedSort;
+use crate::util::wide::Wide;
 
 /// The affine envelope σ + ρ·t.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,31 +36,52 @@ impl Envelope {
     /// # Errors
     /// If there is no bucket, or a value is negative or not finite.
     pub fn new(buckets: impl IntoIterator<Item = TokenBucket>) -> Result<Self, Invalid> {
-        let lines: Vec<_> = buckets.into_iter().map(|bucket| (bucket.burst, bucket.rate)).collect();
-        Invalid::unless(!lines.is_empty(), "an envelope needs at least one token bucket")?;
-        let sound = lines.iter().all(|&(burst, rate)| is_amount(burst) && is_amount(rate));
-        Invalid::unless(sound, "a token bucket's burst and rate must be finite and not negative")?;
+        let lines: Vec<_> = buckets
+            .into_iter()
+            .map(|bucket| (bucket.burst, bucket.rate))
+            .collect();
+        Invalid::unless(
+            !lines.is_empty(),
+            "an envelope needs at least one token bucket",
+        )?;
+        let sound = lines
+            .iter()
+            .all(|&(burst, rate)| is_amount(burst) && is_amount(rate));
+        Invalid::unless(
+            sound,
+            "a token bucket's burst and rate must be finite and not negative",
+        )?;
         Ok(Self::from_lines(lines))
     }
 
     pub(crate) fn from_lines(lines: Vec<(f64, f64)>) -> Self {
-        Self { pieces: extreme_of(lines, -1.0) }
+        Self {
+            pieces: extreme_of(lines, -1.0),
+        }
     }
 
     /// The sum of envelopes, each taken a number of times.
     pub(crate) fn sum<'a>(terms: impl Iterator<Item = (&'a Self, f64)>) -> Self {
-        let (mut burst, mut rate) = (Wide::ZERO, Wide::ZERO);
+        let mut burst = Wide::ZERO;
+        let mut rate = Wide::ZERO;
         let mut corners = Vec::new();
         // From the last piece backwards the rate only grows, so a last rate of 0 stays exactly 0.
         for (envelope, times) in terms {
             burst += times * envelope.last().intercept;
             rate += times * envelope.last().slope;
-            corners.extend(envelope.pieces.windows(2).map(|pair| (pair[0], pair[1], times)));
+            corners.extend(
+                envelope
+                    .pieces
+                    .windows(2)
+                    .map(|pair| (pair[0], pair[1], times)),
+            );
         }
-        corners.sort_by_key(|(_, after, _)| OrderedFloat(-after.start));
+        corners.shared_sort_by_key(|(_, after, _)| OrderedFloat(-after.start));
         let mut lines = vec![(burst.value(), rate.value())];
         for (before, after, times) in corners {
-            burst = burst.plus(times * before.intercept).plus(-times * after.intercept);
+            burst = burst
+                .plus(times * before.intercept)
+                .plus(-times * after.intercept);
             rate = rate.plus(times * before.slope).plus(-times * after.slope);
             lines.push((burst.value().max(0.0), rate.value()));
         }
@@ -68,31 +90,56 @@ impl Envelope {
 
     /// This envelope with `bits` more in every bucket.
     pub(crate) fn raised(&self, bits: f64) -> Self {
-        Self { pieces: self.pieces.iter().map(|p| Piece { intercept: p.intercept + bits, ..*p }).collect() }
+        Self {
+            pieces: self
+                .pieces
+                .iter()
+                .map(|p| Piece {
+                    intercept: p.intercept + bits,
+                    ..*p
+                })
+                .collect(),
+        }
     }
 
-    /// E(t + `delay`): what leaves a queue in which no bit waits longer. `None` if that is infinite.
+    /// E(t + `delay`): what leaves a queue in which no bit waits longer. `None` if that is
+    /// infinite.
     pub(crate) fn jittered(&self, delay: f64) -> Option<Self> {
-        delay.is_finite().then(|| Self::from_lines(self.pieces.iter().map(|p| (p.at(delay), p.slope)).collect()))
+        delay
+            .is_finite()
+            .then(|| Self::from_lines(self.pieces.iter().map(|p| (p.at(delay), p.slope)).collect()))
     }
 
     /// The minimum of all these envelopes, if there is any.
     pub(crate) fn least<'a>(envelopes: impl IntoIterator<Item = &'a Self>) -> Option<Self> {
-        let lines: Vec<_> = envelopes.into_iter().flat_map(Self::pieces).map(|p| (p.intercept, p.slope)).collect();
+        let lines: Vec<_> = envelopes
+            .into_iter()
+            .flat_map(Self::pieces)
+            .map(|p| (p.intercept, p.slope))
+            .collect();
         (!lines.is_empty()).then(|| Self::from_lines(lines))
     }
 
-    /// The least burst with which a token bucket of this `rate` is nowhere below it; infinite if there is none.
+    /// The least burst with which a token bucket of this `rate` is nowhere below it; infinite if
+    /// there is none.
     pub(crate) fn burst_at(&self, rate: f64) -> f64 {
-        let touching = self.pieces.get(self.pieces.partition_point(|bucket| bucket.slope > rate));
-        touching.map_or(f64::INFINITY, |bucket| bucket.intercept + (bucket.slope - rate) * bucket.start)
+        let touching = self
+            .pieces
+            .get(self.pieces.partition_point(|bucket| bucket.slope > rate));
+        touching.map_or(f64::INFINITY, |bucket| {
+            bucket.intercept + (bucket.slope - rate) * bucket.start
+        })
     }
 
     /// Whether it is anywhere below an `older` one by more than this `share`.
     pub(crate) fn improves_on(&self, older: &Self, share: f64) -> bool {
         let is_lower = |time: f64| self.at(time) < (1.0 - share) * older.at(time);
         self.long_run_rate() < (1.0 - share) * older.long_run_rate()
-            || older.pieces.iter().chain(&self.pieces).any(|piece| is_lower(piece.start))
+            || older
+                .pieces
+                .iter()
+                .chain(&self.pieces)
+                .any(|piece| is_lower(piece.start))
     }
 
     /// The pieces in order of time. Each is a token bucket, with its burst as the intercept.

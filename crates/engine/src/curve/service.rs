@@ -1,9 +1,11 @@
 //! Convex service curves.
 
-use super::deviation::Convex;
-use super::{Envelope, Piece, extreme_of, piece_at};
-use crate::error::is_amount;
-use crate::{Invalid, tolerance};
+use super::bounds::Bounds;
+use super::convex::Convex;
+use super::envelope::Envelope;
+use super::piece::{Piece, extreme_of, piece_at};
+use crate::util::error::{Invalid, is_amount};
+use crate::util::tolerance;
 
 /// The service curve R·(t − L), from t = L on.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,7 +42,10 @@ impl ServiceCurve {
         let mut lines = Vec::new();
         for RateLatency { rate, latency } in curves {
             let sound = is_amount(rate) && is_amount(latency) && is_amount(rate * latency);
-            Invalid::unless(sound, "a service curve's rate and latency must be finite and not negative")?;
+            Invalid::unless(
+                sound,
+                "a service curve's rate and latency must be finite and not negative",
+            )?;
             lines.push((-rate * latency, rate));
         }
         let top = lines.iter().map(|line| line.1).fold(0.0, f64::max);
@@ -49,31 +54,48 @@ impl ServiceCurve {
 
     pub(crate) fn from_lines(mut lines: Vec<(f64, f64)>, rate_slack: f64) -> Self {
         lines.push((0.0, 0.0));
-        Self { pieces: extreme_of(lines, 1.0), rate_slack }
+        Self {
+            pieces: extreme_of(lines, 1.0),
+            rate_slack,
+        }
     }
 
     /// This curve times `factor` ≥ 0: every rate is scaled and every latency kept.
     #[must_use]
     pub fn scaled(&self, factor: f64) -> Self {
-        let lines = self.pieces.iter().map(|p| (p.intercept * factor, p.slope * factor)).collect();
+        let lines = self
+            .pieces
+            .iter()
+            .map(|p| (p.intercept * factor, p.slope * factor))
+            .collect();
         Self::from_lines(lines, self.rate_slack * factor)
     }
 
     /// [S(t − `delay`) − `bits`]⁺, which is 0 if either is infinite.
     pub(crate) fn lagged(&self, delay: f64, bits: f64) -> Self {
         let lines = self.pieces.iter().map(|p| (p.at(-delay) - bits, p.slope));
-        Self::from_lines(lines.filter(|line| line.0.is_finite()).collect(), self.rate_slack)
+        Self::from_lines(
+            lines.filter(|line| line.0.is_finite()).collect(),
+            self.rate_slack,
+        )
     }
 
     /// The rising part of [S(t) − E(t − `shift`)]⁺, and 0 up to the shift.
     pub(crate) fn minus(&self, envelope: &Envelope, shift: f64) -> Self {
-        let (mut own, mut other) =
-            (&self.pieces[self.pieces.partition_point(|piece| piece.start <= shift).max(1) - 1..], envelope.pieces());
+        let mut own = &self.pieces[self
+            .pieces
+            .partition_point(|piece| piece.start <= shift)
+            .max(1)
+            - 1..];
+        let mut other = envelope.pieces();
         let mut lines = Vec::new();
         while shift.is_finite() {
             let slope = own[0].slope - other[0].slope;
             if slope > self.rate_slack {
-                lines.push(((own[0].intercept - other[0].at(-shift)).min(-slope * shift), slope));
+                lines.push((
+                    (own[0].intercept - other[0].at(-shift)).min(-slope * shift),
+                    slope,
+                ));
             }
             let [own_end, other_end] =
                 [own, other].map(|pieces| pieces.get(1).map_or(f64::INFINITY, |next| next.start));
@@ -119,5 +141,12 @@ impl Convex for ServiceCurve {
 
     fn rate_slack(&self) -> f64 {
         self.rate_slack
+    }
+}
+
+impl Bounds {
+    /// The bounds for arrivals within `envelope` that are offered `service`.
+    pub fn between(envelope: &Envelope, service: &ServiceCurve) -> Self {
+        service.bounds(envelope)
     }
 }

@@ -2,8 +2,8 @@
 
 use std::hint::select_unpredictable;
 
-use crate::cache::prefetch;
-use crate::{Breakpoint, Process};
+use crate::path::process::{Breakpoint, Process};
+use crate::util::cache::prefetch;
 
 /// The winner of one of this many parts of the processes is due in about as many breakpoints.
 const PARTS: usize = 16;
@@ -32,7 +32,10 @@ impl<P: Process> Merge<P> {
             })
             .collect();
         let count = pending.len();
-        let mut this = Self { pending, losers: vec![(key(&Breakpoint::NEVER), 0); count.max(1)] };
+        let mut this = Self {
+            pending,
+            losers: vec![(key(&Breakpoint::NEVER), 0); count.max(1)],
+        };
         if count > 0 {
             this.losers[0] = this.build(1);
         }
@@ -47,7 +50,8 @@ impl<P: Process> Merge<P> {
         if let Some(index) = node.checked_sub(self.pending.len()) {
             return (key(&self.pending[index].1), index as u32);
         }
-        let (left, right) = (self.build(2 * node), self.build(2 * node + 1));
+        let left = self.build(2 * node);
+        let right = self.build(2 * node + 1);
         self.losers[node] = left.max(right);
         left.min(right)
     }
@@ -69,7 +73,8 @@ impl<P: Process> Merge<P> {
         let index = self.losers[0].1;
         let (process, pending) = &mut self.pending[index as usize];
         *pending = process.next_breakpoint();
-        let (mut time, mut winner) = (key(pending), index);
+        let mut time = key(pending);
+        let mut winner = index;
         let mut node = (self.pending.len() + index as usize) / 2;
         let mut climb_to = |top: usize, losers: &mut [(u64, u32)]| {
             while (top..losers.len()).contains(&node) {
@@ -92,6 +97,8 @@ impl<P: Process> Merge<P> {
     #[inline]
     fn prefetch(&self, index: usize) {
         prefetch(&self.pending, index);
-        (1..7).for_each(|level| prefetch(&self.losers, (self.pending.len() + index) >> level));
+        for level in 1..7 {
+            prefetch(&self.losers, (self.pending.len() + index) >> level);
+        }
     }
 }

@@ -1,13 +1,16 @@
 //! One link with the processes that feed it.
 
-use super::Link;
+use super::interface::{CAPACITY, Link};
+use super::lag::Lag;
 use super::merge::Merge;
-use crate::{Breakpoint, FlowStats, Lag, Observer, Outcome, Process, tolerance};
+use crate::path::observer::Observer;
+use crate::path::process::{Breakpoint, Process};
+use crate::path::stats::{FlowStats, Outcome};
+use crate::util::tolerance;
 
-/// Breakpoints are drawn this many at a time, so that their flows can be fetched from memory together.
+/// Breakpoints are drawn this many at a time, so that their flows can be fetched from memory
+/// together.
 const BATCH: usize = 64;
-/// The number that stands for the capacity among the flows.
-pub(crate) const CAPACITY: u32 = u32::MAX;
 
 /// A run of one link that can be stopped, and cloned if its processes can be. Where it stops
 /// changes no bit of its result.
@@ -42,8 +45,19 @@ impl<L: Link, P: Process, C: Process> Simulation<L, P, C> {
     /// If the number of arrival processes is not the number of flows.
     pub fn new(link: L, arrivals: impl IntoIterator<Item = P>, mut capacity: C) -> Self {
         let arrivals = Merge::new(arrivals.into_iter());
-        assert_eq!(arrivals.len(), link.flow_count(), "each flow needs one arrival process");
-        Self { link, arrivals, supply: capacity.next_breakpoint(), capacity, breakpoints: 0, after_warmup: None }
+        assert_eq!(
+            arrivals.len(),
+            link.flow_count(),
+            "each flow needs one arrival process"
+        );
+        Self {
+            link,
+            arrivals,
+            supply: capacity.next_breakpoint(),
+            capacity,
+            breakpoints: 0,
+            after_warmup: None,
+        }
     }
 
     /// The link, which stands at the last breakpoint that it has taken.
@@ -55,12 +69,20 @@ impl<L: Link, P: Process, C: Process> Simulation<L, P, C> {
     pub fn step(&mut self, mut breakpoints: u64, observer: &mut impl Observer) -> bool {
         let [warmup, horizon] = self.link.milestones();
         loop {
-            let end = if self.after_warmup.is_none() { warmup } else { horizon };
+            let end = if self.after_warmup.is_none() {
+                warmup
+            } else {
+                horizon
+            };
             breakpoints -= self.feed(breakpoints, tolerance::cutoff(end), observer);
             if breakpoints == 0 || self.after_warmup.is_some() {
                 return breakpoints == 0;
             }
-            self.after_warmup = Some(if warmup > 0.0 { self.stats_at(warmup, observer) } else { Vec::new() });
+            self.after_warmup = Some(if warmup > 0.0 {
+                self.stats_at(warmup, observer)
+            } else {
+                Vec::new()
+            });
             observer.warmed_up();
         }
     }
@@ -69,8 +91,18 @@ impl<L: Link, P: Process, C: Process> Simulation<L, P, C> {
     pub fn finish(mut self, observer: &mut impl Observer) -> (Outcome, Option<Lag>) {
         self.step(u64::MAX, observer);
         let [warmup, horizon] = self.link.milestones();
-        let (flows, after_warmup) = (self.stats_at(horizon, observer), self.after_warmup.unwrap_or_default());
-        (Outcome { flows, breakpoints: self.breakpoints, horizon, warmup, after_warmup }, self.link.lag())
+        let flows = self.stats_at(horizon, observer);
+        let after_warmup = self.after_warmup.unwrap_or_default();
+        (
+            Outcome {
+                flows,
+                breakpoints: self.breakpoints,
+                horizon,
+                warmup,
+                after_warmup,
+            },
+            self.link.lag(),
+        )
     }
 
     #[inline(never)]
@@ -82,15 +114,29 @@ impl<L: Link, P: Process, C: Process> Simulation<L, P, C> {
     /// Gives the link at `most` that many breakpoints from before `cutoff`, and tells how many.
     #[inline(never)]
     fn feed(&mut self, most: u64, cutoff: f64, observer: &mut impl Observer) -> u64 {
-        let Self { link, arrivals, capacity, supply, .. } = self;
-        // As pairs, they would be copied in pieces that straddle their fields, which stalls the processor.
-        let (mut flows, mut points) = ([0; BATCH], [Breakpoint::NEVER; BATCH]);
-        let (mut taken, prefetches) = (0, link.prefetches());
+        let Self {
+            link,
+            arrivals,
+            capacity,
+            supply,
+            ..
+        } = self;
+        // As pairs, they would be copied in pieces that straddle their fields, which stalls the
+        // processor.
+        let mut flows = [0; BATCH];
+        let mut points = [Breakpoint::NEVER; BATCH];
+        let mut taken = 0;
+        let prefetches = link.prefetches();
         loop {
             let mut count = 0;
-            for (flow, point) in flows.iter_mut().zip(&mut points).take((most - taken).min(BATCH as u64) as usize) {
+            for (flow, point) in flows
+                .iter_mut()
+                .zip(&mut points)
+                .take((most - taken).min(BATCH as u64) as usize)
+            {
                 if supply.time < arrivals.next_time() && supply.time < cutoff {
-                    (*flow, *point) = (CAPACITY, *supply);
+                    *flow = CAPACITY;
+                    *point = *supply;
                     *supply = capacity.next_breakpoint();
                 } else if arrivals.next_time() < cutoff {
                     (*flow, *point) = arrivals.first();
@@ -104,7 +150,9 @@ impl<L: Link, P: Process, C: Process> Simulation<L, P, C> {
                 count += 1;
             }
             if prefetches {
-                flows[..count].iter().for_each(|&flow| link.prefetch_queue(flow));
+                for &flow in &flows[..count] {
+                    link.prefetch_queue(flow);
+                }
             }
             for (&flow, point) in flows[..count].iter().zip(&points) {
                 if flow == CAPACITY {

@@ -8,8 +8,9 @@ const ABREAST: usize = 8;
 
 /// Tells where an interval with less service than the least so far can end.
 ///
-/// Against any rate, an interval falls behind by no more than the virtual queue of that rate holds at its end. With the
-/// slope of the least service as the rate, the queue is seldom long enough to allow a new least.
+/// Against any rate, an interval falls behind by no more than the virtual queue of that rate holds
+/// at its end. With the slope of the least service as the rate, the queue is seldom long enough to
+/// allow a new least.
 #[derive(Default)]
 pub(super) struct Sieve {
     /// For each line: the place of its length, and its rate.
@@ -21,17 +22,24 @@ pub(super) struct Sieve {
 }
 
 impl Sieve {
-    pub(super) fn aim(&mut self, open: impl Iterator<Item = usize>, lengths: &[f64], least: &[f64]) {
+    pub(super) fn aim(
+        &mut self,
+        open: impl Iterator<Item = usize>,
+        lengths: &[f64],
+        least: &[f64],
+    ) {
         let slope = |k: usize| {
-            let (before, after) =
-                (k.saturating_sub(1), k + usize::from(least.get(k + 1).is_some_and(|next| next.is_finite())));
-            Some((least[after] - least[before]) / (lengths[after] - lengths[before])).filter(|slope| slope.is_finite())
+            let before = k.saturating_sub(1);
+            let after = k + usize::from(least.get(k + 1).is_some_and(|next| next.is_finite()));
+            Some((least[after] - least[before]) / (lengths[after] - lengths[before]))
+                .filter(|slope| slope.is_finite())
         };
         self.aims.clear();
         self.aims.extend(open.map(|k| (k, slope(k).unwrap_or(0.0))));
         self.rates.clear();
         self.rates.extend(self.aims.iter().map(|aim| aim.1));
-        self.rates.resize(self.aims.len().next_multiple_of(ABREAST), 0.0);
+        self.rates
+            .resize(self.aims.len().next_multiple_of(ABREAST), 0.0);
     }
 
     pub(super) fn follow(&mut self, times: &[f64], served: &[f64]) {
@@ -41,13 +49,22 @@ impl Sieve {
         for rates in self.rates.as_chunks::<ABREAST>().0 {
             let mut queues = [0.0; ABREAST];
             for first in (0..last).step_by(PART) {
-                let (mut peaks, corners) = (queues, first..(first + PART).min(last) + 1);
-                for (time, served) in times[corners.clone()].windows(2).zip(served[corners].windows(2)) {
-                    let (span, bits) = (time[1] - time[0], served[1] - served[0]);
+                let mut peaks = queues;
+                let corners = first..(first + PART).min(last) + 1;
+                for (time, served) in times[corners.clone()]
+                    .windows(2)
+                    .zip(served[corners].windows(2))
+                {
+                    let span = time[1] - time[0];
+                    let bits = served[1] - served[0];
                     for line in 0..ABREAST {
                         let next = queues[line] + (rates[line] * span - bits);
                         queues[line] = if next > 0.0 { next } else { 0.0 };
-                        peaks[line] = if peaks[line] > next { peaks[line] } else { next };
+                        peaks[line] = if peaks[line] > next {
+                            peaks[line]
+                        } else {
+                            next
+                        };
                     }
                 }
                 self.peaks.push(peaks);
@@ -56,13 +73,16 @@ impl Sieve {
     }
 
     pub(super) fn peaks_of(&self, line: usize) -> impl Iterator<Item = f64> {
-        self.peaks[line / ABREAST * self.parts..][..self.parts].iter().map(move |peaks| peaks[line % ABREAST])
+        self.peaks[line / ABREAST * self.parts..][..self.parts]
+            .iter()
+            .map(move |peaks| peaks[line % ABREAST])
     }
 }
 
 /// For each part of a path, the band in which it runs about the chord of the whole.
 ///
-/// An interval gets what the chord gives, plus how far its end is above the chord, less how far its start is.
+/// An interval gets what the chord gives, plus how far its end is above the chord, less how far its
+/// start is.
 #[derive(Default)]
 pub(super) struct Bands {
     rate: f64,
@@ -82,27 +102,45 @@ impl Bands {
         let rate = (served[last] - served[0]) / (times[last] - times[0]);
         let band = |first: usize| {
             let end = (first + PART).min(last);
-            let heights = (first..=end).map(|k| served[k] - served[0] - rate * (times[k] - times[0]));
-            let (lowest, highest) = heights.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), height| {
-                (if height < low { height } else { low }, if height > high { height } else { high })
-            });
-            Band { from: times[first], to: times[end], lowest, highest }
+            let heights =
+                (first..=end).map(|k| served[k] - served[0] - rate * (times[k] - times[0]));
+            let (lowest, highest) =
+                heights.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), height| {
+                    (
+                        if height < low { height } else { low },
+                        if height > high { height } else { high },
+                    )
+                });
+            Band {
+                from: times[first],
+                to: times[end],
+                lowest,
+                highest,
+            }
         };
         self.rate = rate;
         self.parts.clear();
         self.parts.extend((0..last).step_by(PART).map(band));
     }
 
-    /// For each part, a lower bound on the service in the intervals of this `length` that end in it.
+    /// For each part, a lower bound on the service in the intervals of this `length` that end in
+    /// it.
     pub(super) fn floors(&self, length: f64) -> impl Iterator<Item = f64> {
         let mut first = 0;
         self.parts.iter().map(move |end| {
             while self.parts[first].to + length < end.from {
                 first += 1;
             }
-            let starts = self.parts[first..].iter().take_while(|start| start.from + length <= end.to);
-            let highest =
-                starts.fold(f64::NEG_INFINITY, |high, start| if start.highest > high { start.highest } else { high });
+            let starts = self.parts[first..]
+                .iter()
+                .take_while(|start| start.from + length <= end.to);
+            let highest = starts.fold(f64::NEG_INFINITY, |high, start| {
+                if start.highest > high {
+                    start.highest
+                } else {
+                    high
+                }
+            });
             self.rate * length + end.lowest - highest
         })
     }

@@ -1,10 +1,12 @@
 //! How much time, or how many bits, were above given levels of backlog or delay.
 
-use super::Levels;
-use crate::search::first_index;
-use crate::server::bends::WORTH_A_SEARCH;
-use crate::server::history::Corner;
-use crate::{Departure, Stretch, Wide, tolerance};
+use super::levels::Levels;
+use crate::path::bends::WORTH_A_SEARCH;
+use crate::path::corner::Corner;
+use crate::path::stretch::{Departure, Stretch};
+use crate::util::search::first_index;
+use crate::util::tolerance;
+use crate::util::wide::Wide;
 
 /// A part of so few steps is not halved further.
 const SHORT: usize = 6;
@@ -29,12 +31,17 @@ impl<'a> Tail<'a> {
     /// A tail with nothing in it.
     pub fn new(levels: &'a Levels) -> Self {
         let bins = levels.values.len() + 1;
-        Self { levels, mass: vec![0.0; bins], density_steps: vec![Wide::ZERO; bins] }
+        Self {
+            levels,
+            mass: vec![0.0; bins],
+            density_steps: vec![Wide::ZERO; bins],
+        }
     }
 
     /// Adds the time of a stretch, by its backlog.
     pub fn add_backlog(&mut self, stretch: &Stretch) {
-        if stretch.backlogged && stretch.first.backlog.is_finite() && !self.levels.values.is_empty() {
+        if stretch.backlogged && stretch.first.backlog.is_finite() && !self.levels.values.is_empty()
+        {
             self.add_backlog_between(stretch, 0, stretch.last());
         }
     }
@@ -43,8 +50,13 @@ impl<'a> Tail<'a> {
     pub fn add_delay(&mut self, departure: &Departure) {
         if !self.levels.values.is_empty() {
             let last = departure.corners.len() - 1;
-            let resolution = if last < WORTH_A_SEARCH { 0.0 } else { self.levels.resolution };
-            let by_levels = self.levels.resolution == 0.0 && (last > SHORT || self.levels.values.len() <= FEW_LEVELS);
+            let resolution = if last < WORTH_A_SEARCH {
+                0.0
+            } else {
+                self.levels.resolution
+            };
+            let by_levels = self.levels.resolution == 0.0
+                && (last > SHORT || self.levels.values.len() <= FEW_LEVELS);
             if by_levels && departure.arrival.0 == departure.arrival.1 {
                 self.add_packet(departure);
             } else {
@@ -55,7 +67,9 @@ impl<'a> Tail<'a> {
 
     /// The seconds or bits above each level.
     pub fn above(&self) -> Vec<f64> {
-        let (levels, mut density, mut total) = (&self.levels.values, Wide::ZERO, 0.0);
+        let levels = &self.levels.values;
+        let mut density = Wide::ZERO;
+        let mut total = 0.0;
         let mut above = vec![0.0; levels.len()];
         // From the top down, so that the density is exactly 0 above everything that was seen.
         for k in (0..levels.len()).rev() {
@@ -69,8 +83,10 @@ impl<'a> Tail<'a> {
     }
 
     fn add_backlog_between(&mut self, stretch: &Stretch, from: usize, to: usize) {
-        let (span, served) = (stretch.span(from, to), stretch.served(from, to));
-        let (first, last) = (stretch.sample(from).backlog, stretch.sample(to).backlog);
+        let span = stretch.span(from, to);
+        let served = stretch.served(from, to);
+        let first = stretch.sample(from).backlog;
+        let last = stretch.sample(to).backlog;
         if to <= from + 1 {
             return self.add_ramp(first, last, span);
         }
@@ -79,11 +95,19 @@ impl<'a> Tail<'a> {
             (first.min(last), first.max(last))
         } else {
             let brought = stretch.rate * span;
-            ((first - served).max(last - brought), (first + brought).min(last + served))
+            (
+                (first - served).max(last - brought),
+                (first + brought).min(last + served),
+            )
         };
         let (middle, bend) = stretch.bends.split(from, to);
-        let stray = if span > 0.0 && bend.is_finite() { bend * served / span } else { f64::INFINITY };
-        let (low, high) = (low.max(first.min(last) - stray), high.min(first.max(last) + stray));
+        let stray = if span > 0.0 && bend.is_finite() {
+            bend * served / span
+        } else {
+            f64::INFINITY
+        };
+        let low = low.max(first.min(last) - stray);
+        let high = high.min(first.max(last) + stray);
         if !self.add_if_within_bin(low, high, span) {
             self.add_backlog_between(stretch, from, middle);
             self.add_backlog_between(stretch, middle, to);
@@ -92,40 +116,64 @@ impl<'a> Tail<'a> {
 
     /// A packet's delay only grows, so it passes each level once, at a time that is known.
     fn add_packet(&mut self, departure: &Departure) {
-        let Departure { arrival, start, length, weight, corners, .. } = *departure;
-        let (last, delay) = (corners.len() - 1, |k: usize| tolerance::cutoff(corners[k].time) - arrival.0);
+        let Departure {
+            arrival,
+            start,
+            length,
+            weight,
+            corners,
+            ..
+        } = *departure;
+        let last = corners.len() - 1;
+        let delay = |k: usize| tolerance::cutoff(corners[k].time) - arrival.0;
         let bit = |k: usize| corners[k].virtual_time.minus(start);
-        let (top, mut sent) = (self.levels.bin(delay(last)), bit(0).clamp(0.0, length));
+        let top = self.levels.bin(delay(last));
+        let mut sent = bit(0).clamp(0.0, length);
         for bin in self.levels.bin(delay(0))..top {
             // Times are not negative, so their bits order as they do.
             let time = tolerance::instant_end(arrival.0 + self.levels.values[bin]);
             let after = first_index(1..last, |k| corners[k].time.to_bits() > time.to_bits());
-            let (from, to) = (corners[after - 1].time, corners[after].time);
-            let share = if time < to { (time - from).max(0.0) / (to - from).max(f64::MIN_POSITIVE) } else { 1.0 };
-            let passed = (bit(after - 1) + (bit(after) - bit(after - 1)) * share).clamp(sent, length);
+            let from = corners[after - 1].time;
+            let to = corners[after].time;
+            let share = if time < to {
+                (time - from).max(0.0) / (to - from).max(f64::MIN_POSITIVE)
+            } else {
+                1.0
+            };
+            let passed =
+                (bit(after - 1) + (bit(after) - bit(after - 1)) * share).clamp(sent, length);
             self.mass[bin] += weight * (passed - std::mem::replace(&mut sent, passed));
         }
         self.mass[top] += weight * (bit(last).clamp(sent, length) - sent);
     }
 
-    /// A packet's bits are spread over the delays by its rate of service, so each bend changes that density at one delay.
+    /// A packet's bits are spread over the delays by its rate of service, so each bend changes that
+    /// density at one delay.
     fn add_packet_steps(&mut self, departure: &Departure, from: usize, to: usize) {
         let corners = departure.corners;
         let bit = |k: usize| corners[k].virtual_time.minus(departure.start);
         // The steps at either end can reach beyond the packet.
         let first = (from..to).find(|&k| bit(k) >= 0.0).unwrap_or(to);
-        let last = (first..=to).rfind(|&k| bit(k) <= departure.length).unwrap_or(first);
-        for (from, to) in [(from, first), (last, to)].into_iter().filter(|(from, to)| from < to) {
+        let last = (first..=to)
+            .rfind(|&k| bit(k) <= departure.length)
+            .unwrap_or(first);
+        for (from, to) in [(from, first), (last, to)]
+            .into_iter()
+            .filter(|(from, to)| from < to)
+        {
             self.add_delay_steps(departure, from, to);
         }
         let delay = |corner: &Corner| tolerance::cutoff(corner.time) - departure.arrival.0;
-        let (mut before, mut density) = (delay(&corners[first]), 0.0);
+        let mut before = delay(&corners[first]);
+        let mut density = 0.0;
         for step in corners[first..=last].windows(2) {
-            let (bits, after) = (departure.weight * step[1].virtual_time.minus(step[0].virtual_time), delay(&step[1]));
+            let bits = departure.weight * step[1].virtual_time.minus(step[0].virtual_time);
+            let after = delay(&step[1]);
             if after > before {
                 let next = bits / (after - before);
                 self.add_below(before, density - next);
-                (before, density) = (after, next);
+                before = after;
+                density = next;
             } else {
                 self.mass[self.levels.bin(before)] += bits;
             }
@@ -133,8 +181,8 @@ impl<'a> Tail<'a> {
         self.add_below(before, density);
     }
 
-    /// Adds a `density` to all values below `value`. It is no more than a rate of service, so its rounding is far
-    /// below a grid's resolution.
+    /// Adds a `density` to all values below `value`. It is no more than a rate of service, so its
+    /// rounding is far below a grid's resolution.
     #[inline(always)]
     fn add_below(&mut self, value: f64, density: f64) {
         let bin = self.levels.bin(value);
@@ -144,29 +192,60 @@ impl<'a> Tail<'a> {
 
     /// Takes each step between two corners as a ramp.
     fn add_delay_steps(&mut self, departure: &Departure, from: usize, to: usize) {
-        let Departure { arrival, start, length, weight, corners, .. } = *departure;
+        let Departure {
+            arrival,
+            start,
+            length,
+            weight,
+            corners,
+            ..
+        } = *departure;
         let per_bit = (arrival.1 - arrival.0) / length;
         // Most ramps start where the one before has ended, in a bin that is known.
         let mut end = (f64::NAN, 0);
         for step in corners[from..=to].windows(2) {
-            let (before, after) = (step[0].virtual_time.minus(start), step[1].virtual_time.minus(start));
-            let (first, last) = (if before > 0.0 { before } else { 0.0 }, if after < length { after } else { length });
+            let before = step[0].virtual_time.minus(start);
+            let after = step[1].virtual_time.minus(start);
+            let first = if before > 0.0 { before } else { 0.0 };
+            let last = if after < length { after } else { length };
             if last > first {
-                let (early, late) = (tolerance::cutoff(step[0].time), tolerance::cutoff(step[1].time));
+                let early = tolerance::cutoff(step[0].time);
+                let late = tolerance::cutoff(step[1].time);
                 let left = |bit: f64| early + (late - early) * ((bit - before) / (after - before));
-                let opening = if first == before { early } else { left(first) } - (arrival.0 + per_bit * first);
-                let closing = if last == after { late } else { left(last) } - (arrival.0 + per_bit * last);
-                let beginning = if opening == end.0 { end } else { (opening, self.levels.bin(opening)) };
+                let opening = if first == before { early } else { left(first) }
+                    - (arrival.0 + per_bit * first);
+                let closing =
+                    if last == after { late } else { left(last) } - (arrival.0 + per_bit * last);
+                let beginning = if opening == end.0 {
+                    end
+                } else {
+                    (opening, self.levels.bin(opening))
+                };
                 end = (closing, self.levels.bin(closing));
                 self.spread(beginning, end, weight * (last - first));
             }
         }
     }
 
-    fn add_delay_between(&mut self, departure: &Departure, from: usize, to: usize, resolution: f64) {
-        let Departure { arrival, start, length, weight, corners, .. } = *departure;
-        let (before, after) = (corners[from].virtual_time.minus(start), corners[to].virtual_time.minus(start));
-        let (first, last) = (before.max(0.0), after.min(length));
+    fn add_delay_between(
+        &mut self,
+        departure: &Departure,
+        from: usize,
+        to: usize,
+        resolution: f64,
+    ) {
+        let Departure {
+            arrival,
+            start,
+            length,
+            weight,
+            corners,
+            ..
+        } = *departure;
+        let before = corners[from].virtual_time.minus(start);
+        let after = corners[to].virtual_time.minus(start);
+        let first = before.max(0.0);
+        let last = after.min(length);
         if last <= first {
             return;
         }
@@ -178,8 +257,13 @@ impl<'a> Tail<'a> {
         let [early, late] = [from, to].map(|corner| tolerance::cutoff(corners[corner].time));
         let bits = weight * (last - first);
         let left = |bit: f64| early + (late - early) * ((bit - before) / (after - before));
-        let (opening, closing) = (left(first) - arrived(first), left(last) - arrived(last));
-        let (low, high) = if opening < closing { (opening, closing) } else { (closing, opening) };
+        let opening = left(first) - arrived(first);
+        let closing = left(last) - arrived(last);
+        let (low, high) = if opening < closing {
+            (opening, closing)
+        } else {
+            (closing, opening)
+        };
         let (middle, bend) = departure.bends.split(from, to);
         if bend <= resolution * low {
             return self.add_ramp(low, high, bits);
@@ -187,11 +271,16 @@ impl<'a> Tail<'a> {
         if is_fine_packet && to - from <= SHORT_PACKET {
             return self.add_packet_steps(departure, from, to);
         }
-        let (low, high) = ((low - bend).max(early - arrived(last)), (high + bend).min(late - arrived(first)));
+        let low = (low - bend).max(early - arrived(last));
+        let high = (high + bend).min(late - arrived(first));
         // A part that spans more than its resolution has a level in it, unless the grid is coarser.
-        if (resolution > 0.0 && high > low * (1.0 + 8.0 * resolution)) || !self.add_if_within_bin(low, high, bits) {
+        if (resolution > 0.0 && high > low * (1.0 + 8.0 * resolution))
+            || !self.add_if_within_bin(low, high, bits)
+        {
             if to - from <= SHORT
-                || (self.levels.resolution > 0.0 && bend > 2.0 * resolution * high && to - from < WORTH_A_SEARCH)
+                || (self.levels.resolution > 0.0
+                    && bend > 2.0 * resolution * high
+                    && to - from < WORTH_A_SEARCH)
             {
                 return self.add_delay_steps(departure, from, to);
             }
@@ -212,13 +301,21 @@ impl<'a> Tail<'a> {
 
     /// Spreads `mass` evenly between two values.
     fn add_ramp(&mut self, one: f64, other: f64, mass: f64) {
-        self.spread((one, self.levels.bin(one)), (other, self.levels.bin(other)), mass);
+        self.spread(
+            (one, self.levels.bin(one)),
+            (other, self.levels.bin(other)),
+            mass,
+        );
     }
 
     /// The same, if each value's bin is known.
     #[inline(always)]
     fn spread(&mut self, one: (f64, usize), other: (f64, usize), mass: f64) {
-        let ((low, bottom), (high, top)) = if one.0 < other.0 { (one, other) } else { (other, one) };
+        let ((low, bottom), (high, top)) = if one.0 < other.0 {
+            (one, other)
+        } else {
+            (other, one)
+        };
         if bottom == top {
             self.mass[top] += mass;
         } else {

@@ -4,13 +4,14 @@ use std::cmp::Reverse;
 use std::collections::binary_heap::PeekMut;
 use std::collections::{BinaryHeap, VecDeque};
 
-use crate::Outflow;
+use crate::link::interface::Outflow;
 
 /// Each sender has a lane that is in order of time, and a heap merges the lanes.
 #[derive(Clone, Default)]
-pub(super) struct Inbox {
+pub(crate) struct Inbox {
     lanes: Vec<VecDeque<Outflow>>,
-    /// The first time of each lane that is not empty. Times are not negative, so their bits order as they do.
+    /// The first time of each lane that is not empty. Times are not negative, so their bits order
+    /// as they do.
     heads: BinaryHeap<Reverse<(u64, u32)>>,
 }
 
@@ -25,7 +26,7 @@ impl Inbox {
     }
 
     #[inline]
-    pub(super) fn push(&mut self, lane: u32, input: Outflow) {
+    pub(crate) fn push(&mut self, lane: u32, input: Outflow) {
         let queue = &mut self.lanes[lane as usize];
         if queue.is_empty() {
             self.heads.push(Reverse((key(&input), lane)));
@@ -35,13 +36,18 @@ impl Inbox {
 
     #[inline]
     pub(super) fn next_time(&self) -> f64 {
-        self.heads.peek().map_or(f64::INFINITY, |head| f64::from_bits(head.0.0))
+        self.heads
+            .peek()
+            .map_or(f64::INFINITY, |head| f64::from_bits(head.0.0))
     }
 
     /// The earliest input, if it is before `limit`.
     #[inline]
     pub(super) fn pop_before(&mut self, limit: f64) -> Option<Outflow> {
-        let mut head = self.heads.peek_mut().filter(|head| f64::from_bits(head.0.0) < limit)?;
+        let mut head = self
+            .heads
+            .peek_mut()
+            .filter(|head| f64::from_bits(head.0.0) < limit)?;
         let queue = &mut self.lanes[head.0.1 as usize];
         let input = queue.pop_front();
         match queue.front().map(key) {

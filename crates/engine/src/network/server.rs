@@ -2,13 +2,15 @@
 
 use std::collections::HashMap;
 
-use super::Network;
-use super::audience::Audience;
+use super::description::{LinkSpec, Network};
 use super::inbox::Inbox;
+use super::link::{AnyLink, LinkFlow, NetworkLink, Onward};
 use super::order::Order;
-use super::run::Run;
-use super::station::{AnyLink, Onward, Seat, Station};
-use crate::{Invalid, Lag, NetworkChecker, Observer, Outcome, PacketServer, Process, Server};
+use crate::link::fluid::server::Server;
+use crate::link::lag::Lag;
+use crate::link::packet::server::PacketServer;
+use crate::path::stats::Outcome;
+use crate::util::error::Invalid;
 
 /// Why a run of a network ended before its horizon.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,8 +18,8 @@ use crate::{Invalid, Lag, NetworkChecker, Observer, Outcome, PacketServer, Proce
 pub enum Stopped {
     /// The caller asked for it.
     Cancelled,
-    /// More than [`NetworkServer::IN_FLIGHT`] breakpoints were between links at this time, or they had
-    /// multiplied past [`NetworkServer::MULTIPLICATION`].
+    /// More than [`NetworkServer::IN_FLIGHT`] breakpoints were between links at this time, or they
+    /// had multiplied past [`NetworkServer::MULTIPLICATION`].
     TooManyBreakpoints {
         /// The link that handed on the last of them.
         link: usize,
@@ -67,30 +69,47 @@ pub struct NetworkServer {
 impl NetworkServer {
     /// The most breakpoints that may be between links at one time.
     pub const IN_FLIGHT: usize = 5_000_000;
-    /// One fluid event changes the departures of every backlogged flow, so breakpoints multiply along
-    /// a path. Fluid links may hand on this many for each one of the sources and capacities, beyond
-    /// a first 2,000 times as many.
+    /// One fluid event changes the departures of every backlogged flow, so breakpoints multiply
+    /// along a path. Fluid links may hand on this many for each one of the sources and capacities,
+    /// beyond a first 2,000 times as many.
     pub const MULTIPLICATION: u64 = 5_000;
 
-    /// Runs from empty queues up to `horizon`, with the first `warmup` seconds left out of the means.
+    /// Runs from empty queues up to `horizon`, with the first `warmup` seconds left out of the
+    /// means.
     ///
     /// # Errors
     /// If those times make no sense, or the network has an [instant cycle](Network::instant_cycle).
     pub fn new(network: Network, horizon: f64, warmup: f64) -> Result<Self, Invalid> {
-        let order = Order::new(&network).map_err(|_| Invalid::new("a cycle needs a delay or a packet link in it"))?;
+        let order = Order::new(&network)
+            .map_err(|_| Invalid::new("a cycle needs a delay or a packet link in it"))?;
         Invalid::unless(!network.links.is_empty(), "a network needs a link")?;
-        let (mut shares, mut flows, mut firsts) = (vec![Vec::new(); network.links.len()], 0, Vec::new());
+        let mut shares = vec![Vec::new(); network.links.len()];
+        let mut flows = 0;
+        let mut firsts = Vec::new();
         for route in &network.routes {
-            firsts.push((flows, route.hops.iter().map(|hop| shares[hop.link].len()).collect()));
-            route.hops.iter().for_each(|hop| shares[hop.link].extend(std::iter::repeat_n(hop.share, route.count)));
+            firsts.push((
+                flows,
+                route
+                    .hops
+                    .iter()
+                    .map(|hop| shares[hop.link].len())
+                    .collect(),
+            ));
+            for hop in &route.hops {
+                shares[hop.link].extend(std::iter::repeat_n(hop.share, route.count));
+            }
             flows += route.count;
         }
-        let servers = network
-            .links
-            .iter()
-            .zip(shares)
-            .map(|(link, flows)| Server::new(link.class_shares(), flows, horizon)?.with_warmup(warmup));
-        Ok(Self { servers: servers.collect::<Result<_, _>>()?, network, order, firsts, milestones: [warmup, horizon] })
+        let servers = network.links.iter().zip(shares).map(|(link, flows)| {
+            Server::new(link.class_shares(), flows, horizon)?.with_warmup(warmup)
+        });
+        Ok(Self {
+            servers: servers.collect::<Result<_, _>>()?,
+            network,
+            order,
+            firsts,
+            milestones: [warmup, horizon],
+        })
     }
 
     /// The network, as it was given.
@@ -107,7 +126,9 @@ impl NetworkServer {
     /// The scheduler of a `link`, if that is a packet link.
     pub fn packet_server(&self, link: usize) -> Option<PacketServer> {
         let discipline = self.network.links[link].discipline?;
-        let routes = self.network.crossings[link].iter().map(|&(route, _)| &self.network.routes[route]);
+        let routes = self.network.crossings[link]
+            .iter()
+            .map(|&(route, _)| &self.network.routes[route]);
         let sizes = routes.flat_map(|route| std::iter::repeat_n(route.saturated_size, route.count));
         PacketServer::new(self.servers[link].clone(), discipline, sizes.collect()).ok()
     }
@@ -117,72 +138,67 @@ impl NetworkServer {
         self.firsts[route].1[place]
     }
 
-    /// Serves one process of `arrivals` for each flow, with one of `capacities` for each link.
-    ///
-    /// The `observer` sees each flow from end to end: its arrivals, stretches and departures, and the
-    /// end of the warm-up. `is_cancelled` is asked every few thousand breakpoints.
-    ///
-    /// # Errors
-    /// If the run was cancelled, or passed a limit.
-    ///
-    /// # Panics
-    /// If the numbers of processes are wrong, or a flow that crosses a packet link has a rate.
-    pub fn run<P: Process>(
-        &self,
-        arrivals: impl IntoIterator<Item = P>,
-        capacities: impl IntoIterator<Item = P>,
-        checker: Option<&mut NetworkChecker>,
-        observer: Option<&mut dyn Observer>,
-        is_cancelled: &dyn Fn() -> bool,
-    ) -> Result<NetworkOutcome, Stopped> {
-        let mut sources = crate::link::merge::Merge::new(capacities.into_iter().chain(arrivals));
-        let flows: usize = self.network.routes.iter().map(|route| route.count).sum();
-        assert_eq!(sources.len(), self.servers.len() + flows, "each link and each flow needs one process");
-        let mut next = |before: f64| {
-            let first = (sources.next_time() < before).then(|| sources.first()).ok_or(sources.next_time())?;
-            sources.drop_first(false);
-            Ok(first)
-        };
-        Run::new(self, checker.is_some()).finish(&mut next, &mut Audience::new(checker, observer), is_cancelled)
-    }
-
     pub(super) fn link(&self, index: usize, checks_lag: bool) -> AnyLink {
         match self.packet_server(index) {
-            Some(server) => AnyLink::Packet(Box::new(if checks_lag { server } else { server.unchecked() }.link(&()))),
+            Some(server) => AnyLink::Packet(Box::new(
+                if checks_lag {
+                    server
+                } else {
+                    server.unchecked()
+                }
+                .link(&()),
+            )),
             None => AnyLink::Fluid(self.servers[index].link()),
         }
     }
 
     /// Every link at time 0, and its inbox. Lane 0 is that of its capacity and its own sources.
-    pub(super) fn stations(&self, checks_lag: bool) -> (Vec<Station>, Vec<Inbox>) {
+    pub(crate) fn start(&self, checks_lag: bool) -> (Vec<NetworkLink>, Vec<Inbox>) {
         let mut inboxes = vec![Inbox::default(); self.servers.len()];
-        inboxes.iter_mut().for_each(|inbox| _ = inbox.add_lane());
+        for inbox in &mut inboxes {
+            _ = inbox.add_lane();
+        }
         let mut lanes = HashMap::new();
-        let station = |(index, spec): (usize, &super::LinkSpec)| {
-            let mut seats = Vec::new();
+        let own = |(index, spec): (usize, &LinkSpec)| {
+            let mut flows = Vec::new();
             for &(number, place) in &self.network.crossings[index] {
-                let (route, (first, firsts)) = (&self.network.routes[number], &self.firsts[number]);
+                let route = &self.network.routes[number];
+                let (first, firsts) = &self.firsts[number];
                 let next = route.hops.get(place + 1).map(|hop| {
-                    let lane = *lanes.entry((index, hop.link)).or_insert_with(|| inboxes[hop.link].add_lane());
+                    let lane = *lanes
+                        .entry((index, hop.link))
+                        .or_insert_with(|| inboxes[hop.link].add_lane());
                     (
                         hop.link as u32,
                         lane,
-                        spec.discipline.is_none() && self.network.links[hop.link].discipline.is_some(),
+                        spec.discipline.is_none()
+                            && self.network.links[hop.link].discipline.is_some(),
                     )
                 });
-                seats.extend((0..route.count).map(|member| Seat {
+                flows.extend((0..route.count).map(|member| LinkFlow {
                     flow: (first + member) as u32,
                     onward: match next {
-                        Some((link, lane, in_packets)) => {
-                            Onward::Link { link, lane, number: (firsts[place + 1] + member) as u32, in_packets }
-                        }
+                        Some((link, lane, in_packets)) => Onward::Link {
+                            link,
+                            lane,
+                            number: (firsts[place + 1] + member) as u32,
+                            in_packets,
+                        },
                         None if self.network.is_lone(number) => Onward::Nowhere,
                         None => Onward::Delivery,
                     },
                 }));
             }
-            Station::new(self.link(index, checks_lag), seats, spec.delay, Self::IN_FLIGHT + 1)
+            NetworkLink::new(
+                self.link(index, checks_lag),
+                flows,
+                spec.delay,
+                Self::IN_FLIGHT + 1,
+            )
         };
-        (self.network.links.iter().enumerate().map(station).collect(), inboxes)
+        (
+            self.network.links.iter().enumerate().map(own).collect(),
+            inboxes,
+        )
     }
 }

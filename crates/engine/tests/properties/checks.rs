@@ -14,43 +14,92 @@ fn findings(scenario: &Scenario, claims: &[Option<ServiceCurve>]) -> Findings {
         let outcome = scenario.run(&mut checker);
         checker.finish(&outcome)
     });
-    assert!(quick.is_none() || quick == exact, "{quick:?} against {exact:?}");
+    assert!(
+        quick.is_none() || quick == exact,
+        "{quick:?} against {exact:?}"
+    );
     exact.unwrap()
 }
 
 #[track_caller]
 fn assert_amount(got: Option<Breach>, want: &Q, scale: f64, what: &str) {
-    assert_eq!(got.is_some(), *want > zero(), "{what}: {got:?}, expected {}", float(want));
-    assert_close(got.map_or(0.0, |breach| breach.amount), float(want), scale, what);
+    assert_eq!(
+        got.is_some(),
+        *want > zero(),
+        "{what}: {got:?}, expected {}",
+        float(want)
+    );
+    assert_close(
+        got.map_or(0.0, |breach| breach.amount),
+        float(want),
+        scale,
+        what,
+    );
 }
 
 /// The capacity, as the arrivals of a flow.
 fn capacity_path(scenario: &Scenario) -> Path {
-    let (flows, arrivals) = (vec![(ratio(1, 1), None)], vec![scenario.capacity.clone()]);
-    Scenario { flows, arrivals, ..scenario.clone() }.exact().remove(0)
+    let flows = vec![(ratio(1, 1), None)];
+    let arrivals = vec![scenario.capacity.clone()];
+    Scenario {
+        flows,
+        arrivals,
+        ..scenario.clone()
+    }
+    .exact()
+    .remove(0)
 }
 
 #[test]
 fn breaches_are_the_worst_over_all_intervals() {
     for_seeds(60, |dice| {
         let scenario = Scenario::random(dice, true);
-        let claims: Vec<_> = scenario.flows.iter().map(|_| dice.service_curve(4)).collect();
-        let found = findings(&scenario, &claims.iter().map(|claim| Some(service_curve(claim))).collect::<Vec<_>>());
-        let (bit, analysis) = (float(&dice.bit), scenario.analysis());
+        let claims: Vec<_> = scenario
+            .flows
+            .iter()
+            .map(|_| dice.service_curve(4))
+            .collect();
+        let found = findings(
+            &scenario,
+            &claims
+                .iter()
+                .map(|claim| Some(service_curve(claim)))
+                .collect::<Vec<_>>(),
+        );
+        let bit = float(&dice.bit);
+        let analysis = scenario.analysis();
         let promised = |s: &_, t: &_| service_at(&scenario.link, &(t - s));
-        let deficit =
-            worst_pair(&capacity_path(&scenario).0, |s, t| promised(&s.time, &t.time) - (&t.arrived - &s.arrived));
+        let deficit = worst_pair(&capacity_path(&scenario).0, |s, t| {
+            promised(&s.time, &t.time) - (&t.arrived - &s.arrived)
+        });
         assert_amount(found.link, &deficit, bit, "link");
         for (flow, (found, path)) in found.flows.iter().zip(scenario.exact()).enumerate() {
-            assert_amount(found.claim, &path.shortfall(|time| service_at(&claims[flow], time)), bit, "claim");
-            let Some(buckets) = &scenario.envelopes[flow] else { continue };
-            let excess =
-                worst_pair(&path.0, |s, t| &t.arrived - &s.arrived - envelope_at(buckets, &(&t.time - &s.time)));
+            assert_amount(
+                found.claim,
+                &path.shortfall(|time| service_at(&claims[flow], time)),
+                bit,
+                "claim",
+            );
+            let Some(buckets) = &scenario.envelopes[flow] else {
+                continue;
+            };
+            let excess = worst_pair(&path.0, |s, t| {
+                &t.arrived - &s.arrived - envelope_at(buckets, &(&t.time - &s.time))
+            });
             assert_amount(found.envelope, &excess, bit, "envelope");
-            let Some(output) = analysis.output_envelope(flow) else { continue };
+            let Some(output) = analysis.output_envelope(flow) else {
+                continue;
+            };
             let allowed = |time: Q| Q::from_float(output.at(float(&time))).unwrap();
-            let excess = worst_pair(&path.0, |s, t| &t.departed - &s.departed - allowed(&t.time - &s.time));
-            assert_close(found.output.map_or(0.0, |breach| breach.amount), float(&excess), bit, "output");
+            let excess = worst_pair(&path.0, |s, t| {
+                &t.departed - &s.departed - allowed(&t.time - &s.time)
+            });
+            assert_close(
+                found.output.map_or(0.0, |breach| breach.amount),
+                float(&excess),
+                bit,
+                "output",
+            );
         }
     });
 }
@@ -59,7 +108,12 @@ fn breaches_are_the_worst_over_all_intervals() {
 fn shortfalls_against_the_leftover_curve_are_exact() {
     for_seeds(20, |dice| {
         let scenario = Scenario::random(dice, true);
-        for (flow, (found, path)) in findings(&scenario, &[]).flows.iter().zip(scenario.exact()).enumerate() {
+        for (flow, (found, path)) in findings(&scenario, &[])
+            .flows
+            .iter()
+            .zip(scenario.exact())
+            .enumerate()
+        {
             let want = path.shortfall(|time| scenario.model().leftover(flow, time));
             assert_amount(found.service, &want, float(&dice.bit), "service");
         }
@@ -71,7 +125,10 @@ fn nothing_fails_where_the_bounds_are_attained() {
     for_seeds(500, |dice| {
         let scenario = Scenario::greedy(dice, true);
         let found = findings(&scenario, &[]);
-        assert!(found.link.is_none() && found.flows.iter().all(|flow| *flow == Default::default()), "{found:?}");
+        assert!(
+            found.link.is_none() && found.flows.iter().all(|flow| *flow == Default::default()),
+            "{found:?}"
+        );
     });
 }
 
@@ -80,32 +137,69 @@ fn the_quick_checks_conclude_where_all_holds() {
     for_seeds(200, |dice| {
         // The link is a tenth faster than it has promised, so that no flow is at a bound.
         let mut scenario = Scenario::greedy(dice, true);
-        scenario.capacity.iter_mut().for_each(|point| point.rate *= ratio(11, 10));
-        scenario.envelopes.iter_mut().flatten().flatten().for_each(|bucket| bucket.0 += dice.bits(9000, 9000));
+        scenario
+            .capacity
+            .iter_mut()
+            .for_each(|point| point.rate *= ratio(11, 10));
+        scenario
+            .envelopes
+            .iter_mut()
+            .flatten()
+            .flatten()
+            .for_each(|bucket| bucket.0 += dice.bits(9000, 9000));
         let checks = Checks::new(&scenario.server(), scenario.analysis(), &[], None);
         let mut quick = checks.quick();
         let outcome = scenario.run(&mut quick);
-        assert!(quick.finish(&outcome).is_some_and(|found| found.assumptions_hold()));
+        assert!(
+            quick
+                .finish(&outcome)
+                .is_some_and(|found| found.assumptions_hold())
+        );
     });
 }
 
 #[test]
 fn every_check_fails_on_a_link_that_stalls() {
-    let packet = |time| Point { time: ratio(time, 1), jump: ratio(1, 1), rate: zero() };
+    let packet = |time| Point {
+        time: ratio(time, 1),
+        jump: ratio(1, 1),
+        rate: zero(),
+    };
     let scenario = Scenario {
         classes: vec![],
         flows: vec![(ratio(1, 1), None)],
         envelopes: vec![Some(vec![(ratio(1, 1), ratio(1, 2))])],
         link: vec![(ratio(1, 1), zero())],
         arrivals: vec![vec![packet(0), packet(1), packet(2)]],
-        capacity: vec![Point { time: ratio(4, 1), jump: ratio(9, 1), rate: ratio(1, 1) }],
+        capacity: vec![Point {
+            time: ratio(4, 1),
+            jump: ratio(9, 1),
+            rate: ratio(1, 1),
+        }],
         horizon: ratio(9, 1),
     };
     let found = findings(&scenario, &[]);
     let flow = found.flows[0];
-    let all = [found.link, flow.envelope, flow.service, flow.output, flow.backlog, flow.delay];
-    let want = [[4, 0, 4], [1, 0, 2], [4, 0, 4], [2, 4, 4], [2, 2, 2], [3, 0, 4]];
-    assert_eq!(all.map(|breach| breach.map(|b| [b.amount, b.start, b.end])), want.map(|row| Some(row.map(f64::from))));
+    let all = [
+        found.link,
+        flow.envelope,
+        flow.service,
+        flow.output,
+        flow.backlog,
+        flow.delay,
+    ];
+    let want = [
+        [4, 0, 4],
+        [1, 0, 2],
+        [4, 0, 4],
+        [2, 4, 4],
+        [2, 2, 2],
+        [3, 0, 4],
+    ];
+    assert_eq!(
+        all.map(|breach| breach.map(|b| [b.amount, b.start, b.end])),
+        want.map(|row| Some(row.map(f64::from)))
+    );
     assert!(!found.assumptions_hold());
 }
 

@@ -10,8 +10,18 @@ const CROWD: usize = 2500;
 
 fn assert_same(got: &FlowStats, want: &FlowStats, horizon: f64) {
     assert_close(got.departed, want.departed, want.arrived, "departed");
-    assert_close(got.max_backlog, want.max_backlog, want.arrived, "greatest backlog");
-    assert_close(got.backlog_area, want.backlog_area, want.arrived * horizon, "area");
+    assert_close(
+        got.max_backlog,
+        want.max_backlog,
+        want.arrived,
+        "greatest backlog",
+    );
+    assert_close(
+        got.backlog_area,
+        want.backlog_area,
+        want.arrived * horizon,
+        "area",
+    );
     assert_close(got.max_delay, want.max_delay, horizon, "greatest delay");
 }
 
@@ -21,14 +31,23 @@ fn copies_of_all_flows_on_as_many_links_fare_as_the_originals() {
         let few = Scenario::random(dice, false);
         let copies = CROWD / few.flows.len();
         let factor = ratio(copies as i64, 1);
-        let scale = |point: &Point| Point { jump: &point.jump * &factor, rate: &point.rate * &factor, ..point.clone() };
+        let scale = |point: &Point| Point {
+            jump: &point.jump * &factor,
+            rate: &point.rate * &factor,
+            ..point.clone()
+        };
         let crowd = Scenario {
             flows: vec![few.flows.clone(); copies].concat(),
             arrivals: vec![few.arrivals.clone(); copies].concat(),
             capacity: few.capacity.iter().map(scale).collect(),
             ..few.clone()
         };
-        for (got, want) in crowd.run(&mut ()).flows.iter().zip(few.run(&mut ()).flows.iter().cycle()) {
+        for (got, want) in crowd
+            .run(&mut ())
+            .flows
+            .iter()
+            .zip(few.run(&mut ()).flows.iter().cycle())
+        {
             assert_same(got, want, float(&few.horizon));
         }
     });
@@ -40,8 +59,14 @@ fn silent_flows_change_nothing() {
     for_seeds(4, |dice| {
         let mut few = Scenario::random(dice, false);
         few.capacity = dice.process(12_000, 2 * few.flows.len() as i64, 0.05, 0.7);
-        few.arrivals.iter_mut().for_each(|points| *points = dice.process(2000, 3, 0.2, 0.6));
-        let burst = |_| Point { time: zero(), jump: dice.bits(2000, 9000), rate: zero() };
+        few.arrivals
+            .iter_mut()
+            .for_each(|points| *points = dice.process(2000, 3, 0.2, 0.6));
+        let burst = |_| Point {
+            time: zero(),
+            jump: dice.bits(2000, 9000),
+            rate: zero(),
+        };
         few.arrivals[0] = (0..8).map(burst).collect();
         few.horizon = dice.time(20_000, 24_000);
         let mut crowd = few.clone();

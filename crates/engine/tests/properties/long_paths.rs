@@ -1,7 +1,9 @@
-//! Searches skip most corners of a long stretch. Each is compared here with a walk through all of them.
+//! Searches skip most corners of a long stretch. Each is compared here with a walk through all of
+//! them.
 
 use fluidgps_engine::{
-    Checks, Departure, LeastService, Levels, Observer, RateLatency, Sample, ServiceCurve, Stretch, Tail,
+    Checks, Departure, LeastService, Levels, Observer, RateLatency, Sample, ServiceCurve, Stretch,
+    Tail,
 };
 
 use crate::exact::{Point, float, ratio, zero};
@@ -13,19 +15,25 @@ fn busy_link(dice: &mut Dice) -> Scenario {
     let mut scenario = Scenario::random(dice, false);
     scenario.horizon = dice.time(900, 1000);
     let mut on_and_off = |flow: usize| {
-        let (mut time, longest) = (zero(), if flow < 4 { 300 } else { 20 });
+        let mut time = zero();
+        let longest = if flow < 4 { 300 } else { 20 };
         let point = |k: usize| {
             time += dice.time(1, longest) * ratio(997 + flow as i64, 1000);
             Point {
                 time: time.clone(),
                 jump: zero(),
-                rate: if k.is_multiple_of(2) { dice.rate(10, 30) } else { zero() },
+                rate: if k.is_multiple_of(2) {
+                    dice.rate(10, 30)
+                } else {
+                    zero()
+                },
             }
         };
         (0..120).map(point).collect()
     };
     scenario.arrivals = (0..FLOWS).map(&mut on_and_off).collect();
-    (scenario.flows, scenario.envelopes) = (vec![(ratio(1, 1), None); FLOWS], vec![None; FLOWS]);
+    scenario.flows = vec![(ratio(1, 1), None); FLOWS];
+    scenario.envelopes = vec![None; FLOWS];
     let supply = |k: i64| Point {
         time: &scenario.horizon * ratio(k, 9),
         jump: dice.bits(0, 30) * ratio(k % 2, 1),
@@ -81,9 +89,19 @@ impl Observer for Measures<'_> {
     }
 }
 
-fn measure<'a>(scenario: &Scenario, levels: [&'a Levels; 2], lengths: &[f64], searches: bool) -> Measures<'a> {
+fn measure<'a>(
+    scenario: &Scenario,
+    levels: [&'a Levels; 2],
+    lengths: &[f64],
+    searches: bool,
+) -> Measures<'a> {
     let service = LeastService::new(lengths.to_vec());
-    let mut measures = Measures { searches, tails: levels.map(Tail::new), service, periods: vec![Vec::new()] };
+    let mut measures = Measures {
+        searches,
+        tails: levels.map(Tail::new),
+        service,
+        periods: vec![Vec::new()],
+    };
     scenario.run(&mut measures);
     measures.service.end_period();
     measures
@@ -96,17 +114,31 @@ fn grid(unit: f64, step: f64, count: i32) -> Vec<f64> {
 #[test]
 fn tails_are_those_of_all_corners_or_within_their_resolution() {
     for_seeds(8, |dice| {
-        let (scenario, second) = (busy_link(dice), float(&dice.second));
+        let scenario = busy_link(dice);
+        let second = float(&dice.second);
         let backlog = Levels::of_backlog(&grid(float(&dice.bit), 3.0, 9));
-        for (delays, resolution) in [(grid(second, 3.0, 9), 0.0), (grid(second, 1.005, 1800), 0.005)] {
+        for (delays, resolution) in [
+            (grid(second, 3.0, 9), 0.0),
+            (grid(second, 1.005, 1800), 0.005),
+        ] {
             let delay = Levels::of_delay(&delays, 0.0).with_resolution(resolution);
-            let [got, want] = [true, false]
-                .map(|searches| measure(&scenario, [&backlog, &delay], &[], searches).tails.map(|tail| tail.above()));
-            got[0].iter().zip(&want[0]).for_each(|(&got, &want)| assert_close(got, want, second, "backlog tail"));
-            let (reach, rounding) = (usize::from(resolution > 0.0), 1e-9 * want[1][0]);
+            let [got, want] = [true, false].map(|searches| {
+                measure(&scenario, [&backlog, &delay], &[], searches)
+                    .tails
+                    .map(|tail| tail.above())
+            });
+            got[0]
+                .iter()
+                .zip(&want[0])
+                .for_each(|(&got, &want)| assert_close(got, want, second, "backlog tail"));
+            let reach = usize::from(resolution > 0.0);
+            let rounding = 1e-9 * want[1][0];
             assert!(rounding > 0.0 && (reach == 0 || got[1] != want[1]));
             for (k, &bits) in got[1].iter().enumerate().take(delays.len() - 1).skip(1) {
-                assert!(want[1][k + reach] - rounding <= bits && bits <= want[1][k - reach] + rounding, "level {k}");
+                assert!(
+                    want[1][k + reach] - rounding <= bits && bits <= want[1][k - reach] + rounding,
+                    "level {k}"
+                );
             }
         }
     });
@@ -115,29 +147,47 @@ fn tails_are_those_of_all_corners_or_within_their_resolution() {
 #[test]
 fn packets_on_a_fine_grid_have_the_tail_of_their_crossings() {
     for_seeds(8, |dice| {
-        let (scenario, none) = (in_packets(busy_link(dice)), Levels::default());
+        let scenario = in_packets(busy_link(dice));
+        let none = Levels::default();
         let exact = Levels::of_delay(&grid(float(&dice.second), 1.005, 1800), 0.0);
         // Without a search nothing is rounded to the resolution.
         let [got, want] = [&exact.clone().with_resolution(0.005), &exact]
             .map(|delay| measure(&scenario, [&none, delay], &[], false).tails[1].above());
-        got.iter().zip(&want).for_each(|(&got, &bits)| assert_close(got, bits, want[0], "delay tail"));
-        assert!(want[0] > 0.0 && got.iter().zip(&want).all(|(&got, &want)| want > 0.0 || got == 0.0));
+        got.iter()
+            .zip(&want)
+            .for_each(|(&got, &bits)| assert_close(got, bits, want[0], "delay tail"));
+        assert!(
+            want[0] > 0.0
+                && got
+                    .iter()
+                    .zip(&want)
+                    .all(|(&got, &want)| want > 0.0 || got == 0.0)
+        );
     });
 }
 
 #[test]
 fn the_least_service_is_that_of_all_intervals() {
     for_seeds(16, |dice| {
-        let (scenario, none) = (busy_link(dice), Levels::default());
-        let scenario = if dice.chance(0.5) { in_packets(scenario) } else { scenario };
+        let scenario = busy_link(dice);
+        let none = Levels::default();
+        let scenario = if dice.chance(0.5) {
+            in_packets(scenario)
+        } else {
+            scenario
+        };
         let lengths = grid(1.0007 * float(&dice.second), 1.7, 18);
         let measures = measure(&scenario, [&none, &none], &lengths, true);
         for (&length, &got) in lengths.iter().zip(measures.service.least()) {
             let mut least = f64::INFINITY;
             for period in &measures.periods {
                 let departed = |after: usize, time: f64| {
-                    let (a, b) = (period.get(after.checked_sub(1)?)?, period.get(after)?);
-                    Some(a.departed + (b.departed - a.departed) * (time - a.time) / (b.time - a.time))
+                    let a = period.get(after.checked_sub(1)?)?;
+                    let b = period.get(after)?;
+                    Some(
+                        a.departed
+                            + (b.departed - a.departed) * (time - a.time) / (b.time - a.time),
+                    )
                 };
                 let service = |(s, t): (f64, f64)| {
                     Some(
@@ -145,10 +195,15 @@ fn the_least_service_is_that_of_all_intervals() {
                             - departed(period.partition_point(|c| c.time <= s), s)?,
                     )
                 };
-                let intervals = period.iter().flat_map(|c| [(c.time, c.time + length), (c.time - length, c.time)]);
+                let intervals = period
+                    .iter()
+                    .flat_map(|c| [(c.time, c.time + length), (c.time - length, c.time)]);
                 least = intervals.filter_map(service).fold(least, f64::min);
             }
-            assert!(got == least || (got - least).abs() <= 1e-9 * float(&dice.bit), "{got} against {least}");
+            assert!(
+                got == least || (got - least).abs() <= 1e-9 * float(&dice.bit),
+                "{got} against {least}"
+            );
         }
     });
 }
@@ -160,7 +215,11 @@ fn the_quick_check_finds_the_worst_breach_of_a_claim_without_a_second_run() {
         let mut scenario = busy_link(dice);
         scenario.link = vec![(dice.rate(1, 1), dice.time(1, 1))];
         let claim = |_| {
-            ServiceCurve::new([RateLatency { rate: float(&dice.rate(9, 16)), latency: float(&dice.time(0, 9)) }]).ok()
+            ServiceCurve::new([RateLatency {
+                rate: float(&dice.rate(9, 16)),
+                latency: float(&dice.time(0, 9)),
+            }])
+            .ok()
         };
         let claims: Vec<_> = scenario.flows.iter().map(claim).collect();
         let checks = Checks::new(&scenario.server(), scenario.analysis(), &claims, None);

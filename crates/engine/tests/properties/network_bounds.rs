@@ -16,38 +16,68 @@ fn point(time: Q, jump: Q, rate: Q) -> Point {
 /// The least token buckets of these `rates` that the arrivals keep to.
 fn fitted(arrivals: &[Point], rates: [Q; 2], horizon: &Q) -> Pairs {
     let path = Path::between(arrivals, &[], horizon);
-    let burst = |rate: &Q| worst_pair(&path.0, |s, t| &t.arrived - &s.arrived - rate * (&t.time - &s.time));
+    let burst = |rate: &Q| {
+        worst_pair(&path.0, |s, t| {
+            &t.arrived - &s.arrived - rate * (&t.time - &s.time)
+        })
+    };
     rates.into_iter().map(|rate| (burst(&rate), rate)).collect()
 }
 
-/// Turns a network into an attack that just keeps to the curves that are returned with it. Links run
-/// fast, stall for all their latency at some time, and then crawl; fluid flows burst, and stay greedy.
+/// Turns a network into an attack that just keeps to the curves that are returned with it. Links
+/// run fast, stall for all their latency at some time, and then crawl; fluid flows burst, and stay
+/// greedy.
 fn attack(net: &mut Net, dice: &mut Dice) -> NetworkChecks {
     net.horizon *= ratio(2, 1);
-    let (mut curves, mut envelopes, size) = (Vec::new(), Vec::new(), 3 * net.flows.len() as i64);
+    let mut curves = Vec::new();
+    let mut envelopes = Vec::new();
+    let size = 3 * net.flows.len() as i64;
     for (link, line_rate) in net.links.iter_mut().zip(&mut net.line_rates) {
-        let (rate, latency, start) = (dice.rate(2, size), dice.time(0, 3), dice.time(0, 8));
+        let rate = dice.rate(2, size);
+        let latency = dice.time(0, 3);
+        let start = dice.time(0, 8);
         let fastest = &rate * ratio([1, 1, 3, 100][dice.below(4)], 1);
-        let phases = [(zero(), fastest.clone()), (start.clone(), zero()), (start + &latency, rate.clone())];
+        let phases = [
+            (zero(), fastest.clone()),
+            (start.clone(), zero()),
+            (start + &latency, rate.clone()),
+        ];
         link.capacity = phases.map(|(time, rate)| point(time, zero(), rate)).into();
         *line_rate = dice.chance(0.6).then_some(fastest);
         curves.push(service_curve(&vec![(rate, latency)]));
     }
     for flow in &mut net.flows {
         let rates = [dice.rate(0, 2), dice.rate(2, 9)];
-        if flow.hops.iter().all(|hop| net.links[hop.0].kind == Kind::Gps) && dice.chance(0.7) {
-            let (start, burst) = (dice.time(0, 8), dice.bits(0, 8));
+        if flow
+            .hops
+            .iter()
+            .all(|hop| net.links[hop.0].kind == Kind::Gps)
+            && dice.chance(0.7)
+        {
+            let start = dice.time(0, 8);
+            let burst = dice.bits(0, 8);
             flow.arrivals = vec![point(start.clone(), burst, rates[1].clone())];
-            flow.arrivals.push(point(start + dice.time(0, 2), zero(), rates[0].clone()));
+            flow.arrivals
+                .push(point(start + dice.time(0, 2), zero(), rates[0].clone()));
         }
-        envelopes.push(dice.chance(0.9).then(|| envelope(&fitted(&flow.arrivals, rates, &net.horizon))));
+        envelopes.push(
+            dice.chance(0.9)
+                .then(|| envelope(&fitted(&flow.arrivals, rates, &net.horizon))),
+        );
     }
     NetworkChecks::new(&net.server(0.0), net.analysis(curves, envelopes), &[])
 }
 
 pub(crate) fn all_holds(found: &NetworkFindings) -> bool {
-    let flows = found.links.iter().flat_map(|link| &link.flows).chain(&found.ends);
-    found.assumptions_hold() && flows.into_iter().all(|flow| *flow == FlowFindings::default())
+    let flows = found
+        .links
+        .iter()
+        .flat_map(|link| &link.flows)
+        .chain(&found.ends);
+    found.assumptions_hold()
+        && flows
+            .into_iter()
+            .all(|flow| *flow == FlowFindings::default())
 }
 
 #[test]
@@ -65,28 +95,54 @@ fn withstand(random: fn(&mut Dice, &[Kind], bool) -> Net, mixed: &[Kind]) {
         for_seeds(300, |dice| {
             let mut net = random(dice, kinds, cyclic);
             let analysed = attack(&mut net, dice);
-            let (analysis, outcome) = (analysed.analysis(), net.run(0.0, None, None));
+            let analysis = analysed.analysis();
+            let outcome = net.run(0.0, None, None);
             // Each curve from end to end is held to as a claim.
             let curve = |flow: usize| Some(analysis.service_curve(flow, Guarantee::Leftover));
-            let curves = (0..net.links.len()).map(|link| analysis.link(link).link().clone()).collect();
-            let envelopes = (0..net.flows.len()).map(|flow| analysis.envelope(flow).cloned()).collect();
+            let curves = (0..net.links.len())
+                .map(|link| analysis.link(link).link().clone())
+                .collect();
+            let envelopes = (0..net.flows.len())
+                .map(|flow| analysis.envelope(flow).cloned())
+                .collect();
             let claims: Vec<_> = (0..net.flows.len()).map(curve).collect();
-            let found = net.findings(&NetworkChecks::new(&net.server(0.0), net.analysis(curves, envelopes), &claims));
+            let found = net.findings(&NetworkChecks::new(
+                &net.server(0.0),
+                net.analysis(curves, envelopes),
+                &claims,
+            ));
             assert!(all_holds(&found), "{found:?}");
             for (flow, stats) in outcome.ends.flows.iter().enumerate() {
                 let best = analysis.bounds(flow, Guarantee::Leftover);
-                for bounds in [Guarantee::Leftover, Guarantee::GuaranteedRate, Guarantee::Blind]
-                    .map(|by| analysis.bounds(flow, by))
+                for bounds in [
+                    Guarantee::Leftover,
+                    Guarantee::GuaranteedRate,
+                    Guarantee::Blind,
+                ]
+                .map(|by| analysis.bounds(flow, by))
                 {
-                    assert!(stats.max_delay <= bounds.delay * (1.0 + 1e-11), "{stats:?} against {bounds:?}");
+                    assert!(
+                        stats.max_delay <= bounds.delay * (1.0 + 1e-11),
+                        "{stats:?} against {bounds:?}"
+                    );
                     assert!(
                         stats.max_backlog <= bounds.backlog + 1e-11 * stats.arrived,
                         "{stats:?} against {bounds:?}"
                     );
-                    assert!(best.delay <= bounds.delay * (1.0 + 1e-9), "{best:?} against {bounds:?}");
+                    assert!(
+                        best.delay <= bounds.delay * (1.0 + 1e-9),
+                        "{best:?} against {bounds:?}"
+                    );
                 }
-                let parts = analysis.legs(flow).map_or(f64::INFINITY, |legs| legs.iter().map(|leg| leg.delay).sum());
-                assert_close(parts, best.delay, 100.0 * best.delay.min(f64::MAX), "the sum of the links' parts");
+                let parts = analysis
+                    .legs(flow)
+                    .map_or(f64::INFINITY, |legs| legs.iter().map(|leg| leg.delay).sum());
+                assert_close(
+                    parts,
+                    best.delay,
+                    100.0 * best.delay.min(f64::MAX),
+                    "the sum of the links' parts",
+                );
             }
         });
     }
@@ -98,29 +154,60 @@ fn the_breach_of_a_claim_is_the_worst_of_the_convolution() {
     for_seeds(40, |dice| {
         let net = Net::random(dice, FLUID, false);
         let claims: Vec<Pairs> = net.flows.iter().map(|_| dice.service_curve(4)).collect();
-        let curves: Vec<_> = claims.iter().map(|claim| Some(service_curve(claim))).collect();
-        let analysis = net.analysis(vec![service_curve(&vec![]); net.links.len()], vec![None; net.flows.len()]);
+        let curves: Vec<_> = claims
+            .iter()
+            .map(|claim| Some(service_curve(claim)))
+            .collect();
+        let analysis = net.analysis(
+            vec![service_curve(&vec![]); net.links.len()],
+            vec![None; net.flows.len()],
+        );
         let found = net.findings(&NetworkChecks::new(&net.server(0.0), analysis, &curves));
         for ((path, claim), found) in net.exact().ends.iter().zip(&claims).zip(&found.ends) {
             let lines: Vec<_> = claim.iter().cloned().chain([(zero(), zero())]).collect();
-            let pairs = lines.iter().flat_map(|a| lines.iter().map(move |b| (a, b))).filter(|(a, b)| a.0 > b.0);
-            let kinks: Vec<Q> =
-                pairs.map(|(a, b)| (&a.0 * &a.1 - &b.0 * &b.1) / (&a.0 - &b.0)).chain([zero()]).collect();
+            let pairs = lines
+                .iter()
+                .flat_map(|a| lines.iter().map(move |b| (a, b)))
+                .filter(|(a, b)| a.0 > b.0);
+            let kinks: Vec<Q> = pairs
+                .map(|(a, b)| (&a.0 * &a.1 - &b.0 * &b.1) / (&a.0 - &b.0))
+                .chain([zero()])
+                .collect();
             // The least of A(s) + S(t − s) is at a corner of one of the two.
             let shortfall = |time: &Q| {
-                let starts =
-                    path.0.iter().map(|corner| corner.time.clone()).chain(kinks.iter().map(|kink| time - kink));
-                let promise = |start: Q| path.at(|c| &c.arrived, &start) + service_at(claim, &(time - &start));
-                let promised = starts.filter(|start| zero() <= *start && start <= time).map(promise).min().unwrap();
+                let starts = path
+                    .0
+                    .iter()
+                    .map(|corner| corner.time.clone())
+                    .chain(kinks.iter().map(|kink| time - kink));
+                let promise = |start: Q| {
+                    path.at(|c| &c.arrived, &start) + service_at(claim, &(time - &start))
+                };
+                let promised = starts
+                    .filter(|start| zero() <= *start && start <= time)
+                    .map(promise)
+                    .min()
+                    .unwrap();
                 float(&(promised - path.at(|c| &c.departed, time)))
             };
-            let (amount, bit) = (found.claim.map_or(0.0, |breach| breach.amount), float(&dice.bit));
-            let probes =
-                (1..=40).map(|step| &net.horizon * ratio(step, 40)).chain(path.0.iter().map(|c| c.time.clone()));
-            assert!(probes.into_iter().all(|time| shortfall(&time) <= amount + 1e-10 * bit));
+            let amount = found.claim.map_or(0.0, |breach| breach.amount);
+            let bit = float(&dice.bit);
+            let probes = (1..=40)
+                .map(|step| &net.horizon * ratio(step, 40))
+                .chain(path.0.iter().map(|c| c.time.clone()));
+            assert!(
+                probes
+                    .into_iter()
+                    .all(|time| shortfall(&time) <= amount + 1e-10 * bit)
+            );
             if let Some(breach) = found.claim {
                 let just_before = Q::from_float(breach.end * (1.0 - 1e-13)).unwrap();
-                assert_close(amount, shortfall(&just_before), bit, "the amount at its time");
+                assert_close(
+                    amount,
+                    shortfall(&just_before),
+                    bit,
+                    "the amount at its time",
+                );
                 breaches.set(breaches.get() + 1);
             }
         }
@@ -128,11 +215,15 @@ fn the_breach_of_a_claim_is_the_worst_of_the_convolution() {
     assert!(breaches.get() > 20);
 }
 
-/// One bit a second for six seconds, through two links of one bit a second, with these capacities instead.
+/// One bit a second for six seconds, through two links of one bit a second, with these capacities
+/// instead.
 fn findings_on(capacities: [&[(i64, i64)]; 2]) -> NetworkFindings {
     let whole = |value: i64| ratio(value, 1);
-    let rates =
-        |list: &[(i64, i64)]| list.iter().map(|&(time, rate)| point(whole(time), zero(), whole(rate))).collect();
+    let rates = |list: &[(i64, i64)]| {
+        list.iter()
+            .map(|&(time, rate)| point(whole(time), zero(), whole(rate)))
+            .collect()
+    };
     let net = Net {
         links: capacities
             .map(|list| Link {
@@ -152,14 +243,19 @@ fn findings_on(capacities: [&[(i64, i64)]; 2]) -> NetworkFindings {
     };
     let curves = vec![service_curve(&vec![(whole(1), zero())]); 2];
     let analysis = net.analysis(curves, vec![Some(envelope(&vec![(zero(), whole(1))]))]);
-    net.findings(&NetworkChecks::new(&net.server(0.0), analysis, &[Some(service_curve(&vec![(whole(1), whole(2))]))]))
+    net.findings(&NetworkChecks::new(
+        &net.server(0.0),
+        analysis,
+        &[Some(service_curve(&vec![(whole(1), whole(2))]))],
+    ))
 }
 
 #[test]
 fn every_check_of_a_network_fails_on_a_link_that_stalls_and_then_races() {
     assert!(all_holds(&findings_on([&[(0, 1)], &[(0, 1)]])));
     let found = findings_on([&[(0, 0), (3, 4), (4, 1)], &[(0, 1)]]);
-    let ([first, second], ends) = ([&found.links[0], &found.links[1]], found.ends[0]);
+    let [first, second] = [&found.links[0], &found.links[1]];
+    let ends = found.ends[0];
     let all = [
         first.link,
         first.line_rate,
@@ -170,7 +266,14 @@ fn every_check_of_a_network_fails_on_a_link_that_stalls_and_then_races() {
         ends.delay,
     ];
     for breach in all {
-        assert_close(breach.map_or(0.0, |breach: Breach| breach.amount), 3.0, 100.0, &format!("{all:?}"));
+        assert_close(
+            breach.map_or(0.0, |breach: Breach| breach.amount),
+            3.0,
+            100.0,
+            &format!("{all:?}"),
+        );
     }
-    assert!(!found.assumptions_hold() && second.link.is_none() && second.flows[0].envelope.is_none());
+    assert!(
+        !found.assumptions_hold() && second.link.is_none() && second.flows[0].envelope.is_none()
+    );
 }

@@ -1,8 +1,9 @@
 //! Random networks on the grid of the single links' scenarios.
 
 use fluidgps_engine::{
-    ClassSpec, Discipline, Envelope, Hop, LinkSpec, Network, NetworkAnalysis, NetworkChecker, NetworkChecks,
-    NetworkFindings, NetworkOutcome, NetworkServer, Observer, Route, ServiceCurve, Share, Traffic,
+    ClassSpec, Discipline, Envelope, Hop, LinkSpec, Network, NetworkAnalysis, NetworkChecker,
+    NetworkChecks, NetworkFindings, NetworkOutcome, NetworkServer, Observer, Route, ServiceCurve,
+    Share, Traffic,
 };
 
 use crate::exact::network::{self, Flow, Kind, Link, Paths};
@@ -11,8 +12,16 @@ use crate::scenario::{Dice, floats, shares};
 
 pub(crate) const FLUID: &[Kind] = &[Kind::Gps];
 pub(crate) const MIXED: &[Kind] = &[Kind::Gps, Kind::Gps, Kind::Wfq, Kind::Wf2q];
-pub(crate) const ALL: &[Kind] =
-    &[Kind::Gps, Kind::Gps, Kind::Wfq, Kind::Wf2q, Kind::Drr, Kind::Drr, Kind::Fifo, Kind::LinuxDrr];
+pub(crate) const ALL: &[Kind] = &[
+    Kind::Gps,
+    Kind::Gps,
+    Kind::Wfq,
+    Kind::Wf2q,
+    Kind::Drr,
+    Kind::Drr,
+    Kind::Fifo,
+    Kind::LinuxDrr,
+];
 
 #[derive(Clone, Debug)]
 pub(crate) struct Net {
@@ -25,12 +34,22 @@ pub(crate) struct Net {
 impl Net {
     /// Links of these `kinds`. Paths follow the links' order, or if `cyclic` go round it.
     pub(crate) fn random(dice: &mut Dice, kinds: &[Kind], cyclic: bool) -> Self {
-        let (link_count, flow_count) = (2 + dice.below(3), 1 + dice.below(4));
-        let links: Vec<Link> = (0..link_count).map(|_| Self::link(dice, kinds, 3 * flow_count as i64)).collect();
-        let flows = (0..flow_count).map(|_| Self::flow(dice, &links, cyclic)).collect();
+        let link_count = 2 + dice.below(3);
+        let flow_count = 1 + dice.below(4);
+        let links: Vec<Link> = (0..link_count)
+            .map(|_| Self::link(dice, kinds, 3 * flow_count as i64))
+            .collect();
+        let flows = (0..flow_count)
+            .map(|_| Self::flow(dice, &links, cyclic))
+            .collect();
         // A packet that ends exactly with the horizon would be a matter of definition.
         let horizon = dice.time(15, 30) + &dice.second * ratio(i64::from(kinds != FLUID), 1237);
-        Self { line_rates: vec![None; link_count], links, flows, horizon }
+        Self {
+            line_rates: vec![None; link_count],
+            links,
+            flows,
+            horizon,
+        }
     }
 
     /// The same with priorities and FIFO queues, and with more flows.
@@ -41,12 +60,24 @@ impl Net {
         }
         for (index, link) in net.links.iter_mut().enumerate() {
             let levels = 1 + dice.below(3);
-            let (older, queues) = (link.classes.len(), if link.kind == Kind::Fifo { levels } else { dice.below(3) });
-            link.classes.extend((0..queues).map(|_| (dice.weight(), dice.below(older + 1).checked_sub(1))));
+            let older = link.classes.len();
+            let queues = if link.kind == Kind::Fifo {
+                levels
+            } else {
+                dice.below(3)
+            };
+            link.classes
+                .extend((0..queues).map(|_| (dice.weight(), dice.below(older + 1).checked_sub(1))));
             let priority =
                 |class: usize, dice: &mut Dice| if link.kind == Kind::Fifo { class } else { dice.below(levels) } as i64;
-            link.ranks.classes = (0..older + queues).map(|class| (priority(class, dice), class >= older)).collect();
-            link.ranks.flows = net.flows.iter().map(|_| dice.below(levels) as i64).collect();
+            link.ranks.classes = (0..older + queues)
+                .map(|class| (priority(class, dice), class >= older))
+                .collect();
+            link.ranks.flows = net
+                .flows
+                .iter()
+                .map(|_| dice.below(levels) as i64)
+                .collect();
             let mut seats: Vec<&mut Seat> = net
                 .flows
                 .iter_mut()
@@ -60,8 +91,10 @@ impl Net {
                 }
             }
             // Quanta from a tenth of the smallest packet to more than the largest.
-            for seat in
-                seats.into_iter().chain(&mut link.classes).filter(|_| matches!(link.kind, Kind::Drr | Kind::LinuxDrr))
+            for seat in seats
+                .into_iter()
+                .chain(&mut link.classes)
+                .filter(|_| matches!(link.kind, Kind::Drr | Kind::LinuxDrr))
             {
                 seat.0 = dice.bits(1, 8) * ratio(1, [1, 1, 10][dice.below(3)]);
             }
@@ -70,33 +103,61 @@ impl Net {
     }
 
     fn link(dice: &mut Dice, kinds: &[Kind], size: i64) -> Link {
-        let (kind, shape) = (kinds[dice.below(kinds.len())], dice.below(3));
-        let classes = if kind == Kind::Gps && dice.chance(0.3) { 1 + dice.below(2) } else { 0 };
+        let kind = kinds[dice.below(kinds.len())];
+        let shape = dice.below(3);
+        let classes = if kind == Kind::Gps && dice.chance(0.3) {
+            1 + dice.below(2)
+        } else {
+            0
+        };
         Link {
             kind,
-            classes: (0..classes).map(|class| (dice.weight(), dice.below(class + 1).checked_sub(1))).collect(),
+            classes: (0..classes)
+                .map(|class| (dice.weight(), dice.below(class + 1).checked_sub(1)))
+                .collect(),
             ranks: Ranks::default(),
             capacity: dice.process(10, size, [0.0, 0.3, 1.0][shape], [0.9, 0.7, 0.0][shape]),
-            delay: if dice.chance(0.5) { dice.time(1, 3) } else { zero() },
+            delay: if dice.chance(0.5) {
+                dice.time(1, 3)
+            } else {
+                zero()
+            },
         }
     }
 
     fn flow(dice: &mut Dice, links: &[Link], cyclic: bool) -> Flow {
-        let (first, mut hops) = (dice.below(links.len()), Vec::<(usize, Seat)>::new());
+        let first = dice.below(links.len());
+        let mut hops = Vec::<(usize, Seat)>::new();
         // A cycle needs a delay, or a packet link that takes time to send.
         let takes_time = |link: &Link| {
-            link.delay > zero() || (link.kind != Kind::Gps && link.capacity.iter().all(|p| p.jump == zero()))
+            link.delay > zero()
+                || (link.kind != Kind::Gps && link.capacity.iter().all(|p| p.jump == zero()))
         };
-        for index in first..if cyclic { first + links.len() } else { links.len() } {
-            let is_instant =
-                hops.last().is_some_and(|last| index % links.len() < last.0 && !takes_time(&links[last.0]));
+        for index in first..if cyclic {
+            first + links.len()
+        } else {
+            links.len()
+        } {
+            let is_instant = hops
+                .last()
+                .is_some_and(|last| index % links.len() < last.0 && !takes_time(&links[last.0]));
             if index == first || (!is_instant && dice.chance(0.8)) {
                 let classes = links[index % links.len()].classes.len();
-                hops.push((index % links.len(), (dice.weight(), dice.below(classes + 1).checked_sub(1))));
+                hops.push((
+                    index % links.len(),
+                    (dice.weight(), dice.below(classes + 1).checked_sub(1)),
+                ));
             }
         }
-        let shape = if hops.iter().any(|hop| links[hop.0].kind != Kind::Gps) { 2 } else { dice.below(3) };
-        Flow { hops, arrivals: dice.process(6, 3, [0.0, 0.4, 1.0][shape], [0.7, 0.5, 0.0][shape]) }
+        let shape = if hops.iter().any(|hop| links[hop.0].kind != Kind::Gps) {
+            2
+        } else {
+            dice.below(3)
+        };
+        Flow {
+            hops,
+            arrivals: dice.process(6, 3, [0.0, 0.4, 1.0][shape], [0.7, 0.5, 0.0][shape]),
+        }
     }
 
     pub(crate) fn exact(&self) -> Paths {
@@ -110,25 +171,40 @@ impl Net {
                 (priority, false) => ClassSpec::new(share.with_priority(priority)),
             };
             let mut spec = LinkSpec::default();
-            (spec.classes, spec.delay, spec.line_rate) = (
-                shares(&link.classes).into_iter().enumerate().map(class).collect(),
-                float(&link.delay),
-                line_rate.as_ref().map(float),
-            );
+            spec.classes = shares(&link.classes)
+                .into_iter()
+                .enumerate()
+                .map(class)
+                .collect();
+            spec.delay = float(&link.delay);
+            spec.line_rate = line_rate.as_ref().map(float);
             // Empty classes change no result, but only among many does a class sleep.
             if link.kind == Kind::Gps && !link.classes.is_empty() && self.flows.len() % 3 != 1 {
-                spec.classes.extend((0..6).map(|_| ClassSpec::new(Share::of_link(1.0))));
+                spec.classes
+                    .extend((0..6).map(|_| ClassSpec::new(Share::of_link(1.0))));
             }
             // Likewise, only among many priorities does time pass a starved one by.
             if link.kind == Kind::Gps && link.ranks.flows.len() % 2 == 1 {
-                let parents = [None, (0..link.classes.len()).find(|&class| !link.ranks.of_class(class).1)];
+                let parents = [
+                    None,
+                    (0..link.classes.len()).find(|&class| !link.ranks.of_class(class).1),
+                ];
                 for parent in parents {
-                    let empty = parent.map_or(Share::of_link(1.0), |class| Share::of_class(class, 1.0));
-                    spec.classes.extend((-8..9).map(|priority| ClassSpec::new(empty.with_priority(priority))));
+                    let empty =
+                        parent.map_or(Share::of_link(1.0), |class| Share::of_class(class, 1.0));
+                    spec.classes.extend(
+                        (-8..9).map(|priority| ClassSpec::new(empty.with_priority(priority))),
+                    );
                 }
             }
             spec.discipline = (link.kind as usize).checked_sub(1).map(|kind| {
-                [Discipline::Wfq, Discipline::Wf2q, Discipline::Drr, Discipline::Fifo, Discipline::LinuxDrr][kind]
+                [
+                    Discipline::Wfq,
+                    Discipline::Wf2q,
+                    Discipline::Drr,
+                    Discipline::Fifo,
+                    Discipline::LinuxDrr,
+                ][kind]
             });
             spec
         };
@@ -136,7 +212,8 @@ impl Net {
             let hops = flow.hops.iter().map(|(link, seat)| {
                 Hop::new(
                     *link,
-                    shares(std::slice::from_ref(seat))[0].with_priority(self.links[*link].ranks.of_flow(index)),
+                    shares(std::slice::from_ref(seat))[0]
+                        .with_priority(self.links[*link].ranks.of_flow(index)),
                 )
             });
             Route::new(hops.collect(), 1)
@@ -155,16 +232,38 @@ impl Net {
         checker: Option<&mut NetworkChecker>,
         observer: Option<&mut dyn Observer>,
     ) -> NetworkOutcome {
-        let arrivals: Vec<_> = self.flows.iter().map(|flow| floats(&flow.arrivals)).collect();
-        let capacities: Vec<_> = self.links.iter().map(|link| floats(&link.capacity)).collect();
-        let [arrivals, capacities] = [&arrivals, &capacities].map(|all| all.iter().map(|points| points.iter()));
-        self.server(warmup).run(arrivals, capacities, checker, observer, &|| false).unwrap()
+        let arrivals: Vec<_> = self
+            .flows
+            .iter()
+            .map(|flow| floats(&flow.arrivals))
+            .collect();
+        let capacities: Vec<_> = self
+            .links
+            .iter()
+            .map(|link| floats(&link.capacity))
+            .collect();
+        let [arrivals, capacities] =
+            [&arrivals, &capacities].map(|all| all.iter().map(|points| points.iter()));
+        self.server(warmup)
+            .run(arrivals, capacities, checker, observer, &|| false)
+            .unwrap()
     }
 
-    pub(crate) fn analysis(&self, curves: Vec<ServiceCurve>, envelopes: Vec<Option<Envelope>>) -> NetworkAnalysis {
-        let largest = |flow: &Flow| flow.arrivals.iter().map(|point| float(&point.jump)).fold(0.0, f64::max);
-        let traffic =
-            envelopes.into_iter().zip(&self.flows).map(|(envelope, flow)| Traffic::new(envelope, largest(flow)));
+    pub(crate) fn analysis(
+        &self,
+        curves: Vec<ServiceCurve>,
+        envelopes: Vec<Option<Envelope>>,
+    ) -> NetworkAnalysis {
+        let largest = |flow: &Flow| {
+            flow.arrivals
+                .iter()
+                .map(|point| float(&point.jump))
+                .fold(0.0, f64::max)
+        };
+        let traffic = envelopes
+            .into_iter()
+            .zip(&self.flows)
+            .map(|(envelope, flow)| Traffic::new(envelope, largest(flow)));
         NetworkAnalysis::new(self.network(), curves, traffic.collect()).unwrap()
     }
 
@@ -172,10 +271,19 @@ impl Net {
     pub(crate) fn findings(&self, checks: &NetworkChecks) -> NetworkFindings {
         let [quick, exact] = [checks.quick(), checks.exact()].map(|mut checker| {
             let outcome = self.run(0.0, Some(&mut checker), None);
-            assert!(outcome.lags.iter().flatten().all(|lag| lag.breach.is_none()));
+            assert!(
+                outcome
+                    .lags
+                    .iter()
+                    .flatten()
+                    .all(|lag| lag.breach.is_none())
+            );
             checker.finish(&outcome)
         });
-        assert!(quick.is_none() || quick == exact, "{quick:?} against {exact:?}");
+        assert!(
+            quick.is_none() || quick == exact,
+            "{quick:?} against {exact:?}"
+        );
         exact.unwrap()
     }
 }

@@ -1,8 +1,10 @@
-//! The bounds of priorities, FIFO queues and DRR: against every small pattern of packets, and against known values.
+//! The bounds of priorities, FIFO queues and DRR: against every small pattern of packets, and
+//! against known values.
 
 use fluidgps_engine::{
-    Bounds, Breakpoint, ClassSpec, Discipline, Envelope, Findings, Guarantee, Hop, LinkSpec, Network, NetworkAnalysis,
-    NetworkChecks, NetworkOutcome, NetworkServer, RateLatency, Route, ServiceCurve, Share, TokenBucket, Traffic,
+    Bounds, Breakpoint, ClassSpec, Discipline, Envelope, Findings, Guarantee, Hop, LinkSpec,
+    Network, NetworkAnalysis, NetworkChecks, NetworkOutcome, NetworkServer, RateLatency, Route,
+    ServiceCurve, Share, TokenBucket, Traffic,
 };
 
 use crate::network_bounds::all_holds;
@@ -18,14 +20,18 @@ fn rate_latency(rate: f64, latency: f64) -> ServiceCurve {
 
 fn link(discipline: Option<Discipline>, classes: &[Share]) -> LinkSpec {
     let mut spec = LinkSpec::default();
-    (spec.discipline, spec.classes) = (discipline, classes.iter().copied().map(ClassSpec::new).collect());
+    spec.discipline = discipline;
+    spec.classes = classes.iter().copied().map(ClassSpec::new).collect();
     spec
 }
 
 fn one_link(discipline: Option<Discipline>, classes: &[Share], flows: &[Share]) -> Network {
     Network::new(
         vec![link(discipline, classes)],
-        flows.iter().map(|&share| Route::new(vec![Hop::new(0, share)], 1)).collect(),
+        flows
+            .iter()
+            .map(|&share| Route::new(vec![Hop::new(0, share)], 1))
+            .collect(),
     )
     .unwrap()
 }
@@ -38,21 +44,48 @@ fn run(
 ) -> (NetworkOutcome, Findings, bool) {
     let mut checker = checks.exact();
     let outcome = server
-        .run(arrivals.iter().map(|points| points.iter()), [capacity.iter()], Some(&mut checker), None, &|| false)
+        .run(
+            arrivals.iter().map(|points| points.iter()),
+            [capacity.iter()],
+            Some(&mut checker),
+            None,
+            &|| false,
+        )
         .unwrap();
     let mut found = checker.finish(&outcome).unwrap();
-    let holds = all_holds(&found) && outcome.lags.iter().flatten().all(|lag| lag.breach.is_none());
+    let holds = all_holds(&found)
+        && outcome
+            .lags
+            .iter()
+            .flatten()
+            .all(|lag| lag.breach.is_none());
     (outcome, found.links.remove(0), holds)
 }
 
-/// Every two packets of 1 or 3 bits at the times 0, 1 and 4, by the tightest traffic that they keep to.
+/// Every two packets of 1 or 3 bits at the times 0, 1 and 4, by the tightest traffic that they keep
+/// to.
 fn patterns() -> Vec<(Traffic, Vec<[Breakpoint; 2]>)> {
     let mut patterns: Vec<(Traffic, Vec<_>)> = Vec::new();
-    for (first, second) in [(0.0, 0.0), (0.0, 1.0), (0.0, 4.0), (1.0, 1.0), (1.0, 4.0), (4.0, 4.0)] {
+    for (first, second) in [
+        (0.0, 0.0),
+        (0.0, 1.0),
+        (0.0, 4.0),
+        (1.0, 1.0),
+        (1.0, 4.0),
+        (4.0, 4.0),
+    ] {
         for (one, other) in [(1.0_f64, 1.0), (1.0, 3.0), (3.0, 1.0), (3.0, 3.0)] {
-            let traffic =
-                Traffic::new(bucket((one + other - 0.25 * (second - first)).max(one.max(other)), 0.25), one.max(other));
-            let packets = [Breakpoint::packet(first, one), Breakpoint::packet(second, other)];
+            let traffic = Traffic::new(
+                bucket(
+                    (one + other - 0.25 * (second - first)).max(one.max(other)),
+                    0.25,
+                ),
+                one.max(other),
+            );
+            let packets = [
+                Breakpoint::packet(first, one),
+                Breakpoint::packet(second, other),
+            ];
             match patterns.iter_mut().find(|known| known.0 == traffic) {
                 Some(known) => known.1.push(packets),
                 None => patterns.push((traffic, vec![packets])),
@@ -62,13 +95,15 @@ fn patterns() -> Vec<(Traffic, Vec<[Breakpoint; 2]>)> {
     patterns
 }
 
-/// Runs all 13,824 patterns of three flows on a link of rate 1. Tells how near any came to its delay bound.
+/// Runs all 13,824 patterns of three flows on a link of rate 1. Tells how near any came to its
+/// delay bound.
 fn exhaust(network: &Network) -> f64 {
-    let (server, patterns, mut nearest) =
-        (NetworkServer::new(network.clone(), 30.0, 0.0).unwrap(), patterns(), 0.0_f64);
+    let server = NetworkServer::new(network.clone(), 30.0, 0.0).unwrap();
+    let patterns = patterns();
+    let mut nearest = 0.0_f64;
     let kinds = patterns.len();
-    for [a, b, c] in
-        (0..kinds.pow(3)).map(|k| [k % kinds, k / kinds % kinds, k / kinds / kinds].map(|kind| &patterns[kind]))
+    for [a, b, c] in (0..kinds.pow(3))
+        .map(|k| [k % kinds, k / kinds % kinds, k / kinds / kinds].map(|kind| &patterns[kind]))
     {
         let traffic = [a, b, c].map(|own| own.0.clone()).into();
         let checks = NetworkChecks::new(
@@ -76,11 +111,16 @@ fn exhaust(network: &Network) -> f64 {
             NetworkAnalysis::new(network.clone(), vec![rate_latency(1.0, 0.0)], traffic).unwrap(),
             &[],
         );
-        for arrivals in a.1.iter().flat_map(|a| b.1.iter().flat_map(move |b| c.1.iter().map(move |c| [&a[..], b, c]))) {
-            let (outcome, found, holds) = run(&checks, &server, &arrivals, &[Breakpoint::rate(0.0, 1.0)]);
+        for arrivals in a.1.iter().flat_map(|a| {
+            b.1.iter()
+                .flat_map(move |b| c.1.iter().map(move |c| [&a[..], b, c]))
+        }) {
+            let (outcome, found, holds) =
+                run(&checks, &server, &arrivals, &[Breakpoint::rate(0.0, 1.0)]);
             assert!(holds, "{arrivals:?} on {network:?}: {found:?}");
             let ratio = |flow: usize| {
-                outcome.ends.flows[flow].max_delay / checks.analysis().bounds(flow, Guarantee::Leftover).delay
+                outcome.ends.flows[flow].max_delay
+                    / checks.analysis().bounds(flow, Guarantee::Leftover).delay
             };
             nearest = (0..3).map(ratio).fold(nearest, f64::max);
         }
@@ -99,52 +139,88 @@ fn no_small_pattern_exceeds_a_bound_of_linux_drr() {
 }
 
 fn exhaust_drr(discipline: Option<Discipline>) {
-    let (queue, inside) = (Share::of_link(2.0).with_fifo(), Share::of_class(0, 1.0));
+    let queue = Share::of_link(2.0).with_fifo();
+    let inside = Share::of_class(0, 1.0);
     for quanta in [[1.0, 1.0, 1.0], [3.0, 3.0, 3.0], [0.5, 2.0, 4.0]] {
         assert!(exhaust(&one_link(discipline, &[], &quanta.map(Share::of_link))) > 0.5);
     }
     for priority in [-1, 1] {
-        let flows = [Share::of_link(1.0), Share::of_link(2.0).with_priority(priority), Share::of_link(3.0)];
+        let flows = [
+            Share::of_link(1.0),
+            Share::of_link(2.0).with_priority(priority),
+            Share::of_link(3.0),
+        ];
         assert!(exhaust(&one_link(discipline, &[], &flows)) > 0.5);
     }
-    assert!(exhaust(&one_link(discipline, &[queue], &[inside, Share::of_link(1.0), inside])) > 0.5);
+    assert!(
+        exhaust(&one_link(
+            discipline,
+            &[queue],
+            &[inside, Share::of_link(1.0), inside]
+        )) > 0.5
+    );
 }
 
 #[test]
 fn no_small_pattern_exceeds_a_bound_of_priorities_or_fifo_queues() {
-    let (queue, inside, plain) = (Share::of_link(1.0).with_fifo(), Share::of_class(0, 1.0), Share::of_link(1.0));
-    for discipline in [None, Some(Discipline::Fifo), Some(Discipline::Wfq), Some(Discipline::Wf2q)] {
-        let other = plain.with_priority(if discipline == Some(Discipline::Wf2q) { 0 } else { 1 });
+    let queue = Share::of_link(1.0).with_fifo();
+    let inside = Share::of_class(0, 1.0);
+    let plain = Share::of_link(1.0);
+    for discipline in [
+        None,
+        Some(Discipline::Fifo),
+        Some(Discipline::Wfq),
+        Some(Discipline::Wf2q),
+    ] {
+        let other = plain.with_priority(if discipline == Some(Discipline::Wf2q) {
+            0
+        } else {
+            1
+        });
         assert!(exhaust(&one_link(discipline, &[queue], &[inside, other, inside])) > 0.5);
     }
     assert!(
-        exhaust(&one_link(Some(Discipline::Fifo), &[], &[0, 2, 1].map(|priority| plain.with_priority(priority)))) > 0.8
+        exhaust(&one_link(
+            Some(Discipline::Fifo),
+            &[],
+            &[0, 2, 1].map(|priority| plain.with_priority(priority))
+        )) > 0.8
     );
     assert!(exhaust(&one_link(Some(Discipline::Fifo), &[queue], &[inside; 3])) > 0.999);
 }
 
-/// The first flow sends each packet a little after its last one has gone on the wire, and so loses its place.
+/// The first flow sends each packet a little after its last one has gone on the wire, and so loses
+/// its place.
 #[test]
 fn a_flow_that_keeps_rejoining_falls_below_the_curve_of_drr_but_keeps_that_of_linux() {
     let passed = std::cell::Cell::new(0);
     for_seeds(100, |dice| {
         let rivals = [1, 2, 30][dice.below(3)];
-        let quanta =
-            (0..=rivals).map(|flow| if flow > 0 && dice.chance(0.8) { 4.0 } else { [1.0, 9.0, 16.0][dice.below(3)] });
+        let quanta = (0..=rivals).map(|flow| {
+            if flow > 0 && dice.chance(0.8) {
+                4.0
+            } else {
+                [1.0, 9.0, 16.0][dice.below(3)]
+            }
+        });
         let shares: Vec<Share> = quanta.map(Share::of_link).collect();
-        let networks =
-            [Discipline::Drr, Discipline::LinuxDrr].map(|discipline| one_link(Some(discipline), &[], &shares));
+        let networks = [Discipline::Drr, Discipline::LinuxDrr]
+            .map(|discipline| one_link(Some(discipline), &[], &shares));
         let server = NetworkServer::new(networks[1].clone(), 3000.0, 0.0).unwrap();
         let round = (4.0 + 4.0 * rivals as f64) * [1.0, 1.0, 0.9, 1.1][dice.below(4)];
-        let times = [0.0].into_iter().chain((0..20).map(|rounds| 0.01 + round * f64::from(rounds)));
+        let times = [0.0]
+            .into_iter()
+            .chain((0..20).map(|rounds| 0.01 + round * f64::from(rounds)));
         let own: Vec<Breakpoint> = times.map(|time| Breakpoint::packet(time, 4.0)).collect();
         let size = [4.0, 4.0, 3.9, 1.0][dice.below(4)];
         let bulk = vec![Breakpoint::packet(0.005, size); 22];
         let traffic = |packets: &[Breakpoint]| {
             let rate = if packets == own { 4.0 / round } else { 0.001 };
-            let spans = (0..packets.len()).flat_map(|from| (from..packets.len()).map(move |to| &packets[from..=to]));
+            let spans = (0..packets.len())
+                .flat_map(|from| (from..packets.len()).map(move |to| &packets[from..=to]));
             let excess = |span: &[Breakpoint]| {
-                span.iter().map(|own| own.jump).sum::<f64>() - rate * (span[span.len() - 1].time - span[0].time)
+                span.iter().map(|own| own.jump).sum::<f64>()
+                    - rate * (span[span.len() - 1].time - span[0].time)
             };
             Traffic::new(bucket(spans.map(excess).fold(0.0, f64::max), rate), 4.0)
         };
@@ -157,8 +233,12 @@ fn a_flow_that_keeps_rejoining_falls_below_the_curve_of_drr_but_keeps_that_of_li
             )
             .unwrap()
         });
-        let (_, found, holds) =
-            run(&NetworkChecks::new(&server, linux, &[]), &server, &arrivals, &[Breakpoint::rate(0.0, 1.0)]);
+        let (_, found, holds) = run(
+            &NetworkChecks::new(&server, linux, &[]),
+            &server,
+            &arrivals,
+            &[Breakpoint::rate(0.0, 1.0)],
+        );
         assert!(holds, "{found:?}");
         // The strict curve of plain DRR, as a claim.
         let claim = [Some(plain.service_curve(0, Guarantee::Leftover))];
@@ -167,9 +247,13 @@ fn a_flow_that_keeps_rejoining_falls_below_the_curve_of_drr_but_keeps_that_of_li
             vec![rate_latency(1.0, 0.0)],
             vec![Traffic::new(None, 4.0); rivals + 1],
         );
-        let found =
-            run(&NetworkChecks::new(&server, bare.unwrap(), &claim), &server, &arrivals, &[Breakpoint::rate(0.0, 1.0)])
-                .1;
+        let found = run(
+            &NetworkChecks::new(&server, bare.unwrap(), &claim),
+            &server,
+            &arrivals,
+            &[Breakpoint::rate(0.0, 1.0)],
+        )
+        .1;
         passed.set(passed.get() + u32::from(found.flows[0].claim.is_some()));
     });
     assert!(passed.get() > 0);
@@ -186,30 +270,64 @@ fn a_packet_above_its_declared_size_breaks_an_assumption() {
         NetworkAnalysis::new(network, vec![rate_latency(1.0, 0.0)], vec![traffic]).unwrap(),
         &[],
     );
-    let found = |size: f64| run(&checks, &server, &[&[Breakpoint::packet(3.0, size)]], &[Breakpoint::rate(0.0, 1.0)]).1;
+    let found = |size: f64| {
+        run(
+            &checks,
+            &server,
+            &[&[Breakpoint::packet(3.0, size)]],
+            &[Breakpoint::rate(0.0, 1.0)],
+        )
+        .1
+    };
     assert!(found(2.0).assumptions_hold() && !found(2.000_001).assumptions_hold());
-    assert_eq!(found(2.5).flows[0].packet_size.map(|breach| (breach.amount, breach.end)), Some((0.5, 3.0)));
+    assert_eq!(
+        found(2.5).flows[0]
+            .packet_size
+            .map(|breach| (breach.amount, breach.end)),
+        Some((0.5, 3.0))
+    );
 }
 
 #[test]
 fn drr_reaches_the_published_bounds_with_few_queues_and_nearly_with_many() {
-    let classes = [(42_560.0, 8.521e6, 3040.0), (2.16e6, 180e6, 12e3), (3.24e6, 162e6, 12e3), (7.2e6, 180e6, 12e3)];
+    let classes = [
+        (42_560.0, 8.521e6, 3040.0),
+        (2.16e6, 180e6, 12e3),
+        (3.24e6, 162e6, 12e3),
+        (7.2e6, 180e6, 12e3),
+    ];
     let delays = |copies: usize| {
-        let network = one_link(Some(Discipline::Drr), &[], &vec![Share::of_link(16e3); 4 * copies]);
-        let traffic =
-            classes.repeat(copies).into_iter().map(|(burst, rate, largest)| Traffic::new(bucket(burst, rate), largest));
-        let analysis =
-            NetworkAnalysis::new(network, vec![rate_latency(5e9 * copies as f64, 0.0)], traffic.collect()).unwrap();
+        let network = one_link(
+            Some(Discipline::Drr),
+            &[],
+            &vec![Share::of_link(16e3); 4 * copies],
+        );
+        let traffic = classes
+            .repeat(copies)
+            .into_iter()
+            .map(|(burst, rate, largest)| Traffic::new(bucket(burst, rate), largest));
+        let analysis = NetworkAnalysis::new(
+            network,
+            vec![rate_latency(5e9 * copies as f64, 0.0)],
+            traffic.collect(),
+        )
+        .unwrap();
         [0, 1, 2, 3].map(|flow| 1e6 * analysis.bounds(flow, Guarantee::Leftover).delay)
     };
     assert_close(delays(1)[0], 44.512, 1.0, "by whole rounds");
     assert!(
-        delays(1).iter().zip([44.52, 1322.9, 1813.8, 2720.9]).all(|(delay, limit)| *delay <= limit),
+        delays(1)
+            .iter()
+            .zip([44.52, 1322.9, 1813.8, 2720.9])
+            .all(|(delay, limit)| *delay <= limit),
         "{:?}",
         delays(1)
     );
     assert!(
-        delays(50).iter().zip([62.0, 1340.0, 1830.0, 2740.0]).all(|(delay, limit)| *delay <= limit),
+        delays(50)
+            .iter()
+            .zip([62.0, 1340.0, 1830.0, 2740.0])
+            .all(|(delay, limit)| *delay <= limit),
         "{:?}",
         delays(50)
     );
@@ -218,10 +336,17 @@ fn drr_reaches_the_published_bounds_with_few_queues_and_nearly_with_many() {
 /// Each of so many flows goes once round as many FIFO links of rate 1 and latency 1, from its own.
 fn ring(links: usize, rate: f64) -> NetworkAnalysis {
     let route = |first: usize| {
-        Route::new((first..first + links).map(|link| Hop::new(link % links, Share::of_class(0, 1.0))).collect(), 1)
+        Route::new(
+            (first..first + links)
+                .map(|link| Hop::new(link % links, Share::of_class(0, 1.0)))
+                .collect(),
+            1,
+        )
     };
-    let network =
-        Network::new(vec![link(None, &[Share::of_link(1.0).with_fifo()]); links], (0..links).map(route).collect());
+    let network = Network::new(
+        vec![link(None, &[Share::of_link(1.0).with_fifo()]); links],
+        (0..links).map(route).collect(),
+    );
     NetworkAnalysis::new(
         network.unwrap(),
         vec![rate_latency(1.0, 1.0); links],
@@ -232,14 +357,19 @@ fn ring(links: usize, rate: f64) -> NetworkAnalysis {
 
 #[test]
 fn a_ring_of_fifo_links_is_bounded_up_to_the_load_at_which_its_bursts_diverge() {
-    // With the bursts b_k after k links and their sum B, b_(k+1) = b_k + r·(1 + B − b_k), and so B = 4 + gain·B.
+    // With the bursts b_k after k links and their sum B, b_(k+1) = b_k + r·(1 + B − b_k), and so B
+    // = 4 + gain·B.
     let gain = |rate: f64| (0..4).map(|k| 1.0 - (1.0 - rate).powi(k)).sum::<f64>();
     for rate in [0.05, 0.15, 0.18, 0.1894] {
         let total = 4.0 / (1.0 - gain(rate));
         let analysis = ring(4, rate);
         let delay = analysis.hop_bounds(0, 0, Guarantee::Leftover).delay;
         assert!(gain(rate) < 1.0 && analysis.diverging_links().is_empty());
-        assert!((1.0 + total..(1.0 + total) * (1.0 + 1e-4)).contains(&delay), "{delay} at {rate}, not {}", 1.0 + total);
+        assert!(
+            (1.0 + total..(1.0 + total) * (1.0 + 1e-4)).contains(&delay),
+            "{delay} at {rate}, not {}",
+            1.0 + total
+        );
     }
     let analysis = ring(4, 0.2);
     assert!(gain(0.2) > 1.0 && !analysis.diverging_links().is_empty());
@@ -248,7 +378,9 @@ fn a_ring_of_fifo_links_is_bounded_up_to_the_load_at_which_its_bursts_diverge() 
 
 #[test]
 fn each_kind_of_curve_fails_on_a_link_that_stalls() {
-    let (queue, inside, plain) = (Share::of_link(1.0).with_fifo(), Share::of_class(0, 1.0), Share::of_link(1.0));
+    let queue = Share::of_link(1.0).with_fifo();
+    let inside = Share::of_class(0, 1.0);
+    let plain = Share::of_link(1.0);
     let networks = [
         one_link(Some(Discipline::Drr), &[], &[plain; 2]),
         one_link(Some(Discipline::LinuxDrr), &[], &[plain; 2]),
@@ -259,33 +391,55 @@ fn each_kind_of_curve_fails_on_a_link_that_stalls() {
         one_link(None, &[queue], &[inside; 20]),
     ];
     for network in networks {
-        let (flows, server) = (network.routes().len(), NetworkServer::new(network.clone(), 200.0, 0.0).unwrap());
+        let flows = network.routes().len();
+        let server = NetworkServer::new(network.clone(), 200.0, 0.0).unwrap();
         let analysis = NetworkAnalysis::new(
             network,
             vec![rate_latency(1.0, 0.0)],
             vec![Traffic::new(bucket(1.0, 0.0), 1.0); flows],
         );
-        let (checks, packet) = (NetworkChecks::new(&server, analysis.unwrap(), &[]), [Breakpoint::packet(0.0, 1.0)]);
-        let (arrivals, stalling) = (vec![&packet[..]; flows], [Breakpoint::rate(100.0, 1.0)]);
+        let checks = NetworkChecks::new(&server, analysis.unwrap(), &[]);
+        let packet = [Breakpoint::packet(0.0, 1.0)];
+        let arrivals = vec![&packet[..]; flows];
+        let stalling = [Breakpoint::rate(100.0, 1.0)];
         assert!(run(&checks, &server, &arrivals, &[Breakpoint::rate(0.0, 1.0)]).2);
         let found = run(&checks, &server, &arrivals, &stalling).1;
-        assert!(found.flows.iter().all(|flow| flow.service.is_some() && flow.delay.is_some()), "{found:?}");
+        assert!(
+            found
+                .flows
+                .iter()
+                .all(|flow| flow.service.is_some() && flow.delay.is_some()),
+            "{found:?}"
+        );
         let mut quick = checks.quick();
-        let outcome =
-            server
-                .run(arrivals.iter().map(|points| points.iter()), [stalling.iter()], Some(&mut quick), None, &|| false);
-        assert!(quick.finish(&outcome.unwrap()).is_none_or(|quick| quick.links[0] == found));
+        let outcome = server.run(
+            arrivals.iter().map(|points| points.iter()),
+            [stalling.iter()],
+            Some(&mut quick),
+            None,
+            &|| false,
+        );
+        assert!(
+            quick
+                .finish(&outcome.unwrap())
+                .is_none_or(|quick| quick.links[0] == found)
+        );
     }
 }
 
 #[test]
 fn senseless_queues_are_refused() {
-    let (queue, plain) = (Share::of_link(1.0).with_fifo(), Share::of_link(1.0));
+    let queue = Share::of_link(1.0).with_fifo();
+    let plain = Share::of_link(1.0);
     let network = |discipline, classes: &[Share], share, count| {
-        Network::new(vec![link(discipline, classes)], vec![Route::new(vec![Hop::new(0, share)], count)])
+        Network::new(
+            vec![link(discipline, classes)],
+            vec![Route::new(vec![Hop::new(0, share)], count)],
+        )
     };
     assert!(
-        network(None, &[queue, Share::of_class(0, 1.0)], plain, 1).is_err() && network(None, &[], queue, 1).is_err()
+        network(None, &[queue, Share::of_class(0, 1.0)], plain, 1).is_err()
+            && network(None, &[], queue, 1).is_err()
     );
     assert!(
         network(Some(Discipline::Drr), &[plain], plain, 1).is_err()

@@ -92,6 +92,8 @@ def test_bad_keywords_are_refused(study, keywords, message):
 
 
 def test_ctrl_c_stops_a_run_that_has_released_the_gil(study):
+    # A shell starts a background job with this signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(1, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         fluidgps.run(study, set={"horizon": 1e9}, out="out")

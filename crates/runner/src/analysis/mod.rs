@@ -1,4 +1,5 @@
-//! From a scenario to the engine's terms: its network, its curves and bounds, its loads and its worst case.
+//! From a scenario to the engine's terms: its network, its curves and bounds, its loads and its
+//! worst case.
 
 mod loads;
 mod network;

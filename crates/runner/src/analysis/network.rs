@@ -6,9 +6,10 @@ use std::ops::Range;
 use fluidgps_engine::{ClassSpec, Hop, LinkSpec, Network, NetworkAnalysis, Route, Share, Traffic};
 
 use crate::error::{Error, Result};
-use crate::scenario::{Flow, Member, Scenario, Weight};
+use crate::scenario::{Flow, MemberId, Scenario, Weight};
 
-/// A declared flow is one route. If its envelope is fitted, each member has its own, and is its own route.
+/// A declared flow is one route. If its envelope is fitted, each member has its own, and is its own
+/// route.
 #[derive(Clone)]
 pub(crate) struct Routes {
     /// For each declared flow, and then their end.
@@ -17,20 +18,41 @@ pub(crate) struct Routes {
 
 impl Routes {
     pub(crate) fn new(scenario: &Scenario) -> Result<(Self, Network)> {
-        let mut queues: Vec<Queues> =
-            (0..scenario.links.len()).map(|link| Queues { scenario, link, classes: BTreeMap::new() }).collect();
+        let mut queues: Vec<LinkClasses> = (0..scenario.links.len())
+            .map(|link| LinkClasses {
+                scenario,
+                link,
+                classes: BTreeMap::new(),
+            })
+            .collect();
         for flow in &scenario.flows {
-            flow.path.iter().for_each(|&link| queues[link].add(flow));
+            for &link in &flow.path {
+                queues[link].add(flow);
+            }
         }
-        queues
-            .iter_mut()
-            .for_each(|queues| queues.classes.values_mut().zip(0..).for_each(|(index, number)| *index = number));
-        let links = queues.iter().map(Queues::spec);
-        let (mut routes, mut firsts) = (Vec::new(), vec![0]);
+        for queues in &mut queues {
+            queues
+                .classes
+                .values_mut()
+                .zip(0..)
+                .for_each(|(index, number)| *index = number);
+        }
+        let links = queues.iter().map(LinkClasses::spec);
+        let mut routes = Vec::new();
+        let mut firsts = vec![0];
         for flow in &scenario.flows {
-            let (copies, count) = if flow.is_fitted() && flow.count > 0 { (flow.count, 1) } else { (1, flow.count) };
-            let mut route =
-                Route::new(flow.path.iter().map(|&link| Hop::new(link, queues[link].of_flow(flow))).collect(), count);
+            let (copies, count) = if flow.is_fitted() && flow.count > 0 {
+                (flow.count, 1)
+            } else {
+                (1, flow.count)
+            };
+            let mut route = Route::new(
+                flow.path
+                    .iter()
+                    .map(|&link| Hop::new(link, queues[link].of_flow(flow)))
+                    .collect(),
+                count,
+            );
             route.saturated_size = flow.packet_size.filter(|&size| size > 0.0).unwrap_or(1.0);
             routes.extend(std::iter::repeat_n(route, copies));
             firsts.push(routes.len());
@@ -43,21 +65,26 @@ impl Routes {
     }
 
     /// A member's route, and its number within that.
-    pub(crate) fn of_member(&self, (flow, member): Member) -> (usize, usize) {
+    pub(crate) fn of_member(&self, (flow, member): MemberId) -> (usize, usize) {
         let routes = self.of_flow(flow);
-        if routes.len() > 1 { (routes.start + member, 0) } else { (routes.start, member) }
+        if routes.len() > 1 {
+            (routes.start + member, 0)
+        } else {
+            (routes.start, member)
+        }
     }
 }
 
-/// The classes of one link. It has only those of the flows that cross it, and a `fifo` link one for each priority.
-struct Queues<'a> {
+/// The classes of one link. It has only those of the flows that cross it, and a `fifo` link one for
+/// each priority.
+struct LinkClasses<'a> {
     scenario: &'a Scenario,
     link: usize,
     /// From a class of the scenario, or from a priority, to its index at this link.
     classes: BTreeMap<i64, usize>,
 }
 
-impl Queues<'_> {
+impl LinkClasses<'_> {
     fn is_fifo(&self) -> bool {
         self.scenario.links[self.link].scheduler.is_fifo()
     }
@@ -66,14 +93,25 @@ impl Queues<'_> {
         if self.is_fifo() {
             self.classes.insert(self.scenario.top_priority(flow), 0);
         } else {
-            self.scenario.ancestors(flow).all(|class| self.classes.insert(class as i64, 0).is_none());
+            self.scenario
+                .ancestors(flow)
+                .all(|class| self.classes.insert(class as i64, 0).is_none());
         }
     }
 
     fn share(&self, weight: &Weight, priority: i64, parent: Option<usize>) -> Share {
-        let (link, weight) = (&self.scenario.links[self.link], weight.at(self.link));
-        let of_link = Share::of_link(if link.scheduler.has_quantum() { weight * link.quantum } else { weight });
-        parent.map_or(of_link, |class| Share::of_class(self.classes[&(class as i64)], weight)).with_priority(priority)
+        let link = &self.scenario.links[self.link];
+        let weight = weight.at(self.link);
+        let of_link = Share::of_link(if link.scheduler.has_quantum() {
+            weight * link.quantum
+        } else {
+            weight
+        });
+        parent
+            .map_or(of_link, |class| {
+                Share::of_class(self.classes[&(class as i64)], weight)
+            })
+            .with_priority(priority)
     }
 
     fn of_flow(&self, flow: &Flow) -> Share {
@@ -84,25 +122,41 @@ impl Queues<'_> {
     }
 
     fn spec(&self) -> LinkSpec {
-        let (link, mut spec) = (&self.scenario.links[self.link], LinkSpec::default());
-        (spec.discipline, spec.delay, spec.line_rate) = (link.scheduler.discipline(), link.delay, link.line_rate);
+        let link = &self.scenario.links[self.link];
+        let mut spec = LinkSpec::default();
+        spec.discipline = link.scheduler.discipline();
+        spec.delay = link.delay;
+        spec.line_rate = link.line_rate;
         let share = |&key: &i64| {
             if self.is_fifo() {
                 return Share::of_link(1.0).with_priority(key).with_fifo();
             }
             let class = &self.scenario.classes[key as usize];
             let share = self.share(&class.weight, class.priority, class.parent);
-            if class.is_fifo { share.with_fifo() } else { share }
+            if class.is_fifo {
+                share.with_fifo()
+            } else {
+                share
+            }
         };
-        spec.classes.extend(self.classes.keys().map(share).map(ClassSpec::new));
+        spec.classes
+            .extend(self.classes.keys().map(share).map(ClassSpec::new));
         spec
     }
 }
 
 /// The analysis of a scenario whose curves are all given. Its routes are the declared flows.
 pub(crate) fn analyse_given(scenario: &Scenario) -> Result<NetworkAnalysis> {
-    let curves: Option<Vec<_>> = scenario.links.iter().map(|link| link.curve.given().cloned()).collect();
+    let curves: Option<Vec<_>> = scenario
+        .links
+        .iter()
+        .map(|link| link.curve.given().cloned())
+        .collect();
     let traffic = |flow: &Flow| Traffic::new(flow.given_envelope().cloned(), flow.largest_packet());
     let curves = curves.ok_or_else(|| Error::new("a link's curve is still to be fitted"))?;
-    Ok(NetworkAnalysis::new(Routes::new(scenario)?.1, curves, scenario.flows.iter().map(traffic).collect())?)
+    Ok(NetworkAnalysis::new(
+        Routes::new(scenario)?.1,
+        curves,
+        scenario.flows.iter().map(traffic).collect(),
+    )?)
 }

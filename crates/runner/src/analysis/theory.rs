@@ -2,7 +2,8 @@
 //! between replications.
 
 use fluidgps_engine::{
-    Envelope, Network, NetworkAnalysis, NetworkChecks, NetworkServer, Process, ServiceCurve, Traffic,
+    Envelope, Network, NetworkAnalysis, NetworkChecks, NetworkServer, Process, ServiceCurve,
+    Traffic,
 };
 use fluidgps_traffic::StreamKey;
 use fluidgps_traffic::fit::Fit;
@@ -10,18 +11,18 @@ use fluidgps_traffic::fit::Fit;
 use super::network::Routes;
 use crate::cancel::Cancel;
 use crate::error::Result;
-use crate::scenario::{Curve, Flow, Link, Scenario};
+use crate::scenario::{Curve, Flow, LinkConfig, Scenario};
 
 const FITTED_PIECES: usize = 16;
 
 pub(crate) enum Theory {
-    Bare(NetworkAnalysis),
+    Unchecked(NetworkAnalysis),
     Checked(NetworkChecks),
 }
 
 impl Theory {
-    /// Without `sees_packets`, sizes that have no limit leave no bound. With it, the largest that the
-    /// replication draws takes the limit's place.
+    /// Without `sees_packets`, sizes that have no limit leave no bound. With it, the largest that
+    /// the replication draws takes the limit's place.
     pub(crate) fn new(
         scenario: &Scenario,
         network: Network,
@@ -41,47 +42,81 @@ impl Theory {
             for member in 0..routes.of_flow(index).len() {
                 let fitted = (flow.is_fitted() && flow.count > 0)
                     .then(|| fitted_envelope(scenario, flow, member, replication, cancel));
-                let mut own = Traffic::new(fitted.transpose()?.or(flow.given_envelope().cloned()), largest);
+                let mut own = Traffic::new(
+                    fitted.transpose()?.or(flow.given_envelope().cloned()),
+                    largest,
+                );
                 own.is_size_declared = flow.may_pass_max_packet();
                 traffic.push(own);
             }
         }
-        let curves =
-            scenario.links.iter().map(|link| link_curve(scenario, link, replication, cancel)).collect::<Result<_>>()?;
-        Ok(Self::Bare(NetworkAnalysis::new(network, curves, traffic)?))
+        let curves = scenario
+            .links
+            .iter()
+            .map(|link| link_curve(scenario, link, replication, cancel))
+            .collect::<Result<_>>()?;
+        Ok(Self::Unchecked(NetworkAnalysis::new(
+            network, curves, traffic,
+        )?))
     }
 
     /// The same with the checks for runs of `server`.
-    pub(crate) fn checked(self, scenario: &Scenario, routes: &Routes, server: &NetworkServer) -> Self {
-        let Self::Bare(analysis) = self else { return self };
+    pub(crate) fn checked(
+        self,
+        scenario: &Scenario,
+        routes: &Routes,
+        server: &NetworkServer,
+    ) -> Self {
+        let Self::Unchecked(analysis) = self else {
+            return self;
+        };
         let claims = scenario
             .flows
             .iter()
             .enumerate()
             .flat_map(|(index, flow)| routes.of_flow(index).map(|_| flow.claim.clone()));
-        Self::Checked(NetworkChecks::new(server, analysis, &claims.collect::<Vec<_>>()))
+        Self::Checked(NetworkChecks::new(
+            server,
+            analysis,
+            &claims.collect::<Vec<_>>(),
+        ))
     }
 
     /// Whether replications of `scenario` each need their own.
     pub(crate) fn varies(scenario: &Scenario) -> bool {
-        let is_unlimited = |flow| scenario.crosses_packet_link(flow) && flow.largest_packet().is_infinite();
+        let is_unlimited =
+            |flow| scenario.crosses_packet_link(flow) && flow.largest_packet().is_infinite();
         scenario.fits_a_curve() || scenario.flows.iter().any(is_unlimited)
     }
 
     pub(crate) fn analysis(&self) -> &NetworkAnalysis {
         match self {
-            Self::Bare(analysis) => analysis,
+            Self::Unchecked(analysis) => analysis,
             Self::Checked(checks) => checks.analysis(),
         }
     }
 
     pub(crate) fn checks(&self) -> Option<&NetworkChecks> {
-        if let Self::Checked(checks) = self { Some(checks) } else { None }
+        if let Self::Checked(checks) = self {
+            Some(checks)
+        } else {
+            None
+        }
     }
 }
 
-pub(super) fn link_curve(scenario: &Scenario, link: &Link, replication: u64, cancel: &Cancel) -> Result<ServiceCurve> {
-    let path = || cancel.cutting_off(link.capacity.stream(link.key.of(scenario.seed, replication)));
+pub(super) fn link_curve(
+    scenario: &Scenario,
+    link: &LinkConfig,
+    replication: u64,
+    cancel: &Cancel,
+) -> Result<ServiceCurve> {
+    let path = || {
+        cancel.cutting_off(
+            link.capacity
+                .stream(link.key.of(scenario.seed, replication)),
+        )
+    };
     let curve = match &link.curve {
         Curve::Given(curve) => Ok(curve.clone()),
         Curve::Fitted => Fit::new(scenario.horizon, FITTED_PIECES).service_curve(path),
@@ -97,13 +132,24 @@ pub(super) fn fitted_envelope(
     cancel: &Cancel,
 ) -> Result<Envelope> {
     let seed = StreamKey::new(&flow.member_name(member)).of(scenario.seed, replication);
-    let envelope = Fit::new(scenario.horizon, FITTED_PIECES).envelope(|| cancel.cutting_off(flow.source.stream(seed)));
+    let envelope = Fit::new(scenario.horizon, FITTED_PIECES)
+        .envelope(|| cancel.cutting_off(flow.source.stream(seed)));
     cancel.check().and(envelope.map_err(Into::into))
 }
 
-fn largest_drawn(scenario: &Scenario, flow: &Flow, replication: u64, cancel: &Cancel) -> Result<f64> {
-    let seeds = (0..flow.count).map(|member| StreamKey::new(&flow.member_name(member)).of(scenario.seed, replication));
-    let points = seeds.flat_map(|seed| cancel.cutting_off(flow.source.stream(seed)).until(scenario.horizon));
+fn largest_drawn(
+    scenario: &Scenario,
+    flow: &Flow,
+    replication: u64,
+    cancel: &Cancel,
+) -> Result<f64> {
+    let seeds = (0..flow.count)
+        .map(|member| StreamKey::new(&flow.member_name(member)).of(scenario.seed, replication));
+    let points = seeds.flat_map(|seed| {
+        cancel
+            .cutting_off(flow.source.stream(seed))
+            .until(scenario.horizon)
+    });
     let largest = points.map(|point| point.jump).fold(0.0, f64::max);
     cancel.check().map(|()| largest)
 }

@@ -1,5 +1,5 @@
-//! The worst case of a scenario (Lemma 6): the links are lazy, and every flow is greedy or, without an
-//! envelope, saturated. On one link it attains the leftover curves and their bounds.
+//! The worst case of a scenario (Lemma 6): the links are lazy, and every flow is greedy or, without
+//! an envelope, saturated. On one link it attains the leftover curves and their bounds.
 //!
 //! Along a path, each link's turn comes only once the links before it have held the flow up for as
 //! long as they can. That is Parekh and Gallager's staggered regime.
@@ -11,11 +11,12 @@ use super::network::analyse_given;
 use super::theory::{fitted_envelope, link_curve};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
-use crate::scenario::{Curve, Flow, Link, Member, Scenario};
+use crate::scenario::{Curve, Flow, LinkConfig, MemberId, Scenario};
 use crate::units::Dimension::Time;
 use crate::units::round_towards;
 
-/// A horizon that fluidgps chooses itself asks for no more work than this many events: a few seconds.
+/// A horizon that fluidgps chooses itself asks for no more work than this many events: a few
+/// seconds.
 const BUDGET: f64 = 1e7;
 /// For a flow without bounds, the horizon grows to at most this many times the config's.
 const LONGEST_STRETCH: f64 = 1000.0;
@@ -42,18 +43,31 @@ pub(crate) fn of_all(scenario: &Scenario, cancel: &Cancel) -> Result<Scenario> {
             });
         }
     }
-    let mut worst = Scenario { replications: 1, flows, subset: Vec::new(), ..scenario.clone() };
+    let mut worst = Scenario {
+        replications: 1,
+        flows,
+        subset: Vec::new(),
+        ..scenario.clone()
+    };
     for link in &mut worst.links {
         set_curve(link, link_curve(scenario, link, 0, cancel)?);
     }
-    worst.flows = worst.flows.iter().map(|flow| heaviest(&worst, flow.clone())).collect::<Result<_>>()?;
-    (worst.output.flows, worst.statistics.warmup, worst.statistics.rare) = (None, 0.0, None);
+    worst.flows = worst
+        .flows
+        .iter()
+        .map(|flow| heaviest(&worst, flow.clone()))
+        .collect::<Result<_>>()?;
+    worst.output.flows = None;
+    worst.statistics.warmup = 0.0;
+    worst.statistics.rare = None;
     Ok(worst)
 }
 
 /// Gives a link this curve, and makes it lazy from time 0.
-pub(crate) fn set_curve(link: &mut Link, curve: ServiceCurve) {
-    (link.capacity, link.curve, link.start) = (Model::lazy(&curve), Curve::Given(curve), 0.0);
+pub(crate) fn set_curve(link: &mut LinkConfig, curve: ServiceCurve) {
+    link.capacity = Model::lazy(&curve);
+    link.curve = Curve::Given(curve);
+    link.start = 0.0;
 }
 
 /// When each link of a worst case turns lazy, and each flow greedy.
@@ -65,33 +79,49 @@ pub(crate) struct Starts {
 
 impl Starts {
     pub(crate) fn at_once(worst: &Scenario) -> Self {
-        Self { links: vec![0.0; worst.links.len()], flows: vec![0.0; worst.flows.len()] }
+        Self {
+            links: vec![0.0; worst.links.len()],
+            flows: vec![0.0; worst.flows.len()],
+        }
     }
 
-    /// The staggered regime against the route `target`. With `piled_up`, a rival that comes from other
-    /// links starts so early that these release their worst just then; otherwise it only allows for their delays.
+    /// The staggered regime against the route `target`. With `piled_up`, a rival that comes from
+    /// other links starts so early that these release their worst just then; otherwise it only
+    /// allows for their delays.
     pub(crate) fn staggered(analysis: &NetworkAnalysis, target: usize, piled_up: bool) -> Self {
         let network = analysis.network();
-        let (mut links, mut time) = (vec![None; network.links().len()], 0.0);
+        let mut links = vec![None; network.links().len()];
+        let mut time = 0.0;
         let turns = |route: usize, with_queues: bool| {
-            let (hops, legs) = (&network.routes()[route].hops, with_queues.then(|| analysis.legs(route)).flatten());
+            let hops = &network.routes()[route].hops;
+            let legs = with_queues.then(|| analysis.legs(route)).flatten();
             let duration = move |place: usize| {
-                legs.as_ref().map_or(network.links()[hops[place].link].delay, |legs| legs[place].duration)
+                legs.as_ref()
+                    .map_or(network.links()[hops[place].link].delay, |legs| {
+                        legs[place].duration
+                    })
             };
-            hops.iter().enumerate().map(move |(place, hop)| (hop.link, duration(place)))
+            hops.iter()
+                .enumerate()
+                .map(move |(place, hop)| (hop.link, duration(place)))
         };
         for (link, duration) in turns(target, true) {
-            (links[link], time) = (Some(time), time + duration);
+            links[link] = Some(time);
+            time = time + duration;
         }
-        let (on_path, mut flows) = (links.clone(), Vec::new());
+        let on_path = links.clone();
+        let mut flows = Vec::new();
         for (route, own) in network.routes().iter().enumerate() {
             let Some(joins) = own.hops.iter().position(|hop| on_path[hop.link].is_some()) else {
                 flows.push(None);
                 continue;
             };
             let mut time = on_path[own.hops[joins].link].unwrap_or(0.0);
-            for (link, duration) in
-                turns(route, piled_up && joins > 0).take(joins).collect::<Vec<_>>().into_iter().rev()
+            for (link, duration) in turns(route, piled_up && joins > 0)
+                .take(joins)
+                .collect::<Vec<_>>()
+                .into_iter()
+                .rev()
             {
                 time -= duration;
                 if piled_up {
@@ -105,16 +135,23 @@ impl Starts {
             .into_iter()
             .zip(network.routes())
             .map(|(start, route)| start.or(links[route.hops[0].link]).unwrap_or(time));
-        Self { flows: flows.collect(), links: links.iter().map(|start| start.unwrap_or(time)).collect() }
-            .moved_to_zero()
+        Self {
+            flows: flows.collect(),
+            links: links.iter().map(|start| start.unwrap_or(time)).collect(),
+        }
+        .moved_to_zero()
     }
 
-    /// The same with ties broken against the flow `target`, by so many seconds: a packet of a lower priority has just
-    /// begun, and the target comes last.
+    /// The same with ties broken against the flow `target`, by so many seconds: a packet of a lower
+    /// priority has just begun, and the target comes last.
     pub(crate) fn nudged(mut self, worst: &Scenario, target: usize, step: f64) -> Self {
         let priority = worst.top_priority(&worst.flows[target]);
         for (start, flow) in self.flows.iter_mut().zip(&worst.flows) {
-            *start -= if worst.top_priority(flow) < priority { step } else { 0.0 };
+            *start -= if worst.top_priority(flow) < priority {
+                step
+            } else {
+                0.0
+            };
         }
         self.flows[target] += step;
         self.moved_to_zero()
@@ -122,22 +159,39 @@ impl Starts {
 
     /// The same, moved so that the first start is at 0.
     pub(crate) fn moved_to_zero(mut self) -> Self {
-        let first = self.links.iter().chain(&self.flows).copied().fold(f64::INFINITY, f64::min);
-        self.links.iter_mut().chain(&mut self.flows).for_each(|start| *start -= first);
+        let first = self
+            .links
+            .iter()
+            .chain(&self.flows)
+            .copied()
+            .fold(f64::INFINITY, f64::min);
+        for start in self.links.iter_mut().chain(&mut self.flows) {
+            *start -= first;
+        }
         self
     }
 
-    /// The worst case with these starts. It runs for as long after the start of the flow `target` as it did before.
+    /// The worst case with these starts. It runs for as long after the start of the flow `target`
+    /// as it did before.
     pub(crate) fn apply(&self, worst: &Scenario, target: usize) -> Result<Scenario> {
-        let mut staggered =
-            Scenario { horizon: worst.horizon + self.flows[target] - worst.flows[target].start, ..worst.clone() };
+        let mut staggered = Scenario {
+            horizon: worst.horizon + self.flows[target] - worst.flows[target].start,
+            ..worst.clone()
+        };
         for (link, &start) in staggered.links.iter_mut().zip(&self.links) {
             if let Some(curve) = link.curve.given().filter(|curve| curve.pieces().len() > 1) {
-                (link.capacity, link.start) = (Model::lazy_from(start, curve)?, start);
+                link.capacity = Model::lazy_from(start, curve)?;
+                link.start = start;
             }
         }
-        for (flow, &start) in staggered.flows.iter_mut().zip(&self.flows).filter(|(flow, _)| !flow.is_silent()) {
-            (flow.source, flow.start) = (worst.heaviest_source(flow, start)?, start);
+        for (flow, &start) in staggered
+            .flows
+            .iter_mut()
+            .zip(&self.flows)
+            .filter(|(flow, _)| !flow.is_silent())
+        {
+            flow.source = worst.heaviest_source(flow, start)?;
+            flow.start = start;
         }
         Ok(staggered)
     }
@@ -145,34 +199,62 @@ impl Starts {
 
 fn heaviest(scenario: &Scenario, flow: Flow) -> Result<Flow> {
     if flow.is_silent() {
-        return Ok(Flow { source: Model::packets(&[])?, packet_size: None, ..flow });
+        return Ok(Flow {
+            source: Model::packets(&[])?,
+            packet_size: None,
+            ..flow
+        });
     }
-    let packet_size = scenario.crosses_packet_link(&flow).then(|| flow.largest_packet_within(flow.given_envelope()));
+    let packet_size = scenario
+        .crosses_packet_link(&flow)
+        .then(|| flow.largest_packet_within(flow.given_envelope()));
     let refuse = |reason: &dyn std::fmt::Display| {
-        Error::new(format!("flow.{}: {reason}; set its packet_size or max_packet", flow.name))
+        Error::new(format!(
+            "flow.{}: {reason}; set its packet_size or max_packet",
+            flow.name
+        ))
     };
     if packet_size.is_some_and(|size| !size.is_normal()) {
-        return Err(refuse(&"a worst case under a packet scheduler needs the flow's largest packet"));
+        return Err(refuse(
+            &"a worst case under a packet scheduler needs the flow's largest packet",
+        ));
     }
-    let sized = Flow { packet_size, ..flow.clone() };
-    Ok(Flow { source: scenario.heaviest_source(&sized, 0.0).map_err(|invalid| refuse(&invalid))?, ..sized })
+    let sized = Flow {
+        packet_size,
+        ..flow.clone()
+    };
+    Ok(Flow {
+        source: scenario
+            .heaviest_source(&sized, 0.0)
+            .map_err(|invalid| refuse(&invalid))?,
+        ..sized
+    })
 }
 
 /// The worst case, long enough for `member` to reach its bounds, and no shorter than `horizon`.
 /// If that would take too long it is shorter, and comes with a warning.
 pub(crate) fn of_member(
     scenario: &Scenario,
-    (flow, member): Member,
+    (flow, member): MemberId,
     horizon: Option<f64>,
     cancel: &Cancel,
 ) -> Result<(Scenario, Option<String>)> {
     let mut worst = of_all(scenario, cancel)?;
     let spread = |flow: &Flow| if flow.is_fitted() { flow.count } else { 1 };
-    let offset = if scenario.flows[flow].is_fitted() { member } else { 0 };
+    let offset = if scenario.flows[flow].is_fitted() {
+        member
+    } else {
+        0
+    };
     let chosen = scenario.flows[..flow].iter().map(spread).sum::<usize>() + offset;
     let needed = time_to_reach_bounds(&worst, &[chosen], horizon)?;
-    worst.horizon = needed.into_iter().chain(horizon).reduce(f64::max).unwrap_or(1.0);
-    let (wanted, least) = (worst.horizon, horizon.unwrap_or(1e-15 * worst.horizon));
+    worst.horizon = needed
+        .into_iter()
+        .chain(horizon)
+        .reduce(f64::max)
+        .unwrap_or(1.0);
+    let wanted = worst.horizon;
+    let least = horizon.unwrap_or(1e-15 * worst.horizon);
     // Fluid is as much work at any horizon, but packets are not.
     while worst.has_packet_link() && worst.horizon > least && !is_affordable(&worst) {
         worst.horizon = round_towards(worst.horizon / 2.0, 2, false).max(least);
@@ -180,12 +262,15 @@ pub(crate) fn of_member(
     let warning = (worst.horizon < wanted).then(|| {
         let [wanted, taken] = [wanted, worst.horizon].map(|time| Time.show(time));
         format!(
-            "the worst case needs {wanted} to run its course, which is too many events, so it ends at {taken}; \
-             set the horizon to go further"
+            "the worst case needs {wanted} to run its course, which is too many events, so it \
+             ends at {taken}; set the horizon to go further"
         )
     });
     let chosen_member = (chosen, member - offset);
-    let others = worst.shown(false).into_iter().filter(|&other| other != chosen_member);
+    let others = worst
+        .shown(false)
+        .into_iter()
+        .filter(|&other| other != chosen_member);
     worst.output.flows = Some([chosen_member].into_iter().chain(others).collect());
     worst.worst_case = Some(chosen);
     ensure_advances(&worst)?;
@@ -194,10 +279,18 @@ pub(crate) fn of_member(
 
 /// Roughly how much work a run is, in events. Each member counts as some, and so do many buckets.
 pub(crate) fn work(worst: &Scenario) -> f64 {
-    let buckets = |flow: &Flow| flow.given_envelope().map_or(0, |envelope| envelope.pieces().len()) as f64;
+    let buckets = |flow: &Flow| {
+        flow.given_envelope()
+            .map_or(0, |envelope| envelope.pieces().len()) as f64
+    };
     let all_buckets: f64 = worst.flows.iter().map(buckets).sum();
     worst.events() * (1.0 + all_buckets / 64.0)
-        + 10.0 * worst.flows.iter().map(|flow| flow.count as f64 * flow.path.len() as f64).sum::<f64>()
+        + 10.0
+            * worst
+                .flows
+                .iter()
+                .map(|flow| flow.count as f64 * flow.path.len() as f64)
+                .sum::<f64>()
 }
 
 pub(crate) fn is_affordable(worst: &Scenario) -> bool {
@@ -205,27 +298,62 @@ pub(crate) fn is_affordable(worst: &Scenario) -> bool {
 }
 
 fn ensure_advances(worst: &Scenario) -> Result<()> {
-    let mend = "its packets would be closer than the clock can tell; shorten the horizon, or raise packet_size";
-    if worst.breakpoints() > crate::limits::BREAKPOINTS { Err(Error::new(mend)) } else { Ok(()) }
+    let mend = "its packets would be closer than the clock can tell; shorten the horizon, or raise \
+         packet_size";
+    if worst.breakpoints() > crate::limits::BREAKPOINTS {
+        Err(Error::new(mend))
+    } else {
+        Ok(())
+    }
 }
 
 /// A round horizon by which these `flows` have reached their bounds, if that takes any time. A flow
-/// without bounds gets to the last corner of its curve that is not far beyond the config's `horizon`.
-pub(crate) fn time_to_reach_bounds(worst: &Scenario, flows: &[usize], horizon: Option<f64>) -> Result<Option<f64>> {
+/// without bounds gets to the last corner of its curve that is not far beyond the config's
+/// `horizon`.
+pub(crate) fn time_to_reach_bounds(
+    worst: &Scenario,
+    flows: &[usize],
+    horizon: Option<f64>,
+) -> Result<Option<f64>> {
     let analysis = analyse_given(worst)?;
-    let largest = worst.flows.iter().filter_map(|flow| flow.packet_size).fold(0.0, f64::max);
+    let largest = worst
+        .flows
+        .iter()
+        .filter_map(|flow| flow.packet_size)
+        .fold(0.0, f64::max);
     let time = |&flow: &usize| {
         let link = analysis.link(worst.flows[flow].path[0]);
-        let packet_time = if largest > 0.0 { link.link().time_to_serve(largest) } else { 0.0 };
-        let (curve, bounds) = match worst.needs_witness() {
-            true => (analysis.service_curve(flow, Guarantee::Leftover), analysis.bounds(flow, Guarantee::Leftover)),
-            false => (link.service_curve(flow, Guarantee::Leftover), link.bounds(flow, Guarantee::Leftover)),
+        let packet_time = if largest > 0.0 {
+            link.link().time_to_serve(largest)
+        } else {
+            0.0
         };
-        let near = |corner: &f64| horizon.is_none_or(|horizon| *corner <= LONGEST_STRETCH * horizon);
-        let last_corner = curve.pieces().iter().map(|piece| piece.start).rfind(near).unwrap_or(0.0);
-        let fullest = worst.flows[flow].given_envelope().and_then(|envelope| fullest(envelope, &curve));
+        let (curve, bounds) = match worst.needs_witness() {
+            true => (
+                analysis.service_curve(flow, Guarantee::Leftover),
+                analysis.bounds(flow, Guarantee::Leftover),
+            ),
+            false => (
+                link.service_curve(flow, Guarantee::Leftover),
+                link.bounds(flow, Guarantee::Leftover),
+            ),
+        };
+        let near =
+            |corner: &f64| horizon.is_none_or(|horizon| *corner <= LONGEST_STRETCH * horizon);
+        let last_corner = curve
+            .pieces()
+            .iter()
+            .map(|piece| piece.start)
+            .rfind(near)
+            .unwrap_or(0.0);
+        let fullest = worst.flows[flow]
+            .given_envelope()
+            .and_then(|envelope| fullest(envelope, &curve));
         let parts = [fullest.unwrap_or(last_corner), bounds.delay, packet_time];
-        parts.into_iter().filter(|time| time.is_finite()).sum::<f64>()
+        parts
+            .into_iter()
+            .filter(|time| time.is_finite())
+            .sum::<f64>()
     };
     Ok(flows
         .iter()
@@ -239,7 +367,8 @@ pub(crate) fn time_to_reach_bounds(worst: &Scenario, flows: &[usize], horizon: O
 fn fullest(envelope: &Envelope, curve: &ServiceCurve) -> Option<f64> {
     let turns = envelope.pieces().iter().filter_map(|bucket| {
         let service = curve.pieces();
-        let fast = service.get(service.partition_point(|piece| piece.slope < bucket.slope * (1.0 - 1e-9)))?;
+        let fast = service
+            .get(service.partition_point(|piece| piece.slope < bucket.slope * (1.0 - 1e-9)))?;
         Some(fast.start.max(bucket.start))
     });
     turns.reduce(f64::min)

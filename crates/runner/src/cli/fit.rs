@@ -2,26 +2,34 @@
 
 use fluidgps_traffic::trace::Trace;
 
-use super::flags::Fit;
+use super::flags::FitFlags;
 use super::terminal;
 use crate::error::{Error, Remark, Result};
 use crate::study::fit::{self, Wish};
 
-pub(crate) fn fit(flags: &Fit) -> Result<()> {
+pub(crate) fn fit(flags: &FitFlags) -> Result<()> {
     let (format, trace, remarks) = read(flags)?;
     terminal::remarks(remarks);
-    let (pieces, horizon) = (flags.pieces.into(), flags.horizon.as_deref());
+    let pieces = flags.pieces.into();
+    let horizon = flags.horizon.as_deref();
     terminal::print(fit::curve(
         &flags.trace,
         trace,
         &format,
-        &Wish { service: flags.service, pieces, repeat: flags.repeat, horizon },
+        &Wish {
+            service: flags.service,
+            pieces,
+            repeat: flags.repeat,
+            horizon,
+        },
     )?)
 }
 
 /// The trace, with the format that it was read in.
-fn read(flags: &Fit) -> Result<(String, Trace, Vec<Remark>)> {
-    let selection = (!flags.selection.is_empty()).then(|| selection(&flags.selection)).transpose()?;
+fn read(flags: &FitFlags) -> Result<(String, Trace, Vec<Remark>)> {
+    let selection = (!flags.selection.is_empty())
+        .then(|| selection(&flags.selection))
+        .transpose()?;
     let named = [
         ("time_column", &flags.time_column),
         ("size_column", &flags.size_column),
@@ -39,9 +47,16 @@ fn read(flags: &Fit) -> Result<(String, Trace, Vec<Remark>)> {
         ("protocol", &flags.protocol),
         ("format", &flags.format),
     ];
-    let mut keys: Vec<(&str, &str)> = named.iter().filter_map(|(key, value)| Some((*key, value.as_deref()?))).collect();
+    let mut keys: Vec<(&str, &str)> = named
+        .iter()
+        .filter_map(|(key, value)| Some((*key, value.as_deref()?)))
+        .collect();
     for setting in &flags.set {
-        keys.push(setting.split_once('=').ok_or_else(|| Error::new(format!("--set {setting}: write KEY=VALUE")))?);
+        keys.push(
+            setting
+                .split_once('=')
+                .ok_or_else(|| Error::new(format!("--set {setting}: write KEY=VALUE")))?,
+        );
     }
     fit::read(&flags.trace, keys, flags.service)
 }
@@ -56,7 +71,8 @@ fn selection(conditions: &[String]) -> Result<String> {
     let mut columns = std::collections::BTreeMap::<&str, Vec<&str>>::new();
     for condition in conditions {
         let parts = condition.split_once('=');
-        let (column, value) = parts.ok_or_else(|| Error::new(format!("--where {condition}: write COLUMN=VALUE")))?;
+        let (column, value) =
+            parts.ok_or_else(|| Error::new(format!("--where {condition}: write COLUMN=VALUE")))?;
         columns.entry(column.trim()).or_default().push(value);
     }
     Ok(toml::Value::from(columns).to_string())

@@ -37,7 +37,7 @@ Examples:
   fluidgps run link.toml --worst-case video
   fluidgps run link.toml --replay 0:17
   fluidgps run link.toml --shard 3/16 --out shards/3")]
-    Run(Run),
+    Run(RunFlags),
     /// Compute curves and bounds, without simulating
     #[command(after_help = "Example:\n  fluidgps bounds link.toml --set flow.video.count=8")]
     Bounds(Analyse),
@@ -48,16 +48,18 @@ Examples:
   fluidgps size link.toml --count video
   fluidgps size link.toml --weights
   fluidgps size network.toml --link core")]
-    Size(Size),
+    Size(SizeFlags),
     /// Print a trace's envelope or service curve as TOML
     #[command(after_help = "\
 Examples:
   fluidgps fit capture.pcap --port 443 --pieces 3
   fluidgps fit frames.csv --time-column 2 --size-column 4 --time-unit ms
   fluidgps fit lte.down --service --format mahimahi")]
-    Fit(Box<Fit>),
+    Fit(Box<FitFlags>),
     /// Print a network in Saihu's JSON format as a config
-    #[command(after_help = "Example:\n  fluidgps import network.json > network.toml && fluidgps bounds network.toml")]
+    #[command(
+        after_help = "Example:\n  fluidgps import network.json > network.toml && fluidgps bounds network.toml"
+    )]
     Import {
         /// Its servers must be FIFO
         #[arg(value_name = "NETWORK.json")]
@@ -65,7 +67,7 @@ Examples:
     },
     /// Join the shards of a study into the results of one run
     #[command(after_help = "Example:\n  fluidgps merge shards/* --out results/study")]
-    Merge(Merge),
+    Merge(MergeFlags),
     /// Write a commented example config, fluidgps.toml
     #[command(after_help = "Example:\n  fluidgps init demo && fluidgps run demo/fluidgps.toml")]
     Init {
@@ -92,7 +94,7 @@ pub(crate) struct Common {
 }
 
 #[derive(Args)]
-pub(crate) struct Run {
+pub(crate) struct RunFlags {
     /// With several, each gets a subfolder of --out
     #[arg(required = true, value_name = "CONFIG")]
     pub(crate) configs: Vec<PathBuf>,
@@ -130,7 +132,7 @@ pub(crate) struct Analyse {
 }
 
 #[derive(Args)]
-pub(crate) struct Size {
+pub(crate) struct SizeFlags {
     #[command(flatten)]
     pub(crate) input: Analyse,
     /// Find the most members of this flow that the link admits
@@ -145,7 +147,7 @@ pub(crate) struct Size {
 }
 
 #[derive(Args)]
-pub(crate) struct Merge {
+pub(crate) struct MergeFlags {
     /// All shards' folders, in any order
     #[arg(required = true, value_name = "DIR")]
     pub(crate) shards: Vec<PathBuf>,
@@ -158,7 +160,7 @@ pub(crate) struct Merge {
 }
 
 #[derive(Args)]
-pub(crate) struct Fit {
+pub(crate) struct FitFlags {
     /// A table, a Mahimahi trace or a packet capture
     pub(crate) trace: PathBuf,
     /// Fit a link's service curve, not an envelope
@@ -226,8 +228,13 @@ pub(crate) struct Fit {
 const TRACE_KEYS: &str = "How to read the trace, as in a config";
 
 fn shard(text: &str) -> std::result::Result<(u64, u64), &'static str> {
-    let read = || text.split_once('/').and_then(|(i, n)| Some((i.parse().ok()?, n.parse::<u32>().ok()?.into())));
-    read().filter(|(index, count)| index < count).ok_or("write I/N, with I from 0 to N - 1, as in 0/4")
+    let read = || {
+        text.split_once('/')
+            .and_then(|(i, n)| Some((i.parse().ok()?, n.parse::<u32>().ok()?.into())))
+    };
+    read()
+        .filter(|(index, count)| index < count)
+        .ok_or("write I/N, with I from 0 to N - 1, as in 0/4")
 }
 
 fn replay(text: &str) -> std::result::Result<(usize, u64), &'static str> {

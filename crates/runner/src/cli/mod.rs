@@ -15,7 +15,7 @@ use clap::{CommandFactory, Parser};
 use crate::cancel::Cancel;
 use crate::error::{ErrorKind, Result};
 use crate::records::Verdict;
-use flags::{Analyse, Cli, Command, Run};
+use flags::{Analyse, Cli, Command, RunFlags};
 
 /// The exit codes that are no verdict. The second is a shell's for Ctrl-C.
 const FAILED: u8 = 2;
@@ -30,7 +30,9 @@ pub(crate) fn dispatch(arguments: impl IntoIterator<Item = OsString>, cancel: &C
         }
     };
     terminal::set_quiet(match &command {
-        Command::Run(Run { common, .. }) | Command::Bounds(Analyse { common, .. }) => common.quiet,
+        Command::Run(RunFlags { common, .. }) | Command::Bounds(Analyse { common, .. }) => {
+            common.quiet
+        }
         Command::Size(size) => size.input.common.quiet,
         Command::Merge(merge) => merge.quiet,
         _ => false,
@@ -51,7 +53,11 @@ pub(crate) fn dispatch(arguments: impl IntoIterator<Item = OsString>, cancel: &C
         Ok(Verdict::AssumptionBroken) => 3,
         Err(error) => {
             terminal::error(&error);
-            if error.kind() == ErrorKind::Cancelled { STOPPED } else { FAILED }
+            if error.kind() == ErrorKind::Cancelled {
+                STOPPED
+            } else {
+                FAILED
+            }
         }
     }
 }

@@ -10,7 +10,7 @@ use console::{Style, style};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::error::{Error, Remark, Result};
-use crate::output::wording::Table;
+use crate::output::wording::TextTable;
 use crate::text::printable;
 
 thread_local! {
@@ -28,7 +28,12 @@ pub(crate) fn is_quiet() -> bool {
 
 fn tell(label: &str, colour: Style, message: impl Display) {
     // There is nowhere left to report that stderr is gone.
-    _ = writeln!(std::io::stderr(), "{} {}", colour.for_stderr().apply_to(label), printable(&message.to_string()));
+    _ = writeln!(
+        std::io::stderr(),
+        "{} {}",
+        colour.for_stderr().apply_to(label),
+        printable(&message.to_string())
+    );
 }
 
 pub(crate) fn note(message: impl Display) {
@@ -42,7 +47,11 @@ fn warn(message: impl Display) {
 }
 
 pub(crate) fn error(error: &Error) {
-    let label = if error.kind() == crate::error::ErrorKind::Cancelled { "stopped:" } else { "error:" };
+    let label = if error.kind() == crate::error::ErrorKind::Cancelled {
+        "stopped:"
+    } else {
+        "error:"
+    };
     tell(label, Style::new().red().bold(), error);
 }
 
@@ -55,7 +64,9 @@ pub(crate) fn remark(remark: Remark) {
 }
 
 pub(crate) fn remarks(remarks: Vec<Remark>) {
-    remarks.into_iter().for_each(remark);
+    for said in remarks {
+        remark(said);
+    }
 }
 
 /// A reader that has gone away is no error, but a full disk is.
@@ -77,26 +88,40 @@ pub(crate) fn print_verdict(text: &str, is_good: bool) -> Result<()> {
     write_out(if is_good { line.green() } else { line.red() })
 }
 
-pub(crate) fn print_table(table: &Table) -> Result<()> {
+pub(crate) fn print_table(table: &TextTable) -> Result<()> {
     let mut text = comfy_table::Table::new();
-    text.load_style(presets::NOTHING).set_header(&table.header).add_rows(&table.rows);
+    text.load_style(presets::NOTHING)
+        .set_header(&table.header)
+        .add_rows(&table.rows);
     for (column, title) in text.column_iter_mut().zip(&table.header) {
         column.set_padding((0, 2));
-        column.set_cell_alignment(if Table::is_text(title) { CellAlignment::Left } else { CellAlignment::Right });
+        column.set_cell_alignment(if TextTable::is_text(title) {
+            CellAlignment::Left
+        } else {
+            CellAlignment::Right
+        });
     }
     print(text.trim_fmt())
 }
 
 /// A bar on stderr, if that is a terminal.
 pub(crate) fn progress() -> ProgressBar {
-    let style = ProgressStyle::with_template("{spinner} {elapsed:>3} {wide_bar} {percent:>3}% about {eta} left");
-    let Some(style) = style.ok().filter(|_| !is_quiet() && console::user_attended_stderr()) else {
+    let style = ProgressStyle::with_template(
+        "{spinner} {elapsed:>3} {wide_bar} {percent:>3}% about {eta} left",
+    );
+    let Some(style) = style
+        .ok()
+        .filter(|_| !is_quiet() && console::user_attended_stderr())
+    else {
         return ProgressBar::hidden();
     };
-    ProgressBar::no_length().with_style(style).with_finish(indicatif::ProgressFinish::AndClear)
+    ProgressBar::no_length()
+        .with_style(style)
+        .with_finish(indicatif::ProgressFinish::AndClear)
 }
 
-/// Moves a bar on. It appears with its first position, after the remarks on the input, and goes with its last.
+/// Moves a bar on. It appears with its first position, after the remarks on the input, and goes
+/// with its last.
 pub(crate) fn advance(bar: &ProgressBar, done: u64, total: u64) {
     if bar.length().is_none() && !bar.is_hidden() {
         bar.enable_steady_tick(Duration::from_millis(120));

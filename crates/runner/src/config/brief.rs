@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::document::{Meaning, Node, Value};
+use super::document::{ConfigNode, Interpretation, Value};
 use super::sweep::Sweep;
 use crate::records::Brief;
 use crate::text::command_line;
@@ -11,10 +11,10 @@ use crate::text::command_line;
 const ROWS: usize = 40;
 const ENTRIES: usize = 6;
 
-/// Of a point's `root`. `settings`, `verb` and `flags` are the command's. It names the `file` without its folder,
-/// which differs between machines.
+/// Of a point's `root`. `settings`, `verb` and `flags` are the command's. It names the `file`
+/// without its folder, which differs between machines.
 pub(super) fn of(
-    root: &Node,
+    root: &ConfigNode,
     sweep: &Sweep,
     file: Option<&Path>,
     settings: Option<&[String]>,
@@ -22,58 +22,105 @@ pub(super) fn of(
     flags: Vec<String>,
 ) -> Brief {
     let named = |part: fn(&Path) -> Option<&std::ffi::OsStr>| {
-        file.and_then(part).map(|part| part.to_string_lossy().into_owned())
+        file.and_then(part)
+            .map(|part| part.to_string_lossy().into_owned())
     };
-    let command = named(Path::file_name).zip(settings).map(|(file, settings)| {
-        let file = if file.starts_with('-') { format!("./{file}") } else { file };
-        let settings = settings.iter().flat_map(|setting| ["--set".to_owned(), setting.clone()]);
-        command_line(["fluidgps".to_owned(), verb.to_owned(), file].into_iter().chain(settings).chain(flags))
-    });
+    let command = named(Path::file_name)
+        .zip(settings)
+        .map(|(file, settings)| {
+            let file = if file.starts_with('-') {
+                format!("./{file}")
+            } else {
+                file
+            };
+            let settings = settings
+                .iter()
+                .flat_map(|setting| ["--set".to_owned(), setting.clone()]);
+            command_line(
+                ["fluidgps".to_owned(), verb.to_owned(), file]
+                    .into_iter()
+                    .chain(settings)
+                    .chain(flags),
+            )
+        });
 
-    let own = ["horizon", "replications", "seed", "worst_case"].into_iter().filter(|_| verb == "run");
+    let own = ["horizon", "replications", "seed", "worst_case"]
+        .into_iter()
+        .filter(|_| verb == "run");
     let own = own.filter_map(|key| Some((key.to_owned(), words(root.get(key)?))));
-    let swept = sweep.axes.iter().map(|(path, values)| (format!("sweep of {path}"), listed(values)));
+    let swept = sweep
+        .axes
+        .iter()
+        .map(|(path, values)| (format!("sweep of {path}"), listed(values)));
     Brief {
         name: named(Path::file_stem).unwrap_or_default(),
         command: command.unwrap_or_default(),
         settings: own.chain(swept).collect(),
-        tables: ["link", "class", "flow"].into_iter().filter_map(|key| Some(table(key, root.get(key)?))).collect(),
+        tables: ["link", "class", "flow"]
+            .into_iter()
+            .filter_map(|key| Some(table(key, root.get(key)?)))
+            .collect(),
     }
 }
 
 /// One row for each entry, and one column for each key that any of them sets.
-fn table(title: &str, node: &Node) -> Vec<Vec<(String, String)>> {
-    let entries =
-        if let Value::List(items) = &node.value { &items[..items.len().min(ROWS)] } else { std::slice::from_ref(node) };
+fn table(title: &str, node: &ConfigNode) -> Vec<Vec<(String, String)>> {
+    let entries = if let Value::List(items) = &node.value {
+        &items[..items.len().min(ROWS)]
+    } else {
+        std::slice::from_ref(node)
+    };
     let mut keys = vec!["name"];
     for (key, node) in entries.iter().flat_map(pairs) {
         if !keys.contains(&key.as_str()) && !matches!(node.value, Value::Flag(false)) {
             keys.push(key);
         }
     }
-    let cell = |entry: &Node, key: &str| match (key, entry.get(key).map(words)) {
+    let cell = |entry: &ConfigNode, key: &str| match (key, entry.get(key).map(words)) {
         ("name", name) => (title.to_owned(), name.unwrap_or_else(|| title.to_owned())),
         (_, value) => (key.to_owned(), value.unwrap_or_else(|| "-".to_owned())),
     };
-    entries.iter().map(|entry| keys.iter().map(|key| cell(entry, key)).collect()).collect()
+    entries
+        .iter()
+        .map(|entry| keys.iter().map(|key| cell(entry, key)).collect())
+        .collect()
 }
 
-fn pairs(node: &Node) -> &[(String, Node)] {
-    if let Value::Table(entries) = &node.value { entries } else { &[] }
+fn pairs(node: &ConfigNode) -> &[(String, ConfigNode)] {
+    if let Value::Table(entries) = &node.value {
+        entries
+    } else {
+        &[]
+    }
 }
 
-fn listed(items: &[Node]) -> String {
-    let more = if items.len() > ENTRIES { format!("; … ({} in all)", items.len()) } else { String::new() };
-    let item =
-        |item: &Node| if matches!(item.value, Value::List(_)) { format!("[{}]", words(item)) } else { words(item) };
-    items.iter().take(ENTRIES).map(item).collect::<Vec<_>>().join("; ") + &more
+fn listed(items: &[ConfigNode]) -> String {
+    let more = if items.len() > ENTRIES {
+        format!("; … ({} in all)", items.len())
+    } else {
+        String::new()
+    };
+    let item = |item: &ConfigNode| {
+        if matches!(item.value, Value::List(_)) {
+            format!("[{}]", words(item))
+        } else {
+            words(item)
+        }
+    };
+    items
+        .iter()
+        .take(ENTRIES)
+        .map(item)
+        .collect::<Vec<_>>()
+        .join("; ")
+        + &more
 }
 
 /// A value as it is read aloud, such as `on_off (rate 8 Mbps, on exponential (mean 20 ms))`.
-fn words(node: &Node) -> String {
+fn words(node: &ConfigNode) -> String {
     match (node.meaning.get(), &node.value) {
-        (Some(Meaning::Quantity(number, dimension)), _) => dimension.show_to(*number, 6),
-        (Some(Meaning::Keyword(word)), _) => (*word).to_owned(),
+        (Some(Interpretation::Quantity(number, dimension)), _) => dimension.show_to(*number, 6),
+        (Some(Interpretation::Keyword(word)), _) => (*word).to_owned(),
         (_, Value::Text(text)) => text.clone(),
         (_, Value::Integer(integer)) => integer.to_string(),
         (_, Value::Float(number)) => number.to_string(),
@@ -81,9 +128,13 @@ fn words(node: &Node) -> String {
         (_, Value::List(items)) => listed(items),
         (_, Value::Pairs(pairs)) => format!("{} in an array", pairs.rows.len()),
         (_, Value::Table(entries)) => {
-            let (kinds, others): (Vec<_>, Vec<_>) =
-                entries.iter().partition(|entry| entry.0 == "kind" || entry.0 == "dist");
-            let others: Vec<_> = others.iter().map(|(key, node)| format!("{key} {}", words(node))).collect();
+            let (kinds, others): (Vec<_>, Vec<_>) = entries
+                .iter()
+                .partition(|entry| entry.0 == "kind" || entry.0 == "dist");
+            let others: Vec<_> = others
+                .iter()
+                .map(|(key, node)| format!("{key} {}", words(node)))
+                .collect();
             match (kinds.first(), others.join(", ")) {
                 (None, others) => others,
                 (Some(kind), others) if others.is_empty() => words(&kind.1),

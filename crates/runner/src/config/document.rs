@@ -5,6 +5,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
+use fluidgps_engine::SharedSort;
 use serde_json::Value as Json;
 use toml::de::{DeTable, DeValue};
 
@@ -14,7 +15,7 @@ use crate::units::Dimension;
 
 /// Where a value was written.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Place {
+pub(super) enum ConfigPlace {
     /// A byte of the file.
     Offset(usize),
     CommandLine,
@@ -27,15 +28,15 @@ pub(super) enum Value {
     Integer(i128),
     Float(f64),
     Flag(bool),
-    List(Vec<Node>),
+    List(Vec<ConfigNode>),
     Pairs(std::sync::Arc<Pairs>),
     /// In the order of the file.
-    Table(Vec<(String, Node)>),
+    Table(Vec<(String, ConfigNode)>),
 }
 
 /// What a value turned out to mean.
 #[derive(Clone)]
-pub(super) enum Meaning {
+pub(super) enum Interpretation {
     Quantity(f64, Dimension),
     Keyword(&'static str),
     /// The hash of a file's contents.
@@ -58,42 +59,58 @@ impl Pairs {
 }
 
 #[derive(Clone)]
-pub(super) struct Node {
+pub(super) struct ConfigNode {
     pub(super) value: Value,
-    pub(super) place: Place,
-    pub(super) meaning: OnceLock<Meaning>,
+    pub(super) place: ConfigPlace,
+    pub(super) meaning: OnceLock<Interpretation>,
 }
 
-impl Node {
-    pub(super) fn new(value: Value, place: Place) -> Self {
-        Self { value, place, meaning: OnceLock::new() }
+impl ConfigNode {
+    pub(super) fn new(value: Value, place: ConfigPlace) -> Self {
+        Self {
+            value,
+            place,
+            meaning: OnceLock::new(),
+        }
     }
 
     /// A TOML value, or else plain text, since a shell has usually eaten the quotes.
-    pub(super) fn parse_value(text: &str, place: Place) -> Self {
-        let parsed = DeValue::parse(text.trim()).ok().map(|value| Self::convert(value.get_ref(), 0, &|_| place));
+    pub(super) fn parse_value(text: &str, place: ConfigPlace) -> Self {
+        let parsed = DeValue::parse(text.trim())
+            .ok()
+            .map(|value| Self::convert(value.get_ref(), 0, &|_| place));
         parsed.unwrap_or_else(|| Self::new(Value::Text(text.trim().to_owned()), place))
     }
 
     /// A value that was never text. A null is a key that is left out.
-    pub(super) fn from_json(json: Json, place: Place) -> Self {
+    pub(super) fn from_json(json: Json, place: ConfigPlace) -> Self {
         let value = match json {
             Json::Null => Value::Float(f64::NAN),
             Json::Bool(flag) => Value::Flag(flag),
-            Json::Number(number) => {
-                number.as_i128().map_or(Value::Float(number.as_f64().unwrap_or(f64::NAN)), Value::Integer)
-            }
+            Json::Number(number) => number.as_i128().map_or(
+                Value::Float(number.as_f64().unwrap_or(f64::NAN)),
+                Value::Integer,
+            ),
             Json::String(text) => Value::Text(text),
-            Json::Array(items) => Value::List(items.into_iter().map(|item| Self::from_json(item, place)).collect()),
+            Json::Array(items) => Value::List(
+                items
+                    .into_iter()
+                    .map(|item| Self::from_json(item, place))
+                    .collect(),
+            ),
             Json::Object(entries) => {
                 let entries = entries.into_iter().filter(|entry| !entry.1.is_null());
-                Value::Table(entries.map(|(key, value)| (key, Self::from_json(value, place))).collect())
+                Value::Table(
+                    entries
+                        .map(|(key, value)| (key, Self::from_json(value, place)))
+                        .collect(),
+                )
             }
         };
         Self::new(value, place)
     }
 
-    fn convert(value: &DeValue, offset: usize, place: &impl Fn(usize) -> Place) -> Self {
+    fn convert(value: &DeValue, offset: usize, place: &impl Fn(usize) -> ConfigPlace) -> Self {
         let value = match value {
             DeValue::String(text) => Value::Text(text.to_string()),
             DeValue::Datetime(time) => Value::Text(time.to_string()),
@@ -101,14 +118,20 @@ impl Node {
             DeValue::Float(float) => Value::Float(float.as_str().parse().unwrap_or(f64::NAN)),
             DeValue::Integer(integer) => i128::from_str_radix(integer.as_str(), integer.radix())
                 .map_or(Value::Float(f64::INFINITY), Value::Integer),
-            DeValue::Array(items) => {
-                Value::List(items.iter().map(|item| Self::convert(item.get_ref(), item.span().start, place)).collect())
-            }
+            DeValue::Array(items) => Value::List(
+                items
+                    .iter()
+                    .map(|item| Self::convert(item.get_ref(), item.span().start, place))
+                    .collect(),
+            ),
             DeValue::Table(table) => {
                 let mut entries: Vec<_> = table.iter().collect();
-                entries.sort_by_key(|(key, _)| key.span().start);
+                entries.shared_sort_by_key(|(key, _)| key.span().start);
                 let entries = entries.into_iter().map(|(key, value)| {
-                    (key.get_ref().to_string(), Self::convert(value.get_ref(), key.span().start, place))
+                    (
+                        key.get_ref().to_string(),
+                        Self::convert(value.get_ref(), key.span().start, place),
+                    )
                 });
                 Value::Table(entries.collect())
             }
@@ -117,110 +140,186 @@ impl Node {
     }
 
     pub(super) fn get(&self, key: &str) -> Option<&Self> {
-        let Value::Table(entries) = &self.value else { return None };
-        entries.iter().find(|entry| entry.0 == key).map(|entry| &entry.1)
+        let Value::Table(entries) = &self.value else {
+            return None;
+        };
+        entries
+            .iter()
+            .find(|entry| entry.0 == key)
+            .map(|entry| &entry.1)
     }
 
     pub(super) fn remove(&mut self, key: &str) -> Option<Self> {
-        let Value::Table(entries) = &mut self.value else { return None };
-        Some(entries.remove(entries.iter().position(|entry| entry.0 == key)?).1)
+        let Value::Table(entries) = &mut self.value else {
+            return None;
+        };
+        Some(
+            entries
+                .remove(entries.iter().position(|entry| entry.0 == key)?)
+                .1,
+        )
     }
 
     pub(super) fn as_text(&self) -> Option<&str> {
-        if let Value::Text(text) = &self.value { Some(text) } else { None }
+        if let Value::Text(text) = &self.value {
+            Some(text)
+        } else {
+            None
+        }
     }
 
     /// Whether this is a word, where a quantity could stand too.
     pub(super) fn is_keyword(&self) -> bool {
-        self.as_text().is_some_and(|text| text.starts_with(char::is_alphabetic))
+        self.as_text()
+            .is_some_and(|text| text.starts_with(char::is_alphabetic))
     }
 
     /// The tree with all that has been read in seconds and bits, and with sorted keys. With
     /// `by_content`, a file stands there as its hash.
     pub(super) fn resolved(&self, by_content: bool) -> Json {
         match (self.meaning.get(), &self.value) {
-            (Some(Meaning::Quantity(number, _)), _) | (None, Value::Float(number)) => Json::from(*number),
-            (Some(Meaning::Keyword(word)), _) => Json::from(*word),
-            (Some(Meaning::File(hash)), _) if by_content => Json::from(hash.as_str()),
+            (Some(Interpretation::Quantity(number, _)), _) | (None, Value::Float(number)) => {
+                Json::from(*number)
+            }
+            (Some(Interpretation::Keyword(word)), _) => Json::from(*word),
+            (Some(Interpretation::File(hash)), _) if by_content => Json::from(hash.as_str()),
             (_, Value::Text(text)) => Json::from(text.as_str()),
-            (_, Value::Integer(integer)) => u64::try_from(*integer).map_or(Json::from(*integer as f64), Json::from),
+            (_, Value::Integer(integer)) => {
+                u64::try_from(*integer).map_or(Json::from(*integer as f64), Json::from)
+            }
             (_, Value::Float(number)) => Json::from(*number),
             (_, Value::Flag(flag)) => Json::from(*flag),
             (_, Value::Pairs(pairs)) => pairs.resolved(),
             (_, Value::List(items)) => items.iter().map(|item| item.resolved(by_content)).collect(),
             (_, Value::Table(entries)) => {
                 let mut entries: Vec<_> = entries.iter().collect();
-                entries.sort_by_key(|entry| &entry.0);
-                entries.into_iter().map(|(key, node)| (key.as_str(), node.resolved(by_content))).collect()
+                entries.shared_sort_by(|one, other| one.0.cmp(&other.0));
+                entries
+                    .into_iter()
+                    .map(|(key, node)| (key.as_str(), node.resolved(by_content)))
+                    .collect()
             }
         }
     }
 }
 
 /// A config's file.
-pub(super) struct Source {
+pub(super) struct ConfigSource {
     pub(super) path: PathBuf,
     text: String,
 }
 
-impl Source {
+impl ConfigSource {
     pub(super) fn new(path: &Path, text: String) -> Self {
-        Self { path: path.to_owned(), text }
+        Self {
+            path: path.to_owned(),
+            text,
+        }
     }
 
     pub(super) fn read(path: &Path) -> Result<Self> {
         let mut bytes = Vec::new();
-        let read = File::open(path).and_then(|file| file.take(limits::CONFIG_BYTES + 1).read_to_end(&mut bytes));
+        let read = File::open(path)
+            .and_then(|file| file.take(limits::CONFIG_BYTES + 1).read_to_end(&mut bytes));
         if read.map_err(|error| Error::reading(path, error))? as u64 > limits::CONFIG_BYTES {
             let limit = limits::CONFIG_BYTES >> 20;
-            return Err(Error::at(path, format!("is over the limit of {limit} MiB; move long lists into trace files")));
+            return Err(Error::at(
+                path,
+                format!("is over the limit of {limit} MiB; move long lists into trace files"),
+            ));
         }
         let text = fluidgps_traffic::trace::decode(&bytes).map_err(|line| {
-            Error::new(format!("{}:{line}: line {line} is neither UTF-8 nor UTF-16; save it as UTF-8", path.display()))
+            Error::new(format!(
+                "{}:{line}: line {line} is neither UTF-8 nor UTF-16; save it as UTF-8",
+                path.display()
+            ))
         })?;
-        Ok(Self::new(path, text.replace("\r\n", "\n").replace('\r', "\n")))
+        Ok(Self::new(
+            path,
+            text.replace("\r\n", "\n").replace('\r', "\n"),
+        ))
     }
 
     pub(super) fn text(&self) -> &str {
         &self.text
     }
 
-    pub(super) fn parse(&self) -> Result<Node> {
+    pub(super) fn parse(&self) -> Result<ConfigNode> {
         let table = DeTable::parse(&self.text).map_err(|error| {
-            let place = error.span().map_or(Place::Nowhere, |span| Place::Offset(span.start));
+            let place = error
+                .span()
+                .map_or(ConfigPlace::Nowhere, |span| ConfigPlace::Offset(span.start));
             let mend = error.span().and_then(|span| self.odd_character(span.start));
-            let mend =
-                mend.as_deref().unwrap_or("text and quantities with a unit need quotes, as in rate = \"10 Mbps\"");
-            self.error(place, "", format!("this is not valid TOML: {} ({mend})", error.message()))
+            let mend = mend
+                .as_deref()
+                .unwrap_or("text and quantities with a unit need quotes, as in rate = \"10 Mbps\"");
+            self.error(
+                place,
+                "",
+                format!("this is not valid TOML: {} ({mend})", error.message()),
+            )
         })?;
-        Ok(Node { place: Place::Nowhere, ..Node::convert(&DeValue::Table(table.into_inner()), 0, &Place::Offset) })
+        Ok(ConfigNode {
+            place: ConfigPlace::Nowhere,
+            ..ConfigNode::convert(&DeValue::Table(table.into_inner()), 0, &ConfigPlace::Offset)
+        })
     }
 
-    /// Names a character on the line of `offset` that looks like one of TOML's, as pasted text has them.
+    /// Names a character on the line of `offset` that looks like one of TOML's, as pasted text has
+    /// them.
     fn odd_character(&self, offset: usize) -> Option<String> {
-        let start = self.text.get(..offset)?.rfind('\n').map_or(0, |end| end + 1);
+        let start = self
+            .text
+            .get(..offset)?
+            .rfind('\n')
+            .map_or(0, |end| end + 1);
         let line = self.text[start..].lines().next()?.split('#').next()?;
         line.chars().zip(1..).find_map(|(character, column)| {
             let (what, mend) = match character {
-                '\u{a0}' | '\u{202f}' | '\u{2007}' => ("a non-breaking space", "type a plain space"),
-                '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}' => ("an invisible character", "delete it"),
+                '\u{a0}' | '\u{202f}' | '\u{2007}' => {
+                    ("a non-breaking space", "type a plain space")
+                }
+                '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}' => {
+                    ("an invisible character", "delete it")
+                }
                 '\u{2018}'..='\u{201f}' => ("a curly quote", "type a straight one"),
-                _ if character.is_whitespace() && !character.is_ascii() => ("a special space", "type a plain space"),
+                _ if character.is_whitespace() && !character.is_ascii() => {
+                    ("a special space", "type a plain space")
+                }
                 _ => return None,
             };
-            Some(format!("column {column} holds {what}, U+{:04X}; {mend}", u32::from(character)))
+            Some(format!(
+                "column {column} holds {what}, U+{:04X}; {mend}",
+                u32::from(character)
+            ))
         })
     }
 
     /// An error about the `key` at `place`, with the line that it is on.
-    pub(super) fn error(&self, place: Place, key: &str, message: impl std::fmt::Display) -> Error {
-        let (path, mut at_line) = (key, None);
-        let (file, key) = (self.path.display(), if key.is_empty() { String::new() } else { format!("{key}: ") });
+    pub(super) fn error(
+        &self,
+        place: ConfigPlace,
+        key: &str,
+        message: impl std::fmt::Display,
+    ) -> Error {
+        let path = key;
+        let mut at_line = None;
+        let file = self.path.display();
+        let key = if key.is_empty() {
+            String::new()
+        } else {
+            format!("{key}: ")
+        };
         let message = match place {
-            Place::Nowhere => format!("{file}: {key}{message}"),
-            Place::CommandLine => format!("{file}, from the command line: {key}{message}"),
-            Place::Offset(offset) => {
-                let number = 1 + self.text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
+            ConfigPlace::Nowhere => format!("{file}: {key}{message}"),
+            ConfigPlace::CommandLine => format!("{file}, from the command line: {key}{message}"),
+            ConfigPlace::Offset(offset) => {
+                let number = 1 + self
+                    .text
+                    .bytes()
+                    .take(offset)
+                    .filter(|&byte| byte == b'\n')
+                    .count();
                 let line = self.text.lines().nth(number - 1).unwrap_or("").trim();
                 let shown: String = line.chars().take(160).collect();
                 let more = if shown.len() < line.len() { "…" } else { "" };

@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use fluidgps_engine::Invalid;
 
-use super::document::{Meaning, Node, Source, Value};
+use super::document::{ConfigNode, ConfigSource, Interpretation, Value};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::text::suggestion;
@@ -13,9 +13,9 @@ use crate::units::{Dimension, parse_quantity};
 /// A value, with the keys that lead to it.
 #[derive(Clone)]
 pub(super) struct Field<'a> {
-    pub(super) node: &'a Node,
+    pub(super) node: &'a ConfigNode,
     pub(super) path: String,
-    pub(super) source: &'a Source,
+    pub(super) source: &'a ConfigSource,
 }
 
 impl<'a> Field<'a> {
@@ -28,9 +28,13 @@ impl<'a> Field<'a> {
         built.map_err(|invalid| self.error(invalid))
     }
 
-    fn child(&self, key: impl Display, node: &'a Node) -> Self {
+    fn child(&self, key: impl Display, node: &'a ConfigNode) -> Self {
         let dot = if self.path.is_empty() { "" } else { "." };
-        Self { node, path: format!("{}{dot}{key}", self.path), source: self.source }
+        Self {
+            node,
+            path: format!("{}{dot}{key}", self.path),
+            source: self.source,
+        }
     }
 
     pub(super) fn is_table(&self) -> bool {
@@ -41,13 +45,18 @@ impl<'a> Field<'a> {
         let Value::Table(entries) = &self.node.value else {
             return Err(self.error("must be a table, such as { key = value }"));
         };
-        Ok(entries.iter().map(|(key, node)| (key.as_str(), self.child(key, node))))
+        Ok(entries
+            .iter()
+            .map(|(key, node)| (key.as_str(), self.child(key, node))))
     }
 
     /// Makes sure that this is a table with no other than these `keys`.
     pub(super) fn allow(&self, keys: &[&str]) -> Result<()> {
         match self.entries()?.find(|(key, _)| !keys.contains(key)) {
-            Some((key, field)) => Err(field.error(format!("unknown key; {}", suggestion(key, keys.iter().copied())))),
+            Some((key, field)) => Err(field.error(format!(
+                "unknown key; {}",
+                suggestion(key, keys.iter().copied())
+            ))),
             None => Ok(()),
         }
     }
@@ -57,30 +66,46 @@ impl<'a> Field<'a> {
     }
 
     pub(super) fn require(&self, key: &str) -> Result<Self> {
-        self.get(key).ok_or_else(|| self.error(format!("the key `{key}` is missing; add it")))
+        self.get(key)
+            .ok_or_else(|| self.error(format!("the key `{key}` is missing; add it")))
     }
 
-    pub(super) fn optional<T>(&self, key: &str, read: impl FnOnce(&Self) -> Result<T>) -> Result<Option<T>> {
+    pub(super) fn optional<T>(
+        &self,
+        key: &str,
+        read: impl FnOnce(&Self) -> Result<T>,
+    ) -> Result<Option<T>> {
         self.get(key).as_ref().map(read).transpose()
     }
 
     /// The items of a list of at most `limit`. A lone value is a list of one.
     pub(super) fn items(&self, limit: usize) -> Result<Vec<Self>> {
         match &self.node.value {
-            Value::List(items) if items.len() > limit => {
-                Err(self.error(format!("has {} entries, and the limit is {limit}; use fewer", items.len())))
-            }
-            Value::List(items) => Ok(items.iter().enumerate().map(|(index, node)| self.child(index, node)).collect()),
+            Value::List(items) if items.len() > limit => Err(self.error(format!(
+                "has {} entries, and the limit is {limit}; use fewer",
+                items.len()
+            ))),
+            Value::List(items) => Ok(items
+                .iter()
+                .enumerate()
+                .map(|(index, node)| self.child(index, node))
+                .collect()),
             _ => Ok(vec![self.clone()]),
         }
     }
 
-    pub(super) fn list<T>(&self, limit: usize, read: impl FnMut(&Self) -> Result<T>) -> Result<Vec<T>> {
+    pub(super) fn list<T>(
+        &self,
+        limit: usize,
+        read: impl FnMut(&Self) -> Result<T>,
+    ) -> Result<Vec<T>> {
         self.items(limit)?.iter().map(read).collect()
     }
 
     pub(super) fn text(&self) -> Result<&'a str> {
-        self.node.as_text().ok_or_else(|| self.error("must be text in quotes"))
+        self.node
+            .as_text()
+            .ok_or_else(|| self.error("must be text in quotes"))
     }
 
     pub(super) fn flag(&self) -> Result<bool> {
@@ -92,18 +117,36 @@ impl<'a> Field<'a> {
 
     /// Whether this is the text `word`, in any letter case.
     pub(super) fn is_word(&self, word: &'static str) -> bool {
-        let same = self.node.as_text().is_some_and(|text| text.trim().replace('-', "_").eq_ignore_ascii_case(word));
+        let same = self
+            .node
+            .as_text()
+            .is_some_and(|text| text.trim().replace('-', "_").eq_ignore_ascii_case(word));
         if same {
-            self.node.meaning.get_or_init(|| Meaning::Keyword(word));
+            self.node
+                .meaning
+                .get_or_init(|| Interpretation::Keyword(word));
         }
         same
     }
 
     /// Which of the `options` this names.
-    pub(super) fn keyword<T: Copy>(&self, options: &[(&'static str, T)]) -> Result<(&'static str, T)> {
-        let (text, words) = (self.text()?, options.iter().map(|option| option.0));
-        let unknown = || self.error(format!("{text:?} is not known; {}", suggestion(text, words)));
-        options.iter().find(|option| self.is_word(option.0)).copied().ok_or_else(unknown)
+    pub(super) fn keyword<T: Copy>(
+        &self,
+        options: &[(&'static str, T)],
+    ) -> Result<(&'static str, T)> {
+        let text = self.text()?;
+        let words = options.iter().map(|option| option.0);
+        let unknown = || {
+            self.error(format!(
+                "{text:?} is not known; {}",
+                suggestion(text, words)
+            ))
+        };
+        options
+            .iter()
+            .find(|option| self.is_word(option.0))
+            .copied()
+            .ok_or_else(unknown)
     }
 
     /// A whole number from `least` to `most`.
@@ -125,23 +168,33 @@ impl<'a> Field<'a> {
         let number = match &self.node.value {
             Value::Integer(integer) => *integer as f64,
             Value::Float(float) => *float + 0.0,
-            Value::Text(text) => parse_quantity(text, dimension).map_err(|reason| self.error(reason))? + 0.0,
+            Value::Text(text) => {
+                parse_quantity(text, dimension).map_err(|reason| self.error(reason))? + 0.0
+            }
             _ => return Err(self.error(format!("must be {}", dimension.describe()))),
         };
         if number != 0.0 && !limits::MAGNITUDE.contains(&number.abs()) {
-            return Err(self.error("must be a finite number, and its size within the limits of 1e-30 and 1e30"));
+            return Err(self.error(
+                "must be a finite number, and its size within the limits of 1e-30 and 1e30",
+            ));
         }
-        self.node.meaning.get_or_init(|| Meaning::Quantity(number, dimension));
+        self.node
+            .meaning
+            .get_or_init(|| Interpretation::Quantity(number, dimension));
         Ok(number)
     }
 
     /// A quantity from 0 up.
     pub(super) fn amount(&self, dimension: Dimension) -> Result<f64> {
-        Some(self.signed(dimension)?).filter(|&number| number >= 0.0).ok_or_else(|| self.error("may not be negative"))
+        Some(self.signed(dimension)?)
+            .filter(|&number| number >= 0.0)
+            .ok_or_else(|| self.error("may not be negative"))
     }
 
     pub(super) fn positive(&self, dimension: Dimension) -> Result<f64> {
-        Some(self.signed(dimension)?).filter(|&number| number > 0.0).ok_or_else(|| self.error("must be above 0"))
+        Some(self.signed(dimension)?)
+            .filter(|&number| number > 0.0)
+            .ok_or_else(|| self.error("must be above 0"))
     }
 
     /// The quantity under `key`, or 0.
@@ -150,6 +203,8 @@ impl<'a> Field<'a> {
     }
 
     pub(super) fn amount_or_zero(&self, key: &str, dimension: Dimension) -> Result<f64> {
-        Ok(self.optional(key, |field| field.amount(dimension))?.unwrap_or(0.0))
+        Ok(self
+            .optional(key, |field| field.amount(dimension))?
+            .unwrap_or(0.0))
     }
 }

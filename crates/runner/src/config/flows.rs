@@ -3,12 +3,13 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use fluidgps_engine::Envelope;
+use fluidgps_engine::SharedSort;
 use fluidgps_traffic::Model;
 
 use super::field::Field;
 use super::links::Links;
 use super::names::{self, Names};
-use super::process::{self, Context, Kind, Role};
+use super::process::{self, Context, ProcessKind, ProcessRole};
 use super::{curves, schedulers};
 use crate::error::Result;
 use crate::limits;
@@ -34,24 +35,35 @@ const FLOW_KEYS: [&str; 14] = [
 ];
 
 /// The tables that the classes, and the flows, are written in.
-type Tables<'a> = [Vec<Field<'a>>; 2];
+type ConfigTables<'a> = [Vec<Field<'a>>; 2];
 
 pub(super) fn read<'a>(
     root: &Field<'a>,
     links: &Links,
     context: &Context,
-) -> Result<(Vec<Class>, Vec<Flow>, Tables<'a>)> {
+) -> Result<(Vec<Class>, Vec<Flow>, ConfigTables<'a>)> {
     let mut taken = HashSet::new();
-    let class_fields =
-        named(root, "class", &["name", "weight", "priority", "parent", "scheduler"], limits::CLASSES, &mut taken)?;
+    let class_fields = named(
+        root,
+        "class",
+        &["name", "weight", "priority", "parent", "scheduler"],
+        limits::CLASSES,
+        &mut taken,
+    )?;
     let flow_fields = named(root, "flow", &FLOW_KEYS, limits::FLOWS, &mut taken)?;
     if flow_fields.is_empty() {
         return Err(root.error("has no flow; add a [[flow]] with a name"));
     }
     let class_fields = parents_first(&class_fields)?;
-    let index: ClassIndex = class_fields.iter().enumerate().map(|(index, class)| (class.0, index)).collect();
+    let index: ClassIndex = class_fields
+        .iter()
+        .enumerate()
+        .map(|(index, class)| (class.0, index))
+        .collect();
 
-    let (mut flows, mut members, mut pieces) = (Vec::new(), 0, 0);
+    let mut flows = Vec::new();
+    let mut members = 0;
+    let mut pieces = 0;
     for (name, field) in &flow_fields {
         if let Some(class) = parent(field, &index)? {
             schedulers::ensure_served(
@@ -63,32 +75,51 @@ pub(super) fn read<'a>(
         let flow = read_flow(name, field, &index, links, context)?;
         let claimed = flow.claim.as_ref().map_or(0, |claim| claim.pieces().len());
         members += flow.count * flow.path.len();
-        pieces += flow.count * (claimed + flow.given_envelope().map_or(0, |envelope| envelope.pieces().len()));
+        pieces += flow.count
+            * (claimed
+                + flow
+                    .given_envelope()
+                    .map_or(0, |envelope| envelope.pieces().len()));
         if members > limits::FLOWS || (pieces > limits::ALL_PIECES && context.draws_paths) {
             let limits = format!(
                 "{} flows, each counted at all its links, or of {} pieces in all their curves",
                 limits::FLOWS,
                 limits::ALL_PIECES
             );
-            return Err(field.error(format!("takes the config over the limit of {limits}; lower a count")));
+            return Err(field.error(format!(
+                "takes the config over the limit of {limits}; lower a count"
+            )));
         }
         flows.push(flow);
     }
 
     let names = Names::new(&flows);
     for (name, field) in &flow_fields {
-        if let Some((other, _)) = names.numbered(name).filter(|&(other, member)| member < flows[other].count) {
-            return Err(
-                field.error(format!("duplicate name: {:?} has a member called so; rename one", flows[other].name))
-            );
+        if let Some((other, _)) = names
+            .numbered(name)
+            .filter(|&(other, member)| member < flows[other].count)
+        {
+            return Err(field.error(format!(
+                "duplicate name: {:?} has a member called so; rename one",
+                flows[other].name
+            )));
         }
     }
     let classes = read_classes(&class_fields, &index, &flows, links)?;
-    Ok((classes, flows, [class_fields, flow_fields].map(|fields| fields.into_iter().map(|named| named.1).collect())))
+    Ok((
+        classes,
+        flows,
+        [class_fields, flow_fields].map(|fields| fields.into_iter().map(|named| named.1).collect()),
+    ))
 }
 
 /// A class is at every link that one of its flows crosses.
-fn read_classes(fields: &[Named], index: &ClassIndex, flows: &[Flow], links: &Links) -> Result<Vec<Class>> {
+fn read_classes(
+    fields: &[Named],
+    index: &ClassIndex,
+    flows: &[Flow],
+    links: &Links,
+) -> Result<Vec<Class>> {
     let mut crossed = vec![BTreeSet::<usize>::new(); fields.len()];
     let mut has_child = vec![false; fields.len()];
     for (class, flow) in flows.iter().filter_map(|flow| Some((flow.parent?, flow))) {
@@ -98,9 +129,12 @@ fn read_classes(fields: &[Named], index: &ClassIndex, flows: &[Flow], links: &Li
     let mut classes = Vec::new();
     for (class, (name, field)) in fields.iter().enumerate().rev() {
         if !has_child[class] {
-            return Err(field.error(format!("this class is empty; give a flow parent = {name:?}, or remove it")));
+            return Err(field.error(format!(
+                "this class is empty; give a flow parent = {name:?}, or remove it"
+            )));
         }
-        let (parent, own) = (parent(field, index)?, Vec::from_iter(std::mem::take(&mut crossed[class])));
+        let parent = parent(field, index)?;
+        let own = Vec::from_iter(std::mem::take(&mut crossed[class]));
         classes.push(Class {
             name: (*name).to_owned(),
             weight: links.weight(field, &own)?,
@@ -128,14 +162,19 @@ fn named<'a>(
     limit: usize,
     taken: &mut HashSet<&'a str>,
 ) -> Result<Vec<Named<'a>>> {
-    let tables = root.optional(section, |list| list.items(limit))?.unwrap_or_default();
+    let tables = root
+        .optional(section, |list| list.items(limit))?
+        .unwrap_or_default();
     let name_table = |mut table: Field<'a>| {
         let name = table.optional("name", names::name)?;
         table.path = name.map_or(section.to_owned(), |name| format!("{section}.{name}"));
         table.allow(keys)?;
-        let (field, name) = (table.require("name")?, name.unwrap_or(""));
+        let field = table.require("name")?;
+        let name = name.unwrap_or("");
         if !taken.insert(name) {
-            return Err(field.error(format!("duplicate name {name:?}; give each flow and class its own")));
+            return Err(field.error(format!(
+                "duplicate name {name:?}; give each flow and class its own"
+            )));
         }
         Ok((name, table))
     };
@@ -147,15 +186,25 @@ fn parent(field: &Field, classes: &ClassIndex) -> Result<Option<usize>> {
         let name = field.text()?;
         classes.get(name).copied().ok_or_else(|| {
             let mut known: Vec<_> = classes.keys().copied().collect();
-            known.sort_unstable();
-            field.error(format!("unknown parent: no [[class]] is named {name:?}; {}", suggestion(name, known)))
+            known.shared_sort();
+            field.error(format!(
+                "unknown parent: no [[class]] is named {name:?}; {}",
+                suggestion(name, known)
+            ))
         })
     })
 }
 
 fn parents_first<'a>(classes: &[Named<'a>]) -> Result<Vec<Named<'a>>> {
-    let index: ClassIndex = classes.iter().enumerate().map(|(index, class)| (class.0, index)).collect();
-    let parents: Vec<_> = classes.iter().map(|class| parent(&class.1, &index)).collect::<Result<_>>()?;
+    let index: ClassIndex = classes
+        .iter()
+        .enumerate()
+        .map(|(index, class)| (class.0, index))
+        .collect();
+    let parents: Vec<_> = classes
+        .iter()
+        .map(|class| parent(&class.1, &index))
+        .collect::<Result<_>>()?;
     let mut order = Vec::new();
     for (class, (_, field)) in classes.iter().enumerate() {
         let ancestors = || std::iter::successors(Some(class), |&class| parents[class]);
@@ -164,24 +213,49 @@ fn parents_first<'a>(classes: &[Named<'a>]) -> Result<Vec<Named<'a>>> {
             let mut seen = HashSet::new();
             let field = field.require("parent")?;
             let Some(again) = ancestors().position(|class| !seen.insert(class)) else {
-                return Err(field.error(format!("is nested deeper than the limit of {}; flatten it", limits::DEPTH)));
+                return Err(field.error(format!(
+                    "is nested deeper than the limit of {}; flatten it",
+                    limits::DEPTH
+                )));
             };
-            let chain: Vec<_> = ancestors().take((again + 1).min(20)).map(|class| classes[class].0).collect();
-            return Err(field.error(format!("the parents form a cycle, {}; remove one `parent`", chain.join(" -> "))));
+            let chain: Vec<_> = ancestors()
+                .take((again + 1).min(20))
+                .map(|class| classes[class].0)
+                .collect();
+            return Err(field.error(format!(
+                "the parents form a cycle, {}; remove one `parent`",
+                chain.join(" -> ")
+            )));
         }
         order.push((depth, class));
     }
-    order.sort_unstable();
-    Ok(order.into_iter().map(|(_, class)| classes[class].clone()).collect())
+    order.shared_sort();
+    Ok(order
+        .into_iter()
+        .map(|(_, class)| classes[class].clone())
+        .collect())
 }
 
-fn read_flow(name: &str, field: &Field, classes: &ClassIndex, links: &Links, context: &Context) -> Result<Flow> {
-    let (path, parent) = (links.path(field)?, parent(field, classes)?);
-    let context =
-        &Context { in_packets: path.iter().any(|&link| links.links[link].scheduler.sends_packets()), ..*context };
+fn read_flow(
+    name: &str,
+    field: &Field,
+    classes: &ClassIndex,
+    links: &Links,
+    context: &Context,
+) -> Result<Flow> {
+    let path = links.path(field)?;
+    let parent = parent(field, classes)?;
+    let context = &Context {
+        in_packets: path
+            .iter()
+            .any(|&link| links.links[link].scheduler.sends_packets()),
+        ..*context
+    };
     let count = field.optional("count", |count| count.whole(0, limits::FLOWS as u64))?;
     let read_envelope = |field: &Field| curves::envelope(field, context.horizon);
-    let envelope = field.optional("envelope", |field| curves::given_or_fitted(field, read_envelope))?;
+    let envelope = field.optional("envelope", |field| {
+        curves::given_or_fitted(field, read_envelope)
+    })?;
     let max_packet = field.optional("max_packet", |size| size.positive(Data))?;
     let packet_size = packet_size(field, envelope.as_ref(), max_packet, context)?;
     Ok(Flow {
@@ -203,8 +277,8 @@ fn read_flow(name: &str, field: &Field, classes: &ClassIndex, links: &Links, con
     })
 }
 
-/// The size that a flow's arrivals are cut to. A source that only stands for "as much as is allowed" has no
-/// packets of its own, and sends the largest that are declared.
+/// The size that a flow's arrivals are cut to. A source that only stands for "as much as is
+/// allowed" has no packets of its own, and sends the largest that are declared.
 fn packet_size(
     flow: &Field,
     envelope: Option<&Curve<Envelope>>,
@@ -214,17 +288,25 @@ fn packet_size(
     if let Some(field) = flow.get("packet_size") {
         let size = field.positive(Data)?;
         if max_packet.is_some_and(|largest| size > largest) {
-            return Err(field.error("is above the flow's max_packet; lower it, or remove one of the two"));
+            return Err(
+                field.error("is above the flow's max_packet; lower it, or remove one of the two")
+            );
         }
         return Ok(Some(size));
     }
     let is_made_up = |source: Field| {
         let kind = source.get("kind").unwrap_or(source);
-        ["greedy", "adversary", "saturated"].into_iter().any(|word| kind.is_word(word))
+        ["greedy", "adversary", "saturated"]
+            .into_iter()
+            .any(|word| kind.is_word(word))
     };
     // No packet can be above the least burst.
-    let burst = envelope.and_then(Curve::given).map(|given| given.at(0.0)).filter(|&burst| burst > 0.0);
-    let largest = max_packet.filter(|_| context.in_packets && flow.get("source").is_none_or(is_made_up));
+    let burst = envelope
+        .and_then(Curve::given)
+        .map(|given| given.at(0.0))
+        .filter(|&burst| burst > 0.0);
+    let largest =
+        max_packet.filter(|_| context.in_packets && flow.get("source").is_none_or(is_made_up));
     Ok(largest.map(|largest| largest.min(burst.unwrap_or(f64::INFINITY))))
 }
 
@@ -235,31 +317,46 @@ fn source(
     [packet_size, max_packet]: [Option<f64>; 2],
     context: &Context,
 ) -> Result<Model> {
-    // Bounds need only the largest packet, so with that declared the source does not matter to them.
+    // Bounds need only the largest packet, so with that declared the source does not matter to
+    // them.
     let needs_packets = context.in_packets && (context.draws_paths || max_packet.is_none());
-    let (given, fitted) = (envelope.and_then(Curve::given), matches!(envelope, Some(Curve::Fitted)));
-    let context = Context { draws_paths: context.draws_paths || needs_packets || fitted, ..*context };
+    let given = envelope.and_then(Curve::given);
+    let fitted = matches!(envelope, Some(Curve::Fitted));
+    let context = Context {
+        draws_paths: context.draws_paths || needs_packets || fitted,
+        ..*context
+    };
     let (mut model, mut kind) = match (flow.get("source"), given) {
-        (Some(field), _) => process::read(&field, Role::Source(given), &context)?,
-        (None, Some(envelope)) => (Model::greedy(envelope), Kind::Compliant),
-        (None, None) if !fitted && (!context.draws_paths || (packet_size.is_some() && context.horizon.is_none())) => {
-            (Model::saturated(), Kind::Saturated(0.0))
+        (Some(field), _) => process::read(&field, ProcessRole::Source(given), &context)?,
+        (None, Some(envelope)) => (Model::greedy(envelope), ProcessKind::Compliant),
+        (None, None)
+            if !fitted
+                && (!context.draws_paths
+                    || (packet_size.is_some() && context.horizon.is_none())) =>
+        {
+            (Model::saturated(), ProcessKind::Saturated(0.0))
         }
         (None, None) => {
             return Err(flow.error(
-                "has no source, so it is `greedy`, which needs an envelope in numbers; add a source or an envelope",
+                "has no source, so it is `greedy`, which needs an envelope in numbers; add a \
+                 source or an envelope",
             ));
         }
     };
     let shape = flow.require("shape")?;
     let mut shaper = match shape.flag()? {
-        true => Some(given.ok_or_else(|| shape.error("needs an envelope in numbers to shape to; add one"))?),
+        true => Some(
+            given
+                .ok_or_else(|| shape.error("needs an envelope in numbers to shape to; add one"))?,
+        ),
         false => None,
     };
-    if let (Kind::Saturated(start), Some(envelope)) = (kind, shaper) {
-        (model, kind, shaper) = (greedy_from(start, envelope)?, Kind::Compliant, None);
+    if let (ProcessKind::Saturated(start), Some(envelope)) = (kind, shaper) {
+        model = greedy_from(start, envelope)?;
+        kind = ProcessKind::Compliant;
+        shaper = None;
     }
-    let saturated = matches!(kind, Kind::Saturated(_));
+    let saturated = matches!(kind, ProcessKind::Saturated(_));
     if saturated && fitted {
         return Err(flow.error("a saturated source has no envelope to fit; remove the envelope"));
     }
@@ -267,16 +364,21 @@ fn source(
         model = flow.accept(model.cut_into_packets(size))?;
         process::ensure_advances(flow, &model, &context)?;
         // Cutting delays some bits more than others, which could take them over the envelope.
-        shaper = shaper.or(given.filter(|_| kind == Kind::Compliant));
+        shaper = shaper.or(given.filter(|_| kind == ProcessKind::Compliant));
     }
     if needs_packets && packet_size.or(model.largest_packet()).is_none() {
-        return Err(
-            flow.error("is a fluid, and a packet scheduler takes only packets; add packet_size = \"1500 B\" to cut it")
-        );
+        return Err(flow.error(
+            "is a fluid, and a packet scheduler takes only packets; add packet_size = \
+                 \"1500 B\" to cut it",
+        ));
     }
     match shaper {
         Some(envelope) if needs_packets || packet_size.is_some() => {
-            let mend = |invalid| flow.error(format!("{invalid}; raise the burst, or set a smaller packet_size"));
+            let mend = |invalid| {
+                flow.error(format!(
+                    "{invalid}; raise the burst, or set a smaller packet_size"
+                ))
+            };
             model.shaped_in_packets(envelope).map_err(mend)
         }
         Some(envelope) => Ok(model.shaped(envelope)),

@@ -7,53 +7,85 @@ use fluidgps_traffic::{Model, StreamKey};
 
 use super::curves;
 use super::field::Field;
-use super::process::{self, Context, Kind, Role};
+use super::process::{self, Context, ProcessKind, ProcessRole};
 use super::{names, schedulers};
 use crate::error::Result;
 use crate::limits;
-use crate::scenario::{Curve, Link, Weight};
+use crate::scenario::{Curve, LinkConfig, Weight};
 use crate::text::suggestion;
 use crate::units::Dimension::{Number, Rate, Time};
 
-pub(super) const KEYS: [&str; 9] =
-    ["name", "capacity", "service_curve", "top_up", "scheduler", "packetized", "quantum", "delay", "line_rate"];
+pub(super) const KEYS: [&str; 9] = [
+    "name",
+    "capacity",
+    "service_curve",
+    "top_up",
+    "scheduler",
+    "packetized",
+    "quantum",
+    "delay",
+    "line_rate",
+];
 pub(super) const DEFAULT_NAME: &str = "link";
 
 /// A config's links.
 pub(super) struct Links<'a> {
-    pub(super) links: Vec<Link>,
+    pub(super) links: Vec<LinkConfig>,
     index: HashMap<&'a str, usize>,
 }
 
 impl<'a> Links<'a> {
     /// With `is_sized`, a link needs neither a capacity nor a curve.
-    pub(super) fn read(list: &Field<'a>, is_sized: bool, compares: bool, context: &Context) -> Result<Self> {
-        let mut this = Self { links: Vec::new(), index: HashMap::new() };
+    pub(super) fn read(
+        list: &Field<'a>,
+        is_sized: bool,
+        compares: bool,
+        context: &Context,
+    ) -> Result<Self> {
+        let mut this = Self {
+            links: Vec::new(),
+            index: HashMap::new(),
+        };
         let mut tables = list.items(limits::LINKS)?;
         let several = tables.len() > 1;
         for table in &mut tables {
             let name = table.optional("name", names::name)?;
-            table.path = name.filter(|_| several).map_or("link".to_owned(), |name| format!("link.{name}"));
+            table.path = name
+                .filter(|_| several)
+                .map_or("link".to_owned(), |name| format!("link.{name}"));
             table.allow(&KEYS)?;
-            let name = name
-                .or((!several).then_some(DEFAULT_NAME))
-                .ok_or_else(|| table.error("needs a name, since there are several links; add one"))?;
+            let name = name.or((!several).then_some(DEFAULT_NAME)).ok_or_else(|| {
+                table.error("needs a name, since there are several links; add one")
+            })?;
             if this.index.insert(name, this.links.len()).is_some() {
-                return Err(table.require("name")?.error(format!("duplicate name {name:?}; give each link its own")));
+                return Err(table
+                    .require("name")?
+                    .error(format!("duplicate name {name:?}; give each link its own")));
             }
             // No flow's name has a control character.
-            let key = if several { StreamKey::new(&format!("\n{name}")) } else { StreamKey::link() };
-            this.links.push(read_link(table, name, key, is_sized, compares, context)?);
+            let key = if several {
+                StreamKey::new(&format!("\n{name}"))
+            } else {
+                StreamKey::link()
+            };
+            this.links
+                .push(read_link(table, name, key, is_sized, compares, context)?);
         }
-        if this.links.is_empty() { Err(list.error("has no link; add [link] capacity = \"10 Mbps\"")) } else { Ok(this) }
+        if this.links.is_empty() {
+            Err(list.error("has no link; add [link] capacity = \"10 Mbps\""))
+        } else {
+            Ok(this)
+        }
     }
 
     fn find(&self, name: &str, field: &Field) -> Result<usize> {
         let known = self.links.iter().map(|link| link.name.as_str());
-        self.index
-            .get(name)
-            .copied()
-            .ok_or_else(|| field.error(format!("no link is named {name:?}; {}", suggestion(name, known))))
+        self.index.get(name).copied().ok_or_else(|| {
+            field.error(format!(
+                "no link is named {name:?}; {}",
+                suggestion(name, known)
+            ))
+        })
     }
 
     /// The links that a `flow` crosses.
@@ -61,7 +93,12 @@ impl<'a> Links<'a> {
         let example = || {
             format!(
                 "path = [{}]",
-                self.links.iter().take(2).map(|link| format!("{:?}", link.name)).collect::<Vec<_>>().join(", ")
+                self.links
+                    .iter()
+                    .take(2)
+                    .map(|link| format!("{:?}", link.name))
+                    .collect::<Vec<_>>()
+                    .join(", ")
             )
         };
         let Some(list) = flow.get("path") else {
@@ -75,11 +112,14 @@ impl<'a> Links<'a> {
         };
         let mut seen = HashSet::new();
         let path = list.list(limits::PATH_LINKS, |item| {
-            let (name, link) = (item.text()?, self.find(item.text()?, item)?);
+            let name = item.text()?;
+            let link = self.find(item.text()?, item)?;
             if seen.insert(link) {
                 Ok(link)
             } else {
-                Err(item.error(format!("the link {name:?} is repeated, and a path crosses none twice; remove one")))
+                Err(item.error(format!(
+                    "the link {name:?} is repeated, and a path crosses none twice; remove one"
+                )))
             }
         })?;
         if path.is_empty() {
@@ -92,25 +132,36 @@ impl<'a> Links<'a> {
     /// The weight of a flow or class that crosses these links.
     pub(super) fn weight(&self, owner: &Field, crossed: &[usize]) -> Result<Weight> {
         let number = |field: &Field| {
-            let weight = Some(field.positive(Number)?).filter(|weight| limits::WEIGHT.contains(weight));
+            let weight =
+                Some(field.positive(Number)?).filter(|weight| limits::WEIGHT.contains(weight));
             weight.ok_or_else(|| {
-                field.error("must be within the limits of 1e-12 and 1e12; only the weights' ratios matter")
+                field.error(
+                    "must be within the limits of 1e-12 and 1e12; only the weights' ratios matter",
+                )
             })
         };
         let field = owner.require("weight")?;
         if !field.is_table() {
             return number(&field).map(Weight::Same);
         }
-        let weights =
-            field.entries()?.map(|(name, entry)| match self.find(name, &entry)? {
+        let weights = field
+            .entries()?
+            .map(|(name, entry)| match self.find(name, &entry)? {
                 link if crossed.contains(&link) => Ok((link, number(&entry)?)),
-                _ => Err(entry
-                    .error(format!("does not cross the link {name:?}; remove this weight, or add the link to a path"))),
+                _ => Err(entry.error(format!(
+                    "does not cross the link {name:?}; remove this weight, or add the \
+                         link to a path"
+                ))),
             });
         let weight = Weight::ByLink(weights.collect::<Result<_>>()?);
-        match crossed.iter().find(|&&link| weight.at(link).is_nan() && !self.links[link].scheduler.is_fifo()) {
-            Some(&link) => Err(field
-                .error(format!("lacks the link {:?}, which it crosses; add a weight for that", self.links[link].name))),
+        match crossed
+            .iter()
+            .find(|&&link| weight.at(link).is_nan() && !self.links[link].scheduler.is_fifo())
+        {
+            Some(&link) => Err(field.error(format!(
+                "lacks the link {:?}, which it crosses; add a weight for that",
+                self.links[link].name
+            ))),
             None => Ok(weight),
         }
     }
@@ -123,47 +174,82 @@ fn read_link(
     is_sized: bool,
     compares: bool,
     context: &Context,
-) -> Result<Link> {
+) -> Result<LinkConfig> {
     let (scheduler, quantum) = schedulers::of_link(link, compares)?;
     let line_rate = link.optional("line_rate", |field| field.positive(Rate))?;
-    let curve = link.optional("service_curve", |field| curves::given_or_fitted(field, curves::service_curve))?;
+    let curve = link.optional("service_curve", |field| {
+        curves::given_or_fitted(field, curves::service_curve)
+    })?;
     let given = curve.as_ref().and_then(Curve::given);
-    let context = Context { draws_paths: context.draws_paths || given.is_none(), ..*context };
+    let context = Context {
+        draws_paths: context.draws_paths || given.is_none(),
+        ..*context
+    };
     let (capacity, kind) = match (link.get("capacity"), given) {
-        (Some(field), _) => process::read(&field, Role::Capacity(given, line_rate.unwrap_or(f64::INFINITY)), &context)?,
-        (None, Some(curve)) => (Model::lazy(curve), Kind::Other),
-        (None, None) if is_sized && curve.is_none() => (Model::constant(1.0)?, Kind::Constant(1.0)),
+        (Some(field), _) => process::read(
+            &field,
+            ProcessRole::Capacity(given, line_rate.unwrap_or(f64::INFINITY)),
+            &context,
+        )?,
+        (None, Some(curve)) => (Model::lazy(curve), ProcessKind::Other),
+        (None, None) if is_sized && curve.is_none() => {
+            (Model::constant(1.0)?, ProcessKind::Constant(1.0))
+        }
         (None, None) => {
             let table = if link.path == "link" { "[link] " } else { "" };
-            return Err(link
-                .error(format!("needs a capacity, or a service curve to follow; add {table}capacity = \"10 Mbps\"")));
+            return Err(link.error(format!(
+                "needs a capacity, or a service curve to follow; add {table}capacity = \"10 Mbps\""
+            )));
         }
     };
     let curve = match (curve, kind) {
         (Some(curve), _) => curve,
-        (None, Kind::Constant(rate)) => Curve::Given(ServiceCurve::new([RateLatency { rate, latency: 0.0 }])?),
+        (None, ProcessKind::Constant(rate)) => {
+            Curve::Given(ServiceCurve::new([RateLatency { rate, latency: 0.0 }])?)
+        }
         (None, _) => Curve::Fitted,
     };
     let top_up = link.require("top_up")?;
     let capacity = match (top_up.flag()?, curve.given()) {
         (false, _) => capacity,
         (true, Some(curve)) => capacity.topped_up(curve),
-        (true, None) => return Err(top_up.error("needs a curve to top up to; give link.service_curve in numbers")),
+        (true, None) => {
+            return Err(
+                top_up.error("needs a curve to top up to; give link.service_curve in numbers")
+            );
+        }
     };
     let promised = curve.given().map_or(0.0, ServiceCurve::long_run_rate);
-    if let Some(rate) = line_rate.filter(|&rate| fluidgps_engine::tolerance::exceeds(promised, rate)) {
-        let (rate, promised) = (Rate.show(rate), Rate.show(promised));
+    if let Some(rate) =
+        line_rate.filter(|&rate| fluidgps_engine::tolerance::exceeds(promised, rate))
+    {
+        let rate = Rate.show(rate);
+        let promised = Rate.show(promised);
         // A constant capacity is left for the run to find too fast, as any other would be.
         if link.get("service_curve").is_some() {
-            return Err(link
-                .require("line_rate")?
-                .error(format!("is {rate}, below the {promised} that the service curve promises; raise it")));
+            return Err(link.require("line_rate")?.error(format!(
+                "is {rate}, below the {promised} that the service curve promises; raise it"
+            )));
         }
     }
     let line_rate = match kind {
-        Kind::Constant(rate) => line_rate.or(Some(if top_up.flag()? { rate.max(promised) } else { rate })),
+        ProcessKind::Constant(rate) => line_rate.or(Some(if top_up.flag()? {
+            rate.max(promised)
+        } else {
+            rate
+        })),
         _ => line_rate,
     };
     let delay = link.amount_or_zero("delay", Time)?;
-    Ok(Link { name: name.to_owned(), key, capacity, curve, scheduler, quantum, delay, line_rate, start: 0.0 })
+    Ok(LinkConfig {
+        name: name.to_owned(),
+        key,
+        capacity,
+        curve,
+        scheduler,
+        quantum,
+        delay,
+        line_rate,
+        start: 0.0,
+    })
 }

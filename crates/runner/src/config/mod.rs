@@ -28,7 +28,7 @@ pub(crate) use traces::read_trace_from_flags;
 
 use crate::error::{Error, Remark, Result};
 use crate::scenario::{Scenario, Swept, is_scheduler};
-use document::{Node, Place, Source};
+use document::{ConfigNode, ConfigPlace, ConfigSource};
 use field::Field;
 use sweep::Sweep;
 use traces::Traces;
@@ -38,14 +38,15 @@ const LONGEST_SETTING: usize = 2000;
 
 /// A config with all its points.
 pub(crate) struct Config {
-    source: Source,
-    root: Node,
+    source: ConfigSource,
+    root: ConfigNode,
     sweep: Sweep,
     traces: Traces,
     /// Whether a scheduler has been set from outside.
     sets_scheduler: bool,
     is_file: bool,
-    /// What has been set from outside, as `--set` takes it; `None` if some of it cannot be written so.
+    /// What has been set from outside, as `--set` takes it; `None` if some of it cannot be written
+    /// so.
     settings: Option<Vec<String>>,
 }
 
@@ -54,7 +55,7 @@ pub(crate) struct Reading {
     pub(crate) scenario: Scenario,
     pub(crate) worst_case: Option<WorstCaseOf>,
     pub(crate) swept: Vec<Swept>,
-    root: Node,
+    root: ConfigNode,
 }
 
 impl Reading {
@@ -71,25 +72,40 @@ impl Reading {
 
 impl Config {
     pub(crate) fn open(path: &Path) -> Result<Self> {
-        let source = Source::read(path)?;
-        Ok(Self { is_file: true, ..Self::new(source.parse()?, source)? })
+        let source = ConfigSource::read(path)?;
+        Ok(Self {
+            is_file: true,
+            ..Self::new(source.parse()?, source)?
+        })
     }
 
     /// For a `text` that is in no file. Errors name `path`, and traces are relative to it.
     pub(crate) fn from_text(path: &Path, text: &str) -> Result<Self> {
-        let source = Source::new(path, text.replace("\r\n", "\n"));
+        let source = ConfigSource::new(path, text.replace("\r\n", "\n"));
         Self::new(source.parse()?, source)
     }
 
     pub(crate) fn from_json(path: &Path, json: Json) -> Result<Self> {
         if !json.is_object() {
-            return Err(Error::at(path, "must be a table of keys, such as a map or a struct"));
+            return Err(Error::at(
+                path,
+                "must be a table of keys, such as a map or a struct",
+            ));
         }
-        Self::new(Node::from_json(json, Place::Nowhere), Source::new(path, String::new()))
+        Self::new(
+            ConfigNode::from_json(json, ConfigPlace::Nowhere),
+            ConfigSource::new(path, String::new()),
+        )
     }
 
-    /// The point of this `reading` in brief, as the command with this `verb` and these `flags` runs it.
-    pub(crate) fn brief(&self, reading: &Reading, verb: &str, flags: Vec<String>) -> crate::records::Brief {
+    /// The point of this `reading` in brief, as the command with this `verb` and these `flags` runs
+    /// it.
+    pub(crate) fn brief(
+        &self,
+        reading: &Reading,
+        verb: &str,
+        flags: Vec<String>,
+    ) -> crate::records::Brief {
         brief::of(
             &reading.root,
             &self.sweep,
@@ -101,13 +117,23 @@ impl Config {
     }
 
     /// Takes the long [`pairs`] that come beside a config.
-    #[cfg_attr(not(feature = "python"), expect(dead_code, reason = "only Python hands over arrays"))]
+    #[cfg_attr(
+        not(feature = "python"),
+        expect(dead_code, reason = "only Python hands over arrays")
+    )]
     pub(crate) fn attach(&mut self, arrays: &[&[u8]]) {
-        pairs::attach_all(self.sweep.axes.iter_mut().flat_map(|axis| &mut axis.1).chain([&mut self.root]), arrays);
+        pairs::attach_all(
+            self.sweep
+                .axes
+                .iter_mut()
+                .flat_map(|axis| &mut axis.1)
+                .chain([&mut self.root]),
+            arrays,
+        );
         self.settings.take_if(|_| !arrays.is_empty());
     }
 
-    fn new(mut root: Node, source: Source) -> Result<Self> {
+    fn new(mut root: ConfigNode, source: ConfigSource) -> Result<Self> {
         let mut sweep = Sweep::default();
         if let Some(table) = root.remove("sweep") {
             sweep.add("", table, &source)?;
@@ -125,12 +151,22 @@ impl Config {
 
     /// Applies `PATH=VALUE`, which wins over the file and its sweep.
     pub(crate) fn apply(&mut self, setting: &str) -> Result<()> {
-        let parts = path::split_setting(&self.root, setting).filter(|(path, _)| !path.trim().is_empty());
+        let parts =
+            path::split_setting(&self.root, setting).filter(|(path, _)| !path.trim().is_empty());
         let (path, value) = parts.ok_or_else(|| {
-            self.source.error(Place::CommandLine, setting, "write --set PATH=VALUE, as in --set seed=2")
+            self.source.error(
+                ConfigPlace::CommandLine,
+                setting,
+                "write --set PATH=VALUE, as in --set seed=2",
+            )
         })?;
-        self.settings.iter_mut().for_each(|settings| settings.push(setting.to_owned()));
-        self.set_node(path.trim(), Node::parse_value(value, Place::CommandLine))
+        if let Some(settings) = &mut self.settings {
+            settings.push(setting.to_owned());
+        }
+        self.set_node(
+            path.trim(),
+            ConfigNode::parse_value(value, ConfigPlace::CommandLine),
+        )
     }
 
     pub(crate) fn set(&mut self, path: &str, value: Json) -> Result<()> {
@@ -139,17 +175,26 @@ impl Config {
         let text = text.or_else(|| Some(toml::Value::try_from(&value).ok()?.to_string()));
         let setting = text.map(|text| format!("{path}={text}"));
         let setting = setting.filter(|setting| setting.len() <= LONGEST_SETTING);
-        self.settings = self.settings.take().zip(setting).map(|(settings, setting)| [settings, vec![setting]].concat());
-        self.set_node(path, Node::from_json(value, Place::Nowhere))
+        self.settings = self
+            .settings
+            .take()
+            .zip(setting)
+            .map(|(settings, setting)| [settings, vec![setting]].concat());
+        self.set_node(path, ConfigNode::from_json(value, ConfigPlace::Nowhere))
     }
 
-    fn set_node(&mut self, path: &str, value: Node) -> Result<()> {
-        let swept = path.strip_prefix("sweep.").map(|swept| swept.trim_matches('"'));
+    fn set_node(&mut self, path: &str, value: ConfigNode) -> Result<()> {
+        let swept = path
+            .strip_prefix("sweep.")
+            .map(|swept| swept.trim_matches('"'));
         self.sets_scheduler |= is_scheduler(path);
-        self.sweep.axes.retain(|axis| axis.0 != swept.unwrap_or(path));
+        self.sweep
+            .axes
+            .retain(|axis| axis.0 != swept.unwrap_or(path));
         match swept {
             Some(swept) => self.sweep.add(swept, value, &self.source),
-            None => path::set(&mut self.root, path, &value).map_err(|why| self.source.error(value.place, path, why)),
+            None => path::set(&mut self.root, path, &value)
+                .map_err(|why| self.source.error(value.place, path, why)),
         }
     }
 
@@ -167,8 +212,17 @@ impl Config {
 
     /// The `[sweep]` as it was written.
     pub(crate) fn sweep(&self) -> Json {
-        let values = |nodes: &[Node]| nodes.iter().map(|node| node.resolved(false)).collect::<Json>();
-        self.sweep.axes.iter().map(|(path, nodes)| (path.as_str(), values(nodes))).collect()
+        let values = |nodes: &[ConfigNode]| {
+            nodes
+                .iter()
+                .map(|node| node.resolved(false))
+                .collect::<Json>()
+        };
+        self.sweep
+            .axes
+            .iter()
+            .map(|(path, nodes)| (path.as_str(), values(nodes)))
+            .collect()
     }
 
     /// The traces that have been read, by name, with their hashes.
@@ -187,36 +241,54 @@ impl Config {
     }
 
     pub(crate) fn read(&self, point: usize, purpose: Purpose) -> Result<Reading> {
-        self.read_point(point, purpose).map_err(|error| self.at_point(point, error))
+        self.read_point(point, purpose)
+            .map_err(|error| self.at_point(point, error))
     }
 
     /// Adds the point to an error, if there is more than one.
     pub(crate) fn at_point(&self, point: usize, error: Error) -> Error {
-        if self.points() > 1 { error.followed_by(format!("\n  at point {point} of the sweep")) } else { error }
+        if self.points() > 1 {
+            error.followed_by(format!("\n  at point {point} of the sweep"))
+        } else {
+            error
+        }
     }
 
     /// An error that a later layer has found in the value at `path`.
     pub(crate) fn error(&self, point: usize, path: &str, message: impl std::fmt::Display) -> Error {
-        let place =
-            path::locate(&mut self.root.clone(), path, Place::Nowhere).map_or(Place::Nowhere, |node| node.place);
+        let place = path::locate(&mut self.root.clone(), path, ConfigPlace::Nowhere)
+            .map_or(ConfigPlace::Nowhere, |node| node.place);
         self.at_point(point, self.source.error(place, path, message))
     }
 
     fn read_point(&self, point: usize, purpose: Purpose) -> Result<Reading> {
         let mut root = self.root.clone();
         for (path, value) in self.sweep.at(point) {
-            path::set(&mut root, path, value)
-                .map_err(|why| self.source.error(value.place, &format!("sweep.{path}"), why))?;
+            path::set(&mut root, path, value).map_err(|why| {
+                self.source
+                    .error(value.place, &format!("sweep.{path}"), why)
+            })?;
         }
         path::fill_defaults(&mut root);
-        let field = Field { node: &root, path: String::new(), source: &self.source };
-        let compares = self.sets_scheduler || self.sweep.axes.iter().any(|axis| is_scheduler(&axis.0));
+        let field = Field {
+            node: &root,
+            path: String::new(),
+            source: &self.source,
+        };
+        let compares =
+            self.sets_scheduler || self.sweep.axes.iter().any(|axis| is_scheduler(&axis.0));
         let (scenario, worst_case) = reader::read(&field, purpose, &self.traces, compares)?;
         // A later path may have changed what an earlier one leads through, such as a name.
         let swept = self.sweep.at(point).map(|(path, value)| {
             let first = path::expand(&root, path).swap_remove(0);
-            path::locate(&mut root, &first, value.place).map_or_else(|_| sweep::swept(value), |node| sweep::swept(node))
+            path::locate(&mut root, &first, value.place)
+                .map_or_else(|_| sweep::swept(value), |node| sweep::swept(node))
         });
-        Ok(Reading { scenario, worst_case, swept: swept.collect(), root })
+        Ok(Reading {
+            scenario,
+            worst_case,
+            swept: swept.collect(),
+            root,
+        })
     }
 }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::field::Field;
 use crate::error::Result;
 use crate::limits;
-use crate::scenario::{Flow, Member};
+use crate::scenario::{Flow, MemberId};
 use crate::text::is_printable;
 use crate::text::suggestion;
 
@@ -13,9 +13,9 @@ pub(super) fn name<'a>(field: &Field<'a>) -> Result<&'a str> {
     let name = field.text()?;
     if name.is_empty() || name.trim() != name || name.chars().count() > limits::NAME_LENGTH {
         let limit = limits::NAME_LENGTH;
-        return Err(
-            field.error(format!("must have from 1 to {limit} characters (the limit), and no space at its ends"))
-        );
+        return Err(field.error(format!(
+            "must have from 1 to {limit} characters (the limit), and no space at its ends"
+        )));
     }
     if !name.chars().all(is_printable) {
         return Err(field.error(format!("{name:?} holds a control character; remove it")));
@@ -30,36 +30,58 @@ pub(super) struct Names<'a> {
 
 impl<'a> Names<'a> {
     pub(super) fn new(flows: &'a [Flow]) -> Self {
-        Self { flows, index: flows.iter().enumerate().map(|(index, flow)| (flow.name.as_str(), index)).collect() }
+        Self {
+            flows,
+            index: flows
+                .iter()
+                .enumerate()
+                .map(|(index, flow)| (flow.name.as_str(), index))
+                .collect(),
+        }
     }
 
     /// The member that `name` would be, such as `video/2`, whatever the flow's count.
-    pub(super) fn numbered(&self, name: &str) -> Option<Member> {
-        let (stem, digits) = name.rsplit_once('/').filter(|(_, digits)| !digits.starts_with(['0', '+']))?;
-        let flow = self.index.get(stem).copied().filter(|&flow| self.flows[flow].numbered)?;
+    pub(super) fn numbered(&self, name: &str) -> Option<MemberId> {
+        let (stem, digits) = name
+            .rsplit_once('/')
+            .filter(|(_, digits)| !digits.starts_with(['0', '+']))?;
+        let flow = self
+            .index
+            .get(stem)
+            .copied()
+            .filter(|&flow| self.flows[flow].numbered)?;
         Some((flow, digits.parse::<usize>().ok()? - 1))
     }
 
     /// The declared flow called `name`, which is written at `field`.
     pub(super) fn flow(&self, name: &str, field: &Field) -> Result<usize> {
         let known = self.flows.iter().map(|flow| flow.name.as_str());
-        let unknown = || field.error(format!("no flow is named {name:?}; {}", suggestion(name, known)));
+        let unknown = || {
+            field.error(format!(
+                "no flow is named {name:?}; {}",
+                suggestion(name, known)
+            ))
+        };
         self.index.get(name).copied().ok_or_else(unknown)
     }
 
     /// The flow that `field` names, and its member if it names one.
     pub(super) fn flow_or_member(&self, field: &Field) -> Result<(usize, Option<usize>)> {
         let name = field.text()?;
-        match self.numbered(name).filter(|_| !self.index.contains_key(name)) {
+        match self
+            .numbered(name)
+            .filter(|_| !self.index.contains_key(name))
+        {
             Some((flow, member)) => Ok((flow, Some(member))),
             None => Ok((self.flow(name, field)?, None)),
         }
     }
 
     /// The member that `field` names, or the first of the flow that it names.
-    pub(super) fn one_member(&self, field: &Field) -> Result<Member> {
+    pub(super) fn one_member(&self, field: &Field) -> Result<MemberId> {
         let (flow, member) = self.flow_or_member(field)?;
-        let (member, Flow { name, count, .. }) = (member.unwrap_or(0), &self.flows[flow]);
+        let member = member.unwrap_or(0);
+        let Flow { name, count, .. } = &self.flows[flow];
         if member < *count {
             Ok((flow, member))
         } else {

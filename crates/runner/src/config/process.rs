@@ -23,7 +23,7 @@ pub(super) struct Context<'a> {
 
 /// What a process is for, with the curve that it is held to, if that is given.
 #[derive(Clone, Copy)]
-pub(super) enum Role<'a> {
+pub(super) enum ProcessRole<'a> {
     Source(Option<&'a Envelope>),
     /// With the line rate, which is infinite if none is given.
     Capacity(Option<&'a ServiceCurve>, f64),
@@ -31,7 +31,7 @@ pub(super) enum Role<'a> {
 
 /// What the rest of a config needs to know of a process.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Kind {
+pub(super) enum ProcessKind {
     /// This rate from time 0.
     Constant(f64),
     /// From this time on.
@@ -47,7 +47,10 @@ const KINDS: [(&str, &[&str]); 13] = [
     ("lazy", &["from"]),
     ("saturated", &[]),
     ("adversary", &[]),
-    ("piecewise", &["points", "repeat", "period", "random_offset"]),
+    (
+        "piecewise",
+        &["points", "repeat", "period", "random_offset"],
+    ),
     ("packets", &["packets", "repeat", "period", "random_offset"]),
     ("poisson", &["per_second", "size"]),
     ("renewal", &["interval", "size"]),
@@ -57,40 +60,75 @@ const KINDS: [(&str, &[&str]); 13] = [
     ("trace", &[]),
 ];
 
-pub(super) fn read(field: &Field, role: Role, context: &Context) -> Result<(Model, Kind)> {
+pub(super) fn read(
+    field: &Field,
+    role: ProcessRole,
+    context: &Context,
+) -> Result<(Model, ProcessKind)> {
     let name = if field.is_table() {
         if field.get("kind").is_none() {
-            field.allow(&KINDS.iter().flat_map(|kind| kind.1).copied().chain(traces::keys()).collect::<Vec<_>>())?;
+            field.allow(
+                &KINDS
+                    .iter()
+                    .flat_map(|kind| kind.1)
+                    .copied()
+                    .chain(traces::keys())
+                    .collect::<Vec<_>>(),
+            )?;
         }
         let (name, keys) = field.require("kind")?.keyword(&KINDS)?;
-        field.allow(&if name == "trace" { traces::keys() } else { [&["kind", "start"], keys].concat() })?;
+        field.allow(&if name == "trace" {
+            traces::keys()
+        } else {
+            [&["kind", "start"], keys].concat()
+        })?;
         name
     } else if field.node.is_keyword() {
         field.keyword(&KINDS)?.0
     } else {
         let rate = field.amount(Rate)?;
-        return Ok((field.accept(Model::constant(rate))?, Kind::Constant(rate)));
+        return Ok((
+            field.accept(Model::constant(rate))?,
+            ProcessKind::Constant(rate),
+        ));
     };
     let start = field.amount_or_zero("start", Time)?;
-    if let ("greedy", Role::Source(Some(envelope))) = (name, role) {
-        return Ok((field.accept(greedy_from(start, envelope))?, Kind::Compliant));
+    if let ("greedy", ProcessRole::Source(Some(envelope))) = (name, role) {
+        return Ok((
+            field.accept(greedy_from(start, envelope))?,
+            ProcessKind::Compliant,
+        ));
     }
     let (model, kind) = match name {
         "constant" => {
             let rate = field.require("rate")?.amount(Rate)?;
-            (field.accept(Model::constant(rate))?, if start == 0.0 { Kind::Constant(rate) } else { Kind::Other })
+            (
+                field.accept(Model::constant(rate))?,
+                if start == 0.0 {
+                    ProcessKind::Constant(rate)
+                } else {
+                    ProcessKind::Other
+                },
+            )
         }
-        "saturated" if matches!(role, Role::Source(_)) => (Model::saturated(), Kind::Saturated(start)),
-        "saturated" | "greedy" | "lazy" | "adversary" => (from_curve(field, name, role)?, Kind::Compliant),
-        "trace" => (trace(field, role, start, context)?, Kind::Other),
-        _ => (generated(field, name)?, Kind::Other),
+        "saturated" if matches!(role, ProcessRole::Source(_)) => {
+            (Model::saturated(), ProcessKind::Saturated(start))
+        }
+        "saturated" | "greedy" | "lazy" | "adversary" => {
+            (from_curve(field, name, role)?, ProcessKind::Compliant)
+        }
+        "trace" => (trace(field, role, start, context)?, ProcessKind::Other),
+        _ => (generated(field, name)?, ProcessKind::Other),
     };
     ensure_advances(field, &model, context)?;
     Ok((field.accept(model.delayed(start))?, kind))
 }
 
 pub(super) fn ensure_advances(field: &Field, model: &Model, context: &Context) -> Result<()> {
-    if context.horizon.is_some_and(|horizon| model.breakpoints(horizon) > limits::BREAKPOINTS) {
+    if context
+        .horizon
+        .is_some_and(|horizon| model.breakpoints(horizon) > limits::BREAKPOINTS)
+    {
         return Err(field.error(
             "changes faster than the clock's resolution at the horizon, so time could not advance; \
              lengthen its intervals, or shorten the horizon",
@@ -99,17 +137,29 @@ pub(super) fn ensure_advances(field: &Field, model: &Model, context: &Context) -
     Ok(())
 }
 
-fn from_curve(field: &Field, kind: &str, role: Role) -> Result<Model> {
+fn from_curve(field: &Field, kind: &str, role: ProcessRole) -> Result<Model> {
     let reason = match (kind, role) {
-        ("adversary", Role::Source(Some(envelope))) => return Ok(Model::adversary_source(envelope)),
-        ("lazy", Role::Capacity(Some(curve), _)) => {
+        ("adversary", ProcessRole::Source(Some(envelope))) => {
+            return Ok(Model::adversary_source(envelope));
+        }
+        ("lazy", ProcessRole::Capacity(Some(curve), _)) => {
             return field.accept(Model::lazy_from(field.amount_or_zero("from", Time)?, curve));
         }
-        ("adversary", Role::Capacity(Some(curve), top)) => return Ok(Model::adversary_link_within(curve, top)),
-        ("lazy", Role::Source(_)) => "is for a link; a source that follows its envelope is `greedy`",
-        ("greedy" | "saturated", Role::Capacity(..)) => "is for a source; a link that follows its curve is `lazy`",
-        (_, Role::Source(_)) => "follows the flow's envelope; give the flow an `envelope` in numbers",
-        (_, Role::Capacity(..)) => "follows the link's curve; give the link a `service_curve` in numbers",
+        ("adversary", ProcessRole::Capacity(Some(curve), top)) => {
+            return Ok(Model::adversary_link_within(curve, top));
+        }
+        ("lazy", ProcessRole::Source(_)) => {
+            "is for a link; a source that follows its envelope is `greedy`"
+        }
+        ("greedy" | "saturated", ProcessRole::Capacity(..)) => {
+            "is for a source; a link that follows its curve is `lazy`"
+        }
+        (_, ProcessRole::Source(_)) => {
+            "follows the flow's envelope; give the flow an `envelope` in numbers"
+        }
+        (_, ProcessRole::Capacity(..)) => {
+            "follows the link's curve; give the link a `service_curve` in numbers"
+        }
     };
     Err(field.error(format!("`{kind}` {reason}")))
 }
@@ -127,18 +177,32 @@ fn generated(field: &Field, kind: &str) -> Result<Model> {
     field.accept(match kind {
         "piecewise" | "packets" => return listed(field, kind),
         "poisson" => {
-            let (per_second, size) = (field.require("per_second")?.positive(Number)?, size()?);
-            Distribution::exponential(1.0 / per_second).and_then(|interval| Model::renewal(interval, size))
+            let per_second = field.require("per_second")?.positive(Number)?;
+            let size = size()?;
+            Distribution::exponential(1.0 / per_second)
+                .and_then(|interval| Model::renewal(interval, size))
         }
         "renewal" => Model::renewal(random("interval", Time)?, size()?),
-        "on_off" => Model::on_off(amount("rate", Rate)?, random("on", Time)?, random("off", Time)?),
+        "on_off" => Model::on_off(
+            amount("rate", Rate)?,
+            random("on", Time)?,
+            random("off", Time)?,
+        ),
         "markov" => {
-            let rates = field.require("rates")?.list(limits::MARKOV_STATES, |rate| rate.amount(Rate))?;
+            let rates = field
+                .require("rates")?
+                .list(limits::MARKOV_STATES, |rate| rate.amount(Rate))?;
             let row = |row: &Field| row.list(limits::MARKOV_STATES, |entry| entry.signed(Number));
-            Model::markov(&rates, &field.require("transitions")?.list(limits::MARKOV_STATES, row)?)
+            Model::markov(
+                &rates,
+                &field
+                    .require("transitions")?
+                    .list(limits::MARKOV_STATES, row)?,
+            )
         }
         _ => {
-            let (period, tolerance) = (field.require("period")?, field.require("tolerance")?);
+            let period = field.require("period")?;
+            let tolerance = field.require("tolerance")?;
             smooth::sine(
                 amount("mean", Rate)?,
                 amount("amplitude", Rate)?,
@@ -151,9 +215,17 @@ fn generated(field: &Field, kind: &str) -> Result<Model> {
 
 /// A list of corners or of packets.
 fn listed(field: &Field, kind: &str) -> Result<Model> {
-    let list = field.require(if kind == "packets" { "packets" } else { "points" })?;
+    let list = field.require(if kind == "packets" {
+        "packets"
+    } else {
+        "points"
+    })?;
     let build = |pairs: &[(f64, f64)]| {
-        list.accept(if kind == "packets" { Model::packets(pairs) } else { Model::piecewise(pairs) })
+        list.accept(if kind == "packets" {
+            Model::packets(pairs)
+        } else {
+            Model::piecewise(pairs)
+        })
     };
     let end = |pairs: &[(f64, f64)]| pairs.iter().map(|pair| pair.0).fold(0.0, f64::max);
     let (model, end) = if let super::document::Value::Pairs(pairs) = &list.node.value {
@@ -169,29 +241,37 @@ fn listed(field: &Field, kind: &str) -> Result<Model> {
     } else {
         let pairs = list.list(usize::MAX, |pair| match &pair.items(usize::MAX)?[..] {
             [time, bits] => Ok((time.amount(Time)?, bits.amount(Data)?)),
-            _ => Err(pair.error("must be a pair of a time and bits, such as [\"2 ms\", \"1500 B\"]")),
+            _ => {
+                Err(pair.error("must be a pair of a time and bits, such as [\"2 ms\", \"1500 B\"]"))
+            }
         })?;
         (build(&pairs)?, end(&pairs))
     };
     repeated(field, model, end, false).map(|(model, _)| model)
 }
 
-fn trace(table: &Field, role: Role, start: f64, context: &Context) -> Result<Model> {
-    let (file, format) = (table.require("file")?, traces::format(table)?);
+fn trace(table: &Field, role: ProcessRole, start: f64, context: &Context) -> Result<Model> {
+    let file = table.require("file")?;
+    let format = traces::format(table)?;
     if !context.draws_paths {
         return Ok(Model::constant(0.0)?);
     }
     let trace = context.traces.load(&file, &format)?;
     let (model, repeats) = repeated(table, trace.model, trace.period, format == Format::Mahimahi)?;
-    if let Some(horizon) = context.horizon.filter(|horizon| !repeats && start + trace.period < 0.9 * horizon) {
+    if let Some(horizon) = context
+        .horizon
+        .filter(|horizon| !repeats && start + trace.period < 0.9 * horizon)
+    {
         let after = match (format, role) {
             (Format::Rates(_), _) => "its last rate holds",
-            (_, Role::Source(_)) => "nothing arrives",
-            (_, Role::Capacity(..)) => "nothing is served",
+            (_, ProcessRole::Source(_)) => "nothing arrives",
+            (_, ProcessRole::Capacity(..)) => "nothing is served",
         };
-        let [end, horizon] = [start + trace.duration, horizon].map(|time| Dimension::Time.show(time));
+        let [end, horizon] =
+            [start + trace.duration, horizon].map(|time| Dimension::Time.show(time));
         context.traces.remark(Remark::Warning(format!(
-            "{}: ends at {end}, well before the horizon of {horizon}, and then {after}. Check time_unit, or set repeat = true",
+            "{}: ends at {end}, well before the horizon of {horizon}, and then {after}. Check \
+             time_unit, or set repeat = true",
             file.text()?
         )));
     }
@@ -200,16 +280,23 @@ fn trace(table: &Field, role: Role, start: f64, context: &Context) -> Result<Mod
 
 /// Applies `repeat`, `period` and `random_offset`, and tells whether the list now repeats.
 fn repeated(field: &Field, model: Model, own_period: f64, always: bool) -> Result<(Model, bool)> {
-    let (repeat, period) = (field.optional("repeat", Field::flag)?, field.optional("period", |p| p.positive(Time))?);
-    let random_offset = field.optional("random_offset", Field::flag)?.unwrap_or(false);
+    let repeat = field.optional("repeat", Field::flag)?;
+    let period = field.optional("period", |p| p.positive(Time))?;
+    let random_offset = field
+        .optional("random_offset", Field::flag)?
+        .unwrap_or(false);
     if repeat.unwrap_or(always || period.is_some()) {
-        return Ok((field.accept(model.repeating(period.unwrap_or(own_period), random_offset))?, true));
+        return Ok((
+            field.accept(model.repeating(period.unwrap_or(own_period), random_offset))?,
+            true,
+        ));
     }
     if always {
         return Err(field.error("a Mahimahi trace always repeats; remove repeat = false"));
     }
     if random_offset || period.is_some() {
-        return Err(field.error("`period` and `random_offset` are for a list that repeats; set repeat = true"));
+        return Err(field
+            .error("`period` and `random_offset` are for a list that repeats; set repeat = true"));
     }
     Ok((model, false))
 }
@@ -228,22 +315,30 @@ fn distribution(field: &Field, dimension: Dimension) -> Result<Distribution> {
         return field.accept(Distribution::fixed(field.amount(dimension)?));
     }
     if field.get("dist").is_none() {
-        field.allow(&["dist", "mean", "shape", "sigma", "min", "max", "values", "weights"])?;
+        field.allow(&[
+            "dist", "mean", "shape", "sigma", "min", "max", "values", "weights",
+        ])?;
     }
     let (name, keys) = field.require("dist")?.keyword(&DISTRIBUTIONS)?;
     field.allow(&[&["dist"], keys].concat())?;
-    let (mean, number) = (|| field.require("mean")?.positive(dimension), |key| field.require(key)?.amount(Number));
+    let mean = || field.require("mean")?.positive(dimension);
+    let number = |key| field.require(key)?.amount(Number);
     field.accept(match name {
         "exponential" => Distribution::exponential(mean()?),
         "pareto" => Distribution::pareto(mean()?, number("shape")?),
         "lognormal" => Distribution::lognormal(mean()?, number("sigma")?),
         "weibull" => Distribution::weibull(mean()?, number("shape")?),
-        "uniform" => {
-            Distribution::uniform(field.require("min")?.amount(dimension)?, field.require("max")?.amount(dimension)?)
-        }
+        "uniform" => Distribution::uniform(
+            field.require("min")?.amount(dimension)?,
+            field.require("max")?.amount(dimension)?,
+        ),
         _ => {
-            let values = field.require("values")?.list(usize::MAX, |value| value.amount(dimension))?;
-            let weights = field.optional("weights", |list| list.list(usize::MAX, |weight| weight.amount(Number)))?;
+            let values = field
+                .require("values")?
+                .list(usize::MAX, |value| value.amount(dimension))?;
+            let weights = field.optional("weights", |list| {
+                list.list(usize::MAX, |weight| weight.amount(Number))
+            })?;
             Distribution::choice(&values, &weights.unwrap_or_else(|| vec![1.0; values.len()]))
         }
     })

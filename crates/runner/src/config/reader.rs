@@ -8,7 +8,7 @@ use super::traces::Traces;
 use super::{flows, schedulers, settings};
 use crate::error::Result;
 use crate::limits;
-use crate::scenario::{Member, Scenario};
+use crate::scenario::{MemberId, Scenario};
 use crate::units::Dimension;
 
 const KEYS: [&str; 11] = [
@@ -38,7 +38,7 @@ pub(crate) enum Purpose {
 /// A config's wish for a worst case in place of its own paths.
 #[derive(Clone, Copy)]
 pub(crate) struct WorstCaseOf {
-    pub(crate) member: Member,
+    pub(crate) member: MemberId,
     /// The config's own, if it has one.
     pub(crate) horizon: Option<f64>,
 }
@@ -54,16 +54,28 @@ pub(super) fn read(
     let worst_case = root.get("worst_case");
     let horizon = root.optional("horizon", |field| field.positive(Dimension::Time))?;
     let own_paths = purpose == Purpose::Run && worst_case.is_none();
-    let context = Context { horizon, traces, draws_paths: own_paths, in_packets: false };
+    let context = Context {
+        horizon,
+        traces,
+        draws_paths: own_paths,
+        in_packets: false,
+    };
 
-    let links = Links::read(&root.require("link")?, purpose == Purpose::LinkRate, compares, &context)?;
+    let links = Links::read(
+        &root.require("link")?,
+        purpose == Purpose::LinkRate,
+        compares,
+        &context,
+    )?;
     let (classes, flows, [class_fields, flow_fields]) = flows::read(root, &links, &context)?;
     let names = Names::new(&flows);
     let mut scenario = Scenario {
         // Where none is needed, none is used.
         horizon: horizon.unwrap_or(1.0),
         seed: root.require("seed")?.whole(0, u64::MAX)?,
-        replications: root.require("replications")?.whole(1, limits::REPLICATIONS)?,
+        replications: root
+            .require("replications")?
+            .whole(1, limits::REPLICATIONS)?,
         output: settings::output(&root.require("output")?, &names, traces)?,
         statistics: settings::statistics(&root.require("statistics")?, horizon)?,
         subset: Vec::new(),
@@ -74,10 +86,14 @@ pub(super) fn read(
     };
     schedulers::settle(&mut scenario, &class_fields, &flow_fields, compares)?;
     if horizon.is_none() && (own_paths || scenario.fits_a_curve()) {
-        let why = if own_paths { "" } else { "a curve is fitted to a path, so " };
-        return Err(
-            root.error(format!("{why}the key `horizon` is needed; put horizon = \"10 s\" above the first [table]"))
-        );
+        let why = if own_paths {
+            ""
+        } else {
+            "a curve is fitted to a path, so "
+        };
+        return Err(root.error(format!(
+            "{why}the key `horizon` is needed; put horizon = \"10 s\" above the first [table]"
+        )));
     }
     if let Some(subset) = root.get("subset") {
         scenario.subset = settings::subset(&subset, &scenario, &names)?;
@@ -85,6 +101,13 @@ pub(super) fn read(
     if let Some(rare) = root.require("statistics")?.get("rare") {
         scenario.statistics.rare = settings::rare(&rare, &scenario, &names, own_paths)?;
     }
-    let member = worst_case.map(|field| names.one_member(&field)).transpose()?;
-    Ok((scenario, member.filter(|_| purpose == Purpose::Run).map(|member| WorstCaseOf { member, horizon })))
+    let member = worst_case
+        .map(|field| names.one_member(&field))
+        .transpose()?;
+    Ok((
+        scenario,
+        member
+            .filter(|_| purpose == Purpose::Run)
+            .map(|member| WorstCaseOf { member, horizon }),
+    ))
 }

@@ -1,13 +1,14 @@
 //! A link's scheduler, and the keys that only some schedulers have a use for.
 //!
-//! Such a key is an error where it means nothing, unless the scheduler is swept or set from outside.
+//! Such a key is an error where it means nothing, unless the scheduler is swept or set from
+//! outside.
 
 use std::collections::HashSet;
 
 use super::field::Field;
 use crate::error::Result;
 use crate::limits;
-use crate::scenario::{Link, Scenario, Scheduler, Weight};
+use crate::scenario::{LinkConfig, Scenario, Scheduler, Weight};
 use crate::units::Dimension::{Data, Number};
 
 /// 1500 B.
@@ -16,21 +17,25 @@ const QUANTUM: f64 = 12_000.0;
 /// The scheduler of a `link`, and its quantum.
 pub(super) fn of_link(link: &Field, compares: bool) -> Result<(Scheduler, f64)> {
     let (name, scheduler) = link.require("scheduler")?.keyword(&Scheduler::NAMED)?;
-    let (packetized, quantum) =
-        (link.optional("packetized", Field::flag)?, link.optional("quantum", |field| field.positive(Data))?);
-    let scheduler =
-        if scheduler == Scheduler::Fifo && packetized == Some(true) { Scheduler::PacketFifo } else { scheduler };
+    let packetized = link.optional("packetized", Field::flag)?;
+    let quantum = link.optional("quantum", |field| field.positive(Data))?;
+    let scheduler = if scheduler == Scheduler::Fifo && packetized == Some(true) {
+        Scheduler::PacketFifo
+    } else {
+        scheduler
+    };
     if !compares && packetized.is_some_and(|packetized| packetized != scheduler.sends_packets()) {
-        let reason = match scheduler {
-            Scheduler::Gps => "gps is a fluid; remove this, or use the scheduler wfq".to_owned(),
-            _ => format!("{name} always sends whole packets; remove this, or use the scheduler gps"),
+        let reason = if scheduler.sends_packets() {
+            format!("{name} always sends whole packets; remove this, or use the scheduler gps")
+        } else {
+            format!("{name} is a fluid; remove this, or use the scheduler wfq")
         };
         return Err(link.require("packetized")?.error(reason));
     }
     if !compares && quantum.is_some() && !scheduler.has_quantum() {
-        return Err(link
-            .require("quantum")?
-            .error(format!("{name} has no quantum; remove it, or write scheduler = \"drr\"")));
+        return Err(link.require("quantum")?.error(format!(
+            "{name} has no quantum; remove it, or write scheduler = \"drr\""
+        )));
     }
     Ok((scheduler, quantum.unwrap_or(QUANTUM)))
 }
@@ -38,23 +43,28 @@ pub(super) fn of_link(link: &Field, compares: bool) -> Result<(Scheduler, f64)> 
 /// That of a flow or class.
 pub(super) fn priority(owner: &Field) -> Result<i64> {
     let whole = |field: &Field| {
-        let number = Some(field.signed(Number)?).filter(|number| number.fract() == 0.0 && number.abs() <= 1e15);
-        number
-            .map(|number| number as i64)
-            .ok_or_else(|| field.error("must be a whole number of at most 15 digits; a higher one is served first"))
+        let number = Some(field.signed(Number)?)
+            .filter(|number| number.fract() == 0.0 && number.abs() <= 1e15);
+        number.map(|number| number as i64).ok_or_else(|| {
+            field.error("must be a whole number of at most 15 digits; a higher one is served first")
+        })
     };
     Ok(owner.optional("priority", whole)?.unwrap_or(0))
 }
 
 pub(super) fn is_fifo(class: &Field) -> Result<bool> {
-    Ok(class.optional("scheduler", |field| Ok(field.keyword(&[("gps", false), ("fifo", true)])?.1))?.unwrap_or(false))
+    Ok(class
+        .optional("scheduler", |field| {
+            Ok(field.keyword(&[("gps", false), ("fifo", true)])?.1)
+        })?
+        .unwrap_or(false))
 }
 
 /// Makes sure that all `links` of a `flow` can serve the `class` that it is in.
 pub(super) fn ensure_served<'a>(
     flow: &Field,
     (name, class): &(&str, Field),
-    mut links: impl Iterator<Item = &'a Link>,
+    mut links: impl Iterator<Item = &'a LinkConfig>,
 ) -> Result<()> {
     let link = links.find(|link| link.scheduler.sends_packets() && !link.scheduler.is_fifo());
     let mend = match (is_fifo(class)?, class.get("parent")) {
@@ -62,47 +72,79 @@ pub(super) fn ensure_served<'a>(
         (true, Some(_)) => "remove its `parent`",
         (false, _) => "give it scheduler = \"fifo\"",
     };
-    let Some(Link { name: link, .. }) = link else { return Ok(()) };
+    let Some(LinkConfig { name: link, .. }) = link else {
+        return Ok(());
+    };
     Err(flow.require("parent")?.error(format!(
-        "wfq, wf2q, drr and linux_drr take no classes but FIFO queues on the link itself, and the link {link:?} is one of them. \
-             The class {name:?} is no such queue; {mend}, or use the scheduler gps"
+        "wfq, wf2q, drr and linux_drr take no classes but FIFO queues on the link itself, and \
+         the link {link:?} is one of them. The class {name:?} is no such queue; {mend}, or use \
+         the scheduler gps"
     )))
 }
 
-/// Refuses what has no meaning, and then drops what has no use. The fields are those of its `classes` and `flows`.
-pub(super) fn settle(scenario: &mut Scenario, classes: &[Field], flows: &[Field], compares: bool) -> Result<()> {
+/// Refuses what has no meaning, and then drops what has no use. The fields are those of its
+/// `classes` and `flows`.
+pub(super) fn settle(
+    scenario: &mut Scenario,
+    classes: &[Field],
+    flows: &[Field],
+    compares: bool,
+) -> Result<()> {
     let only_fifo = scenario.links.iter().all(|link| link.scheduler.is_fifo());
     for (class, field) in scenario.classes.iter().zip(classes) {
         if only_fifo && !compares {
-            return Err(field.error("a fifo link has one queue for each priority, and no classes; remove the class, and give its flows a `priority`"));
+            return Err(field.error(
+                "a fifo link has one queue for each priority, and no classes; remove the \
+                 class, and give its flows a `priority`",
+            ));
         }
-        if let Some(parent) = class.parent.map(|parent| &scenario.classes[parent]).filter(|parent| parent.is_fifo) {
+        if let Some(parent) = class
+            .parent
+            .map(|parent| &scenario.classes[parent])
+            .filter(|parent| parent.is_fifo)
+        {
             let reason = format!(
-                "{:?} is one FIFO queue, and holds only flows; give it the scheduler gps, or remove this",
+                "{:?} is one FIFO queue, and holds only flows; give it the scheduler gps, or \
+                 remove this",
                 parent.name
             );
             return Err(field.require("parent")?.error(reason));
         }
     }
-    (0..flows.len()).try_for_each(|flow| check_flow(scenario, flow, &flows[flow], compares, only_fifo))?;
-    let seats = scenario
+    (0..flows.len())
+        .try_for_each(|flow| check_flow(scenario, flow, &flows[flow], compares, only_fifo))?;
+    let levels = scenario
         .flows
         .iter()
         .map(|flow| (flow.parent, flow.priority))
-        .chain(scenario.classes.iter().map(|class| (class.parent, class.priority)));
-    if let Some(field) =
-        flows.last().filter(|_| seats.collect::<HashSet<_>>().len() > limits::PRIORITIES + classes.len() + 1)
-    {
-        return Err(
-            field.error(format!("the config is over the limit of {} priorities; use fewer", limits::PRIORITIES))
+        .chain(
+            scenario
+                .classes
+                .iter()
+                .map(|class| (class.parent, class.priority)),
         );
+    if let Some(field) = flows
+        .last()
+        .filter(|_| levels.collect::<HashSet<_>>().len() > limits::PRIORITIES + classes.len() + 1)
+    {
+        return Err(field.error(format!(
+            "the config is over the limit of {} priorities; use fewer",
+            limits::PRIORITIES
+        )));
     }
     for index in 0..flows.len() {
-        let (top, flow) = (scenario.top_priority(&scenario.flows[index]), &mut scenario.flows[index]);
+        let top = scenario.top_priority(&scenario.flows[index]);
+        let flow = &mut scenario.flows[index];
         if only_fifo {
-            (flow.weight, flow.priority, flow.parent) = (Weight::Same(1.0), top, None);
-        } else if flow.parent.is_some_and(|class| scenario.classes[class].is_fifo) {
-            (flow.weight, flow.priority) = (Weight::Same(1.0), 0);
+            flow.weight = Weight::Same(1.0);
+            flow.priority = top;
+            flow.parent = None;
+        } else if flow
+            .parent
+            .is_some_and(|class| scenario.classes[class].is_fifo)
+        {
+            flow.weight = Weight::Same(1.0);
+            flow.priority = 0;
         }
     }
     if only_fifo {
@@ -111,25 +153,41 @@ pub(super) fn settle(scenario: &mut Scenario, classes: &[Field], flows: &[Field]
     Ok(())
 }
 
-fn check_flow(scenario: &Scenario, index: usize, field: &Field, compares: bool, only_fifo: bool) -> Result<()> {
+fn check_flow(
+    scenario: &Scenario,
+    index: usize,
+    field: &Field,
+    compares: bool,
+    only_fifo: bool,
+) -> Result<()> {
     let flow = &scenario.flows[index];
     let class = flow.parent.map(|class| &scenario.classes[class]);
     let queue = class.filter(|class| class.is_fifo && !compares);
-    let own = [("weight", flow.weight != Weight::Same(1.0)), ("priority", flow.priority != 0)];
+    let own = [
+        ("weight", flow.weight != Weight::Same(1.0)),
+        ("priority", flow.priority != 0),
+    ];
     if let Some((queue, (key, _))) = queue.zip(own.into_iter().find(|key| key.1)) {
-        let reason =
-            format!("a flow in the FIFO queue {:?} has no {key} of its own; give that to the class", queue.name);
+        let reason = format!(
+            "a flow in the FIFO queue {:?} has no {key} of its own; give that to the class",
+            queue.name
+        );
         return Err(field.require(key)?.error(reason));
     }
     if own[0].1 && only_fifo && !compares {
-        return Err(field
-            .require("weight")?
-            .error("a fifo link has no weights; remove it, or give the flow a `priority`, or use another scheduler"));
+        return Err(field.require("weight")?.error(
+            "a fifo link has no weights; remove it, or give the flow a `priority`, or \
+                 use another scheduler",
+        ));
     }
-    if let Some(source) = field.get("source").filter(|_| flow.is_saturated() && scenario.shares_first_queue(flow)) {
+    if let Some(source) = field
+        .get("source")
+        .filter(|_| flow.is_saturated() && scenario.shares_first_queue(flow))
+    {
         return Err(source.error(
-            "a saturated flow would block the FIFO queue that it shares for ever; give it a queue of its own, with a count of 1 and \
-             its own class or a lower `priority`, or give it a rate, as in source = \"100 Mbps\"",
+            "a saturated flow would block the FIFO queue that it shares for ever; give it a \
+             queue of its own, with a count of 1 and its own class or a lower `priority`, or \
+             give it a rate, as in source = \"100 Mbps\"",
         ));
     }
     Ok(())

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use fluidgps_engine::SharedSort;
 use fluidgps_engine::fairness::{Request, check_feasible};
 use fluidgps_engine::{Envelope, Wide};
 
@@ -10,11 +11,19 @@ use super::names::Names;
 use super::traces::Traces;
 use crate::error::{Remark, Result};
 use crate::limits;
-use crate::scenario::{Member, Output, Scenario, Scheduler, StatisticsSettings};
+use crate::scenario::Topology;
+use crate::scenario::{MemberId, Output, Scenario, Scheduler, StatisticsSettings};
 use crate::units::Dimension::{Data, Number, Rate, Time};
 
 pub(super) fn output(table: &Field, names: &Names, traces: &Traces) -> Result<Output> {
-    table.allow(&["trajectory", "trajectory_rows", "flows", "runs", "packets", "report"])?;
+    table.allow(&[
+        "trajectory",
+        "trajectory_rows",
+        "flows",
+        "runs",
+        "packets",
+        "report",
+    ])?;
     Ok(Output {
         trajectory: table.require("trajectory")?.whole(0, u64::MAX)?,
         trajectory_rows: table.require("trajectory_rows")?.whole(0, u64::MAX)?,
@@ -25,8 +34,9 @@ pub(super) fn output(table: &Field, names: &Names, traces: &Traces) -> Result<Ou
     })
 }
 
-fn shown(list: &Field, names: &Names, traces: &Traces) -> Result<Vec<Member>> {
-    let (mut shown, mut seen) = (Vec::new(), HashSet::new());
+fn shown(list: &Field, names: &Names, traces: &Traces) -> Result<Vec<MemberId>> {
+    let mut shown = Vec::new();
+    let mut seen = HashSet::new();
     for item in list.items(limits::SHOWN_FLOWS)? {
         let (flow, member) = names.flow_or_member(&item)?;
         let count = names.flows[flow].count;
@@ -37,34 +47,50 @@ fn shown(list: &Field, names: &Names, traces: &Traces) -> Result<Vec<Member>> {
                 item.text()?
             )));
         }
-        let members = member.map_or(0..count, |member| member..member.saturating_add(1).min(count));
-        shown
-            .extend(members.take(limits::SHOWN_FLOWS + 1).map(|member| (flow, member)).filter(|&new| seen.insert(new)));
+        let members = member.map_or(0..count, |member| {
+            member..member.saturating_add(1).min(count)
+        });
+        shown.extend(
+            members
+                .take(limits::SHOWN_FLOWS + 1)
+                .map(|member| (flow, member))
+                .filter(|&new| seen.insert(new)),
+        );
         if shown.len() > limits::SHOWN_FLOWS {
             let limit = limits::SHOWN_FLOWS;
-            return Err(
-                item.error(format!("shows more than the limit of {limit} flows; name members, as in \"video/1\""))
-            );
+            return Err(item.error(format!(
+                "shows more than the limit of {limit} flows; name members, as in \"video/1\""
+            )));
         }
     }
     Ok(shown)
 }
 
 pub(super) fn statistics(table: &Field, horizon: Option<f64>) -> Result<StatisticsSettings> {
-    table.allow(&["warmup", "backlog_levels", "delay_levels", "delay_quantiles", "rare"])?;
+    table.allow(&[
+        "warmup",
+        "backlog_levels",
+        "delay_levels",
+        "delay_quantiles",
+        "rare",
+    ])?;
     let field = table.require("warmup")?;
     let warmup = field.amount(Time)?;
     if horizon.is_some_and(|horizon| warmup >= horizon) {
         return Err(field.error("must end before the horizon; shorten it"));
     }
     let ascending = |key: &str, read: &dyn Fn(&Field) -> Result<f64>| {
-        let mut values = table.optional(key, |list| list.list(limits::LEVELS, read))?.unwrap_or_default();
-        values.sort_by(f64::total_cmp);
+        let mut values = table
+            .optional(key, |list| list.list(limits::LEVELS, read))?
+            .unwrap_or_default();
+        values.shared_sort_by(f64::total_cmp);
         values.dedup();
         Ok::<_, crate::error::Error>(values)
     };
     let probability = |field: &Field| {
-        Some(field.positive(Number)?).filter(|&p| p < 1.0).ok_or_else(|| field.error("must be below 1, such as 0.99"))
+        Some(field.positive(Number)?)
+            .filter(|&p| p < 1.0)
+            .ok_or_else(|| field.error("must be below 1, such as 0.99"))
     };
     Ok(StatisticsSettings {
         warmup: if horizon.is_some() { warmup } else { 0.0 },
@@ -76,9 +102,15 @@ pub(super) fn statistics(table: &Field, horizon: Option<f64>) -> Result<Statisti
 }
 
 /// The flow that `statistics.rare` names. Only a scenario that `draws_paths` is split.
-pub(super) fn rare(field: &Field, scenario: &Scenario, names: &Names, draws_paths: bool) -> Result<Option<usize>> {
+pub(super) fn rare(
+    field: &Field,
+    scenario: &Scenario,
+    names: &Names,
+    draws_paths: bool,
+) -> Result<Option<usize>> {
     let (index, member) = names.flow_or_member(field)?;
-    let (flow, statistics) = (&scenario.flows[index], &scenario.statistics);
+    let flow = &scenario.flows[index];
+    let statistics = &scenario.statistics;
     let mut models = scenario
         .flows
         .iter()
@@ -86,16 +118,23 @@ pub(super) fn rare(field: &Field, scenario: &Scenario, names: &Names, draws_path
         .map(|flow| &flow.source)
         .chain(scenario.links.iter().map(|link| &link.capacity));
     let refusal = if member.is_some() {
-        format!("a tail is over all members of a flow; name the flow itself, {:?}", flow.name)
+        format!(
+            "a tail is over all members of a flow; name the flow itself, {:?}",
+            flow.name
+        )
     } else if statistics.backlog_levels.is_empty() && statistics.delay_levels.is_empty() {
         "it needs levels to estimate; add delay_levels or backlog_levels to [statistics]".to_owned()
     } else if !draws_paths || flow.count == 0 {
         return Ok(None);
     } else if flow.is_saturated() {
-        format!("{:?} is saturated, so its backlog and delay are infinite; name another flow", flow.name)
+        format!(
+            "{:?} is saturated, so its backlog and delay are infinite; name another flow",
+            flow.name
+        )
     } else if !models.any(|model| model.is_redrawn()) {
-        "no source or capacity has a random future, so all copies of a run would be the same (traces and adversaries \
-         keep their paths); use an on_off, poisson, renewal or markov process, or remove this key"
+        "no source or capacity has a random future, so all copies of a run would be the same \
+         (traces and adversaries keep their paths); use an on_off, poisson, renewal or markov \
+         process, or remove this key"
             .to_owned()
     } else {
         return Ok(Some(index));
@@ -104,18 +143,34 @@ pub(super) fn rare(field: &Field, scenario: &Scenario, names: &Names, draws_path
 }
 
 /// The flows of a feasible subset, each with one member's request as a share of the link's rate.
-pub(super) fn subset(table: &Field, scenario: &Scenario, names: &Names) -> Result<Vec<(usize, f64)>> {
+pub(super) fn subset(
+    table: &Field,
+    scenario: &Scenario,
+    names: &Names,
+) -> Result<Vec<(usize, f64)>> {
     table.allow(&["flows", "requests"])?;
-    if scenario.is_network() {
-        return Err(table.error("Theorem 2 is about one link with no delay after it; remove [subset], or study that link in a config of its own"));
+    if scenario.topology() == Topology::Network {
+        return Err(table.error(
+            "Theorem 2 is about one link with no delay after it; remove [subset], or study \
+             that link in a config of its own",
+        ));
     }
     if scenario.links[0].scheduler != Scheduler::Gps {
-        return Err(table.error("Theorem 2 is about fluid GPS; remove [subset], or use the scheduler gps"));
+        return Err(
+            table.error("Theorem 2 is about fluid GPS; remove [subset], or use the scheduler gps")
+        );
     }
-    let mut priorities = scenario.flows.iter().map(|flow| scenario.top_priority(flow));
-    if priorities.next().is_some_and(|first| priorities.any(|other| other != first)) {
+    let mut priorities = scenario
+        .flows
+        .iter()
+        .map(|flow| scenario.top_priority(flow));
+    if priorities
+        .next()
+        .is_some_and(|first| priorities.any(|other| other != first))
+    {
         return Err(table.error(
-            "Theorem 2 knows no priorities; remove [subset], or give the link's own flows and classes one priority",
+            "Theorem 2 knows no priorities; remove [subset], or give the link's own flows and \
+             classes one priority",
         ));
     }
     let mut requests: Vec<(usize, f64, Field)> = Vec::new();
@@ -125,30 +180,55 @@ pub(super) fn subset(table: &Field, scenario: &Scenario, names: &Names) -> Resul
         }
     }
     let mut inside: HashSet<usize> = requests.iter().map(|request| request.0).collect();
-    for field in table.optional("flows", |list| list.items(usize::MAX))?.unwrap_or_default() {
+    for field in table
+        .optional("flows", |list| list.items(usize::MAX))?
+        .unwrap_or_default()
+    {
         let flow = names.flow(field.text()?, &field)?;
         if inside.insert(flow) {
-            let rate = scenario.flows[flow].given_envelope().map(Envelope::long_run_rate);
-            let rate =
-                rate.ok_or_else(|| field.error("has no envelope to take a rate from; give it one in subset.requests"))?;
+            let rate = scenario.flows[flow]
+                .given_envelope()
+                .map(Envelope::long_run_rate);
+            let rate = rate.ok_or_else(|| {
+                field.error("has no envelope to take a rate from; give it one in subset.requests")
+            })?;
             requests.push((flow, rate, field));
         }
     }
     if requests.is_empty() {
-        return Err(table.error("names no flow; add flows = [\"video\"], or requests = { video = \"2 Mbps\" }"));
+        return Err(table.error(
+            "names no flow; add flows = [\"video\"], or requests = { video = \"2 Mbps\" }",
+        ));
     }
-    if let Some((_, _, field)) = requests.iter().find(|request| scenario.flows[request.0].parent.is_some()) {
-        return Err(field.error("is inside a class, and Theorem 2 is about the link's own flows; leave it out"));
+    if let Some((_, _, field)) = requests
+        .iter()
+        .find(|request| scenario.flows[request.0].parent.is_some())
+    {
+        return Err(field.error(
+            "is inside a class, and Theorem 2 is about the link's own flows; leave it out",
+        ));
     }
-    if let Some((_, _, field)) = requests.iter().find(|request| scenario.flows[request.0].is_saturated()) {
+    if let Some((_, _, field)) = requests
+        .iter()
+        .find(|request| scenario.flows[request.0].is_saturated())
+    {
         return Err(field.error("is saturated, so it has no backlog to bound; leave it out"));
     }
     requests.retain(|request| scenario.flows[request.0].count > 0);
-    let link_rate = scenario.links[0].curve.given().map(|curve| curve.long_run_rate());
-    let link_rate = link_rate.or(scenario.links[0].capacity.mean_rate(scenario.horizon)).filter(|&rate| rate > 0.0);
-    let link_rate = link_rate.ok_or_else(|| table.error("needs a link with a long-run rate above 0 to share out"))?;
+    let link_rate = scenario.links[0]
+        .curve
+        .given()
+        .map(|curve| curve.long_run_rate());
+    let link_rate = link_rate
+        .or(scenario.links[0].capacity.mean_rate(scenario.horizon))
+        .filter(|&rate| rate > 0.0);
+    let link_rate = link_rate
+        .ok_or_else(|| table.error("needs a link with a long-run rate above 0 to share out"))?;
     ensure_feasible(scenario, &requests, &inside, link_rate)?;
-    Ok(requests.into_iter().map(|(flow, rate, _)| (flow, rate / link_rate)).collect())
+    Ok(requests
+        .into_iter()
+        .map(|(flow, rate, _)| (flow, rate / link_rate))
+        .collect())
 }
 
 fn ensure_feasible(
@@ -157,21 +237,38 @@ fn ensure_feasible(
     inside: &HashSet<usize>,
     link_rate: f64,
 ) -> Result<()> {
-    let outside = scenario.flows.iter().enumerate().filter(|(index, _)| !inside.contains(index));
-    let classes = scenario.classes.iter().map(|class| (class.parent, class.weight.at(0)));
-    let others = outside.map(|(_, flow)| (flow.parent, flow.count as f64 * flow.weight.at(0))).chain(classes);
-    let weights = others.filter(|(parent, _)| parent.is_none()).map(|(_, weight)| weight);
+    let outside = scenario
+        .flows
+        .iter()
+        .enumerate()
+        .filter(|(index, _)| !inside.contains(index));
+    let classes = scenario
+        .classes
+        .iter()
+        .map(|class| (class.parent, class.weight.at(0)));
+    let others = outside
+        .map(|(_, flow)| (flow.parent, flow.count as f64 * flow.weight.at(0)))
+        .chain(classes);
+    let weights = others
+        .filter(|(parent, _)| parent.is_none())
+        .map(|(_, weight)| weight);
     let together = |&(flow, rate, _): &(usize, f64, Field)| {
-        let (count, weight) = (scenario.flows[flow].count as f64, scenario.flows[flow].weight.at(0));
-        Request { amount: count * rate, weight: count * weight }
+        let count = scenario.flows[flow].count as f64;
+        let weight = scenario.flows[flow].weight.at(0);
+        Request {
+            amount: count * rate,
+            weight: count * weight,
+        }
     };
     let asked: Vec<Request> = requests.iter().map(together).collect();
     check_feasible(&asked, weights.sum::<Wide>().value(), link_rate).map_err(|infeasible| {
         let (flow, rate, field) = &requests[infeasible.player];
-        let (flow, rate) = (&scenario.flows[*flow], Rate.show_to(*rate, 8));
+        let flow = &scenario.flows[*flow];
+        let rate = Rate.show_to(*rate, 8);
         field.error(format!(
-            "the subset is not feasible: {:?} asks for {rate}, but if the flows outside the subset take all they can, \
-             it is sure of only {} of the link's {}. Lower its request, raise its weight, or add flows that ask for little",
+            "the subset is not feasible: {:?} asks for {rate}, but if the flows outside the \
+             subset take all they can, it is sure of only {} of the link's {}. Lower its \
+             request, raise its weight, or add flows that ask for little",
             flow.name,
             Rate.show_to(infeasible.limit / flow.count as f64, 8),
             Rate.show(link_rate),

@@ -2,16 +2,18 @@
 
 use serde_json::Value as Json;
 
-use super::document::{Meaning, Node, Source, Value};
+use super::document::{ConfigNode, ConfigSource, Interpretation, Value};
 use crate::error::Result;
 use crate::limits;
 use crate::scenario::Swept;
 use crate::units::Dimension;
 
 /// The value that a swept key has, once it has been read.
-pub(super) fn swept(node: &Node) -> Swept {
+pub(super) fn swept(node: &ConfigNode) -> Swept {
     match (node.meaning.get(), node.resolved(false)) {
-        (Some(&Meaning::Quantity(number, dimension)), _) => Swept::Quantity(number, dimension),
+        (Some(&Interpretation::Quantity(number, dimension)), _) => {
+            Swept::Quantity(number, dimension)
+        }
         (_, Json::String(text)) => Swept::Text(text),
         (_, json) => match json.as_f64().filter(|number| number.abs() < 2_f64.powi(53)) {
             Some(number) => Swept::Quantity(number, Dimension::Number),
@@ -23,17 +25,35 @@ pub(super) fn swept(node: &Node) -> Swept {
 #[derive(Default)]
 pub(super) struct Sweep {
     /// Paths with their values, in the order of the file. The last varies fastest.
-    pub(super) axes: Vec<(String, Vec<Node>)>,
+    pub(super) axes: Vec<(String, Vec<ConfigNode>)>,
 }
 
 impl Sweep {
     /// Adds the list `node` under `path`, or the lists in it if it is a table.
-    pub(super) fn add(&mut self, path: &str, node: Node, source: &Source) -> Result<()> {
-        let refuse =
-            |message: &str| Err(source.error(node.place, format!("sweep.{path}").trim_end_matches('.'), message));
+    pub(super) fn add(
+        &mut self,
+        path: &str,
+        node: ConfigNode,
+        source: &ConfigSource,
+    ) -> Result<()> {
+        let refuse = |message: &str| {
+            Err(source.error(
+                node.place,
+                format!("sweep.{path}").trim_end_matches('.'),
+                message,
+            ))
+        };
         match node.value {
             Value::Table(entries) => entries.into_iter().try_for_each(|(key, node)| {
-                self.add(&if path.is_empty() { key } else { format!("{path}.{key}") }, node, source)
+                self.add(
+                    &if path.is_empty() {
+                        key
+                    } else {
+                        format!("{path}.{key}")
+                    },
+                    node,
+                    source,
+                )
             }),
             Value::List(values) if !values.is_empty() && !path.is_empty() => {
                 if self.axes.iter().any(|axis| axis.0 == path) {
@@ -48,7 +68,10 @@ impl Sweep {
                 self.axes.push((path.to_owned(), values));
                 Ok(())
             }
-            _ => refuse("needs a list of at least one value, as in \"link.capacity\" = [\"1 Mbps\", \"2 Mbps\"]"),
+            _ => refuse(
+                "needs a list of at least one value, as in \"link.capacity\" = [\"1 Mbps\", \"2 \
+                 Mbps\"]",
+            ),
         }
     }
 
@@ -57,10 +80,12 @@ impl Sweep {
     }
 
     /// Each path with its value at `point`.
-    pub(super) fn at(&self, point: usize) -> impl Iterator<Item = (&str, &Node)> {
-        self.axes.iter().scan(self.points(), move |stride, (path, values)| {
-            *stride /= values.len();
-            Some((path.as_str(), &values[point / *stride % values.len()]))
-        })
+    pub(super) fn at(&self, point: usize) -> impl Iterator<Item = (&str, &ConfigNode)> {
+        self.axes
+            .iter()
+            .scan(self.points(), move |stride, (path, values)| {
+                *stride /= values.len();
+                Some((path.as_str(), &values[point / *stride % values.len()]))
+            })
     }
 }

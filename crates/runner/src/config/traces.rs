@@ -6,22 +6,35 @@ use std::io::{self, BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use fluidgps_engine::SharedSort;
 use fluidgps_traffic::Decimal;
 use fluidgps_traffic::trace::{Capture, Column, Endpoint, Filter, Layout, Trace, TraceError};
 use serde_json::Value as Json;
 use sha2::{Digest, Sha256};
 
-use super::document::{Meaning, Node, Place, Source, Value};
+use super::document::{ConfigNode, ConfigPlace, ConfigSource, Interpretation, Value};
 use super::field::Field;
 use crate::error::{Remark, Result};
 use crate::text::hex;
 use crate::units::{Dimension, counted, parse_unit};
 
-const COMMON: [&str; 7] = ["kind", "start", "file", "format", "repeat", "period", "random_offset"];
+const COMMON: [&str; 7] = [
+    "kind",
+    "start",
+    "file",
+    "format",
+    "repeat",
+    "period",
+    "random_offset",
+];
 const ENDPOINTS: [(&str, &str, Endpoint); 3] = [
     ("address", "port", Endpoint::Either),
     ("source_address", "source_port", Endpoint::Source),
-    ("destination_address", "destination_port", Endpoint::Destination),
+    (
+        "destination_address",
+        "destination_port",
+        Endpoint::Destination,
+    ),
 ];
 const FORMATS: [(&str, &[&str]); 5] = [
     (
@@ -57,13 +70,25 @@ const FORMATS: [(&str, &[&str]); 5] = [
     ("pcap", FILTERS),
     ("pcapng", FILTERS),
 ];
-const FILTERS: &[&str] =
-    &["address", "source_address", "destination_address", "port", "source_port", "destination_port", "protocol"];
+const FILTERS: &[&str] = &[
+    "address",
+    "source_address",
+    "destination_address",
+    "port",
+    "source_port",
+    "destination_port",
+    "protocol",
+];
 
 /// Every key that some format takes.
 pub(super) fn keys() -> Vec<&'static str> {
-    let mut keys: Vec<_> = FORMATS.iter().flat_map(|format| format.1).chain(&COMMON).copied().collect();
-    keys.sort_unstable();
+    let mut keys: Vec<_> = FORMATS
+        .iter()
+        .flat_map(|format| format.1)
+        .chain(&COMMON)
+        .copied()
+        .collect();
+    keys.shared_sort();
     keys.dedup();
     keys
 }
@@ -104,17 +129,31 @@ impl Traces {
     }
 
     pub(super) fn inputs(&self) -> Json {
-        self.cache().hashes_by_name.iter().map(|(name, hash)| (name.as_str(), hash.as_str())).collect()
+        self.cache()
+            .hashes_by_name
+            .iter()
+            .map(|(name, hash)| (name.as_str(), hash.as_str()))
+            .collect()
     }
 
     /// The trace that `file` names. Its path is relative to the config.
     pub(super) fn load(&self, file: &Field, format: &Format) -> Result<Trace> {
         let name = file.text()?;
-        let path = file.source.path.parent().unwrap_or(Path::new("")).join(name);
-        let refuse = |reason: &dyn std::fmt::Display| file.error(format!("{}: {reason}", path.display()));
-        let missing =
-            |error| refuse(&format!("cannot be read: {error}. Check its path, which in a config is relative to that"));
-        let (real, cache) = (path.canonicalize().map_err(missing)?, &mut *self.cache());
+        let path = file
+            .source
+            .path
+            .parent()
+            .unwrap_or(Path::new(""))
+            .join(name);
+        let refuse =
+            |reason: &dyn std::fmt::Display| file.error(format!("{}: {reason}", path.display()));
+        let missing = |error| {
+            refuse(&format!(
+                "cannot be read: {error}. Check its path, which in a config is relative to that"
+            ))
+        };
+        let real = path.canonicalize().map_err(missing)?;
+        let cache = &mut *self.cache();
         let key = (real.clone(), format.clone());
         if !cache.traces.contains_key(&key) {
             let trace = cache.read(&real, format).map_err(|error| refuse(&error))?;
@@ -122,16 +161,24 @@ impl Traces {
             cache.traces.insert(key.clone(), trace);
         }
         if !cache.hashes.contains_key(&real) {
-            cache.hashes.insert(real.clone(), hash_of(&real).map_err(missing)?);
+            cache
+                .hashes
+                .insert(real.clone(), hash_of(&real).map_err(missing)?);
         }
         // Work that was stored when the defaults stood against the file must not be mixed in.
         let reading = match &cache.traces[&key] {
-            Trace { tool: Some(tool), .. } => format!(", read as {tool} writes it"),
+            Trace {
+                tool: Some(tool), ..
+            } => format!(", read as {tool} writes it"),
             Trace { inferred: true, .. } => ", read as it shows".to_owned(),
             _ => String::new(),
         };
-        file.node.meaning.get_or_init(|| Meaning::File(format!("{}{reading}", cache.hashes[&real])));
-        cache.hashes_by_name.insert(name.to_owned(), cache.hashes[&real].clone());
+        file.node
+            .meaning
+            .get_or_init(|| Interpretation::File(format!("{}{reading}", cache.hashes[&real])));
+        cache
+            .hashes_by_name
+            .insert(name.to_owned(), cache.hashes[&real].clone());
         Ok(cache.traces[&key].clone())
     }
 }
@@ -158,16 +205,31 @@ impl Cache {
     }
 
     fn describe(&mut self, name: &str, trace: &Trace, format: &Format) {
-        let rows = counted(trace.rows as u64, if matches!(format, Format::Capture(_)) { "packet" } else { "row" });
-        let (duration, rate) = (Dimension::Time.show_to(trace.duration, 7), Dimension::Rate.show(trace.mean_rate));
-        self.remark(Remark::Note(format!("{name}: read {rows} over {duration}, at a mean rate of {rate}")));
-        trace.notes.iter().for_each(|note| self.remark(Remark::Note(format!("{name}: {note}"))));
-        trace.warnings.iter().for_each(|warning| self.remark(Remark::Warning(format!("{name}: {warning}"))));
+        let rows = counted(
+            trace.rows as u64,
+            if matches!(format, Format::Capture(_)) {
+                "packet"
+            } else {
+                "row"
+            },
+        );
+        let duration = Dimension::Time.show_to(trace.duration, 7);
+        let rate = Dimension::Rate.show(trace.mean_rate);
+        self.remark(Remark::Note(format!(
+            "{name}: read {rows} over {duration}, at a mean rate of {rate}"
+        )));
+        for note in &trace.notes {
+            self.remark(Remark::Note(format!("{name}: {note}")));
+        }
+        for warning in &trace.warnings {
+            self.remark(Remark::Warning(format!("{name}: {warning}")));
+        }
     }
 }
 
 fn hash_of(path: &Path) -> io::Result<String> {
-    let (mut reader, mut hasher) = (BufReader::with_capacity(1 << 16, File::open(path)?), Sha256::new());
+    let mut reader = BufReader::with_capacity(1 << 16, File::open(path)?);
+    let mut hasher = Sha256::new();
     while let chunk @ [_, ..] = reader.fill_buf()? {
         let length = chunk.len();
         hasher.update(chunk);
@@ -179,25 +241,47 @@ fn hash_of(path: &Path) -> io::Result<String> {
 /// Reads a trace as a config would that had these keys, `file` among them.
 pub(crate) fn read_trace_from_flags(keys: &[(&str, &str)]) -> Result<(Trace, Vec<Remark>)> {
     let node = |key: &str, text: &str| match key {
-        "file" => Node::new(Value::Text(text.to_owned()), Place::Nowhere),
-        _ => Node::parse_value(text, Place::Nowhere),
+        "file" => ConfigNode::new(Value::Text(text.to_owned()), ConfigPlace::Nowhere),
+        _ => ConfigNode::parse_value(text, ConfigPlace::Nowhere),
     };
 
-    let entries = keys.iter().map(|(key, text)| ((*key).to_owned(), node(key, text)));
-    let (node, source) =
-        (Node::new(Value::Table(entries.collect()), Place::Nowhere), Source::new(Path::new("fit"), String::new()));
-    let (table, traces) = (Field { node: &node, path: String::new(), source: &source }, Traces::default());
+    let entries = keys
+        .iter()
+        .map(|(key, text)| ((*key).to_owned(), node(key, text)));
+    let node = ConfigNode::new(Value::Table(entries.collect()), ConfigPlace::Nowhere);
+    let source = ConfigSource::new(Path::new("fit"), String::new());
+    let table = Field {
+        node: &node,
+        path: String::new(),
+        source: &source,
+    };
+    let traces = Traces::default();
     table.allow(
-        &self::keys().into_iter().filter(|key| !COMMON.contains(key)).chain(["file", "format"]).collect::<Vec<_>>(),
+        &self::keys()
+            .into_iter()
+            .filter(|key| !COMMON.contains(key))
+            .chain(["file", "format"])
+            .collect::<Vec<_>>(),
     )?;
-    Ok((traces.load(&table.require("file")?, &format(&table)?)?, traces.take_remarks()))
+    Ok((
+        traces.load(&table.require("file")?, &format(&table)?)?,
+        traces.take_remarks(),
+    ))
 }
 
 pub(super) fn format(table: &Field) -> Result<Format> {
-    let missing = || table.error("the key `format` is missing; add one of: packets, rates, mahimahi, pcap");
+    let missing =
+        || table.error("the key `format` is missing; add one of: packets, rates, mahimahi, pcap");
     let (name, keys) = table.get("format").ok_or_else(missing)?.keyword(&FORMATS)?;
-    if let Some((_, field)) = table.entries()?.find(|(key, _)| !COMMON.contains(key) && !keys.contains(key)) {
-        let own = if keys.is_empty() { "remove it".to_owned() } else { format!("that takes {}", keys.join(", ")) };
+    if let Some((_, field)) = table
+        .entries()?
+        .find(|(key, _)| !COMMON.contains(key) && !keys.contains(key))
+    {
+        let own = if keys.is_empty() {
+            "remove it".to_owned()
+        } else {
+            format!("that takes {}", keys.join(", "))
+        };
         return Err(field.error(format!("is not a key of the format `{name}`; {own}")));
     }
     Ok(match name {
@@ -208,9 +292,16 @@ pub(super) fn format(table: &Field) -> Result<Format> {
     })
 }
 
-fn layout(table: &Field, value: &str, dimension: Dimension, default_unit: Decimal) -> Result<Layout> {
+fn layout(
+    table: &Field,
+    value: &str,
+    dimension: Dimension,
+    default_unit: Decimal,
+) -> Result<Layout> {
     let unit = |key: &str, dimension| {
-        table.optional(key, |field| parse_unit(field.text()?.trim(), dimension).map_err(|reason| field.error(reason)))
+        table.optional(key, |field| {
+            parse_unit(field.text()?.trim(), dimension).map_err(|reason| field.error(reason))
+        })
     };
     let column = |key: &str| {
         table.optional(key, |field| match field.node.as_text() {
@@ -218,23 +309,40 @@ fn layout(table: &Field, value: &str, dimension: Dimension, default_unit: Decima
             None => Ok(Column::Number(field.whole(1, 1 << 20)? as usize)),
         })
     };
-    let units = [unit("time_unit", Dimension::Time)?, unit(&format!("{value}_unit"), dimension)?];
-    let mut layout = Layout::new(units[0].unwrap_or(Decimal::ONE), units[1].unwrap_or(default_unit));
+    let units = [
+        unit("time_unit", Dimension::Time)?,
+        unit(&format!("{value}_unit"), dimension)?,
+    ];
+    let mut layout = Layout::new(
+        units[0].unwrap_or(Decimal::ONE),
+        units[1].unwrap_or(default_unit),
+    );
     layout.default_units = units.map(|unit| unit.is_none());
-    let either = |key, yes, no| table.optional(key, |field| Ok(field.keyword(&[(yes, true), (no, false)])?.1));
+    let either = |key, yes, no| {
+        table.optional(key, |field| {
+            Ok(field.keyword(&[(yes, true), (no, false)])?.1)
+        })
+    };
     layout.from_first_row = either("time_origin", "first", "zero")?;
-    (layout.gaps, layout.totals) = (either("time_is", "gap", "time")?, either("size_is", "total", "size")?);
+    layout.gaps = either("time_is", "gap", "time")?;
+    layout.totals = either("size_is", "total", "size")?;
     layout.selection = table.optional("where", selection)?.unwrap_or_default();
     if let Some(interval) = table.optional("interval", |field| field.positive(Dimension::Time))? {
-        if let Some(field) =
-            ["time_column", "time_unit", "time_is", "time_origin"].iter().find_map(|key| table.get(key))
+        if let Some(field) = ["time_column", "time_unit", "time_is", "time_origin"]
+            .iter()
+            .find_map(|key| table.get(key))
         {
-            return Err(field.error("is for a time column, and with `interval` there is none; remove one of the two"));
+            return Err(field.error(
+                "is for a time column, and with `interval` there is none; remove one of the two",
+            ));
         }
         layout.interval = Decimal::parse(&format!("{interval:e}"));
     }
-    (layout.time_column, layout.value_column) = (column("time_column")?, column(&format!("{value}_column"))?);
-    layout.decimal_mark = table.optional("decimal_mark", |field| Ok(field.keyword(&[(".", '.'), (",", ',')])?.1))?;
+    layout.time_column = column("time_column")?;
+    layout.value_column = column(&format!("{value}_column"))?;
+    layout.decimal_mark = table.optional("decimal_mark", |field| {
+        Ok(field.keyword(&[(".", '.'), (",", ',')])?.1)
+    })?;
     Ok(layout)
 }
 
@@ -262,17 +370,24 @@ fn filter(table: &Field) -> Result<Filter> {
     let mut filter = Filter::default();
     for (address, port, endpoint) in ENDPOINTS {
         if let Some(field) = table.get(address) {
-            field.accept(filter.require_address(endpoint, &field.list(usize::MAX, Field::text)?))?;
+            field
+                .accept(filter.require_address(endpoint, &field.list(usize::MAX, Field::text)?))?;
         }
         if let Some(field) = table.get(port) {
-            filter.require_port(endpoint, &field.list(usize::MAX, |port| Ok(port.whole(0, 65_535)? as u16))?);
+            filter.require_port(
+                endpoint,
+                &field.list(usize::MAX, |port| Ok(port.whole(0, 65_535)? as u16))?,
+            );
         }
     }
-    for field in table.optional("protocol", |list| list.items(256))?.unwrap_or_default() {
-        let protocol = field
-            .node
-            .as_text()
-            .map_or_else(|| field.whole(0, 255).map(|n| n.to_string()), |text| Ok(text.to_owned()))?;
+    for field in table
+        .optional("protocol", |list| list.items(256))?
+        .unwrap_or_default()
+    {
+        let protocol = field.node.as_text().map_or_else(
+            || field.whole(0, 255).map(|n| n.to_string()),
+            |text| Ok(text.to_owned()),
+        )?;
         field.accept(filter.allow_protocol(&protocol))?;
     }
     Ok(filter)

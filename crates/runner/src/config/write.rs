@@ -3,7 +3,7 @@
 use fluidgps_engine::{Envelope, RateLatency, ServiceCurve, TokenBucket};
 use toml_edit::{Array, ArrayOfTables, DocumentMut, InlineTable, Item, Table, Value};
 
-use crate::scenario::{Flow, Link, Scenario, Scheduler, Weight};
+use crate::scenario::{Flow, LinkConfig, Scenario, Scheduler, Weight};
 
 /// A config, or one of its tables.
 #[derive(Default)]
@@ -35,7 +35,9 @@ impl Keys {
 
     /// Adds one more `[[key]]`.
     pub(crate) fn append(&mut self, key: &str, table: Self) {
-        if let Item::ArrayOfTables(tables) = self.0.entry(key).or_insert(ArrayOfTables::new().into()) {
+        if let Item::ArrayOfTables(tables) =
+            self.0.entry(key).or_insert(ArrayOfTables::new().into())
+        {
             tables.push(table.0);
         }
     }
@@ -48,7 +50,11 @@ impl Keys {
 /// The shortest TOML number that is exactly `value`.
 fn number(value: f64) -> Value {
     let is_moderate = value == 0.0 || (1e-4..1e15).contains(&value);
-    let digits = if is_moderate { (value + 0.0).to_string() } else { format!("{value:e}") };
+    let digits = if is_moderate {
+        (value + 0.0).to_string()
+    } else {
+        format!("{value:e}")
+    };
     digits.parse().unwrap_or_else(|_| value.into())
 }
 
@@ -58,9 +64,13 @@ pub(crate) fn names<'a>(names: impl Iterator<Item = &'a String>) -> Array {
 
 /// A list of tables of two numbers. If there are several, each has a line of its own.
 fn pairs(keys: [&str; 2], rows: impl Iterator<Item = [f64; 2]>) -> Array {
-    let mut list: Array = rows.map(|row| InlineTable::from_iter(keys.into_iter().zip(row.map(number)))).collect();
+    let mut list: Array = rows
+        .map(|row| InlineTable::from_iter(keys.into_iter().zip(row.map(number))))
+        .collect();
     if list.len() > 1 {
-        list.iter_mut().for_each(|row| row.decor_mut().set_prefix("\n  "));
+        for row in list.iter_mut() {
+            row.decor_mut().set_prefix("\n  ");
+        }
         list.set_trailing_comma(true);
         list.set_trailing("\n");
     }
@@ -68,36 +78,60 @@ fn pairs(keys: [&str; 2], rows: impl Iterator<Item = [f64; 2]>) -> Array {
 }
 
 pub(crate) fn buckets(envelope: &Envelope) -> impl Iterator<Item = TokenBucket> {
-    envelope.pieces().iter().map(|piece| TokenBucket { burst: piece.intercept, rate: piece.slope })
+    envelope.pieces().iter().map(|piece| TokenBucket {
+        burst: piece.intercept,
+        rate: piece.slope,
+    })
 }
 
 /// At least one.
 pub(crate) fn rate_latencies(curve: &ServiceCurve) -> impl Iterator<Item = RateLatency> {
-    let pieces = curve.pieces().iter().filter(|piece| piece.slope > 0.0 || curve.long_run_rate() == 0.0);
-    pieces.map(|p| RateLatency { rate: p.slope, latency: if p.slope > 0.0 { -p.intercept / p.slope } else { 0.0 } })
+    let pieces = curve
+        .pieces()
+        .iter()
+        .filter(|piece| piece.slope > 0.0 || curve.long_run_rate() == 0.0);
+    pieces.map(|p| RateLatency {
+        rate: p.slope,
+        latency: if p.slope > 0.0 {
+            -p.intercept / p.slope
+        } else {
+            0.0
+        },
+    })
 }
 
 pub(crate) fn envelope(buckets: impl Iterator<Item = TokenBucket>) -> Array {
-    pairs(["burst", "rate"], buckets.map(|bucket| [bucket.burst, bucket.rate]))
+    pairs(
+        ["burst", "rate"],
+        buckets.map(|bucket| [bucket.burst, bucket.rate]),
+    )
 }
 
 pub(crate) fn service_curve(pieces: impl Iterator<Item = RateLatency>) -> Array {
-    pairs(["rate", "latency"], pieces.map(|piece| [piece.rate, piece.latency]))
+    pairs(
+        ["rate", "latency"],
+        pieces.map(|piece| [piece.rate, piece.latency]),
+    )
 }
 
 /// A worst case, which needs no other file: its links are lazy, and its flows greedy or saturated.
 pub(crate) fn worst_case(scenario: &Scenario) -> String {
     let mut config = Keys::default();
     config.number("horizon", scenario.horizon);
-    for link in &scenario.links {
-        if scenario.is_network() {
-            config.append("link", lazy_link(link, true));
-        } else {
-            config.section("link", lazy_link(link, false));
+    for (index, link) in scenario.links.iter().enumerate() {
+        match scenario.link_label(index) {
+            Some(name) => config.append("link", lazy_link(link, Some(name))),
+            None => config.section("link", lazy_link(link, None)),
         }
     }
     for class in &scenario.classes {
-        let mut keys = share(scenario, &class.name, &class.weight, class.priority, class.parent);
+        let mut keys = share(
+            scenario,
+            &class.name,
+            &class.weight,
+            class.priority,
+            class.parent,
+        );
         keys.set_if("scheduler", class.is_fifo.then_some("fifo"));
         config.append("class", keys);
     }
@@ -108,12 +142,20 @@ pub(crate) fn worst_case(scenario: &Scenario) -> String {
 }
 
 /// The keys that a flow and a class have in common.
-fn share(scenario: &Scenario, name: &str, weight: &Weight, priority: i64, parent: Option<usize>) -> Keys {
+fn share(
+    scenario: &Scenario,
+    name: &str,
+    weight: &Weight,
+    priority: i64,
+    parent: Option<usize>,
+) -> Keys {
     let mut keys = Keys::default();
     keys.set("name", name);
     match weight {
-        Weight::ByLink(weights) if scenario.is_network() => {
-            let entries = weights.iter().map(|&(link, weight)| (&scenario.links[link].name, number(weight)));
+        Weight::ByLink(weights) if scenario.link_label(0).is_some() => {
+            let entries = weights
+                .iter()
+                .map(|&(link, weight)| (&scenario.links[link].name, number(weight)));
             keys.set("weight", InlineTable::from_iter(entries));
         }
         _ => keys.number("weight", weight.at(0)),
@@ -124,18 +166,36 @@ fn share(scenario: &Scenario, name: &str, weight: &Weight, priority: i64, parent
 }
 
 fn heaviest_flow(scenario: &Scenario, flow: &Flow) -> Keys {
-    let mut keys = share(scenario, &flow.name, &flow.weight, flow.priority, flow.parent);
-    if scenario.is_network() {
-        keys.set("path", names(flow.path.iter().map(|&link| &scenario.links[link].name)));
+    let mut keys = share(
+        scenario,
+        &flow.name,
+        &flow.weight,
+        flow.priority,
+        flow.parent,
+    );
+    if scenario.link_label(0).is_some() {
+        keys.set(
+            "path",
+            names(flow.path.iter().map(|&link| &scenario.links[link].name)),
+        );
     }
     keys.number_if("count", flow.numbered.then_some(flow.count as f64));
     keys.number_if("packet_size", flow.packet_size);
     keys.number_if("delay_target", flow.delay_target);
     keys.number_if("backlog_target", flow.backlog_target);
     keys.set_if("source", heaviest_source(scenario, flow));
-    keys.set_if("envelope", flow.given_envelope().map(|given| envelope(buckets(given))));
-    let claim = flow.claim.as_ref().filter(|_| scenario.worst_case.is_some());
-    keys.set_if("claim", claim.map(|claim| service_curve(rate_latencies(claim))));
+    keys.set_if(
+        "envelope",
+        flow.given_envelope().map(|given| envelope(buckets(given))),
+    );
+    let claim = flow
+        .claim
+        .as_ref()
+        .filter(|_| scenario.worst_case.is_some());
+    keys.set_if(
+        "claim",
+        claim.map(|claim| service_curve(rate_latencies(claim))),
+    );
     keys
 }
 
@@ -144,7 +204,9 @@ fn heaviest_source(scenario: &Scenario, flow: &Flow) -> Option<InlineTable> {
     let mut source = match (flow.given_envelope(), scenario.flood_rate(flow)) {
         (None, Some(rate)) => process("constant", Some(("rate", number(rate)))),
         (None, None) => process("saturated", None),
-        (Some(_), _) if flow.is_silent() => return Some(process("packets", Some(("packets", Array::new().into())))),
+        (Some(_), _) if flow.is_silent() => {
+            return Some(process("packets", Some(("packets", Array::new().into()))));
+        }
         (Some(_), _) if flow.start > 0.0 => process("greedy", None),
         (Some(_), _) => return None,
     };
@@ -156,15 +218,35 @@ fn process(kind: &str, key: Option<(&str, Value)>) -> InlineTable {
     [("kind", kind.into())].into_iter().chain(key).collect()
 }
 
-fn lazy_link(link: &Link, is_network: bool) -> Keys {
+fn lazy_link(link: &LinkConfig, name: Option<&str>) -> Keys {
     let mut keys = Keys::default();
-    keys.set_if("name", is_network.then_some(&link.name));
-    keys.set_if("service_curve", link.curve.given().map(|curve| service_curve(rate_latencies(curve))));
-    keys.set_if("scheduler", (link.scheduler != Scheduler::Gps).then_some(link.scheduler.name()));
-    keys.number_if("quantum", link.scheduler.has_quantum().then_some(link.quantum));
-    keys.set_if("packetized", (link.scheduler == Scheduler::PacketFifo).then_some(true));
-    keys.set_if("capacity", (link.start > 0.0).then(|| process("lazy", Some(("from", number(link.start))))));
+    keys.set_if("name", name);
+    keys.set_if(
+        "service_curve",
+        link.curve
+            .given()
+            .map(|curve| service_curve(rate_latencies(curve))),
+    );
+    keys.set_if(
+        "scheduler",
+        (link.scheduler != Scheduler::Gps).then_some(link.scheduler.name()),
+    );
+    keys.number_if(
+        "quantum",
+        link.scheduler.has_quantum().then_some(link.quantum),
+    );
+    keys.set_if(
+        "packetized",
+        (link.scheduler == Scheduler::PacketFifo).then_some(true),
+    );
+    keys.set_if(
+        "capacity",
+        (link.start > 0.0).then(|| process("lazy", Some(("from", number(link.start))))),
+    );
     keys.number_if("delay", Some(link.delay).filter(|&delay| delay > 0.0));
-    keys.number_if("line_rate", link.line_rate.filter(|&rate| is_network && rate > 0.0));
+    keys.number_if(
+        "line_rate",
+        link.line_rate.filter(|&rate| name.is_some() && rate > 0.0),
+    );
     keys
 }

@@ -16,13 +16,15 @@ pub(crate) fn lines(rows: &Rows, extras: Extras) -> String {
 }
 
 fn encode(bytes: usize, write: impl Fn(&mut Encoder)) -> String {
-    let mut encoder = Encoder { lines: String::with_capacity(2 * bytes) };
+    let mut encoder = Encoder {
+        lines: String::with_capacity(2 * bytes),
+    };
     write(&mut encoder);
     encoder.lines
 }
 
-/// Each cell is followed by a comma, which the end of the row takes back. Only text goes through the
-/// csv crate, since searching all digits for commas would cost as much as making them.
+/// Each cell is followed by a comma, which the end of the row takes back. Only text goes through
+/// the csv crate, since searching all digits for commas would cost as much as making them.
 struct Encoder {
     lines: String,
 }
@@ -44,7 +46,8 @@ impl CellWriter for Encoder {
         }
     }
 
-    /// The shortest digits that read back exactly. NaN stands for "not applicable", and is left empty.
+    /// The shortest digits that read back exactly. NaN stands for "not applicable", and is left
+    /// empty.
     #[inline]
     fn number(&mut self, value: f64) {
         // Most cells of runs.csv are one of these two.
@@ -58,7 +61,11 @@ impl CellWriter for Encoder {
         }
         let mut buffer = zmij::Buffer::new();
         let digits = buffer.format(value);
-        if value.abs() < 1e15 { self.cell(digits) } else { self.cell(&digits.trim_end_matches(".0").replace('+', "")) }
+        if value.abs() < 1e15 {
+            self.cell(digits)
+        } else {
+            self.cell(&digits.trim_end_matches(".0").replace('+', ""))
+        }
     }
 
     /// Text that a spreadsheet would take for a formula gets an apostrophe first. So does text that
@@ -66,8 +73,16 @@ impl CellWriter for Encoder {
     #[inline]
     fn text(&mut self, text: &str) {
         let formula = text.starts_with(['=', '+', '-', '@', '\'']);
-        if formula || text.bytes().any(|byte| matches!(byte, ..b' ' | b',' | b';' | b'"')) {
-            let text = format!("{}{}", if formula { "'" } else { "" }, printable(text).replace('\n', "\\n"));
+        if formula
+            || text
+                .bytes()
+                .any(|byte| matches!(byte, ..b' ' | b',' | b';' | b'"'))
+        {
+            let text = format!(
+                "{}{}",
+                if formula { "'" } else { "" },
+                printable(text).replace('\n', "\\n")
+            );
             return self.cell(&quoted(&text));
         }
         self.cell(text);
@@ -85,7 +100,10 @@ impl CellWriter for Encoder {
 fn quoted(text: &str) -> String {
     // Some spreadsheets split at semicolons. As the comment mark, one makes its cell quoted too.
     let mut builder = WriterBuilder::new();
-    let builder = builder.quote_style(QuoteStyle::Necessary).comment(Some(b';')).buffer_capacity(2 * text.len() + 8);
+    let builder = builder
+        .quote_style(QuoteStyle::Necessary)
+        .comment(Some(b';'))
+        .buffer_capacity(2 * text.len() + 8);
     let mut writer = builder.from_writer(Vec::new());
     writer.write_record([text]).expect("memory takes any bytes");
     let mut line = writer.into_inner().expect("memory takes any bytes");
@@ -104,8 +122,30 @@ mod tests {
 
     #[test]
     fn numbers_have_the_shortest_digits_and_no_plus() {
-        let values = [-0.0, 3.0, -0.25, 1e-5, 1.5e-7, 1e15, 1e16, 1.25e300, f64::INFINITY, f64::NAN];
-        let cells = ["0", "3", "-0.25", "0.00001", "1.5e-7", "1000000000000000", "1e16", "1.25e300", "inf", ""];
+        let values = [
+            -0.0,
+            3.0,
+            -0.25,
+            1e-5,
+            1.5e-7,
+            1e15,
+            1e16,
+            1.25e300,
+            f64::INFINITY,
+            f64::NAN,
+        ];
+        let cells = [
+            "0",
+            "3",
+            "-0.25",
+            "0.00001",
+            "1.5e-7",
+            "1000000000000000",
+            "1e16",
+            "1.25e300",
+            "inf",
+            "",
+        ];
         assert_eq!(values.map(cell), cells);
     }
 

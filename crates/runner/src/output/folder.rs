@@ -37,18 +37,32 @@ impl Folder {
         let failed = |error| Error::writing(path, error);
         fs::create_dir_all(path).map_err(failed)?;
         // Windows cannot lock a file that is only open to append.
-        let lock = File::options().create(true).write(true).truncate(false).open(path.join(LOCK)).map_err(failed)?;
+        let lock = File::options()
+            .create(true)
+            .write(true)
+            .truncate(false)
+            .open(path.join(LOCK))
+            .map_err(failed)?;
         match lock.try_lock() {
             Ok(()) => {}
             Err(TryLockError::WouldBlock) => {
-                return Err(Error::at(path, "is in use by another fluidgps; wait for that, or use another --out"));
+                return Err(Error::at(
+                    path,
+                    "is in use by another fluidgps; wait for that, or use another --out",
+                ));
             }
             Err(TryLockError::Error(error)) => {
                 let path = path.display();
-                tell(Remark::Warning(format!("{path} cannot be locked ({error}); let no other run write there")));
+                tell(Remark::Warning(format!(
+                    "{path} cannot be locked ({error}); let no other run write there"
+                )));
             }
         }
-        Ok(Self { path: path.to_owned(), manifest: Manifest::read(path)?.unwrap_or_default(), lock: Lock(lock) })
+        Ok(Self {
+            path: path.to_owned(),
+            manifest: Manifest::read(path)?.unwrap_or_default(),
+            lock: Lock(lock),
+        })
     }
 
     pub(crate) fn journal(&self) -> PathBuf {
@@ -69,7 +83,8 @@ impl Folder {
     /// The new manifest is on the disk before it takes the old one's name, and so is that name
     /// before anything that relies on it.
     pub(super) fn save(&self) -> Result<()> {
-        let (next, path) = (self.path.join(NEXT_MANIFEST), self.path.join(manifest::FILE));
+        let next = self.path.join(NEXT_MANIFEST);
+        let path = self.path.join(manifest::FILE);
         let replace = || {
             remove(&next)?;
             let mut writer = BufWriter::new(File::create_new(&next)?);
@@ -84,9 +99,18 @@ impl Folder {
 
     /// Makes sure that the listed files' names are on the disk, and the folder's own.
     pub(crate) fn sync_names(&self) -> Result<()> {
-        let paths = self.manifest.files.iter().map(|name| self.path.join(name)).chain([self.path.clone()]);
-        let folders: std::collections::BTreeSet<_> = paths.filter_map(|path| Some(path.parent()?.to_owned())).collect();
-        folders.iter().try_for_each(|folder| sync_folder(folder).map_err(|error| Error::writing(folder, error)))
+        let paths = self
+            .manifest
+            .files
+            .iter()
+            .map(|name| self.path.join(name))
+            .chain([self.path.clone()]);
+        let folders: std::collections::BTreeSet<_> = paths
+            .filter_map(|path| Some(path.parent()?.to_owned()))
+            .collect();
+        folders.iter().try_for_each(|folder| {
+            sync_folder(folder).map_err(|error| Error::writing(folder, error))
+        })
     }
 
     /// Removes the listed files, but for `spared`.
@@ -108,20 +132,28 @@ impl Folder {
     /// Gives the listed files a second home in `other`, in place of its own, under the `manifest`.
     /// One whole copy exists at all times.
     pub(super) fn copy_to(&self, other: &mut Self, manifest: Manifest) -> Result<()> {
-        let names: Vec<_> = self.manifest.files.iter().filter(|name| self.path.join(name).is_file()).collect();
+        let names: Vec<_> = self
+            .manifest
+            .files
+            .iter()
+            .filter(|name| self.path.join(name).is_file())
+            .collect();
         names.iter().try_for_each(|name| other.ensure_free(name))?;
         other.clear("")?;
         other.manifest = manifest;
         let complete = std::mem::take(&mut other.manifest.complete);
         other.save()?;
         for name in names {
-            let (from, to) = (self.path.join(name), other.path.join(name));
+            let from = self.path.join(name);
+            let to = other.path.join(name);
             let copy = |_| {
                 let mut copy = File::create_new(&to)?;
                 io::copy(&mut File::open(&from)?, &mut copy).and_then(|_| copy.sync_data())
             };
-            let linked =
-                to.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::hard_link(&from, &to).or_else(copy));
+            let linked = to
+                .parent()
+                .map_or(Ok(()), fs::create_dir_all)
+                .and_then(|()| fs::hard_link(&from, &to).or_else(copy));
             linked.map_err(|error| Error::writing(&to, error))?;
         }
         other.sync_names()?;
@@ -143,8 +175,14 @@ impl Folder {
     /// Starts one of the files that were named to [`Self::open`].
     pub(super) fn draft(&self, name: &str) -> Result<Draft> {
         let path = self.path.join(draft_of(name));
-        let file = path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| File::create_new(&path));
-        Ok(Draft { writer: BufWriter::new(file.map_err(|error| Error::writing(&path, error))?), path })
+        let file = path
+            .parent()
+            .map_or(Ok(()), fs::create_dir_all)
+            .and_then(|()| File::create_new(&path));
+        Ok(Draft {
+            writer: BufWriter::new(file.map_err(|error| Error::writing(&path, error))?),
+            path,
+        })
     }
 
     /// Writes whole files, as (name, text), which need not have been named before.
@@ -169,15 +207,22 @@ impl Folder {
 
     /// Gives the drafts their names, and marks the folder complete. Only a shard keeps its journal.
     pub(crate) fn finish(mut self) -> Result<()> {
-        let names: Vec<String> =
-            self.manifest.files.iter().filter_map(|name| Some(name.strip_suffix(DRAFT)?.to_owned())).collect();
+        let names: Vec<String> = self
+            .manifest
+            .files
+            .iter()
+            .filter_map(|name| Some(name.strip_suffix(DRAFT)?.to_owned()))
+            .collect();
         self.list(names.iter().cloned())?;
         for name in &names {
             let path = self.path.join(name);
-            fs::rename(self.path.join(draft_of(name)), &path).map_err(|error| Error::writing(&path, error))?;
+            fs::rename(self.path.join(draft_of(name)), &path)
+                .map_err(|error| Error::writing(&path, error))?;
         }
         self.sync_names()?;
-        let had_journal = std::mem::replace(&mut self.manifest.files, names).iter().any(|name| name == journal::FILE);
+        let had_journal = std::mem::replace(&mut self.manifest.files, names)
+            .iter()
+            .any(|name| name == journal::FILE);
         if self.manifest.shard.is_some() {
             self.manifest.files.push(journal::FILE.to_owned());
         } else if had_journal {
@@ -195,15 +240,33 @@ pub(super) fn draft_of(name: &str) -> String {
 /// Only Unix can sync a folder. Not every file system there does, and a parent may be unreadable.
 fn sync_folder(path: &Path) -> io::Result<()> {
     use io::ErrorKind::{InvalidInput, NotFound, PermissionDenied, Unsupported};
-    let path = if path.as_os_str().is_empty() { Path::new(".") } else { path };
-    match if cfg!(unix) { File::open(path).and_then(|folder| folder.sync_all()) } else { Ok(()) } {
-        Err(error) if ![InvalidInput, Unsupported, PermissionDenied, NotFound].contains(&error.kind()) => Err(error),
+    let path = if path.as_os_str().is_empty() {
+        Path::new(".")
+    } else {
+        path
+    };
+    match if cfg!(unix) {
+        File::open(path).and_then(|folder| folder.sync_all())
+    } else {
+        Ok(())
+    } {
+        Err(error)
+            if ![InvalidInput, Unsupported, PermissionDenied, NotFound].contains(&error.kind()) =>
+        {
+            Err(error)
+        }
         _ => Ok(()),
     }
 }
 
 fn remove(path: &Path) -> io::Result<()> {
-    fs::remove_file(path).or_else(|error| if error.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(error) })
+    fs::remove_file(path).or_else(|error| {
+        if error.kind() == io::ErrorKind::NotFound {
+            Ok(())
+        } else {
+            Err(error)
+        }
+    })
 }
 
 /// A file on its way.
@@ -214,7 +277,9 @@ pub(super) struct Draft {
 
 impl Draft {
     pub(super) fn write(&mut self, text: &str) -> Result<()> {
-        self.writer.write_all(text.as_bytes()).map_err(|error| Error::writing(&self.path, error))
+        self.writer
+            .write_all(text.as_bytes())
+            .map_err(|error| Error::writing(&self.path, error))
     }
 
     /// A network file system may tell of a full disk only now.

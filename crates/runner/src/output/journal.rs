@@ -1,7 +1,8 @@
 //! blocks.bin: a study's records as they are finished, for resuming and for merging.
 //!
 //! The file is a row of frames: a length (8 bytes), the XXH3-64 of what follows (8 bytes), both
-//! little-endian, one byte that is 1 if a block ends here, and CBOR. The first frame is the outline.
+//! little-endian, one byte that is 1 if a block ends here, and CBOR. The first frame is the
+//! outline.
 
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
@@ -48,10 +49,15 @@ impl Frame {
 
 /// The next frame's contents, unless it is cut short or damaged.
 fn read_frame(reader: &mut impl Read) -> io::Result<Option<Vec<u8>>> {
-    let (mut head, mut body) = (Vec::new(), Vec::new());
+    let mut head = Vec::new();
+    let mut body = Vec::new();
     reader.take(HEAD as u64).read_to_end(&mut head)?;
-    let (&[length, hash], _) = head.as_chunks() else { return Ok(None) };
-    reader.take(u64::from_le_bytes(length)).read_to_end(&mut body)?;
+    let (&[length, hash], _) = head.as_chunks() else {
+        return Ok(None);
+    };
+    reader
+        .take(u64::from_le_bytes(length))
+        .read_to_end(&mut body)?;
     Ok((!body.is_empty() && xxh3_64(&body) == u64::from_le_bytes(hash)).then_some(body))
 }
 
@@ -70,19 +76,35 @@ impl Reader {
     pub(crate) fn open(path: &Path) -> Result<Option<Self>> {
         let scan = || {
             let mut file = BufReader::new(File::open(path)?);
-            let Some(first) = read_frame(&mut file)? else { return Ok(None) };
-            let Ok((outline, shard)) = ciborium::from_reader(&first[1..]) else { return Ok(None) };
+            let Some(first) = read_frame(&mut file)? else {
+                return Ok(None);
+            };
+            let Ok((outline, shard)) = ciborium::from_reader(&first[1..]) else {
+                return Ok(None);
+            };
             let mut position = (HEAD + first.len()) as u64;
-            let mut reader = Self { path: path.to_owned(), outline, shard, blocks: 0, next: position, end: position };
+            let mut reader = Self {
+                path: path.to_owned(),
+                outline,
+                shard,
+                blocks: 0,
+                next: position,
+                end: position,
+            };
             while let Some(frame) = read_frame(&mut file)? {
                 position += (HEAD + frame.len()) as u64;
                 if frame[0] == 1 {
-                    (reader.blocks, reader.end) = (reader.blocks + 1, position);
+                    reader.blocks = reader.blocks + 1;
+                    reader.end = position;
                 }
             }
             io::Result::Ok(Some(reader))
         };
-        if path.is_file() { scan().map_err(|error| Error::reading(path, error)) } else { Ok(None) }
+        if path.is_file() {
+            scan().map_err(|error| Error::reading(path, error))
+        } else {
+            Ok(None)
+        }
     }
 
     /// Hands on the records of the next block. The file is open only meanwhile, since a merge may
@@ -90,7 +112,8 @@ impl Reader {
     pub(crate) fn next_block(&mut self, mut take: impl FnMut(Stored) -> Result<()>) -> Result<()> {
         let unreadable = |error: &dyn std::fmt::Display| Error::reading(&self.path, error);
         let mut file = BufReader::new(File::open(&self.path).map_err(|error| unreadable(&error))?);
-        file.seek(SeekFrom::Start(self.next)).map_err(|error| unreadable(&error))?;
+        file.seek(SeekFrom::Start(self.next))
+            .map_err(|error| unreadable(&error))?;
         loop {
             let frame = read_frame(&mut file)
                 .map_err(|error| unreadable(&error))?
@@ -111,14 +134,27 @@ pub(crate) struct Writer {
 
 impl Writer {
     /// Goes on after the whole blocks of `earlier`, or else starts anew.
-    pub(crate) fn open(path: &Path, outline: &Outline, shard: Shard, earlier: Option<&Reader>) -> Result<Self> {
+    pub(crate) fn open(
+        path: &Path,
+        outline: &Outline,
+        shard: Shard,
+        earlier: Option<&Reader>,
+    ) -> Result<Self> {
         // Windows cannot cut a file that is only open to append.
-        let file = File::options().create(true).write(true).truncate(false).open(path).and_then(|mut file| {
-            file.set_len(earlier.map_or(0, |earlier| earlier.end))?;
-            file.seek(SeekFrom::End(0))?;
-            Ok(file)
-        });
-        let mut writer = Self { path: path.to_owned(), file: file.map_err(|error| Error::writing(path, error))? };
+        let file = File::options()
+            .create(true)
+            .write(true)
+            .truncate(false)
+            .open(path)
+            .and_then(|mut file| {
+                file.set_len(earlier.map_or(0, |earlier| earlier.end))?;
+                file.seek(SeekFrom::End(0))?;
+                Ok(file)
+            });
+        let mut writer = Self {
+            path: path.to_owned(),
+            file: file.map_err(|error| Error::writing(path, error))?,
+        };
         if earlier.is_none() {
             writer.append(&Frame::new(&(outline, shard), false))?;
         }
@@ -126,11 +162,15 @@ impl Writer {
     }
 
     pub(crate) fn append(&mut self, frame: &Frame) -> Result<()> {
-        self.file.write_all(&frame.0).map_err(|error| Error::writing(&self.path, error))
+        self.file
+            .write_all(&frame.0)
+            .map_err(|error| Error::writing(&self.path, error))
     }
 
     /// Makes sure that all has reached the disk.
     pub(crate) fn sync(self) -> Result<()> {
-        self.file.sync_data().map_err(|error| Error::writing(&self.path, error))
+        self.file
+            .sync_data()
+            .map_err(|error| Error::writing(&self.path, error))
     }
 }

@@ -12,8 +12,8 @@ use crate::records::{Shard, StudySummary};
 
 pub(super) const FILE: &str = "manifest.json";
 const PROGRAM: &str = "fluidgps";
-/// Of the folder as a whole, a shard's blocks included. A folder has the oldest format that can hold it:
-/// 1 for a single link, 2 for a network, and 3 with splitting.
+/// Of the folder as a whole, a shard's blocks included. A folder has the oldest format that can
+/// hold it: 1 for a single link, 2 for a network, and 3 with splitting.
 const FORMAT_VERSION: u64 = 3;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -45,7 +45,11 @@ impl Manifest {
         Self {
             program: PROGRAM.to_owned(),
             version: env!("CARGO_PKG_VERSION").to_owned(),
-            format_version: if extras.rare { FORMAT_VERSION } else { 1 + u64::from(extras.network) },
+            format_version: if extras.rare {
+                FORMAT_VERSION
+            } else {
+                1 + u64::from(extras.network)
+            },
             command: command.to_owned(),
             generator: fluidgps_traffic::GENERATOR.to_owned(),
             inputs,
@@ -58,14 +62,22 @@ impl Manifest {
     pub(crate) fn read(folder: &Path) -> Result<Option<Self>> {
         let path = folder.join(FILE);
         let bytes = match path.metadata() {
-            Err(error) if error.kind() == ErrorKind::NotFound && !path.is_symlink() => return Ok(None),
-            Ok(metadata) if metadata.is_file() => std::fs::read(&path).map_err(|error| Error::reading(&path, error))?,
+            Err(error) if error.kind() == ErrorKind::NotFound && !path.is_symlink() => {
+                return Ok(None);
+            }
+            Ok(metadata) if metadata.is_file() => {
+                std::fs::read(&path).map_err(|error| Error::reading(&path, error))?
+            }
             _ => Vec::new(),
         };
         let text = fluidgps_traffic::trace::decode(&bytes).unwrap_or_default();
-        let json = serde_json::from_str::<Json>(&text).ok().filter(|json| json["program"] == PROGRAM);
-        if let Some(version) =
-            json.as_ref().and_then(|json| json["format_version"].as_u64()).filter(|&v| v > FORMAT_VERSION)
+        let json = serde_json::from_str::<Json>(&text)
+            .ok()
+            .filter(|json| json["program"] == PROGRAM);
+        if let Some(version) = json
+            .as_ref()
+            .and_then(|json| json["format_version"].as_u64())
+            .filter(|&v| v > FORMAT_VERSION)
         {
             return Err(Error::at(
                 &path,
@@ -73,12 +85,20 @@ impl Manifest {
             ));
         }
         let inside = |name: &String| {
-            !name.is_empty() && Path::new(name).components().all(|part| matches!(part, Component::Normal(_)))
+            !name.is_empty()
+                && Path::new(name)
+                    .components()
+                    .all(|part| matches!(part, Component::Normal(_)))
         };
-        let manifest =
-            json.and_then(|json| Self::deserialize(json).ok()).filter(|manifest| manifest.files.iter().all(inside));
-        let foreign =
-            || Error::at(&path, "is damaged, or was not written by fluidgps; move it away, or use another folder");
+        let manifest = json
+            .and_then(|json| Self::deserialize(json).ok())
+            .filter(|manifest| manifest.files.iter().all(inside));
+        let foreign = || {
+            Error::at(
+                &path,
+                "is damaged, or was not written by fluidgps; move it away, or use another folder",
+            )
+        };
         manifest.map(Some).ok_or_else(foreign)
     }
 
@@ -86,7 +106,11 @@ impl Manifest {
         if study.simulated() {
             self.verdict = Some(study.verdict().name().to_owned());
             self.events = json!({ "breakpoints": study.totals.breakpoints, "replications": study.totals.replications });
-            self.truncated = study.truncated.iter().map(|&file| file.to_owned()).collect();
+            self.truncated = study
+                .truncated
+                .iter()
+                .map(|&file| file.to_owned())
+                .collect();
         }
     }
 }

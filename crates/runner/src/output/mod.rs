@@ -1,4 +1,5 @@
-//! The consumers of a study's records: the CSV files, the journal and the report, in a result folder.
+//! The consumers of a study's records: the CSV files, the journal and the report, in a result
+//! folder.
 
 mod aside;
 pub(crate) mod comparison;

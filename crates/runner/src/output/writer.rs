@@ -19,7 +19,12 @@ pub(crate) struct FolderWriter {
 impl FolderWriter {
     /// The files that a study is known to write before it runs.
     pub(crate) fn files(outline: &Outline) -> Vec<&'static str> {
-        outline.sheets.iter().map(|sheet| sheet.file()).chain(outline.report.then_some(report::PAGE)).collect()
+        outline
+            .sheets
+            .iter()
+            .map(|sheet| sheet.file())
+            .chain(outline.report.then_some(report::PAGE))
+            .collect()
     }
 
     pub(crate) fn new(folder: Folder, outline: Outline) -> Result<Self> {
@@ -29,7 +34,13 @@ impl FolderWriter {
             Ok((sheet, draft))
         };
         let sheets = outline.sheets.iter().map(open).collect::<Result<_>>()?;
-        Ok(Self { folder, sheets, journal: None, summary: StudySummary::new(outline), configs: Vec::new() })
+        Ok(Self {
+            folder,
+            sheets,
+            journal: None,
+            summary: StudySummary::new(outline),
+            configs: Vec::new(),
+        })
     }
 
     /// Takes a record that is in a journal already.
@@ -48,7 +59,9 @@ impl FolderWriter {
     }
 
     fn write(&mut self, sheet: Sheet, mut text: &str) -> Result<()> {
-        let Some((_, draft)) = self.sheets.iter_mut().find(|open| open.0 == sheet) else { return Ok(()) };
+        let Some((_, draft)) = self.sheets.iter_mut().find(|open| open.0 == sheet) else {
+            return Ok(());
+        };
         if sheet.is_limited() {
             let rows = memchr::memchr_iter(b'\n', text.as_bytes()).count();
             if let Some(room) = Some(self.summary.admit(sheet, rows)).filter(|&room| room < rows) {
@@ -60,17 +73,24 @@ impl FolderWriter {
 
     fn write_end(&mut self, end: EndOfPoint) -> Result<()> {
         self.configs.extend(end.witness);
-        end.rows
-            .iter()
-            .try_for_each(|rows| self.write(rows.measure().0, &csv::lines(rows, self.summary.outline.extras())))
+        end.rows.iter().try_for_each(|rows| {
+            self.write(
+                rows.measure().0,
+                &csv::lines(rows, self.summary.outline.extras()),
+            )
+        })
     }
 
     /// Writes the report, and marks the folder complete.
     pub(crate) fn finish(mut self) -> Result<(StudySummary, Vec<(String, String)>)> {
         let end = self.summary.end_point();
         self.write_end(end)?;
-        self.sheets.into_iter().try_for_each(|(_, draft)| draft.close())?;
-        self.journal.filter(|_| self.folder.manifest.shard.is_some()).map_or(Ok(()), journal::Writer::sync)?;
+        self.sheets
+            .into_iter()
+            .try_for_each(|(_, draft)| draft.close())?;
+        self.journal
+            .filter(|_| self.folder.manifest.shard.is_some())
+            .map_or(Ok(()), journal::Writer::sync)?;
         if !self.configs.is_empty() {
             self.folder.write_all(&self.configs)?;
         }
@@ -87,7 +107,8 @@ impl Consumer for FolderWriter {
     type Parcel = (Stored, Option<Frame>);
 
     fn packer(&self) -> Box<dyn Fn(Record) -> (Self::Parcel, usize) + Sync> {
-        let (extras, stores) = (self.summary.outline.extras(), self.journal.is_some());
+        let extras = self.summary.outline.extras();
+        let stores = self.journal.is_some();
         Box::new(move |record| {
             let stored = match record {
                 Record::Point(analysed) => Stored::Point(analysed),

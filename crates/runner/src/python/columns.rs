@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use fluidgps_engine::SharedSort;
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 
@@ -9,7 +10,7 @@ use crate::records::rows::CellWriter;
 
 /// Eight bytes for each row. A text is its place among `texts`.
 #[derive(Default)]
-struct Column {
+struct ExportedColumn {
     cells: Vec<u8>,
     texts: HashMap<String, u64>,
     /// A swept column may mix numbers and text; these rows hold text.
@@ -17,18 +18,22 @@ struct Column {
 }
 
 /// (cells, which rows are text, the texts)
-pub(super) type Exported<'py> = (Bound<'py, PyByteArray>, Bound<'py, PyByteArray>, Vec<String>);
+pub(super) type Exported<'py> = (
+    Bound<'py, PyByteArray>,
+    Bound<'py, PyByteArray>,
+    Vec<String>,
+);
 
 #[derive(Default)]
 pub(super) struct Columns {
-    columns: Vec<Column>,
+    columns: Vec<ExportedColumn>,
     next: usize,
 }
 
 impl Columns {
-    fn cell(&mut self, is_text: bool) -> &mut Column {
+    fn cell(&mut self, is_text: bool) -> &mut ExportedColumn {
         if self.next == self.columns.len() {
-            self.columns.push(Column::default());
+            self.columns.push(ExportedColumn::default());
         }
         self.next += 1;
         let column = &mut self.columns[self.next - 1];
@@ -37,11 +42,15 @@ impl Columns {
     }
 
     pub(super) fn export(self, py: Python<'_>) -> Vec<Exported<'_>> {
-        let export = |column: Column| {
+        let export = |column: ExportedColumn| {
             let mut texts: Vec<_> = column.texts.into_iter().collect();
-            texts.sort_by_key(|text| text.1);
+            texts.shared_sort_by_key(|text| text.1);
             let texts = texts.into_iter().map(|text| text.0).collect();
-            (PyByteArray::new(py, &column.cells), PyByteArray::new(py, &column.text_rows), texts)
+            (
+                PyByteArray::new(py, &column.cells),
+                PyByteArray::new(py, &column.text_rows),
+                texts,
+            )
         };
         self.columns.into_iter().map(export).collect()
     }
@@ -60,8 +69,11 @@ impl CellWriter for Columns {
     fn text(&mut self, text: &str) {
         let column = self.cell(true);
         let count = column.texts.len() as u64;
-        let place =
-            column.texts.get(text).copied().unwrap_or_else(|| *column.texts.entry(text.to_owned()).or_insert(count));
+        let place = column
+            .texts
+            .get(text)
+            .copied()
+            .unwrap_or_else(|| *column.texts.entry(text.to_owned()).or_insert(count));
         column.cells.extend(place.to_ne_bytes());
     }
 

@@ -1,7 +1,8 @@
-//! `fluidgps._native`: the library for the Python package in python/fluidgps, which is its only client.
+//! `fluidgps._native`: the library for the Python package in python/fluidgps, which is its only
+//! client.
 //!
-//! Every call that works releases the GIL. Python runs it on a thread, and from its own polls a [`Job`] for
-//! progress and cancels it on Ctrl-C. So no worker ever calls into Python.
+//! Every call that works releases the GIL. Python runs it on a thread, and from its own polls a
+//! [`Job`] for progress and cancels it on Ctrl-C. So no worker ever calls into Python.
 
 mod columns;
 
@@ -22,7 +23,12 @@ use crate::records::{Rows, Sheet};
 use crate::study::{Options, Question, Results, Study, fit};
 use columns::{Columns, Exported};
 
-pyo3::create_exception!(_native, Failure, PyException, "An error as (kind, message, key, line).");
+pyo3::create_exception!(
+    _native,
+    Failure,
+    PyException,
+    "An error as (kind, message, key, line)."
+);
 
 impl From<Error> for PyErr {
     fn from(error: Error) -> Self {
@@ -56,7 +62,7 @@ fn lock(heard: &Mutex<Heard>) -> MutexGuard<'_, Heard> {
 /// The keywords of a call, which Python has checked.
 #[derive(serde::Deserialize, Default)]
 #[serde(default)]
-struct Request {
+struct CallKeywords {
     config: Json,
     settings: Vec<(String, Json)>,
     threads: Option<usize>,
@@ -69,16 +75,32 @@ struct Request {
 }
 
 impl Job {
-    fn options(&self, request: &Request, out: Option<PathBuf>) -> Options {
-        let (moved, told) = (self.heard.clone(), self.heard.clone());
+    fn options(&self, request: &CallKeywords, out: Option<PathBuf>) -> Options {
+        let moved = self.heard.clone();
+        let told = self.heard.clone();
         let options = Options::new()
             .cancel(self.cancel.clone())
             .on_progress(move |progress| lock(&moved).progress = (progress.done, progress.total))
             .on_remark(move |remark| lock(&told).remarks.push(remark));
         let options = request.threads.into_iter().fold(options, Options::threads);
-        let options = request.replay.into_iter().fold(options, |options, (point, run)| options.replay(point, run));
-        let options = request.shard.into_iter().fold(options, |options, (index, count)| options.shard(index, count));
-        out.into_iter().fold(if request.no_check { options.unchecked() } else { options }, Options::out)
+        let options = request
+            .replay
+            .into_iter()
+            .fold(options, |options, (point, run)| options.replay(point, run));
+        let options = request
+            .shard
+            .into_iter()
+            .fold(options, |options, (index, count)| {
+                options.shard(index, count)
+            });
+        out.into_iter().fold(
+            if request.no_check {
+                options.unchecked()
+            } else {
+                options
+            },
+            Options::out,
+        )
     }
 }
 
@@ -104,7 +126,10 @@ impl Job {
             Remark::Note(text) => (false, text),
             Remark::Warning(text) | Remark::Moved(text) => (true, text),
         };
-        std::mem::take(&mut lock(&self.heard).remarks).into_iter().map(split).collect()
+        std::mem::take(&mut lock(&self.heard).remarks)
+            .into_iter()
+            .map(split)
+            .collect()
     }
 
     /// `run`, `bounds` or `size`, of the config at `path` or else in the JSON `request`.
@@ -116,30 +141,41 @@ impl Job {
         request: &str,
         arrays: Vec<Bound<pyo3::types::PyBytes>>,
         out: Option<PathBuf>,
-    ) -> PyResult<Outcome> {
+    ) -> PyResult<CallResults> {
         let arrays: Vec<&[u8]> = arrays.iter().map(|array| array.as_bytes()).collect();
         let results = py.detach(|| {
-            let request: Request = serde_json::from_str(request).map_err(Error::new)?;
+            let request: CallKeywords = serde_json::from_str(request).map_err(Error::new)?;
             let options = self.options(&request, out);
             let study = path.map_or_else(|| Study::from_value(request.config), Study::open)?;
-            let mut study =
-                request.settings.into_iter().try_fold(study, |study, (path, value)| study.set(&path, value))?;
+            let mut study = request
+                .settings
+                .into_iter()
+                .try_fold(study, |study, (path, value)| study.set(&path, value))?;
             study.config.attach(&arrays);
-            let named = request.count.map(Question::Count).or(request.link.map(Question::RateOfLink));
+            let named = request
+                .count
+                .map(Question::Count)
+                .or(request.link.map(Question::RateOfLink));
             match verb {
                 "run" => study.run(&options),
                 "bounds" => study.bounds(&options),
                 _ => study.size(
-                    &named.unwrap_or(if request.weights { Question::Weights } else { Question::LinkRate }),
+                    &named.unwrap_or(if request.weights {
+                        Question::Weights
+                    } else {
+                        Question::LinkRate
+                    }),
                     &options,
                 ),
             }
         });
-        Ok(Outcome::new(results?))
+        Ok(CallResults::new(results?))
     }
 
-    fn merge(&self, py: Python, shards: Vec<PathBuf>, out: PathBuf) -> PyResult<Outcome> {
-        Ok(Outcome::new(py.detach(|| crate::study::merge(&shards, out, &self.options(&Request::default(), None)))?))
+    fn merge(&self, py: Python, shards: Vec<PathBuf>, out: PathBuf) -> PyResult<CallResults> {
+        Ok(CallResults::new(py.detach(|| {
+            crate::study::merge(&shards, out, &self.options(&CallKeywords::default(), None))
+        })?))
     }
 
     /// The curve for the file at `path` with these `keys`, or else for the `packets`, as JSON.
@@ -151,19 +187,37 @@ impl Job {
         packets: &[u8],
         wish: (bool, usize, bool, Option<String>),
     ) -> PyResult<String> {
-        let wish = fit::Wish { service: wish.0, pieces: wish.1, repeat: wish.2, horizon: wish.3.as_deref() };
+        let wish = fit::Wish {
+            service: wish.0,
+            pieces: wish.1,
+            repeat: wish.2,
+            horizon: wish.3.as_deref(),
+        };
         let fitted = py.detach(|| -> Result<String> {
             let name = path.as_deref().unwrap_or(Path::new("<arrays>"));
             let (format, trace, remarks) = if path.is_some() {
-                fit::read(name, keys.iter().map(|(key, value)| (key.as_str(), value.as_str())).collect(), wish.service)?
+                fit::read(
+                    name,
+                    keys.iter()
+                        .map(|(key, value)| (key.as_str(), value.as_str()))
+                        .collect(),
+                    wish.service,
+                )?
             } else {
                 let rows = rows_of(packets);
                 crate::limits::ensure_amounts(&rows).map_err(|reason| Error::at(name, reason))?;
-                ("packets".to_owned(), Trace::from_packets(&rows).map_err(|error| Error::at(name, error))?, Vec::new())
+                (
+                    "packets".to_owned(),
+                    Trace::from_packets(&rows).map_err(|error| Error::at(name, error))?,
+                    Vec::new(),
+                )
             };
             lock(&self.heard).remarks.extend(remarks);
             let table = fit::curve(name, trace, &format, &wish)?.parse::<toml::Table>();
-            Ok(json!(table.map_err(|error| Error::of_kind(ErrorKind::Internal, error))?).to_string())
+            Ok(
+                json!(table.map_err(|error| Error::of_kind(ErrorKind::Internal, error))?)
+                    .to_string(),
+            )
         });
         Ok(fitted?)
     }
@@ -175,30 +229,56 @@ impl Job {
 }
 
 /// The results of a call.
-#[pyclass(frozen)]
-struct Outcome {
+#[pyclass(frozen, name = "Outcome")]
+struct CallResults {
     results: Results,
     /// In the order of [`Sheet::ALL`].
     sheets: Vec<Rows>,
 }
 
-impl Outcome {
+impl CallResults {
     fn new(mut results: Results) -> Self {
-        Self { sheets: Sheet::ALL.iter().map(|&sheet| results.tables.take(sheet)).collect(), results }
+        Self {
+            sheets: Sheet::ALL
+                .iter()
+                .map(|&sheet| results.tables.take(sheet))
+                .collect(),
+            results,
+        }
     }
 }
 
 #[pymethods]
-impl Outcome {
+impl CallResults {
     /// All but the rows and the report, as JSON.
     fn facts(&self) -> String {
-        let Results { verdict, configs, answers, replications, breakpoints, summary, .. } = &self.results;
-        let is_written =
-            |(sheet, rows): &(&Sheet, &Rows)| summary.outline.sheets.contains(sheet) || rows.measure().1 > 0;
-        let sheets: Vec<_> =
-            Sheet::ALL.iter().zip(&self.sheets).filter(is_written).map(|(sheet, _)| name_of(*sheet)).collect();
-        let answers: Vec<String> = answers.iter().map(|answer| answer.lines.join("\n")).collect();
-        let headline = if answers.is_empty() { wording::verdict(summary) } else { answers.join("\n") };
+        let Results {
+            verdict,
+            configs,
+            answers,
+            replications,
+            breakpoints,
+            summary,
+            ..
+        } = &self.results;
+        let is_written = |(sheet, rows): &(&Sheet, &Rows)| {
+            summary.outline.sheets.contains(sheet) || rows.measure().1 > 0
+        };
+        let sheets: Vec<_> = Sheet::ALL
+            .iter()
+            .zip(&self.sheets)
+            .filter(is_written)
+            .map(|(sheet, _)| name_of(*sheet))
+            .collect();
+        let answers: Vec<String> = answers
+            .iter()
+            .map(|answer| answer.lines.join("\n"))
+            .collect();
+        let headline = if answers.is_empty() {
+            wording::verdict(summary)
+        } else {
+            answers.join("\n")
+        };
         json!({
             "verdict": verdict, "headline": headline, "configs": configs, "answers": answers, "sheets": sheets,
             "replications": replications, "breakpoints": breakpoints,
@@ -206,10 +286,15 @@ impl Outcome {
         .to_string()
     }
 
-    /// The header of the sheet with this place in `sheets()`, and its columns, of which there are none without rows.
-    fn sheet<'py>(&self, py: Python<'py>, place: usize) -> (Vec<Exported<'py>>, Vec<Exported<'py>>) {
-        let (outline, [mut header, mut columns]) =
-            (&self.results.summary.outline, [Columns::default(), Columns::default()]);
+    /// The header of the sheet with this place in `sheets()`, and its columns, of which there are
+    /// none without rows.
+    fn sheet<'py>(
+        &self,
+        py: Python<'py>,
+        place: usize,
+    ) -> (Vec<Exported<'py>>, Vec<Exported<'py>>) {
+        let outline = &self.results.summary.outline;
+        let [mut header, mut columns] = [Columns::default(), Columns::default()];
         Sheet::ALL[place].write_header(&mut header, &outline.swept_paths, outline.extras());
         py.detach(|| self.sheets[place].write(&mut columns, outline.extras()));
         (header.export(py), columns.export(py))
@@ -228,10 +313,14 @@ fn name_of(sheet: Sheet) -> &'static str {
 /// Every sheet, with the Rust type of each of its columns.
 #[pyfunction]
 fn sheets() -> Vec<(&'static str, Vec<(&'static str, &'static str)>)> {
-    Sheet::ALL.iter().map(|&sheet| (name_of(sheet), sheet.types().to_vec())).collect()
+    Sheet::ALL
+        .iter()
+        .map(|&sheet| (name_of(sheet), sheet.types().to_vec()))
+        .collect()
 }
 
-/// The places and the units of the times and of the sizes, among the columns of a DataFrame with these `names`.
+/// The places and the units of the times and of the sizes, among the columns of a DataFrame with
+/// these `names`.
 #[pyfunction]
 fn packet_columns(names: Vec<String>) -> PyResult<[(usize, f64); 2]> {
     let names: Vec<&str> = names.iter().map(String::as_str).collect();
@@ -243,7 +332,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add("Failure", module.py().get_type::<Failure>())?;
     module.add_class::<Job>()?;
-    module.add_class::<Outcome>()?;
+    module.add_class::<CallResults>()?;
     module.add_function(wrap_pyfunction!(packet_columns, module)?)?;
     module.add_function(wrap_pyfunction!(sheets, module)?)
 }

@@ -1,4 +1,5 @@
-//! A close-up of a path, and a scenario in brief: what the report needs beyond numbers. Both are part of the shard format.
+//! A close-up of a path, and a scenario in brief: what the report needs beyond numbers. Both are
+//! part of the shard format.
 
 use serde::{Deserialize, Serialize};
 
@@ -24,8 +25,13 @@ pub(crate) struct Episode {
 /// The path's value at a `time`, before any jump there.
 pub(crate) fn value_at(path: &[PathPoint], time: f64, value: fn(&PathPoint) -> f64) -> f64 {
     let after = path.partition_point(|point| point.time < time);
-    match (after.checked_sub(1).map(|before| &path[before]), path.get(after)) {
-        (Some(a), Some(b)) => value(a) + (value(b) - value(a)) * ((time - a.time) / (b.time - a.time)),
+    match (
+        after.checked_sub(1).map(|before| &path[before]),
+        path.get(after),
+    ) {
+        (Some(a), Some(b)) => {
+            value(a) + (value(b) - value(a)) * ((time - a.time) / (b.time - a.time))
+        }
         (a, b) => a.or(b).map_or(f64::NAN, value),
     }
 }
@@ -43,7 +49,8 @@ pub(crate) struct Brief {
     pub(crate) tables: Vec<Vec<Vec<(String, String)>>>,
 }
 
-/// A corner of a flow's path. A saturated flow has NaN for its arrivals and backlog. It is stored as a list.
+/// A corner of a flow's path. A saturated flow has NaN for its arrivals and backlog. It is stored
+/// as a list.
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(from = "[f64; 4]", into = "[f64; 4]")]
 pub(crate) struct PathPoint {
@@ -55,7 +62,12 @@ pub(crate) struct PathPoint {
 
 impl From<[f64; 4]> for PathPoint {
     fn from([time, arrived, departed, backlog]: [f64; 4]) -> Self {
-        Self { time, arrived, departed, backlog }
+        Self {
+            time,
+            arrived,
+            departed,
+            backlog,
+        }
     }
 }
 

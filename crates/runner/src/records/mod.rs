@@ -18,11 +18,14 @@ mod verdict;
 pub(crate) use episode::{Brief, Episode, FAILURES_SHOWN, PathPoint, value_at};
 pub(crate) use outline::{Outline, Shard};
 pub(crate) use point::{
-    FlowAnalysis, HopAnalysis, LinkAnalysis, Load, NamedCurve, Pair, PointAnalysis, Rare, ShownAnalysis, Witness,
+    FlowAnalysis, HopAnalysis, LinkAnalysis, NamedCurve, Pair, PointAnalysis, Rare, ShownAnalysis,
+    StoredLoad, Witness,
 };
 pub(crate) use rare::{Estimate, Lineage, Status};
 pub(crate) use rows::{Rows, Sheet};
-pub(crate) use statistics::{FAILURES_KEPT, FlowStatistics, ShownStatistics, Statistics, delay_grid, lower, raise};
+pub(crate) use statistics::{
+    FAILURES_KEPT, FlowStatistics, ShownStatistics, Statistics, delay_grid, lower, raise,
+};
 pub(crate) use summary::{PLOTTED_FLOWS, StudySummary, Trend};
 pub(crate) use totals::EndOfPoint;
 pub use verdict::Verdict;
@@ -30,7 +33,8 @@ pub(crate) use verdict::{Check, Failure};
 
 use crate::error::Result;
 
-/// A block of replications is its point's analysis if that is new, any rows, and then its statistics.
+/// A block of replications is its point's analysis if that is new, any rows, and then its
+/// statistics.
 pub(crate) enum Record {
     Point(Box<PointAnalysis>),
     Rows(Rows),

@@ -28,7 +28,10 @@ pub(crate) struct Outline {
 
 impl Outline {
     pub(crate) fn extras(&self) -> Extras {
-        Extras { network: self.network, rare: self.rare }
+        Extras {
+            network: self.network,
+            rare: self.rare,
+        }
     }
 }
 

@@ -23,7 +23,8 @@ pub(crate) struct PointAnalysis {
     pub(crate) backlog_levels: Vec<f64>,
     pub(crate) delay_levels: Vec<f64>,
     pub(crate) delay_quantiles: Vec<f64>,
-    /// The flow whose worst case this is, and the most that it gets beyond its curve when saturated.
+    /// The flow whose worst case this is, and the most that it gets beyond its curve when
+    /// saturated.
     pub(crate) worst_case: Option<(usize, f64)>,
     /// The sheets that this point writes to.
     pub(crate) sheets: Vec<Sheet>,
@@ -54,7 +55,8 @@ pub(crate) struct LinkAnalysis {
     pub(crate) name: String,
     pub(crate) scheduler: String,
     pub(crate) delay: f64,
-    /// The last slope of its curve, and the sum of the long-run rates of the envelopes that enter it.
+    /// The last slope of its curve, and the sum of the long-run rates of the envelopes that enter
+    /// it.
     pub(crate) rate: f64,
     pub(crate) envelope_rate: f64,
     /// The mean rates of its capacity and of what comes to it.
@@ -98,16 +100,25 @@ impl Default for Pair {
 }
 
 impl Pair {
-    pub(crate) const NONE: Self = Self { backlog: f64::NAN, delay: f64::NAN };
+    pub(crate) const NONE: Self = Self {
+        backlog: f64::NAN,
+        delay: f64::NAN,
+    };
 
     pub(crate) fn max(self, other: Self) -> Self {
-        Self { backlog: self.backlog.max(other.backlog), delay: self.delay.max(other.delay) }
+        Self {
+            backlog: self.backlog.max(other.backlog),
+            delay: self.delay.max(other.delay),
+        }
     }
 }
 
 impl From<fluidgps_engine::Bounds> for Pair {
     fn from(bounds: fluidgps_engine::Bounds) -> Self {
-        Self { backlog: bounds.backlog, delay: bounds.delay }
+        Self {
+            backlog: bounds.backlog,
+            delay: bounds.delay,
+        }
     }
 }
 
@@ -122,7 +133,7 @@ pub(crate) struct FlowAnalysis {
     pub(crate) targets: Pair,
     pub(crate) long_run_rate: f64,
     pub(crate) offered: f64,
-    pub(crate) load: Option<Load>,
+    pub(crate) load: Option<StoredLoad>,
     pub(crate) predicted_growth: f64,
     /// Empty for a single link.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -133,18 +144,19 @@ impl PointAnalysis {
     /// The first link at which a flow that has no bound has none.
     pub(crate) fn unbounded_at(&self, flow: &FlowAnalysis) -> Option<&str> {
         let mut hops = flow.hops.iter().filter(|_| flow.bounds.delay.is_infinite());
-        hops.find(|hop| hop.bounds.delay.is_infinite()).map(|hop| self.links[hop.link].name.as_str())
+        hops.find(|hop| hop.bounds.delay.is_infinite())
+            .map(|hop| self.links[hop.link].name.as_str())
     }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) enum Load {
+pub(crate) enum StoredLoad {
     Underloaded,
     Critical,
     Overloaded,
 }
 
-impl Load {
+impl StoredLoad {
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Underloaded => "underloaded",
@@ -178,13 +190,18 @@ impl NamedCurve {
         let value = |k: usize| pieces[k.saturating_sub(1)].at(pieces[k].start).max(0.0);
         Self {
             name: name.to_owned(),
-            segments: (0..pieces.len()).map(|k| [pieces[k].start, value(k), pieces[k].slope]).collect(),
+            segments: (0..pieces.len())
+                .map(|k| [pieces[k].start, value(k), pieces[k].slope])
+                .collect(),
         }
     }
 
     pub(crate) fn at(&self, time: f64) -> f64 {
-        let [start, value, slope] =
-            self.segments[self.segments.partition_point(|segment| segment[0] <= time).max(1) - 1];
+        let [start, value, slope] = self.segments[self
+            .segments
+            .partition_point(|segment| segment[0] <= time)
+            .max(1)
+            - 1];
         value + slope * (time - start)
     }
 }

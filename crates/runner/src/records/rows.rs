@@ -1,5 +1,6 @@
 //! The rows of a study's results. Each type is one CSV file, and each field one of its columns, as
-//! docs/results.md describes them. NaN is an empty cell, which does not apply, and infinity is no bound.
+//! docs/results.md describes them. NaN is an empty cell, which does not apply, and infinity is no
+//! bound.
 
 use std::sync::Arc;
 
@@ -297,9 +298,18 @@ impl Sheet {
     }
 
     /// The field `swept` stands for one column for each swept path.
-    pub(crate) fn write_header(self, out: &mut impl CellWriter, swept_paths: &[String], extras: Extras) {
+    pub(crate) fn write_header(
+        self,
+        out: &mut impl CellWriter,
+        swept_paths: &[String],
+        extras: Extras,
+    ) {
         for field in self.fields(extras) {
-            if field == "swept" { swept_paths.iter().for_each(|path| out.text(path)) } else { out.text(field) }
+            if field == "swept" {
+                swept_paths.iter().for_each(|path| out.text(path))
+            } else {
+                out.text(field)
+            }
         }
         out.end_row();
     }

@@ -30,7 +30,8 @@ impl Totals {
         self.broken += other.broken;
         self.failure_count += other.failure_count;
         let room = FAILURES_KEPT.saturating_sub(self.failures.len());
-        self.failures.extend(other.failures.iter().take(room).cloned());
+        self.failures
+            .extend(other.failures.iter().take(room).cloned());
     }
 }
 
@@ -54,7 +55,11 @@ pub(crate) struct Statistics {
 impl Statistics {
     /// Of the declared `flow`, which has `count` members.
     pub(crate) fn verdict(&self, flow: usize, count: usize, checked: bool) -> Verdict {
-        Verdict::of(checked && count > 0, self.totals.broken > 0, self.flows[flow].violations > 0)
+        Verdict::of(
+            checked && count > 0,
+            self.totals.broken > 0,
+            self.flows[flow].violations > 0,
+        )
     }
 
     pub(crate) fn merge(&mut self, other: Self) {
@@ -63,10 +68,13 @@ impl Statistics {
             return;
         }
         self.totals.merge(&other.totals);
-        self.flows.iter_mut().zip(&other.flows).for_each(|(own, other)| own.merge(other));
+        for (own, other) in self.flows.iter_mut().zip(&other.flows) {
+            own.merge(other);
+        }
         for (own, other) in self.shown.iter_mut().zip(other.shown) {
-            if let Some(worst) =
-                other.worst.filter(|worst| own.worst.as_ref().is_none_or(|own| worst.delay > own.delay))
+            if let Some(worst) = other
+                .worst
+                .filter(|worst| own.worst.as_ref().is_none_or(|own| worst.delay > own.delay))
             {
                 own.worst = Some(worst);
             }
@@ -79,16 +87,26 @@ impl Statistics {
     }
 
     pub(crate) fn count_copies(&mut self, more: Option<[u64; 2]>) {
-        self.copies = self.copies.into_iter().chain(more).reduce(|a, b| [a[0] + b[0], a[1] + b[1]]);
+        self.copies = self
+            .copies
+            .into_iter()
+            .chain(more)
+            .reduce(|a, b| [a[0] + b[0], a[1] + b[1]]);
     }
 }
 
 pub(crate) fn lower(least: &mut [f64], others: impl Iterator<Item = f64>) {
-    least.iter_mut().zip(others).for_each(|(least, other)| *least = least.min(other));
+    for (least, other) in least.iter_mut().zip(others) {
+        *least = least.min(other);
+    }
 }
 
 pub(crate) fn raise(greatest: &mut Option<[f64; 2]>, other: Option<[f64; 2]>) {
-    *greatest = greatest.iter().copied().chain(other).reduce(|a, b| [a[0].max(b[0]), a[1].max(b[1])]);
+    *greatest = greatest
+        .iter()
+        .copied()
+        .chain(other)
+        .reduce(|a, b| [a[0].max(b[0]), a[1].max(b[1])]);
 }
 
 /// A declared flow. Its means take the average over its members as one replication's sample.
@@ -150,26 +168,38 @@ impl FlowStatistics {
         self.violations += other.violations;
         self.never_backlogged += other.never_backlogged;
         let tails = self.backlog_tail.iter_mut().chain(&mut self.delay_tail);
-        tails.zip(other.backlog_tail.iter().chain(&other.delay_tail)).for_each(|(own, other)| own.merge(other));
-        self.delay_bits.iter_mut().zip(&other.delay_bits).for_each(|(own, other)| *own += other);
+        for (own, other) in tails.zip(other.backlog_tail.iter().chain(&other.delay_tail)) {
+            own.merge(other);
+        }
+        for (own, other) in self.delay_bits.iter_mut().zip(&other.delay_bits) {
+            *own += other;
+        }
         for (own, other) in self.hops.iter_mut().zip(&other.hops) {
             own.throughput.merge(&other.throughput);
-            (own.greatest, own.bounds) = (own.greatest.max(other.greatest), own.bounds.max(other.bounds));
+            own.greatest = own.greatest.max(other.greatest);
+            own.bounds = own.bounds.max(other.bounds);
         }
     }
 
     /// The least delay on the `grid` that this share of the departed bits did not pass.
     pub(crate) fn delay_quantile(&self, share: f64, grid: &[f64]) -> f64 {
-        let Some((&all, above)) = self.delay_bits.split_first().filter(|(all, _)| **all > 0.0) else { return f64::NAN };
+        let Some((&all, above)) = self.delay_bits.split_first().filter(|(all, _)| **all > 0.0)
+        else {
+            return f64::NAN;
+        };
         let level = above.iter().position(|&bits| bits <= (1.0 - share) * all);
-        level.map_or(f64::NAN, |level| grid[level]).min(self.greatest.delay)
+        level
+            .map_or(f64::NAN, |level| grid[level])
+            .min(self.greatest.delay)
     }
 }
 
 /// The levels from which delay quantiles are read: 0, and steps of 1% up to the `horizon`.
 pub(crate) fn delay_grid(horizon: f64) -> Vec<f64> {
-    let mut grid: Vec<f64> =
-        std::iter::successors(Some(horizon), |level| Some(level / 1.01)).take(3000).chain([0.0]).collect();
+    let mut grid: Vec<f64> = std::iter::successors(Some(horizon), |level| Some(level / 1.01))
+        .take(3000)
+        .chain([0.0])
+        .collect();
     grid.reverse();
     grid
 }

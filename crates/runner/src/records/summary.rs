@@ -7,6 +7,7 @@ use super::statistics::{Statistics, Totals};
 use super::totals::{self, EndOfPoint};
 use super::verdict::Verdict;
 use crate::scenario::Swept;
+use fluidgps_engine::SharedSort;
 
 /// At most this many flows get plots, in all points together.
 pub(crate) const PLOTTED_FLOWS: usize = 24;
@@ -40,12 +41,24 @@ pub(crate) struct Trend {
 impl StudySummary {
     pub(crate) fn new(outline: Outline) -> Self {
         let (totals, points, sweep, truncated, rows) = Default::default();
-        Self { outline, totals, points, sweep, truncated, current: None, rows }
+        Self {
+            outline,
+            totals,
+            points,
+            sweep,
+            truncated,
+            current: None,
+            rows,
+        }
     }
 
     /// Ends the point before, unless this is the same again: each shard has its own copy.
     pub(crate) fn start_point(&mut self, analysed: PointAnalysis) -> EndOfPoint {
-        if self.current.as_ref().is_some_and(|(known, _)| known.point == analysed.point) {
+        if self
+            .current
+            .as_ref()
+            .is_some_and(|(known, _)| known.point == analysed.point)
+        {
             return EndOfPoint::default();
         }
         let end = self.end_point();
@@ -61,23 +74,32 @@ impl StudySummary {
 
     /// How many of so many more `rows` the sheet has room for.
     pub(crate) fn admit(&mut self, sheet: Sheet, rows: usize) -> usize {
-        let room = if sheet.is_limited() { self.outline.row_limit - self.rows[sheet as usize] } else { u64::MAX };
+        let room = if sheet.is_limited() {
+            self.outline.row_limit - self.rows[sheet as usize]
+        } else {
+            u64::MAX
+        };
         if room < rows as u64 && !self.truncated.contains(&sheet.file()) {
             self.truncated.push(sheet.file());
-            self.truncated.sort_unstable();
+            self.truncated.shared_sort();
         }
         self.rows[sheet as usize] += room.min(rows as u64);
         room.min(rows as u64) as usize
     }
 
     pub(crate) fn end_point(&mut self) -> EndOfPoint {
-        let Some((mut analysed, measured)) = self.current.take() else { return EndOfPoint::default() };
+        let Some((mut analysed, measured)) = self.current.take() else {
+            return EndOfPoint::default();
+        };
         let name = if self.outline.points > 1 {
             format!("witness-{}.toml", analysed.point)
         } else {
             "witness.toml".to_owned()
         };
-        let witness = analysed.witness.as_mut().map(|witness| (name, std::mem::take(&mut witness.config)));
+        let witness = analysed
+            .witness
+            .as_mut()
+            .map(|witness| (name, std::mem::take(&mut witness.config)));
         let rows = totals::rows(&analysed, &measured, self.outline.checked);
         self.keep(analysed, measured);
         EndOfPoint { rows, witness }
@@ -95,7 +117,9 @@ impl StudySummary {
                     mean_backlog: seen.map_or(f64::NAN, |seen| seen.backlog.mean()),
                     ci95: seen.map_or(f64::NAN, |seen| seen.backlog.ci95()),
                     max_delay: seen.map_or(f64::NAN, |seen| seen.greatest.delay),
-                    delay_bound: seen.map_or(analysed.flows[flow].bounds, |seen| seen.bounds).delay,
+                    delay_bound: seen
+                        .map_or(analysed.flows[flow].bounds, |seen| seen.bounds)
+                        .delay,
                 }
             });
             self.sweep.push((analysed.swept.clone(), trends.collect()));
@@ -111,6 +135,10 @@ impl StudySummary {
     }
 
     pub(crate) fn verdict(&self) -> Verdict {
-        Verdict::of(self.outline.checked, self.totals.broken > 0, self.totals.violated > 0)
+        Verdict::of(
+            self.outline.checked,
+            self.totals.broken > 0,
+            self.totals.violated > 0,
+        )
     }
 }

@@ -1,9 +1,9 @@
 //! The rows that sum up a point.
 
-use super::point::{FlowAnalysis, Load, NamedCurve, PointAnalysis};
+use super::point::{FlowAnalysis, NamedCurve, PointAnalysis, StoredLoad};
 use super::rows::{
-    BoundsRow, CurveRow, HopSummaryRow, LinkRow, Name, QuantileRow, Rows, ServiceRow, SummaryRow, SweptValues, Tables,
-    TailRow, WorstCaseRow, swept_values,
+    BoundsRow, CurveRow, HopSummaryRow, LinkRow, Name, QuantileRow, Rows, ServiceRow, SummaryRow,
+    SweptValues, Tables, TailRow, WorstCaseRow, swept_values,
 };
 use super::statistics::{FlowStatistics, Statistics, delay_grid};
 
@@ -17,14 +17,31 @@ pub(crate) struct EndOfPoint {
 
 /// The rows of those of the point's sheets that are not written as replications finish.
 pub(super) fn rows(analysed: &PointAnalysis, measured: &Statistics, checked: bool) -> Vec<Rows> {
-    let (point, swept, mut tables) = (analysed.point, swept_values(&analysed.swept), Tables::default());
-    let grid = if analysed.delay_quantiles.is_empty() { Vec::new() } else { delay_grid(analysed.horizon) };
+    let point = analysed.point;
+    let swept = swept_values(&analysed.swept);
+    let mut tables = Tables::default();
+    let grid = if analysed.delay_quantiles.is_empty() {
+        Vec::new()
+    } else {
+        delay_grid(analysed.horizon)
+    };
     for (index, own) in analysed.flows.iter().enumerate() {
-        let flow = Flow { analysed, own, name: own.name.as_str().into(), swept: swept.clone() };
+        let flow = FlowTotals {
+            analysed,
+            own,
+            name: own.name.as_str().into(),
+            swept: swept.clone(),
+        };
         tables.bounds.push(flow.bounds());
-        tables.hop_summary.extend(flow.hops(measured.flows.get(index)));
-        let Some(seen) = measured.flows.get(index) else { continue };
-        tables.summary.push(flow.summary(seen, measured, index, checked));
+        tables
+            .hop_summary
+            .extend(flow.hops(measured.flows.get(index)));
+        let Some(seen) = measured.flows.get(index) else {
+            continue;
+        };
+        tables
+            .summary
+            .push(flow.summary(seen, measured, index, checked));
         tables.tails.extend(flow.tails(index, measured));
         let quantile = |&quantile| QuantileRow {
             point,
@@ -32,75 +49,124 @@ pub(super) fn rows(analysed: &PointAnalysis, measured: &Statistics, checked: boo
             quantile,
             delay_s: seen.delay_quantile(quantile, &grid),
         };
-        tables.quantiles.extend(analysed.delay_quantiles.iter().map(quantile));
         tables
-            .worst_case
-            .extend(analysed.worst_case.filter(|worst| worst.0 == index).map(|worst| flow.worst_case(seen, worst.1)));
+            .quantiles
+            .extend(analysed.delay_quantiles.iter().map(quantile));
+        tables.worst_case.extend(
+            analysed
+                .worst_case
+                .filter(|worst| worst.0 == index)
+                .map(|worst| flow.worst_case(seen, worst.1)),
+        );
     }
-    let of_flows = analysed.shown.iter().map(|shown| (shown.name.as_str(), "", &shown.curves));
-    let of_links = analysed.links.iter().map(|link| ("", link.name.as_str(), &link.curves));
-    for (flow, link, curves) in of_flows.chain([("", "", &analysed.link_curves)]).chain(of_links) {
+    let of_flows = analysed
+        .shown
+        .iter()
+        .map(|shown| (shown.name.as_str(), "", &shown.curves));
+    let of_links = analysed
+        .links
+        .iter()
+        .map(|link| ("", link.name.as_str(), &link.curves));
+    for (flow, link, curves) in of_flows
+        .chain([("", "", &analysed.link_curves)])
+        .chain(of_links)
+    {
         for NamedCurve { name, segments } in curves {
             let [flow, curve, link] = [flow, name, link].map(Name::from);
-            tables.curves.extend(segments.iter().map(|&[time_s, value_bits, slope_bps]| CurveRow {
-                point,
-                flow: flow.clone(),
-                curve: curve.clone(),
-                time_s,
-                value_bits,
-                slope_bps,
-                link: link.clone(),
-            }));
+            tables
+                .curves
+                .extend(
+                    segments
+                        .iter()
+                        .map(|&[time_s, value_bits, slope_bps]| CurveRow {
+                            point,
+                            flow: flow.clone(),
+                            curve: curve.clone(),
+                            time_s,
+                            value_bits,
+                            slope_bps,
+                            link: link.clone(),
+                        }),
+                );
         }
     }
     for (shown, seen) in analysed.shown.iter().zip(&measured.shown) {
-        for ((&interval_s, &measured_min_bits), &leftover_bits) in
-            shown.lengths.iter().zip(&seen.least_service).zip(&seen.leftover)
+        for ((&interval_s, &measured_min_bits), &leftover_bits) in shown
+            .lengths
+            .iter()
+            .zip(&seen.least_service)
+            .zip(&seen.leftover)
         {
-            let row =
-                || ServiceRow { point, flow: shown.name.as_str().into(), interval_s, measured_min_bits, leftover_bits };
-            tables.service.extend(measured_min_bits.is_finite().then(row));
+            let row = || ServiceRow {
+                point,
+                flow: shown.name.as_str().into(),
+                interval_s,
+                measured_min_bits,
+                leftover_bits,
+            };
+            tables
+                .service
+                .extend(measured_min_bits.is_finite().then(row));
         }
     }
     tables.links = analysed.link_rows(measured);
-    analysed.sheets.iter().map(|&sheet| tables.take(sheet)).collect()
+    analysed
+        .sheets
+        .iter()
+        .map(|&sheet| tables.take(sheet))
+        .collect()
 }
 
 impl PointAnalysis {
     /// Each link of a network, with what it has carried.
     pub(crate) fn link_rows(&self, measured: &Statistics) -> Vec<LinkRow> {
-        let mut carried = vec![if measured.flows.is_empty() { f64::NAN } else { 0.0 }; self.links.len()];
-        for (flow, seen) in self.flows.iter().zip(&measured.flows).filter(|(flow, _)| flow.count > 0) {
-            flow.hops
-                .iter()
-                .zip(&seen.hops)
-                .for_each(|(hop, seen)| carried[hop.link] += flow.count as f64 * seen.throughput.mean());
+        let mut carried = vec![
+            if measured.flows.is_empty() {
+                f64::NAN
+            } else {
+                0.0
+            };
+            self.links.len()
+        ];
+        for (flow, seen) in self
+            .flows
+            .iter()
+            .zip(&measured.flows)
+            .filter(|(flow, _)| flow.count > 0)
+        {
+            for (hop, seen) in flow.hops.iter().zip(&seen.hops) {
+                carried[hop.link] += flow.count as f64 * seen.throughput.mean();
+            }
         }
-        let rows = self.links.iter().zip(carried).map(|(link, throughput_bps)| LinkRow {
-            point: self.point,
-            link: link.name.as_str().into(),
-            scheduler: link.scheduler.as_str().into(),
-            rate_bps: link.rate,
-            delay_s: link.delay,
-            envelope_rate_bps: link.envelope_rate,
-            mean_capacity_bps: link.mean_capacity,
-            offered_bps: link.offered,
-            throughput_bps,
-            swept: swept_values(&self.swept),
-        });
+        let rows = self
+            .links
+            .iter()
+            .zip(carried)
+            .map(|(link, throughput_bps)| LinkRow {
+                point: self.point,
+                link: link.name.as_str().into(),
+                scheduler: link.scheduler.as_str().into(),
+                rate_bps: link.rate,
+                delay_s: link.delay,
+                envelope_rate_bps: link.envelope_rate,
+                mean_capacity_bps: link.mean_capacity,
+                offered_bps: link.offered,
+                throughput_bps,
+                swept: swept_values(&self.swept),
+            });
         rows.collect()
     }
 }
 
 /// A declared flow at a point.
-struct Flow<'a> {
+struct FlowTotals<'a> {
     analysed: &'a PointAnalysis,
     own: &'a FlowAnalysis,
     name: Name,
     swept: SweptValues,
 }
 
-impl Flow<'_> {
+impl FlowTotals<'_> {
     fn bounds(&self) -> BoundsRow {
         let own = self.own;
         BoundsRow {
@@ -122,7 +188,9 @@ impl Flow<'_> {
 
     fn hops(&self, seen: Option<&FlowStatistics>) -> impl Iterator<Item = HopSummaryRow> {
         self.own.hops.iter().enumerate().map(move |(place, hop)| {
-            let seen = seen.map(|seen| seen.hops[place].clone()).unwrap_or_default();
+            let seen = seen
+                .map(|seen| seen.hops[place].clone())
+                .unwrap_or_default();
             let bounds = hop.bounds.max(seen.bounds);
             HopSummaryRow {
                 point: self.analysed.point,
@@ -139,7 +207,13 @@ impl Flow<'_> {
         })
     }
 
-    fn summary(&self, seen: &FlowStatistics, measured: &Statistics, index: usize, checked: bool) -> SummaryRow {
+    fn summary(
+        &self,
+        seen: &FlowStatistics,
+        measured: &Statistics,
+        index: usize,
+        checked: bool,
+    ) -> SummaryRow {
         SummaryRow {
             point: self.analysed.point,
             swept: self.swept.clone(),
@@ -158,7 +232,7 @@ impl Flow<'_> {
             throughput_ci95_bps: seen.throughput.ci95(),
             never_backlogged: seen.never_backlogged,
             offered_bps: self.own.offered,
-            load: self.own.load.map_or("", Load::name),
+            load: self.own.load.map_or("", StoredLoad::name),
             predicted_growth_bps: self.own.predicted_growth,
             measured_growth_bps: seen.growth.mean(),
             approximation_error_bits: self.analysed.approximation_error,
@@ -166,18 +240,21 @@ impl Flow<'_> {
     }
 
     fn tails(&self, index: usize, measured: &Statistics) -> impl Iterator<Item = TailRow> {
-        ["backlog", "delay"].into_iter().zip(self.analysed.tails(index, measured)).flat_map(move |(measure, tail)| {
-            tail.into_iter().map(move |estimate| TailRow {
-                point: self.analysed.point,
-                flow: self.name.clone(),
-                measure,
-                level: estimate.level,
-                probability: estimate.probability,
-                ci95: estimate.ci95,
-                status: estimate.status.words().0,
-                effective_replications: estimate.effective_replications,
+        ["backlog", "delay"]
+            .into_iter()
+            .zip(self.analysed.tails(index, measured))
+            .flat_map(move |(measure, tail)| {
+                tail.into_iter().map(move |estimate| TailRow {
+                    point: self.analysed.point,
+                    flow: self.name.clone(),
+                    measure,
+                    level: estimate.level,
+                    probability: estimate.probability,
+                    ci95: estimate.ci95,
+                    status: estimate.status.words().0,
+                    effective_replications: estimate.effective_replications,
+                })
             })
-        })
     }
 
     fn worst_case(&self, seen: &FlowStatistics, curve_gap_bits: f64) -> WorstCaseRow {

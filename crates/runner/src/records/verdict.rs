@@ -69,22 +69,40 @@ impl Check {
             Self::OutputEnvelope => ("output_envelope", "departures exceed the output envelope"),
             Self::BacklogBound => ("backlog_bound", "the backlog exceeds its bound"),
             Self::DelayBound => ("delay_bound", "the delay exceeds its bound"),
-            Self::PacketLag => ("packet_lag", "the lag behind GPS exceeds the largest packet"),
+            Self::PacketLag => (
+                "packet_lag",
+                "the lag behind GPS exceeds the largest packet",
+            ),
             Self::SubsetBacklog => ("subset_backlog", "the subset's backlog exceeds its bound"),
             Self::LineRate => ("line_rate", "the link is faster than its line rate"),
-            Self::EnteringEnvelope => {
-                ("entering_envelope", "arrivals from the link before exceed their derived envelope")
-            }
-            Self::SubsetOutput => ("subset_output", "the subset's departures exceed their bound"),
+            Self::EnteringEnvelope => (
+                "entering_envelope",
+                "arrivals from the link before exceed their derived envelope",
+            ),
+            Self::SubsetOutput => (
+                "subset_output",
+                "the subset's departures exceed their bound",
+            ),
         }
     }
 
     pub(crate) fn verdict(self) -> Verdict {
-        Verdict::of(true, matches!(self, Self::Envelope | Self::MaxPacket | Self::LinkCurve | Self::LineRate), true)
+        Verdict::of(
+            true,
+            matches!(
+                self,
+                Self::Envelope | Self::MaxPacket | Self::LinkCurve | Self::LineRate
+            ),
+            true,
+        )
     }
 
     pub(crate) fn dimension(self) -> Dimension {
-        if self == Self::DelayBound { Dimension::Time } else { Dimension::Data }
+        if self == Self::DelayBound {
+            Dimension::Time
+        } else {
+            Dimension::Data
+        }
     }
 }
 

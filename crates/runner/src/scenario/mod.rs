@@ -5,6 +5,9 @@ mod queues;
 mod scheduler;
 
 pub(crate) use parts::{
-    Class, Curve, Flow, Link, Member, Output, Scenario, StatisticsSettings, Swept, Weight, greedy_from, is_scheduler,
+    Class, Curve, Flow, LinkConfig, MemberId, Output, Scenario, StatisticsSettings, Swept, Weight,
+    greedy_from, is_scheduler,
 };
 pub(crate) use scheduler::Scheduler;
+mod topology;
+pub(crate) use topology::Topology;

@@ -12,7 +12,7 @@ pub(crate) struct Scenario {
     pub(crate) horizon: f64,
     pub(crate) seed: u64,
     pub(crate) replications: u64,
-    pub(crate) links: Vec<Link>,
+    pub(crate) links: Vec<LinkConfig>,
     /// Parents come before their children.
     pub(crate) classes: Vec<Class>,
     pub(crate) flows: Vec<Flow>,
@@ -62,7 +62,7 @@ impl<T> Curve<T> {
 }
 
 #[derive(Clone)]
-pub(crate) struct Link {
+pub(crate) struct LinkConfig {
     pub(crate) name: String,
     pub(crate) key: StreamKey,
     pub(crate) capacity: Model,
@@ -88,7 +88,10 @@ impl Weight {
     pub(crate) fn at(&self, link: usize) -> f64 {
         match self {
             Self::Same(weight) => *weight,
-            Self::ByLink(weights) => weights.iter().find(|own| own.0 == link).map_or(f64::NAN, |own| own.1),
+            Self::ByLink(weights) => weights
+                .iter()
+                .find(|own| own.0 == link)
+                .map_or(f64::NAN, |own| own.1),
         }
     }
 }
@@ -128,7 +131,11 @@ pub(crate) struct Flow {
 
 impl Flow {
     pub(crate) fn member_name(&self, member: usize) -> String {
-        if self.numbered { format!("{}/{}", self.name, member + 1) } else { self.name.clone() }
+        if self.numbered {
+            format!("{}/{}", self.name, member + 1)
+        } else {
+            self.name.clone()
+        }
     }
 
     pub(crate) fn given_envelope(&self) -> Option<&Envelope> {
@@ -141,7 +148,8 @@ impl Flow {
 
     /// Whether its envelope allows nothing, as that fitted to a path without arrivals.
     pub(crate) fn is_silent(&self) -> bool {
-        self.given_envelope().is_some_and(|envelope| envelope.at(1.0) == 0.0)
+        self.given_envelope()
+            .is_some_and(|envelope| envelope.at(1.0) == 0.0)
     }
 
     pub(crate) fn is_saturated(&self) -> bool {
@@ -150,25 +158,36 @@ impl Flow {
 
     /// In bits; infinite if the sizes have no limit.
     pub(crate) fn largest_packet(&self) -> f64 {
-        self.packet_size.or(self.max_packet).or(self.source.largest_packet()).unwrap_or(0.0)
+        self.packet_size
+            .or(self.max_packet)
+            .or(self.source.largest_packet())
+            .unwrap_or(0.0)
     }
 
     /// The size of the packets of a worst case, in which it keeps to `envelope`.
     pub(crate) fn largest_packet_within(&self, envelope: Option<&Envelope>) -> f64 {
-        let burst = envelope.filter(|_| self.max_packet.is_some()).map_or(f64::INFINITY, |envelope| envelope.at(0.0));
+        let burst = envelope
+            .filter(|_| self.max_packet.is_some())
+            .map_or(f64::INFINITY, |envelope| envelope.at(0.0));
         self.largest_packet().min(burst)
     }
 
     /// Whether its source may send a packet above `max_packet`.
     pub(crate) fn may_pass_max_packet(&self) -> bool {
-        self.max_packet.zip(self.source.largest_packet()).is_some_and(|(declared, largest)| largest > declared)
+        self.max_packet
+            .zip(self.source.largest_packet())
+            .is_some_and(|(declared, largest)| largest > declared)
     }
 }
 
 /// Arrivals that equal their `envelope` from `start` on.
 pub(crate) fn greedy_from(start: f64, envelope: &Envelope) -> Result<Model, Invalid> {
-    // The clock is too coarse there for the first corners of a steep envelope, and a shaper keeps their bits.
-    let is_steep = envelope.pieces().get(1).is_some_and(|second| second.start < 1e-7 * start);
+    // The clock is too coarse there for the first corners of a steep envelope, and a shaper keeps
+    // their bits.
+    let is_steep = envelope
+        .pieces()
+        .get(1)
+        .is_some_and(|second| second.start < 1e-7 * start);
     if is_steep {
         Ok(Model::saturated().delayed(start)?.shaped(envelope))
     } else {
@@ -177,7 +196,7 @@ pub(crate) fn greedy_from(start: f64, envelope: &Envelope) -> Result<Model, Inva
 }
 
 /// A declared flow's index, and a member's among its `count`.
-pub(crate) type Member = (usize, usize);
+pub(crate) type MemberId = (usize, usize);
 
 #[derive(Clone)]
 pub(crate) struct Output {
@@ -185,7 +204,7 @@ pub(crate) struct Output {
     pub(crate) trajectory: u64,
     pub(crate) trajectory_rows: u64,
     /// `None` leaves the choice to [`Scenario::shown`].
-    pub(crate) flows: Option<Vec<Member>>,
+    pub(crate) flows: Option<Vec<MemberId>>,
     pub(crate) runs: bool,
     pub(crate) packets: bool,
     pub(crate) report: bool,
@@ -203,11 +222,6 @@ pub(crate) struct StatisticsSettings {
 }
 
 impl Scenario {
-    /// Whether it is more than one link with no delay after it.
-    pub(crate) fn is_network(&self) -> bool {
-        self.links.len() > 1 || self.links[0].delay > 0.0
-    }
-
     /// Whether the paths lead round in a cycle.
     pub(crate) fn has_cycle(&self) -> bool {
         let mut next = vec![Vec::new(); self.links.len()];
@@ -217,7 +231,9 @@ impl Scenario {
             feeders[pair[1]] += 1;
         }
         // Links that nothing feeds are taken away, until only cycles and what they feed are left.
-        let mut unfed: Vec<usize> = (0..self.links.len()).filter(|&link| feeders[link] == 0).collect();
+        let mut unfed: Vec<usize> = (0..self.links.len())
+            .filter(|&link| feeders[link] == 0)
+            .collect();
         while let Some(link) = unfed.pop() {
             for &fed in &next[link] {
                 feeders[fed] -= 1;
@@ -228,7 +244,9 @@ impl Scenario {
     }
 
     pub(crate) fn crosses_packet_link(&self, flow: &Flow) -> bool {
-        flow.path.iter().any(|&link| self.links[link].scheduler.sends_packets())
+        flow.path
+            .iter()
+            .any(|&link| self.links[link].scheduler.sends_packets())
     }
 
     pub(crate) fn has_packet_link(&self) -> bool {
@@ -240,25 +258,33 @@ impl Scenario {
         std::iter::successors(flow.parent, |&class| self.classes[class].parent)
     }
 
-    pub(crate) fn members(&self) -> impl Iterator<Item = Member> {
-        self.flows.iter().enumerate().flat_map(|(index, flow)| (0..flow.count).map(move |member| (index, member)))
+    pub(crate) fn members(&self) -> impl Iterator<Item = MemberId> {
+        self.flows
+            .iter()
+            .enumerate()
+            .flat_map(|(index, flow)| (0..flow.count).map(move |member| (index, member)))
     }
 
     pub(crate) fn member_count(&self) -> usize {
         self.flows.iter().map(|flow| flow.count).sum()
     }
 
-    /// The members whose paths and curves are written. By default a `replay` shows all, if they are few.
-    pub(crate) fn shown(&self, replay: bool) -> Vec<Member> {
+    /// The members whose paths and curves are written. By default a `replay` shows all, if they are
+    /// few.
+    pub(crate) fn shown(&self, replay: bool) -> Vec<MemberId> {
         match &self.output.flows {
             Some(chosen) => chosen.clone(),
             None if replay && self.member_count() <= 100 => self.members().collect(),
-            None => (0..self.flows.len().min(20)).filter(|&k| self.flows[k].count > 0).map(|k| (k, 0)).collect(),
+            None => (0..self.flows.len().min(20))
+                .filter(|&k| self.flows[k].count > 0)
+                .map(|k| (k, 0))
+                .collect(),
         }
     }
 
     pub(crate) fn fits_a_curve(&self) -> bool {
-        self.links.iter().any(|link| link.curve.given().is_none()) || self.flows.iter().any(Flow::is_fitted)
+        self.links.iter().any(|link| link.curve.given().is_none())
+            || self.flows.iter().any(Flow::is_fitted)
     }
 
     /// Roughly how many breakpoints one replication has.
@@ -269,26 +295,48 @@ impl Scenario {
     /// Roughly how many enter links, but for those that multiply. The packets of saturated flows
     /// count too: they are no breakpoints, but take as long.
     pub(crate) fn events(&self) -> f64 {
-        let (mut drawn, mut endless) = (0.0, vec![0.0_f64; self.links.len()]);
+        let mut drawn = 0.0;
+        let mut endless = vec![0.0_f64; self.links.len()];
         for flow in self.flows.iter().filter(|flow| flow.count > 0) {
-            let (first, hops) = (&self.links[flow.path[0]], flow.path.len() as f64);
+            let first = &self.links[flow.path[0]];
+            let hops = flow.path.len() as f64;
             drawn += flow.count as f64 * hops * flow.source.breakpoints(self.horizon);
-            if let Some(size) = flow.packet_size.filter(|_| flow.is_saturated() && self.crosses_packet_link(flow)) {
-                let rate =
-                    first.capacity.mean_rate(self.horizon).or(first.curve.given().map(ServiceCurve::long_run_rate));
-                endless[flow.path[0]] = endless[flow.path[0]].max(hops * rate.unwrap_or(0.0) * self.horizon / size);
+            if let Some(size) = flow
+                .packet_size
+                .filter(|_| flow.is_saturated() && self.crosses_packet_link(flow))
+            {
+                let rate = first
+                    .capacity
+                    .mean_rate(self.horizon)
+                    .or(first.curve.given().map(ServiceCurve::long_run_rate));
+                endless[flow.path[0]] =
+                    endless[flow.path[0]].max(hops * rate.unwrap_or(0.0) * self.horizon / size);
             }
         }
-        drawn + self.links.iter().map(|link| link.capacity.breakpoints(self.horizon)).chain(endless).sum::<f64>()
+        drawn
+            + self
+                .links
+                .iter()
+                .map(|link| link.capacity.breakpoints(self.horizon))
+                .chain(endless)
+                .sum::<f64>()
     }
 
-    /// Lemma 3: the most by which smooth processes, made piecewise linear, move all backlogs together.
+    /// Lemma 3: the most by which smooth processes, made piecewise linear, move all backlogs
+    /// together.
     pub(crate) fn approximation_error(&self) -> f64 {
         self.sum_over_processes(|model| model.approximation_error(self.horizon))
     }
 
     fn sum_over_processes(&self, of: impl Fn(&Model) -> f64) -> f64 {
-        self.links.iter().map(|link| of(&link.capacity)).sum::<f64>()
-            + self.flows.iter().map(|flow| flow.count as f64 * of(&flow.source)).sum::<f64>()
+        self.links
+            .iter()
+            .map(|link| of(&link.capacity))
+            .sum::<f64>()
+            + self
+                .flows
+                .iter()
+                .map(|flow| flow.count as f64 * of(&flow.source))
+                .sum::<f64>()
     }
 }

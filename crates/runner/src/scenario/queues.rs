@@ -4,7 +4,7 @@ use fluidgps_engine::Invalid;
 use fluidgps_traffic::Model;
 
 use super::parts::{Flow, Scenario, greedy_from};
-use super::scheduler::Scheduler;
+use super::topology::Topology;
 
 impl Scenario {
     pub(crate) fn has_priorities(&self) -> bool {
@@ -17,23 +17,29 @@ impl Scenario {
 
     /// Whether all links are GPS or follow it, with no priorities and no FIFO queues.
     pub(crate) fn is_plain(&self) -> bool {
-        let are_gps = self.links.iter().all(|link| link.scheduler == Scheduler::Gps || link.scheduler.follows_gps());
+        let are_gps = self
+            .links
+            .iter()
+            .all(|link| link.scheduler.has_gps_curves());
         are_gps && !self.has_priorities() && !self.classes.iter().any(|class| class.is_fifo)
     }
 
     /// Whether a worst case depends on when each flow and link starts.
     pub(crate) fn needs_witness(&self) -> bool {
-        self.is_network() || !self.is_plain()
+        self.topology() == Topology::Network || !self.is_plain()
     }
 
     /// The priority of a flow at the link itself: its own, or that of its outermost class.
     pub(crate) fn top_priority(&self, flow: &Flow) -> i64 {
-        self.ancestors(flow).last().map_or(flow.priority, |class| self.classes[class].priority)
+        self.ancestors(flow)
+            .last()
+            .map_or(flow.priority, |class| self.classes[class].priority)
     }
 
     /// Whether a flow has its own weight at a `link` of its path.
     pub(crate) fn is_weighted(&self, flow: &Flow, link: usize) -> bool {
-        !self.links[link].scheduler.is_fifo() && flow.parent.is_none_or(|class| !self.classes[class].is_fifo)
+        !self.links[link].scheduler.is_fifo()
+            && flow.parent.is_none_or(|class| !self.classes[class].is_fifo)
     }
 
     /// Whether a flow's members wait with others in one FIFO queue at their first link.
@@ -43,21 +49,32 @@ impl Scenario {
             true => self.top_priority(other) == self.top_priority(flow),
             false => other.parent == flow.parent,
         };
-        let mut others =
-            self.flows.iter().filter(|other| other.count > 0 && other.name != flow.name && other.path.contains(&link));
-        flow.count > 0 && !self.is_weighted(flow, link) && (flow.count > 1 || others.any(|other| is_together(&other)))
+        let mut others = self.flows.iter().filter(|other| {
+            other.count > 0 && other.name != flow.name && other.path.contains(&link)
+        });
+        flow.count > 0
+            && !self.is_weighted(flow, link)
+            && (flow.count > 1 || others.any(|other| is_together(&other)))
     }
 
-    /// A flow without an envelope cannot be saturated in a shared queue, so its worst case is this rate.
+    /// A flow without an envelope cannot be saturated in a shared queue, so its worst case is this
+    /// rate.
     pub(crate) fn flood_rate(&self, flow: &Flow) -> Option<f64> {
-        let curve =
-            self.links[flow.path[0]].curve.given().filter(|_| flow.envelope.is_none() && self.shares_first_queue(flow));
+        let curve = self.links[flow.path[0]]
+            .curve
+            .given()
+            .filter(|_| flow.envelope.is_none() && self.shares_first_queue(flow));
         curve.map(|curve| 2.0 * curve.long_run_rate())
     }
 
-    /// The most that a flow may send from `start` on: its envelope, in packets if they have a size, or else everything.
+    /// The most that a flow may send from `start` on: its envelope, in packets if they have a size,
+    /// or else everything.
     pub(crate) fn heaviest_source(&self, flow: &Flow, start: f64) -> Result<Model, Invalid> {
-        let cut = |model: Model| flow.packet_size.into_iter().try_fold(model, Model::cut_into_packets);
+        let cut = |model: Model| {
+            flow.packet_size
+                .into_iter()
+                .try_fold(model, Model::cut_into_packets)
+        };
         match (flow.given_envelope(), self.flood_rate(flow)) {
             (None, None) => Model::saturated().delayed(start),
             (None, Some(rate)) => cut(Model::constant(rate)?.delayed(start)?),

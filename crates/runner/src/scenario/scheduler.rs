@@ -13,30 +13,64 @@ pub(crate) enum Scheduler {
     PacketFifo,
 }
 
+/// How a scheduler shares the link among the flows of one priority.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Family {
+    /// By weights, as GPS does or within a packet of it.
+    Gps,
+    /// In rounds, with a quantum for each unit of weight.
+    RoundRobin,
+    /// In one queue.
+    Fifo,
+}
+
+/// All that the runner knows of a scheduler.
+struct SchedulerFacts {
+    name: &'static str,
+    /// `None` if it serves fluid.
+    discipline: Option<Discipline>,
+    family: Family,
+}
+
 impl Scheduler {
+    /// Those that a config can name. It gets `PacketFifo` by the key `packetized`.
     pub(crate) const NAMED: [(&'static str, Self); 6] = [
-        ("gps", Self::Gps),
-        ("wfq", Self::Wfq),
-        ("wf2q", Self::Wf2q),
-        ("drr", Self::Drr),
-        ("linux_drr", Self::LinuxDrr),
-        ("fifo", Self::Fifo),
+        Self::Gps.named(),
+        Self::Wfq.named(),
+        Self::Wf2q.named(),
+        Self::Drr.named(),
+        Self::LinuxDrr.named(),
+        Self::Fifo.named(),
     ];
 
+    const fn facts(self) -> SchedulerFacts {
+        let (name, discipline, family) = match self {
+            Self::Gps => ("gps", None, Family::Gps),
+            Self::Wfq => ("wfq", Some(Discipline::Wfq), Family::Gps),
+            Self::Wf2q => ("wf2q", Some(Discipline::Wf2q), Family::Gps),
+            Self::Drr => ("drr", Some(Discipline::Drr), Family::RoundRobin),
+            Self::LinuxDrr => ("linux_drr", Some(Discipline::LinuxDrr), Family::RoundRobin),
+            Self::Fifo => ("fifo", None, Family::Fifo),
+            Self::PacketFifo => ("fifo", Some(Discipline::Fifo), Family::Fifo),
+        };
+        SchedulerFacts {
+            name,
+            discipline,
+            family,
+        }
+    }
+
+    const fn named(self) -> (&'static str, Self) {
+        (self.facts().name, self)
+    }
+
     pub(crate) fn name(self) -> &'static str {
-        Self::NAMED.iter().find(|known| known.1 == self).map_or("fifo", |known| known.0)
+        self.facts().name
     }
 
     /// `None` if it serves fluid.
     pub(crate) fn discipline(self) -> Option<Discipline> {
-        match self {
-            Self::Gps | Self::Fifo => None,
-            Self::Wfq => Some(Discipline::Wfq),
-            Self::Wf2q => Some(Discipline::Wf2q),
-            Self::Drr => Some(Discipline::Drr),
-            Self::LinuxDrr => Some(Discipline::LinuxDrr),
-            Self::PacketFifo => Some(Discipline::Fifo),
-        }
+        self.facts().discipline
     }
 
     pub(crate) fn sends_packets(self) -> bool {
@@ -44,15 +78,19 @@ impl Scheduler {
     }
 
     pub(crate) fn has_quantum(self) -> bool {
-        matches!(self, Self::Drr | Self::LinuxDrr)
+        self.facts().family == Family::RoundRobin
     }
 
     pub(crate) fn is_fifo(self) -> bool {
-        matches!(self, Self::Fifo | Self::PacketFifo)
+        self.facts().family == Family::Fifo
+    }
+
+    pub(crate) fn has_gps_curves(self) -> bool {
+        self.facts().family == Family::Gps
     }
 
     /// Whether its results are those of GPS with the packet correction.
     pub(crate) fn follows_gps(self) -> bool {
-        matches!(self, Self::Wfq | Self::Wf2q)
+        self.has_gps_curves() && self.sends_packets()
     }
 }

@@ -7,19 +7,21 @@ use fluidgps_engine::{LeastService, NetworkChecker, Observer, SubsetCheck, Tail}
 use super::episodes;
 use super::failures::Failures;
 use super::judge::Judge;
-use super::options::Task;
+use super::options::{Simulator, Task};
 use super::packets::PacketLog;
 use super::path::Paths;
 use super::point::{Draw, Point};
 use super::recorder::{Recorder, Tails};
 use super::records_so_far::Worst;
 use super::row_buffer::RowBuffer;
-use super::run::{Found, Run};
+use super::run::{Found, RunResult};
 use super::splitting;
 use crate::analysis::Theory;
 use crate::cancel::Cancel;
 use crate::error::{Error, ErrorKind, Result};
-use crate::records::{FlowStatistics, PLOTTED_FLOWS, Record, Sheet, ShownStatistics, Statistics, lower};
+use crate::records::{
+    FlowStatistics, PLOTTED_FLOWS, Record, Sheet, ShownStatistics, Statistics, lower,
+};
 use crate::scenario::Scenario;
 
 /// What is wanted of the paths in a block.
@@ -33,12 +35,18 @@ pub(super) struct Wanted {
 
 /// Checks one replication of `scenario`, and writes nothing.
 pub(crate) fn run_alone(mut scenario: Scenario, cancel: &Cancel) -> Result<Statistics> {
-    (scenario.output.runs, scenario.output.report) = (false, false);
+    scenario.output.runs = false;
+    scenario.output.report = false;
     let point = Point::new(
         0,
         scenario,
         Vec::new(),
-        Task { simulates: true, checks: true, replay: None, cancel: cancel.clone() },
+        Task {
+            simulates: true,
+            checks: true,
+            replay: None,
+            cancel: cancel.clone(),
+        },
     )?;
     run(&point, 0..1, Wanted::default(), &drop)
 }
@@ -50,7 +58,8 @@ pub(super) fn run(
     wanted: Wanted,
     send: &dyn Fn(Record),
 ) -> Result<Statistics> {
-    let (scenario, statistics) = (&point.scenario, &point.scenario.statistics);
+    let scenario = &point.scenario;
+    let statistics = &point.scenario.statistics;
     let plotted = || point.shown.iter().filter(|_| scenario.output.report);
     let shown = plotted().map(|shown| ShownStatistics {
         least_service: Vec::new(),
@@ -58,11 +67,19 @@ pub(super) fn run(
         sketch: Vec::new(),
         worst: None,
     });
-    let hops = scenario.flows.iter().map(|flow| if scenario.is_network() { flow.path.len() } else { 0 });
+    let has_hops = point.writes(Sheet::HopSummary);
+    let hops = scenario
+        .flows
+        .iter()
+        .map(|flow| if has_hops { flow.path.len() } else { 0 });
     let wants_quantiles = !statistics.delay_quantiles.is_empty();
     let flows = hops.map(|hops| FlowStatistics {
         delay_bits: vec![0.0; usize::from(wants_quantiles)],
-        ..FlowStatistics::new(statistics.backlog_levels.len(), statistics.delay_levels.len(), hops)
+        ..FlowStatistics::new(
+            statistics.backlog_levels.len(),
+            statistics.delay_levels.len(),
+            hops,
+        )
     });
     let mut block = Block {
         point,
@@ -72,17 +89,35 @@ pub(super) fn run(
             .filter(|_| point.writes(Sheet::Service))
             .map(|shown| LeastService::new(shown.lengths.clone()))
             .collect(),
-        quantiles: scenario.flows.iter().filter(|_| wants_quantiles).map(|_| Tail::new(&point.levels[2])).collect(),
-        worst: plotted().filter(|_| wanted.sketches).take(PLOTTED_FLOWS).map(|_| Worst::default()).collect(),
+        quantiles: scenario
+            .flows
+            .iter()
+            .filter(|_| wants_quantiles)
+            .map(|_| Tail::new(&point.levels[2]))
+            .collect(),
+        worst: plotted()
+            .filter(|_| wanted.sketches)
+            .take(PLOTTED_FLOWS)
+            .map(|_| Worst::default())
+            .collect(),
         replayed_copy: Vec::new(),
-        measured: Statistics { flows: flows.collect(), shown: shown.collect(), ..Statistics::default() },
+        measured: Statistics {
+            flows: flows.collect(),
+            shown: shown.collect(),
+            ..Statistics::default()
+        },
     };
     for replication in replications {
         point.task.cancel.check()?;
         if point.varies && replication != point.task.first_replication() {
             let theory = point.theory_of(replication)?;
             for (measured, shown) in block.measured.shown.iter_mut().zip(&point.shown) {
-                lower(&mut measured.leftover, point.promised(&theory, shown.member, &shown.lengths).into_iter());
+                lower(
+                    &mut measured.leftover,
+                    point
+                        .promised(&theory, shown.member, &shown.lengths)
+                        .into_iter(),
+                );
             }
             block.replicate(&theory, replication)?;
         } else {
@@ -91,15 +126,19 @@ pub(super) fn run(
     }
     block.buffer.close();
     if scenario.output.report {
-        episodes::capture(point, &block.worst, &block.replayed_copy, &mut block.measured)?;
+        episodes::capture(
+            point,
+            &block.worst,
+            &block.replayed_copy,
+            &mut block.measured,
+        )?;
     }
-    block
-        .measured
-        .shown
-        .iter_mut()
-        .zip(&block.least_service)
-        .for_each(|(measured, least)| measured.least_service = least.least().to_vec());
-    block.measured.flows.iter_mut().zip(&block.quantiles).for_each(|(flow, tail)| flow.delay_bits.extend(tail.above()));
+    for (measured, least) in block.measured.shown.iter_mut().zip(&block.least_service) {
+        measured.least_service = least.least().to_vec();
+    }
+    for (flow, tail) in block.measured.flows.iter_mut().zip(&block.quantiles) {
+        flow.delay_bits.extend(tail.above());
+    }
     Ok(block.measured)
 }
 
@@ -118,78 +157,157 @@ struct Block<'a> {
 impl Block<'_> {
     fn replicate(&mut self, theory: &Theory, replication: u64) -> Result<()> {
         let point = self.point;
-        let split =
-            point.splitting.as_ref().map(|setup| splitting::split(setup, point, theory, replication)).transpose()?;
-        let suspect = Draw { replication, copy: split.as_ref().map_or(&[], |split| &split.suspect) };
-        let own = Draw { replication, copy: &[] };
+        let split = point
+            .splitting
+            .as_ref()
+            .map(|setup| splitting::split(setup, point, theory, replication))
+            .transpose()?;
+        let suspect = Draw {
+            replication,
+            copy: split.as_ref().map_or(&[], |split| &split.suspect),
+        };
+        let own = Draw {
+            replication,
+            copy: &[],
+        };
         let breach = self.breach(theory, own, suspect)?;
         // A replay shows what failed.
-        let draw = if breach.is_some() && point.task.replay.is_some() { suspect } else { own };
+        let draw = if breach.is_some() && point.task.replay.is_some() {
+            suspect
+        } else {
+            own
+        };
         self.replayed_copy = draw.copy.to_vec();
         let traced = replication < point.scenario.output.trajectory || point.task.replay.is_some();
         // One row more than the limit shows the consumer that the file stops early.
-        let rows = if traced { self.wanted.row_limit.saturating_add(1) } else { 0 };
+        let rows = if traced {
+            self.wanted.row_limit.saturating_add(1)
+        } else {
+            0
+        };
         let path_rows = if self.wanted.trajectory { rows } else { 0 };
         let first = replication == point.task.first_replication();
-        let sketched = if first && self.wanted.sketches { self.measured.shown.len().min(PLOTTED_FLOWS) } else { 0 };
+        let sketched = if first && self.wanted.sketches {
+            self.measured.shown.len().min(PLOTTED_FLOWS)
+        } else {
+            0
+        };
         let mut recorder = Recorder {
             point,
             buffer: &mut self.buffer,
             checker: None,
-            subset: point.writes(Sheet::Subset).then(|| subset_check(point, rows)).transpose()?,
-            paths: (path_rows > 0 || sketched > 0).then(|| Paths::new(point, replication, path_rows, sketched)),
-            packets: point.writes(Sheet::Packets).then(|| PacketLog::new(point, replication)),
+            subset: point
+                .writes(Sheet::Subset)
+                .then(|| subset_check(point, rows))
+                .transpose()?,
+            paths: (path_rows > 0 || sketched > 0)
+                .then(|| Paths::new(point, replication, path_rows, sketched)),
+            packets: point
+                .writes(Sheet::Packets)
+                .then(|| PacketLog::new(point, replication)),
             least_service: &mut self.least_service,
             tails: Tails::new(point),
             quantiles: &mut self.quantiles,
-            guest: None,
+            extra_observer: None,
             warm: false,
         };
         let mut run = run_either(theory, draw, &mut recorder)?;
-        let Recorder { buffer, subset, paths, packets, least_service, tails, .. } = recorder;
+        let Recorder {
+            buffer,
+            subset,
+            paths,
+            packets,
+            least_service,
+            tails,
+            ..
+        } = recorder;
         least_service.iter_mut().for_each(LeastService::end_period);
         if let Some(paths) = paths {
-            self.measured.shown.iter_mut().zip(paths.finish(buffer)).for_each(|(shown, sketch)| shown.sketch = sketch);
+            for (shown, sketch) in self.measured.shown.iter_mut().zip(paths.finish(buffer)) {
+                shown.sketch = sketch;
+            }
         }
         if let Some(packets) = packets {
             packets.finish(buffer);
         }
         episodes::note(&mut self.worst, point, replication, &run.ends);
-        (run.subset, run.tails) = (subset.map(SubsetCheck::finish), tails);
+        run.subset = subset.map(SubsetCheck::finish);
+        run.tails = tails;
         run.split = split.as_ref();
-        Judge { point, theory, draw, buffer, measured: &mut self.measured }.judge(&run);
+        Judge {
+            point,
+            theory,
+            draw,
+            buffer,
+            measured: &mut self.measured,
+        }
+        .judge(&run);
         if let Some(breach) = breach.filter(|_| draw.copy.is_empty()) {
-            Failures { point, draw: suspect, buffer, measured: &mut self.measured }.of_copy(&breach);
+            Failures {
+                point,
+                draw: suspect,
+                buffer,
+                measured: &mut self.measured,
+            }
+            .of_copy(&breach);
         }
         Ok(())
     }
 
-    /// The checked run of a `suspect` copy, if that fails a check while the replication's `own` run fails none.
-    fn breach(&mut self, theory: &Theory, own: Draw, suspect: Draw) -> Result<Option<Run<'static>>> {
+    /// The checked run of a `suspect` copy, if that fails a check while the replication's `own` run
+    /// fails none.
+    fn breach(
+        &mut self,
+        theory: &Theory,
+        own: Draw,
+        suspect: Draw,
+    ) -> Result<Option<RunResult<'static>>> {
         if suspect.copy.is_empty() {
             return Ok(None);
         }
         let mut check = |draw| {
             let mut recorder = Recorder::idle(self.point, &mut self.buffer);
-            let Run { ends, links, found, lags, .. } = run_either(theory, draw, &mut recorder)?;
-            Ok::<_, Error>(Run { ends, links, found, lags, subset: None, tails: Tails::default(), split: None })
+            let RunResult {
+                ends,
+                links,
+                found,
+                lags,
+                ..
+            } = run_either(theory, draw, &mut recorder)?;
+            Ok::<_, Error>(RunResult {
+                ends,
+                links,
+                found,
+                lags,
+                subset: None,
+                tails: Tails::default(),
+                split: None,
+            })
         };
         let copy = check(suspect)?;
         Ok((copy.fails() && !check(own)?.fails()).then_some(copy))
     }
 }
 
-fn run_either<'a>(theory: &'a Theory, draw: Draw, recorder: &mut Recorder<'a, '_>) -> Result<Run<'a>> {
-    if recorder.point.scenario.is_network() {
-        run_network(theory, draw, recorder)
-    } else {
-        run_link(theory, draw, recorder)
+fn run_either<'a>(
+    theory: &'a Theory,
+    draw: Draw,
+    recorder: &mut Recorder<'a, '_>,
+) -> Result<RunResult<'a>> {
+    match recorder.point.simulator {
+        Simulator::Link => run_link(theory, draw, recorder),
+        Simulator::Network => run_network(theory, draw, recorder),
     }
 }
 
 /// Runs a single link. If the quick checks cannot tell, it runs again under the exact ones.
-fn run_link<'a>(theory: &'a Theory, draw: Draw, recorder: &mut Recorder<'a, '_>) -> Result<Run<'a>> {
-    let (point, checks) = (recorder.point, theory.checks().map(|checks| checks.link(0)));
+fn run_link<'a>(
+    theory: &'a Theory,
+    draw: Draw,
+    recorder: &mut Recorder<'a, '_>,
+) -> Result<RunResult<'a>> {
+    let point = recorder.point;
+    let checks = theory.checks().map(|checks| checks.link(0));
     recorder.checker = checks.map(|checks| checks.quick());
     // The server is compiled for each observer, so what is off costs nothing.
     let (ends, lag) = match (recorder.is_idle(), &mut recorder.checker) {
@@ -197,27 +315,60 @@ fn run_link<'a>(theory: &'a Theory, draw: Draw, recorder: &mut Recorder<'a, '_>)
         (true, Some(checker)) => point.simulate_link(None, draw, checker),
         (false, _) => point.simulate_link(None, draw, recorder),
     }?;
-    let mut findings = recorder.checker.take().and_then(|quick| quick.finish(&ends));
-    if let Some(mut exact) = checks.filter(|_| findings.is_none()).map(|checks| checks.exact()) {
+    let mut findings = recorder
+        .checker
+        .take()
+        .and_then(|quick| quick.finish(&ends));
+    if let Some(mut exact) = checks
+        .filter(|_| findings.is_none())
+        .map(|checks| checks.exact())
+    {
         let (outcome, _) = point.simulate_link(None, draw, &mut exact)?;
         findings = Some(exact.finish(&outcome).ok_or_else(no_answer)?);
     }
-    let found = findings.map(|findings| Found { links: vec![findings], ends: Vec::new() });
-    Ok(Run { ends, links: Vec::new(), found, lags: vec![lag], subset: None, tails: Tails::default(), split: None })
+    let found = findings.map(|findings| Found {
+        links: vec![findings],
+        ends: Vec::new(),
+    });
+    Ok(RunResult {
+        ends,
+        links: Vec::new(),
+        found,
+        lags: vec![lag],
+        subset: None,
+        tails: Tails::default(),
+        split: None,
+    })
 }
 
 /// The same for a network.
-fn run_network<'a>(theory: &Theory, draw: Draw, recorder: &mut Recorder<'a, '_>) -> Result<Run<'a>> {
-    let (point, mut quick) = (recorder.point, theory.checks().map(|checks| checks.quick()));
-    let observer = if recorder.is_idle() { None } else { Some(recorder as &mut dyn Observer) };
+fn run_network<'a>(
+    theory: &Theory,
+    draw: Draw,
+    recorder: &mut Recorder<'a, '_>,
+) -> Result<RunResult<'a>> {
+    let point = recorder.point;
+    let mut quick = theory.checks().map(|checks| checks.quick());
+    let observer = if recorder.is_idle() {
+        None
+    } else {
+        Some(recorder as &mut dyn Observer)
+    };
     let outcome = point.simulate_network(draw, quick.as_mut(), observer)?;
     let mut findings = quick.and_then(|quick: NetworkChecker| quick.finish(&outcome));
-    if let Some(mut exact) = theory.checks().filter(|_| findings.is_none()).map(|checks| checks.exact()) {
+    if let Some(mut exact) = theory
+        .checks()
+        .filter(|_| findings.is_none())
+        .map(|checks| checks.exact())
+    {
         let outcome = point.simulate_network(draw, Some(&mut exact), None)?;
         findings = Some(exact.finish(&outcome).ok_or_else(no_answer)?);
     }
-    let found = findings.map(|findings| Found { links: findings.links, ends: findings.ends });
-    Ok(Run {
+    let found = findings.map(|findings| Found {
+        links: findings.links,
+        ends: findings.ends,
+    });
+    Ok(RunResult {
         ends: outcome.ends,
         links: outcome.links,
         found,
@@ -229,13 +380,21 @@ fn run_network<'a>(theory: &Theory, draw: Draw, recorder: &mut Recorder<'a, '_>)
 }
 
 fn no_answer() -> Error {
-    Error::of_kind(ErrorKind::Internal, "the exact check gave no answer; report this")
+    Error::of_kind(
+        ErrorKind::Internal,
+        "the exact check gave no answer; report this",
+    )
 }
 
 fn subset_check(point: &Point, rows: u64) -> Result<SubsetCheck> {
     let members = |&(flow, share): &(usize, f64)| {
-        (0..point.scenario.flows[flow].count).map(move |member| (point.number((flow, member)), share))
+        (0..point.scenario.flows[flow].count)
+            .map(move |member| (point.number((flow, member)), share))
     };
     let requests: Vec<_> = point.scenario.subset.iter().flat_map(members).collect();
-    Ok(SubsetCheck::new(point.server().server(0), &requests, usize::try_from(rows).unwrap_or(usize::MAX))?)
+    Ok(SubsetCheck::new(
+        point.server().server(0),
+        &requests,
+        usize::try_from(rows).unwrap_or(usize::MAX),
+    )?)
 }

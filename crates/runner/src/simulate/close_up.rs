@@ -23,11 +23,19 @@ pub(super) struct CloseUp {
 
 impl CloseUp {
     pub(super) fn new(number: usize, window: [f64; 2], within: Option<f64>) -> Self {
-        Self { number, window, within, origin: PathPoint::default(), last: PathPoint::default(), path: Vec::new() }
+        Self {
+            number,
+            window,
+            within,
+            origin: PathPoint::default(),
+            last: PathPoint::default(),
+            path: Vec::new(),
+        }
     }
 
     fn push(&mut self, point: PathPoint) {
-        let (before, [start, end]) = (std::mem::replace(&mut self.last, point), self.window);
+        let before = std::mem::replace(&mut self.last, point);
+        let [start, end] = self.window;
         if point.backlog == 0.0 && self.within.is_some_and(|within| point.time < within) {
             self.origin = point;
             return self.path.clear();
@@ -47,7 +55,8 @@ impl CloseUp {
         if self.path.is_empty() {
             self.path.push(at(before.time.max(start)));
         }
-        self.path.push(if point.time > end { at(end) } else { point });
+        self.path
+            .push(if point.time > end { at(end) } else { point });
         if point.backlog == 0.0 && self.within.is_some() {
             self.window[1] = f64::NEG_INFINITY;
         }
@@ -58,14 +67,22 @@ impl CloseUp {
 
     /// Follows a link's `capacity`, as if it were departures.
     pub(super) fn follow(&mut self, mut capacity: impl Process, horizon: f64) {
-        let (mut time, mut rate, mut bits) = (0.0, 0.0, 0.0);
+        let mut time = 0.0;
+        let mut rate = 0.0;
+        let mut bits = 0.0;
         while time < horizon && time <= self.window[1] {
             let next = capacity.next_breakpoint();
             bits += rate * (next.time.min(horizon) - time);
-            (time, rate) = (next.time.min(horizon), next.rate);
+            time = next.time.min(horizon);
+            rate = next.rate;
             for jump in [0.0, if time < horizon { next.jump } else { 0.0 }] {
                 bits += jump;
-                self.push(PathPoint { time, arrived: f64::NAN, departed: bits, backlog: f64::NAN });
+                self.push(PathPoint {
+                    time,
+                    arrived: f64::NAN,
+                    departed: bits,
+                    backlog: f64::NAN,
+                });
             }
         }
     }
@@ -85,11 +102,21 @@ impl Observer for CloseUps {
     }
 
     fn stretch(&mut self, flow: usize, stretch: &Stretch) {
-        for close_up in self.0.iter_mut().filter(|own| own.number == flow && own.last.time <= own.window[1]) {
+        for close_up in self
+            .0
+            .iter_mut()
+            .filter(|own| own.number == flow && own.last.time <= own.window[1])
+        {
             for sample in stretch.samples() {
                 let known = |bits: f64| if bits.is_finite() { bits } else { f64::NAN };
-                let (arrived, backlog) = (known(sample.arrived), known(sample.backlog));
-                close_up.push(PathPoint { time: sample.time, arrived, departed: sample.departed, backlog });
+                let arrived = known(sample.arrived);
+                let backlog = known(sample.backlog);
+                close_up.push(PathPoint {
+                    time: sample.time,
+                    arrived,
+                    departed: sample.departed,
+                    backlog,
+                });
             }
         }
     }

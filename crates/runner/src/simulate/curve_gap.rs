@@ -1,4 +1,5 @@
-//! How far a saturated flow's departures get from its leftover curve, in the worst case on one link.
+//! How far a saturated flow's departures get from its leftover curve, in the worst case on one
+//! link.
 
 use fluidgps_engine::{Guarantee, Observer, ServiceCurve, Stretch};
 use fluidgps_traffic::Model;
@@ -7,14 +8,27 @@ use super::point::{Draw, Point};
 use super::recorder::watch_link;
 use crate::error::Result;
 
-/// For the first member of `flow`. Only on one plain link is the curve one path, so that there is a gap to tell.
+/// For the first member of `flow`. Only on one plain link is the curve one path, so that there is a
+/// gap to tell.
 pub(super) fn curve_gap(point: &Point, flow: usize) -> Result<f64> {
     if point.scenario.needs_witness() {
         return Ok(f64::NAN);
     }
-    let curve = point.theory.analysis().service_curve(point.route((flow, 0)), Guarantee::Leftover);
-    let mut gap = CurveGap { flow: point.number((flow, 0)), curve, greatest: 0.0 };
-    watch_link(point, Some((gap.flow, &Model::saturated())), Draw::FIRST, &mut gap)?;
+    let curve = point
+        .theory
+        .analysis()
+        .service_curve(point.route((flow, 0)), Guarantee::Leftover);
+    let mut gap = CurveGap {
+        flow: point.number((flow, 0)),
+        curve,
+        greatest: 0.0,
+    };
+    watch_link(
+        point,
+        Some((gap.flow, &Model::saturated())),
+        Draw::FIRST,
+        &mut gap,
+    )?;
     Ok(gap.greatest)
 }
 
@@ -32,12 +46,16 @@ impl Observer for CurveGap {
         let pieces = self.curve.pieces();
         for (from, to) in stretch.samples().zip(stretch.samples().skip(1)) {
             let within = pieces[pieces.partition_point(|piece| piece.start <= from.time)..].iter();
-            let corners = within.map(|piece| piece.start).take_while(|&time| time < to.time);
+            let corners = within
+                .map(|piece| piece.start)
+                .take_while(|&time| time < to.time);
             let rate = (to.departed - from.departed) / (to.time - from.time);
-            let path =
-                corners.map(|time| (time, from.departed + rate * (time - from.time))).chain([(to.time, to.departed)]);
-            self.greatest =
-                path.map(|(time, departed)| (departed - self.curve.at(time)).abs()).fold(self.greatest, f64::max);
+            let path = corners
+                .map(|time| (time, from.departed + rate * (time - from.time)))
+                .chain([(to.time, to.departed)]);
+            self.greatest = path
+                .map(|(time, departed)| (departed - self.curve.at(time)).abs())
+                .fold(self.greatest, f64::max);
         }
     }
 }

@@ -4,10 +4,10 @@ use fluidgps_engine::{Breach, Findings, FlowFindings};
 
 use super::point::{Draw, Point};
 use super::row_buffer::RowBuffer;
-use super::run::{Run, breaches};
+use super::run::{RunResult, breaches};
 use crate::records::rows::{Name, ViolationRow};
 use crate::records::{Check, FAILURES_KEPT, Failure, Statistics};
-use crate::scenario::Member;
+use crate::scenario::MemberId;
 use crate::units::Dimension;
 
 pub(super) struct Failures<'a, 'b> {
@@ -18,15 +18,19 @@ pub(super) struct Failures<'a, 'b> {
 }
 
 impl Failures<'_, '_> {
-    /// Lists the failures of a copy, which count against its replication. Nothing else of it is kept.
-    pub(super) fn of_copy(mut self, run: &Run) {
-        let (point, broken) = (self.point, self.of_links(run));
+    /// Lists the failures of a copy, which count against its replication. Nothing else of it is
+    /// kept.
+    pub(super) fn of_copy(mut self, run: &RunResult) {
+        let point = self.point;
+        let broken = self.of_links(run);
         let Some(found) = &run.found else { return };
         for member in point.scenario.members() {
-            let ((route, within), mut fails) = (point.routes.of_member(member), false);
+            let (route, within) = point.routes.of_member(member);
+            let mut fails = false;
             for (place, &link) in point.scenario.flows[member.0].path.iter().enumerate() {
                 let number = point.server().number_at(route, place) + within;
-                let (own, lag) = (&found.links[link].flows[number], run.lag_breach(link, number));
+                let own = &found.links[link].flows[number];
+                let lag = run.lag_breach(link, number);
                 fails |= self.of_member(member, Some(link), own, lag, broken);
             }
             fails |= found
@@ -40,7 +44,7 @@ impl Failures<'_, '_> {
     }
 
     /// Lists the links' own failures, and tells whether any assumption is broken.
-    pub(super) fn of_links(&mut self, run: &Run) -> bool {
+    pub(super) fn of_links(&mut self, run: &RunResult) -> bool {
         let links = run.found.as_ref().map_or(&[][..], |found| &found.links);
         for (link, findings) in links.iter().enumerate() {
             self.fail(None, Some(link), Check::LinkCurve, findings.link);
@@ -53,7 +57,7 @@ impl Failures<'_, '_> {
     #[inline]
     pub(super) fn of_member(
         &mut self,
-        member: Member,
+        member: MemberId,
         link: Option<usize>,
         found: &FlowFindings,
         lag: Option<Breach>,
@@ -63,31 +67,49 @@ impl Failures<'_, '_> {
             return false;
         }
         let checks = breaches(found, lag, broken);
-        checks.into_iter().filter(|&(check, breach)| self.fail(Some(member), link, check, breach)).count() > 0
+        checks
+            .into_iter()
+            .filter(|&(check, breach)| self.fail(Some(member), link, check, breach))
+            .count()
+            > 0
     }
 
     /// Records the `breach`, and tells whether there is one.
     #[inline]
     pub(super) fn fail(
         &mut self,
-        member: Option<Member>,
+        member: Option<MemberId>,
         link: Option<usize>,
         check: Check,
         breach: Option<Breach>,
     ) -> bool {
-        breach.inspect(|breach| self.record_failure(member, link, check, breach)).is_some()
+        breach
+            .inspect(|breach| self.record_failure(member, link, check, breach))
+            .is_some()
     }
 
     #[cold]
-    fn record_failure(&mut self, member: Option<Member>, link: Option<usize>, check: Check, breach: &Breach) {
-        let (point, replication, totals) = (self.point, self.draw.replication, &mut self.measured.totals);
-        let (Breach { amount, start, end, .. }, flow) =
-            (*breach, member.map_or(Name::from(""), |member| point.name(member)));
+    fn record_failure(
+        &mut self,
+        member: Option<MemberId>,
+        link: Option<usize>,
+        check: Check,
+        breach: &Breach,
+    ) {
+        let point = self.point;
+        let replication = self.draw.replication;
+        let totals = &mut self.measured.totals;
+        let Breach {
+            amount, start, end, ..
+        } = *breach;
+        let flow = member.map_or(Name::from(""), |member| point.name(member));
         let link = link.map_or(Name::from(""), |link| point.link_names[link].clone());
         totals.failure_count += 1;
         if totals.failures.len() < FAILURES_KEPT {
             let hidden = member.is_some_and(|member| !point.scenario.shown(true).contains(&member));
-            let (flow, link, interval) = (flow.to_string(), link.to_string(), [start, end]);
+            let flow = flow.to_string();
+            let link = link.to_string();
+            let interval = [start, end];
             totals.failures.push(Failure {
                 point: point.index,
                 replication,
@@ -101,9 +123,13 @@ impl Failures<'_, '_> {
                 episode: None,
             });
         }
-        let (amount_bits, amount_s) =
-            if check.dimension() == Dimension::Time { (f64::NAN, amount) } else { (amount, f64::NAN) };
-        let (check, verdict) = (check.words().0, check.verdict());
+        let (amount_bits, amount_s) = if check.dimension() == Dimension::Time {
+            (f64::NAN, amount)
+        } else {
+            (amount, f64::NAN)
+        };
+        let verdict = check.verdict();
+        let check = check.words().0;
         self.buffer.push(ViolationRow {
             point: point.index,
             replication,

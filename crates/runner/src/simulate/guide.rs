@@ -7,7 +7,8 @@ use crate::error::Result;
 use crate::records::Rare;
 use crate::scenario::{Curve, Flow, Scenario};
 
-/// The measure itself counts for so many thresholds fewer than the score. It is late, and splitting by it is mostly wasted.
+/// The measure itself counts for so many thresholds fewer than the score. It is late, and splitting
+/// by it is mostly wasted.
 pub(super) const HANDICAP: usize = 4;
 
 /// What a pilot has found.
@@ -17,22 +18,32 @@ pub(super) struct Guide {
     pub(super) step: f64,
     /// The score is the sum of a look's signs times these.
     pub(super) weights: Vec<f64>,
-    /// Ascending, of the score and of the measure itself. Each is passed by half of the looks that pass the one before.
+    /// Ascending, of the score and of the measure itself. Each is passed by half of the looks that
+    /// pass the one before.
     pub(super) thresholds: [Vec<f64>; 2],
 }
 
 impl Guide {
     pub(super) fn score(&self, signs: &[f64]) -> f64 {
-        self.weights.iter().zip(signs).map(|(weight, sign)| weight * sign).sum()
+        self.weights
+            .iter()
+            .zip(signs)
+            .map(|(weight, sign)| weight * sign)
+            .sum()
     }
 
     pub(super) fn depth(&self) -> usize {
-        self.thresholds[0].len().max(self.thresholds[1].len().saturating_sub(HANDICAP))
+        self.thresholds[0]
+            .len()
+            .max(self.thresholds[1].len().saturating_sub(HANDICAP))
     }
 
-    /// How many thresholds a look has passed. Where the score misses what happens, the measure itself takes over.
+    /// How many thresholds a look has passed. Where the score misses what happens, the measure
+    /// itself takes over.
     pub(super) fn region(&self, signs: &[f64]) -> usize {
-        let passed = |thresholds: &[f64], value: f64| thresholds.partition_point(|&threshold| threshold < value);
+        let passed = |thresholds: &[f64], value: f64| {
+            thresholds.partition_point(|&threshold| threshold < value)
+        };
         passed(&self.thresholds[0], self.score(signs))
             .max(passed(&self.thresholds[1], signs[0]).saturating_sub(HANDICAP))
     }
@@ -54,25 +65,52 @@ pub(super) struct Splitting {
 
 impl Splitting {
     pub(super) fn of(scenario: &Scenario) -> Option<Self> {
-        let (flow, links) = (scenario.statistics.rare?, &scenario.links);
-        let sources = || scenario.flows.iter().filter(|flow| flow.count > 0 && flow.source.is_redrawn());
+        let flow = scenario.statistics.rare?;
+        let links = &scenario.links;
+        let sources = || {
+            scenario
+                .flows
+                .iter()
+                .filter(|flow| flow.count > 0 && flow.source.is_redrawn())
+        };
         let capacities = || links.iter().filter(|link| link.capacity.is_redrawn());
         let holds_copies = capacities().all(|link| matches!(link.curve, Curve::Given(_)))
             && !sources().any(|flow| {
-                flow.is_fitted() || (scenario.crosses_packet_link(flow) && flow.largest_packet().is_infinite())
+                flow.is_fitted()
+                    || (scenario.crosses_packet_link(flow) && flow.largest_packet().is_infinite())
             });
         let is_bounded = !Theory::varies(scenario)
             && !sources().any(Flow::may_pass_max_packet)
-            && sources().all(|flow| flow.given_envelope().is_none_or(|envelope| flow.source.stays_within(envelope)))
-            && capacities().all(|link| link.curve.given().is_some_and(|curve| link.capacity.stays_above(curve)));
+            && sources().all(|flow| {
+                flow.given_envelope()
+                    .is_none_or(|envelope| flow.source.stays_within(envelope))
+            })
+            && capacities().all(|link| {
+                link.curve
+                    .given()
+                    .is_some_and(|curve| link.capacity.stays_above(curve))
+            });
         let heavy_tails = sources().any(|flow| flow.source.heavy_tails()[0])
             || capacities().any(|link| link.capacity.heavy_tails()[1]);
-        let rare = Rare { flow, heavy_tails, is_bounded };
-        Some(Self { rare, holds_copies, guides: OnceLock::new(), piloting: Mutex::default() })
+        let rare = Rare {
+            flow,
+            heavy_tails,
+            is_bounded,
+        };
+        Some(Self {
+            rare,
+            holds_copies,
+            guides: OnceLock::new(),
+            piloting: Mutex::default(),
+        })
     }
 
-    /// For the backlog and the delay. The first block to need them runs the `pilot`, and the others wait for it.
-    pub(super) fn guides(&self, pilot: impl FnOnce() -> Result<[Option<Guide>; 2]>) -> Result<&[Option<Guide>; 2]> {
+    /// For the backlog and the delay. The first block to need them runs the `pilot`, and the others
+    /// wait for it.
+    pub(super) fn guides(
+        &self,
+        pilot: impl FnOnce() -> Result<[Option<Guide>; 2]>,
+    ) -> Result<&[Option<Guide>; 2]> {
         let _turn = self.piloting.lock().unwrap_or_else(PoisonError::into_inner);
         match self.guides.get() {
             Some(guides) => Ok(guides),

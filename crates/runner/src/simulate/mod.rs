@@ -23,5 +23,5 @@ mod witness;
 
 pub(crate) use block::run_alone;
 pub(crate) use options::{Replay, Task};
-pub(crate) use plan::Plan;
+pub(crate) use plan::StudyPlan;
 pub(crate) use pool::{Workers, execute};

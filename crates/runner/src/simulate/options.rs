@@ -2,12 +2,37 @@
 
 use crate::cancel::Cancel;
 use crate::records::Sheet;
-use crate::scenario::Scenario;
+use crate::scenario::{Scenario, Topology};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Replay {
     pub(crate) point: usize,
     pub(crate) replication: u64,
+}
+
+/// What runs a scenario. The choice of files follows it, and the rest of a study follows the files.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Simulator {
+    /// The fast path: one link's own server and checks, with nothing between links.
+    Link,
+    Network,
+}
+
+impl Simulator {
+    pub(super) fn of(scenario: &Scenario) -> Self {
+        match scenario.topology() {
+            Topology::SingleLink => Self::Link,
+            Topology::Network => Self::Network,
+        }
+    }
+
+    /// Roughly how long a replication takes, in breakpoints of a single link.
+    pub(super) fn work(self, scenario: &Scenario) -> f64 {
+        match self {
+            Self::Link => scenario.breakpoints(),
+            Self::Network => 4.0 * scenario.events(),
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -26,30 +51,45 @@ impl Task {
 
     /// Those of the command that asks for this.
     pub(super) fn flags(&self) -> Vec<String> {
-        let replay = self.replay.map(|replay| format!("--replay={}:{}", replay.point, replay.replication));
-        replay.into_iter().chain((self.simulates && !self.checks).then(|| "--no-check".to_owned())).collect()
+        let replay = self
+            .replay
+            .map(|replay| format!("--replay={}:{}", replay.point, replay.replication));
+        replay
+            .into_iter()
+            .chain((self.simulates && !self.checks).then(|| "--no-check".to_owned()))
+            .collect()
     }
 
     pub(super) fn sheets(&self, scenario: &Scenario) -> Vec<Sheet> {
-        Sheet::ALL.iter().copied().filter(|&sheet| self.writes(sheet, scenario)).collect()
+        Sheet::ALL
+            .iter()
+            .copied()
+            .filter(|&sheet| self.writes(sheet, scenario))
+            .collect()
     }
 
-    pub(super) fn writes(&self, sheet: Sheet, scenario: &Scenario) -> bool {
-        let (output, statistics) = (&scenario.output, &scenario.statistics);
+    pub(crate) fn writes(&self, sheet: Sheet, scenario: &Scenario) -> bool {
+        let output = &scenario.output;
+        let statistics = &scenario.statistics;
+        let has_hops = Simulator::of(scenario) == Simulator::Network;
         match sheet {
             Sheet::Bounds | Sheet::Curves => true,
-            Sheet::HopSummary | Sheet::Links => scenario.is_network(),
+            Sheet::HopSummary | Sheet::Links => has_hops,
             _ if !self.simulates => false,
             Sheet::Summary | Sheet::Violations => true,
             Sheet::Runs => output.runs || self.replay.is_some(),
             Sheet::Trajectory => output.trajectory > 0 || self.replay.is_some(),
             // No curve from end to end promises anything of a backlogged interval.
-            Sheet::Service => output.report && !scenario.is_network(),
-            Sheet::Tails => !(statistics.backlog_levels.is_empty() && statistics.delay_levels.is_empty()),
+            Sheet::Service => output.report && !has_hops,
+            Sheet::Tails => {
+                !(statistics.backlog_levels.is_empty() && statistics.delay_levels.is_empty())
+            }
             Sheet::Quantiles => !statistics.delay_quantiles.is_empty(),
             Sheet::Packets => output.packets,
             Sheet::Subset => self.checks && !scenario.subset.is_empty(),
-            Sheet::SubsetPath => self.writes(Sheet::Subset, scenario) && self.writes(Sheet::Trajectory, scenario),
+            Sheet::SubsetPath => {
+                self.writes(Sheet::Subset, scenario) && self.writes(Sheet::Trajectory, scenario)
+            }
             Sheet::WorstCase => scenario.worst_case.is_some(),
             Sheet::Hops => scenario.links.len() > 1 && self.writes(Sheet::Runs, scenario),
             Sheet::Size => false,

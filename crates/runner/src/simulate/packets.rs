@@ -20,7 +20,7 @@ pub(super) enum Side {
 }
 
 #[derive(Clone, Copy)]
-struct Packet {
+struct PendingPacket {
     size: f64,
     arrival: f64,
     /// From each [`Side`]; NaN until it has happened.
@@ -28,9 +28,9 @@ struct Packet {
 }
 
 #[derive(Clone, Default)]
-struct Queue {
+struct PendingPackets {
     /// The packets that are still in either server, and the number of the first.
-    waiting: VecDeque<Packet>,
+    waiting: VecDeque<PendingPacket>,
     first: u64,
     /// How many of them have left each server.
     gone: [usize; 2],
@@ -39,18 +39,23 @@ struct Queue {
 pub(super) struct PacketLog<'a> {
     point: &'a Point,
     replication: u64,
-    queues: Vec<Queue>,
-    finished: Vec<(usize, u64, Packet)>,
+    queues: Vec<PendingPackets>,
+    finished: Vec<(usize, u64, PendingPacket)>,
 }
 
 impl<'a> PacketLog<'a> {
     pub(super) fn new(point: &'a Point, replication: u64) -> Self {
-        Self { point, replication, queues: vec![Queue::default(); point.flow_of.len()], finished: Vec::new() }
+        Self {
+            point,
+            replication,
+            queues: vec![PendingPackets::default(); point.flow_of.len()],
+            finished: Vec::new(),
+        }
     }
 
     pub(super) fn arrive(&mut self, flow: usize, point: &Breakpoint) {
         if point.jump > 0.0 && point.jump.is_finite() {
-            self.queues[flow].waiting.push_back(Packet {
+            self.queues[flow].waiting.push_back(PendingPacket {
                 size: point.jump,
                 arrival: point.time,
                 departures: [f64::NAN; 2],
@@ -58,17 +63,31 @@ impl<'a> PacketLog<'a> {
         }
     }
 
-    pub(super) fn depart(&mut self, flow: usize, side: Side, departure: &Departure, buffer: &mut RowBuffer) {
+    pub(super) fn depart(
+        &mut self,
+        flow: usize,
+        side: Side,
+        departure: &Departure,
+        buffer: &mut RowBuffer,
+    ) {
         let queue = &mut self.queues[flow];
-        let Some((time, packet)) = departure.packet_finished().zip(queue.waiting.get_mut(queue.gone[side as usize]))
+        let Some((time, packet)) = departure
+            .packet_finished()
+            .zip(queue.waiting.get_mut(queue.gone[side as usize]))
         else {
             return;
         };
         packet.departures[side as usize] = time.max(packet.arrival);
         queue.gone[side as usize] += 1;
         if queue.gone.iter().all(|&gone| gone > 0) {
-            self.finished.extend(queue.waiting.pop_front().map(|packet| (flow, queue.first, packet)));
-            (queue.first, queue.gone) = (queue.first + 1, queue.gone.map(|gone| gone - 1));
+            self.finished.extend(
+                queue
+                    .waiting
+                    .pop_front()
+                    .map(|packet| (flow, queue.first, packet)),
+            );
+            queue.first = queue.first + 1;
+            queue.gone = queue.gone.map(|gone| gone - 1);
         }
         if self.finished.len() > HELD_ROWS {
             self.write(buffer);
@@ -81,11 +100,23 @@ impl<'a> PacketLog<'a> {
             let name = self.point.name(self.point.member(rows[0].0));
             let scenario = &self.point.scenario;
             let path = &scenario.flows[self.point.member(rows[0].0).0].path;
-            let has_gps =
-                self.point.has_reference() || path.iter().all(|&link| scenario.links[link].scheduler == Scheduler::Gps);
-            for &(_, packet, Packet { size, arrival, departures: [departure_s, under_gps] }) in rows {
-                let (point, replication, gps_departure_s) =
-                    (self.point.index, self.replication, if has_gps { under_gps } else { f64::NAN });
+            let has_gps = self.point.has_reference()
+                || path
+                    .iter()
+                    .all(|&link| scenario.links[link].scheduler == Scheduler::Gps);
+            for &(
+                _,
+                packet,
+                PendingPacket {
+                    size,
+                    arrival,
+                    departures: [departure_s, under_gps],
+                },
+            ) in rows
+            {
+                let point = self.point.index;
+                let replication = self.replication;
+                let gps_departure_s = if has_gps { under_gps } else { f64::NAN };
                 buffer.push(PacketRow {
                     point,
                     replication,
@@ -104,8 +135,13 @@ impl<'a> PacketLog<'a> {
     /// A packet that has left the link, but not yet GPS, is written without that time.
     pub(super) fn finish(mut self, buffer: &mut RowBuffer) {
         for (flow, queue) in self.queues.iter().enumerate() {
-            let early = queue.waiting.iter().take(queue.gone[Side::Link as usize]).zip(queue.first..);
-            self.finished.extend(early.map(|(&packet, number)| (flow, number, packet)));
+            let early = queue
+                .waiting
+                .iter()
+                .take(queue.gone[Side::Link as usize])
+                .zip(queue.first..);
+            self.finished
+                .extend(early.map(|(&packet, number)| (flow, number, packet)));
         }
         self.write(buffer);
     }

@@ -1,5 +1,6 @@
 //! The paths of the shown flows: in full for trajectory.csv, and thinned for the plots.
 
+use fluidgps_engine::SharedSort;
 use fluidgps_engine::Stretch;
 
 use super::point::Point;
@@ -15,13 +16,13 @@ const COLUMNS: f64 = 400.0;
 pub(super) struct Paths<'a> {
     point: &'a Point,
     replication: u64,
-    paths: Vec<Path>,
+    paths: Vec<ShownPath>,
     /// How many more rows are wanted.
     rows_left: u64,
     held: usize,
 }
 
-struct Path {
+struct ShownPath {
     saturated: bool,
     last: PathPoint,
     /// Where the path is after all jumps at the time of `last`.
@@ -36,9 +37,14 @@ impl<'a> Paths<'a> {
         let path = |(place, shown): (usize, &super::point::Shown)| {
             let saturated = point.scenario.flows[shown.member.0].is_saturated();
             let nothing = if saturated { f64::NAN } else { 0.0 };
-            let origin = PathPoint { time: 0.0, arrived: nothing, departed: 0.0, backlog: nothing };
+            let origin = PathPoint {
+                time: 0.0,
+                arrived: nothing,
+                departed: 0.0,
+                backlog: nothing,
+            };
             let sketch = (place < sketched).then(|| Sketch::new(origin, COLUMNS / horizon));
-            Path {
+            ShownPath {
                 saturated,
                 last: origin,
                 after_jumps: origin,
@@ -46,24 +52,49 @@ impl<'a> Paths<'a> {
                 sketch,
             }
         };
-        Self { point, replication, paths: point.shown.iter().enumerate().map(path).collect(), rows_left: rows, held: 0 }
+        Self {
+            point,
+            replication,
+            paths: point.shown.iter().enumerate().map(path).collect(),
+            rows_left: rows,
+            held: 0,
+        }
     }
 
     pub(super) fn follow(&mut self, place: usize, stretch: &Stretch, buffer: &mut RowBuffer) {
-        let (path, rows) = (&mut self.paths[place], self.rows_left > 0);
+        let path = &mut self.paths[place];
+        let rows = self.rows_left > 0;
         if !rows && path.sketch.is_none() {
             return;
         }
         let before = path.rows.len();
         for sample in stretch.samples() {
             // Rounding may not take a cumulative path backwards.
-            let (arrived, departed) = (sample.arrived.max(path.last.arrived), sample.departed.max(path.last.departed));
-            let [arrived, backlog] = if path.saturated { [f64::NAN; 2] } else { [arrived, sample.backlog] };
+            let arrived = sample.arrived.max(path.last.arrived);
+            let departed = sample.departed.max(path.last.departed);
+            let [arrived, backlog] = if path.saturated {
+                [f64::NAN; 2]
+            } else {
+                [arrived, sample.backlog]
+            };
             if sample.time > path.last.time {
                 path.end_instant(rows);
-                path.push(PathPoint { time: sample.time, arrived, departed, backlog }, rows);
+                path.push(
+                    PathPoint {
+                        time: sample.time,
+                        arrived,
+                        departed,
+                        backlog,
+                    },
+                    rows,
+                );
             } else {
-                path.after_jumps = PathPoint { time: path.last.time, arrived, departed, backlog };
+                path.after_jumps = PathPoint {
+                    time: path.last.time,
+                    arrived,
+                    departed,
+                    backlog,
+                };
             }
         }
         self.held += path.rows.len() - before;
@@ -74,8 +105,16 @@ impl<'a> Paths<'a> {
 
     fn write(&mut self, buffer: &mut RowBuffer) {
         for (path, shown) in self.paths.iter_mut().zip(&self.point.shown) {
-            for PathPoint { time, arrived, departed, backlog } in std::mem::take(&mut path.rows) {
-                let (point, replication, flow) = (self.point.index, self.replication, shown.name.clone());
+            for PathPoint {
+                time,
+                arrived,
+                departed,
+                backlog,
+            } in std::mem::take(&mut path.rows)
+            {
+                let point = self.point.index;
+                let replication = self.replication;
+                let flow = shown.name.clone();
                 buffer.push(TrajectoryRow {
                     point,
                     replication,
@@ -92,25 +131,37 @@ impl<'a> Paths<'a> {
     }
 
     /// Writes the last rows, and gives each flow's sketch.
-    pub(super) fn finish(mut self, buffer: &mut RowBuffer) -> impl Iterator<Item = Vec<PathPoint>> + use<> {
-        self.paths.iter_mut().for_each(|path| path.end_instant(self.rows_left > 0));
+    pub(super) fn finish(
+        mut self,
+        buffer: &mut RowBuffer,
+    ) -> impl Iterator<Item = Vec<PathPoint>> + use<> {
+        for path in &mut self.paths {
+            path.end_instant(self.rows_left > 0);
+        }
         self.write(buffer);
-        self.paths.into_iter().filter_map(|path| path.sketch).map(Sketch::finish)
+        self.paths
+            .into_iter()
+            .filter_map(|path| path.sketch)
+            .map(Sketch::finish)
     }
 }
 
-impl Path {
-    /// Adds the second row of a jump. Two stretches that meet differ only by rounding, and need none.
+impl ShownPath {
+    /// Adds the second row of a jump. Two stretches that meet differ only by rounding, and need
+    /// none.
     fn end_instant(&mut self, rows: bool) {
-        let (before, after) = (self.last, self.after_jumps);
+        let before = self.last;
+        let after = self.after_jumps;
         let rounding = 4.0 * f64::EPSILON * after.arrived.max(after.departed);
-        if after.arrived - before.arrived > rounding || after.departed - before.departed > rounding {
+        if after.arrived - before.arrived > rounding || after.departed - before.departed > rounding
+        {
             self.push(after, rows);
         }
     }
 
     fn push(&mut self, corner: PathPoint, row: bool) {
-        (self.last, self.after_jumps) = (corner, corner);
+        self.last = corner;
+        self.after_jumps = corner;
         if row {
             self.rows.push(corner);
         }
@@ -122,9 +173,13 @@ impl Path {
 
 /// The `corners` as a plot of so many `columns` needs them.
 pub(super) fn sketch(corners: &[PathPoint], columns: f64) -> Vec<PathPoint> {
-    let [first, .., last] = *corners else { return corners.to_vec() };
+    let [first, .., last] = *corners else {
+        return corners.to_vec();
+    };
     let mut sketch = Sketch::new(first, columns / (last.time - first.time));
-    corners[1..].iter().for_each(|&corner| sketch.push(corner));
+    for &corner in &corners[1..] {
+        sketch.push(corner);
+    }
     sketch.finish()
 }
 
@@ -140,7 +195,12 @@ struct Sketch {
 
 impl Sketch {
     fn new(origin: PathPoint, columns_per_second: f64) -> Self {
-        Self { columns_per_second, kept: Vec::new(), open: [(0, origin); 4], column_end: 1.0 / columns_per_second }
+        Self {
+            columns_per_second,
+            kept: Vec::new(),
+            open: [(0, origin); 4],
+            column_end: 1.0 / columns_per_second,
+        }
     }
 
     fn push(&mut self, corner: PathPoint) {
@@ -148,7 +208,8 @@ impl Sketch {
         if corner.time > self.column_end {
             self.close_column();
             self.open = [next; 4];
-            self.column_end = (corner.time * self.columns_per_second).ceil() / self.columns_per_second;
+            self.column_end =
+                (corner.time * self.columns_per_second).ceil() / self.columns_per_second;
         }
         let [_, least, greatest, last] = &mut self.open;
         if corner.backlog < least.1.backlog {
@@ -161,7 +222,7 @@ impl Sketch {
 
     fn close_column(&mut self) {
         let mut corners = self.open.to_vec();
-        corners.sort_by_key(|corner| corner.0);
+        corners.shared_sort_by_key(|corner| corner.0);
         corners.dedup_by_key(|corner| corner.0);
         self.kept.extend(corners.into_iter().map(|corner| corner.1));
     }
@@ -179,10 +240,21 @@ mod tests {
     #[test]
     fn a_sketch_is_short_and_keeps_a_lone_peak() {
         let mut sketch = Sketch::new(PathPoint::default(), COLUMNS / 1e5);
-        (1..=100_000)
-            .for_each(|k| sketch.push([k.into(), 0.0, 0.0, if k == 31_415 { 99.0 } else { f64::from(k % 7) }].into()));
+        for k in 1..=100_000 {
+            sketch.push(
+                [
+                    k.into(),
+                    0.0,
+                    0.0,
+                    if k == 31_415 { 99.0 } else { f64::from(k % 7) },
+                ]
+                .into(),
+            );
+        }
         let kept = sketch.finish();
         assert!(kept.len() <= 4 * COLUMNS as usize && kept.is_sorted_by_key(|corner| corner.time));
-        assert!(kept.contains(&[31_415.0, 0.0, 0.0, 99.0].into()) && kept[kept.len() - 1].time == 1e5);
+        assert!(
+            kept.contains(&[31_415.0, 0.0, 0.0, 99.0].into()) && kept[kept.len() - 1].time == 1e5
+        );
     }
 }

@@ -1,20 +1,21 @@
 //! One point of a study, made ready for its replications.
 
+use fluidgps_engine::SharedSort;
 use fluidgps_engine::{
-    Guarantee, Lag, Levels, Link, Network, NetworkChecker, NetworkOutcome, NetworkServer, Observer, Outcome,
-    PacketServer, Simulation, Stopped,
+    Guarantee, Lag, Levels, Link, Network, NetworkChecker, NetworkOutcome, NetworkServer, Observer,
+    Outcome, PacketServer, Simulation, Stopped,
 };
 use fluidgps_traffic::{Model, Seed, Stream, StreamKey};
 
 use super::guide::Splitting;
-use super::options::Task;
+use super::options::{Simulator, Task};
 use super::records_so_far::Records;
 use crate::analysis::worst_case::Starts;
 use crate::analysis::{Routes, Theory};
 use crate::error::{Error, Result};
 use crate::records::rows::Name;
 use crate::records::{Brief, Lineage, Sheet, Witness, delay_grid};
-use crate::scenario::{Member, Scenario, Swept};
+use crate::scenario::{MemberId, Scenario, Swept};
 use crate::units::Dimension::Time;
 
 /// Where many events fall into one wait, quantiles follow delays to this share of themselves.
@@ -34,10 +35,12 @@ pub(crate) struct Point {
     pub(crate) routes: Routes,
     /// `None` if nothing is simulated.
     server: Option<NetworkServer>,
+    pub(super) simulator: Simulator,
     /// Of a single link.
     packet_server: Option<PacketServer>,
     keys: Vec<StreamKey>,
-    /// The server's number for each declared flow's first member, and the declared flow of each number.
+    /// The server's number for each declared flow's first member, and the declared flow of each
+    /// number.
     firsts: Vec<usize>,
     pub(super) flow_of: Vec<u32>,
     /// Empty for a single link, whose rows name none.
@@ -68,11 +71,14 @@ pub(super) struct Draw<'a> {
 }
 
 impl Draw<'_> {
-    pub(super) const FIRST: Self = Self { replication: 0, copy: &[] };
+    pub(super) const FIRST: Self = Self {
+        replication: 0,
+        copy: &[],
+    };
 }
 
 pub(super) struct Shown {
-    pub(super) member: Member,
+    pub(super) member: MemberId,
     pub(super) name: Name,
     /// The interval lengths of service.csv, and the leftover curve at each.
     pub(super) lengths: Vec<f64>,
@@ -80,35 +86,79 @@ pub(super) struct Shown {
 }
 
 impl Point {
-    pub(super) fn new(index: usize, scenario: Scenario, swept: Vec<Swept>, task: Task) -> Result<Self> {
-        let Scenario { horizon, ref flows, ref statistics, .. } = scenario;
+    pub(super) fn new(
+        index: usize,
+        scenario: Scenario,
+        swept: Vec<Swept>,
+        task: Task,
+    ) -> Result<Self> {
+        let Scenario {
+            horizon,
+            ref flows,
+            ref statistics,
+            ..
+        } = scenario;
         let (routes, network) = Routes::new(&scenario)?;
-        let server =
-            task.simulates.then(|| NetworkServer::new(network.clone(), horizon, statistics.warmup)).transpose()?;
-        let packet_server =
-            server.as_ref().filter(|_| !scenario.is_network()).and_then(|server| server.packet_server(0));
-        let grid = if statistics.delay_quantiles.is_empty() { Vec::new() } else { delay_grid(horizon) };
-        let theory = theory(&scenario, network, &routes, server.as_ref(), task.first_replication(), &task)?;
+        let server = task
+            .simulates
+            .then(|| NetworkServer::new(network.clone(), horizon, statistics.warmup))
+            .transpose()?;
+        let simulator = Simulator::of(&scenario);
+        let packet_server = match simulator {
+            Simulator::Link => server.as_ref().and_then(|server| server.packet_server(0)),
+            Simulator::Network => None,
+        };
+        let grid = if statistics.delay_quantiles.is_empty() {
+            Vec::new()
+        } else {
+            delay_grid(horizon)
+        };
+        let theory = theory(
+            &scenario,
+            network,
+            &routes,
+            server.as_ref(),
+            task.first_replication(),
+            &task,
+        )?;
         let has_adversary = flows
             .iter()
             .map(|flow| &flow.source)
             .chain(scenario.links.iter().map(|link| &link.capacity))
             .any(Model::is_adversary);
         let is_attacked = |&flow: &usize| {
-            has_adversary && flows[flow].count > 0 && flows[flow].path.len() > 1 && flows[flow].envelope.is_some()
+            has_adversary
+                && flows[flow].count > 0
+                && flows[flow].path.len() > 1
+                && flows[flow].envelope.is_some()
         };
         let mut point = Self {
-            packet_server: packet_server.map(|server| if task.checks { server } else { server.unchecked() }),
-            keys: scenario.members().map(|(flow, member)| StreamKey::new(&flows[flow].member_name(member))).collect(),
-            firsts: flows.iter().scan(0, |next, flow| Some(std::mem::replace(next, *next + flow.count))).collect(),
-            flow_of: scenario.members().map(|(flow, _)| flow as u32).collect(),
-            link_names: scenario
-                .links
+            packet_server: packet_server.map(|server| {
+                if task.checks {
+                    server
+                } else {
+                    server.unchecked()
+                }
+            }),
+            keys: scenario
+                .members()
+                .map(|(flow, member)| StreamKey::new(&flows[flow].member_name(member)))
+                .collect(),
+            firsts: flows
                 .iter()
-                .map(|link| if scenario.is_network() { link.name.as_str() } else { "" }.into())
+                .scan(0, |next, flow| {
+                    Some(std::mem::replace(next, *next + flow.count))
+                })
+                .collect(),
+            flow_of: scenario.members().map(|(flow, _)| flow as u32).collect(),
+            link_names: (0..scenario.links.len())
+                .map(|link| scenario.link_label(link).unwrap_or_default().into())
                 .collect(),
             varies: Theory::varies(&scenario),
-            attacked: (0..flows.len()).filter(is_attacked).map(|flow| routes.of_flow(flow).start).collect(),
+            attacked: (0..flows.len())
+                .filter(is_attacked)
+                .map(|flow| routes.of_flow(flow).start)
+                .collect(),
             theory_of_first: None,
             witness: None,
             brief: None,
@@ -127,63 +177,94 @@ impl Point {
             task,
             routes,
             server,
+            simulator,
             theory,
         };
         if point.varies && point.task.first_replication() > 0 && !point.attacked.is_empty() {
             point.theory_of_first = Some(point.theory_of(0)?);
         }
         let breakpoints = point.scenario.breakpoints();
-        for (member, place) in point.scenario.shown(point.task.replay.is_some()).into_iter().zip(0..) {
-            let lengths =
-                if point.writes(Sheet::Service) { point.interval_lengths(member, breakpoints) } else { Vec::new() };
+        for (member, place) in point
+            .scenario
+            .shown(point.task.replay.is_some())
+            .into_iter()
+            .zip(0..)
+        {
+            let lengths = if point.writes(Sheet::Service) {
+                point.interval_lengths(member, breakpoints)
+            } else {
+                Vec::new()
+            };
             let leftover = point.promised(&point.theory, member, &lengths);
             let number = point.number(member);
             point.shown_at[number] = Some(place);
-            point.shown.push(Shown { member, name: point.name(member), lengths, leftover });
+            point.shown.push(Shown {
+                member,
+                name: point.name(member),
+                lengths,
+                leftover,
+            });
         }
         Ok(point)
     }
 
-    /// Takes a `scenario` that differs only in its paths and its horizon, for unchecked runs of a network.
+    /// Takes a `scenario` that differs only in its paths and its horizon, for unchecked runs of a
+    /// network.
     pub(super) fn replace_paths(&mut self, scenario: Scenario) -> Result<()> {
-        self.server = Some(NetworkServer::new(self.theory.analysis().network().clone(), scenario.horizon, 0.0)?);
+        self.server = Some(NetworkServer::new(
+            self.theory.analysis().network().clone(),
+            scenario.horizon,
+            0.0,
+        )?);
         self.scenario = scenario;
         Ok(())
     }
 
     /// The theory of another replication.
     pub(super) fn theory_of(&self, replication: u64) -> Result<Theory> {
-        let (network, server) = (self.theory.analysis().network().clone(), self.server.as_ref());
-        theory(&self.scenario, network, &self.routes, server, replication, &self.task)
+        let network = self.theory.analysis().network().clone();
+        let server = self.server.as_ref();
+        theory(
+            &self.scenario,
+            network,
+            &self.routes,
+            server,
+            replication,
+            &self.task,
+        )
     }
 
     pub(super) fn server(&self) -> &NetworkServer {
-        self.server.as_ref().expect("only a task that simulates runs replications")
+        self.server
+            .as_ref()
+            .expect("only a task that simulates runs replications")
     }
 
     /// Whether a GPS server runs beside a packet link, and tells its own departures.
     pub(super) fn has_reference(&self) -> bool {
-        self.packet_server.as_ref().is_some_and(PacketServer::has_reference)
+        self.packet_server
+            .as_ref()
+            .is_some_and(PacketServer::has_reference)
     }
 
     pub(super) fn writes(&self, sheet: Sheet) -> bool {
         self.task.writes(sheet, &self.scenario)
     }
 
-    pub(super) fn number(&self, (flow, member): Member) -> usize {
+    pub(super) fn number(&self, (flow, member): MemberId) -> usize {
         self.firsts[flow] + member
     }
 
-    pub(super) fn member(&self, number: usize) -> Member {
+    pub(super) fn member(&self, number: usize) -> MemberId {
         let flow = self.flow_of[number] as usize;
         (flow, number - self.firsts[flow])
     }
 
-    pub(super) fn route(&self, member: Member) -> usize {
+    pub(super) fn route(&self, member: MemberId) -> usize {
         self.routes.of_member(member).0
     }
 
-    pub(super) fn name(&self, (flow, member): Member) -> Name {
+    pub(super) fn name(&self, (flow, member): MemberId) -> Name {
         self.scenario.flows[flow].member_name(member).into()
     }
 
@@ -194,13 +275,29 @@ impl Point {
         draw: Draw,
         observer: &mut impl Observer,
     ) -> Result<(Outcome, Option<Lag>)> {
-        let mut streams = self.processes(draw.replication).enumerate().map(|(place, (own, seed))| {
-            self.stream(other.filter(|other| other.0 + 1 == place).map_or(own, |other| other.1), seed, draw)
-        });
-        let (capacity, arrivals) = (streams.next().expect("there is a link"), streams);
+        let mut streams =
+            self.processes(draw.replication)
+                .enumerate()
+                .map(|(place, (own, seed))| {
+                    self.stream(
+                        other
+                            .filter(|other| other.0 + 1 == place)
+                            .map_or(own, |other| other.1),
+                        seed,
+                        draw,
+                    )
+                });
+        let capacity = streams.next().expect("there is a link");
+        let arrivals = streams;
         match &self.packet_server {
-            Some(server) => self.finish(Simulation::new(server.link(observer), arrivals, capacity), observer),
-            None => self.finish(Simulation::new(self.server().server(0).link(), arrivals, capacity), observer),
+            Some(server) => self.finish(
+                Simulation::new(server.link(observer), arrivals, capacity),
+                observer,
+            ),
+            None => self.finish(
+                Simulation::new(self.server().server(0).link(), arrivals, capacity),
+                observer,
+            ),
         }
     }
 
@@ -231,11 +328,14 @@ impl Point {
     }
 
     pub(super) fn stopped(&self, stopped: Stopped, replication: u64) -> Error {
-        let Stopped::TooManyBreakpoints { link, time } = stopped else { return Error::cancelled() };
+        let Stopped::TooManyBreakpoints { link, time } = stopped else {
+            return Error::cancelled();
+        };
         Error::new(format!(
-            "link.{}: by {} of replication {replication}, breakpoints have multiplied past a limit ({} between links at once, \
-             or {} for each that a source sends). Each fluid event changes the rate of every backlogged flow downstream; \
-             use a packet scheduler, fewer flows or a shorter horizon, or `fluidgps bounds`",
+            "link.{}: by {} of replication {replication}, breakpoints have multiplied past a \
+             limit ({} between links at once, or {} for each that a source sends). Each fluid \
+             event changes the rate of every backlogged flow downstream; use a packet scheduler, \
+             fewer flows or a shorter horizon, or `fluidgps bounds`",
             self.scenario.links[link].name,
             Time.show(time),
             NetworkServer::IN_FLIGHT,
@@ -243,36 +343,56 @@ impl Point {
         ))
     }
 
-    /// The capacities of all links and then the arrivals of all members, each with its seed in a replication.
+    /// The capacities of all links and then the arrivals of all members, each with its seed in a
+    /// replication.
     pub(super) fn processes(&self, replication: u64) -> impl Iterator<Item = (&Model, Seed)> {
-        let (Scenario { seed, flows, links, .. }, lags) = (&self.scenario, self.attack_lags(replication));
+        let Scenario {
+            seed, flows, links, ..
+        } = &self.scenario;
+        let lags = self.attack_lags(replication);
         (0..links.len() + self.keys.len()).map(move |place| {
             let (model, key, lag) = match place.checked_sub(links.len()) {
-                None => (&links[place].capacity, links[place].key, lags.as_ref().map(|lags| lags.links[place])),
+                None => (
+                    &links[place].capacity,
+                    links[place].key,
+                    lags.as_ref().map(|lags| lags.links[place]),
+                ),
                 Some(number) => {
                     let flow = self.flow_of[number] as usize;
                     (
                         &flows[flow].source,
                         self.keys[number],
-                        lags.as_ref().map(|lags| lags.flows[self.routes.of_flow(flow).start]),
+                        lags.as_ref()
+                            .map(|lags| lags.flows[self.routes.of_flow(flow).start]),
                     )
                 }
             };
-            (model, key.of(*seed, replication).attacking_later(lag.unwrap_or(0.0)))
+            (
+                model,
+                key.of(*seed, replication)
+                    .attacking_later(lag.unwrap_or(0.0)),
+            )
         })
     }
 
     /// In the order of [`Self::processes`].
     pub(super) fn streams(&self, draw: Draw) -> Vec<Stream<'_>> {
-        self.processes(draw.replication).map(|(model, seed)| self.stream(model, seed, draw)).collect()
+        self.processes(draw.replication)
+            .map(|(model, seed)| self.stream(model, seed, draw))
+            .collect()
     }
 
     fn stream<'a>(&self, model: &'a Model, seed: Seed, draw: Draw) -> Stream<'a> {
         if draw.copy.is_empty() {
             return model.stream(seed);
         }
-        let redraws = draw.copy.iter().map(|&(time, number)| (time, seed.of_copy(number)));
-        model.branch(seed).into_stream(redraws.collect(), self.scenario.horizon)
+        let redraws = draw
+            .copy
+            .iter()
+            .map(|&(time, number)| (time, seed.of_copy(number)));
+        model
+            .branch(seed)
+            .into_stream(redraws.collect(), self.scenario.horizon)
     }
 
     /// When each adversary attacks in this replication, after their shared schedule.
@@ -280,36 +400,47 @@ impl Point {
         let turn = replication.checked_rem(self.attacked.len() as u64)?;
         let piled_up = (replication / self.attacked.len() as u64) % 2 == 1;
         Some(Starts::staggered(
-            self.theory_of_first.as_ref().unwrap_or(&self.theory).analysis(),
+            self.theory_of_first
+                .as_ref()
+                .unwrap_or(&self.theory)
+                .analysis(),
             self.attacked[turn as usize],
             piled_up,
         ))
     }
 
     /// What any backlogged interval of each length is promised. Only a strict curve promises that.
-    pub(super) fn promised(&self, theory: &Theory, member: Member, lengths: &[f64]) -> Vec<f64> {
+    pub(super) fn promised(&self, theory: &Theory, member: MemberId, lengths: &[f64]) -> Vec<f64> {
         if lengths.is_empty() || !theory.analysis().is_strict(self.route(member)) {
             return vec![f64::NAN; lengths.len()];
         }
-        let curve = theory.analysis().service_curve(self.route(member), Guarantee::Leftover);
+        let curve = theory
+            .analysis()
+            .service_curve(self.route(member), Guarantee::Leftover);
         lengths.iter().map(|&length| curve.at(length)).collect()
     }
 
     /// Six round lengths a decade, and the leftover curve's first corners.
-    fn interval_lengths(&self, member: Member, breakpoints: f64) -> Vec<f64> {
-        let (horizon, curve) =
-            (self.scenario.horizon, self.theory.analysis().service_curve(self.route(member), Guarantee::Leftover));
+    fn interval_lengths(&self, member: MemberId, breakpoints: f64) -> Vec<f64> {
+        let horizon = self.scenario.horizon;
+        let curve = self
+            .theory
+            .analysis()
+            .service_curve(self.route(member), Guarantee::Leftover);
         let spacing = horizon / breakpoints.max(100.0);
         let longest = horizon.min(LONGEST_WINDOW * spacing);
         let corners = curve.pieces()[1..].iter().map(|piece| piece.start).take(8);
         let shortest = corners.clone().fold(spacing, f64::min).max(1e-7 * longest) / 4.0;
         let decades = shortest.log10().floor() as i16 - 1..=longest.log10().ceil() as i16;
         let round = decades.flat_map(|power| {
-            [10, 15, 20, 30, 50, 70].map(|digits| fluidgps_traffic::Decimal::new(digits, power).to_f64())
+            [10, 15, 20, 30, 50, 70]
+                .map(|digits| fluidgps_traffic::Decimal::new(digits, power).to_f64())
         });
-        let mut lengths: Vec<f64> =
-            round.chain(corners).filter(|length| (shortest..=longest).contains(length)).collect();
-        lengths.sort_by(f64::total_cmp);
+        let mut lengths: Vec<f64> = round
+            .chain(corners)
+            .filter(|length| (shortest..=longest).contains(length))
+            .collect();
+        lengths.shared_sort_by(f64::total_cmp);
         lengths.dedup_by(|later, earlier| *later <= *earlier * (1.0 + 1e-9));
         lengths
     }
@@ -324,9 +455,16 @@ fn theory(
     replication: u64,
     task: &Task,
 ) -> Result<Theory> {
-    let theory = Theory::new(scenario, network, routes, replication, task.simulates, &task.cancel)?;
-    Ok(server
-        .filter(|_| task.checks)
-        .into_iter()
-        .fold(theory, |theory, server| theory.checked(scenario, routes, server)))
+    let theory = Theory::new(
+        scenario,
+        network,
+        routes,
+        replication,
+        task.simulates,
+        &task.cancel,
+    )?;
+    Ok(match server {
+        Some(server) if task.checks => theory.checked(scenario, routes, server),
+        _ => theory,
+    })
 }

@@ -6,36 +6,68 @@ use super::curve_gap::curve_gap;
 use super::point::{Point, Shown};
 use crate::analysis::Loads;
 use crate::error::Result;
-use crate::records::{FlowAnalysis, HopAnalysis, LinkAnalysis, NamedCurve, Pair, PointAnalysis, ShownAnalysis};
+use crate::records::Sheet;
+use crate::records::{
+    FlowAnalysis, HopAnalysis, LinkAnalysis, NamedCurve, Pair, PointAnalysis, ShownAnalysis,
+};
 use crate::scenario::Scheduler;
 
-const GUARANTEES: [(&str, Guarantee); 3] =
-    [("leftover", Guarantee::Leftover), ("guaranteed_rate", Guarantee::GuaranteedRate), ("blind", Guarantee::Blind)];
+const GUARANTEES: [(&str, Guarantee); 3] = [
+    ("leftover", Guarantee::Leftover),
+    ("guaranteed_rate", Guarantee::GuaranteedRate),
+    ("blind", Guarantee::Blind),
+];
 
 impl Point {
     pub(crate) fn analysed(&self) -> Result<PointAnalysis> {
-        let (scenario, statistics, analysis) = (&self.scenario, &self.scenario.statistics, self.theory.analysis());
+        let scenario = &self.scenario;
+        let statistics = &self.scenario.statistics;
+        let analysis = self.theory.analysis();
         let loads = self.task.simulates.then(|| {
-            Loads::new(scenario, analysis.network(), &self.routes, self.task.first_replication(), &self.task.cancel)
+            Loads::new(
+                scenario,
+                analysis.network(),
+                &self.routes,
+                self.task.first_replication(),
+                &self.task.cancel,
+            )
         });
-        let (loads, rates, is_network) = (loads.transpose()?, analysis.long_run_rates(), scenario.is_network());
+        let loads = loads.transpose()?;
+        let rates = analysis.long_run_rates();
+        let lists_links = self.writes(Sheet::Links);
         Ok(PointAnalysis {
             point: self.index,
             swept: self.swept.clone(),
             horizon: scenario.horizon,
             varies: self.varies,
-            in_packets: scenario.links.iter().any(|link| link.scheduler.follows_gps()),
+            in_packets: scenario
+                .links
+                .iter()
+                .any(|link| link.scheduler.follows_gps()),
             approximation_error: scenario.approximation_error(),
-            flows: (0..scenario.flows.len()).map(|flow| self.flow_analysis(flow, &rates, loads.as_ref())).collect(),
-            link_curves: if is_network { Vec::new() } else { self.link_curves(0) },
-            shown: self.shown.iter().map(|shown| self.shown_analysis(shown)).collect(),
+            flows: (0..scenario.flows.len())
+                .map(|flow| self.flow_analysis(flow, &rates, loads.as_ref()))
+                .collect(),
+            link_curves: if lists_links {
+                Vec::new()
+            } else {
+                self.link_curves(0)
+            },
+            shown: self
+                .shown
+                .iter()
+                .map(|shown| self.shown_analysis(shown))
+                .collect(),
             backlog_levels: statistics.backlog_levels.clone(),
             delay_levels: statistics.delay_levels.clone(),
             delay_quantiles: statistics.delay_quantiles.clone(),
-            worst_case: scenario.worst_case.map(|flow| curve_gap(self, flow).map(|gap| (flow, gap))).transpose()?,
+            worst_case: scenario
+                .worst_case
+                .map(|flow| curve_gap(self, flow).map(|gap| (flow, gap)))
+                .transpose()?,
             sheets: self.task.sheets(scenario),
             links: (0..scenario.links.len())
-                .filter(|_| is_network)
+                .filter(|_| lists_links)
                 .map(|link| self.link_analysis(link, loads.as_ref()))
                 .collect(),
             witness: self.witness.clone(),
@@ -44,21 +76,39 @@ impl Point {
         })
     }
 
-    fn flow_analysis(&self, index: usize, long_run_rates: &[f64], loads: Option<&Loads>) -> FlowAnalysis {
-        let (flow, analysis) = (&self.scenario.flows[index], self.theory.analysis());
+    fn flow_analysis(
+        &self,
+        index: usize,
+        long_run_rates: &[f64],
+        loads: Option<&Loads>,
+    ) -> FlowAnalysis {
+        let flow = &self.scenario.flows[index];
+        let analysis = self.theory.analysis();
         let routes = || self.routes.of_flow(index).filter(|_| flow.count > 0);
-        let worst =
-            |guarantee| routes().map(|route| analysis.bounds(route, guarantee).into()).fold(Pair::NONE, Pair::max);
-        let load = loads.map(|loads| loads.flows[index]).filter(|_| flow.count > 0);
-        let (offered, predicted_growth) =
-            load.filter(|load| load.0.is_finite()).map_or((f64::NAN, f64::NAN), |load| (load.0, load.2));
-        let hops = self.scenario.is_network().then(|| {
+        let worst = |guarantee| {
+            routes()
+                .map(|route| analysis.bounds(route, guarantee).into())
+                .fold(Pair::NONE, Pair::max)
+        };
+        let load = loads
+            .map(|loads| loads.flows[index])
+            .filter(|_| flow.count > 0);
+        let (offered, predicted_growth) = load
+            .filter(|load| load.0.is_finite())
+            .map_or((f64::NAN, f64::NAN), |load| (load.0, load.2));
+        let hops = self.writes(Sheet::HopSummary).then(|| {
             let delay = |route: &usize| analysis.bounds(*route, Guarantee::Leftover).delay;
-            let legs = routes().max_by(|a, b| delay(a).total_cmp(&delay(b))).and_then(|route| analysis.legs(route));
+            let legs = routes()
+                .max_by(|a, b| delay(a).total_cmp(&delay(b)))
+                .and_then(|route| analysis.legs(route));
             let hop = |(place, &link): (usize, &usize)| HopAnalysis {
                 link,
                 bounds: routes()
-                    .map(|route| analysis.hop_bounds(route, place, Guarantee::Leftover).into())
+                    .map(|route| {
+                        analysis
+                            .hop_bounds(route, place, Guarantee::Leftover)
+                            .into()
+                    })
                     .fold(Pair::NONE, Pair::max),
                 delay_part: legs.as_ref().map_or(f64::NAN, |legs| legs[place].delay),
             };
@@ -74,7 +124,9 @@ impl Point {
                 backlog: flow.backlog_target.unwrap_or(f64::NAN),
                 delay: flow.delay_target.unwrap_or(f64::NAN),
             },
-            long_run_rate: routes().map(|route| long_run_rates[route]).fold(f64::NAN, f64::min),
+            long_run_rate: routes()
+                .map(|route| long_run_rates[route])
+                .fold(f64::NAN, f64::min),
             offered,
             load: load.map(|load| load.1),
             predicted_growth,
@@ -83,11 +135,18 @@ impl Point {
     }
 
     fn link_analysis(&self, index: usize, loads: Option<&Loads>) -> LinkAnalysis {
-        let (link, analysis) = (&self.scenario.links[index], self.theory.analysis().link(index));
+        let link = &self.scenario.links[index];
+        let analysis = self.theory.analysis().link(index);
         let groups = analysis.groups().iter().filter(|group| group.count > 0);
-        let rates = groups
-            .map(|group| group.count as f64 * group.envelope.as_ref().map_or(f64::INFINITY, |own| own.long_run_rate()));
-        let (mean_capacity, offered) = loads.map_or((f64::NAN, f64::NAN), |loads| loads.links[index]);
+        let rates = groups.map(|group| {
+            group.count as f64
+                * group
+                    .envelope
+                    .as_ref()
+                    .map_or(f64::INFINITY, |own| own.long_run_rate())
+        });
+        let (mean_capacity, offered) =
+            loads.map_or((f64::NAN, f64::NAN), |loads| loads.links[index]);
         LinkAnalysis {
             name: link.name.clone(),
             scheduler: link.scheduler.name().to_owned(),
@@ -105,7 +164,8 @@ impl Point {
         let analysis = self.theory.analysis().link(link);
         let mut curves = vec![NamedCurve::new("link", analysis.link().pieces())];
         // It speaks of fluid GPS alone.
-        if self.scenario.links[link].scheduler == Scheduler::Gps && !self.scenario.has_priorities() {
+        if self.scenario.links[link].scheduler == Scheduler::Gps && !self.scenario.has_priorities()
+        {
             let (curve, end) = analysis.universal();
             let mut universal = NamedCurve::new("universal", curve.pieces());
             if end.is_finite() {
@@ -118,13 +178,18 @@ impl Point {
     }
 
     fn shown_analysis(&self, shown: &Shown) -> ShownAnalysis {
-        let (analysis, route) = (self.theory.analysis(), self.route(shown.member));
-        let service = GUARANTEES
-            .map(|(name, guarantee)| NamedCurve::new(name, analysis.service_curve(route, guarantee).pieces()));
-        let envelopes =
-            [("envelope", analysis.envelope(route).cloned()), ("output_envelope", analysis.output_envelope(route))];
-        let envelopes =
-            envelopes.into_iter().filter_map(|(name, envelope)| Some(NamedCurve::new(name, envelope?.pieces())));
+        let analysis = self.theory.analysis();
+        let route = self.route(shown.member);
+        let service = GUARANTEES.map(|(name, guarantee)| {
+            NamedCurve::new(name, analysis.service_curve(route, guarantee).pieces())
+        });
+        let envelopes = [
+            ("envelope", analysis.envelope(route).cloned()),
+            ("output_envelope", analysis.output_envelope(route)),
+        ];
+        let envelopes = envelopes
+            .into_iter()
+            .filter_map(|(name, envelope)| Some(NamedCurve::new(name, envelope?.pieces())));
         ShownAnalysis {
             name: shown.name.to_string(),
             flow: shown.member.0,

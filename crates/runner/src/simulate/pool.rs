@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use super::block::{self, Wanted};
-use super::plan::Plan;
+use super::plan::StudyPlan;
 use super::point::Point;
 use crate::config::Config;
 use crate::error::{Error, ErrorKind, Result};
@@ -39,7 +39,7 @@ struct Waiting<P> {
 }
 
 /// Positions count the blocks of this shard.
-struct Line<'a, C: Consumer> {
+struct BlockQueue<'a, C: Consumer> {
     consumer: &'a mut C,
     /// The positions that no worker has taken.
     open: Range<u64>,
@@ -52,20 +52,29 @@ struct Line<'a, C: Consumer> {
     error: Option<Error>,
 }
 
-struct Pool<'a, C: Consumer> {
+struct BlockPool<'a, C: Consumer> {
     config: &'a Config,
-    plan: &'a Plan,
+    plan: &'a StudyPlan,
     workers: &'a Workers<'a>,
     pack: Box<dyn Fn(Record) -> (C::Parcel, usize) + Sync>,
-    line: Mutex<Line<'a, C>>,
+    line: Mutex<BlockQueue<'a, C>>,
     moved: Condvar,
 }
 
 /// Runs the blocks that are still to do, and gives their records to the `consumer`.
-pub(crate) fn execute<C: Consumer>(config: &Config, plan: &Plan, workers: &Workers, consumer: &mut C) -> Result<()> {
-    let (open, pack) = (workers.done..workers.shard.share_of(plan.outline.blocks), consumer.packer());
-    let threads = workers.threads.min(usize::try_from(open.end - open.start).unwrap_or(usize::MAX)).max(1);
-    let line = Line {
+pub(crate) fn execute<C: Consumer>(
+    config: &Config,
+    plan: &StudyPlan,
+    workers: &Workers,
+    consumer: &mut C,
+) -> Result<()> {
+    let open = workers.done..workers.shard.share_of(plan.outline.blocks);
+    let pack = consumer.packer();
+    let threads = workers
+        .threads
+        .min(usize::try_from(open.end - open.start).unwrap_or(usize::MAX))
+        .max(1);
+    let line = BlockQueue {
         consumer,
         first: open.start,
         open,
@@ -74,15 +83,32 @@ pub(crate) fn execute<C: Consumer>(config: &Config, plan: &Plan, workers: &Worke
         waiting_bytes: 0,
         error: None,
     };
-    let pool = Pool { config, plan, workers, pack, line: Mutex::new(line), moved: Condvar::new() };
-    let crew = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build();
-    let crew = crew.map_err(|error| Error::new(format!("cannot start {threads} threads: {error}; lower --threads")))?;
+    let pool = BlockPool {
+        config,
+        plan,
+        workers,
+        pack,
+        line: Mutex::new(line),
+        moved: Condvar::new(),
+    };
+    let crew = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .stack_size(STACK_BYTES)
+        .build();
+    let crew = crew.map_err(|error| {
+        Error::new(format!(
+            "cannot start {threads} threads: {error}; lower --threads"
+        ))
+    })?;
     crew.broadcast(|_| {
         let work = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| pool.work()));
         // The others may be waiting for this worker's block.
-        if let Err(error) = work
-            .unwrap_or_else(|_| Err(Error::of_kind(ErrorKind::Internal, "a worker failed, which is a bug; report it")))
-        {
+        if let Err(error) = work.unwrap_or_else(|_| {
+            Err(Error::of_kind(
+                ErrorKind::Internal,
+                "a worker failed, which is a bug; report it",
+            ))
+        }) {
             pool.line().error.get_or_insert(error);
             pool.moved.notify_all();
         }
@@ -90,27 +116,40 @@ pub(crate) fn execute<C: Consumer>(config: &Config, plan: &Plan, workers: &Worke
     pool.line().error.take().map_or(Ok(()), Err)
 }
 
-impl<'a, C: Consumer> Pool<'a, C> {
-    fn line(&self) -> MutexGuard<'_, Line<'a, C>> {
+impl<'a, C: Consumer> BlockPool<'a, C> {
+    fn line(&self) -> MutexGuard<'_, BlockQueue<'a, C>> {
         self.line.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn block_at(&self, position: u64) -> (usize, usize, Range<u64>) {
-        self.plan.block(self.workers.shard.index + position * self.workers.shard.count)
+        self.plan
+            .block(self.workers.shard.index + position * self.workers.shard.count)
     }
 
     fn work(&self) -> Result<()> {
         while let Some((position, shared, trajectory)) = self.take() {
             let (index, place, replications) = self.block_at(position);
-            let point = shared.get_or_init(|| self.plan.point(self.config, index)).as_ref().map_err(Error::clone)?;
+            let point = shared
+                .get_or_init(|| self.plan.point(self.config, index))
+                .as_ref()
+                .map_err(Error::clone)?;
             let send = |record| self.deliver(position, record);
             if position == 0 || self.block_at(position - 1).0 != index {
                 send(Record::Point(Box::new(point.analysed()?)));
             }
             let outline = &self.plan.outline;
-            let wanted = Wanted { row_limit: outline.row_limit, trajectory, sketches: place < outline.plotted_points };
-            let located = |error: Error| self.config.at_point(index, error.in_file(self.config.path()));
-            send(Record::Block(Box::new(block::run(point, replications, wanted, &send).map_err(located)?)));
+            let wanted = Wanted {
+                row_limit: outline.row_limit,
+                trajectory,
+                sketches: place < outline.plotted_points,
+            };
+            let located = |error: Error| {
+                self.config
+                    .at_point(index, error.in_file(self.config.path()))
+            };
+            send(Record::Block(Box::new(
+                block::run(point, replications, wanted, &send).map_err(located)?,
+            )));
         }
         Ok(())
     }
@@ -121,18 +160,41 @@ impl<'a, C: Consumer> Pool<'a, C> {
         let position = line.open.next().filter(|_| line.error.is_none())?;
         let index = self.block_at(position).0;
         line.point.take_if(|known| known.0 != index);
-        let shared = Arc::clone(&line.point.get_or_insert_with(|| (index, SharedPoint::default())).1);
-        Some((position, shared, !line.consumer.summary().truncated.contains(&Sheet::Trajectory.file())))
+        let shared = Arc::clone(
+            &line
+                .point
+                .get_or_insert_with(|| (index, SharedPoint::default()))
+                .1,
+        );
+        Some((
+            position,
+            shared,
+            !line
+                .consumer
+                .summary()
+                .truncated
+                .contains(&Sheet::Trajectory.file()),
+        ))
     }
 
     fn deliver(&self, position: u64, record: Record) {
-        let (ends_block, (parcel, bytes)) = (matches!(record, Record::Block(_)), (self.pack)(record));
+        let ends_block = matches!(record, Record::Block(_));
+        let (parcel, bytes) = (self.pack)(record);
         let room = self.workers.threads * WAITING_BYTES;
-        let blocked = |line: &mut Line<C>| line.error.is_none() && line.first != position && line.waiting_bytes > room;
-        let mut line = self.moved.wait_while(self.line(), blocked).unwrap_or_else(PoisonError::into_inner);
+        let blocked = |line: &mut BlockQueue<C>| {
+            line.error.is_none() && line.first != position && line.waiting_bytes > room
+        };
+        let mut line = self
+            .moved
+            .wait_while(self.line(), blocked)
+            .unwrap_or_else(PoisonError::into_inner);
         if line.error.is_none() {
             line.waiting_bytes += bytes;
-            line.waiting.entry(position).or_default().push(Waiting { parcel, bytes, ends_block });
+            line.waiting.entry(position).or_default().push(Waiting {
+                parcel,
+                bytes,
+                ends_block,
+            });
             if line.first == position {
                 line.error = line.write_waiting().err();
                 self.moved.notify_all();
@@ -144,10 +206,15 @@ impl<'a, C: Consumer> Pool<'a, C> {
     }
 }
 
-impl<C: Consumer> Line<'_, C> {
+impl<C: Consumer> BlockQueue<'_, C> {
     fn write_waiting(&mut self) -> Result<()> {
         while let Some(records) = self.waiting.remove(&self.first) {
-            for Waiting { parcel, bytes, ends_block } in records {
+            for Waiting {
+                parcel,
+                bytes,
+                ends_block,
+            } in records
+            {
                 self.waiting_bytes -= bytes;
                 self.consumer.take(parcel)?;
                 self.first += u64::from(ends_block);

@@ -1,7 +1,8 @@
 //! The observer of a replication that records more than the server's own statistics.
 
 use fluidgps_engine::{
-    Breakpoint, Checker, Departure, LateProgress, LeastService, Observer, Progress, Stretch, SubsetCheck, Tail,
+    Breakpoint, Checker, Departure, LateProgress, LeastService, Observer, Progress, Stretch,
+    SubsetCheck, Tail,
 };
 use fluidgps_traffic::Model;
 
@@ -20,9 +21,15 @@ pub(super) struct Tails<'a> {
 
 impl<'a> Tails<'a> {
     pub(super) fn new(point: &'a Point) -> Self {
-        let (flows, statistics) = (&point.scenario.flows, &point.scenario.statistics);
-        let tails =
-            |asked: &[f64], levels| flows.iter().take_while(|_| !asked.is_empty()).map(|_| Tail::new(levels)).collect();
+        let flows = &point.scenario.flows;
+        let statistics = &point.scenario.statistics;
+        let tails = |asked: &[f64], levels| {
+            flows
+                .iter()
+                .take_while(|_| !asked.is_empty())
+                .map(|_| Tail::new(levels))
+                .collect()
+        };
         Self {
             backlog: tails(&statistics.backlog_levels, &point.levels[0]),
             delay: tails(&statistics.delay_levels, &point.levels[1]),
@@ -43,7 +50,7 @@ pub(super) struct Recorder<'a, 'b> {
     /// For each declared flow, or for none. They gather a whole block.
     pub(super) quantiles: &'a mut [Tail<'b>],
     /// Another observer, which gets only stretches.
-    pub(super) guest: Option<&'a mut dyn Observer>,
+    pub(super) extra_observer: Option<&'a mut dyn Observer>,
     pub(super) warm: bool,
 }
 
@@ -61,7 +68,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
             least_service,
             tails,
             quantiles,
-            guest: None,
+            extra_observer: None,
             warm: false,
         }
     }
@@ -72,21 +79,26 @@ impl<'a, 'b> Recorder<'a, 'b> {
 
     /// Whether it has nothing to do but pass events on to the checker.
     pub(super) fn is_idle(&self) -> bool {
-        let lists = self.least_service.is_empty() && self.tails.backlog.is_empty() && !self.measures_delay();
+        let lists = self.least_service.is_empty()
+            && self.tails.backlog.is_empty()
+            && !self.measures_delay();
         lists && self.subset.is_none() && self.paths.is_none() && self.packets.is_none()
     }
 }
 
-/// Runs a single link for a `guest` that needs only stretches. Each further type of observer would have the
-/// whole server compiled once more.
+/// Runs a single link for an `extra_observer` that needs only stretches. Each further type of
+/// observer would have the whole server compiled once more.
 pub(super) fn watch_link(
     point: &Point,
     other: Option<(usize, &Model)>,
     draw: Draw,
-    guest: &mut dyn Observer,
+    extra_observer: &mut dyn Observer,
 ) -> Result<()> {
     let mut buffer = RowBuffer::new(&drop);
-    let mut recorder = Recorder { guest: Some(guest), ..Recorder::idle(point, &mut buffer) };
+    let mut recorder = Recorder {
+        extra_observer: Some(extra_observer),
+        ..Recorder::idle(point, &mut buffer)
+    };
     point.simulate_link(other, draw, &mut recorder).map(drop)
 }
 
@@ -118,7 +130,9 @@ impl Observer for Recorder<'_, '_> {
 
     fn stretch(&mut self, flow: usize, stretch: &Stretch) {
         to_checks!(self.stretch(flow, stretch));
-        self.guest.iter_mut().for_each(|guest| guest.stretch(flow, stretch));
+        if let Some(extra_observer) = &mut self.extra_observer {
+            extra_observer.stretch(flow, stretch);
+        }
         if let Some(place) = self.point.shown_at[flow].map(usize::from) {
             if let Some(paths) = &mut self.paths {
                 paths.follow(place, stretch, self.buffer);
@@ -134,9 +148,15 @@ impl Observer for Recorder<'_, '_> {
 
     fn wants_stretches(&self, flow: usize) -> bool {
         self.point.shown_at[flow].is_some()
-            || self.guest.as_ref().is_some_and(|guest| guest.wants_stretches(flow))
+            || self
+                .extra_observer
+                .as_ref()
+                .is_some_and(|extra_observer| extra_observer.wants_stretches(flow))
             || !self.tails.backlog.is_empty()
-            || self.checker.as_ref().is_some_and(|checker| checker.wants_stretches(flow))
+            || self
+                .checker
+                .as_ref()
+                .is_some_and(|checker| checker.wants_stretches(flow))
     }
 
     #[inline]
@@ -160,8 +180,12 @@ impl Observer for Recorder<'_, '_> {
         }
         if self.warm {
             let flow = self.point.flow_of[flow] as usize;
-            self.tails.delay.get_mut(flow).into_iter().for_each(|tail| tail.add_delay(departure));
-            self.quantiles.get_mut(flow).into_iter().for_each(|tail| tail.add_delay(departure));
+            if let Some(tail) = self.tails.delay.get_mut(flow) {
+                tail.add_delay(departure);
+            }
+            if let Some(tail) = self.quantiles.get_mut(flow) {
+                tail.add_delay(departure);
+            }
         }
     }
 

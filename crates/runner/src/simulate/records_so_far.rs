@@ -1,16 +1,17 @@
-//! What earlier blocks have found, so that later ones leave out the close-ups that the study would not keep.
+//! What earlier blocks have found, so that later ones leave out the close-ups that the study would
+//! not keep.
 
 use std::sync::Mutex;
 
 use crate::records::{FAILURES_SHOWN, Failure};
-use crate::scenario::Member;
+use crate::scenario::MemberId;
 
 /// The greatest delay of a shown flow so far.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Worst {
     pub(super) delay: f64,
     pub(super) time: f64,
-    pub(super) member: Member,
+    pub(super) member: MemberId,
     pub(super) replication: u64,
 }
 
@@ -26,9 +27,13 @@ pub(super) struct Records {
 impl Records {
     /// Whether no earlier block is known to match this delay of the flow at `place`.
     pub(super) fn is_record(&self, place: usize, worst: Worst) -> bool {
-        let Ok(mut known) = self.delays.lock() else { return true };
+        let Ok(mut known) = self.delays.lock() else {
+            return true;
+        };
         let matches = |other: &(usize, Worst)| {
-            other.0 == place && other.1.replication < worst.replication && other.1.delay >= worst.delay
+            other.0 == place
+                && other.1.replication < worst.replication
+                && other.1.delay >= worst.delay
         };
         let is_record = !known.iter().any(matches);
         known.extend(is_record.then_some((place, worst)));
@@ -36,8 +41,14 @@ impl Records {
     }
 
     pub(super) fn is_among_first(&self, failure: &Failure) -> bool {
-        let Ok(mut known) = self.failures.lock() else { return true };
-        let is_first = known.iter().filter(|&&earlier| earlier < failure.replication).count() < FAILURES_SHOWN;
+        let Ok(mut known) = self.failures.lock() else {
+            return true;
+        };
+        let is_first = known
+            .iter()
+            .filter(|&&earlier| earlier < failure.replication)
+            .count()
+            < FAILURES_SHOWN;
         known.extend(is_first.then_some(failure.replication));
         is_first
     }

@@ -13,7 +13,10 @@ pub(super) struct RowBuffer<'a> {
 
 impl<'a> RowBuffer<'a> {
     pub(super) fn new(send: &'a dyn Fn(Record)) -> Self {
-        Self { tables: Tables::default(), send }
+        Self {
+            tables: Tables::default(),
+            send,
+        }
     }
 
     #[inline]
@@ -28,6 +31,8 @@ impl<'a> RowBuffer<'a> {
 
     pub(super) fn close(mut self) {
         let rest = Sheet::ALL.iter().map(|&sheet| self.tables.take(sheet));
-        rest.filter(|rows| rows.measure().1 > 0).for_each(|rows| (self.send)(Record::Rows(rows)));
+        for rows in rest.filter(|rows| rows.measure().1 > 0) {
+            (self.send)(Record::Rows(rows));
+        }
     }
 }

@@ -6,7 +6,7 @@ use super::recorder::Tails;
 use super::splitting::Split;
 use crate::records::Check;
 
-pub(super) struct Run<'a> {
+pub(super) struct RunResult<'a> {
     /// From end to end, and of each link. A single link has only the first.
     pub(super) ends: Outcome,
     pub(super) links: Vec<Outcome>,
@@ -24,23 +24,36 @@ pub(super) struct Found {
     pub(super) ends: Vec<FlowFindings>,
 }
 
-impl Run<'_> {
+impl RunResult<'_> {
     pub(super) fn fails(&self) -> bool {
-        let Some(Found { links, ends }) = &self.found else { return false };
+        let Some(Found { links, ends }) = &self.found else {
+            return false;
+        };
         let mut flows = links.iter().flat_map(|link| &link.flows).chain(ends);
         !links.iter().all(Findings::assumptions_hold)
             || self.lags.iter().flatten().any(|lag| lag.breach.is_some())
-            || flows.any(|flow| breaches(flow, None, false).iter().any(|check| check.1.is_some()))
+            || flows.any(|flow| {
+                breaches(flow, None, false)
+                    .iter()
+                    .any(|check| check.1.is_some())
+            })
     }
 
     /// Where a `link` fell too far behind GPS, if that was with its flow of this `number`.
     pub(super) fn lag_breach(&self, link: usize, number: usize) -> Option<Breach> {
-        self.lags[link]?.breach.filter(|breach| breach.0 == number).map(|breach| breach.1)
+        self.lags[link]?
+            .breach
+            .filter(|breach| breach.0 == number)
+            .map(|breach| breach.1)
     }
 }
 
 /// A member's checks. If an assumption is `broken`, what follows from Theorem 1 is left out.
-pub(super) fn breaches(found: &FlowFindings, lag: Option<Breach>, broken: bool) -> [(Check, Option<Breach>); 9] {
+pub(super) fn breaches(
+    found: &FlowFindings,
+    lag: Option<Breach>,
+    broken: bool,
+) -> [(Check, Option<Breach>); 9] {
     let promised = |breach: Option<Breach>| breach.filter(|_| !broken);
     [
         (Check::Envelope, found.envelope),

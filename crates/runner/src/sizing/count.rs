@@ -2,17 +2,19 @@
 
 use fluidgps_engine::Guarantee;
 
-use super::problem::{Outcome, Problem, Solution, Value, first_that};
+use super::problem::{Problem, SizedValue, SizingOutcome, Solution, first_that};
 use crate::error::Result;
 
 /// If this many fit, any number does.
 const COUNTLESS: u64 = 1 << 50;
 
-pub(crate) fn count(mut problem: Problem, flow: usize) -> Result<Outcome> {
-    let (name, given) = (problem.worst.flows[flow].name.clone(), problem.worst.flows[flow].count);
+pub(crate) fn count(mut problem: Problem, flow: usize) -> Result<SizingOutcome> {
+    let name = problem.worst.flows[flow].name.clone();
+    let given = problem.worst.flows[flow].count;
     let set = |problem: &mut Problem, count: u64| {
         let flow = &mut problem.worst.flows[flow];
-        (flow.count, flow.numbered) = (count as usize, true);
+        flow.count = count as usize;
+        flow.numbered = true;
     };
     set(&mut problem, 1);
     if let Some(reason) = problem.obstacle() {
@@ -23,10 +25,17 @@ pub(crate) fn count(mut problem: Problem, flow: usize) -> Result<Outcome> {
             set(&mut problem, count);
             Ok(!problem.is_met(guarantee)?)
         });
-        too_many.map(|too_many| if too_many == COUNTLESS { f64::INFINITY } else { (too_many - 1) as f64 })
+        too_many.map(|too_many| {
+            if too_many == COUNTLESS {
+                f64::INFINITY
+            } else {
+                (too_many - 1) as f64
+            }
+        })
     };
-    let (found, older) = (most(Guarantee::Leftover)?, most(Guarantee::GuaranteedRate)?);
-    let carrier = if problem.worst.is_network() { "network" } else { "link" };
+    let found = most(Guarantee::Leftover)?;
+    let older = most(Guarantee::GuaranteedRate)?;
+    let carrier = problem.worst.topology().noun();
     let line = if found.is_finite() {
         set(&mut problem, found as u64 + 1);
         let state = problem.tightest()?.1;
@@ -37,11 +46,27 @@ pub(crate) fn count(mut problem: Problem, flow: usize) -> Result<Outcome> {
     } else {
         format!("The {carrier} admits any number of {name}: no target depends on it.")
     };
-    set(&mut problem, if found.is_finite() { found as u64 } else { given as u64 });
-    let lines = vec![line, format!("The guaranteed-rate curve would admit {older}.")];
+    set(
+        &mut problem,
+        if found.is_finite() {
+            found as u64
+        } else {
+            given as u64
+        },
+    );
+    let lines = vec![
+        line,
+        format!("The guaranteed-rate curve would admit {older}."),
+    ];
     Ok(Ok(Solution {
         problem,
-        values: vec![Value { question: "count", flow: name, link: None, found, older }],
+        values: vec![SizedValue {
+            question: "count",
+            flow: name,
+            link: None,
+            found,
+            older,
+        }],
         lines,
         warning: None,
     }))

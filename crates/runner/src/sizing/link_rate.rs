@@ -2,7 +2,7 @@
 
 use fluidgps_engine::{Guarantee, RateLatency, ServiceCurve};
 
-use super::problem::{LISTED, Outcome, Problem, Solution, Value, first_that};
+use super::problem::{LISTED, Problem, SizedValue, SizingOutcome, Solution, first_that};
 use super::rate_search::{self, First, RATES, Rates, rate};
 use crate::analysis::worst_case::set_curve;
 use crate::config::write::rate_latencies;
@@ -18,7 +18,10 @@ struct Shape {
 
 impl Shape {
     fn share(&self) -> f64 {
-        self.pieces.iter().map(|piece| piece.rate).fold(0.0, f64::max)
+        self.pieces
+            .iter()
+            .map(|piece| piece.rate)
+            .fold(0.0, f64::max)
     }
 }
 
@@ -39,7 +42,7 @@ struct Least {
 }
 
 /// Scales the link `only`, or else all links together.
-pub(crate) fn link_rate(problem: Problem, only: Option<usize>) -> Result<Outcome> {
+pub(crate) fn link_rate(problem: Problem, only: Option<usize>) -> Result<SizingOutcome> {
     if let Some(reason) = problem.obstacle() {
         return Ok(Err(reason));
     }
@@ -50,11 +53,13 @@ pub(crate) fn link_rate(problem: Problem, only: Option<usize>) -> Result<Outcome
     }
     let older = scaling.least(Guarantee::GuaranteedRate)?.rate;
     let warning = scaling.warn_if_too_fast(least.rate)?;
-    scaling.set(Rates::both(rate(number_above(least.rate, false)?.saturating_sub(1))))?;
+    scaling.set(Rates::both(rate(
+        number_above(least.rate, false)?.saturating_sub(1),
+    )))?;
     let decider = scaling.problem.tightest()?.0;
     scaling.set(Rates::both(least.rate))?;
 
-    let value = |shape: &Shape| Value {
+    let value = |shape: &Shape| SizedValue {
         question: "link_rate_bps",
         flow: decider.clone(),
         link: Some(shape.link),
@@ -63,27 +68,48 @@ pub(crate) fn link_rate(problem: Problem, only: Option<usize>) -> Result<Outcome
     };
     let values = scaling.shapes.iter().map(value).collect();
     let lines = scaling.describe(&least, older, &decider);
-    Ok(Ok(Solution { problem: scaling.problem, values, lines, warning }))
+    Ok(Ok(Solution {
+        problem: scaling.problem,
+        values,
+        lines,
+        warning,
+    }))
 }
 
 /// The number of the first rate that is at least `least`, or `strictly` above it.
 fn number_above(least: f64, strictly: bool) -> Result<u64> {
-    first_that(0..RATES, |number| Ok(rate(number) > least || (rate(number) == least && !strictly)))
+    first_that(0..RATES, |number| {
+        Ok(rate(number) > least || (rate(number) == least && !strictly))
+    })
 }
 
 impl Scaling {
     fn new(problem: Problem, only: Option<usize>) -> Self {
         let (shapes, given_rate) = shapes(&problem, only);
-        let hands_on =
-            |link: usize| problem.worst.flows.iter().any(|flow| flow.path[..flow.path.len() - 1].contains(&link));
-        let may_be_too_fast = only.is_some_and(|link| shapes[0].line_rate.is_some() && hands_on(link));
-        Self { problem, shapes, given_rate, may_be_too_fast }
+        let hands_on = |link: usize| {
+            problem
+                .worst
+                .flows
+                .iter()
+                .any(|flow| flow.path[..flow.path.len() - 1].contains(&link))
+        };
+        let may_be_too_fast =
+            only.is_some_and(|link| shapes[0].line_rate.is_some() && hands_on(link));
+        Self {
+            problem,
+            shapes,
+            given_rate,
+            may_be_too_fast,
+        }
     }
 
     fn set(&mut self, rates: Rates) -> Result<()> {
         for shape in &self.shapes {
             let link = &mut self.problem.worst.links[shape.link];
-            let scaled = shape.pieces.iter().map(|&piece| RateLatency { rate: piece.rate * rates.service, ..piece });
+            let scaled = shape.pieces.iter().map(|&piece| RateLatency {
+                rate: piece.rate * rates.service,
+                ..piece
+            });
             set_curve(link, ServiceCurve::new(scaled)?);
             link.line_rate = shape.line_rate.map(|share| share * rates.line);
         }
@@ -99,27 +125,46 @@ impl Scaling {
         let mut first = if self.may_be_too_fast {
             rate_search::first(0, true, &mut |rates| self.is_met(rates, guarantee))?
         } else {
-            let number = first_that(0..RATES, |number| self.is_met(Rates::both(rate(number)), guarantee))?;
-            First { number, is_certain: true }
+            let number = first_that(0..RATES, |number| {
+                self.is_met(Rates::both(rate(number)), guarantee)
+            })?;
+            First {
+                number,
+                is_certain: true,
+            }
         };
-        let found = if first.number == RATES { f64::INFINITY } else { rate(first.number) };
-        // Whatever the search has assumed, the answer is not above a config that meets its targets as it stands.
+        let found = if first.number == RATES {
+            f64::INFINITY
+        } else {
+            rate(first.number)
+        };
+        // Whatever the search has assumed, the answer is not above a config that meets its targets
+        // as it stands.
         let given_number = number_above(self.given_rate, false)?;
         let is_lower = self.given_rate >= rate(0) && given_number < first.number;
         if is_lower && self.is_met(Rates::both(self.given_rate), guarantee)? {
             first.is_certain = false;
-            return Ok(Least { rate: self.given_rate, first });
+            return Ok(Least {
+                rate: self.given_rate,
+                first,
+            });
         }
         Ok(Least { rate: found, first })
     }
 
     fn why_not(&mut self, is_certain: bool) -> Result<String> {
         self.set(Rates::both(rate(RATES)))?;
-        let at_most = format!("at {}, {}", Rate.show(rate(RATES)), self.problem.tightest()?.1);
+        let at_most = format!(
+            "at {}, {}",
+            Rate.show(rate(RATES)),
+            self.problem.tightest()?.1
+        );
         Ok(match (self.may_be_too_fast, is_certain) {
             (false, _) => format!("even {at_most}"),
             (true, true) => format!("no rate of this link will do; even {at_most}"),
-            (true, false) => format!("the search found no rate of this link that will do; even {at_most}"),
+            (true, false) => {
+                format!("the search found no rate of this link that will do; even {at_most}")
+            }
         })
     }
 
@@ -128,7 +173,9 @@ impl Scaling {
             return Ok(None);
         }
         let above = number_above(least, true)?;
-        let first = rate_search::first(above, false, &mut |rates| self.is_met(rates, Guarantee::Leftover))?;
+        let first = rate_search::first(above, false, &mut |rates| {
+            self.is_met(rates, Guarantee::Leftover)
+        })?;
         if first.number == RATES {
             return Ok(None);
         }
@@ -136,25 +183,37 @@ impl Scaling {
         let flow = self.problem.tightest()?.0;
         let link = &self.problem.worst.links[self.shapes[0].link].name;
         Ok(Some(format!(
-            "a faster link {link} would miss a target of {flow}, first at {}, since it sends denser bursts to the next link",
+            "a faster link {link} would miss a target of {flow}, first at {}, since it sends \
+             denser bursts to the next link",
             Rate.show_to(rate(first.number), 8)
         )))
     }
 
     fn describe(&self, least: &Least, older: f64, decider: &str) -> Vec<String> {
         if least.first.number == 0 {
-            let how = if self.may_be_too_fast { "the lowest" } else { "any" };
-            return vec![format!("The targets are met at {how} link rate; the least that is tried is written.")];
+            let how = if self.may_be_too_fast {
+                "the lowest"
+            } else {
+                "any"
+            };
+            return vec![format!(
+                "The targets are met at {how} link rate; the least that is tried is written."
+            )];
         }
         let worst = &self.problem.worst;
         let subject = match (&self.shapes[..], least.first.is_certain) {
-            ([shape], true) if worst.is_network() => format!("Least rate of the link {}", worst.links[shape.link].name),
+            ([shape], true) => match worst.link_label(shape.link) {
+                Some(name) => format!("Least rate of the link {name}"),
+                None => "Least link rate".to_owned(),
+            },
             ([shape], false) => format!("A good rate of the link {}", worst.links[shape.link].name),
-            ([_], true) => "Least link rate".to_owned(),
             (_, true) => "With all links scaled together, the least rate of the fastest".to_owned(),
             (_, false) => "With all links scaled together, a good rate of the fastest".to_owned(),
         };
-        let mut lines = vec![format!("{subject}: {}, decided by {decider}.", Rate.show_to(least.rate, 8))];
+        let mut lines = vec![format!(
+            "{subject}: {}, decided by {decider}.",
+            Rate.show_to(least.rate, 8)
+        )];
         if !least.first.is_certain {
             lines.push("The search could not rule out every lower rate.".to_owned());
         }
@@ -166,7 +225,12 @@ impl Scaling {
                 older / least.rate
             ),
         });
-        for shape in self.shapes.iter().filter(|_| self.shapes.len() > 1).take(LISTED) {
+        for shape in self
+            .shapes
+            .iter()
+            .filter(|_| self.shapes.len() > 1)
+            .take(LISTED)
+        {
             let own = Rate.show_to(shape.share() * least.rate, 8);
             lines.push(format!("  link {}: {own}", worst.links[shape.link].name));
         }
@@ -176,16 +240,38 @@ impl Scaling {
 
 /// With the rate of the fastest.
 fn shapes(problem: &Problem, only: Option<usize>) -> (Vec<Shape>, f64) {
-    let links = problem.worst.links.iter().enumerate().filter(|(index, _)| only.is_none_or(|only| only == *index));
-    let top =
-        links.clone().filter_map(|(_, link)| link.curve.given()).map(ServiceCurve::long_run_rate).fold(0.0, f64::max);
-    let shapes = links.map(|(index, link)| match link.curve.given().filter(|_| top > 0.0) {
-        Some(curve) => Shape {
-            link: index,
-            pieces: rate_latencies(curve).map(|piece| RateLatency { rate: piece.rate / top, ..piece }).collect(),
-            line_rate: link.line_rate.map(|rate| rate / top),
+    let links = problem
+        .worst
+        .links
+        .iter()
+        .enumerate()
+        .filter(|(index, _)| only.is_none_or(|only| only == *index));
+    let top = links
+        .clone()
+        .filter_map(|(_, link)| link.curve.given())
+        .map(ServiceCurve::long_run_rate)
+        .fold(0.0, f64::max);
+    let shapes = links.map(
+        |(index, link)| match link.curve.given().filter(|_| top > 0.0) {
+            Some(curve) => Shape {
+                link: index,
+                pieces: rate_latencies(curve)
+                    .map(|piece| RateLatency {
+                        rate: piece.rate / top,
+                        ..piece
+                    })
+                    .collect(),
+                line_rate: link.line_rate.map(|rate| rate / top),
+            },
+            None => Shape {
+                link: index,
+                pieces: vec![RateLatency {
+                    rate: 1.0,
+                    latency: 0.0,
+                }],
+                line_rate: Some(1.0),
+            },
         },
-        None => Shape { link: index, pieces: vec![RateLatency { rate: 1.0, latency: 0.0 }], line_rate: Some(1.0) },
-    });
+    );
     (shapes.collect(), top)
 }

@@ -8,5 +8,5 @@ mod weights;
 
 pub(crate) use count::count;
 pub(crate) use link_rate::link_rate;
-pub(crate) use problem::{Outcome, Problem, Solution};
+pub(crate) use problem::{Problem, SizingOutcome, Solution};
 pub(crate) use weights::weights;

@@ -1,6 +1,7 @@
 //! A worst case with targets, and how far it is from meeting them.
 
 use fluidgps_engine::Guarantee;
+use fluidgps_engine::SharedSort;
 
 use crate::analysis::analyse_given;
 use crate::cancel::Cancel;
@@ -15,18 +16,18 @@ pub(super) const MET: f64 = 1.0 + 1e-13;
 pub(super) const LISTED: usize = 40;
 
 /// An answer, or why there is none.
-pub(crate) type Outcome = std::result::Result<Solution, String>;
+pub(crate) type SizingOutcome = std::result::Result<Solution, String>;
 
 pub(crate) struct Solution {
     /// With the answer in place.
     pub(crate) problem: Problem,
-    pub(crate) values: Vec<Value>,
+    pub(crate) values: Vec<SizedValue>,
     pub(crate) lines: Vec<String>,
     pub(crate) warning: Option<String>,
 }
 
 /// One number of an answer, by the leftover curve and by the guaranteed-rate curve.
-pub(crate) struct Value {
+pub(crate) struct SizedValue {
     pub(crate) question: &'static str,
     pub(crate) flow: String,
     pub(crate) link: Option<usize>,
@@ -42,7 +43,8 @@ pub(crate) struct Problem {
 }
 
 impl Problem {
-    /// For each flow, the greater quotient of a bound and its target; 0 if it has no target or no members.
+    /// For each flow, the greater quotient of a bound and its target; 0 if it has no target or no
+    /// members.
     pub(super) fn strains(&self, guarantee: Guarantee) -> Result<Vec<f64>> {
         self.cancel.check()?;
         let analysis = analyse_given(&self.worst)?;
@@ -67,18 +69,28 @@ impl Problem {
     /// The flows with targets, by their headroom.
     pub(crate) fn tightest_first(&self) -> Result<Vec<usize>> {
         let strains = self.strains(Guarantee::Leftover)?;
-        let mut flows: Vec<usize> = (0..strains.len()).filter(|&flow| has_target(&self.worst.flows[flow])).collect();
-        flows.sort_by(|&a, &b| strains[b].total_cmp(&strains[a]));
+        let mut flows: Vec<usize> = (0..strains.len())
+            .filter(|&flow| has_target(&self.worst.flows[flow]))
+            .collect();
+        flows.shared_sort_by(|&a, &b| strains[b].total_cmp(&strains[a]));
         Ok(flows)
     }
 
     /// The tightest flow's name, and how its bounds stand to its targets.
     pub(super) fn tightest(&self) -> Result<(String, String)> {
-        let Some(&index) = self.tightest_first()?.first() else { return Ok(Default::default()) };
-        let (name, strain) = (self.worst.flows[index].name.clone(), self.strains(Guarantee::Leftover)?[index]);
+        let Some(&index) = self.tightest_first()?.first() else {
+            return Ok(Default::default());
+        };
+        let name = self.worst.flows[index].name.clone();
+        let strain = self.strains(Guarantee::Leftover)?[index];
         let state = match strain {
-            f64::INFINITY => format!("{name} has no finite bound, since too little rate is left for it"),
-            _ => format!("a bound of {name} is {} times its target", crate::units::significant(strain, 6)),
+            f64::INFINITY => {
+                format!("{name} has no finite bound, since too little rate is left for it")
+            }
+            _ => format!(
+                "a bound of {name} is {} times its target",
+                crate::units::significant(strain, 6)
+            ),
         };
         Ok((name, state))
     }
@@ -107,25 +119,45 @@ impl Problem {
                     .unwrap_or(0.0)
         };
         let packet = self.largest_packet();
-        let whose = if self.worst.is_network() { "its path's" } else { "the link's" };
-        self.worst.flows.iter().filter(|flow| has_target(flow)).find_map(|flow| {
-            let (name, latency) = (&flow.name, flow.path.iter().map(latency).sum::<f64>());
-            let Some(envelope) = flow.given_envelope() else {
-                return Some(format!("{name} has a target but no envelope, so nothing bounds it; give it one"));
-            };
-            let (sends, least_backlog) = (envelope.at(1.0) > 0.0, envelope.at(latency) + packet);
-            match (flow.delay_target, flow.backlog_target) {
-                (Some(target), _) if sends && (target < latency || (target == latency && envelope.at(0.0) > 0.0)) => {
-                    Some(format!("the delay target of {name}, {}, is not above {whose} latency of {}", Time.show(target), Time.show(latency)))
+        let whose = self
+            .worst
+            .link_label(0)
+            .map_or("the link's", |_| "its path's");
+        self.worst
+            .flows
+            .iter()
+            .filter(|flow| has_target(flow))
+            .find_map(|flow| {
+                let name = &flow.name;
+                let latency = flow.path.iter().map(latency).sum::<f64>();
+                let Some(envelope) = flow.given_envelope() else {
+                    return Some(format!(
+                        "{name} has a target but no envelope, so nothing bounds it; give it one"
+                    ));
+                };
+                let sends = envelope.at(1.0) > 0.0;
+                let least_backlog = envelope.at(latency) + packet;
+                match (flow.delay_target, flow.backlog_target) {
+                    (Some(target), _)
+                        if sends
+                            && (target < latency
+                                || (target == latency && envelope.at(0.0) > 0.0)) =>
+                    {
+                        Some(format!(
+                            "the delay target of {name}, {}, is not above {whose} latency of {}",
+                            Time.show(target),
+                            Time.show(latency)
+                        ))
+                    }
+                    (_, Some(target)) if least_backlog > target * MET => Some(format!(
+                        "the backlog target of {name}, {}, is below the {} that its burst and \
+                     {whose} latency can queue at any rate",
+                        Data.show(target),
+                        Data.show(least_backlog),
+                    )),
+                    _ => None,
                 }
-                (_, Some(target)) if least_backlog > target * MET => Some(format!(
-                    "the backlog target of {name}, {}, is below the {} that its burst and {whose} latency can queue at any rate",
-                    Data.show(target),
-                    Data.show(least_backlog),
-                )),
-                _ => None,
-            }
-        })
+            })
     }
 }
 
@@ -134,11 +166,19 @@ pub(super) fn has_target(flow: &Flow) -> bool {
 }
 
 /// The first number in `range` at which `holds` turns true for good, or the range's end.
-pub(super) fn first_that(range: std::ops::Range<u64>, mut holds: impl FnMut(u64) -> Result<bool>) -> Result<u64> {
-    let (mut low, mut high) = (range.start, range.end);
+pub(super) fn first_that(
+    range: std::ops::Range<u64>,
+    mut holds: impl FnMut(u64) -> Result<bool>,
+) -> Result<u64> {
+    let mut low = range.start;
+    let mut high = range.end;
     while low < high {
         let middle = low.midpoint(high);
-        (low, high) = if holds(middle)? { (low, middle) } else { (middle + 1, high) };
+        (low, high) = if holds(middle)? {
+            (low, middle)
+        } else {
+            (middle + 1, high)
+        };
     }
     Ok(low)
 }

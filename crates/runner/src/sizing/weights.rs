@@ -2,15 +2,15 @@
 //!
 //! A flow's bounds fall with its own weight and rise with its siblings'. So at the best weights all
 //! that can be equally strained are, and the search takes weight from whoever has more slack than
-//! the tightest sibling, in ever smaller steps. Single weights are then tried up and down.
-//! In a network each link has its own weights, and a flow is as strained at each as from end to end.
+//! the tightest sibling, in ever smaller steps. Single weights are then tried up and down. In a
+//! network each link has its own weights, and a flow is as strained at each as from end to end.
 
 use std::collections::{BTreeSet, HashMap};
 use std::ops::RangeInclusive;
 
 use fluidgps_engine::Guarantee;
 
-use super::problem::{LISTED, MET, Outcome, Problem, Solution, Value, has_target};
+use super::problem::{LISTED, MET, Problem, SizedValue, SizingOutcome, Solution, has_target};
 use crate::error::Result;
 use crate::scenario::{Scenario, Weight};
 use crate::units::significant;
@@ -18,18 +18,19 @@ use crate::units::significant;
 /// The logarithm of the least weight, the greatest among siblings being 1. A flow without a target
 /// ends there.
 const FLOOR: f64 = -6.0 * std::f64::consts::LN_10;
-/// The steps from each start, in which their length falls from 1.5 to 1e-5. Costly trials get fewer.
+/// The steps from each start, in which their length falls from 1.5 to 1e-5. Costly trials get
+/// fewer.
 const BALANCING_STEPS: RangeInclusive<usize> = 200..=800;
 /// The polish may analyse about this many flows in all.
 const POLISH_BUDGET: usize = 500_000;
 
 /// A flow or a class at one link. Each has a weight to find.
 #[derive(Clone, Copy)]
-struct Seat {
+struct WeightSlot {
     /// The index of a flow, or that of a class after all flows.
     owner: usize,
     link: usize,
-    /// The seat of its class there.
+    /// The slot of its class there.
     parent: Option<usize>,
     /// The number of its siblings of one priority, whose weights compete.
     node: usize,
@@ -37,26 +38,31 @@ struct Seat {
     is_weighted: bool,
 }
 
-/// Weights are held as logarithms, by seat: the flows' first, and then the classes', parents first.
-struct Search {
+/// Weights are held as logarithms, by slot: the flows' first, and then the classes', parents first.
+struct WeightSearch {
     problem: Problem,
-    seats: Vec<Seat>,
-    /// How many times as much a trial costs as its number of seats would suggest.
+    slots: Vec<WeightSlot>,
+    /// How many times as much a trial costs as its number of slots would suggest.
     cost: usize,
     best: (f64, Vec<f64>),
 }
 
-fn seats(worst: &Scenario) -> Vec<Seat> {
-    let (flows, mut places, mut of_classes) = (worst.flows.len(), Vec::new(), BTreeSet::new());
+fn slots(worst: &Scenario) -> Vec<WeightSlot> {
+    let flows = worst.flows.len();
+    let mut places = Vec::new();
+    let mut of_classes = BTreeSet::new();
     for (owner, flow) in worst.flows.iter().enumerate() {
         places.extend(flow.path.iter().map(|&link| (owner, link)));
-        of_classes
-            .extend(worst.ancestors(flow).flat_map(|class| flow.path.iter().map(move |&link| (flows + class, link))));
+        of_classes.extend(
+            worst
+                .ancestors(flow)
+                .flat_map(|class| flow.path.iter().map(move |&link| (flows + class, link))),
+        );
     }
     places.extend(of_classes);
     let index: HashMap<(usize, usize), usize> = places.iter().copied().zip(0..).collect();
     let mut nodes = HashMap::new();
-    let seat = |(owner, link): (usize, usize)| {
+    let slot = |(owner, link): (usize, usize)| {
         let (class, priority, is_weighted) = match worst.flows.get(owner) {
             Some(flow) => (flow.parent, flow.priority, worst.is_weighted(flow, link)),
             None => (
@@ -67,101 +73,160 @@ fn seats(worst: &Scenario) -> Vec<Seat> {
         };
         let parent = class.map(|class| index[&(flows + class, link)]);
         let next = nodes.len();
-        Seat { owner, link, parent, node: *nodes.entry((link, parent, priority)).or_insert(next), is_weighted }
+        WeightSlot {
+            owner,
+            link,
+            parent,
+            node: *nodes.entry((link, parent, priority)).or_insert(next),
+            is_weighted,
+        }
     };
-    places.into_iter().map(seat).collect()
+    places.into_iter().map(slot).collect()
 }
 
 /// Under DRR, each of up to 24 queues has its own curve, with a piece for each rival.
-fn cost(worst: &Scenario, seats: &[Seat]) -> usize {
+fn cost(worst: &Scenario, slots: &[WeightSlot]) -> usize {
     let mut queues = HashMap::<usize, usize>::new();
-    for seat in seats.iter().filter(|seat| seat.is_weighted && worst.links[seat.link].scheduler.has_quantum()) {
-        *queues.entry(seat.node).or_default() += 1;
+    for slot in slots
+        .iter()
+        .filter(|slot| slot.is_weighted && worst.links[slot.link].scheduler.has_quantum())
+    {
+        *queues.entry(slot.node).or_default() += 1;
     }
     let most = queues.into_values().max().unwrap_or(0).min(24);
     (most * most / 32).max(1)
 }
 
-/// The name and the weight of a seat's owner.
-fn owner(worst: &Scenario, seat: Seat) -> (&String, f64) {
-    let class = || &worst.classes[seat.owner - worst.flows.len()];
-    worst
-        .flows
-        .get(seat.owner)
-        .map_or_else(|| (&class().name, class().weight.at(seat.link)), |flow| (&flow.name, flow.weight.at(seat.link)))
+/// The name and the weight of a slot's owner.
+fn owner(worst: &Scenario, slot: WeightSlot) -> (&String, f64) {
+    let class = || &worst.classes[slot.owner - worst.flows.len()];
+    worst.flows.get(slot.owner).map_or_else(
+        || (&class().name, class().weight.at(slot.link)),
+        |flow| (&flow.name, flow.weight.at(slot.link)),
+    )
 }
 
-pub(crate) fn weights(problem: Problem) -> Result<Outcome> {
+pub(crate) fn weights(problem: Problem) -> Result<SizingOutcome> {
     if let Some(reason) = problem.obstacle() {
         return Ok(Err(reason));
     }
-    let seats = seats(&problem.worst);
-    let before = problem.strains(Guarantee::Leftover)?.into_iter().fold(0.0, f64::max);
-    let given: Vec<f64> =
-        seats.iter().map(|&seat| if seat.is_weighted { owner(&problem.worst, seat).1.ln() } else { 0.0 }).collect();
-    let mut search = Search {
+    let slots = slots(&problem.worst);
+    let before = problem
+        .strains(Guarantee::Leftover)?
+        .into_iter()
+        .fold(0.0, f64::max);
+    let given: Vec<f64> = slots
+        .iter()
+        .map(|&slot| {
+            if slot.is_weighted {
+                owner(&problem.worst, slot).1.ln()
+            } else {
+                0.0
+            }
+        })
+        .collect();
+    let mut search = WeightSearch {
         problem: problem.clone(),
-        seats: seats.clone(),
-        cost: cost(&problem.worst, &seats),
+        slots: slots.clone(),
+        cost: cost(&problem.worst, &slots),
         best: (f64::INFINITY, given.clone()),
     };
-    for start in [given, vec![0.0; seats.len()], search.by_rate()] {
+    for start in [given, vec![0.0; slots.len()], search.by_rate()] {
         search.balance(start)?;
     }
     search.polish()?;
     let (strain, mut best) = search.best.clone();
     search.try_out(&mut best)?;
-    let (strain, problem) = if before < strain { (before, problem) } else { (strain, search.problem) };
+    let (strain, problem) = if before < strain {
+        (before, problem)
+    } else {
+        (strain, search.problem)
+    };
     if strain > MET {
-        return Ok(Err(format!("with the best weights that the search found, {}", problem.tightest()?.1)));
+        return Ok(Err(format!(
+            "with the best weights that the search found, {}",
+            problem.tightest()?.1
+        )));
     }
     let worst = &problem.worst;
-    let value = |&seat: &Seat| {
-        let (name, found) = owner(worst, seat);
-        Value { question: "weight", flow: name.clone(), link: Some(seat.link), found, older: f64::NAN }
+    let value = |&slot: &WeightSlot| {
+        let (name, found) = owner(worst, slot);
+        SizedValue {
+            question: "weight",
+            flow: name.clone(),
+            link: Some(slot.link),
+            found,
+            older: f64::NAN,
+        }
     };
-    let values = seats.iter().filter(|seat| seat.is_weighted).map(value).collect();
+    let values = slots
+        .iter()
+        .filter(|slot| slot.is_weighted)
+        .map(value)
+        .collect();
     let mut lines = vec![
         format!(
-            "With these weights every bound is at most {} times its target; with the given ones, {}.",
+            "With these weights every bound is at most {} times its target; with the given \
+             ones, {}.",
             significant(strain, 6),
             significant(before, 6)
         ),
-        "They come from a search, so better ones may exist. A flow without a target may get next to no weight."
+        "They come from a search, so better ones may exist. A flow without a target may get \
+         next to no weight."
             .to_owned(),
     ];
-    lines.extend(seats.iter().filter(|seat| seat.is_weighted && seat.owner >= worst.flows.len()).take(LISTED).map(
-        |&seat| {
-            let place = if worst.is_network() { format!(" at {}", worst.links[seat.link].name) } else { String::new() };
-            let (name, weight) = owner(worst, seat);
-            format!("  class {name}{place}: weight {weight}")
-        },
-    ));
-    Ok(Ok(Solution { problem, values, lines, warning: None }))
+    lines.extend(
+        slots
+            .iter()
+            .filter(|slot| slot.is_weighted && slot.owner >= worst.flows.len())
+            .take(LISTED)
+            .map(|&slot| {
+                let place = worst
+                    .link_label(slot.link)
+                    .map(|name| format!(" at {name}"))
+                    .unwrap_or_default();
+                let (name, weight) = owner(worst, slot);
+                format!("  class {name}{place}: weight {weight}")
+            }),
+    );
+    Ok(Ok(Solution {
+        problem,
+        values,
+        lines,
+        warning: None,
+    }))
 }
 
-impl Search {
+impl WeightSearch {
     /// The greatest of `values` among the members of each scheduler.
     fn greatest(&self, values: &[f64]) -> Vec<f64> {
-        let mut greatest = vec![f64::NEG_INFINITY; self.seats.len()];
-        self.seats.iter().zip(values).for_each(|(seat, &value)| greatest[seat.node] = greatest[seat.node].max(value));
+        let mut greatest = vec![f64::NEG_INFINITY; self.slots.len()];
+        for (slot, &value) in self.slots.iter().zip(values) {
+            greatest[slot.node] = greatest[slot.node].max(value);
+        }
         greatest
     }
 
-    /// Gives each seat its flow's value, and each class those of its members, from the deepest up.
-    fn by_seat(&self, of_flows: &[f64], join: impl Fn(f64, f64) -> f64) -> Vec<f64> {
-        let mut values: Vec<f64> =
-            self.seats.iter().map(|seat| of_flows.get(seat.owner).copied().unwrap_or(0.0)).collect();
-        let flows = self.seats.partition_point(|seat| seat.owner < of_flows.len());
-        for seat in (0..flows).chain((flows..self.seats.len()).rev()) {
-            if let Some(class) = self.seats[seat].parent {
-                values[class] = join(values[class], values[seat]);
+    /// Gives each slot its flow's value, and each class those of its members, from the deepest up.
+    fn by_slot(&self, of_flows: &[f64], join: impl Fn(f64, f64) -> f64) -> Vec<f64> {
+        let mut values: Vec<f64> = self
+            .slots
+            .iter()
+            .map(|slot| of_flows.get(slot.owner).copied().unwrap_or(0.0))
+            .collect();
+        let flows = self
+            .slots
+            .partition_point(|slot| slot.owner < of_flows.len());
+        for slot in (0..flows).chain((flows..self.slots.len()).rev()) {
+            if let Some(class) = self.slots[slot].parent {
+                values[class] = join(values[class], values[slot]);
             }
         }
         values
     }
 
-    /// Weights in proportion to the long-run rates, under which all flows with targets are stable if any are.
+    /// Weights in proportion to the long-run rates, under which all flows with targets are stable
+    /// if any are.
     fn by_rate(&self) -> Vec<f64> {
         let flows = &self.problem.worst.flows;
         let rate = |flow| {
@@ -170,47 +235,76 @@ impl Search {
                 .and_then(|flow| flow.given_envelope())
                 .map_or(0.0, |e| e.long_run_rate())
         };
-        let sums =
-            self.by_seat(&flows.iter().map(|flow| flow.count as f64 * rate(flow)).collect::<Vec<_>>(), |a, b| a + b);
-        self.seats.iter().zip(sums).map(|(seat, sum)| flows.get(seat.owner).map_or(sum, rate).max(1e-30).ln()).collect()
+        let sums = self.by_slot(
+            &flows
+                .iter()
+                .map(|flow| flow.count as f64 * rate(flow))
+                .collect::<Vec<_>>(),
+            |a, b| a + b,
+        );
+        self.slots
+            .iter()
+            .zip(sums)
+            .map(|(slot, sum)| flows.get(slot.owner).map_or(sum, rate).max(1e-30).ln())
+            .collect()
     }
 
-    /// Scales and rounds the weights as they would be written, and gives each seat's strain there.
+    /// Scales and rounds the weights as they would be written, and gives each slot's strain there.
     fn try_out(&mut self, logs: &mut [f64]) -> Result<Vec<f64>> {
         let greatest = self.greatest(logs);
-        logs.iter_mut().zip(&self.seats).for_each(|(log, seat)| *log = (*log - greatest[seat.node]).max(FLOOR));
-        let (worst, mut weights) =
-            (&mut self.problem.worst, logs.iter().map(|log| significant(log.exp(), 6).parse().unwrap_or(1.0)));
+        for (log, slot) in logs.iter_mut().zip(&self.slots) {
+            *log = (*log - greatest[slot.node]).max(FLOOR);
+        }
+        let worst = &mut self.problem.worst;
+        let mut weights = logs
+            .iter()
+            .map(|log| significant(log.exp(), 6).parse().unwrap_or(1.0));
         let owners = worst
             .flows
             .iter_mut()
             .map(|flow| &mut flow.weight)
             .chain(worst.classes.iter_mut().map(|class| &mut class.weight));
-        for (weight, seats) in owners.zip(self.seats.chunk_by(|a, b| a.owner == b.owner)) {
-            let own: Vec<_> = seats
+        for (weight, slots) in owners.zip(self.slots.chunk_by(|a, b| a.owner == b.owner)) {
+            let own: Vec<_> = slots
                 .iter()
                 .zip(&mut weights)
                 .filter(|own| own.0.is_weighted)
-                .map(|(seat, weight)| (seat.link, weight))
+                .map(|(slot, weight)| (slot.link, weight))
                 .collect();
-            *weight = if own.is_empty() { Weight::Same(1.0) } else { Weight::ByLink(own) };
+            *weight = if own.is_empty() {
+                Weight::Same(1.0)
+            } else {
+                Weight::ByLink(own)
+            };
         }
         let strains = self.problem.strains(Guarantee::Leftover)?;
         let tightest = strains.iter().copied().fold(0.0, f64::max);
         if tightest < self.best.0 {
             self.best = (tightest, logs.to_vec());
         }
-        Ok(self.by_seat(&strains, f64::max))
+        Ok(self.by_slot(&strains, f64::max))
     }
 
     fn balance(&mut self, mut logs: Vec<f64>) -> Result<()> {
-        let stride = self.cost.min(BALANCING_STEPS.end() / BALANCING_STEPS.start());
-        for step in (0..*BALANCING_STEPS.end()).step_by(stride).map(|k| 1.5 * 0.985_f64.powi(k as i32)) {
+        let stride = self
+            .cost
+            .min(BALANCING_STEPS.end() / BALANCING_STEPS.start());
+        for step in (0..*BALANCING_STEPS.end())
+            .step_by(stride)
+            .map(|k| 1.5 * 0.985_f64.powi(k as i32))
+        {
             let strains = self.try_out(&mut logs)?;
             let tightest = self.greatest(&strains);
-            for ((log, strain), &Seat { node, .. }) in logs.iter_mut().zip(strains).zip(&self.seats) {
-                // Small steps must still close small gaps, so the slack counts in units of the step.
-                let slack = if strain == tightest[node] { 0.0 } else { (tightest[node] / strain).ln() };
+            for ((log, strain), &WeightSlot { node, .. }) in
+                logs.iter_mut().zip(strains).zip(&self.slots)
+            {
+                // Small steps must still close small gaps, so the slack counts in units of the
+                // step.
+                let slack = if strain == tightest[node] {
+                    0.0
+                } else {
+                    (tightest[node] / strain).ln()
+                };
                 *log -= slack.min(step);
             }
         }
@@ -218,16 +312,30 @@ impl Search {
     }
 
     fn polish(&mut self) -> Result<()> {
-        let (mut step, mut budget) = (1.0 / self.cost as f64, POLISH_BUDGET / (self.cost * self.cost.min(2)));
-        let weighted: Vec<usize> = (0..self.seats.len()).filter(|&seat| self.seats[seat].is_weighted).collect();
-        while let Some(left) = budget.checked_sub(2 * weighted.len() * self.seats.len()).filter(|_| step > 1e-6) {
+        let mut step = 1.0 / self.cost as f64;
+        let mut budget = POLISH_BUDGET / (self.cost * self.cost.min(2));
+        let weighted: Vec<usize> = (0..self.slots.len())
+            .filter(|&slot| self.slots[slot].is_weighted)
+            .collect();
+        while let Some(left) = budget
+            .checked_sub(2 * weighted.len() * self.slots.len())
+            .filter(|_| step > 1e-6)
+        {
             let before = self.best.0;
-            for (member, change) in weighted.iter().flat_map(|&member| [(member, step), (member, -step)]) {
+            for (member, change) in weighted
+                .iter()
+                .flat_map(|&member| [(member, step), (member, -step)])
+            {
                 let mut logs = self.best.1.clone();
                 logs[member] += change;
                 self.try_out(&mut logs)?;
             }
-            (step, budget) = (if self.best.0 < before { step } else { step / 2.0 }, left);
+            step = if self.best.0 < before {
+                step
+            } else {
+                step / 2.0
+            };
+            budget = left;
         }
         Ok(())
     }

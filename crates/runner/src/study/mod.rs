@@ -58,7 +58,8 @@ impl Study {
         Config::from_text(Path::new(UNNAMED), text).map(|config| Self { config })
     }
 
-    /// Takes any value that is shaped like a config, such as a struct, a map or JSON. `None` is a key left out.
+    /// Takes any value that is shaped like a config, such as a struct, a map or JSON. `None` is a
+    /// key left out.
     ///
     /// # Errors
     /// If it cannot be serialized as a table.
@@ -66,8 +67,8 @@ impl Study {
         Config::from_json(Path::new(UNNAMED), to_json(value)?).map(|config| Self { config })
     }
 
-    /// Changes the value at a `path` such as `flow.video.weight`, in place of any sweep of it. A path
-    /// that starts with `sweep.` adds a sweep.
+    /// Changes the value at a `path` such as `flow.video.weight`, in place of any sweep of it. A
+    /// path that starts with `sweep.` adds a sweep.
     ///
     /// # Errors
     /// If the path leads nowhere.
@@ -94,7 +95,8 @@ impl Study {
     /// Simulates every replication of every point, and checks it.
     ///
     /// # Errors
-    /// If the config is wrong, the folder cannot be written, or the run is cancelled. So for the next two.
+    /// If the config is wrong, the folder cannot be written, or the run is cancelled. So for the
+    /// next two.
     pub fn run(&self, options: &Options) -> Result<Results> {
         run::run(&self.config, options)
     }
@@ -111,5 +113,6 @@ impl Study {
 }
 
 fn to_json(value: impl Serialize) -> Result<serde_json::Value> {
-    serde_json::to_value(value).map_err(|error| Error::new(format!("this value cannot be part of a config: {error}")))
+    serde_json::to_value(value)
+        .map_err(|error| Error::new(format!("this value cannot be part of a config: {error}")))
 }

@@ -27,7 +27,8 @@ pub struct Progress {
 
 type Listener<T> = Option<Arc<dyn Fn(T) + Send + Sync>>;
 
-/// All that is not in a config. By default a study is checked, uses all cores, and keeps its rows in memory.
+/// All that is not in a config. By default a study is checked, uses all cores, and keeps its rows
+/// in memory.
 ///
 /// ```
 /// use fluidgps::{Cancel, ErrorKind, Options, Study};
@@ -63,27 +64,44 @@ impl Options {
 
     /// Runs on so many threads. The results do not depend on it.
     pub fn threads(self, threads: usize) -> Self {
-        Self { threads: Some(threads.clamp(1, 4096)), ..self }
+        Self {
+            threads: Some(threads.clamp(1, 4096)),
+            ..self
+        }
     }
 
     /// Only measures.
     pub fn unchecked(self) -> Self {
-        Self { unchecked: true, ..self }
+        Self {
+            unchecked: true,
+            ..self
+        }
     }
 
     /// Runs one replication of one point alone, with its whole trajectory. Both count from 0.
     pub fn replay(self, point: usize, replication: u64) -> Self {
-        Self { replay: Some(Replay { point, replication }), ..self }
+        Self {
+            replay: Some(Replay { point, replication }),
+            ..self
+        }
     }
 
-    /// Runs the share `index` of `count`, from 0. In a folder, that is a shard for [`merge`](crate::merge).
+    /// Runs the share `index` of `count`, from 0. In a folder, that is a shard for
+    /// [`merge`](crate::merge).
     pub fn shard(self, index: u64, count: u64) -> Self {
-        Self { shard: Some(Shard { index, count }), ..self }
+        Self {
+            shard: Some(Shard { index, count }),
+            ..self
+        }
     }
 
-    /// Writes a result folder, in which a run also resumes. The rows of a run then go there, and not into memory.
+    /// Writes a result folder, in which a run also resumes. The rows of a run then go there, and
+    /// not into memory.
     pub fn out(self, folder: impl Into<PathBuf>) -> Self {
-        Self { out: Some(folder.into()), ..self }
+        Self {
+            out: Some(folder.into()),
+            ..self
+        }
     }
 
     /// Lets this switch stop the study.
@@ -91,18 +109,28 @@ impl Options {
         Self { cancel, ..self }
     }
 
-    /// Calls `listener` at the start, and whenever more is done. The calls come in order, from any thread.
+    /// Calls `listener` at the start, and whenever more is done. The calls come in order, from any
+    /// thread.
     pub fn on_progress(self, listener: impl Fn(Progress) + Send + Sync + 'static) -> Self {
-        Self { on_progress: Some(Arc::new(listener)), ..self }
+        Self {
+            on_progress: Some(Arc::new(listener)),
+            ..self
+        }
     }
 
-    /// Calls `listener` with each note and warning as it arises, on the caller's thread. The results have them too.
+    /// Calls `listener` with each note and warning as it arises, on the caller's thread. The
+    /// results have them too.
     pub fn on_remark(self, listener: impl Fn(Remark) + Send + Sync + 'static) -> Self {
-        Self { on_remark: Some(Arc::new(listener)), ..self }
+        Self {
+            on_remark: Some(Arc::new(listener)),
+            ..self
+        }
     }
 
     pub(super) fn report_progress(&self, done: u64, total: u64) {
-        self.on_progress.iter().for_each(|listener| listener(Progress { done, total }));
+        if let Some(listener) = &self.on_progress {
+            listener(Progress { done, total });
+        }
     }
 }
 
@@ -114,11 +142,16 @@ pub(super) struct Remarks<'a> {
 
 impl<'a> Remarks<'a> {
     pub(super) fn new(options: &'a Options) -> Self {
-        Self { options, told: RefCell::default() }
+        Self {
+            options,
+            told: RefCell::default(),
+        }
     }
 
     pub(super) fn tell(&self, remark: Remark) {
-        self.options.on_remark.iter().for_each(|listener| listener(remark.clone()));
+        if let Some(listener) = &self.options.on_remark {
+            listener(remark.clone());
+        }
         self.told.borrow_mut().push(remark);
     }
 
@@ -126,12 +159,16 @@ impl<'a> Remarks<'a> {
         if breakpoints >= MANY_BREAKPOINTS {
             let seconds = breakpoints / BREAKPOINTS_PER_SECOND;
             let units = [("years", 3.156e7), ("days", 86_400.0), ("hours", 3600.0)];
-            let (unit, size) = units.into_iter().find(|unit| seconds >= 2.0 * unit.1).unwrap_or(("minutes", 60.0));
+            let (unit, size) = units
+                .into_iter()
+                .find(|unit| seconds >= 2.0 * unit.1)
+                .unwrap_or(("minutes", 60.0));
             self.tell(Remark::Warning(format!(
-            "{}: an estimated {breakpoints:.1e} events, which may take about {} {unit} of one core. Ctrl-C stops it",
-            config.display(),
-            significant(seconds / size, 2),
-        )));
+                "{}: an estimated {breakpoints:.1e} events, which may take about {} {unit} of one \
+             core. Ctrl-C stops it",
+                config.display(),
+                significant(seconds / size, 2),
+            )));
         }
     }
 }

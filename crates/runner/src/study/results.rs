@@ -3,7 +3,7 @@
 use super::options::Remarks;
 use crate::error::{Remark, Result};
 use crate::output::report;
-use crate::output::wording::Table;
+use crate::output::wording::TextTable;
 use crate::records::rows::Tables;
 use crate::records::{Consumer, EndOfPoint, Outline, Record, Rows, StudySummary, Verdict};
 
@@ -39,7 +39,7 @@ pub struct Answer {
     /// `None` if the targets cannot be met.
     pub confirmation: Option<Confirmation>,
     /// The simulated worst case beside the bounds and targets.
-    pub(crate) table: Option<Table>,
+    pub(crate) table: Option<TextTable>,
 }
 
 /// What the simulation of an answer's worst case showed.
@@ -80,8 +80,8 @@ impl Results {
         }
     }
 
-    /// The report of a run or of bounds, as one page that needs no other file. It has plots of what was
-    /// measured only if `output.report` is on.
+    /// The report of a run or of bounds, as one page that needs no other file. It has plots of what
+    /// was measured only if `output.report` is on.
     ///
     /// # Errors
     /// If a plot cannot be drawn.
@@ -99,7 +99,11 @@ pub(super) struct Collector {
 
 impl Collector {
     pub(super) fn new(outline: Outline) -> Self {
-        Self { summary: StudySummary::new(outline), tables: Tables::default(), configs: Vec::new() }
+        Self {
+            summary: StudySummary::new(outline),
+            tables: Tables::default(),
+            configs: Vec::new(),
+        }
     }
 
     fn keep(&mut self, rows: Rows) {
@@ -109,7 +113,9 @@ impl Collector {
 
     fn keep_end(&mut self, end: EndOfPoint) {
         self.configs.extend(end.witness);
-        end.rows.into_iter().for_each(|rows| self.keep(rows));
+        for rows in end.rows {
+            self.keep(rows);
+        }
     }
 
     pub(super) fn finish(mut self, remarks: Remarks) -> Results {

@@ -10,16 +10,37 @@ use crate::error::{Error, Remark, Result};
 use crate::output::{Folder, FolderWriter, Manifest, journal};
 use crate::records::rows::Tables;
 use crate::records::{Consumer, Record, Shard};
-use crate::simulate::{Plan, Task, Workers, execute};
+use crate::simulate::{StudyPlan, Task, Workers, execute};
 
 /// Reads every point, and tells what that has found even if it fails.
-fn plan(config: &Config, options: &Options, simulates: bool, remarks: &Remarks) -> Result<Plan> {
-    if options.shard.is_some_and(|shard| shard.index >= shard.count || options.replay.is_some()) {
-        return Err(Error::new("a shard's index must be below its count, and a replay has no shards"));
+fn plan(
+    config: &Config,
+    options: &Options,
+    simulates: bool,
+    remarks: &Remarks,
+) -> Result<StudyPlan> {
+    if options
+        .shard
+        .is_some_and(|shard| shard.index >= shard.count || options.replay.is_some())
+    {
+        return Err(Error::new(
+            "a shard's index must be below its count, and a replay has no shards",
+        ));
     }
-    let (checks, replay) = (simulates && !options.unchecked, options.replay.filter(|_| simulates));
-    let plan = Plan::new(config, Task { simulates, checks, replay, cancel: options.cancel.clone() });
-    config.remarks().into_iter().for_each(|remark| remarks.tell(remark));
+    let checks = simulates && !options.unchecked;
+    let replay = options.replay.filter(|_| simulates);
+    let plan = StudyPlan::new(
+        config,
+        Task {
+            simulates,
+            checks,
+            replay,
+            cancel: options.cancel.clone(),
+        },
+    );
+    for remark in config.remarks() {
+        remarks.tell(remark);
+    }
     plan
 }
 
@@ -29,11 +50,19 @@ pub(super) fn validate(config: &Config, options: &Options) -> Result<()> {
 
 pub(super) fn run(config: &Config, options: &Options) -> Result<Results> {
     let remarks = Remarks::new(options);
-    let (plan, shard) = (plan(config, options, true, &remarks)?, options.shard.unwrap_or(Shard::WHOLE));
+    let plan = plan(config, options, true, &remarks)?;
+    let shard = options.shard.unwrap_or(Shard::WHOLE);
     remarks.warn_if_long(config.path(), plan.breakpoints / shard.count as f64);
-    let threads = options.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
+    let threads = options
+        .threads
+        .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
     let progress = |done| options.report_progress(done, shard.share_of(plan.outline.blocks));
-    let mut workers = Workers { shard, done: 0, threads, progress: &progress };
+    let mut workers = Workers {
+        shard,
+        done: 0,
+        threads,
+        progress: &progress,
+    };
     let Some(path) = &options.out else {
         let mut collector = Collector::new(plan.outline.clone());
         progress(0);
@@ -50,21 +79,29 @@ pub(super) fn run(config: &Config, options: &Options) -> Result<Results> {
 /// Opens the folder of a run, takes in the blocks that were finished there, and tells how many.
 fn resume(
     config: &Config,
-    plan: &Plan,
+    plan: &StudyPlan,
     path: &Path,
     shard: Option<Shard>,
     remarks: &Remarks,
 ) -> Result<(FolderWriter, u64)> {
-    let mut manifest = Manifest::new("run", plan.resolved.clone(), config.inputs(), plan.outline.extras());
-    (manifest.study, manifest.shard) = (Some(plan.outline.study.clone()), shard);
+    let mut manifest = Manifest::new(
+        "run",
+        plan.resolved.clone(),
+        config.inputs(),
+        plan.outline.extras(),
+    );
+    manifest.study = Some(plan.outline.study.clone());
+    manifest.shard = shard;
     // The report is the merge's to write.
     let mut outline = plan.outline.clone();
     outline.report &= shard.is_none();
-    let folder = Folder::open(path, manifest, &FolderWriter::files(&outline), &|remark| remarks.tell(remark))?;
+    let folder = Folder::open(path, manifest, &FolderWriter::files(&outline), &|remark| {
+        remarks.tell(remark)
+    })?;
 
     let share = shard.unwrap_or(Shard::WHOLE);
-    let earlier =
-        journal::Reader::open(&folder.journal())?.filter(|found| found.outline == plan.outline && found.shard == share);
+    let earlier = journal::Reader::open(&folder.journal())?
+        .filter(|found| found.outline == plan.outline && found.shard == share);
     let journal = journal::Writer::open(&folder.journal(), &plan.outline, share, earlier.as_ref())?;
     let done = earlier.as_ref().map_or(0, |earlier| earlier.blocks);
     let blocks = share.share_of(plan.outline.blocks);
@@ -74,7 +111,10 @@ fn resume(
     }
     let mut writer = FolderWriter::new(folder, outline)?;
     if let Some(mut earlier) = earlier.filter(|_| done > 0) {
-        remarks.tell(Remark::Note(format!("resuming in {}: {done} of {blocks} blocks were finished", path.display())));
+        remarks.tell(Remark::Note(format!(
+            "resuming in {}: {done} of {blocks} blocks were finished",
+            path.display()
+        )));
         (0..done).try_for_each(|_| earlier.next_block(|record| writer.take_stored(record)))?;
     }
     // A lone block has nothing to resume from.
@@ -89,18 +129,40 @@ pub(super) fn bounds(config: &Config, options: &Options) -> Result<Results> {
     let Some(path) = &options.out else {
         let mut collector = Collector::new(plan.outline.clone());
         let partition = analyse(config, &plan, options, &mut collector)?;
-        return Ok(Results { partition, ..collector.finish(remarks) });
+        return Ok(Results {
+            partition,
+            ..collector.finish(remarks)
+        });
     };
-    let manifest = Manifest::new("bounds", plan.resolved.clone(), config.inputs(), plan.outline.extras());
-    let folder = Folder::open(path, manifest, &FolderWriter::files(&plan.outline), &|remark| remarks.tell(remark))?;
+    let manifest = Manifest::new(
+        "bounds",
+        plan.resolved.clone(),
+        config.inputs(),
+        plan.outline.extras(),
+    );
+    let folder = Folder::open(
+        path,
+        manifest,
+        &FolderWriter::files(&plan.outline),
+        &|remark| remarks.tell(remark),
+    )?;
     let mut writer = FolderWriter::new(folder, plan.outline.clone())?;
     let partition = analyse(config, &plan, options, &mut writer)?;
-    Ok(Results { partition, ..Results::new(writer.finish()?, Tables::default(), remarks) })
+    Ok(Results {
+        partition,
+        ..Results::new(writer.finish()?, Tables::default(), remarks)
+    })
 }
 
 /// Gives the consumer each point's analysis, and returns the first one's feasible partition.
-fn analyse(config: &Config, plan: &Plan, options: &Options, consumer: &mut impl Consumer) -> Result<Vec<String>> {
-    let (pack, mut lines) = (consumer.packer(), Vec::new());
+fn analyse(
+    config: &Config,
+    plan: &StudyPlan,
+    options: &Options,
+    consumer: &mut impl Consumer,
+) -> Result<Vec<String>> {
+    let pack = consumer.packer();
+    let mut lines = Vec::new();
     options.report_progress(0, config.points() as u64);
     for index in 0..config.points() {
         options.cancel.check()?;
@@ -111,7 +173,11 @@ fn analyse(config: &Config, plan: &Plan, options: &Options, consumer: &mut impl 
                 &point.scenario,
                 point.theory.analysis(),
                 &point.routes,
-                if config.points() > 1 { " at point 0" } else { "" },
+                if config.points() > 1 {
+                    " at point 0"
+                } else {
+                    ""
+                },
             );
         }
         options.report_progress(index as u64 + 1, config.points() as u64);

@@ -8,10 +8,11 @@ use crate::analysis::analyse_given;
 use crate::analysis::worst_case::{self, Starts};
 use crate::config::{Config, Purpose, write};
 use crate::error::{Error, Remark, Result};
-use crate::output::wording::{self, Table};
+use crate::output::wording::{self, TextTable};
 use crate::output::{Folder, Manifest, csv};
 use crate::records::rows::{SizeRow, Tables, swept_values};
 use crate::records::{Outline, Rows, Sheet, Statistics, StudySummary, Verdict};
+use crate::scenario::Topology;
 use crate::scenario::{Flow, Scenario, Weight};
 use crate::simulate::run_alone;
 use crate::sizing::{self, Problem, Solution};
@@ -39,55 +40,89 @@ pub enum Question {
 }
 
 pub(super) fn size(config: &Config, question: &Question, options: &Options) -> Result<Results> {
-    let purpose =
-        if matches!(question, Question::Count(_) | Question::Weights) { Purpose::Bounds } else { Purpose::LinkRate };
-    let (remarks, points) = (Remarks::new(options), config.points());
-    let mut outline = Outline { swept_paths: config.swept_paths(), points, ..Outline::default() };
+    let purpose = if matches!(question, Question::Count(_) | Question::Weights) {
+        Purpose::Bounds
+    } else {
+        Purpose::LinkRate
+    };
+    let remarks = Remarks::new(options);
+    let points = config.points();
+    let mut outline = Outline {
+        swept_paths: config.swept_paths(),
+        points,
+        ..Outline::default()
+    };
     let first = (0..points).rev().try_fold(None, |_, point| {
-        config.read(point, purpose).inspect(|reading| outline.network |= reading.scenario.is_network()).map(Some)
+        config
+            .read(point, purpose)
+            .inspect(|reading| outline.network |= reading.scenario.topology() == Topology::Network)
+            .map(Some)
     });
-    config.remarks().into_iter().for_each(|remark| remarks.tell(remark));
+    for remark in config.remarks() {
+        remarks.tell(remark);
+    }
     let mut manifest = Manifest::new(
         "size",
         first?.map(|reading| reading.resolved()).unwrap_or_default(),
         config.inputs(),
         outline.extras(),
     );
-    let (mut tables, mut configs, mut answers) = (Tables::default(), Vec::new(), Vec::new());
+    let mut tables = Tables::default();
+    let mut configs = Vec::new();
+    let mut answers = Vec::new();
     for point in 0..points {
         options.report_progress(point as u64, points as u64);
-        let (reading, located) =
-            (config.read(point, purpose)?, |error: Error| config.at_point(point, error.in_file(config.path())));
+        let reading = config.read(point, purpose)?;
+        let located = |error: Error| config.at_point(point, error.in_file(config.path()));
         if reading.scenario.fits_a_curve() {
             remarks.warn_if_long(config.path(), reading.scenario.breakpoints());
         }
         let solution = match solve(question, &reading.scenario, options).map_err(located)? {
             Ok(solution) => solution,
             Err(reason) => {
-                answers.push(Answer { lines: vec![reason], confirmation: None, table: None });
+                answers.push(Answer {
+                    lines: vec![reason],
+                    confirmation: None,
+                    table: None,
+                });
                 continue;
             }
         };
         if let Some(warning) = &solution.warning {
-            let place = if points > 1 { format!("at point {point} of the sweep, ") } else { String::new() };
+            let place = if points > 1 {
+                format!("at point {point} of the sweep, ")
+            } else {
+                String::new()
+            };
             remarks.tell(Remark::Warning(format!("{place}{warning}")));
         }
-        tables.size.extend(solution.values.iter().map(|value| SizeRow {
-            question: value.question,
-            flow: value.flow.as_str().into(),
-            value: value.found,
-            guaranteed_rate_value: value.older,
-            point,
-            swept: swept_values(&reading.swept),
-            link: value.link.map_or("", |link| &reading.scenario.links[link].name).into(),
+        tables.size.extend(solution.values.iter().map(|value| {
+            SizeRow {
+                question: value.question,
+                flow: value.flow.as_str().into(),
+                value: value.found,
+                guaranteed_rate_value: value.older,
+                point,
+                swept: swept_values(&reading.swept),
+                link: value
+                    .link
+                    .map_or("", |link| &reading.scenario.links[link].name)
+                    .into(),
+            }
         }));
-        let name = if points > 1 { format!("sized-{point}.toml") } else { "sized.toml".to_owned() };
+        let name = if points > 1 {
+            format!("sized-{point}.toml")
+        } else {
+            "sized.toml".to_owned()
+        };
         let (text, answer) = confirm(solution, Path::new(&name)).map_err(located)?;
         configs.push((name, text));
         answers.push(answer);
     }
     options.report_progress(points as u64, points as u64);
-    let fails = answers.iter().any(|answer| matches!(answer.confirmation, None | Some(Confirmation::Refuted)));
+    let fails = answers
+        .iter()
+        .any(|answer| matches!(answer.confirmation, None | Some(Confirmation::Refuted)));
     let verdict = Verdict::of(true, false, fails);
     if let Some(path) = &options.out {
         manifest.verdict = Some(verdict.name().to_owned());
@@ -100,109 +135,201 @@ pub(super) fn size(config: &Config, question: &Question, options: &Options) -> R
         folder.finish()?;
     }
     let results = Results::new((StudySummary::new(outline), configs), tables, remarks);
-    Ok(Results { verdict, answers, ..results })
+    Ok(Results {
+        verdict,
+        answers,
+        ..results
+    })
 }
 
-fn solve(question: &Question, scenario: &Scenario, options: &Options) -> Result<sizing::Outcome> {
-    if scenario.flows.iter().all(|flow| flow.delay_target.or(flow.backlog_target).is_none()) {
-        return Err(Error::new("no flow has a target; give one a delay_target or a backlog_target"));
+fn solve(
+    question: &Question,
+    scenario: &Scenario,
+    options: &Options,
+) -> Result<sizing::SizingOutcome> {
+    if scenario
+        .flows
+        .iter()
+        .all(|flow| flow.delay_target.or(flow.backlog_target).is_none())
+    {
+        return Err(Error::new(
+            "no flow has a target; give one a delay_target or a backlog_target",
+        ));
     }
-    let problem =
-        || worst_case::of_all(scenario, &options.cancel).map(|worst| Problem { worst, cancel: options.cancel.clone() });
+    let problem = || {
+        worst_case::of_all(scenario, &options.cancel).map(|worst| Problem {
+            worst,
+            cancel: options.cancel.clone(),
+        })
+    };
     match question {
         Question::LinkRate => sizing::link_rate(problem()?, None),
         Question::Weights if scenario.links.iter().all(|link| link.scheduler.is_fifo()) => {
-            Err(Error::new("--weights: a fifo link has no weights; use another scheduler, or ask for the link's rate"))
+            Err(Error::new(
+                "--weights: a fifo link has no weights; use another scheduler, or ask for the \
+                 link's rate",
+            ))
         }
         Question::Weights => sizing::weights(problem()?),
         Question::RateOfLink(name) => {
             let names = scenario.links.iter().map(|link| link.name.as_str());
-            let unknown =
-                || Error::new(format!("--link: no link is named {name:?}; {}", suggestion(name, names.clone())));
-            sizing::link_rate(problem()?, Some(names.clone().position(|known| known == name).ok_or_else(unknown)?))
+            let unknown = || {
+                Error::new(format!(
+                    "--link: no link is named {name:?}; {}",
+                    suggestion(name, names.clone())
+                ))
+            };
+            sizing::link_rate(
+                problem()?,
+                Some(
+                    names
+                        .clone()
+                        .position(|known| known == name)
+                        .ok_or_else(unknown)?,
+                ),
+            )
         }
         Question::Count(name) => {
             let names = scenario.flows.iter().map(|flow| flow.name.as_str());
-            let unknown =
-                || Error::new(format!("--count: no flow is named {name:?}; {}", suggestion(name, names.clone())));
-            if scenario.flows.iter().find(|flow| flow.name == *name).ok_or_else(unknown)?.is_fitted() {
+            let unknown = || {
+                Error::new(format!(
+                    "--count: no flow is named {name:?}; {}",
+                    suggestion(name, names.clone())
+                ))
+            };
+            if scenario
+                .flows
+                .iter()
+                .find(|flow| flow.name == *name)
+                .ok_or_else(unknown)?
+                .is_fitted()
+            {
                 return Err(Error::new(
-                    "--count needs an envelope that all members share; paste one from `fluidgps fit`",
+                    "--count needs an envelope that all members share; paste one from `fluidgps \
+                     fit`",
                 ));
             }
             let problem = problem()?;
-            let flow = problem.worst.flows.iter().position(|flow| flow.name == *name).ok_or_else(unknown)?;
+            let flow = problem
+                .worst
+                .flows
+                .iter()
+                .position(|flow| flow.name == *name)
+                .ok_or_else(unknown)?;
             sizing::count(problem, flow)
         }
     }
 }
 
-/// Writes the answer as a config, and simulates that very text unless that would take too long. In a
-/// network it is staggered against the tightest flow.
+/// Writes the answer as a config, and simulates that very text unless that would take too long. In
+/// a network it is staggered against the tightest flow.
 fn confirm(Solution { problem, lines, .. }: Solution, path: &Path) -> Result<(String, Answer)> {
-    let tightest: Vec<usize> = problem.tightest_first()?.into_iter().take(WATCHED).collect();
-    let (mut worst, mut obstacle) = (problem.worst, None);
+    let tightest: Vec<usize> = problem
+        .tightest_first()?
+        .into_iter()
+        .take(WATCHED)
+        .collect();
+    let mut worst = problem.worst;
+    let mut obstacle = None;
     worst.horizon = worst_case::time_to_reach_bounds(&worst, &tightest, None)?.unwrap_or(1.0);
     if let Some(&target) = tightest.first().filter(|_| worst.needs_witness()) {
         let analysis = analyse_given(&worst)?;
         worst = Starts::staggered(&analysis, target, false).apply(&worst, target)?;
-        obstacle = analysis.network().instant_cycle().map(|_| "has a cycle with no delay".to_owned());
+        obstacle = analysis
+            .network()
+            .instant_cycle()
+            .map(|_| "has a cycle with no delay".to_owned());
     }
     if !worst_case::is_affordable(&worst) {
-        let (events, members) = (worst_case::work(&worst), counted(worst.member_count() as u64, "flow"));
-        obstacle =
-            Some(format!("is too large ({members} over {}, about {events:.1e} events)", Time.show(worst.horizon)));
+        let events = worst_case::work(&worst);
+        let members = counted(worst.member_count() as u64, "flow");
+        obstacle = Some(format!(
+            "is too large ({members} over {}, about {events:.1e} events)",
+            Time.show(worst.horizon)
+        ));
     }
-    let comment = "# The answer of `fluidgps size` as its worst case: a lazy link, and greedy or saturated flows.\n";
+    let comment = "# The answer of `fluidgps size` as its worst case: a lazy link, and greedy or \
+         saturated flows.\n";
     let text = comment.to_owned() + &write::worst_case(&worst);
     let run = match obstacle {
         Some(reason) => Err(reason),
-        None => match run_alone(Config::from_text(path, &text)?.read(0, Purpose::Run)?.scenario, &problem.cancel) {
+        None => match run_alone(
+            Config::from_text(path, &text)?
+                .read(0, Purpose::Run)?
+                .scenario,
+            &problem.cancel,
+        ) {
             // Only a run shows that breakpoints multiply too far.
-            Err(error) if worst.is_network() && error.kind() == crate::error::ErrorKind::Input => {
+            Err(error)
+                if worst.topology() == Topology::Network
+                    && error.kind() == crate::error::ErrorKind::Input =>
+            {
                 Err(format!("is too large ({error})"))
             }
             measured => Ok(measured?),
         },
     };
     let (confirmation, table) = match run {
-        Ok(measured) if meets_targets(&worst, &measured) => (Confirmation::Confirmed, Some(table(&worst, &measured))),
+        Ok(measured) if meets_targets(&worst, &measured) => {
+            (Confirmation::Confirmed, Some(table(&worst, &measured)))
+        }
         Ok(measured) => (Confirmation::Refuted, Some(table(&worst, &measured))),
-        Err(reason) => (Confirmation::LeftOut(format!("the confirmation {reason}")), None),
+        Err(reason) => (
+            Confirmation::LeftOut(format!("the confirmation {reason}")),
+            None,
+        ),
     };
-    Ok((text, Answer { lines, confirmation: Some(confirmation), table }))
+    Ok((
+        text,
+        Answer {
+            lines,
+            confirmation: Some(confirmation),
+            table,
+        },
+    ))
 }
 
 fn meets_targets(worst: &Scenario, measured: &Statistics) -> bool {
-    let misses = |measured: f64, target: Option<f64>| target.is_some_and(|target| measured > target * (1.0 + ROUNDING));
+    let misses = |measured: f64, target: Option<f64>| {
+        target.is_some_and(|target| measured > target * (1.0 + ROUNDING))
+    };
     let mut flows = worst.flows.iter().zip(&measured.flows);
     measured.totals.failure_count == 0
         && !flows.any(|(flow, seen)| {
-            misses(seen.greatest.delay, flow.delay_target) || misses(seen.greatest.backlog, flow.backlog_target)
+            misses(seen.greatest.delay, flow.delay_target)
+                || misses(seen.greatest.backlog, flow.backlog_target)
         })
 }
 
-fn table(worst: &Scenario, measured: &Statistics) -> Table {
+fn table(worst: &Scenario, measured: &Statistics) -> TextTable {
     let weight = |flow: &Flow| match flow.weight {
         _ if !flow.path.iter().any(|&link| worst.is_weighted(flow, link)) => "-".to_owned(),
         Weight::Same(weight) => weight.to_string(),
-        Weight::ByLink(_) => {
-            flow.path.iter().map(|&link| Number.show_to(flow.weight.at(link), 15)).collect::<Vec<_>>().join(", ")
-        }
+        Weight::ByLink(_) => flow
+            .path
+            .iter()
+            .map(|&link| Number.show_to(flow.weight.at(link), 15))
+            .collect::<Vec<_>>()
+            .join(", "),
     };
-    let rows = worst.flows.iter().zip(&measured.flows).take(wording::ROWS).map(|(flow, seen)| {
-        vec![
-            ("flow", label(&flow.name, flow.count)),
-            ("weight", weight(flow)),
-            ("worst backlog", Data.show(seen.greatest.backlog)),
-            ("bound", Data.show(seen.bounds.backlog)),
-            ("target", Data.show(flow.backlog_target.unwrap_or(f64::NAN))),
-            ("worst delay", Time.show(seen.greatest.delay)),
-            ("bound", Time.show(seen.bounds.delay)),
-            ("target", Time.show(flow.delay_target.unwrap_or(f64::NAN))),
-        ]
-    });
-    Table::new(rows.collect())
+    let rows = worst
+        .flows
+        .iter()
+        .zip(&measured.flows)
+        .take(wording::ROWS)
+        .map(|(flow, seen)| {
+            vec![
+                ("flow", label(&flow.name, flow.count)),
+                ("weight", weight(flow)),
+                ("worst backlog", Data.show(seen.greatest.backlog)),
+                ("bound", Data.show(seen.bounds.backlog)),
+                ("target", Data.show(flow.backlog_target.unwrap_or(f64::NAN))),
+                ("worst delay", Time.show(seen.greatest.delay)),
+                ("bound", Time.show(seen.bounds.delay)),
+                ("target", Time.show(flow.delay_target.unwrap_or(f64::NAN))),
+            ]
+        });
+    TextTable::new(rows.collect())
 }
 
 #[cfg(test)]
@@ -213,10 +340,21 @@ mod tests {
     fn a_worst_case_that_misses_its_target_is_not_confirmed() {
         for (target, met) in [(2.0, true), (1.999_999, false)] {
             let text = format!(
-                "horizon = 5\nlink.capacity = 2\n[[flow]]\nname = 'a'\nenvelope = {{ burst = 4, rate = 1 }}\ndelay_target = {target}"
+                "horizon = 5\nlink.capacity = 2\n[[flow]]\nname = 'a'\nenvelope = \
+                 {{ burst = 4, rate = 1 }}\ndelay_target = {target}"
             );
-            let scenario = Config::from_text(Path::new("test"), &text).unwrap().read(0, Purpose::Run).unwrap().scenario;
-            assert_eq!(meets_targets(&scenario, &run_alone(scenario.clone(), &Default::default()).unwrap()), met);
+            let scenario = Config::from_text(Path::new("test"), &text)
+                .unwrap()
+                .read(0, Purpose::Run)
+                .unwrap()
+                .scenario;
+            assert_eq!(
+                meets_targets(
+                    &scenario,
+                    &run_alone(scenario.clone(), &Default::default()).unwrap()
+                ),
+                met
+            );
         }
     }
 }

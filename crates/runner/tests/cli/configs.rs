@@ -4,17 +4,32 @@ use crate::sandbox::{Ran, Sandbox, assert_near, configs_in, example, repository,
 
 #[test]
 fn every_example_holds_and_gives_its_reference_summary() {
-    let (sandbox, configs) = (Sandbox::new(""), configs_in("configs"));
-    Ran::from(sandbox.command("run --out out").args(&configs).output().unwrap()).exits(0);
-    for name in configs.iter().map(|config| config.file_stem().unwrap().to_str().unwrap()) {
+    let sandbox = Sandbox::new("");
+    let configs = configs_in("configs");
+    Ran::from(
+        sandbox
+            .command("run --out out")
+            .args(&configs)
+            .output()
+            .unwrap(),
+    )
+    .exits(0);
+    for name in configs
+        .iter()
+        .map(|config| config.file_stem().unwrap().to_str().unwrap())
+    {
         for file in ["summary.csv", "bounds.csv"] {
             let reference = table(&repository(&format!("results/reference/{name}/{file}")));
             let rows = sandbox.table(&format!("out/{name}/{file}"));
             assert_eq!(rows.len(), reference.len());
-            for (row, (column, wanted)) in
-                rows.iter().zip(&reference).flat_map(|(row, old)| old.0.iter().map(move |cell| (row, cell)))
+            for (row, (column, wanted)) in rows
+                .iter()
+                .zip(&reference)
+                .flat_map(|(row, old)| old.0.iter().map(move |cell| (row, cell)))
             {
-                println!("{name}/{file} {column}: if the change is meant, run scripts/reference.sh");
+                println!(
+                    "{name}/{file} {column}: if the change is meant, run scripts/reference.sh"
+                );
                 match wanted.parse::<f64>() {
                     Ok(wanted) if wanted.is_finite() => {
                         assert_near(row.number(column), wanted, 1e-9 * wanted.abs() + 1e-9)
@@ -29,9 +44,15 @@ fn every_example_holds_and_gives_its_reference_summary() {
 #[test]
 fn init_writes_the_quick_start_and_overwrites_nothing() {
     let sandbox = Sandbox::new("");
-    sandbox.fluidgps("init demo").exits(0).prints("fluidgps run demo/fluidgps.toml");
+    sandbox
+        .fluidgps("init demo")
+        .exits(0)
+        .prints("fluidgps run demo/fluidgps.toml");
     assert_eq!(sandbox.read("demo/fluidgps.toml"), example("quickstart"));
-    sandbox.fluidgps("run demo/fluidgps.toml").exits(0).prints("holds: every check passed in 20 replications");
+    sandbox
+        .fluidgps("run demo/fluidgps.toml")
+        .exits(0)
+        .prints("holds: every check passed in 20 replications");
     assert_eq!(sandbox.manifest("results/fluidgps")["complete"], true);
     sandbox.write("demo/fluidgps.toml", "mine");
     sandbox.fluidgps("init demo").refuses("exists already");
@@ -44,50 +65,119 @@ fn bounds_needs_no_horizon_and_no_sources() {
         "link.capacity = 10\nflow = [{ name = 'a', envelope = [{ burst = 6, rate = 7 }] }, \
          { name = 'b', envelope = [{ burst = 0, rate = 2 }] }]",
     );
-    sandbox.fluidgps("bounds a.toml --out out").exits(0).prints("level 1: b").prints("level 2: a");
+    sandbox
+        .fluidgps("bounds a.toml --out out")
+        .exits(0)
+        .prints("level 1: b")
+        .prints("level 2: a");
     let row = sandbox.row("out/bounds.csv", "a");
-    assert_eq!(["backlog_bound_bits", "delay_bound_s", "long_run_rate_bps"].map(|c| row.number(c)), [6.0, 0.75, 8.0]);
-    assert_eq!([&row["guaranteed_rate_delay_bound_s"], &row["blind_delay_bound_s"]], ["inf", "0.75"]);
+    assert_eq!(
+        ["backlog_bound_bits", "delay_bound_s", "long_run_rate_bps"].map(|c| row.number(c)),
+        [6.0, 0.75, 8.0]
+    );
+    assert_eq!(
+        [
+            &row["guaranteed_rate_delay_bound_s"],
+            &row["blind_delay_bound_s"]
+        ],
+        ["inf", "0.75"]
+    );
     assert!(sandbox.read("out/report.html").contains("<svg"));
 }
 
 #[test]
 fn help_has_examples_and_completions_know_the_flags() {
     let sandbox = Sandbox::new("");
-    for command in ["", "run", "bounds", "size", "fit", "import", "merge", "init", "completions"] {
-        sandbox.fluidgps(&format!("{command} --help")).exits(0).prints("Example");
+    for command in [
+        "",
+        "run",
+        "bounds",
+        "size",
+        "fit",
+        "import",
+        "merge",
+        "init",
+        "completions",
+    ] {
+        sandbox
+            .fluidgps(&format!("{command} --help"))
+            .exits(0)
+            .prints("Example");
     }
-    sandbox.fluidgps("completions bash").exits(0).prints("--replications");
-    sandbox.fluidgps("run a.toml --threads 0").refuses("--threads");
+    sandbox
+        .fluidgps("completions bash")
+        .exits(0)
+        .prints("--replications");
+    sandbox
+        .fluidgps("run a.toml --threads 0")
+        .refuses("--threads");
 }
 
 #[test]
 fn the_report_of_a_long_run_is_small_and_needs_no_other_file() {
     let sandbox = Sandbox::new(&example("quickstart"));
     let shown = r#"output.flows=["video","voice","bulk"]"#;
-    sandbox.run(&format!("--replications 1 --set horizon=300 --set output.trajectory=0 --set {shown}")).exits(0);
+    sandbox
+        .run(&format!(
+            "--replications 1 --set horizon=300 --set output.trajectory=0 --set {shown}"
+        ))
+        .exits(0);
     let page = sandbox.read("out/report.html");
     assert!(page.len() < 5_000_000 && page.matches("<svg").count() > 40);
     assert!(page.find("every check passed") < page.find("<table"));
-    assert!(["<script", "src=", "<link", "url(http"].iter().all(|outside| !page.contains(outside)));
+    assert!(
+        ["<script", "src=", "<link", "url(http"]
+            .iter()
+            .all(|outside| !page.contains(outside))
+    );
 }
 
 #[test]
 fn outputs_can_be_switched_off_and_the_trajectory_says_where_it_stops() {
     let sandbox = Sandbox::new(&example("quickstart"));
-    let flags = "--replications 2 --set output.report=false --set output.runs=false --set output.trajectory_rows=50";
-    let ran = sandbox.run(&format!("{flags} --quiet")).exits(0).tells("trajectory.csv stops after 50 rows");
-    assert_eq!((ran.stdout.as_str(), sandbox.table("out/trajectory.csv").len()), ("", 50));
-    assert!(["report.html", "service.csv", "runs.csv"].iter().all(|name| !sandbox.path("out").join(name).exists()));
+    let flags = "--replications 2 --set output.report=false --set output.runs=false --set \
+         output.trajectory_rows=50";
+    let ran = sandbox
+        .run(&format!("{flags} --quiet"))
+        .exits(0)
+        .tells("trajectory.csv stops after 50 rows");
+    assert_eq!(
+        (
+            ran.stdout.as_str(),
+            sandbox.table("out/trajectory.csv").len()
+        ),
+        ("", 50)
+    );
+    assert!(
+        ["report.html", "service.csv", "runs.csv"]
+            .iter()
+            .all(|name| !sandbox.path("out").join(name).exists())
+    );
 }
 
 #[test]
 fn the_tutorial_does_what_it_says() {
     let tutorial = std::fs::read_to_string(repository("docs/tutorial.md")).unwrap();
     let sandbox = Sandbox::new("");
-    sandbox.write("link.toml", tutorial.split("```").find_map(|block| block.strip_prefix("toml")).unwrap());
-    let ran: Vec<_> =
-        tutorial.lines().filter(|line| line.starts_with("fluidgps ")).map(|line| sandbox.shell(line)).collect();
-    assert_eq!(ran.iter().map(|ran| ran.code.unwrap()).collect::<Vec<_>>(), [0, 0, 0, 1, 3, 0, 0]);
-    assert!(["4.8 Mbps", "84.17 ms"].iter().all(|figure| ran[0].stdout.contains(figure) && tutorial.contains(figure)));
+    sandbox.write(
+        "link.toml",
+        tutorial
+            .split("```")
+            .find_map(|block| block.strip_prefix("toml"))
+            .unwrap(),
+    );
+    let ran: Vec<_> = tutorial
+        .lines()
+        .filter(|line| line.starts_with("fluidgps "))
+        .map(|line| sandbox.shell(line))
+        .collect();
+    assert_eq!(
+        ran.iter().map(|ran| ran.code.unwrap()).collect::<Vec<_>>(),
+        [0, 0, 0, 1, 3, 0, 0]
+    );
+    assert!(
+        ["4.8 Mbps", "84.17 ms"]
+            .iter()
+            .all(|figure| ran[0].stdout.contains(figure) && tutorial.contains(figure))
+    );
 }

@@ -23,7 +23,10 @@ impl Dice {
             horizon: 0.0,
             is_long: seed.is_multiple_of(6),
         };
-        (this.packet, this.rate) = (this.pick(&[1.0, 0.3, 12_000.0]), this.pick(&[0.7, 1e4, 1e8, 3.3e10]));
+        (this.packet, this.rate) = (
+            this.pick(&[1.0, 0.3, 12_000.0]),
+            this.pick(&[0.7, 1e4, 1e8, 3.3e10]),
+        );
         if seed % 3 == 1 {
             this.packet = this.pick(&[1e-9, 3e-5, 7e9, 1e15]);
             this.rate = this.packet * this.pick(&[1e-9, 3e-4, 7e8, 1e12]);
@@ -45,27 +48,50 @@ impl Dice {
     }
 
     fn duration(&mut self, mean: f64) -> String {
-        let law =
-            self.pick(&["'exponential'", "'pareto', shape = 1.5", "'weibull', shape = 0.7", "'lognormal', sigma = 1"]);
-        if self.chance(0.25) { format!("{mean:e}") } else { format!("{{ dist = {law}, mean = {mean:e} }}") }
+        let law = self.pick(&[
+            "'exponential'",
+            "'pareto', shape = 1.5",
+            "'weibull', shape = 0.7",
+            "'lognormal', sigma = 1",
+        ]);
+        if self.chance(0.25) {
+            format!("{mean:e}")
+        } else {
+            format!("{{ dist = {law}, mean = {mean:e} }}")
+        }
     }
 
     /// A process with about this mean `rate`.
     fn process(&mut self, rate: f64) -> String {
-        let (rate, size) = (self.about(rate), self.packet);
-        let (gap, peak, start) = (size / rate, 2.0 * rate, self.pick(&[0.0, 0.0, 0.3]) * self.horizon);
-        let (period, bits) = (8.0 * gap, 8.0 * size);
+        let rate = self.about(rate);
+        let size = self.packet;
+        let gap = size / rate;
+        let peak = 2.0 * rate;
+        let start = self.pick(&[0.0, 0.0, 0.3]) * self.horizon;
+        let period = 8.0 * gap;
+        let bits = 8.0 * size;
         let keys = match self.rng.random_range(0..7) {
             0 => format!("'poisson', per_second = {:e}, size = {size:e}", 1.0 / gap),
             1 => format!(
                 "'renewal', interval = {}, size = {{ dist = 'uniform', min = 0, max = {size:e} }}",
                 self.duration(gap / 2.0)
             ),
-            2 => format!("'on_off', rate = {peak:e}, on = {}, off = {}", self.duration(gap), self.duration(gap)),
-            3 => format!("'markov', rates = [0, {peak:e}], transitions = [[0, {0:e}], [{0:e}, 0]]", 0.3 / gap),
-            4 => format!("'sine', mean = {rate:e}, amplitude = {rate:e}, period = {period:e}, tolerance = {size:e}"),
+            2 => format!(
+                "'on_off', rate = {peak:e}, on = {}, off = {}",
+                self.duration(gap),
+                self.duration(gap)
+            ),
+            3 => format!(
+                "'markov', rates = [0, {peak:e}], transitions = [[0, {0:e}], [{0:e}, 0]]",
+                0.3 / gap
+            ),
+            4 => format!(
+                "'sine', mean = {rate:e}, amplitude = {rate:e}, period = {period:e}, tolerance \
+                 = {size:e}"
+            ),
             5 => format!(
-                "'piecewise', points = [[0, {size:e}], [{gap:e}, {bits:e}]], period = {period:e}, random_offset = true"
+                "'piecewise', points = [[0, {size:e}], [{gap:e}, {bits:e}]], period = \
+                 {period:e}, random_offset = true"
             ),
             _ => format!("'constant', rate = {rate:e}"),
         };
@@ -74,14 +100,16 @@ impl Dice {
 
     /// Buckets from one packet to a million deep, and smooth pieces from gentle to steep.
     fn envelope(&mut self) -> String {
-        let (packet, rate) = (self.packet, self.about(self.rate));
+        let packet = self.packet;
+        let rate = self.about(self.rate);
         let depth = packet * self.pick(&[1.0, 3.3, 6667.0, 1e6]);
         let exponent = self.pick(&[0.2, 0.5, 0.9]);
         let scale = 10.0 * packet / (10.0 * packet / rate).powf(exponent);
         match self.rng.random_range(0..4) {
             0 => format!("[{{ burst = {depth:e}, rate = {rate:e} }}]"),
             1 => format!(
-                "[{{ burst = {packet:e}, rate = {rate:e}, scale = {scale:e}, exponent = {exponent}, tolerance = {:e} }}]",
+                "[{{ burst = {packet:e}, rate = {rate:e}, scale = {scale:e}, exponent = \
+                 {exponent}, tolerance = {:e} }}]",
                 packet.max(rate * self.horizon / 3000.0)
             ),
             _ => format!(
@@ -103,7 +131,10 @@ impl Dice {
             0 => format!("capacity = {rate:e}"),
             1 => curve,
             2 if self.chance(0.3) => {
-                format!("{curve}\ncapacity = 'adversary'\nline_rate = {:e}", self.pick(&[1.0, 2.5]) * rate)
+                format!(
+                    "{curve}\ncapacity = 'adversary'\nline_rate = {:e}",
+                    self.pick(&[1.0, 2.5]) * rate
+                )
             }
             2 => format!("{curve}\ncapacity = 'adversary'"),
             3 => format!("{curve}\ncapacity = {}\ntop_up = true", self.process(rate)),
@@ -114,10 +145,18 @@ impl Dice {
 
     /// What a flow sends, within its envelope if it has one.
     fn traffic(&mut self, in_packets: bool, may_saturate: bool) -> String {
-        let cut =
-            if in_packets || self.chance(0.3) { format!("packet_size = {:e}\n", self.packet) } else { String::new() };
-        let cut = if self.chance(0.2) { format!("{cut}max_packet = {:e}\n", self.packet) } else { cut };
-        let (envelope, source) = (self.envelope(), self.process(self.rate));
+        let cut = if in_packets || self.chance(0.3) {
+            format!("packet_size = {:e}\n", self.packet)
+        } else {
+            String::new()
+        };
+        let cut = if self.chance(0.2) {
+            format!("{cut}max_packet = {:e}\n", self.packet)
+        } else {
+            cut
+        };
+        let envelope = self.envelope();
+        let source = self.process(self.rate);
         cut + &match self.rng.random_range(0..9) {
             0 => format!(
                 "envelope = {envelope}\nsource = {{ kind = 'greedy', start = {:e} }}",
@@ -134,52 +173,104 @@ impl Dice {
     /// Some of so many links, in their order from any one on. Those that lead back make cycles.
     fn path(&mut self, links: usize, cyclic: bool) -> Vec<usize> {
         let first = self.rng.random_range(0..links);
-        let later = (first + 1..if cyclic { first + links } else { links }).filter(|_| self.chance(0.7));
-        [first].into_iter().chain(later).map(|link| link % links).collect()
+        let later =
+            (first + 1..if cyclic { first + links } else { links }).filter(|_| self.chance(0.7));
+        [first]
+            .into_iter()
+            .chain(later)
+            .map(|link| link % links)
+            .collect()
     }
 
     fn config(&mut self, links: usize) -> String {
-        let schedulers: Vec<_> =
-            (0..links).map(|_| self.pick(&["gps", "gps", "gps", "wfq", "wf2q", "drr", "linux_drr", "fifo"])).collect();
-        let (flows, cyclic) = (self.rng.random_range(1..5), links > 1 && self.chance(0.3));
+        let schedulers: Vec<_> = (0..links)
+            .map(|_| {
+                self.pick(&[
+                    "gps",
+                    "gps",
+                    "gps",
+                    "wfq",
+                    "wf2q",
+                    "drr",
+                    "linux_drr",
+                    "fifo",
+                ])
+            })
+            .collect();
+        let flows = self.rng.random_range(1..5);
+        let cyclic = links > 1 && self.chance(0.3);
         let is_fluid = schedulers.iter().all(|scheduler| *scheduler == "gps");
-        let classes = if is_fluid { self.pick(&[0, 0, 1, 2]) } else { 0 };
-        let (priorities, has_queue) = (self.pick(&[1, 1, 3]), self.chance(0.3) && !schedulers.contains(&"fifo"));
-        let in_packets: Vec<_> =
-            schedulers.iter().map(|&name| name != "gps" && (name != "fifo" || self.chance(0.5))).collect();
+        let classes = if is_fluid {
+            self.pick(&[0, 0, 1, 2])
+        } else {
+            0
+        };
+        let priorities = self.pick(&[1, 1, 3]);
+        let has_queue = self.chance(0.3) && !schedulers.contains(&"fifo");
+        let in_packets: Vec<_> = schedulers
+            .iter()
+            .map(|&name| name != "gps" && (name != "fifo" || self.chance(0.5)))
+            .collect();
         let mut text = format!("horizon = {:e}\n", self.horizon);
         for (link, scheduler) in schedulers.iter().enumerate() {
-            text += &format!("[[link]]\nname = 'l{link}'\n{}", self.link(1.3 * flows as f64, scheduler));
+            text += &format!(
+                "[[link]]\nname = 'l{link}'\n{}",
+                self.link(1.3 * flows as f64, scheduler)
+            );
             text += &format!("packetized = {}\n", in_packets[link]);
             if scheduler.ends_with("drr") {
-                text += &format!("quantum = {:e}\n", self.pick(&[0.01, 1.0, 2.5]) * self.packet);
+                text += &format!(
+                    "quantum = {:e}\n",
+                    self.pick(&[0.01, 1.0, 2.5]) * self.packet
+                );
             }
             if (cyclic && !in_packets[link]) || (links > 1 && self.chance(0.5)) {
-                text += &format!("delay = {:e}\n", self.pick(&[0.3, 1.0, 7.0]) * self.packet / self.rate);
+                text += &format!(
+                    "delay = {:e}\n",
+                    self.pick(&[0.3, 1.0, 7.0]) * self.packet / self.rate
+                );
             }
         }
         for flow in 0..flows {
-            let (count, weight) = (self.pick(&[1, 1, 2]), self.pick(&[0.1, 1.0, 1.0, 3.0, 1000.0]));
+            let count = self.pick(&[1, 1, 2]);
+            let weight = self.pick(&[0.1, 1.0, 1.0, 3.0, 1000.0]);
             let path = self.path(links, cyclic);
-            let (is_queued, at_fifo) =
-                (has_queue && flow >= classes, path.iter().any(|&link| schedulers[link] == "fifo"));
-            let traffic = self.traffic(path.iter().any(|&link| in_packets[link]), !is_queued && !at_fifo);
+            let is_queued = has_queue && flow >= classes;
+            let at_fifo = path.iter().any(|&link| schedulers[link] == "fifo");
+            let traffic = self.traffic(
+                path.iter().any(|&link| in_packets[link]),
+                !is_queued && !at_fifo,
+            );
             let seat = match (is_queued, at_fifo) {
                 (true, _) => "parent = 'q'".to_owned(),
                 (_, true) => format!("priority = {}", self.rng.random_range(0..priorities)),
-                _ => format!("weight = {weight}\npriority = {}", self.rng.random_range(0..priorities)),
+                _ => format!(
+                    "weight = {weight}\npriority = {}",
+                    self.rng.random_range(0..priorities)
+                ),
             };
             let path: Vec<_> = path.iter().map(|link| format!("l{link}")).collect();
-            text += &format!("[[flow]]\nname = 'f{flow}'\ncount = {count}\n{seat}\npath = {path:?}\n{traffic}\n");
+            text += &format!(
+                "[[flow]]\nname = 'f{flow}'\ncount = {count}\n{seat}\npath = {path:?}\n{traffic}\n"
+            );
             if flow < classes {
-                let parent = if flow > 0 && self.chance(0.5) { "parent = 'c0'" } else { "" };
+                let parent = if flow > 0 && self.chance(0.5) {
+                    "parent = 'c0'"
+                } else {
+                    ""
+                };
                 text += &format!("parent = 'c{flow}'\n[[class]]\nname = 'c{flow}'\n{parent}\n");
             }
         }
         // Only among many does a class sleep.
         for spare in (0..6).filter(|_| classes > 0 && flows > 1) {
-            text += &format!("[[class]]\nname = 's{spare}'\nparent = 'c0'\n[[flow]]\nname = 'idle{spare}'\n");
-            text += &format!("parent = 's{spare}'\npath = ['l0']\nsource = 0\nenvelope = {{ burst = 0, rate = 0 }}\n");
+            text += &format!(
+                "[[class]]\nname = 's{spare}'\nparent = 'c0'\n[[flow]]\nname = 'idle{spare}'\n"
+            );
+            text += &format!(
+                "parent = 's{spare}'\npath = ['l0']\nsource = 0\nenvelope = \
+                 {{ burst = 0, rate = 0 }}\n"
+            );
         }
         if has_queue && flows > classes {
             text += &format!(
@@ -188,22 +279,30 @@ impl Dice {
             );
         }
         if links == 1 && is_fluid && priorities == 1 && self.chance(0.4) {
-            let (source, request) = (self.process(0.01 * self.rate), 1e-3 * self.rate);
+            let source = self.process(0.01 * self.rate);
+            let request = 1e-3 * self.rate;
             text += &format!(
-                "[[flow]]\nname = 's'\nweight = 100\nsource = {source}\n[subset]\nrequests = {{ s = {request:e} }}\n"
+                "[[flow]]\nname = 's'\nweight = 100\nsource = {source}\n[subset]\nrequests = {{ \
+                 s = {request:e} }}\n"
             );
         }
         if self.chance(0.4) {
-            let (warmup, delay, backlog) = (0.1 * self.horizon, self.packet / self.rate, self.packet);
+            let warmup = 0.1 * self.horizon;
+            let delay = self.packet / self.rate;
+            let backlog = self.packet;
             text += &format!(
-                "[statistics]\nwarmup = {warmup:e}\ndelay_levels = {delay:e}\nbacklog_levels = {backlog:e}\ndelay_quantiles = 0.9\n"
+                "[statistics]\nwarmup = {warmup:e}\ndelay_levels = {delay:e}\nbacklog_levels = \
+                 {backlog:e}\ndelay_quantiles = 0.9\n"
             );
             // Splitting needs a random future, and a flow that ends.
             if text.contains("'poisson'") && !text.contains("'saturated'") && !self.is_long {
                 text += "rare = 'f0'\n";
             }
         }
-        text + &format!("[output]\ntrajectory_rows = 1000\nreport = {}\n", self.chance(0.1))
+        text + &format!(
+            "[output]\ntrajectory_rows = 1000\nreport = {}\n",
+            self.chance(0.1)
+        )
     }
 }
 

@@ -9,7 +9,9 @@ pub(crate) const BINARY: &str = env!("CARGO_BIN_EXE_fluidgps");
 
 /// A path from the root of the repository.
 pub(crate) fn repository(path: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(path)
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("../..")
+        .join(path)
 }
 
 pub(crate) fn example(name: &str) -> String {
@@ -22,13 +24,23 @@ pub(crate) fn fault(file: &str) -> String {
 }
 
 pub(crate) fn configs_in(folder: &str) -> Vec<PathBuf> {
-    let paths = fs::read_dir(repository(folder)).unwrap().map(|entry| entry.unwrap().path());
-    paths.filter(|path| path.extension().is_some_and(|extension| extension == "toml")).collect()
+    let paths = fs::read_dir(repository(folder))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    paths
+        .filter(|path| {
+            path.extension()
+                .is_some_and(|extension| extension == "toml")
+        })
+        .collect()
 }
 
 #[track_caller]
 pub(crate) fn assert_near(got: f64, wanted: f64, tolerance: f64) {
-    assert!(got == wanted || (got - wanted).abs() <= tolerance, "{got} is not within {tolerance} of {wanted}");
+    assert!(
+        got == wanted || (got - wanted).abs() <= tolerance,
+        "{got} is not within {tolerance} of {wanted}"
+    );
 }
 
 pub(crate) struct Sandbox(tempfile::TempDir);
@@ -57,7 +69,9 @@ impl Sandbox {
     /// The arguments are split at spaces.
     pub(crate) fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(BINARY);
-        command.args(arguments.split_whitespace()).current_dir(self.0.path());
+        command
+            .args(arguments.split_whitespace())
+            .current_dir(self.0.path());
         command
     }
 
@@ -73,7 +87,12 @@ impl Sandbox {
     /// Runs a `script` in which `fluidgps` is the binary under test.
     pub(crate) fn shell(&self, script: &str) -> Ran {
         let script = format!("fluidgps() {{ \"$0\" \"$@\"; }}; {script}");
-        Command::new("sh").args(["-c", &script, BINARY]).current_dir(self.0.path()).output().unwrap().into()
+        Command::new("sh")
+            .args(["-c", &script, BINARY])
+            .current_dir(self.0.path())
+            .output()
+            .unwrap()
+            .into()
     }
 
     pub(crate) fn table(&self, name: &str) -> Vec<Row> {
@@ -82,7 +101,10 @@ impl Sandbox {
 
     /// The first row of `flow`.
     pub(crate) fn row(&self, name: &str, flow: &str) -> Row {
-        self.table(name).into_iter().find(|row| &row["flow"] == flow).unwrap_or_else(|| panic!("{name} has no {flow}"))
+        self.table(name)
+            .into_iter()
+            .find(|row| &row["flow"] == flow)
+            .unwrap_or_else(|| panic!("{name} has no {flow}"))
     }
 
     pub(crate) fn manifest(&self, folder: &str) -> serde_json::Value {
@@ -94,8 +116,16 @@ impl Sandbox {
         let files = self.manifest(one)["files"].clone();
         assert_eq!(files, self.manifest(other)["files"]);
         assert_eq!(self.manifest(one)["complete"], true);
-        for name in files.as_array().unwrap().iter().map(|name| name.as_str().unwrap()) {
-            assert!(self.read(&format!("{one}/{name}")) == self.read(&format!("{other}/{name}")), "{name} differs");
+        for name in files
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|name| name.as_str().unwrap())
+        {
+            assert!(
+                self.read(&format!("{one}/{name}")) == self.read(&format!("{other}/{name}")),
+                "{name} differs"
+            );
         }
     }
 }
@@ -107,9 +137,19 @@ pub(crate) struct Ran {
 }
 
 impl From<Output> for Ran {
-    fn from(Output { status, stdout, stderr }: Output) -> Self {
+    fn from(
+        Output {
+            status,
+            stdout,
+            stderr,
+        }: Output,
+    ) -> Self {
         let [stdout, stderr] = [stdout, stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        Self { code: status.code(), stdout, stderr }
+        Self {
+            code: status.code(),
+            stdout,
+            stderr,
+        }
     }
 }
 
@@ -122,13 +162,21 @@ impl Ran {
 
     #[track_caller]
     pub(crate) fn prints(self, text: &str) -> Self {
-        assert!(self.stdout.contains(text), "no {text:?} in:\n{}", self.stdout);
+        assert!(
+            self.stdout.contains(text),
+            "no {text:?} in:\n{}",
+            self.stdout
+        );
         self
     }
 
     #[track_caller]
     pub(crate) fn tells(self, text: &str) -> Self {
-        assert!(self.stderr.contains(text), "no {text:?} in:\n{}", self.stderr);
+        assert!(
+            self.stderr.contains(text),
+            "no {text:?} in:\n{}",
+            self.stderr
+        );
         self
     }
 
@@ -144,7 +192,9 @@ pub(crate) struct Row(pub(crate) BTreeMap<String, String>);
 impl Row {
     #[track_caller]
     pub(crate) fn number(&self, column: &str) -> f64 {
-        self[column].parse().unwrap_or_else(|_| panic!("{column} is no number in {self:?}"))
+        self[column]
+            .parse()
+            .unwrap_or_else(|_| panic!("{column} is no number in {self:?}"))
     }
 }
 
@@ -152,16 +202,27 @@ impl std::ops::Index<&str> for Row {
     type Output = str;
 
     fn index(&self, column: &str) -> &str {
-        self.0.get(column).unwrap_or_else(|| panic!("no {column} in {self:?}"))
+        self.0
+            .get(column)
+            .unwrap_or_else(|| panic!("no {column} in {self:?}"))
     }
 }
 
 pub(crate) fn table(path: &Path) -> Vec<Row> {
-    csv::Reader::from_path(path).unwrap().deserialize().map(|row| Row(row.unwrap())).collect()
+    csv::Reader::from_path(path)
+        .unwrap()
+        .deserialize()
+        .map(|row| Row(row.unwrap()))
+        .collect()
 }
 
 /// The value at `time` of a curve in curves.csv.
 pub(crate) fn curve_at(curves: &[Row], flow: &str, curve: &str, time: f64) -> f64 {
-    let row = curves.iter().rfind(|row| &row["flow"] == flow && &row["curve"] == curve && row.number("time_s") <= time);
-    row.map(|row| row.number("value_bits") + row.number("slope_bps") * (time - row.number("time_s"))).unwrap()
+    let row = curves.iter().rfind(|row| {
+        &row["flow"] == flow && &row["curve"] == curve && row.number("time_s") <= time
+    });
+    row.map(|row| {
+        row.number("value_bits") + row.number("slope_bps") * (time - row.number("time_s"))
+    })
+    .unwrap()
 }

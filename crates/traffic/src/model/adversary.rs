@@ -40,7 +40,14 @@ impl Tactics {
     fn new(seed: Seed, scale: f64) -> Self {
         let mut shared = seed.shared().generator();
         let attack = (if shared.random() { 0.0 } else { FIRST_ATTACK }, 0.0);
-        Self { own: seed.generator(), shared, scale, now: 0.0, attack, lag: seed.attack_lag() }
+        Self {
+            own: seed.generator(),
+            shared,
+            scale,
+            now: 0.0,
+            attack,
+            lag: seed.attack_lag(),
+        }
     }
 
     fn schedule_next(&mut self) {
@@ -50,7 +57,8 @@ impl Tactics {
 
     /// The next phase, and when it starts.
     fn next(&mut self) -> (f64, Phase) {
-        let (start, due) = (self.now, self.attack.0 + self.lag);
+        let start = self.now;
+        let due = self.attack.0 + self.lag;
         let rest = due - self.scale;
         let draw: f64 = self.own.sample(Exp1);
         if start >= due {
@@ -65,17 +73,32 @@ impl Tactics {
             self.now = due;
             return (start, Phase::Rest);
         }
-        self.now = rest.min(start + draw * if self.scale > 0.0 { self.scale / 2.0 } else { due / 20.0 });
+        self.now = rest.min(
+            start
+                + draw
+                    * if self.scale > 0.0 {
+                        self.scale / 2.0
+                    } else {
+                        due / 20.0
+                    },
+        );
         (
             start,
-            [Phase::Attack, Phase::Rest, Phase::Cruise(self.own.random())][self.own.random_range(0..3_u32) as usize],
+            [Phase::Attack, Phase::Rest, Phase::Cruise(self.own.random())]
+                [self.own.random_range(0..3_u32) as usize],
         )
     }
 }
 
 pub(super) fn source_scale(envelope: &Envelope) -> f64 {
-    let refill = envelope.pieces().iter().filter(|piece| piece.slope > 0.0).map(|piece| piece.intercept / piece.slope);
-    refill.chain(envelope.pieces().iter().map(|piece| piece.start)).fold(0.0, f64::max)
+    let refill = envelope
+        .pieces()
+        .iter()
+        .filter(|piece| piece.slope > 0.0)
+        .map(|piece| piece.intercept / piece.slope);
+    refill
+        .chain(envelope.pieces().iter().map(|piece| piece.start))
+        .fold(0.0, f64::max)
 }
 
 pub(super) fn link_scale(curve: &ServiceCurve) -> f64 {
@@ -101,16 +124,34 @@ impl Process for Wishes {
             (Phase::Rest, Some(_)) => 1.0,
             (Phase::Cruise(share), _) => share,
         };
-        Breakpoint::rate(time, (2.0 * share * self.rate).min(self.line_rate.unwrap_or(f64::INFINITY)))
+        Breakpoint::rate(
+            time,
+            (2.0 * share * self.rate).min(self.line_rate.unwrap_or(f64::INFINITY)),
+        )
     }
 }
 
 pub(super) fn source(envelope: &Envelope, seed: Seed) -> Shaper<Wishes> {
     let tactics = Tactics::new(seed, source_scale(envelope));
-    Shaper::new(Wishes { tactics, rate: envelope.long_run_rate(), line_rate: None }, envelope).without_queue()
+    Shaper::new(
+        Wishes {
+            tactics,
+            rate: envelope.long_run_rate(),
+            line_rate: None,
+        },
+        envelope,
+    )
+    .without_queue()
 }
 
 pub(super) fn link(curve: &ServiceCurve, line_rate: f64, seed: Seed) -> TopUp<Wishes> {
     let tactics = Tactics::new(seed, link_scale(curve));
-    TopUp::new(Wishes { tactics, rate: curve.long_run_rate(), line_rate: Some(line_rate) }, curve)
+    TopUp::new(
+        Wishes {
+            tactics,
+            rate: curve.long_run_rate(),
+            line_rate: Some(line_rate),
+        },
+        curve,
+    )
 }

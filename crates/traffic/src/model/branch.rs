@@ -1,29 +1,22 @@
 //! A path whose future can be drawn anew, for splitting.
 //!
-//! A [`Stream`] looks ahead: a shaper must know when its input next changes. Copies of it would share that change.
-//! A [`Branch`] is only ever read up to a limit, and its regulators see nothing of their input beyond it. All that
-//! has been drawn of the future is then the end of the current period, and that can be drawn again given its age.
+//! A [`Stream`] looks ahead: a shaper must know when its input next changes. Copies of it would
+//! share that change. A [`Branch`] is only ever read up to a limit, and its regulators see nothing
+//! of their input beyond it. All that has been drawn of the future is then the end of the current
+//! period, and that can be drawn again given its age.
 
 use fluidgps_engine::{Breakpoint, Process};
 
 use super::markov::MarkovStream;
 use super::on_off::OnOffStream;
+use super::redraw::Redraw;
 use super::renewal::RenewalStream;
-use super::{Kind, Model, Stream};
+use super::{Model, ModelKind, Stream};
 use crate::Seed;
 use crate::regulate::{Gated, Next, PacketShaper, Packetizer, Shaper, TopUp};
-use crate::seed::Generator;
 
-/// A random process that knows when its next breakpoint is.
-pub(super) trait Redraw: Process {
-    fn next_time(&self) -> f64;
-
-    /// Goes on with `rng`, given that there was no breakpoint between the last, at `since`, and `now`.
-    fn redraw(&mut self, since: Option<f64>, now: f64, rng: Generator);
-}
-
-/// One path of a [`Model`] that can be copied in its middle, so that each copy has a future of its own.
-/// Until it is redrawn it is the path of [`Model::stream`], to rounding.
+/// One path of a [`Model`] that can be copied in its middle, so that each copy has a future of its
+/// own. Until it is redrawn it is the path of [`Model::stream`], to rounding.
 ///
 /// ```
 /// use fluidgps_traffic::{Distribution, Model, StreamKey};
@@ -39,14 +32,14 @@ pub(super) trait Redraw: Process {
 /// ```
 #[derive(Clone)]
 pub struct Branch<'a> {
-    inner: Inner<'a>,
+    inner: BranchKind<'a>,
     last: Option<Breakpoint>,
     /// How far it has been read.
     known: f64,
 }
 
 #[derive(Clone)]
-enum Inner<'a> {
+enum BranchKind<'a> {
     Renewal(RenewalStream<'a>),
     OnOff(OnOffStream<'a>),
     Markov(MarkovStream<'a>),
@@ -63,25 +56,42 @@ enum Inner<'a> {
 impl Model {
     /// The path for `seed`, in the form that can be split.
     pub fn branch(&self, seed: Seed) -> Branch<'_> {
-        let gate = |input| Gate { input: Self::branch(input, seed), limit: 0.0, soonest: 0.0 };
+        let gate = |input| Gate {
+            input: Self::branch(input, seed),
+            limit: 0.0,
+            soonest: 0.0,
+        };
         let inner = match &self.0 {
-            Kind::Renewal(renewal) => Inner::Renewal(renewal.stream(seed)),
-            Kind::OnOff(on_off) => Inner::OnOff(on_off.stream(seed)),
-            Kind::Markov(markov) => Inner::Markov(markov.stream(seed)),
-            Kind::Delayed(input, start) => Inner::Delayed(Box::new(input.branch(seed)), *start),
-            Kind::Shaped(input, envelope) => Inner::Shaped(Box::new(Shaper::new(gate(input), envelope))),
-            Kind::PacketShaped(input, envelope) => {
-                Inner::PacketShaped(Box::new(PacketShaper::new(input.branch(seed), envelope)), None)
+            ModelKind::Renewal(renewal) => BranchKind::Renewal(renewal.stream(seed)),
+            ModelKind::OnOff(on_off) => BranchKind::OnOff(on_off.stream(seed)),
+            ModelKind::Markov(markov) => BranchKind::Markov(markov.stream(seed)),
+            ModelKind::Delayed(input, start) => {
+                BranchKind::Delayed(Box::new(input.branch(seed)), *start)
             }
-            Kind::ToppedUp(input, curve) => Inner::ToppedUp(Box::new(TopUp::new(gate(input), curve))),
-            Kind::Cut(input, size) => Inner::Cut(Box::new(Packetizer::new(gate(input), *size))),
-            Kind::Table(_) | Kind::AdversarySource(_) | Kind::AdversaryLink(..) => {
+            ModelKind::Shaped(input, envelope) => {
+                BranchKind::Shaped(Box::new(Shaper::new(gate(input), envelope)))
+            }
+            ModelKind::PacketShaped(input, envelope) => BranchKind::PacketShaped(
+                Box::new(PacketShaper::new(input.branch(seed), envelope)),
+                None,
+            ),
+            ModelKind::ToppedUp(input, curve) => {
+                BranchKind::ToppedUp(Box::new(TopUp::new(gate(input), curve)))
+            }
+            ModelKind::Cut(input, size) => {
+                BranchKind::Cut(Box::new(Packetizer::new(gate(input), *size)))
+            }
+            ModelKind::Table(_) | ModelKind::AdversarySource(_) | ModelKind::AdversaryLink(..) => {
                 let mut stream = self.stream(seed);
                 let first = stream.next_breakpoint();
-                Inner::Shared(stream, first)
+                BranchKind::Shared(stream, first)
             }
         };
-        Branch { inner, last: None, known: 0.0 }
+        Branch {
+            inner,
+            last: None,
+            known: 0.0,
+        }
     }
 }
 
@@ -100,61 +110,82 @@ impl<'a> Branch<'a> {
     fn read(&mut self, limit: f64) -> Next {
         fn draw(process: &mut impl Redraw, limit: f64) -> Next {
             let time = process.next_time();
-            if time < limit { Ok(process.next_breakpoint()) } else { Err(time) }
+            if time < limit {
+                Ok(process.next_breakpoint())
+            } else {
+                Err(time)
+            }
         }
         match &mut self.inner {
-            Inner::Renewal(stream) => draw(stream, limit),
-            Inner::OnOff(stream) => draw(stream, limit),
-            Inner::Markov(stream) => draw(stream, limit),
-            Inner::Shared(stream, next) if next.time < limit => Ok(std::mem::replace(next, stream.next_breakpoint())),
-            Inner::Shared(_, next) => Err(next.time),
-            Inner::Delayed(input, start) => match input.next_before(limit - *start) {
-                Ok(point) => Ok(Breakpoint { time: point.time + *start, ..point }),
+            BranchKind::Renewal(stream) => draw(stream, limit),
+            BranchKind::OnOff(stream) => draw(stream, limit),
+            BranchKind::Markov(stream) => draw(stream, limit),
+            BranchKind::Shared(stream, next) if next.time < limit => {
+                Ok(std::mem::replace(next, stream.next_breakpoint()))
+            }
+            BranchKind::Shared(_, next) => Err(next.time),
+            BranchKind::Delayed(input, start) => match input.next_before(limit - *start) {
+                Ok(point) => Ok(Breakpoint {
+                    time: point.time + *start,
+                    ..point
+                }),
                 Err(time) => Err(limit.max(time + *start)),
             },
-            Inner::Shaped(shaper) => shaper.next_before(limit),
-            Inner::PacketShaped(shaper, waiting) => {
+            BranchKind::Shaped(shaper) => shaper.next_before(limit),
+            BranchKind::PacketShaped(shaper, waiting) => {
                 let packet = match waiting.take() {
                     Some(packet) => packet,
-                    None => shaper.input.next_before(limit).map(|packet| shaper.release(packet))?,
+                    None => shaper
+                        .input
+                        .next_before(limit)
+                        .map(|packet| shaper.release(packet))?,
                 };
-                if packet.time < limit { Ok(packet) } else { Err(waiting.insert(packet).time) }
+                if packet.time < limit {
+                    Ok(packet)
+                } else {
+                    Err(waiting.insert(packet).time)
+                }
             }
-            Inner::ToppedUp(top_up) => top_up.next_before(limit),
-            Inner::Cut(packetizer) => packetizer.next_before(limit),
+            BranchKind::ToppedUp(top_up) => top_up.next_before(limit),
+            BranchKind::Cut(packetizer) => packetizer.next_before(limit),
         }
     }
 
-    /// Draws anew all that has not been read, given that which has: its breakpoints, and their absence up to a limit.
-    /// Lists, traces and adversaries keep their paths.
+    /// Draws anew all that has not been read, given that which has: its breakpoints, and their
+    /// absence up to a limit. Lists, traces and adversaries keep their paths.
     pub fn redraw(&mut self, seed: Seed) {
-        let (since, now) = (self.last.map(|last| last.time), self.known);
+        let since = self.last.map(|last| last.time);
+        let now = self.known;
         match &mut self.inner {
-            Inner::Renewal(stream) => stream.redraw(since, now, seed.generator()),
-            Inner::OnOff(stream) => stream.redraw(since, now, seed.generator()),
-            Inner::Markov(stream) => stream.redraw(since, now, seed.generator()),
-            Inner::Shared(..) => {}
-            Inner::Delayed(input, _) => input.redraw(seed),
-            Inner::Shaped(shaper) => shaper.input.input.redraw(seed),
-            Inner::PacketShaped(shaper, _) => shaper.input.redraw(seed),
-            Inner::ToppedUp(top_up) => top_up.input.input.redraw(seed),
-            Inner::Cut(packetizer) => packetizer.input.input.redraw(seed),
+            BranchKind::Renewal(stream) => stream.redraw(since, now, seed.generator()),
+            BranchKind::OnOff(stream) => stream.redraw(since, now, seed.generator()),
+            BranchKind::Markov(stream) => stream.redraw(since, now, seed.generator()),
+            BranchKind::Shared(..) => {}
+            BranchKind::Delayed(input, _) => input.redraw(seed),
+            BranchKind::Shaped(shaper) => shaper.input.input.redraw(seed),
+            BranchKind::PacketShaped(shaper, _) => shaper.input.redraw(seed),
+            BranchKind::ToppedUp(top_up) => top_up.input.input.redraw(seed),
+            BranchKind::Cut(packetizer) => packetizer.input.input.redraw(seed),
         }
     }
 
     /// The rate at its last breakpoint. For packets that are cut from a fluid, that of the fluid.
     pub fn rate(&self) -> f64 {
         match &self.inner {
-            Inner::Delayed(input, _) => input.rate(),
-            Inner::PacketShaped(shaper, _) => shaper.input.rate(),
-            Inner::Cut(packetizer) => packetizer.input.input.rate(),
+            BranchKind::Delayed(input, _) => input.rate(),
+            BranchKind::PacketShaped(shaper, _) => shaper.input.rate(),
+            BranchKind::Cut(packetizer) => packetizer.input.input.rate(),
             _ => self.last.map_or(0.0, |last| last.rate),
         }
     }
 
     /// As one path up to `horizon`, which is redrawn at each of these times with its seed.
     pub fn into_stream(self, redraws: Vec<(f64, Seed)>, horizon: f64) -> Stream<'a> {
-        Stream::boxed(Redrawn { branch: self, redraws: redraws.into(), horizon })
+        Stream::boxed(Redrawn {
+            branch: self,
+            redraws: redraws.into(),
+            horizon,
+        })
     }
 }
 
@@ -168,10 +199,12 @@ struct Gate<'a> {
 
 impl Process for Gate<'_> {
     fn next_breakpoint(&mut self) -> Breakpoint {
-        self.input.next_before(self.limit).unwrap_or_else(|soonest| {
-            self.soonest = soonest;
-            Breakpoint::NEVER
-        })
+        self.input
+            .next_before(self.limit)
+            .unwrap_or_else(|soonest| {
+                self.soonest = soonest;
+                Breakpoint::NEVER
+            })
     }
 }
 
@@ -184,7 +217,11 @@ impl Gated for Gate<'_> {
     }
 
     fn soonest(&self, pending: &Breakpoint) -> f64 {
-        if pending.time == f64::INFINITY { self.soonest } else { pending.time }
+        if pending.time == f64::INFINITY {
+            self.soonest
+        } else {
+            pending.time
+        }
     }
 }
 
@@ -204,6 +241,8 @@ impl Process for Redrawn<'_> {
             self.branch.redraw(seed);
             self.redraws.pop_front();
         }
-        self.branch.next_before(self.horizon).unwrap_or(Breakpoint::NEVER)
+        self.branch
+            .next_before(self.horizon)
+            .unwrap_or(Breakpoint::NEVER)
     }
 }

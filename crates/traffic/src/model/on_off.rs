@@ -3,7 +3,7 @@
 use fluidgps_engine::{Breakpoint, Process, Wide};
 use rand::RngExt;
 
-use super::branch::Redraw;
+use super::redraw::Redraw;
 use crate::seed::Generator;
 use crate::{Distribution, Seed};
 
@@ -22,8 +22,14 @@ impl OnOff {
 
     pub(super) fn stream(&self, seed: Seed) -> OnOffStream<'_> {
         let mut rng = seed.generator();
-        let on = self.phases.iter().all(|(_, duration)| duration.is_fixed()) || rng.random::<f64>() < self.share_on();
-        OnOffStream { model: self, rng, clock: Wide::ZERO, on }
+        let on = self.phases.iter().all(|(_, duration)| duration.is_fixed())
+            || rng.random::<f64>() < self.share_on();
+        OnOffStream {
+            model: self,
+            rng,
+            clock: Wide::ZERO,
+            on,
+        }
     }
 }
 
@@ -54,7 +60,8 @@ impl Redraw for OnOffStream<'_> {
     fn redraw(&mut self, since: Option<f64>, now: f64, rng: Generator) {
         self.rng = rng;
         let duration = &self.model.phases[usize::from(!self.on)].1;
-        self.clock =
-            since.and_then(|since| duration.sample_end(since, now, &mut self.rng)).map_or(self.clock, Wide::from);
+        self.clock = since
+            .and_then(|since| duration.sample_end(since, now, &mut self.rng))
+            .map_or(self.clock, Wide::from);
     }
 }

@@ -2,7 +2,7 @@
 
 use fluidgps_engine::{Breakpoint, Process, Wide};
 
-use super::branch::Redraw;
+use super::redraw::Redraw;
 use crate::seed::Generator;
 use crate::{Distribution, Seed};
 
@@ -15,8 +15,16 @@ pub(super) struct Renewal {
 impl Renewal {
     pub(super) fn stream(&self, seed: Seed) -> RenewalStream<'_> {
         let mut rng = seed.generator();
-        let first = if self.interval.is_fixed() { 0.0 } else { self.interval.sample(&mut rng) };
-        RenewalStream { model: self, rng, clock: first.into() }
+        let first = if self.interval.is_fixed() {
+            0.0
+        } else {
+            self.interval.sample(&mut rng)
+        };
+        RenewalStream {
+            model: self,
+            rng,
+            clock: first.into(),
+        }
     }
 }
 
@@ -43,7 +51,10 @@ impl Redraw for RenewalStream<'_> {
 
     fn redraw(&mut self, since: Option<f64>, now: f64, rng: Generator) {
         self.rng = rng;
-        self.clock =
-            self.model.interval.sample_end(since.unwrap_or(0.0), now, &mut self.rng).map_or(self.clock, Wide::from);
+        self.clock = self
+            .model
+            .interval
+            .sample_end(since.unwrap_or(0.0), now, &mut self.rng)
+            .map_or(self.clock, Wide::from);
     }
 }

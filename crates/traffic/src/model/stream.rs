@@ -4,19 +4,19 @@ use fluidgps_engine::{Breakpoint, Process};
 
 use super::on_off::OnOffStream;
 use super::renewal::RenewalStream;
-use super::table::TableStream;
-use super::{Kind, Model, adversary};
+use super::table::PointListStream;
+use super::{Model, ModelKind, adversary};
 use crate::Seed;
 use crate::regulate::{PacketShaper, Packetizer, Shaper, TopUp};
 
 /// One path of a [`Model`], drawn as it is read. A clone goes on with the same path, on any thread.
 #[derive(Clone)]
-pub struct Stream<'a>(Inner<'a>);
+pub struct Stream<'a>(StreamKind<'a>);
 
 /// The common kinds are inline, so that they cost neither an allocation nor an indirect call.
 #[derive(Clone)]
-enum Inner<'a> {
-    Table(TableStream<'a>),
+enum StreamKind<'a> {
+    Table(PointListStream<'a>),
     Renewal(RenewalStream<'a>),
     OnOff(OnOffStream<'a>),
     Other(Box<dyn Boxed<'a> + 'a>),
@@ -46,13 +46,16 @@ struct Delayed<'a>(Stream<'a>, f64);
 impl Process for Delayed<'_> {
     fn next_breakpoint(&mut self) -> Breakpoint {
         let point = self.0.next_breakpoint();
-        Breakpoint { time: point.time + self.1, ..point }
+        Breakpoint {
+            time: point.time + self.1,
+            ..point
+        }
     }
 }
 
 impl<'a> Stream<'a> {
     pub(super) fn boxed(process: impl Process + Clone + Send + Sync + 'a) -> Self {
-        Self(Inner::Other(Box::new(process)))
+        Self(StreamKind::Other(Box::new(process)))
     }
 }
 
@@ -60,10 +63,10 @@ impl Process for Stream<'_> {
     #[inline(always)]
     fn next_breakpoint(&mut self) -> Breakpoint {
         match &mut self.0 {
-            Inner::Table(stream) => stream.next_breakpoint(),
-            Inner::Renewal(stream) => stream.next_breakpoint(),
-            Inner::OnOff(stream) => stream.next_breakpoint(),
-            Inner::Other(stream) => stream.next_breakpoint(),
+            StreamKind::Table(stream) => stream.next_breakpoint(),
+            StreamKind::Renewal(stream) => stream.next_breakpoint(),
+            StreamKind::OnOff(stream) => stream.next_breakpoint(),
+            StreamKind::Other(stream) => stream.next_breakpoint(),
         }
     }
 }
@@ -72,19 +75,31 @@ impl Model {
     /// The path for `seed`. The same seed always gives the same path.
     pub fn stream(&self, seed: Seed) -> Stream<'_> {
         Stream(match &self.0 {
-            Kind::Table(table) => Inner::Table(table.stream(seed)),
-            Kind::Renewal(renewal) => Inner::Renewal(renewal.stream(seed)),
-            Kind::OnOff(on_off) => Inner::OnOff(on_off.stream(seed)),
-            Kind::Markov(markov) => Inner::Other(Box::new(markov.stream(seed))),
-            Kind::AdversarySource(envelope) => Inner::Other(Box::new(adversary::source(envelope, seed))),
-            Kind::AdversaryLink(curve, top) => Inner::Other(Box::new(adversary::link(curve, *top, seed))),
-            Kind::Delayed(inner, start) => Inner::Other(Box::new(Delayed(inner.stream(seed), *start))),
-            Kind::Shaped(inner, envelope) => Inner::Other(Box::new(Shaper::new(inner.stream(seed), envelope))),
-            Kind::PacketShaped(inner, envelope) => {
-                Inner::Other(Box::new(PacketShaper::new(inner.stream(seed), envelope)))
+            ModelKind::Table(table) => StreamKind::Table(table.stream(seed)),
+            ModelKind::Renewal(renewal) => StreamKind::Renewal(renewal.stream(seed)),
+            ModelKind::OnOff(on_off) => StreamKind::OnOff(on_off.stream(seed)),
+            ModelKind::Markov(markov) => StreamKind::Other(Box::new(markov.stream(seed))),
+            ModelKind::AdversarySource(envelope) => {
+                StreamKind::Other(Box::new(adversary::source(envelope, seed)))
             }
-            Kind::ToppedUp(inner, curve) => Inner::Other(Box::new(TopUp::new(inner.stream(seed), curve))),
-            Kind::Cut(inner, size) => Inner::Other(Box::new(Packetizer::new(inner.stream(seed), *size))),
+            ModelKind::AdversaryLink(curve, top) => {
+                StreamKind::Other(Box::new(adversary::link(curve, *top, seed)))
+            }
+            ModelKind::Delayed(inner, start) => {
+                StreamKind::Other(Box::new(Delayed(inner.stream(seed), *start)))
+            }
+            ModelKind::Shaped(inner, envelope) => {
+                StreamKind::Other(Box::new(Shaper::new(inner.stream(seed), envelope)))
+            }
+            ModelKind::PacketShaped(inner, envelope) => {
+                StreamKind::Other(Box::new(PacketShaper::new(inner.stream(seed), envelope)))
+            }
+            ModelKind::ToppedUp(inner, curve) => {
+                StreamKind::Other(Box::new(TopUp::new(inner.stream(seed), curve)))
+            }
+            ModelKind::Cut(inner, size) => {
+                StreamKind::Other(Box::new(Packetizer::new(inner.stream(seed), *size)))
+            }
         })
     }
 }

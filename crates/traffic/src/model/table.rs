@@ -5,10 +5,11 @@ use std::sync::Arc;
 use fluidgps_engine::{Breakpoint, Invalid, Piece, Process, Wide, tolerance};
 use rand::RngExt;
 
-use crate::{Decimal, Seed, is_amount};
+use crate::valid::is_amount;
+use crate::{Decimal, Seed};
 
 #[derive(Clone, Debug)]
-pub(super) struct Table {
+pub(super) struct PointList {
     /// Shared, since a trace may be large and feed many flows.
     points: Arc<Vec<Breakpoint>>,
     pub(super) period: Option<f64>,
@@ -20,10 +21,13 @@ pub(super) struct Table {
     pub(super) approximation_error: f64,
 }
 
-impl Table {
+impl PointList {
     pub(super) fn new(points: Vec<Breakpoint>, recorded: bool) -> Self {
-        let packets = points.iter().all(|point| point.rate == 0.0 && point.jump.is_finite());
-        let largest_packet = packets.then(|| points.iter().map(|point| point.jump).fold(0.0, f64::max));
+        let packets = points
+            .iter()
+            .all(|point| point.rate == 0.0 && point.jump.is_finite());
+        let largest_packet =
+            packets.then(|| points.iter().map(|point| point.jump).fold(0.0, f64::max));
         Self {
             points: Arc::new(points),
             period: None,
@@ -35,8 +39,24 @@ impl Table {
     }
 
     pub(super) fn of_curve(pieces: &[Piece]) -> Self {
-        let jump = |piece: &Piece| if piece.start == 0.0 { piece.intercept } else { 0.0 };
-        Self::new(pieces.iter().map(|p| Breakpoint { time: p.start, jump: jump(p), rate: p.slope }).collect(), false)
+        let jump = |piece: &Piece| {
+            if piece.start == 0.0 {
+                piece.intercept
+            } else {
+                0.0
+            }
+        };
+        Self::new(
+            pieces
+                .iter()
+                .map(|p| Breakpoint {
+                    time: p.start,
+                    jump: jump(p),
+                    rate: p.slope,
+                })
+                .collect(),
+            false,
+        )
     }
 
     /// From (time, cumulative bits), after an implied (0, 0).
@@ -56,9 +76,18 @@ impl Table {
             } else {
                 // The written duration keeps ties between rates. Only where the clock is too coarse
                 // for it, the rounded one must keep the bits instead.
-                let (written, rounded) = (Decimal::difference(time, before.0), time - before.0);
-                points[last].rate = bits / if (written - rounded).abs() <= 1e-11 * written { written } else { rounded };
-                Invalid::unless(points[last].rate.is_finite(), "two points are too close for their bits")?;
+                let written = Decimal::difference(time, before.0);
+                let rounded = time - before.0;
+                points[last].rate = bits
+                    / if (written - rounded).abs() <= 1e-11 * written {
+                        written
+                    } else {
+                        rounded
+                    };
+                Invalid::unless(
+                    points[last].rate.is_finite(),
+                    "two points are too close for their bits",
+                )?;
                 points.push(Breakpoint::rate(time, 0.0));
             }
             before = (time, total);
@@ -67,7 +96,9 @@ impl Table {
     }
 
     pub(super) fn is_saturated(&self) -> bool {
-        self.points.last().is_some_and(|last| last.jump.is_infinite())
+        self.points
+            .last()
+            .is_some_and(|last| last.jump.is_infinite())
     }
 
     pub(super) fn end(&self) -> f64 {
@@ -78,9 +109,16 @@ impl Table {
     pub(super) fn bits_until(&self, end: f64) -> f64 {
         let points = &self.points[..self.points.partition_point(|point| point.time <= end)];
         let ends = points.iter().skip(1).map(|point| point.time).chain([end]);
-        let total: Wide =
-            points.iter().zip(ends).map(|(point, end)| point.jump + point.rate * (end - point.time)).sum();
-        if total.value().is_nan() { f64::INFINITY } else { total.value() }
+        let total: Wide = points
+            .iter()
+            .zip(ends)
+            .map(|(point, end)| point.jump + point.rate * (end - point.time))
+            .sum();
+        if total.value().is_nan() {
+            f64::INFINITY
+        } else {
+            total.value()
+        }
     }
 
     pub(super) fn mean_rate(&self, horizon: f64) -> f64 {
@@ -99,13 +137,21 @@ impl Table {
         }
     }
 
-    pub(super) fn stream(&self, seed: Seed) -> TableStream<'_> {
+    pub(super) fn stream(&self, seed: Seed) -> PointListStream<'_> {
         let period = self.period.unwrap_or(f64::INFINITY);
-        let mut stream = TableStream { points: &self.points, next: 0, shift: Wide::ZERO, period, first_rate: 0.0 };
+        let mut stream = PointListStream {
+            points: &self.points,
+            next: 0,
+            shift: Wide::ZERO,
+            period,
+            first_rate: 0.0,
+        };
         if self.random_offset {
             let offset = period * seed.generator().random::<f64>();
             stream.next = self.points.partition_point(|point| point.time < offset);
-            stream.first_rate = self.points[..stream.next].last().map_or(0.0, |point| point.rate);
+            stream.first_rate = self.points[..stream.next]
+                .last()
+                .map_or(0.0, |point| point.rate);
             stream.shift = Wide::from(-offset);
         }
         stream
@@ -113,7 +159,7 @@ impl Table {
 }
 
 #[derive(Clone)]
-pub(super) struct TableStream<'a> {
+pub(super) struct PointListStream<'a> {
     points: &'a [Breakpoint],
     next: usize,
     shift: Wide,
@@ -122,17 +168,23 @@ pub(super) struct TableStream<'a> {
     first_rate: f64,
 }
 
-impl Process for TableStream<'_> {
+impl Process for PointListStream<'_> {
     #[inline]
     fn next_breakpoint(&mut self) -> Breakpoint {
         if self.first_rate > 0.0 {
             return Breakpoint::rate(0.0, std::mem::take(&mut self.first_rate));
         }
         if self.next == self.points.len() && self.period.is_finite() {
-            (self.next, self.shift) = (0, self.shift.plus(self.period));
+            self.next = 0;
+            self.shift = self.shift.plus(self.period);
         }
-        let Some(point) = self.points.get(self.next) else { return Breakpoint::NEVER };
+        let Some(point) = self.points.get(self.next) else {
+            return Breakpoint::NEVER;
+        };
         self.next += 1;
-        Breakpoint { time: self.shift.plus(point.time).value(), ..*point }
+        Breakpoint {
+            time: self.shift.plus(point.time).value(),
+            ..*point
+        }
     }
 }

@@ -2,20 +2,22 @@
 
 use fluidgps_engine::{Envelope, ServiceCurve};
 
-use super::{Kind, Model, adversary};
+use super::{Model, ModelKind, adversary};
 
 impl Model {
-    /// The long-run mean rate, where it has a formula. A recording that does not repeat has its mean
-    /// up to `horizon`.
+    /// The long-run mean rate, where it has a formula. A recording that does not repeat has its
+    /// mean up to `horizon`.
     pub fn mean_rate(&self, horizon: f64) -> Option<f64> {
         match &self.0 {
-            Kind::Table(table) => Some(table.mean_rate(horizon)),
-            Kind::Renewal(renewal) => Some(renewal.size.mean() / renewal.interval.mean()),
-            Kind::OnOff(on_off) => Some(on_off.phases[1].0 * on_off.share_on()),
-            Kind::Markov(markov) => Some(markov.mean_rate),
-            Kind::AdversarySource(_) | Kind::AdversaryLink(..) | Kind::ToppedUp(..) => None,
-            Kind::Delayed(inner, _) | Kind::Cut(inner, _) => inner.mean_rate(horizon),
-            Kind::Shaped(inner, envelope) | Kind::PacketShaped(inner, envelope) => {
+            ModelKind::Table(table) => Some(table.mean_rate(horizon)),
+            ModelKind::Renewal(renewal) => Some(renewal.size.mean() / renewal.interval.mean()),
+            ModelKind::OnOff(on_off) => Some(on_off.phases[1].0 * on_off.share_on()),
+            ModelKind::Markov(markov) => Some(markov.mean_rate),
+            ModelKind::AdversarySource(_)
+            | ModelKind::AdversaryLink(..)
+            | ModelKind::ToppedUp(..) => None,
+            ModelKind::Delayed(inner, _) | ModelKind::Cut(inner, _) => inner.mean_rate(horizon),
+            ModelKind::Shaped(inner, envelope) | ModelKind::PacketShaped(inner, envelope) => {
                 Some(inner.mean_rate(horizon)?.min(envelope.long_run_rate()))
             }
         }
@@ -24,31 +26,50 @@ impl Model {
     /// Roughly how many breakpoints are drawn for a path up to `horizon`.
     pub fn breakpoints(&self, horizon: f64) -> f64 {
         let phases = |scale: f64, pieces: usize| {
-            (1 + pieces) as f64 * (400.0 + if scale > 0.0 { 2.0 * horizon / scale } else { 0.0 })
+            (1 + pieces) as f64
+                * (400.0
+                    + if scale > 0.0 {
+                        2.0 * horizon / scale
+                    } else {
+                        0.0
+                    })
         };
         match &self.0 {
-            Kind::Table(table) => table.breakpoints(horizon),
-            Kind::Renewal(renewal) => horizon / renewal.interval.typical(),
-            Kind::OnOff(on_off) => 2.0 * horizon / on_off.phases.iter().map(|phase| phase.1.typical()).sum::<f64>(),
-            Kind::Markov(markov) => 1.0 + horizon * markov.changes_per_second,
-            Kind::AdversarySource(envelope) => phases(adversary::source_scale(envelope), envelope.pieces().len()),
-            Kind::AdversaryLink(curve, _) => phases(adversary::link_scale(curve), curve.pieces().len()),
-            Kind::Delayed(inner, start) => inner.breakpoints((horizon - start).max(0.0)),
-            Kind::Shaped(inner, _) | Kind::ToppedUp(inner, _) => 2.0 * inner.breakpoints(horizon),
-            Kind::PacketShaped(inner, _) => inner.breakpoints(horizon),
-            Kind::Cut(inner, size) => inner.breakpoints(horizon) + inner.bits(horizon) / size,
+            ModelKind::Table(table) => table.breakpoints(horizon),
+            ModelKind::Renewal(renewal) => horizon / renewal.interval.typical(),
+            ModelKind::OnOff(on_off) => {
+                2.0 * horizon
+                    / on_off
+                        .phases
+                        .iter()
+                        .map(|phase| phase.1.typical())
+                        .sum::<f64>()
+            }
+            ModelKind::Markov(markov) => 1.0 + horizon * markov.changes_per_second,
+            ModelKind::AdversarySource(envelope) => {
+                phases(adversary::source_scale(envelope), envelope.pieces().len())
+            }
+            ModelKind::AdversaryLink(curve, _) => {
+                phases(adversary::link_scale(curve), curve.pieces().len())
+            }
+            ModelKind::Delayed(inner, start) => inner.breakpoints((horizon - start).max(0.0)),
+            ModelKind::Shaped(inner, _) | ModelKind::ToppedUp(inner, _) => {
+                2.0 * inner.breakpoints(horizon)
+            }
+            ModelKind::PacketShaped(inner, _) => inner.breakpoints(horizon),
+            ModelKind::Cut(inner, size) => inner.breakpoints(horizon) + inner.bits(horizon) / size,
         }
     }
 
     /// Roughly how many bits a path brings up to `horizon`, a first burst included.
     pub(crate) fn bits(&self, horizon: f64) -> f64 {
         match &self.0 {
-            Kind::Table(table) if table.period.is_none() => table.bits_until(horizon),
-            Kind::AdversarySource(envelope) => envelope.at(horizon),
-            Kind::AdversaryLink(curve, _) => 2.0 * curve.long_run_rate() * horizon,
-            Kind::ToppedUp(inner, curve) => inner.bits(horizon) + curve.at(horizon),
-            Kind::Delayed(inner, _) | Kind::Cut(inner, _) => inner.bits(horizon),
-            Kind::Shaped(inner, envelope) | Kind::PacketShaped(inner, envelope) => {
+            ModelKind::Table(table) if table.period.is_none() => table.bits_until(horizon),
+            ModelKind::AdversarySource(envelope) => envelope.at(horizon),
+            ModelKind::AdversaryLink(curve, _) => 2.0 * curve.long_run_rate() * horizon,
+            ModelKind::ToppedUp(inner, curve) => inner.bits(horizon) + curve.at(horizon),
+            ModelKind::Delayed(inner, _) | ModelKind::Cut(inner, _) => inner.bits(horizon),
+            ModelKind::Shaped(inner, envelope) | ModelKind::PacketShaped(inner, envelope) => {
                 inner.bits(horizon).min(envelope.at(horizon))
             }
             _ => self.mean_rate(horizon).unwrap_or(0.0) * horizon,
@@ -58,12 +79,12 @@ impl Model {
     /// Whether it is an adversary, or made from one.
     pub fn is_adversary(&self) -> bool {
         match &self.0 {
-            Kind::AdversarySource(_) | Kind::AdversaryLink(..) => true,
-            Kind::Delayed(inner, _)
-            | Kind::Cut(inner, _)
-            | Kind::Shaped(inner, _)
-            | Kind::PacketShaped(inner, _)
-            | Kind::ToppedUp(inner, _) => inner.is_adversary(),
+            ModelKind::AdversarySource(_) | ModelKind::AdversaryLink(..) => true,
+            ModelKind::Delayed(inner, _)
+            | ModelKind::Cut(inner, _)
+            | ModelKind::Shaped(inner, _)
+            | ModelKind::PacketShaped(inner, _)
+            | ModelKind::ToppedUp(inner, _) => inner.is_adversary(),
             _ => false,
         }
     }
@@ -71,43 +92,56 @@ impl Model {
     /// Whether copies of a [`Branch`](crate::Branch) have futures of their own.
     pub fn is_redrawn(&self) -> bool {
         match &self.0 {
-            Kind::Table(_) | Kind::AdversarySource(_) | Kind::AdversaryLink(..) => false,
-            Kind::Renewal(renewal) => !(renewal.interval.is_fixed() && renewal.size.is_fixed()),
-            Kind::OnOff(on_off) => on_off.phases.iter().any(|phase| !phase.1.is_fixed()),
-            Kind::Markov(_) => true,
-            Kind::Delayed(inner, _)
-            | Kind::Cut(inner, _)
-            | Kind::Shaped(inner, _)
-            | Kind::PacketShaped(inner, _)
-            | Kind::ToppedUp(inner, _) => inner.is_redrawn(),
+            ModelKind::Table(_) | ModelKind::AdversarySource(_) | ModelKind::AdversaryLink(..) => {
+                false
+            }
+            ModelKind::Renewal(renewal) => {
+                !(renewal.interval.is_fixed() && renewal.size.is_fixed())
+            }
+            ModelKind::OnOff(on_off) => on_off.phases.iter().any(|phase| !phase.1.is_fixed()),
+            ModelKind::Markov(_) => true,
+            ModelKind::Delayed(inner, _)
+            | ModelKind::Cut(inner, _)
+            | ModelKind::Shaped(inner, _)
+            | ModelKind::PacketShaped(inner, _)
+            | ModelKind::ToppedUp(inner, _) => inner.is_redrawn(),
         }
     }
 
-    /// Whether its bursts have a heavy tail that no shaper cuts off, and whether its pauses have one that nothing tops up.
+    /// Whether its bursts have a heavy tail that no shaper cuts off, and whether its pauses have
+    /// one that nothing tops up.
     pub fn heavy_tails(&self) -> [bool; 2] {
         match &self.0 {
-            Kind::Renewal(renewal) => [&renewal.size, &renewal.interval].map(|law| law.is_heavy_tailed()),
-            Kind::OnOff(on_off) => [1, 0].map(|phase| on_off.phases[phase].1.is_heavy_tailed()),
-            Kind::Delayed(inner, _) | Kind::Cut(inner, _) => inner.heavy_tails(),
-            Kind::Shaped(inner, _) | Kind::PacketShaped(inner, _) => [false, inner.heavy_tails()[1]],
-            Kind::ToppedUp(inner, _) => [inner.heavy_tails()[0], false],
+            ModelKind::Renewal(renewal) => {
+                [&renewal.size, &renewal.interval].map(|law| law.is_heavy_tailed())
+            }
+            ModelKind::OnOff(on_off) => {
+                [1, 0].map(|phase| on_off.phases[phase].1.is_heavy_tailed())
+            }
+            ModelKind::Delayed(inner, _) | ModelKind::Cut(inner, _) => inner.heavy_tails(),
+            ModelKind::Shaped(inner, _) | ModelKind::PacketShaped(inner, _) => {
+                [false, inner.heavy_tails()[1]]
+            }
+            ModelKind::ToppedUp(inner, _) => [inner.heavy_tails()[0], false],
             _ => [false; 2],
         }
     }
 
     /// Whether the way it is made shows that no path can exceed `envelope`.
     pub fn stays_within(&self, envelope: &Envelope) -> bool {
-        let covers = |burst: f64, rate: f64| burst <= envelope.at(0.0) && rate <= envelope.long_run_rate();
+        let covers =
+            |burst: f64, rate: f64| burst <= envelope.at(0.0) && rate <= envelope.long_run_rate();
         match &self.0 {
-            Kind::Shaped(_, own) | Kind::PacketShaped(_, own) | Kind::AdversarySource(own) => {
-                own.pieces() == envelope.pieces()
-            }
-            Kind::Renewal(renewal) if renewal.interval.is_fixed() => {
-                covers(renewal.size.greatest(), renewal.size.greatest() / renewal.interval.mean())
-            }
-            Kind::OnOff(on_off) => covers(0.0, on_off.phases[1].0),
-            Kind::Markov(markov) => markov.rates.iter().all(|&rate| covers(0.0, rate)),
-            Kind::Delayed(inner, _) => inner.stays_within(envelope),
+            ModelKind::Shaped(_, own)
+            | ModelKind::PacketShaped(_, own)
+            | ModelKind::AdversarySource(own) => own.pieces() == envelope.pieces(),
+            ModelKind::Renewal(renewal) if renewal.interval.is_fixed() => covers(
+                renewal.size.greatest(),
+                renewal.size.greatest() / renewal.interval.mean(),
+            ),
+            ModelKind::OnOff(on_off) => covers(0.0, on_off.phases[1].0),
+            ModelKind::Markov(markov) => markov.rates.iter().all(|&rate| covers(0.0, rate)),
+            ModelKind::Delayed(inner, _) => inner.stays_within(envelope),
             _ => false,
         }
     }
@@ -115,8 +149,13 @@ impl Model {
     /// Whether the way it is made shows that no path can fall below `curve`.
     pub fn stays_above(&self, curve: &ServiceCurve) -> bool {
         match &self.0 {
-            Kind::ToppedUp(_, own) | Kind::AdversaryLink(own, _) => own.pieces() == curve.pieces(),
-            Kind::Markov(markov) => markov.rates.iter().all(|&rate| rate >= curve.long_run_rate()),
+            ModelKind::ToppedUp(_, own) | ModelKind::AdversaryLink(own, _) => {
+                own.pieces() == curve.pieces()
+            }
+            ModelKind::Markov(markov) => markov
+                .rates
+                .iter()
+                .all(|&rate| rate >= curve.long_run_rate()),
             _ => curve.long_run_rate() == 0.0,
         }
     }
@@ -124,8 +163,8 @@ impl Model {
     /// Whether it becomes backlogged for ever.
     pub fn is_saturated(&self) -> bool {
         match &self.0 {
-            Kind::Table(table) => table.is_saturated(),
-            Kind::Delayed(inner, _) => inner.is_saturated(),
+            ModelKind::Table(table) => table.is_saturated(),
+            ModelKind::Delayed(inner, _) => inner.is_saturated(),
             _ => false,
         }
     }
@@ -133,27 +172,33 @@ impl Model {
     /// If it sends only packets, the size of the largest, which may be infinite.
     pub fn largest_packet(&self) -> Option<f64> {
         match &self.0 {
-            Kind::Table(table) => table.largest_packet,
-            Kind::Renewal(renewal) => Some(renewal.size.greatest()),
-            Kind::Cut(_, size) => Some(*size),
-            Kind::Delayed(inner, _) | Kind::PacketShaped(inner, _) => inner.largest_packet(),
+            ModelKind::Table(table) => table.largest_packet,
+            ModelKind::Renewal(renewal) => Some(renewal.size.greatest()),
+            ModelKind::Cut(_, size) => Some(*size),
+            ModelKind::Delayed(inner, _) | ModelKind::PacketShaped(inner, _) => {
+                inner.largest_packet()
+            }
             _ => None,
         }
     }
 
     /// For a smooth process that was made piecewise linear, a bound on the total variation of the
-    /// error up to `horizon`; 0 for all others. By Lemma 3, the errors of all backlogs together are at
-    /// most the sum of this over the arrivals and the capacity.
+    /// error up to `horizon`; 0 for all others. By Lemma 3, the errors of all backlogs together are
+    /// at most the sum of this over the arrivals and the capacity.
     pub fn approximation_error(&self, horizon: f64) -> f64 {
         match &self.0 {
-            Kind::Table(table) => {
-                table.approximation_error * table.period.map_or(1.0, |period| (horizon / period).ceil())
+            ModelKind::Table(table) => {
+                table.approximation_error
+                    * table.period.map_or(1.0, |period| (horizon / period).ceil())
             }
-            Kind::Delayed(inner, start) => inner.approximation_error((horizon - start).max(0.0)),
+            ModelKind::Delayed(inner, start) => {
+                inner.approximation_error((horizon - start).max(0.0))
+            }
             // A shaper is itself a queue, and so a contraction.
-            Kind::Shaped(inner, _) | Kind::ToppedUp(inner, _) | Kind::PacketShaped(inner, _) | Kind::Cut(inner, _) => {
-                inner.approximation_error(horizon)
-            }
+            ModelKind::Shaped(inner, _)
+            | ModelKind::ToppedUp(inner, _)
+            | ModelKind::PacketShaped(inner, _)
+            | ModelKind::Cut(inner, _) => inner.approximation_error(horizon),
             _ => 0.0,
         }
     }

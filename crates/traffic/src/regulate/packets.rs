@@ -16,7 +16,12 @@ pub(crate) struct PacketShaper<P> {
 
 impl<P> PacketShaper<P> {
     pub(crate) fn new(input: P, envelope: &Envelope) -> Self {
-        Self { input, buckets: Buckets::new(envelope.pieces(), 1.0), clock: Wide::ZERO, stuck: false }
+        Self {
+            input,
+            buckets: Buckets::new(envelope.pieces(), 1.0),
+            clock: Wide::ZERO,
+            stuck: false,
+        }
     }
 
     fn wait_and_send(&mut self, span: f64, bits: f64) {
@@ -36,13 +41,21 @@ impl<P> PacketShaper<P> {
     /// When the next `packet` of the input may go.
     #[inline]
     pub(crate) fn release(&mut self, packet: Breakpoint) -> Breakpoint {
-        let Breakpoint { time, jump: size, .. } = packet;
+        let Breakpoint {
+            time, jump: size, ..
+        } = packet;
         if self.stuck || time == f64::INFINITY {
             return Breakpoint::NEVER;
         }
         self.wait_and_send(Wide::from(time).minus(self.clock).max(0.0), 0.0);
-        let ready = self.buckets.hold(size, self.clock.value(), tolerance::RESIDUE * size);
-        let span = if ready { 0.0 } else { self.buckets.time_to_fill(size) };
+        let ready = self
+            .buckets
+            .hold(size, self.clock.value(), tolerance::RESIDUE * size);
+        let span = if ready {
+            0.0
+        } else {
+            self.buckets.time_to_fill(size)
+        };
         self.stuck = span == f64::INFINITY;
         if self.stuck {
             return Breakpoint::NEVER;
@@ -63,13 +76,20 @@ pub(crate) struct Packetizer<P> {
     /// What had gathered at the last breakpoint, less all packets since.
     gathered: Wide,
     /// How far rounding may have moved that.
-    noise: f64,
+    roundoff: f64,
 }
 
 impl<P: Process> Packetizer<P> {
     pub(crate) fn new(mut input: P, size: f64) -> Self {
         let pending = input.next_breakpoint();
-        Self { input, size, piece: Breakpoint::rate(0.0, 0.0), pending, gathered: Wide::ZERO, noise: 0.0 }
+        Self {
+            input,
+            size,
+            piece: Breakpoint::rate(0.0, 0.0),
+            pending,
+            gathered: Wide::ZERO,
+            roundoff: 0.0,
+        }
     }
 }
 
@@ -77,9 +97,14 @@ impl<P: Process> Packetizer<P> {
     /// When the next packet is complete, if that is before the input's next breakpoint.
     #[inline]
     fn due(&self) -> Option<f64> {
-        let (Breakpoint { time, rate, .. }, missing) = (self.piece, Wide::from(self.size).minus(self.gathered));
-        let complete = missing <= self.noise.min(tolerance::RESIDUE * self.size);
-        if complete { Some(time) } else { Some(time + missing / rate).filter(|&due| due < self.pending.time) }
+        let Breakpoint { time, rate, .. } = self.piece;
+        let missing = Wide::from(self.size).minus(self.gathered);
+        let complete = missing <= self.roundoff.min(tolerance::RESIDUE * self.size);
+        if complete {
+            Some(time)
+        } else {
+            Some(time + missing / rate).filter(|&due| due < self.pending.time)
+        }
     }
 
     #[inline]
@@ -92,14 +117,17 @@ impl<P: Process> Packetizer<P> {
     fn take_input(&mut self, next: Breakpoint) {
         let Breakpoint { time, rate, .. } = self.piece;
         self.piece = std::mem::replace(&mut self.pending, next);
-        self.gathered = self.gathered.plus(rate * (self.piece.time - time)).plus(self.piece.jump);
-        self.noise += tolerance::INSTANT / 4.0 * (rate * self.piece.time + self.piece.jump);
+        self.gathered = self
+            .gathered
+            .plus(rate * (self.piece.time - time))
+            .plus(self.piece.jump);
+        self.roundoff += tolerance::INSTANT / 4.0 * (rate * self.piece.time + self.piece.jump);
     }
 }
 
 impl<P: Gated> Packetizer<P> {
-    /// It reads no further than the next packet needs. A shaper behind it may stop asking there, and
-    /// what has been drawn by then must not depend on the limits.
+    /// It reads no further than the next packet needs. A shaper behind it may stop asking there,
+    /// and what has been drawn by then must not depend on the limits.
     pub(crate) fn next_before(&mut self, limit: f64) -> Next {
         loop {
             let due = self.due().unwrap_or(f64::INFINITY);

@@ -19,16 +19,31 @@ pub(crate) struct TopUp<P> {
 
 impl<P: Process> TopUp<P> {
     pub(crate) fn new(mut input: P, curve: &ServiceCurve) -> Self {
-        let (pending, credit) = (input.next_breakpoint(), Buckets::new(curve.pieces(), -1.0));
-        Self { input, pending, credit, time: 0.0, input_rate: 0.0, output_rate: 0.0 }
+        let pending = input.next_breakpoint();
+        let credit = Buckets::new(curve.pieces(), -1.0);
+        Self {
+            input,
+            pending,
+            credit,
+            time: 0.0,
+            input_rate: 0.0,
+            output_rate: 0.0,
+        }
     }
 }
 
 impl<P: Gated> TopUp<P> {
     pub(crate) fn next_before(&mut self, limit: f64) -> Next {
         self.input.open(limit, &mut self.pending);
-        let due = lesser(self.input.soonest(&self.pending), self.time + self.credit.time_to_empty(-self.output_rate));
-        if due < limit { Ok(self.next_breakpoint()) } else { Err(due) }
+        let due = lesser(
+            self.input.soonest(&self.pending),
+            self.time + self.credit.time_to_empty(-self.output_rate),
+        );
+        if due < limit {
+            Ok(self.next_breakpoint())
+        } else {
+            Err(due)
+        }
     }
 }
 
@@ -39,15 +54,25 @@ impl<P: Process> Process for TopUp<P> {
         if time == f64::INFINITY {
             return Breakpoint::NEVER;
         }
-        let due = if self.time + own == time { own } else { f64::NEG_INFINITY };
+        let due = if self.time + own == time {
+            own
+        } else {
+            f64::NEG_INFINITY
+        };
         self.credit.draw(-self.output_rate, time - self.time, due);
         let mut jump = 0.0;
         if self.pending.time == time {
-            (jump, self.input_rate) = (self.pending.jump, self.pending.rate);
+            jump = self.pending.jump;
+            self.input_rate = self.pending.rate;
             self.pending = self.input.next_breakpoint();
             self.credit.take(-jump);
         }
-        (self.time, self.output_rate) = (time, self.input_rate.max(-self.credit.rate_limit()));
-        Breakpoint { time, jump, rate: self.output_rate }
+        self.time = time;
+        self.output_rate = self.input_rate.max(-self.credit.rate_limit());
+        Breakpoint {
+            time,
+            jump,
+            rate: self.output_rate,
+        }
     }
 }

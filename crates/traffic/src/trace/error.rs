@@ -10,11 +10,17 @@ pub struct TraceError {
 
 impl TraceError {
     pub(super) fn new(reason: impl Into<String>) -> Self {
-        Self { line: None, reason: reason.into() }
+        Self {
+            line: None,
+            reason: reason.into(),
+        }
     }
 
     pub(super) fn at(line: u64, reason: impl Into<String>) -> Self {
-        Self { line: Some(line), reason: reason.into() }
+        Self {
+            line: Some(line),
+            reason: reason.into(),
+        }
     }
 }
 

@@ -36,8 +36,16 @@ pub struct Filter {
     protocols: Vec<u8>,
 }
 
-const PROTOCOLS: [(&str, u8); 8] =
-    [("icmp", 1), ("igmp", 2), ("tcp", 6), ("udp", 17), ("gre", 47), ("esp", 50), ("icmpv6", 58), ("sctp", 132)];
+const PROTOCOLS: [(&str, u8); 8] = [
+    ("icmp", 1),
+    ("igmp", 2),
+    ("tcp", 6),
+    ("udp", 17),
+    ("gre", 47),
+    ("esp", 50),
+    ("icmpv6", 58),
+    ("sctp", 132),
+];
 
 impl Filter {
     /// Asks for one of these IPv4 or IPv6 addresses or networks, such as `10.0.0.0/8`.
@@ -46,12 +54,19 @@ impl Filter {
     /// If one is neither.
     pub fn require_address(&mut self, endpoint: Endpoint, any_of: &[&str]) -> Result<(), Invalid> {
         let parse = |text: &&str| {
-            let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
+            let network = text
+                .parse()
+                .or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
             network.map_err(|_| {
-                Invalid::new(format!("{text:?} is not an address; write one like 10.0.0.1, 10.0.0.0/8 or fe80::1"))
+                Invalid::new(format!(
+                    "{text:?} is not an address; write one like 10.0.0.1, 10.0.0.0/8 or fe80::1"
+                ))
             })
         };
-        self.networks.push((endpoint, any_of.iter().map(parse).collect::<Result<_, _>>()?));
+        self.networks.push((
+            endpoint,
+            any_of.iter().map(parse).collect::<Result<_, _>>()?,
+        ));
         Ok(())
     }
 
@@ -65,10 +80,18 @@ impl Filter {
     /// # Errors
     /// If it is unknown.
     pub fn allow_protocol(&mut self, protocol: &str) -> Result<(), Invalid> {
-        let named = PROTOCOLS.iter().find(|(name, _)| name.eq_ignore_ascii_case(protocol)).map(|known| known.1);
+        let named = PROTOCOLS
+            .iter()
+            .find(|(name, _)| name.eq_ignore_ascii_case(protocol))
+            .map(|known| known.1);
         let names = PROTOCOLS.map(|known| known.0).join(", ");
-        let unknown = || Invalid::new(format!("{protocol:?} is not a protocol; use {names}, or a number up to 255"));
-        self.protocols.push(named.or(protocol.parse().ok()).ok_or_else(unknown)?);
+        let unknown = || {
+            Invalid::new(format!(
+                "{protocol:?} is not a protocol; use {names}, or a number up to 255"
+            ))
+        };
+        self.protocols
+            .push(named.or(protocol.parse().ok()).ok_or_else(unknown)?);
         Ok(())
     }
 
@@ -76,25 +99,43 @@ impl Filter {
     pub(super) fn judge(&self, headers: &Headers) -> Option<bool> {
         let (addresses, protocol, ports) = match headers {
             _ if *self == Self::default() => return Some(true),
-            Headers::Ip { addresses, protocol, ports } => (addresses, protocol, ports),
+            Headers::Ip {
+                addresses,
+                protocol,
+                ports,
+            } => (addresses, protocol, ports),
             Headers::NotIp => return Some(false),
             Headers::Unreadable => return None,
         };
-        let within = |networks: &[IpNet], address: &IpAddr| networks.iter().any(|network| network.contains(address));
-        let by_address = self
-            .networks
-            .iter()
-            .all(|(end, networks)| end.of(addresses).iter().any(|address| within(networks, address)));
-        let by_protocol =
-            if self.protocols.is_empty() { Some(true) } else { protocol.map(|p| self.protocols.contains(&p)) };
+        let within = |networks: &[IpNet], address: &IpAddr| {
+            networks.iter().any(|network| network.contains(address))
+        };
+        let by_address = self.networks.iter().all(|(end, networks)| {
+            end.of(addresses)
+                .iter()
+                .any(|address| within(networks, address))
+        });
+        let by_protocol = if self.protocols.is_empty() {
+            Some(true)
+        } else {
+            protocol.map(|p| self.protocols.contains(&p))
+        };
         let by_port = match ports {
             _ if self.ports.is_empty() => Some(true),
-            Some(ports) => {
-                Some(self.ports.iter().all(|(end, wanted)| end.of(ports).iter().any(|p| wanted.contains(p))))
-            }
-            None => protocol.filter(|&protocol| !has_ports(protocol)).map(|_| false),
+            Some(ports) => Some(
+                self.ports
+                    .iter()
+                    .all(|(end, wanted)| end.of(ports).iter().any(|p| wanted.contains(p))),
+            ),
+            None => protocol
+                .filter(|&protocol| !has_ports(protocol))
+                .map(|_| false),
         };
         let answers = [Some(by_address), by_protocol, by_port];
-        if answers.contains(&Some(false)) { Some(false) } else { by_protocol.and(by_port) }
+        if answers.contains(&Some(false)) {
+            Some(false)
+        } else {
+            by_protocol.and(by_port)
+        }
     }
 }

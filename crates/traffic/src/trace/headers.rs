@@ -11,8 +11,11 @@ const MPLS: u16 = 0x8847;
 const LLC: u16 = 1500;
 /// The type of a whole Ethernet frame inside another.
 const ETHERNET: u16 = 0x6558;
-/// ARP, Wake-on-LAN, RARP, flow control, LACP, PPPoE discovery, EAPOL, LLDP, PTP, CFM and loop tests.
-const NEVER_IP: [u16; 11] = [0x0806, 0x0842, 0x8035, 0x8808, 0x8809, 0x8863, 0x888e, 0x88cc, 0x88f7, 0x8902, 0x9000];
+/// ARP, Wake-on-LAN, RARP, flow control, LACP, PPPoE discovery, EAPOL, LLDP, PTP, CFM and loop
+/// tests.
+const NEVER_IP: [u16; 11] = [
+    0x0806, 0x0842, 0x8035, 0x8808, 0x8809, 0x8863, 0x888e, 0x88cc, 0x88f7, 0x8902, 0x9000,
+];
 
 /// What a filter can see of a packet. `None` is what the capture does not show.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -79,7 +82,11 @@ impl Headers {
                 MPLS | 0x8848 if data.get(4)? >> 4 == 0 => (ETHERNET, data.get(8..)?),
                 MPLS | 0x8848 => untyped(data.get(4..)?)?,
                 // PPPoE. PPP's protocol number may be cut to its last byte, which is odd.
-                0x8864 => match if data.get(6)? & 1 == 1 { (data[6].into(), &data[7..]) } else { typed(data, 6, 8)? } {
+                0x8864 => match if data.get(6)? & 1 == 1 {
+                    (data[6].into(), &data[7..])
+                } else {
+                    typed(data, 6, 8)?
+                } {
                     (0x21, rest) => (IPV4, rest),
                     (0x57, rest) => (IPV6, rest),
                     (0x281 | 0x283, rest) => (MPLS, rest),
@@ -88,10 +95,15 @@ impl Headers {
                 },
                 0x88e5 => {
                     let header = MacsecHeaderSlice::from_slice(data).ok()?;
-                    (header.next_ether_type()?.0, data.get(header.header_len()..)?)
+                    (
+                        header.next_ether_type()?.0,
+                        data.get(header.header_len()..)?,
+                    )
                 }
                 ..=LLC => match *data.first_chunk()? {
-                    [0xaa, 0xaa, 3] if matches!(data.get(3..6)?, [0, 0, 0 | 0xf8]) => typed(data, 6, 8)?,
+                    [0xaa, 0xaa, 3] if matches!(data.get(3..6)?, [0, 0, 0 | 0xf8]) => {
+                        typed(data, 6, 8)?
+                    }
                     [6, 6, 3] => (IPV4, &data[3..]),
                     _ => return Some(Self::NotIp),
                 },
@@ -102,7 +114,11 @@ impl Headers {
 
     fn of_ipv4(data: &[u8]) -> Option<Self> {
         let header = Ipv4HeaderSlice::from_slice(data).ok()?;
-        let payload = if header.fragments_offset().value() == 0 { &data[header.slice().len()..] } else { &[] };
+        let payload = if header.fragments_offset().value() == 0 {
+            &data[header.slice().len()..]
+        } else {
+            &[]
+        };
         let addresses = [header.source_addr(), header.destination_addr()].map(IpAddr::V4);
         Some(Self::of_ip(addresses, header.protocol(), payload))
     }
@@ -110,13 +126,20 @@ impl Headers {
     fn of_ipv6(data: &[u8]) -> Option<Self> {
         let header = Ipv6HeaderSlice::from_slice(data).ok()?;
         let addresses = [header.source_addr(), header.destination_addr()].map(IpAddr::V6);
-        Some(Self::of_ip(addresses, header.next_header(), &data[header.slice().len()..]))
+        Some(Self::of_ip(
+            addresses,
+            header.next_header(),
+            &data[header.slice().len()..],
+        ))
     }
 
     /// Walks the extension headers by hand, since a snap length or a fragment cuts them anywhere.
     fn of_ip(addresses: [IpAddr; 2], mut next: IpNumber, mut data: &[u8]) -> Self {
-        const EXTENSIONS: [IpNumber; 3] =
-            [IpNumber::IPV6_HEADER_HOP_BY_HOP, IpNumber::IPV6_ROUTE_HEADER, IpNumber::IPV6_DESTINATION_OPTIONS];
+        const EXTENSIONS: [IpNumber; 3] = [
+            IpNumber::IPV6_HEADER_HOP_BY_HOP,
+            IpNumber::IPV6_ROUTE_HEADER,
+            IpNumber::IPV6_DESTINATION_OPTIONS,
+        ];
         let mut protocol = || loop {
             let length = match next {
                 IpNumber::AUTHENTICATION_HEADER => 8 + 4 * usize::from(*data.get(1)?),
@@ -132,10 +155,17 @@ impl Headers {
                 _ if EXTENSIONS.contains(&next) => 8 + 8 * usize::from(*data.get(1)?),
                 _ => return Some(next.0),
             };
-            (next, data) = (IpNumber(data[0]), data.get(length..).unwrap_or_default());
+            next = IpNumber(data[0]);
+            data = data.get(length..).unwrap_or_default();
         };
         let protocol = protocol();
-        let ports = word(data, 0).zip(word(data, 2)).filter(|_| protocol.is_some_and(has_ports));
-        Self::Ip { addresses, protocol, ports: ports.map(Into::into) }
+        let ports = word(data, 0)
+            .zip(word(data, 2))
+            .filter(|_| protocol.is_some_and(has_ports));
+        Self::Ip {
+            addresses,
+            protocol,
+            ports: ports.map(Into::into),
+        }
     }
 }

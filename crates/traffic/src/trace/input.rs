@@ -30,22 +30,31 @@ impl<'a> Input<'a> {
     pub(super) fn open(path: &'a Path) -> Result<Self, TraceError> {
         let metadata = path.metadata()?;
         if !metadata.is_file() {
-            return Err(TraceError::new("is not a plain file; save the trace to one, and name that"));
+            return Err(TraceError::new(
+                "is not a plain file; save the trace to one, and name that",
+            ));
         }
-        let input = Self { path, packing: Packing::of(BufReader::new(File::open(path)?).fill_buf()?) };
+        let input = Self {
+            path,
+            packing: Packing::of(BufReader::new(File::open(path)?).fill_buf()?),
+        };
         let mut size = metadata.len();
         if input.packing.is_some() {
             let limit = size.saturating_mul(MAX_PACKING).clamp(SMALL, MAX_BYTES);
             // A damaged stream is reported, with its place, by whoever reads up to the damage.
             size = io::copy(&mut input.bytes()?.take(limit + 1), &mut io::sink()).unwrap_or(0);
             if size > limit && limit < MAX_BYTES {
-                let reason =
-                    format!("unpacks to more than {MAX_PACKING} times its size, which is the limit; unpack it first");
+                let reason = format!(
+                    "unpacks to more than {MAX_PACKING} times its size, which is the limit; \
+                     unpack it first"
+                );
                 return Err(TraceError::new(reason));
             }
         }
         if size > MAX_BYTES {
-            return Err(TraceError::new("holds more than 4 GiB, which is the limit; cut it to the part that you need"));
+            return Err(TraceError::new(
+                "holds more than 4 GiB, which is the limit; cut it to the part that you need",
+            ));
         }
         Ok(input)
     }
@@ -53,27 +62,43 @@ impl<'a> Input<'a> {
     pub(super) fn bytes(&self) -> io::Result<Box<dyn BufRead + Send>> {
         let file = BufReader::with_capacity(1 << 16, File::open(self.path)?);
         Ok(match self.packing {
-            Some(packing) => Box::new(BufReader::with_capacity(1 << 16, Unpacked::new(packing, file)?)),
+            Some(packing) => Box::new(BufReader::with_capacity(
+                1 << 16,
+                Unpacked::new(packing, file)?,
+            )),
             None => Box::new(file),
         })
     }
 
-    pub(super) fn lines(&self) -> Result<Lines, TraceError> {
+    pub(super) fn lines(&self) -> Result<LineReader, TraceError> {
         let mut reader = self.bytes()?;
         let head = reader.fill_buf()?;
         if let Some(other) = other_format(head) {
-            return Err(TraceError::new(format!("is not a text table: it looks like {other}")));
+            return Err(TraceError::new(format!(
+                "is not a text table: it looks like {other}"
+            )));
         }
         if let Some(encoding) = utf_16(head) {
-            reader = Box::new(BufReader::new(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(reader)));
+            reader = Box::new(BufReader::new(
+                DecodeReaderBytesBuilder::new()
+                    .encoding(Some(encoding))
+                    .build(reader),
+            ));
         }
-        Ok(Lines { reader, buffer: Vec::new(), number: 0, after_return: false })
+        Ok(LineReader {
+            reader,
+            buffer: Vec::new(),
+            number: 0,
+            after_return: false,
+        })
     }
 }
 
 pub(super) fn is_capture(head: &[u8]) -> bool {
     const MAGIC: [u32; 4] = [0xa1b2_c3d4, 0xa1b2_3c4d, 0xa1b2_cd34, 0x0a0d_0d0a];
-    let starts_with = |magic: &u32| head.starts_with(&magic.to_le_bytes()) || head.starts_with(&magic.to_be_bytes());
+    let starts_with = |magic: &u32| {
+        head.starts_with(&magic.to_le_bytes()) || head.starts_with(&magic.to_be_bytes())
+    };
     // The mark of pcapng is also four line ends, so its byte-order field must follow.
     MAGIC.iter().any(starts_with) && (head[0] != b'\n' || matches!(head.get(8), Some(0x1a | 0x4d)))
 }
@@ -85,7 +110,9 @@ fn other_format(head: &[u8]) -> Option<&'static str> {
             Some("a workbook or an archive; save the table as CSV")
         }
         _ if Packing::of(head).is_some() => Some("a file that was packed twice; unpack it once"),
-        _ if head.get(257..262) == Some(b"ustar") => Some("a tar archive; take the table out of it"),
+        _ if head.get(257..262) == Some(b"ustar") => {
+            Some("a tar archive; take the table out of it")
+        }
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => Some("UTF-32; save it as UTF-8"),
         _ => None,
     }
@@ -111,21 +138,23 @@ pub fn decode(bytes: &[u8]) -> Result<String, usize> {
 }
 
 /// Lines that end in LF, CRLF or CR.
-pub(super) struct Lines {
+pub(super) struct LineReader {
     reader: Box<dyn BufRead + Send>,
     buffer: Vec<u8>,
     number: u64,
     after_return: bool,
 }
 
-impl Lines {
-    /// The next line and its number. One that is not UTF-8 is taken as Windows-1252: in every legacy
-    /// code page numbers are the same, so only a header's name can suffer.
+impl LineReader {
+    /// The next line and its number. One that is not UTF-8 is taken as Windows-1252: in every
+    /// legacy code page numbers are the same, so only a header's name can suffer.
     pub(super) fn next(&mut self) -> Result<Option<(u64, Cow<'_, str>)>, TraceError> {
         self.buffer.clear();
         self.number += 1;
         loop {
-            let unreadable = |error| TraceError::at(self.number, format!("cannot be read from here on: {error}"));
+            let unreadable = |error| {
+                TraceError::at(self.number, format!("cannot be read from here on: {error}"))
+            };
             let chunk = self.reader.fill_buf().map_err(unreadable)?;
             if chunk.is_empty() {
                 if self.buffer.is_empty() {
@@ -135,20 +164,29 @@ impl Lines {
             }
             let start = usize::from(std::mem::take(&mut self.after_return) && chunk[0] == b'\n');
             let end = memchr::memchr2(b'\n', b'\r', &chunk[start..]).map(|length| start + length);
-            self.buffer.extend_from_slice(&chunk[start..end.unwrap_or(chunk.len())]);
+            self.buffer
+                .extend_from_slice(&chunk[start..end.unwrap_or(chunk.len())]);
             self.after_return = end.is_some_and(|end| chunk[end] == b'\r');
             let used = end.map_or(chunk.len(), |end| end + 1);
             self.reader.consume(used);
             if self.buffer.len() > MAX_LINE {
-                return Err(TraceError::at(self.number, "is longer than 1 MiB, which is the limit; is this a table?"));
+                return Err(TraceError::at(
+                    self.number,
+                    "is longer than 1 MiB, which is the limit; is this a table?",
+                ));
             }
             if end.is_some() {
                 break;
             }
         }
-        let line = self.buffer.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&self.buffer);
-        let text =
-            str::from_utf8(line).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(line).0, Cow::Borrowed);
+        let line = self
+            .buffer
+            .strip_prefix("\u{feff}".as_bytes())
+            .unwrap_or(&self.buffer);
+        let text = str::from_utf8(line).map_or_else(
+            |_| WINDOWS_1252.decode_without_bom_handling(line).0,
+            Cow::Borrowed,
+        );
         Ok(Some((self.number, text)))
     }
 }

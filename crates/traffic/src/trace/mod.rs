@@ -1,17 +1,16 @@
-//! Processes from users' files: tables of packets or rates, the output of monitoring tools, Mahimahi traces, and packet captures.
+//! Processes from users' files: tables of packets or rates, the output of monitoring tools,
+//! Mahimahi traces, and packet captures.
 
 mod capture;
 mod error;
 mod filter;
+mod format;
 mod headers;
 mod input;
+mod loaded;
 mod table;
 mod tools;
 mod unpack;
-
-use std::path::Path;
-
-use fluidgps_engine::Breakpoint;
 
 pub use capture::Capture;
 pub use error::TraceError;
@@ -19,127 +18,6 @@ pub use filter::{Endpoint, Filter};
 pub use input::decode;
 pub use table::{Column, Layout, packet_columns};
 
-use crate::Model;
-use table::{Content, MAX_ROWS, Remarks, Rows};
-use tools::Tool;
-
-/// `"pcap"`, `"mahimahi"` or `"rates"`, if the start of the file leaves no doubt. Without a header or
-/// units, a table of packets and one of rates look alike.
-pub fn evident_format(path: &Path) -> Option<&'static str> {
-    let input = input::Input::open(path).ok()?;
-    if input::is_capture(input.bytes().ok()?.fill_buf().ok()?) {
-        return Some("pcap");
-    }
-    if Tool::of(&input).map_or_else(|| table::holds_rates(&input), Tool::writes_rates) {
-        return Some("rates");
-    }
-    let (mut lines, mut stamps) = (input.lines().ok()?, 0);
-    while let Some((_, line)) = lines.next().ok()?.filter(|_| stamps < 100) {
-        if !table::is_blank_or_comment(&line) {
-            line.trim().parse::<u64>().ok()?;
-            stamps += 1;
-        }
-    }
-    (stamps > 0).then_some("mahimahi")
-}
-
-/// What was read from a file.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Trace {
-    /// The process. Only a Mahimahi trace repeats of itself.
-    pub model: Model,
-    /// The rows or packets.
-    pub rows: usize,
-    /// The time of the last.
-    pub duration: f64,
-    /// The period with which it would repeat: long enough to give the last row its due.
-    pub period: f64,
-    /// The mean rate over that period; 0 if the trace takes no time.
-    pub mean_rate: f64,
-    /// What the reader did or assumed that its user should know.
-    pub notes: Vec<String>,
-    /// What is wrong with the file, but could be read past.
-    pub warnings: Vec<String>,
-    /// Whether what the file shows has set a default aside, such as a column or a unit.
-    pub inferred: bool,
-    /// The tool whose own layout the file was read by, such as `"sysstat"`.
-    pub tool: Option<&'static str>,
-}
-
-impl Trace {
-    /// Reads rows of a time and a size. They are sorted if need be.
-    ///
-    /// # Errors
-    /// If the file cannot be read, or a row is bad or ambiguous. So for the other readers.
-    pub fn packets(path: &Path, layout: &Layout) -> Result<Self, TraceError> {
-        read(path, layout, Content::Packets).map(Self::of_packets)
-    }
-
-    /// Takes (time, size) packets in seconds and bits, as a file would give them.
-    ///
-    /// # Errors
-    /// If there is none, or a number is negative or not finite.
-    pub fn from_packets(packets: &[(f64, f64)]) -> Result<Self, TraceError> {
-        let is_amount = |number: f64| (0.0..f64::INFINITY).contains(&number);
-        if packets.is_empty() || !packets.iter().all(|&(time, size)| is_amount(time) && is_amount(size)) {
-            return Err(TraceError::new(
-                "needs at least one packet, with times and sizes that are finite and not negative",
-            ));
-        }
-        let points = packets.iter().map(|&(time, size)| Breakpoint::packet(time, size)).collect();
-        Ok(Self::of_packets(Rows { points, period: None, remarks: Remarks::default() }))
-    }
-
-    /// Reads rows of a time and the rate from then on.
-    pub fn rates(path: &Path, layout: &Layout) -> Result<Self, TraceError> {
-        let Rows { mut points, period: known, remarks } = read(path, layout, Content::Rates)?;
-        let (rows, duration) = (points.len(), points[points.len() - 1].time);
-        let period = duration + points.iter().rfind(|point| point.time < duration).map_or(0.0, |p| duration - p.time);
-        if points[0].time > 0.0 {
-            points.insert(0, Breakpoint::rate(0.0, 0.0));
-        }
-        Ok(Self::new(points, rows, known.unwrap_or(period), remarks))
-    }
-
-    /// Reads the milliseconds at which 1,500 bytes may leave.
-    pub fn mahimahi(path: &Path) -> Result<Self, TraceError> {
-        let Rows { points, remarks, .. } =
-            table::read(&input::Input::open(path)?, &Layout::mahimahi(), Content::Mahimahi)?;
-        let (rows, period) = (points.len(), points[points.len() - 1].time);
-        let mut trace = Self::new(points, rows, period, remarks);
-        let no_period = |_| TraceError::new("its last stamp is its period, and must be above 0");
-        trace.model = trace.model.repeating(period, false).map_err(no_period)?;
-        Ok(trace)
-    }
-
-    /// From at least one packet.
-    fn of_packets(Rows { mut points, period, mut remarks }: Rows) -> Self {
-        let late = points.windows(2).filter(|pair| pair[1].time < pair[0].time).count();
-        if late > 0 {
-            points.sort_by(|a, b| a.time.total_cmp(&b.time));
-            remarks.notes.push(format!("{late} of its rows were out of order, so it has been sorted by time"));
-        }
-        let (rows, first, last) = (points.len(), points[0].time, points[points.len() - 1].time);
-        let gaps = points.windows(2).filter(|pair| pair[1].time > pair[0].time).count().max(1);
-        Self::new(points, rows, period.unwrap_or(last + ((last - first) / gaps as f64 - first).max(0.0)), remarks)
-    }
-
-    fn new(points: Vec<Breakpoint>, rows: usize, period: f64, remarks: Remarks) -> Self {
-        let Remarks { taken, mut notes, warnings, inferred, tool } = remarks;
-        if !taken.is_empty() {
-            notes.insert(0, format!("taken from the file: {}", taken.join("; ")));
-        }
-        let (duration, model) = (points[points.len() - 1].time, Model::recorded(points));
-        let mean_rate = if period > 0.0 { model.bits(period) / period } else { 0.0 };
-        Self { model, rows, duration, period, mean_rate, notes, warnings, inferred, tool }
-    }
-}
-
-fn read(path: &Path, layout: &Layout, content: Content) -> Result<Rows, TraceError> {
-    let input = input::Input::open(path)?;
-    match Tool::of(&input).filter(|tool| tool.suits(layout, content)) {
-        Some(tool) => tool.read(&input, layout, content),
-        None => table::read(&input, layout, content),
-    }
-}
+pub use format::evident_format;
+pub use loaded::Trace;
+use table::MAX_ROWS;

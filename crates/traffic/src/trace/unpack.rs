@@ -27,14 +27,16 @@ impl Packing {
             [0x28, 0xb5, 0x2f, 0xfd, ..] => Self::Zstd,
             _ if is_skippable(head) => Self::Zstd,
             [0xfd, b'7', b'z', b'X', b'Z', ..] => Self::Xz,
-            [b'B', b'Z', b'h', _, 0x31, 0x41, ..] | [b'B', b'Z', b'h', _, 0x17, 0x72, ..] => Self::Bzip2,
+            [b'B', b'Z', b'h', _, 0x31, 0x41, ..] | [b'B', b'Z', b'h', _, 0x17, 0x72, ..] => {
+                Self::Bzip2
+            }
             [0x04, 0x22, 0x4d, 0x18, ..] | [0x02, 0x21, 0x4c, 0x18, ..] => Self::Lz4,
             _ => return None,
         })
     }
 
     /// The part that starts here.
-    fn part(self, file: Packed) -> io::Result<Box<dyn Part>> {
+    fn part(self, file: Packed) -> io::Result<Box<dyn PackedPart>> {
         Ok(match self {
             Self::Gzip => Box::new(GzDecoder::new(file)),
             Self::Zstd => Box::new(StreamingDecoder::new(file).map_err(io::Error::other)?),
@@ -43,7 +45,10 @@ impl Packing {
             Self::Lz4 => {
                 // The legacy format has no end mark.
                 let has_end_mark = file.buffer().first() == Some(&0x04);
-                Box::new(lz4_flex::frame::FrameDecoder::new(Unending { file, has_end_mark }))
+                Box::new(lz4_flex::frame::FrameDecoder::new(Unending {
+                    file,
+                    has_end_mark,
+                }))
             }
         })
     }
@@ -55,7 +60,7 @@ fn is_skippable(head: &[u8]) -> bool {
 }
 
 /// One of the packed streams that follow each other in a file.
-trait Part: Read + Send {
+trait PackedPart: Read + Send {
     /// The file, from where this part has stopped.
     fn rest(self: Box<Self>) -> Packed;
 
@@ -67,7 +72,7 @@ trait Part: Read + Send {
 
 macro_rules! parts {
     ($($decoder:ty),*) => {$(
-        impl Part for $decoder {
+        impl PackedPart for $decoder {
             fn rest(self: Box<Self>) -> Packed {
                 self.into_inner()
             }
@@ -75,9 +80,14 @@ macro_rules! parts {
     )*};
 }
 
-parts!(GzDecoder<Packed>, lzma_rust2::XzReader<Packed>, bzip2::bufread::BzDecoder<Packed>);
+parts!(
+    GzDecoder<Packed>,
+    lzma_rust2::XzReader<Packed>,
+    bzip2::bufread::BzDecoder<Packed>
+);
 
-/// A file whose end is an error. The lz4 decoder would take a cut between two blocks for the frame's end.
+/// A file whose end is an error. The lz4 decoder would take a cut between two blocks for the
+/// frame's end.
 struct Unending {
     file: Packed,
     has_end_mark: bool,
@@ -86,37 +96,45 @@ struct Unending {
 impl Read for Unending {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         match self.file.read(buffer)? {
-            0 if self.has_end_mark && !buffer.is_empty() => Err(io::Error::other("it is cut short")),
+            0 if self.has_end_mark && !buffer.is_empty() => {
+                Err(io::Error::other("it is cut short"))
+            }
             length => Ok(length),
         }
     }
 }
 
-impl Part for lz4_flex::frame::FrameDecoder<Unending> {
+impl PackedPart for lz4_flex::frame::FrameDecoder<Unending> {
     fn rest(self: Box<Self>) -> Packed {
         self.into_inner().file
     }
 }
 
-impl Part for StreamingDecoder<Packed, FrameDecoder> {
+impl PackedPart for StreamingDecoder<Packed, FrameDecoder> {
     fn rest(self: Box<Self>) -> Packed {
         self.into_inner()
     }
 
     fn is_sound(&self) -> bool {
-        self.decoder.get_checksum_from_data().is_none_or(|sum| Some(sum) == self.decoder.get_calculated_checksum())
+        self.decoder
+            .get_checksum_from_data()
+            .is_none_or(|sum| Some(sum) == self.decoder.get_calculated_checksum())
     }
 }
 
-/// All parts of a packed file. Zeros between and after them, as tapes and some loggers leave, are no data.
+/// All parts of a packed file. Zeros between and after them, as tapes and some loggers leave, are
+/// no data.
 pub(super) struct Unpacked {
     packing: Packing,
-    part: Option<Box<dyn Part>>,
+    part: Option<Box<dyn PackedPart>>,
 }
 
 impl Unpacked {
     pub(super) fn new(packing: Packing, file: Packed) -> io::Result<Self> {
-        let mut this = Self { packing, part: None };
+        let mut this = Self {
+            packing,
+            part: None,
+        };
         this.start_part(file)?;
         Ok(this)
     }
@@ -154,7 +172,8 @@ impl Read for Unpacked {
                     return Ok(length);
                 }
                 Err(error)
-                    if matches!(self.packing, Packing::Zstd | Packing::Lz4) && part.rest().fill_buf()?.is_empty() =>
+                    if matches!(self.packing, Packing::Zstd | Packing::Lz4)
+                        && part.rest().fill_buf()?.is_empty() =>
                 {
                     return Err(io::Error::new(io::ErrorKind::UnexpectedEof, error));
                 }

@@ -16,12 +16,33 @@ fn models() -> Vec<Model> {
     ]
     .map(Result::unwrap);
     let on_off = |on: &Distribution| Model::on_off(4.0, on.clone(), laws[0].clone()).unwrap();
-    let renewal = |interval: &Distribution| Model::renewal(interval.clone(), laws[4].clone()).unwrap();
-    let envelope =
-        Envelope::new([TokenBucket { burst: 1.5, rate: 3.0 }, TokenBucket { burst: 3.0, rate: 1.5 }]).unwrap();
-    let curve = ServiceCurve::new([RateLatency { rate: 2.0, latency: 0.5 }]).unwrap();
-    let markov =
-        Model::markov(&[0.0, 2.0, 7.0], &[vec![0.0, 1.0, 1.0], vec![2.0, 0.0, 1.0], vec![1.0, 3.0, 0.0]]).unwrap();
+    let renewal =
+        |interval: &Distribution| Model::renewal(interval.clone(), laws[4].clone()).unwrap();
+    let envelope = Envelope::new([
+        TokenBucket {
+            burst: 1.5,
+            rate: 3.0,
+        },
+        TokenBucket {
+            burst: 3.0,
+            rate: 1.5,
+        },
+    ])
+    .unwrap();
+    let curve = ServiceCurve::new([RateLatency {
+        rate: 2.0,
+        latency: 0.5,
+    }])
+    .unwrap();
+    let markov = Model::markov(
+        &[0.0, 2.0, 7.0],
+        &[
+            vec![0.0, 1.0, 1.0],
+            vec![2.0, 0.0, 1.0],
+            vec![1.0, 3.0, 0.0],
+        ],
+    )
+    .unwrap();
     let cut = |model: Model| model.cut_into_packets(0.7).unwrap();
     let regulated = [
         on_off(&laws[3]).delayed(1.3).unwrap().shaped(&envelope),
@@ -31,18 +52,28 @@ fn models() -> Vec<Model> {
         renewal(&laws[3]).shaped_in_packets(&envelope).unwrap(),
         markov,
     ];
-    laws.iter().map(on_off).chain(laws.iter().map(renewal)).chain(regulated).collect()
+    laws.iter()
+        .map(on_off)
+        .chain(laws.iter().map(renewal))
+        .chain(regulated)
+        .collect()
 }
 
 fn bits(points: &[Breakpoint], end: f64) -> f64 {
     let ends = points.iter().skip(1).map(|point| point.time).chain([end]);
-    let parts = points.iter().zip(ends).filter(|(point, _)| point.time < end);
-    parts.map(|(point, until)| point.jump + point.rate * (until.min(end) - point.time)).sum()
+    let parts = points
+        .iter()
+        .zip(ends)
+        .filter(|(point, _)| point.time < end);
+    parts
+        .map(|(point, until)| point.jump + point.rate * (until.min(end) - point.time))
+        .sum()
 }
 
 /// Reads it in small steps, and redraws it at every so many of them.
 fn read(mut branch: Branch, seed: Seed, every: u64) -> (Vec<Breakpoint>, Vec<(f64, Seed)>) {
-    let (mut points, mut redraws) = (Vec::new(), Vec::new());
+    let mut points = Vec::new();
+    let mut redraws = Vec::new();
     for step in 1..=37 {
         let limit = HORIZON * step as f64 / 37.0;
         points.extend(std::iter::from_fn(|| branch.next_before(limit).ok()));
@@ -59,16 +90,23 @@ fn read(mut branch: Branch, seed: Seed, every: u64) -> (Vec<Breakpoint>, Vec<(f6
 fn until_it_is_redrawn_it_is_the_stream_and_its_redraws_can_be_replayed() {
     for model in models() {
         for seed in (0..50).map(|replication| StreamKey::new("a").of(1, replication)) {
-            let (own, whole) =
-                (read(model.branch(seed), seed, 99).0, Vec::from_iter(model.stream(seed).until(HORIZON)));
+            let own = read(model.branch(seed), seed, 99).0;
+            let whole = Vec::from_iter(model.stream(seed).until(HORIZON));
             assert!(
-                [1.0, 2.5, HORIZON].iter().all(|&end| (bits(&own, end) - bits(&whole, end)).abs() < 1e-12),
+                [1.0, 2.5, HORIZON]
+                    .iter()
+                    .all(|&end| (bits(&own, end) - bits(&whole, end)).abs() < 1e-12),
                 "{model:?}"
             );
             let (points, redraws) = read(model.branch(seed), seed, 5);
             assert_eq!(
                 points,
-                Vec::from_iter(model.branch(seed).into_stream(redraws, HORIZON).until(HORIZON)),
+                Vec::from_iter(
+                    model
+                        .branch(seed)
+                        .into_stream(redraws, HORIZON)
+                        .until(HORIZON)
+                ),
                 "{model:?}"
             );
         }
@@ -83,11 +121,25 @@ fn redrawing_keeps_the_law() {
         let samples = |every: u64| {
             let seeds = (0..RUNS).map(|replication| StreamKey::new("a").of(every, replication));
             let paths = seeds.map(|seed| read(model.branch(seed), seed, every).0);
-            paths.map(|path| [bits(&path, HORIZON), bits(&path, 3.0).powi(2), path.len() as f64]).collect::<Vec<_>>()
+            paths
+                .map(|path| {
+                    [
+                        bits(&path, HORIZON),
+                        bits(&path, 3.0).powi(2),
+                        path.len() as f64,
+                    ]
+                })
+                .collect::<Vec<_>>()
         };
-        let (redrawn, plain) = (samples(1), samples(99));
+        let redrawn = samples(1);
+        let plain = samples(99);
         for k in 0..3 {
-            let gaps = || redrawn.iter().zip(&plain).map(|(one, other)| one[k] - other[k]);
+            let gaps = || {
+                redrawn
+                    .iter()
+                    .zip(&plain)
+                    .map(|(one, other)| one[k] - other[k])
+            };
             assert!(
                 gaps().sum::<f64>().abs() <= 4.0 * gaps().map(|gap| gap * gap).sum::<f64>().sqrt(),
                 "{k} of {model:?}"

@@ -6,11 +6,18 @@ use super::{Q, Seat, zero};
 pub(crate) type Pairs = Vec<(Q, Q)>;
 
 pub(crate) fn envelope_at(buckets: &Pairs, time: &Q) -> Q {
-    buckets.iter().map(|(burst, rate)| burst + rate * time).min().unwrap()
+    buckets
+        .iter()
+        .map(|(burst, rate)| burst + rate * time)
+        .min()
+        .unwrap()
 }
 
 pub(crate) fn service_at(curves: &Pairs, time: &Q) -> Q {
-    curves.iter().map(|(rate, latency)| rate * (time - latency)).fold(zero(), Q::max)
+    curves
+        .iter()
+        .map(|(rate, latency)| rate * (time - latency))
+        .fold(zero(), Q::max)
 }
 
 pub(crate) struct Model<'a> {
@@ -27,23 +34,34 @@ impl Model<'_> {
     }
 
     fn children(&self, parent: Option<usize>) -> impl Iterator<Item = usize> {
-        (0..self.flows.len() + self.classes.len()).filter(move |&member| self.seat(member).1 == parent)
+        (0..self.flows.len() + self.classes.len())
+            .filter(move |&member| self.seat(member).1 == parent)
     }
 
     fn demand(&self, member: usize, time: &Q) -> Option<Q> {
         match member.checked_sub(self.flows.len()) {
-            None => self.envelopes[member].as_ref().map(|buckets| envelope_at(buckets, time)),
-            class => self.children(class).map(|child| self.demand(child, time)).sum(),
+            None => self.envelopes[member]
+                .as_ref()
+                .map(|buckets| envelope_at(buckets, time)),
+            class => self
+                .children(class)
+                .map(|child| self.demand(child, time))
+                .sum(),
         }
     }
 
     pub(crate) fn leftover(&self, member: usize, time: &Q) -> Q {
         let (weight, parent) = self.seat(member);
-        let supply = parent.map_or(service_at(self.link, time), |class| self.leftover(self.flows.len() + class, time));
+        let supply = parent.map_or(service_at(self.link, time), |class| {
+            self.leftover(self.flows.len() + class, time)
+        });
         let others = self.children(*parent).filter(|&other| other != member);
-        let rivals: Vec<_> = others.map(|other| (self.demand(other, time), &self.seat(other).0)).collect();
+        let rivals: Vec<_> = others
+            .map(|other| (self.demand(other, time), &self.seat(other).0))
+            .collect();
         let term = |subset: usize| {
-            let (mut left, mut sharing) = (supply.clone(), weight.clone());
+            let mut left = supply.clone();
+            let mut sharing = weight.clone();
             for (k, (demand, weight)) in rivals.iter().enumerate() {
                 if subset >> k & 1 == 1 {
                     left -= demand.clone()?;

@@ -5,19 +5,31 @@ use super::{Point, Q, zero};
 
 /// What each flow has brought, at every corner of the order of arrival.
 fn order_of_arrival(arrivals: &[&Vec<Point>], horizon: &Q) -> Vec<Vec<Q>> {
-    let mut times: Vec<&Q> =
-        arrivals.iter().copied().flatten().map(|point| &point.time).filter(|time| *time < horizon).collect();
+    let mut times: Vec<&Q> = arrivals
+        .iter()
+        .copied()
+        .flatten()
+        .map(|point| &point.time)
+        .filter(|time| *time < horizon)
+        .collect();
     times.sort();
     times.dedup();
     let mut corners = vec![vec![zero(); arrivals.len()]];
     for (&now, &next) in times.iter().zip(times.iter().skip(1).chain([&horizon])) {
         let mut brought = corners.last().unwrap().clone();
         for (flow, points) in arrivals.iter().enumerate() {
-            brought[flow] += points.iter().filter(|point| point.time == *now).map(|point| &point.jump).sum::<Q>();
+            brought[flow] += points
+                .iter()
+                .filter(|point| point.time == *now)
+                .map(|point| &point.jump)
+                .sum::<Q>();
             corners.push(brought.clone());
         }
         for (sum, points) in brought.iter_mut().zip(arrivals) {
-            *sum += points.iter().rfind(|point| point.time <= *now).map_or(zero(), |point| &point.rate * (next - now));
+            *sum += points
+                .iter()
+                .rfind(|point| point.time <= *now)
+                .map_or(zero(), |point| &point.rate * (next - now));
         }
         corners.push(brought);
     }
@@ -33,7 +45,8 @@ pub(crate) fn in_order(paths: &[&Path], arrivals: &[&Vec<Point>], horizon: &Q) -
         0 => zero(),
         k => {
             &corners[k - 1][flow]
-                + (&corners[k][flow] - &corners[k - 1][flow]) * (bits - &sums[k - 1]) / (&sums[k] - &sums[k - 1])
+                + (&corners[k][flow] - &corners[k - 1][flow]) * (bits - &sums[k - 1])
+                    / (&sums[k] - &sums[k - 1])
         }
     };
     // What has left in all before `time`, or with its jump.
@@ -44,24 +57,47 @@ pub(crate) fn in_order(paths: &[&Path], arrivals: &[&Vec<Point>], horizon: &Q) -
         };
         paths.iter().map(of).sum()
     };
-    let mut times: Vec<Q> = paths.iter().flat_map(|path| &path.0).map(|corner| corner.time.clone()).collect();
+    let mut times: Vec<Q> = paths
+        .iter()
+        .flat_map(|path| &path.0)
+        .map(|corner| corner.time.clone())
+        .collect();
     times.sort();
     times.dedup();
     for pair in times.clone().windows(2) {
-        let (from, to) = (left(&pair[0], true), left(&pair[1], false));
+        let from = left(&pair[0], true);
+        let to = left(&pair[1], false);
         let passed = sums.iter().filter(|sum| from < **sum && **sum < to);
-        times.extend(passed.map(|sum| &pair[0] + (&pair[1] - &pair[0]) * (sum - &from) / (&to - &from)));
+        times.extend(
+            passed.map(|sum| &pair[0] + (&pair[1] - &pair[0]) * (sum - &from) / (&to - &from)),
+        );
     }
     times.sort();
-    let steps =
-        times.windows(2).map(|pair| (pair, [left(&pair[0], false), left(&pair[0], true), left(&pair[1], false)]));
+    let steps = times.windows(2).map(|pair| {
+        (
+            pair,
+            [
+                left(&pair[0], false),
+                left(&pair[0], true),
+                left(&pair[1], false),
+            ],
+        )
+    });
     let steps: Vec<_> = steps.collect();
     let path = |flow: usize| {
         let point = |(pair, bits): &(&[Q], [Q; 3])| {
             let [before, after, end] = bits.each_ref().map(|bits| part(flow, bits));
-            Point { time: pair[0].clone(), jump: &after - before, rate: (end - after) / (&pair[1] - &pair[0]) }
+            Point {
+                time: pair[0].clone(),
+                jump: &after - before,
+                rate: (end - after) / (&pair[1] - &pair[0]),
+            }
         };
-        Path::between(arrivals[flow], &steps.iter().map(point).collect::<Vec<_>>(), horizon)
+        Path::between(
+            arrivals[flow],
+            &steps.iter().map(point).collect::<Vec<_>>(),
+            horizon,
+        )
     };
     (0..paths.len()).map(path).collect()
 }

@@ -33,7 +33,8 @@ pub(crate) struct Point {
 /// A weight and the index of a parent class.
 pub(crate) type Seat = (Q, Option<usize>);
 
-/// The priorities of a link's flows and classes, and which classes are FIFO queues. Empty lists say that none is.
+/// The priorities of a link's flows and classes, and which classes are FIFO queues. Empty lists say
+/// that none is.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Ranks {
     pub(crate) flows: Vec<i64>,

@@ -7,15 +7,28 @@ use super::{Point, Q, Ranks, Seat, zero};
 fn fill(requests: &[(Option<Q>, Q)], mut resource: Q) -> Vec<Q> {
     let mut granted: Vec<Option<Q>> = vec![None; requests.len()];
     loop {
-        let open: Vec<usize> = (0..requests.len()).filter(|&j| granted[j].is_none()).collect();
+        let open: Vec<usize> = (0..requests.len())
+            .filter(|&j| granted[j].is_none())
+            .collect();
         let weight: Q = open.iter().map(|&j| &requests[j].1).sum();
         let share = |j: usize| &resource * &requests[j].1 / &weight;
-        match open.iter().find(|&&j| requests[j].0.as_ref().is_some_and(|amount| *amount <= share(j))) {
+        match open.iter().find(|&&j| {
+            requests[j]
+                .0
+                .as_ref()
+                .is_some_and(|amount| *amount <= share(j))
+        }) {
             Some(&j) => {
                 resource -= requests[j].0.clone().unwrap();
                 granted[j].clone_from(&requests[j].0);
             }
-            None => return granted.iter().enumerate().map(|(j, y)| y.clone().unwrap_or_else(|| share(j))).collect(),
+            None => {
+                return granted
+                    .iter()
+                    .enumerate()
+                    .map(|(j, y)| y.clone().unwrap_or_else(|| share(j)))
+                    .collect();
+            }
         }
     }
 }
@@ -31,24 +44,57 @@ impl Tree<'_> {
     }
 
     fn demand(&self, class: usize, asks: &[Option<Q>]) -> Option<Q> {
-        let own = Self::children(self.flows, Some(class)).into_iter().map(|flow| asks[flow].clone());
-        own.chain(Self::children(self.classes, Some(class)).into_iter().map(|c| self.demand(c, asks))).sum()
+        let own = Self::children(self.flows, Some(class))
+            .into_iter()
+            .map(|flow| asks[flow].clone());
+        own.chain(
+            Self::children(self.classes, Some(class))
+                .into_iter()
+                .map(|c| self.demand(c, asks)),
+        )
+        .sum()
     }
 
-    fn share_into(&self, ranks: &Ranks, node: Option<usize>, mut resource: Q, asks: &[Option<Q>], out: &mut [Q]) {
-        let (flows, classes) = (Self::children(self.flows, node), Self::children(self.classes, node));
-        let priorities =
-            flows.iter().map(|&flow| ranks.of_flow(flow)).chain(classes.iter().map(|&class| ranks.of_class(class).0));
-        for priority in priorities.collect::<std::collections::BTreeSet<_>>().into_iter().rev() {
-            let flows = flows.iter().copied().filter(|&flow| ranks.of_flow(flow) == priority);
-            let classes = classes.iter().copied().filter(|&class| ranks.of_class(class).0 == priority);
-            let own = flows.clone().map(|flow| (asks[flow].clone(), self.flows[flow].0.clone()));
-            let nested = classes.clone().map(|class| (self.demand(class, asks), self.classes[class].0.clone()));
+    fn share_into(
+        &self,
+        ranks: &Ranks,
+        node: Option<usize>,
+        mut resource: Q,
+        asks: &[Option<Q>],
+        out: &mut [Q],
+    ) {
+        let flows = Self::children(self.flows, node);
+        let classes = Self::children(self.classes, node);
+        let priorities = flows
+            .iter()
+            .map(|&flow| ranks.of_flow(flow))
+            .chain(classes.iter().map(|&class| ranks.of_class(class).0));
+        for priority in priorities
+            .collect::<std::collections::BTreeSet<_>>()
+            .into_iter()
+            .rev()
+        {
+            let flows = flows
+                .iter()
+                .copied()
+                .filter(|&flow| ranks.of_flow(flow) == priority);
+            let classes = classes
+                .iter()
+                .copied()
+                .filter(|&class| ranks.of_class(class).0 == priority);
+            let own = flows
+                .clone()
+                .map(|flow| (asks[flow].clone(), self.flows[flow].0.clone()));
+            let nested = classes
+                .clone()
+                .map(|class| (self.demand(class, asks), self.classes[class].0.clone()));
             let granted = fill(&own.chain(nested).collect::<Vec<_>>(), resource.clone());
             resource -= granted.iter().sum::<Q>();
             let mut granted = granted.into_iter();
             flows.for_each(|flow| out[flow] = granted.next().unwrap());
-            classes.for_each(|class| self.share_into(ranks, Some(class), granted.next().unwrap(), asks, out));
+            classes.for_each(|class| {
+                self.share_into(ranks, Some(class), granted.next().unwrap(), asks, out)
+            });
         }
     }
 
@@ -59,7 +105,12 @@ impl Tree<'_> {
     }
 
     /// Every flow's path. All paths have their corners at the same times.
-    pub(crate) fn run(&self, arrivals: &[Vec<Point>], capacity: &[Point], horizon: &Q) -> Vec<Path> {
+    pub(crate) fn run(
+        &self,
+        arrivals: &[Vec<Point>],
+        capacity: &[Point],
+        horizon: &Q,
+    ) -> Vec<Path> {
         self.run_ranked(&Ranks::default(), arrivals, capacity, horizon)
     }
 
@@ -73,26 +124,60 @@ impl Tree<'_> {
     ) -> Vec<Path> {
         let mut paths = vec![Path::new(); arrivals.len()];
         let input = |points: &[Point], now: &Q| -> (Q, Q) {
-            let jump = points.iter().filter(|point| point.time == *now).map(|point| &point.jump).sum();
-            (jump, points.iter().rfind(|point| point.time <= *now).map_or(zero(), |point| point.rate.clone()))
+            let jump = points
+                .iter()
+                .filter(|point| point.time == *now)
+                .map(|point| &point.jump)
+                .sum();
+            (
+                jump,
+                points
+                    .iter()
+                    .rfind(|point| point.time <= *now)
+                    .map_or(zero(), |point| point.rate.clone()),
+            )
         };
         let mut now = zero();
         while now < *horizon {
-            let (jumps, rates): (Vec<Q>, Vec<Q>) = arrivals.iter().map(|points| input(points, &now)).unzip();
+            let (jumps, rates): (Vec<Q>, Vec<Q>) =
+                arrivals.iter().map(|points| input(points, &now)).unzip();
             let (supply_jump, supply_rate) = input(capacity, &now);
-            let asks: Vec<_> = paths.iter().zip(&jumps).map(|(path, jump)| Some(path.backlog() + jump)).collect();
-            for ((path, jump), served) in paths.iter_mut().zip(&jumps).zip(self.share(ranks, &supply_jump, &asks)) {
+            let asks: Vec<_> = paths
+                .iter()
+                .zip(&jumps)
+                .map(|(path, jump)| Some(path.backlog() + jump))
+                .collect();
+            for ((path, jump), served) in
+                paths
+                    .iter_mut()
+                    .zip(&jumps)
+                    .zip(self.share(ranks, &supply_jump, &asks))
+            {
                 path.extend(&now, jump, &served);
             }
-            let asks: Vec<_> =
-                paths.iter().zip(&rates).map(|(p, a)| (p.backlog() == zero()).then(|| a.clone())).collect();
+            let asks: Vec<_> = paths
+                .iter()
+                .zip(&rates)
+                .map(|(p, a)| (p.backlog() == zero()).then(|| a.clone()))
+                .collect();
             let served = self.share(ranks, &supply_rate, &asks);
-            let inputs = arrivals.iter().flatten().chain(capacity).map(|point| point.time.clone());
+            let inputs = arrivals
+                .iter()
+                .flatten()
+                .chain(capacity)
+                .map(|point| point.time.clone());
             let draining = (0..paths.len()).filter(|&j| served[j] > rates[j]);
             let empties = draining.map(|j| &now + paths[j].backlog() / (&served[j] - &rates[j]));
-            let next = inputs.chain(empties).filter(|time| *time > now).fold(horizon.clone(), Q::min);
+            let next = inputs
+                .chain(empties)
+                .filter(|time| *time > now)
+                .fold(horizon.clone(), Q::min);
             for (j, path) in paths.iter_mut().enumerate() {
-                path.extend(&next, &(&rates[j] * (&next - &now)), &(&served[j] * (&next - &now)));
+                path.extend(
+                    &next,
+                    &(&rates[j] * (&next - &now)),
+                    &(&served[j] * (&next - &now)),
+                );
             }
             now = next;
         }

@@ -1,15 +1,23 @@
 //! Close-ups: a flow's worst episode, and the interval in which a check fails.
 
-use super::plot::{Plot, Scale, Series, Stroke};
+use super::plot::{Plot, PlotSeries, Scale, Stroke};
 use crate::records::{Episode, Failure, PathPoint, value_at};
 use crate::units::Dimension::{Data, Time};
 
 pub(super) fn worst(episode: &Episode) -> Option<Plot> {
-    let ([arrival, departure], first) = (episode.interval, episode.path.first()?);
+    let [arrival, departure] = episode.interval;
+    let first = episode.path.first()?;
     let height = value_at(&episode.path, departure, |at| at.departed);
-    let fullest = episode.path.iter().max_by(|a, b| a.backlog.total_cmp(&b.backlog))?;
+    let fullest = episode
+        .path
+        .iter()
+        .max_by(|a, b| a.backlog.total_cmp(&b.backlog))?;
     let marks = vec![
-        (format!("delay {}", Time.show(episode.delay)), 5, [[arrival, height], [departure, height]]),
+        (
+            format!("delay {}", Time.show(episode.delay)),
+            5,
+            [[arrival, height], [departure, height]],
+        ),
         (
             format!("backlog {}", Data.show(fullest.backlog)),
             3,
@@ -17,14 +25,21 @@ pub(super) fn worst(episode: &Episode) -> Option<Plot> {
         ),
     ];
     let is_whole = first.time == episode.began && episode.path.last()?.backlog == 0.0;
-    let part = if is_whole { "the backlogged period" } else { "a part of the backlogged period" };
+    let part = if is_whole {
+        "the backlogged period"
+    } else {
+        "a part of the backlogged period"
+    };
     let promise = match episode.promise.0.as_str() {
         _ if episode.promise.1.is_empty() => "",
-        "guaranteed service" => " The guaranteed service is the leftover curve, counted from that start.",
+        "guaranteed service" => {
+            " The guaranteed service is the leftover curve, counted from that start."
+        }
         _ => " Here the guarantee is that no bit leaves later than the delay bound after it came.",
     };
     let caption = format!(
-        "The greatest delay of the study: {}, in replication {}. This is {part} that began at {}.{promise}",
+        "The greatest delay of the study: {}, in replication {}. This is {part} that began at \
+         {}.{promise}",
         episode.member,
         episode.replication,
         Time.show_to(episode.began, 7)
@@ -35,32 +50,70 @@ pub(super) fn worst(episode: &Episode) -> Option<Plot> {
 pub(super) fn failing(failure: &Failure) -> Option<Plot> {
     let episode = failure.episode.as_ref()?;
     let floor = episode.path.first()?.departed;
-    let marks = vec![("the interval that fails".to_owned(), 5, episode.interval.map(|time| [time, floor]))];
-    let scope =
-        if failure.link.is_empty() || failure.flow.is_empty() { "" } else { " The path is that from end to end." };
-    let caption =
-        format!("Where {}, by {}.{scope}", failure.check.words().1, failure.check.dimension().show(failure.amount));
+    let marks = vec![(
+        "the interval that fails".to_owned(),
+        5,
+        episode.interval.map(|time| [time, floor]),
+    )];
+    let scope = if failure.link.is_empty() || failure.flow.is_empty() {
+        ""
+    } else {
+        " The path is that from end to end."
+    };
+    let caption = format!(
+        "Where {}, by {}.{scope}",
+        failure.check.words().1,
+        failure.check.dimension().show(failure.amount)
+    );
     plot("interval", caption, episode, marks)
 }
 
 /// Both axes count from the first corner, so that a short episode late in a run fills the plot.
-fn plot(name: &str, caption: String, episode: &Episode, marks: Vec<(String, usize, [[f64; 2]; 2])>) -> Option<Plot> {
+fn plot(
+    name: &str,
+    caption: String,
+    episode: &Episode,
+    marks: Vec<(String, usize, [[f64; 2]; 2])>,
+) -> Option<Plot> {
     let first = *episode.path.first()?;
     let moved = |[time, bits]: [f64; 2]| [time - first.time, bits - first.departed, f64::NAN];
     let path = |label, colour, value: fn(&PathPoint) -> f64| {
-        Series::new(label, colour, Stroke::Solid, episode.path.iter().map(|at| moved([at.time, value(at)])))
+        PlotSeries::new(
+            label,
+            colour,
+            Stroke::Solid,
+            episode.path.iter().map(|at| moved([at.time, value(at)])),
+        )
     };
-    let mut series: Vec<_> =
-        marks.iter().map(|(label, colour, ends)| Series::new(label, *colour, Stroke::Span, ends.map(moved))).collect();
+    let mut series: Vec<_> = marks
+        .iter()
+        .map(|(label, colour, ends)| PlotSeries::new(label, *colour, Stroke::Span, ends.map(moved)))
+        .collect();
     series.extend([
-        Series::new(&episode.promise.0, 1, Stroke::Dashed, above_zero(episode.promise.1.iter().copied().map(moved))),
-        path(if episode.member.is_empty() { "capacity" } else { "departures" }, 0, |at| at.departed),
+        PlotSeries::new(
+            &episode.promise.0,
+            1,
+            Stroke::Dashed,
+            above_zero(episode.promise.1.iter().copied().map(moved)),
+        ),
+        path(
+            if episode.member.is_empty() {
+                "capacity"
+            } else {
+                "departures"
+            },
+            0,
+            |at| at.departed,
+        ),
         path("arrivals", 4, |at| at.arrived),
     ]);
     Some(Plot {
         name: name.to_owned(),
         caption,
-        x: (format!("time after {}", Time.show_to(first.time, 7)), Scale::Linear(Time)),
+        x: (
+            format!("time after {}", Time.show_to(first.time, 7)),
+            Scale::Linear(Time),
+        ),
         y: ("data since then".to_owned(), Scale::Linear(Data)),
         series,
     })
@@ -70,10 +123,17 @@ fn plot(name: &str, caption: String, episode: &Episode, marks: Vec<(String, usiz
 fn above_zero(corners: impl Iterator<Item = [f64; 3]>) -> Vec<[f64; 3]> {
     let mut corners: Vec<_> = corners.collect();
     let inside = corners.partition_point(|corner| corner[1] < 0.0);
-    let entry = inside.checked_sub(1).zip(corners.get(inside)).map(|(before, b)| {
-        let a = corners[before];
-        [a[0] + (b[0] - a[0]) * (-a[1] / (b[1] - a[1])), 0.0, f64::NAN]
-    });
+    let entry = inside
+        .checked_sub(1)
+        .zip(corners.get(inside))
+        .map(|(before, b)| {
+            let a = corners[before];
+            [
+                a[0] + (b[0] - a[0]) * (-a[1] / (b[1] - a[1])),
+                0.0,
+                f64::NAN,
+            ]
+        });
     corners.splice(..inside, entry);
     corners
 }

@@ -1,6 +1,6 @@
 //! The plots of one flow.
 
-use super::plot::{Plot, Scale, Series, Stroke, thinned};
+use super::plot::{Plot, PlotSeries, Scale, Stroke, thinned};
 use crate::records::{Estimate, NamedCurve, PointAnalysis, ShownAnalysis, Status, value_at};
 use crate::records::{ShownStatistics, Statistics};
 use crate::units::Dimension::{self, Data, Time};
@@ -8,40 +8,97 @@ use crate::units::Dimension::{self, Data, Time};
 const NO_BAR: f64 = f64::NAN;
 
 pub(super) fn all(analysed: &PointAnalysis, measured: &Statistics, index: usize) -> Vec<Plot> {
-    let (shown, seen) = (&analysed.shown[index], measured.shown.get(index));
-    let mut plots = Vec::from_iter(seen.and_then(|seen| super::episode::worst(seen.worst.as_ref()?)));
-    plots.extend((!analysed.links.is_empty()).then(|| delay_by_link(analysed, measured, shown.flow)));
+    let shown = &analysed.shown[index];
+    let seen = measured.shown.get(index);
+    let mut plots =
+        Vec::from_iter(seen.and_then(|seen| super::episode::worst(seen.worst.as_ref()?)));
+    plots.extend(
+        (!analysed.links.is_empty()).then(|| delay_by_link(analysed, measured, shown.flow)),
+    );
     let least_service = seen.filter(|_| analysed.links.is_empty());
-    plots.push(service(analysed, shown, least_service, analysed.varies && measured.totals.replications > 1));
+    plots.push(service(
+        analysed,
+        shown,
+        least_service,
+        analysed.varies && measured.totals.replications > 1,
+    ));
     plots.extend(seen.and_then(|seen| peaks(analysed, shown, seen)));
     if let Some(seen) = measured.flows.get(shown.flow) {
-        let ([backlog, delay], targets) = (analysed.tails(shown.flow, measured), analysed.flows[shown.flow].targets);
-        plots.push(tail(("backlog", Data, "time"), &backlog, seen.bounds.backlog, targets.backlog));
-        plots.push(tail(("delay", Time, "bits"), &delay, seen.bounds.delay, targets.delay));
+        let [backlog, delay] = analysed.tails(shown.flow, measured);
+        let targets = analysed.flows[shown.flow].targets;
+        plots.push(tail(
+            ("backlog", Data, "time"),
+            &backlog,
+            seen.bounds.backlog,
+            targets.backlog,
+        ));
+        plots.push(tail(
+            ("delay", Time, "bits"),
+            &delay,
+            seen.bounds.delay,
+            targets.delay,
+        ));
     }
     plots
 }
 
-fn tail((measure, dimension, whole): (&str, Dimension, &str), estimates: &[Estimate], bound: f64, target: f64) -> Plot {
-    let is_split = estimates.iter().any(|estimate| estimate.status != Status::Plain);
-    let seen = || estimates.iter().filter(|estimate| estimate.probability > 0.0);
+fn tail(
+    (measure, dimension, whole): (&str, Dimension, &str),
+    estimates: &[Estimate],
+    bound: f64,
+    target: f64,
+) -> Plot {
+    let is_split = estimates
+        .iter()
+        .any(|estimate| estimate.status != Status::Plain);
+    let seen = || {
+        estimates
+            .iter()
+            .filter(|estimate| estimate.probability > 0.0)
+    };
     let points = |is_rough: bool| {
-        let chosen = seen().filter(|estimate| is_rough == (is_split && estimate.status != Status::Estimated));
-        thinned(chosen.map(|estimate| [estimate.level, estimate.probability, estimate.ci95]).collect(), 100)
+        let chosen = seen()
+            .filter(|estimate| is_rough == (is_split && estimate.status != Status::Estimated));
+        thinned(
+            chosen
+                .map(|estimate| [estimate.level, estimate.probability, estimate.ci95])
+                .collect(),
+            100,
+        )
     };
     let mut series = vec![
-        Series::new(if is_split { "by splitting" } else { "measured" }, 0, Stroke::MarksOnLine, points(false)),
-        Series::new("rough, with no interval", 3, Stroke::Marks, points(true)),
+        PlotSeries::new(
+            if is_split { "by splitting" } else { "measured" },
+            0,
+            Stroke::MarksOnLine,
+            points(false),
+        ),
+        PlotSeries::new("rough, with no interval", 3, Stroke::Marks, points(true)),
     ];
-    if let Some(least) = seen().map(|estimate| estimate.probability).reduce(f64::min).filter(|_| is_split) {
+    if let Some(least) = seen()
+        .map(|estimate| estimate.probability)
+        .reduce(f64::min)
+        .filter(|_| is_split)
+    {
         let upright = |level: f64| [least / 2.0, 1.0].map(|share| [level, share, NO_BAR]);
-        series.push(Series::new("worst-case bound", 1, Stroke::Dashed, upright(bound)));
-        series.push(Series::new("target", 2, Stroke::Dotted, upright(target)));
+        series.push(PlotSeries::new(
+            "worst-case bound",
+            1,
+            Stroke::Dashed,
+            upright(bound),
+        ));
+        series.push(PlotSeries::new(
+            "target",
+            2,
+            Stroke::Dotted,
+            upright(target),
+        ));
     }
     Plot {
         name: format!("{measure}-tail"),
         caption: format!(
-            "The share of {whole} with a {measure} above each level, over all members, with 95% intervals."
+            "The share of {whole} with a {measure} above each level, over all members, with 95% \
+             intervals."
         ),
         x: (measure.to_owned(), Scale::Tight(dimension)),
         y: (format!("share of {whole} above"), Scale::Logarithmic),
@@ -49,7 +106,8 @@ fn tail((measure, dimension, whole): (&str, Dimension, &str), estimates: &[Estim
     }
 }
 
-/// The first replication's backlog. Every rise and fall would fill the plot with ink, so it shows the peaks.
+/// The first replication's backlog. Every rise and fall would fill the plot with ink, so it shows
+/// the peaks.
 fn peaks(analysed: &PointAnalysis, shown: &ShownAnalysis, seen: &ShownStatistics) -> Option<Plot> {
     const STEPS: usize = 100;
     let corners = || seen.sketch.iter().map(|at| [at.time, at.backlog, NO_BAR]);
@@ -59,10 +117,14 @@ fn peaks(analysed: &PointAnalysis, shown: &ShownAnalysis, seen: &ShownStatistics
     } else {
         let step = analysed.horizon / STEPS as f64;
         let peak = |k: usize| {
-            let (from, to) = (k as f64 * step, (k + 1) as f64 * step);
+            let from = k as f64 * step;
+            let to = (k + 1) as f64 * step;
             let ends = [from, to].map(|time| value_at(&seen.sketch, time, |at| at.backlog));
-            let peak =
-                corners().filter(|at| (from..=to).contains(&at[0])).map(|at| at[1]).chain(ends).fold(0.0, f64::max);
+            let peak = corners()
+                .filter(|at| (from..=to).contains(&at[0]))
+                .map(|at| at[1])
+                .chain(ends)
+                .fold(0.0, f64::max);
             [[from, peak, NO_BAR], [to, peak, NO_BAR]]
         };
         (
@@ -76,26 +138,45 @@ fn peaks(analysed: &PointAnalysis, shown: &ShownAnalysis, seen: &ShownStatistics
         caption: caption.to_owned(),
         x: ("time".to_owned(), Scale::Linear(Time)),
         y: ("backlog".to_owned(), Scale::Linear(Data)),
-        series: vec![Series::new("backlog", 0, Stroke::Thin, points), Series::new("bound", 1, Stroke::Dashed, bound)],
+        series: vec![
+            PlotSeries::new("backlog", 0, Stroke::Thin, points),
+            PlotSeries::new("bound", 1, Stroke::Dashed, bound),
+        ],
     })
 }
 
 fn delay_by_link(analysed: &PointAnalysis, measured: &Statistics, flow: usize) -> Plot {
-    let (own, seen) = (&analysed.flows[flow], measured.flows.get(flow));
+    let own = &analysed.flows[flow];
+    let seen = measured.flows.get(flow);
     let marks = |label, colour, stroke, of_hop: &dyn Fn(usize) -> f64, whole: f64| {
         let values = (0..own.hops.len()).map(of_hop).chain([whole]);
-        Series::new(label, colour, stroke, values.enumerate().map(|(place, delay)| [place as f64, delay, NO_BAR]))
+        PlotSeries::new(
+            label,
+            colour,
+            stroke,
+            values
+                .enumerate()
+                .map(|(place, delay)| [place as f64, delay, NO_BAR]),
+        )
     };
     let greatest = |place: usize| seen.map_or(f64::NAN, |seen| seen.hops[place].greatest.delay);
-    let bound =
-        |place: usize| own.hops[place].bounds.delay.max(seen.map_or(f64::NAN, |seen| seen.hops[place].bounds.delay));
-    let names = own.hops.iter().map(|hop| analysed.links[hop.link].name.clone()).chain(["end to end".to_owned()]);
+    let bound = |place: usize| {
+        own.hops[place]
+            .bounds
+            .delay
+            .max(seen.map_or(f64::NAN, |seen| seen.hops[place].bounds.delay))
+    };
+    let names = own
+        .hops
+        .iter()
+        .map(|hop| analysed.links[hop.link].name.clone())
+        .chain(["end to end".to_owned()]);
     Plot {
         name: "links".to_owned(),
-        caption:
-            "The delay at each link alone, and from end to end. A burst is paid once, so the bound from end to end \
-                  is the sum of the links' parts, which include propagation, and not of their own bounds."
-                .to_owned(),
+        caption: "The delay at each link alone, and from end to end. A burst is paid once, so the \
+             bound from end to end is the sum of the links' parts, which include propagation, \
+             and not of their own bounds."
+            .to_owned(),
         x: ("link".to_owned(), Scale::Labels(names.collect())),
         y: ("delay".to_owned(), Scale::Linear(Time)),
         series: vec![
@@ -106,23 +187,54 @@ fn delay_by_link(analysed: &PointAnalysis, measured: &Statistics, flow: usize) -
                 &greatest,
                 seen.map_or(f64::NAN, |seen| seen.greatest.delay),
             ),
-            marks("bound", 1, Stroke::Bar(1, 3), &bound, seen.map_or(own.bounds, |seen| seen.bounds).delay),
-            marks("part of the whole bound", 4, Stroke::Bar(2, 3), &|place| own.hops[place].delay_part, f64::NAN),
+            marks(
+                "bound",
+                1,
+                Stroke::Bar(1, 3),
+                &bound,
+                seen.map_or(own.bounds, |seen| seen.bounds).delay,
+            ),
+            marks(
+                "part of the whole bound",
+                4,
+                Stroke::Bar(2, 3),
+                &|place| own.hops[place].delay_part,
+                f64::NAN,
+            ),
         ],
     }
 }
 
 /// With `refitted` curves, no one replication's is a bound for all, so the least of them is drawn.
-fn service(analysed: &PointAnalysis, shown: &ShownAnalysis, seen: Option<&ShownStatistics>, refitted: bool) -> Plot {
+fn service(
+    analysed: &PointAnalysis,
+    shown: &ShownAnalysis,
+    seen: Option<&ShownStatistics>,
+    refitted: bool,
+) -> Plot {
     let at_lengths = |values: &[f64], end: f64| {
-        let points = shown.lengths.iter().zip(values).map(|(&length, &value)| [length, value, NO_BAR]);
-        points.filter(|point| point[1].is_finite() && point[0] <= end).collect::<Vec<_>>()
+        let points = shown
+            .lengths
+            .iter()
+            .zip(values)
+            .map(|(&length, &value)| [length, value, NO_BAR]);
+        points
+            .filter(|point| point[1].is_finite() && point[0] <= end)
+            .collect::<Vec<_>>()
     };
     let least = seen.map_or(&[][..], |seen| &seen.least_service);
-    let longest = at_lengths(least, f64::INFINITY).last().map(|point| point[0]);
-    let corners = shown.curves.iter().filter(|curve| ["leftover", "envelope"].contains(&curve.name.as_str()));
+    let longest = at_lengths(least, f64::INFINITY)
+        .last()
+        .map(|point| point[0]);
+    let corners = shown
+        .curves
+        .iter()
+        .filter(|curve| ["leftover", "envelope"].contains(&curve.name.as_str()));
     let corners = corners.flat_map(|curve| curve.segments.iter().take(4).map(|segment| segment[0]));
-    let scale = corners.chain([shown.bounds.delay]).filter(|time| time.is_finite()).fold(0.0, f64::max);
+    let scale = corners
+        .chain([shown.bounds.delay])
+        .filter(|time| time.is_finite())
+        .fold(0.0, f64::max);
     let end = match longest {
         Some(longest) if scale > 0.0 => longest.max((1.5 * scale).min(3.0 * longest)),
         Some(longest) => longest,
@@ -130,11 +242,21 @@ fn service(analysed: &PointAnalysis, shown: &ShownAnalysis, seen: Option<&ShownS
         None => analysed.horizon,
     };
     let is_strict = seen.is_some_and(|seen| seen.leftover.iter().all(|bits| !bits.is_nan()));
-    let mut series = vec![Series::new("least measured", 5, Stroke::Marks, at_lengths(least, end))];
-    let mut caption =
-        "The least service in any backlogged interval of each length, against the curves that promise it.";
+    let mut series = vec![PlotSeries::new(
+        "least measured",
+        5,
+        Stroke::Marks,
+        at_lengths(least, end),
+    )];
+    let mut caption = "The least service in any backlogged interval of each length, against the curves \
+         that promise it.";
     if let Some(seen) = seen.filter(|_| refitted && is_strict) {
-        series.push(Series::new("least leftover curve", 0, Stroke::Solid, at_lengths(&seen.leftover, end)));
+        series.push(PlotSeries::new(
+            "least leftover curve",
+            0,
+            Stroke::Solid,
+            at_lengths(&seen.leftover, end),
+        ));
     } else {
         let styles = [
             ("leftover", "leftover", 0, Stroke::Solid),
@@ -142,20 +264,24 @@ fn service(analysed: &PointAnalysis, shown: &ShownAnalysis, seen: Option<&ShownS
             ("blind", "blind", 2, Stroke::Dotted),
             ("envelope", "envelope", 3, Stroke::Thin),
         ];
-        series.extend(styles.into_iter().filter_map(|(name, label, colour, stroke)| {
-            Some(Series::new(
-                label,
-                colour,
-                stroke,
-                outline(shown.curves.iter().find(|curve| curve.name == name)?, end),
-            ))
-        }));
+        series.extend(
+            styles
+                .into_iter()
+                .filter_map(|(name, label, colour, stroke)| {
+                    Some(PlotSeries::new(
+                        label,
+                        colour,
+                        stroke,
+                        outline(shown.curves.iter().find(|curve| curve.name == name)?, end),
+                    ))
+                }),
+        );
     }
     if seen.is_none() {
         caption = "The service curves, and the envelope whose distances from them are the bounds.";
     } else if !is_strict {
-        caption =
-            "The least service in any backlogged interval. These curves bound delay and backlog, not each interval.";
+        caption = "The least service in any backlogged interval. These curves bound delay and \
+             backlog, not each interval.";
     }
     Plot {
         name: "service".to_owned(),
@@ -167,6 +293,14 @@ fn service(analysed: &PointAnalysis, shown: &ShownAnalysis, seen: Option<&ShownS
 }
 
 fn outline(curve: &NamedCurve, end: f64) -> Vec<[f64; 3]> {
-    let corners = curve.segments.iter().map(|segment| segment[0]).filter(|&time| time < end).chain([end]);
-    thinned(corners.map(|time| [time, curve.at(time), NO_BAR]).collect(), 300)
+    let corners = curve
+        .segments
+        .iter()
+        .map(|segment| segment[0])
+        .filter(|&time| time < end)
+        .chain([end]);
+    thinned(
+        corners.map(|time| [time, curve.at(time), NO_BAR]).collect(),
+        300,
+    )
 }

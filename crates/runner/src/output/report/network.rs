@@ -1,5 +1,7 @@
-//! A network as a drawing: a box for each link, and an arrow wherever a path goes from one to the next.
+//! A network as a drawing: a box for each link, and an arrow wherever a path goes from one to the
+//! next.
 
+use fluidgps_engine::SharedSort;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::markup::{escaped, shortened};
@@ -15,12 +17,21 @@ const GAP: (usize, usize) = (64, 26);
 
 /// The SVG, and its caption.
 pub(super) fn drawing(analysed: &PointAnalysis, measured: &Statistics) -> (String, String) {
-    let (links, simulated) = (analysed.link_rows(measured), !measured.flows.is_empty());
+    let links = analysed.link_rows(measured);
+    let simulated = !measured.flows.is_empty();
     let load = |link: &LinkRow| {
-        if simulated { link.throughput_bps / link.mean_capacity_bps } else { link.envelope_rate_bps / link.rate_bps }
+        if simulated {
+            link.throughput_bps / link.mean_capacity_bps
+        } else {
+            link.envelope_rate_bps / link.rate_bps
+        }
     };
     let mut drawn: Vec<usize> = (0..links.len()).collect();
-    drawn.sort_by(|&a, &b| load(&links[b]).max(0.0).total_cmp(&load(&links[a]).max(0.0)));
+    drawn.shared_sort_by(|&a, &b| {
+        load(&links[b])
+            .max(0.0)
+            .total_cmp(&load(&links[a]).max(0.0))
+    });
     let drawn: BTreeSet<usize> = drawn.into_iter().take(LINKS).collect();
     let steps = analysed
         .flows
@@ -28,73 +39,141 @@ pub(super) fn drawing(analysed: &PointAnalysis, measured: &Statistics) -> (Strin
         .filter(|flow| flow.count > 0)
         .flat_map(|flow| flow.hops.windows(2))
         .map(|pair| (pair[0].link, pair[1].link));
-    let arrows: BTreeSet<(usize, usize)> =
-        steps.filter(|(from, to)| drawn.contains(from) && drawn.contains(to)).collect();
+    let arrows: BTreeSet<(usize, usize)> = steps
+        .filter(|(from, to)| drawn.contains(from) && drawn.contains(to))
+        .collect();
     let corners = layout(&drawn, &arrows);
-    let (width, height) = corners
-        .values()
-        .fold((0, 0), |(width, height), (x, y)| (width.max(x + BOX.0 + GAP.0 / 2), height.max(y + BOX.1 + GAP.1)));
+    let (width, height) = corners.values().fold((0, 0), |(width, height), (x, y)| {
+        (
+            width.max(x + BOX.0 + GAP.0 / 2),
+            height.max(y + BOX.1 + GAP.1),
+        )
+    });
     let mut svg = format!(
-        "<svg width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {width} {height}\" xmlns=\"http://www.w3.org/2000/svg\" font-family=\"sans-serif\" font-size=\"13\">\n\
-         <rect width=\"{width}\" height=\"{height}\" fill=\"#fff\"/>\n"
+        "<svg width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {width} {height}\" \
+         xmlns=\"http://www.w3.org/2000/svg\" font-family=\"sans-serif\" \
+         font-size=\"13\">\n<rect width=\"{width}\" height=\"{height}\" fill=\"#fff\"/>\n"
     );
-    svg.extend(arrows.iter().map(|(from, to)| arrow(corners[from], corners[to])));
-    svg.extend(corners.iter().map(|(&link, &corner)| link_box(&links[link], load(&links[link]), corner)));
+    svg.extend(
+        arrows
+            .iter()
+            .map(|(from, to)| arrow(corners[from], corners[to])),
+    );
+    svg.extend(
+        corners
+            .iter()
+            .map(|(&link, &corner)| link_box(&links[link], load(&links[link]), corner)),
+    );
     let measure = if simulated {
         "its measured throughput over its mean capacity"
     } else {
         "the long-run rates of its envelopes over its own"
     };
     let part = if links.len() > LINKS {
-        format!(" These are the {LINKS} most loaded of {} links.", links.len())
+        format!(
+            " These are the {LINKS} most loaded of {} links.",
+            links.len()
+        )
     } else {
         String::new()
     };
-    (svg + "</svg>\n", format!("The network. A link's load is {measure}.{part}"))
+    (
+        svg + "</svg>\n",
+        format!("The network. A link's load is {measure}.{part}"),
+    )
 }
 
-/// Each link's top left corner. It stands to the right of those that feed it, unless that closes a cycle.
-fn layout(links: &BTreeSet<usize>, arrows: &BTreeSet<(usize, usize)>) -> BTreeMap<usize, (usize, usize)> {
-    let (mut columns, mut waiting) = (BTreeMap::<usize, usize>::new(), links.clone());
-    let feeders = |link: usize| arrows.iter().filter(move |arrow| arrow.1 == link).map(|arrow| arrow.0);
-    while let Some(&link) = waiting.iter().min_by_key(|&&link| feeders(link).any(|feeder| waiting.contains(&feeder))) {
+/// Each link's top left corner. It stands to the right of those that feed it, unless that closes a
+/// cycle.
+fn layout(
+    links: &BTreeSet<usize>,
+    arrows: &BTreeSet<(usize, usize)>,
+) -> BTreeMap<usize, (usize, usize)> {
+    let mut columns = BTreeMap::<usize, usize>::new();
+    let mut waiting = links.clone();
+    let feeders = |link: usize| {
+        arrows
+            .iter()
+            .filter(move |arrow| arrow.1 == link)
+            .map(|arrow| arrow.0)
+    };
+    while let Some(&link) = waiting
+        .iter()
+        .min_by_key(|&&link| feeders(link).any(|feeder| waiting.contains(&feeder)))
+    {
         waiting.remove(&link);
-        columns.insert(link, feeders(link).filter_map(|feeder| Some(columns.get(&feeder)? + 1)).max().unwrap_or(0));
+        columns.insert(
+            link,
+            feeders(link)
+                .filter_map(|feeder| Some(columns.get(&feeder)? + 1))
+                .max()
+                .unwrap_or(0),
+        );
     }
     let mut rows = BTreeMap::<usize, usize>::new();
     let mut corner = |column: usize| {
         let row = rows.entry(column).and_modify(|row| *row += 1).or_default();
-        (GAP.0 / 2 + column * (BOX.0 + GAP.0), GAP.1 + *row * (BOX.1 + GAP.1))
+        (
+            GAP.0 / 2 + column * (BOX.0 + GAP.0),
+            GAP.1 + *row * (BOX.1 + GAP.1),
+        )
     };
-    columns.into_iter().map(|(link, column)| (link, corner(column))).collect()
+    columns
+        .into_iter()
+        .map(|(link, column)| (link, corner(column)))
+        .collect()
 }
 
-/// An arrow to the next column is a plain curve. Any other runs in the gap above its target, past the boxes between.
+/// An arrow to the next column is a plain curve. Any other runs in the gap above its target, past
+/// the boxes between.
 fn arrow(from: (usize, usize), to: (usize, usize)) -> String {
-    let ((x0, y0), (x1, y1)) = ((from.0 + BOX.0, from.1 + BOX.1 / 2), (to.0 - 8, to.1 + BOX.1 / 2));
-    let (out, back, lane) =
-        (x0 + GAP.0 / 3, to.0 - GAP.0 / 3, to.1 - if to.0 > from.0 { GAP.1 / 3 } else { 2 * GAP.1 / 3 });
+    let (x0, y0) = (from.0 + BOX.0, from.1 + BOX.1 / 2);
+    let (x1, y1) = (to.0 - 8, to.1 + BOX.1 / 2);
+    let out = x0 + GAP.0 / 3;
+    let back = to.0 - GAP.0 / 3;
+    let lane = to.1
+        - if to.0 > from.0 {
+            GAP.1 / 3
+        } else {
+            2 * GAP.1 / 3
+        };
     let way = if to.0 == x0 + GAP.0 {
         format!("C{out} {y0} {back} {y1} {x1} {y1}")
     } else {
         format!("H{out} V{lane} H{back} V{y1} H{x1}")
     };
     format!(
-        "<path d=\"M{x0} {y0} {way}\" fill=\"none\" stroke=\"#555\" stroke-width=\"1.5\"/><path d=\"M{x1} {y1} v-4 l8 4 l-8 4 z\" fill=\"#555\"/>\n"
+        "<path d=\"M{x0} {y0} {way}\" fill=\"none\" stroke=\"#555\" stroke-width=\"1.5\"/><path \
+         d=\"M{x1} {y1} v-4 l8 4 l-8 4 z\" fill=\"#555\"/>\n"
     )
 }
 
 fn link_box(link: &LinkRow, load: f64, (x, y): (usize, usize)) -> String {
-    let (name, (width, height)) = (escaped(&shortened(&link.link, 20)), BOX);
-    let delay = if link.delay_s > 0.0 { format!(", {}", Time.show_to(link.delay_s, 3)) } else { String::new() };
-    let details = escaped(&format!("{}, {}{delay}", link.scheduler, Rate.show_to(link.rate_bps, 3)));
-    let (filled, colour) =
-        (if load.is_nan() { 0.0 } else { 90.0 * load.min(1.0) }, if load > 0.95 { "#d55e00" } else { "#0072b2" });
+    let name = escaped(&shortened(&link.link, 20));
+    let (width, height) = BOX;
+    let delay = if link.delay_s > 0.0 {
+        format!(", {}", Time.show_to(link.delay_s, 3))
+    } else {
+        String::new()
+    };
+    let details = escaped(&format!(
+        "{}, {}{delay}",
+        link.scheduler,
+        Rate.show_to(link.rate_bps, 3)
+    ));
+    let filled = if load.is_nan() {
+        0.0
+    } else {
+        90.0 * load.min(1.0)
+    };
+    let colour = if load > 0.95 { "#d55e00" } else { "#0072b2" };
     format!(
-        "<g transform=\"translate({x} {y})\"><rect width=\"{width}\" height=\"{height}\" rx=\"6\" fill=\"#f7f7f7\" stroke=\"#555\"/>\
-         <text x=\"10\" y=\"21\" font-weight=\"bold\">{name}</text><text x=\"10\" y=\"42\">{details}</text>\
-         <rect x=\"10\" y=\"54\" width=\"90\" height=\"12\" fill=\"#ddd\"/><rect x=\"10\" y=\"54\" width=\"{filled:.1}\" height=\"12\" fill=\"{colour}\"/>\
-         <text x=\"107\" y=\"65\">load {}</text></g>\n",
+        "<g transform=\"translate({x} {y})\"><rect width=\"{width}\" height=\"{height}\" \
+         rx=\"6\" fill=\"#f7f7f7\" stroke=\"#555\"/><text x=\"10\" y=\"21\" \
+         font-weight=\"bold\">{name}</text><text x=\"10\" y=\"42\">{details}</text><rect \
+         x=\"10\" y=\"54\" width=\"90\" height=\"12\" fill=\"#ddd\"/><rect x=\"10\" y=\"54\" \
+         width=\"{filled:.1}\" height=\"12\" fill=\"{colour}\"/><text x=\"107\" y=\"65\">load \
+         {}</text></g>\n",
         percent(load)
     )
 }

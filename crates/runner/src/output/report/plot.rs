@@ -35,7 +35,7 @@ pub(super) enum Stroke {
     Bar(u8, u8),
 }
 
-pub(super) struct Series {
+pub(super) struct PlotSeries {
     pub(super) label: String,
     pub(super) colour: RGBColor,
     pub(super) stroke: Stroke,
@@ -43,10 +43,23 @@ pub(super) struct Series {
     pub(super) points: Vec<[f64; 3]>,
 }
 
-impl Series {
-    pub(super) fn new(label: &str, colour: usize, stroke: Stroke, points: impl IntoIterator<Item = [f64; 3]>) -> Self {
-        let points = points.into_iter().filter(|point| point[0].is_finite() && point[1].is_finite()).collect();
-        Self { label: label.to_owned(), colour: COLOURS[colour % COLOURS.len()], stroke, points }
+impl PlotSeries {
+    pub(super) fn new(
+        label: &str,
+        colour: usize,
+        stroke: Stroke,
+        points: impl IntoIterator<Item = [f64; 3]>,
+    ) -> Self {
+        let points = points
+            .into_iter()
+            .filter(|point| point[0].is_finite() && point[1].is_finite())
+            .collect();
+        Self {
+            label: label.to_owned(),
+            colour: COLOURS[colour % COLOURS.len()],
+            stroke,
+            points,
+        }
     }
 }
 
@@ -66,7 +79,7 @@ pub(super) struct Plot {
     pub(super) caption: String,
     pub(super) x: (String, Scale),
     pub(super) y: (String, Scale),
-    pub(super) series: Vec<Series>,
+    pub(super) series: Vec<PlotSeries>,
 }
 
 /// A scale that has been fitted to its values.
@@ -78,15 +91,23 @@ struct Axis<'a> {
 }
 
 impl<'a> Axis<'a> {
-    fn new((title, scale): &'a (String, Scale), values: impl Iterator<Item = f64>, headroom: f64) -> Self {
-        let values = values.filter(|&value| value.is_finite() && (value > 0.0 || !matches!(scale, Scale::Logarithmic)));
-        let (least, most) =
-            values.fold((f64::INFINITY, 0.0), |(least, most), value| (value.min(least), value.max(most)));
+    fn new(
+        (title, scale): &'a (String, Scale),
+        values: impl Iterator<Item = f64>,
+        headroom: f64,
+    ) -> Self {
+        let values = values.filter(|&value| {
+            value.is_finite() && (value > 0.0 || !matches!(scale, Scale::Logarithmic))
+        });
+        let (least, most) = values.fold((f64::INFINITY, 0.0), |(least, most), value| {
+            (value.min(least), value.max(most))
+        });
         let (unit_name, unit) = match scale {
             Scale::Linear(dimension) | Scale::Tight(dimension) => dimension.unit_for(most),
             _ => ("", 1.0),
         };
-        let (least, most) = (least / unit, if most > 0.0 { most / unit } else { 1.0 });
+        let least = least / unit;
+        let most = if most > 0.0 { most / unit } else { 1.0 };
         let margin = 0.04 * (most - least).max(1e-4 * most);
         let range = match scale {
             Scale::Linear(_) => 0.0..most * headroom,
@@ -95,17 +116,32 @@ impl<'a> Axis<'a> {
             Scale::Labels(labels) => -0.5..labels.len() as f64 - 0.5,
         };
         let title = super::markup::shortened(&crate::text::printable(title), 60);
-        Self { scale, title: if unit_name.is_empty() { title } else { format!("{title} ({unit_name})") }, unit, range }
+        Self {
+            scale,
+            title: if unit_name.is_empty() {
+                title
+            } else {
+                format!("{title} ({unit_name})")
+            },
+            unit,
+            range,
+        }
     }
 
     fn place(&self, value: f64) -> f64 {
-        let place = if matches!(self.scale, Scale::Logarithmic) { value.max(0.0).log10() } else { value / self.unit };
+        let place = if matches!(self.scale, Scale::Logarithmic) {
+            value.max(0.0).log10()
+        } else {
+            value / self.unit
+        };
         place.clamp(self.range.start, self.range.end)
     }
 
     fn ticks(&self) -> usize {
         match self.scale {
-            Scale::Logarithmic | Scale::Labels(_) => ((self.range.end - self.range.start) as usize + 1).min(9),
+            Scale::Logarithmic | Scale::Labels(_) => {
+                ((self.range.end - self.range.start) as usize + 1).min(9)
+            }
             _ => 8,
         }
     }
@@ -116,7 +152,9 @@ impl<'a> Axis<'a> {
             Scale::Logarithmic if whole => significant(10_f64.powi(place.round() as i32), 1),
             Scale::Labels(labels) if whole => labels
                 .get(place.round() as usize)
-                .map_or(String::new(), |label| super::markup::shortened(&crate::text::printable(label), 14)),
+                .map_or(String::new(), |label| {
+                    super::markup::shortened(&crate::text::printable(label), 14)
+                }),
             Scale::Logarithmic | Scale::Labels(_) => String::new(),
             _ => significant(place, 7),
         }
@@ -133,16 +171,27 @@ impl Plot {
 
     pub(super) fn draw(&self) -> Result<String> {
         let mut svg = String::new();
-        self.draw_into(&mut svg)
-            .map_err(|error| Error::new(format!("cannot draw a plot: {error}; set output.report = false")))?;
+        self.draw_into(&mut svg).map_err(|error| {
+            Error::new(format!(
+                "cannot draw a plot: {error}; set output.report = false"
+            ))
+        })?;
         Ok(svg)
     }
 
     fn draw_into(&self, svg: &mut String) -> Drawn {
-        let series: Vec<_> = self.series.iter().filter(|series| !series.points.is_empty()).collect();
+        let series: Vec<_> = self
+            .series
+            .iter()
+            .filter(|series| !series.points.is_empty())
+            .collect();
         let points = || series.iter().flat_map(|series| &series.points);
         let x = Axis::new(&self.x, points().map(|point| point[0]), 1.0);
-        let y = Axis::new(&self.y, points().flat_map(|point| [point[1], point[1] + point[2]]), 1.05);
+        let y = Axis::new(
+            &self.y,
+            points().flat_map(|point| [point[1], point[1] + point[2]]),
+            1.05,
+        );
         let canvas = SVGBackend::with_string(svg, SIZE).into_drawing_area();
         canvas.fill(&WHITE)?;
         let legend_height = draw_legend(&canvas, &series)?;
@@ -168,7 +217,10 @@ impl Plot {
             .y_label_formatter(&|place| y.label(*place))
             .draw()?;
         // The first series matters most, so it goes on top.
-        series.iter().rev().try_for_each(|series| draw_series(&canvas, &chart, series, [&x, &y]))?;
+        series
+            .iter()
+            .rev()
+            .try_for_each(|series| draw_series(&canvas, &chart, series, [&x, &y]))?;
         canvas.present()
     }
 }
@@ -176,42 +228,74 @@ impl Plot {
 type Canvas<'a> = DrawingArea<SVGBackend<'a>, plotters::coord::Shift>;
 
 /// Above the chart, where it hides no data. Returns its height.
-fn draw_legend(canvas: &Canvas, series: &[&Series]) -> std::result::Result<i32, DrawingAreaErrorKind<std::io::Error>> {
-    let (mut left, mut middle) = (130, LEGEND_ROW / 2 + 6);
+fn draw_legend(
+    canvas: &Canvas,
+    series: &[&PlotSeries],
+) -> std::result::Result<i32, DrawingAreaErrorKind<std::io::Error>> {
+    let mut left = 130;
+    let mut middle = LEGEND_ROW / 2 + 6;
     for series in series {
         let label = super::markup::shortened(&crate::text::printable(&series.label), 70);
         let width = 84 + 15 * label.chars().count() as i32;
         if left > 130 && left + width > SIZE.0 as i32 {
-            (left, middle) = (130, middle + LEGEND_ROW);
+            left = 130;
+            middle = middle + LEGEND_ROW;
         }
-        draw_stroke(canvas, series, vec![(left, middle), (left + 48, middle)], &[(left + 24, middle)])?;
+        draw_stroke(
+            canvas,
+            series,
+            vec![(left, middle), (left + 48, middle)],
+            &[(left + 24, middle)],
+        )?;
         canvas.draw(&Text::new(label, (left + 58, middle - 10), FONT))?;
         left += width;
     }
     Ok(middle + LEGEND_ROW / 2)
 }
 
-fn draw_series(canvas: &Canvas, chart: &Chart, series: &Series, [x, y]: [&Axis; 2]) -> Drawn {
+fn draw_series(canvas: &Canvas, chart: &Chart, series: &PlotSeries, [x, y]: [&Axis; 2]) -> Drawn {
     let pixel = |across: f64, up: f64| chart.backend_coord(&(x.place(across), y.place(up)));
     for &[across, up, error] in series.points.iter().filter(|point| point[2] > 0.0) {
-        let ((centre, low), (_, high)) = (pixel(across, up - error), pixel(across, up + error));
-        let bar = [(-7, low), (7, low), (0, low), (0, high), (-7, high), (7, high)]
-            .map(|(side, level)| (centre + side, level));
+        let (centre, low) = pixel(across, up - error);
+        let (_, high) = pixel(across, up + error);
+        let bar = [
+            (-7, low),
+            (7, low),
+            (0, low),
+            (0, high),
+            (-7, high),
+            (7, high),
+        ]
+        .map(|(side, level)| (centre + side, level));
         canvas.draw(&PathElement::new(bar, series.colour.stroke_width(2)))?;
     }
     if let Stroke::Bar(slot, count) = series.stroke {
         let width = 0.78 / f64::from(count);
         let left = |point: &[f64; 3]| point[0] - 0.39 + width * f64::from(slot);
-        let mut bars =
-            series.points.iter().map(|point| [pixel(left(point), point[1]), pixel(left(point) + width - 0.02, 0.0)]);
-        return bars.try_for_each(|corners| canvas.draw(&Rectangle::new(corners, series.colour.filled())));
+        let mut bars = series.points.iter().map(|point| {
+            [
+                pixel(left(point), point[1]),
+                pixel(left(point) + width - 0.02, 0.0),
+            ]
+        });
+        return bars
+            .try_for_each(|corners| canvas.draw(&Rectangle::new(corners, series.colour.filled())));
     }
-    let mut pixels: Vec<_> = series.points.iter().map(|point| pixel(point[0], point[1])).collect();
+    let mut pixels: Vec<_> = series
+        .points
+        .iter()
+        .map(|point| pixel(point[0], point[1]))
+        .collect();
     pixels.dedup();
     draw_stroke(canvas, series, pixels.clone(), &pixels)
 }
 
-fn draw_stroke(canvas: &Canvas, series: &Series, line: Vec<(i32, i32)>, marks: &[(i32, i32)]) -> Drawn {
+fn draw_stroke(
+    canvas: &Canvas,
+    series: &PlotSeries,
+    line: Vec<(i32, i32)>,
+    marks: &[(i32, i32)],
+) -> Drawn {
     let pen = |width| series.colour.stroke_width(width);
     match series.stroke {
         Stroke::Solid => canvas.draw(&PathElement::new(line, pen(4)))?,
@@ -221,21 +305,32 @@ fn draw_stroke(canvas: &Canvas, series: &Series, line: Vec<(i32, i32)>, marks: &
         Stroke::Bar(..) => canvas.draw(&PathElement::new(line, pen(18)))?,
         Stroke::Span => {
             let is_upright = line.first().map(|end| end.0) == line.last().map(|end| end.0);
-            let (across, up) = if is_upright && line.len() > 1 { (12, 0) } else { (0, 12) };
+            let (across, up) = if is_upright && line.len() > 1 {
+                (12, 0)
+            } else {
+                (0, 12)
+            };
             for &(x, y) in &line {
-                canvas.draw(&PathElement::new([(x - across, y - up), (x + across, y + up)], pen(5)))?;
+                canvas.draw(&PathElement::new(
+                    [(x - across, y - up), (x + across, y + up)],
+                    pen(5),
+                ))?;
             }
             canvas.draw(&PathElement::new(line, pen(5)))?;
         }
         Stroke::Marks => {}
     }
     let marked = matches!(series.stroke, Stroke::Marks | Stroke::MarksOnLine);
-    marks.iter().filter(|_| marked).try_for_each(|&mark| canvas.draw(&Circle::new(mark, 6, series.colour.filled())))
+    marks
+        .iter()
+        .filter(|_| marked)
+        .try_for_each(|&mark| canvas.draw(&Circle::new(mark, 6, series.colour.filled())))
 }
 
 /// At most about `limit` of the `items`, evenly chosen, the last among them.
 pub(super) fn thinned<T>(items: Vec<T>, limit: usize) -> Vec<T> {
-    let (last, stride) = (items.len().saturating_sub(1), items.len().div_ceil(limit).max(1));
+    let last = items.len().saturating_sub(1);
+    let stride = items.len().div_ceil(limit).max(1);
     items
         .into_iter()
         .enumerate()

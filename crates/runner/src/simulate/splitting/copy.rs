@@ -16,24 +16,25 @@ const GROUPS: usize = 6;
 const ORDINARY_QUEUE: usize = 500;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Measure {
+pub(super) enum SplitMeasure {
     Backlog,
     Delay,
 }
 
-impl Measure {
+impl SplitMeasure {
     pub(super) const BOTH: [Self; 2] = [Self::Backlog, Self::Delay];
 }
 
 /// The flow and the measure that are split for.
-pub(super) struct Subject<'a> {
+pub(super) struct SplitSubject<'a> {
     pub(super) point: &'a Point,
-    pub(super) measure: Measure,
+    pub(super) measure: SplitMeasure,
     pub(super) members: Range<usize>,
     /// Those of the config that a bound does not rule out.
     pub(super) levels: &'a [f64],
     path: &'a [usize],
-    /// For each declared flow. The subject is in group 0, and the next go to flows that share its links.
+    /// For each declared flow. The subject is in group 0, and the next go to flows that share its
+    /// links.
     groups: Vec<usize>,
     group_count: usize,
 }
@@ -43,7 +44,7 @@ pub(super) struct RunCopy<'a> {
     network: Stepper<'a>,
     /// The links' capacities, and then the flows' arrivals.
     inputs: Vec<Branch<'a>>,
-    /// Under [`Measure::Delay`], for each member of the subject.
+    /// Under [`SplitMeasure::Delay`], for each member of the subject.
     queues: Vec<Arrivals>,
     pub(super) replication: u64,
     pub(super) now: f64,
@@ -57,7 +58,8 @@ pub(super) struct RunCopy<'a> {
 pub(super) struct Look {
     inputs: Vec<(u32, Breakpoint)>,
     pub(super) flows: Vec<FlowStats>,
-    /// Roughly how many ordinary looks it is worth. Looking and copying take time for all that is queued.
+    /// Roughly how many ordinary looks it is worth. Looking and copying take time for all that is
+    /// queued.
     pub(super) cost: usize,
     /// None of them is likely to lower the measure:
     /// - of the member that is worst off: the measure itself, its backlog, and its source's rate;
@@ -72,24 +74,40 @@ impl Look {
     }
 }
 
-impl<'a> Subject<'a> {
-    pub(super) fn new(point: &'a Point, rare: Rare, measure: Measure) -> Self {
-        let (flows, statistics) = (&point.scenario.flows, &point.scenario.statistics);
-        let (own, first) = (&flows[rare.flow], point.number((rare.flow, 0)));
-        let bounds =
-            point.routes.of_flow(rare.flow).map(|route| point.theory.analysis().bounds(route, Guarantee::Leftover));
+impl<'a> SplitSubject<'a> {
+    pub(super) fn new(point: &'a Point, rare: Rare, measure: SplitMeasure) -> Self {
+        let flows = &point.scenario.flows;
+        let statistics = &point.scenario.statistics;
+        let own = &flows[rare.flow];
+        let first = point.number((rare.flow, 0));
+        let bounds = point
+            .routes
+            .of_flow(rare.flow)
+            .map(|route| point.theory.analysis().bounds(route, Guarantee::Leftover));
         let (levels, bound) = match measure {
-            Measure::Backlog => (&statistics.backlog_levels, bounds.map(|bounds| bounds.backlog).fold(0.0, f64::max)),
-            Measure::Delay => (&statistics.delay_levels, bounds.map(|bounds| bounds.delay).fold(0.0, f64::max)),
+            SplitMeasure::Backlog => (
+                &statistics.backlog_levels,
+                bounds.map(|bounds| bounds.backlog).fold(0.0, f64::max),
+            ),
+            SplitMeasure::Delay => (
+                &statistics.delay_levels,
+                bounds.map(|bounds| bounds.delay).fold(0.0, f64::max),
+            ),
         };
         let levels = &levels[..levels.partition_point(|&level| !rare.is_bounded || level < bound)];
         let mut order: Vec<usize> = (0..flows.len()).collect();
         order.sort_by_cached_key(|&index| {
             let shares_link = flows[index].path.iter().any(|link| own.path.contains(link));
-            (index != rare.flow, !shares_link || flows[index].is_saturated(), std::cmp::Reverse(flows[index].count))
+            (
+                index != rare.flow,
+                !shares_link || flows[index].is_saturated(),
+                std::cmp::Reverse(flows[index].count),
+            )
         });
         let mut groups = vec![0; flows.len()];
-        order.into_iter().enumerate().for_each(|(place, index)| groups[index] = place.min(GROUPS - 1));
+        for (place, index) in order.into_iter().enumerate() {
+            groups[index] = place.min(GROUPS - 1);
+        }
         Self {
             point,
             measure,
@@ -105,8 +123,19 @@ impl<'a> Subject<'a> {
     pub(super) fn start(&self, replication: u64) -> RunCopy<'a> {
         RunCopy {
             network: Stepper::new(self.point.server()),
-            inputs: self.point.processes(replication).map(|(model, seed)| model.branch(seed)).collect(),
-            queues: vec![Arrivals::default(); if self.measure == Measure::Delay { self.members.len() } else { 0 }],
+            inputs: self
+                .point
+                .processes(replication)
+                .map(|(model, seed)| model.branch(seed))
+                .collect(),
+            queues: vec![
+                Arrivals::default();
+                if self.measure == SplitMeasure::Delay {
+                    self.members.len()
+                } else {
+                    0
+                }
+            ],
             replication,
             now: 0.0,
             quiet_until: 0.0,
@@ -114,17 +143,24 @@ impl<'a> Subject<'a> {
         }
     }
 
-    /// A score for when the measure has hardly been seen above 0: all backlogs after so many `seconds` at these rates.
+    /// A score for when the measure has hardly been seen above 0: all backlogs after so many
+    /// `seconds` at these rates.
     pub(super) fn pressure(&self, seconds: f64) -> Vec<f64> {
-        [0.0, 0.0, 0.0, seconds].into_iter().chain((0..self.group_count).flat_map(|_| [1.0, seconds, 0.0])).collect()
+        [0.0, 0.0, 0.0, seconds]
+            .into_iter()
+            .chain((0..self.group_count).flat_map(|_| [1.0, seconds, 0.0]))
+            .collect()
     }
 }
 
 impl RunCopy<'_> {
-    /// A copy with a future of its own, from the stream with this `number` beside each of the replication's `seeds`.
+    /// A copy with a future of its own, from the stream with this `number` beside each of the
+    /// replication's `seeds`.
     pub(super) fn fork(&self, seeds: &[Seed], number: u64) -> Self {
         let mut twin = self.clone();
-        twin.inputs.iter_mut().zip(seeds).for_each(|(input, seed)| input.redraw(seed.of_copy(number)));
+        for (input, seed) in twin.inputs.iter_mut().zip(seeds) {
+            input.redraw(seed.of_copy(number));
+        }
         twin.quiet_until = twin.now;
         twin
     }
@@ -132,20 +168,25 @@ impl RunCopy<'_> {
     pub(super) fn advance(
         &mut self,
         time: f64,
-        subject: &Subject,
+        subject: &SplitSubject,
         observer: &mut dyn Observer,
         look: &mut Look,
     ) -> Result<()> {
-        let (limit, links) = (tolerance::cutoff(time), subject.point.scenario.links.len());
-        (self.now, self.quiet_until) = (time, f64::INFINITY);
+        let limit = tolerance::cutoff(time);
+        let links = subject.point.scenario.links.len();
+        self.now = time;
+        self.quiet_until = f64::INFINITY;
         look.inputs.clear();
         for (number, input) in self.inputs.iter_mut().enumerate() {
-            let mut queue =
-                number.checked_sub(links + subject.members.start).and_then(|member| self.queues.get_mut(member));
+            let mut queue = number
+                .checked_sub(links + subject.members.start)
+                .and_then(|member| self.queues.get_mut(member));
             loop {
                 match input.next_before(limit) {
                     Ok(point) => {
-                        queue.iter_mut().for_each(|queue| queue.push(point));
+                        if let Some(queue) = &mut queue {
+                            queue.push(point);
+                        }
                         look.inputs.push((number as u32, point));
                     }
                     Err(soonest) => break self.quiet_until = self.quiet_until.min(soonest),
@@ -160,24 +201,35 @@ impl RunCopy<'_> {
         self.read_signs(subject, look);
         self.breakpoints += look.inputs.len();
         let finite = look.flows.iter().filter(|stats| stats.arrived.is_finite());
-        let (waiting, all) = finite.fold((0.0, 0.0), |sums, stats| (sums.0 + stats.backlog, sums.1 + stats.arrived));
+        let (waiting, all) = finite.fold((0.0, 0.0), |sums, stats| {
+            (sums.0 + stats.backlog, sums.1 + stats.arrived)
+        });
         let queued = (self.breakpoints as f64 * waiting / all) as usize;
         look.cost = 1 + (queued + look.inputs.len()) / (ORDINARY_QUEUE + 8 * look.flows.len());
         Ok(())
     }
 
-    fn read_signs(&mut self, subject: &Subject, look: &mut Look) {
+    fn read_signs(&mut self, subject: &SplitSubject, look: &mut Look) {
         let (capacities, sources) = self.inputs.split_at(subject.point.scenario.links.len());
         let mut worst = [0.0; 3];
         for (member, number) in subject.members.clone().enumerate() {
             let stats = &look.flows[number];
-            let measure = self.queues.get_mut(member).map_or(stats.backlog, |queue| queue.age(stats, self.now));
+            let measure = self
+                .queues
+                .get_mut(member)
+                .map_or(stats.backlog, |queue| queue.age(stats, self.now));
             let own = [measure, stats.backlog, sources[number].rate()];
             worst = if own > worst { own } else { worst };
         }
         look.signs.clear();
         look.signs.extend(worst);
-        look.signs.push(-subject.path.iter().map(|&link| capacities[link].rate()).sum::<f64>());
+        look.signs.push(
+            -subject
+                .path
+                .iter()
+                .map(|&link| capacities[link].rate())
+                .sum::<f64>(),
+        );
         look.signs.resize(4 + 3 * subject.group_count, 0.0);
         for ((stats, source), &flow) in look.flows.iter().zip(sources).zip(&subject.point.flow_of) {
             if stats.backlog.is_finite() {
@@ -196,14 +248,17 @@ struct Arrivals(VecDeque<(Breakpoint, f64)>);
 
 impl Arrivals {
     fn push(&mut self, point: Breakpoint) {
-        let before =
-            self.0.back().map_or(0.0, |(last, before)| before + last.jump + last.rate * (point.time - last.time));
+        let before = self.0.back().map_or(0.0, |(last, before)| {
+            before + last.jump + last.rate * (point.time - last.time)
+        });
         self.0.push_back((point, before));
     }
 
     /// The age of the oldest bit that has not left.
     fn age(&mut self, stats: &FlowStats, now: f64) -> f64 {
-        let Some(&(last, before)) = self.0.back() else { return 0.0 };
+        let Some(&(last, before)) = self.0.back() else {
+            return 0.0;
+        };
         let arrived = before + last.jump + last.rate * (now - last.time);
         // The margin keeps rounding from leaving a bit of an old packet behind.
         let departed = arrived - stats.backlog * (1.0 - 1e-6);
@@ -211,7 +266,15 @@ impl Arrivals {
             self.0.pop_front();
         }
         let (oldest, before) = self.0[0];
-        let later = if oldest.rate > 0.0 { (departed - before - oldest.jump).max(0.0) / oldest.rate } else { 0.0 };
-        if stats.backlog > 0.0 { (now - oldest.time - later).max(0.0) } else { 0.0 }
+        let later = if oldest.rate > 0.0 {
+            (departed - before - oldest.jump).max(0.0) / oldest.rate
+        } else {
+            0.0
+        };
+        if stats.backlog > 0.0 {
+            (now - oldest.time - later).max(0.0)
+        } else {
+            0.0
+        }
     }
 }

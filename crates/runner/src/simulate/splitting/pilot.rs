@@ -1,18 +1,14 @@
-//! Finds a [`Guide`] in stages, each of which splits by the guide of the stage before, and so reaches further.
-//!
-//! 1. From some of a stage's looks, a copy runs on for a while. The new score is the sum of signs that best
-//!    predicts the greatest measure of such a trial.
-//! 2. The new thresholds are the quantiles 1/2, 1/4, … of that score over all looks, by their weights, as far as
-//!    enough looks lie beyond them.
-//! 3. The step is set so that a copy moves by about two thresholds between two looks.
+//! Finds a [`Guide`] in stages, each of which splits by the guide of the stage before, and so
+//! reaches further.
 //!
 //! It ends when the highest level is seen often, or no stage gets further.
 
 use fluidgps_engine::Observer;
+use fluidgps_engine::SharedSort;
 
-use super::copy::{Look, RunCopy, Subject};
+use super::copy::{Look, RunCopy, SplitSubject};
 use super::regression;
-use super::tree::{Tree, Visit, Visitor};
+use super::tree::{CopyTree, Visit, Visitor};
 use crate::error::Result;
 use crate::simulate::guide::{Guide, HANDICAP};
 
@@ -32,20 +28,31 @@ const TRIAL_EVERY: usize = 29;
 const TRIAL_LEAD: usize = 6;
 /// The mean square of the thresholds that a step passes.
 const STRIDE: f64 = 4.0;
-/// The pilot's replications count down from here, and its trials' streams up from there, far from all others.
+/// The pilot's replications count down from here, and its trials' streams up from there, far from
+/// all others.
 const LAST: u64 = u64::MAX;
 const TRIALS: u64 = 1 << 63;
 
 /// `None` if no level is rare.
-pub(super) fn run(subject: &Subject) -> Result<Option<Guide>> {
-    let Some(&highest) = subject.levels.last() else { return Ok(None) };
+pub(super) fn run(subject: &SplitSubject) -> Result<Option<Guide>> {
+    let Some(&highest) = subject.levels.last() else {
+        return Ok(None);
+    };
     let (mut guide, steps) = first_guide(subject)?;
-    let (mut trunk, mut reached, mut deepest, mut stalled) = (subject.start(LAST - 1), None, 0, 0);
+    let mut trunk = subject.start(LAST - 1);
+    let mut reached = None;
+    let mut deepest = 0;
+    let mut stalled = 0;
     for _ in 0..STAGES {
-        let stage = Stage::run(subject, &guide, &mut trunk)?;
-        let (next, depth) = (stage.next_guide(steps), guide.depth());
+        let stage = PilotStage::run(subject, &guide, &mut trunk)?;
+        let next = stage.next_guide(steps);
+        let depth = guide.depth();
         let is_settled = depth > 0 && (0.5..2.0).contains(&(next.step / guide.step));
-        reached = subject.levels.iter().rev().find_map(|&level| Some((level, stage.depth_of(level, &next)?)));
+        reached = subject
+            .levels
+            .iter()
+            .rev()
+            .find_map(|&level| Some((level, stage.depth_of(level, &next)?)));
         guide = next;
         if let Some((_, needed)) = reached.filter(|reached| reached.0 == highest) {
             guide.truncate(needed);
@@ -53,7 +60,11 @@ pub(super) fn run(subject: &Subject) -> Result<Option<Guide>> {
                 break;
             }
         }
-        (deepest, stalled) = if guide.depth() > deepest { (guide.depth(), 0) } else { (deepest, stalled + 1) };
+        (deepest, stalled) = if guide.depth() > deepest {
+            (guide.depth(), 0)
+        } else {
+            (deepest, stalled + 1)
+        };
         if stalled == PATIENCE || depth == DEEPEST {
             break;
         }
@@ -66,24 +77,40 @@ pub(super) fn run(subject: &Subject) -> Result<Option<Guide>> {
 }
 
 /// A guide without thresholds, and the shortest and the longest step.
-fn first_guide(subject: &Subject) -> Result<(Guide, [f64; 2])> {
+fn first_guide(subject: &SplitSubject) -> Result<(Guide, [f64; 2])> {
     let scenario = &subject.point.scenario;
-    let (flows, spacing) = (scenario.member_count() as f64, scenario.horizon / scenario.events().max(1.0));
+    let flows = scenario.member_count() as f64;
+    let spacing = scenario.horizon / scenario.events().max(1.0);
     // A look takes as long as a breakpoint of each flow, so a much longer step saves nothing.
     let longest = (scenario.horizon / 16.0).min((64.0 + 4.0 * flows) * spacing);
-    let (mut probe, mut look) = (subject.start(LAST), Look::default());
+    let mut probe = subject.start(LAST);
+    let mut look = Look::default();
     for step in 1..=16 {
         subject.point.task.cancel.check()?;
         probe.advance(longest * f64::from(step), subject, &mut (), &mut look)?;
     }
-    let delay = look.flows[subject.members.clone()].iter().map(|stats| stats.max_delay).fold(0.0, f64::max);
+    let delay = look.flows[subject.members.clone()]
+        .iter()
+        .map(|stats| stats.max_delay)
+        .fold(0.0, f64::max);
     let shortest = (1e-10 * scenario.horizon).max(1e-6 * spacing).min(longest);
-    let step = if delay > 0.0 { delay / 4.0 } else { spacing * flows.sqrt() }.clamp(shortest, longest);
-    Ok((Guide { step, ..Guide::default() }, [shortest, longest]))
+    let step = if delay > 0.0 {
+        delay / 4.0
+    } else {
+        spacing * flows.sqrt()
+    }
+    .clamp(shortest, longest);
+    Ok((
+        Guide {
+            step,
+            ..Guide::default()
+        },
+        [shortest, longest],
+    ))
 }
 
-struct Stage<'a> {
-    subject: &'a Subject<'a>,
+struct PilotStage<'a> {
+    subject: &'a SplitSubject<'a>,
     guide: &'a Guide,
     /// Each look's weight, and all their signs in a row.
     weights: Vec<f64>,
@@ -92,16 +119,22 @@ struct Stage<'a> {
     cost: usize,
     /// The looks for each threshold. It takes up to four times as many, while its top has fewer.
     effort: usize,
-    /// Of the looks in the upper thresholds: how many there were, the squares of their strides, and their trials.
+    /// Of the looks in the upper thresholds: how many there were, the squares of their strides, and
+    /// their trials.
     upper_looks: usize,
     strides: f64,
     trials: Vec<Vec<f64>>,
     nobody: (),
 }
 
-impl<'a> Stage<'a> {
-    /// The `trunk` goes on from stage to stage, so that the pilot sees more than the start of a long run.
-    fn run<'b: 'a>(subject: &'a Subject<'b>, guide: &'a Guide, trunk: &mut RunCopy<'b>) -> Result<Self> {
+impl<'a> PilotStage<'a> {
+    /// The `trunk` goes on from stage to stage, so that the pilot sees more than the start of a
+    /// long run.
+    fn run<'b: 'a>(
+        subject: &'a SplitSubject<'b>,
+        guide: &'a Guide,
+        trunk: &mut RunCopy<'b>,
+    ) -> Result<Self> {
         let (weights, signs, trials) = Default::default();
         let effort = (LOOKS_TIMES_FLOWS / subject.point.flow_of.len()).clamp(LOOKS[0], LOOKS[1]);
         let mut stage = Self {
@@ -121,7 +154,7 @@ impl<'a> Stage<'a> {
             if trunk.now >= subject.point.scenario.horizon {
                 *trunk = subject.start(trunk.replication - 1);
             }
-            Tree::new(subject, guide, trunk.replication).follow(trunk, &mut stage)?;
+            CopyTree::new(subject, guide, trunk.replication).follow(trunk, &mut stage)?;
         }
         Ok(stage)
     }
@@ -138,35 +171,64 @@ impl<'a> Stage<'a> {
 
     /// (signs, weight)
     fn looks(&self) -> impl Iterator<Item = (&[f64], f64)> {
-        self.signs.chunks(self.signs.len() / self.weights.len()).zip(self.weights.iter().copied())
+        self.signs
+            .chunks(self.signs.len() / self.weights.len())
+            .zip(self.weights.iter().copied())
     }
 
     fn next_guide(&self, [shortest, longest]: [f64; 2]) -> Guide {
+        // 1. Set the step so that a copy moves by about two thresholds between two looks.
         let has_strides = self.guide.depth() > 0 && self.upper_looks >= self.enough();
-        let change = if has_strides { (STRIDE * self.upper_looks as f64 / self.strides).clamp(0.25, 4.0) } else { 1.0 };
+        let change = if has_strides {
+            (STRIDE * self.upper_looks as f64 / self.strides).clamp(0.25, 4.0)
+        } else {
+            1.0
+        };
+
+        // 2. From some looks a copy has run on for a while. The new score is the sum of signs that
+        //    best predicts the greatest measure of such a trial.
         let fitted = regression::fit(&self.trials);
-        let informed = self.trials.iter().filter(|trial| trial.last() > Some(&0.0)).count() >= self.enough() / 2;
+        let informed = self
+            .trials
+            .iter()
+            .filter(|trial| trial.last() > Some(&0.0))
+            .count()
+            >= self.enough() / 2;
         let weights = if informed && fitted.iter().any(|&weight| weight > 0.0) {
             fitted
         } else {
             self.subject.pressure(TRIAL_STEPS as f64 * self.guide.step)
         };
-        let mut next = Guide { step: (self.guide.step * change).clamp(shortest, longest), weights, ..Guide::default() };
-        next.thresholds = [self.thresholds(|signs| next.score(signs)), self.thresholds(|signs| signs[0])];
+        let mut next = Guide {
+            step: (self.guide.step * change).clamp(shortest, longest),
+            weights,
+            ..Guide::default()
+        };
+
+        // 3. The thresholds are the quantiles 1/2, 1/4, … of that score, as far as enough looks lie
+        //    beyond them. So a copy at one threshold reaches the next about half of the time.
+        next.thresholds = [
+            self.thresholds(|signs| next.score(signs)),
+            self.thresholds(|signs| signs[0]),
+        ];
         next.truncate((self.guide.depth() + GROWTH).min(DEEPEST));
         next
     }
 
     fn thresholds(&self, value: impl Fn(&[f64]) -> f64) -> Vec<f64> {
-        let mut looks: Vec<(f64, f64)> = self.looks().map(|(signs, weight)| (value(signs), weight)).collect();
-        looks.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let mut looks: Vec<(f64, f64)> = self
+            .looks()
+            .map(|(signs, weight)| (value(signs), weight))
+            .collect();
+        looks.shared_sort_by(|a, b| b.0.total_cmp(&a.0));
         let mut total = 0.0;
-        looks.iter_mut().for_each(|look| {
+        for look in &mut looks {
             total += look.1;
             look.1 = total;
-        });
+        }
         let quantile = |halvings: usize| {
-            let value = looks[looks.partition_point(|look| look.1 <= total / (1_u64 << halvings) as f64)].0;
+            let value =
+                looks[looks.partition_point(|look| look.1 <= total / (1_u64 << halvings) as f64)].0;
             // Many looks may have the same value but for rounding, and none of those is above it.
             let threshold = value + 1e-9 * value.abs();
             (looks.partition_point(|look| look.0 > threshold) >= self.enough()).then_some(threshold)
@@ -176,7 +238,8 @@ impl<'a> Stage<'a> {
 
     /// How many of the `guide`'s thresholds it takes to reach `level`, if that was seen.
     fn depth_of(&self, level: f64, guide: &Guide) -> Option<usize> {
-        let (mut count, mut masses) = (0, [0.0; DEEPEST + 1]);
+        let mut count = 0;
+        let mut masses = [0.0; DEEPEST + 1];
         for (signs, weight) in self.looks().filter(|look| look.0[0] > level) {
             count += 1;
             masses[guide.region(signs)] += weight;
@@ -194,23 +257,31 @@ impl<'a> Stage<'a> {
 
     /// The signs of a look, and the greatest measure that follows it.
     fn trial(&self, visit: &Visit) -> Result<Vec<f64>> {
-        let (mut copy, mut look) = (visit.copy.fork(visit.seeds, TRIALS + self.weights.len() as u64), Look::default());
+        let mut copy = visit
+            .copy
+            .fork(visit.seeds, TRIALS + self.weights.len() as u64);
+        let mut look = Look::default();
         let mut greatest = 0.0_f64;
         for step in 0..TRIAL_STEPS {
             copy.advance(copy.now + self.guide.step, self.subject, &mut (), &mut look)?;
-            greatest = if step < TRIAL_LEAD { 0.0 } else { greatest.max(look.signs[0]) };
+            greatest = if step < TRIAL_LEAD {
+                0.0
+            } else {
+                greatest.max(look.signs[0])
+            };
         }
         Ok(visit.look.signs.iter().copied().chain([greatest]).collect())
     }
 }
 
-impl Visitor for Stage<'_> {
+impl Visitor for PilotStage<'_> {
     fn observer(&mut self, _: f64, _: u32) -> &mut dyn Observer {
         &mut self.nobody
     }
 
     fn visit(&mut self, visit: Visit) -> Result<bool> {
-        let ([before, after], depth) = (visit.regions, self.guide.depth());
+        let [before, after] = visit.regions;
+        let depth = self.guide.depth();
         self.weights.push(1.0 / (1_u64 << visit.halvings) as f64);
         self.cost += visit.look.cost;
         self.signs.extend(&visit.look.signs);

@@ -32,11 +32,13 @@ pub struct Layout {
     pub time_unit: Decimal,
     /// In bits, or bits per second.
     pub value_unit: Decimal,
-    /// Whether the time's unit and the value's are only defaults, which give way to what the file shows.
+    /// Whether the time's unit and the value's are only defaults, which give way to what the file
+    /// shows.
     pub default_units: [bool; 2],
     /// `.` or `,`, for a file that leaves it open.
     pub decimal_mark: Option<char>,
-    /// Whether times count from the earliest row. By default dates, epoch values and negative times do.
+    /// Whether times count from the earliest row. By default dates, epoch values and negative times
+    /// do.
     pub from_first_row: Option<bool>,
     /// Whether each time is the gap since the row above. By default the header tells.
     pub gaps: Option<bool>,
@@ -69,6 +71,10 @@ impl Layout {
 
     pub(in crate::trace) fn mahimahi() -> Self {
         let first = || Some(Column::Number(1));
-        Self { time_column: first(), value_column: first(), ..Self::new(Decimal::new(1, -3), Decimal::ONE) }
+        Self {
+            time_column: first(),
+            value_column: first(),
+            ..Self::new(Decimal::new(1, -3), Decimal::ONE)
+        }
     }
 }

@@ -8,7 +8,11 @@ pub(super) enum Number {
     /// With the decimal mark that it proves, if any.
     Certain(Decimal, Option<char>),
     /// Like 1,234: its value if `mark` is the decimal mark, and if it separates thousands.
-    Ambiguous { mark: char, fraction: Decimal, whole: Decimal },
+    Ambiguous {
+        mark: char,
+        fraction: Decimal,
+        whole: Decimal,
+    },
 }
 
 /// Separators that are never a decimal mark.
@@ -21,7 +25,10 @@ pub(super) fn other(mark: char) -> char {
 impl Number {
     pub(super) fn parse(text: &str) -> Option<Self> {
         let unsigned = text.trim_start_matches(['+', '-']);
-        if let Some(mark) = ['.', ','].into_iter().find(|&mark| unsigned.len() <= 7 && is_grouped(unsigned, mark)) {
+        if let Some(mark) = ['.', ',']
+            .into_iter()
+            .find(|&mark| unsigned.len() <= 7 && is_grouped(unsigned, mark))
+        {
             let (head, tail) = text.split_once(mark)?;
             let whole = Decimal::parse(head)?.in_units_of(-3)?
                 + tail.parse::<i128>().ok()? * if text.starts_with('-') { -1 } else { 1 };
@@ -34,16 +41,25 @@ impl Number {
         if let Some(plain) = Decimal::parse(text) {
             return Some(Self::Certain(plain, text.contains('.').then_some('.')));
         }
-        let mark =
-            unsigned.chars().rfind(|c| matches!(c, '.' | ',')).filter(|&mark| unsigned.matches(mark).count() == 1);
-        let whole = mark.and_then(|mark| unsigned.split(mark).next()).unwrap_or(unsigned);
+        let mark = unsigned
+            .chars()
+            .rfind(|c| matches!(c, '.' | ','))
+            .filter(|&mark| unsigned.matches(mark).count() == 1);
+        let whole = mark
+            .and_then(|mark| unsigned.split(mark).next())
+            .unwrap_or(unsigned);
         let separator = whole.chars().find(|c| !c.is_ascii_digit());
-        if separator.is_some_and(|c| !(GROUPING.contains(&c) || matches!(c, '.' | ',')) || !is_grouped(whole, c)) {
+        if separator.is_some_and(|c| {
+            !(GROUPING.contains(&c) || matches!(c, '.' | ',')) || !is_grouped(whole, c)
+        }) {
             return None;
         }
         let (before, after) = text.split_at(text.len() - unsigned.len() + whole.len());
-        let digits =
-            before.chars().filter(|&c| Some(c) != separator).collect::<String>() + &after.replacen(',', ".", 1);
+        let digits = before
+            .chars()
+            .filter(|&c| Some(c) != separator)
+            .collect::<String>()
+            + &after.replacen(',', ".", 1);
         let proven = mark.or(separator.filter(|c| matches!(c, '.' | ',')).map(other));
         Some(Self::Certain(Decimal::parse(&digits)?, proven))
     }
@@ -63,7 +79,9 @@ fn is_grouped(text: &str, separator: char) -> bool {
         (1..=3).contains(&first.len())
             && digits(first)
             && !first.starts_with('0')
-            && rest.split(separator).all(|group| group.len() == 3 && digits(group))
+            && rest
+                .split(separator)
+                .all(|group| group.len() == 3 && digits(group))
     })
 }
 
@@ -84,7 +102,13 @@ mod tests {
         assert_eq!(certain("1,234,567"), Some((1_234_567.0, Some('.'))));
         assert_eq!(certain("1'234.5"), Some((1234.5, Some('.'))));
         assert_eq!(certain("1,5E-3"), Some((0.0015, Some(','))));
-        assert!(matches!(Number::parse("1,500"), Some(Number::Ambiguous { mark: ',', .. })));
-        assert_eq!(["1,2,3", "12 34", "10.0.0.1", "1.5,2", "-", "1,5 kB"].map(Number::parse), [None; 6]);
+        assert!(matches!(
+            Number::parse("1,500"),
+            Some(Number::Ambiguous { mark: ',', .. })
+        ));
+        assert_eq!(
+            ["1,2,3", "12 34", "10.0.0.1", "1.5,2", "-", "1,5 kB"].map(Number::parse),
+            [None; 6]
+        );
     }
 }

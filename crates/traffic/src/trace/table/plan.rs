@@ -2,12 +2,12 @@
 
 use super::number::Number;
 use super::split::{Delimiter, Fields};
-use super::{Content, Remarks};
+use super::{Content, TraceRemarks};
 use crate::Decimal;
 
 /// A column of times or values.
 #[derive(Clone, Copy)]
-pub(super) struct Source {
+pub(super) struct ColumnFormat {
     pub(super) column: usize,
     /// That of a bare number, in seconds, bits or bits per second.
     pub(super) unit: Decimal,
@@ -30,21 +30,22 @@ pub(super) enum Times {
     AfterDate,
 }
 
-pub(super) struct Plan {
+pub(super) struct TablePlan {
     pub(super) content: Content,
     pub(super) delimiter: Delimiter,
     /// `None` if the rows are an interval apart.
-    pub(super) time: Option<Source>,
+    pub(super) time: Option<ColumnFormat>,
     pub(super) times: Times,
-    pub(super) value: Source,
-    /// Whether the header or the cells say that the values are what is asked for, and that they are a counter.
+    pub(super) value: ColumnFormat,
+    /// Whether the header or the cells say that the values are what is asked for, and that they are
+    /// a counter.
     pub(super) value_is_named: bool,
     pub(super) value_is_named_total: bool,
     pub(super) selection: Selection,
     /// The number of the first line with data.
     pub(super) first_row: u64,
     pub(super) header_width: Option<usize>,
-    pub(super) remarks: Remarks,
+    pub(super) remarks: TraceRemarks,
 }
 
 /// Columns, each with the values of which a row must have one.
@@ -60,18 +61,29 @@ impl Selection {
         };
         self.0.iter().all(|(column, wanted)| {
             let cell = cell(*column).unwrap_or("");
-            wanted.iter().any(|value| value == cell || number(value).is_some_and(|value| number(cell) == Some(value)))
+            wanted.iter().any(|value| {
+                value == cell || number(value).is_some_and(|value| number(cell) == Some(value))
+            })
         })
     }
 }
 
 /// The label of a row that sums up the others, if `fields` are one.
 pub(super) fn total_label<'a>(fields: &Fields, line: &'a str) -> Option<&'a str> {
-    fields.iter(line).find(|field| !field.is_empty()).filter(|label| is_total(label))
+    fields
+        .iter(line)
+        .find(|field| !field.is_empty())
+        .filter(|label| is_total(label))
 }
 
 pub(super) fn is_total(label: &str) -> bool {
-    const WORDS: [&str; 9] = ["total", "totals", "grand", "subtotal", "sum", "summe", "gesamt", "totale", "σ"];
-    let mut words = label.split(|c: char| !c.is_alphabetic()).filter(|word| !word.is_empty());
-    words.next().is_some_and(|word| WORDS.contains(&word.to_lowercase().as_str()))
+    const WORDS: [&str; 9] = [
+        "total", "totals", "grand", "subtotal", "sum", "summe", "gesamt", "totale", "σ",
+    ];
+    let mut words = label
+        .split(|c: char| !c.is_alphabetic())
+        .filter(|word| !word.is_empty());
+    words
+        .next()
+        .is_some_and(|word| WORDS.contains(&word.to_lowercase().as_str()))
 }

@@ -31,17 +31,24 @@ impl Delimiter {
     }
 }
 
-/// Whether a line holds no row: it is empty, has only delimiters, or is a comment, a rule or a fence.
+/// Whether a line holds no row: it is empty, has only delimiters, or is a comment, a rule or a
+/// fence.
 pub(crate) fn is_blank_or_comment(line: &str) -> bool {
     if line.starts_with(|c: char| c.is_ascii_digit()) {
         return false;
     }
-    let is_rule = line.chars().all(|c| c.is_whitespace() || "-=:|+".contains(c))
-        && ["--", "==", ":-", "-:"].iter().any(|part| line.contains(part));
+    let is_rule = line
+        .chars()
+        .all(|c| c.is_whitespace() || "-=:|+".contains(c))
+        && ["--", "==", ":-", "-:"]
+            .iter()
+            .any(|part| line.contains(part));
     is_rule
         || line.trim_start().starts_with("```")
         || comment(line).is_some()
-        || line.chars().all(|c| c.is_whitespace() || matches!(c, ',' | ';' | '|' | '"' | '\u{1a}'))
+        || line
+            .chars()
+            .all(|c| c.is_whitespace() || matches!(c, ',' | ';' | '|' | '"' | '\u{1a}'))
 }
 
 /// The text of a comment line.
@@ -49,7 +56,9 @@ pub(super) fn comment(line: &str) -> Option<&str> {
     let line = line.trim_start().trim_start_matches('"');
     // A spreadsheet's error in the first column must not take its row away.
     const ERRORS: [&str; 7] = ["N/A", "VALUE!", "DIV/0!", "REF!", "NUM!", "NAME?", "NULL!"];
-    let text = line.strip_prefix(['#', '%']).or_else(|| line.strip_prefix("//"))?;
+    let text = line
+        .strip_prefix(['#', '%'])
+        .or_else(|| line.strip_prefix("//"))?;
     (!ERRORS.iter().any(|error| text.starts_with(error))).then_some(text)
 }
 
@@ -65,15 +74,22 @@ impl Fields {
     pub(super) fn split(&mut self, line: &str, delimiter: Delimiter) {
         match delimiter {
             Delimiter::Mark(mark) => self.split_at(line, delimiter, |byte| byte == mark),
-            Delimiter::Blanks => self.split_at(line, delimiter, |byte| byte == b' ' || byte == b'\t'),
+            Delimiter::Blanks => {
+                self.split_at(line, delimiter, |byte| byte == b' ' || byte == b'\t')
+            }
             Delimiter::Markdown => {
                 self.split(line, Delimiter::Mark(b'|'));
-                let edge = if line.trim_start().starts_with('|') { 1 } else { usize::MAX };
+                let edge = if line.trim_start().starts_with('|') {
+                    1
+                } else {
+                    usize::MAX
+                };
                 self.places.drain(..edge.min(self.places.len()));
             }
             Delimiter::Tshark => {
                 self.split(line, Delimiter::Blanks);
-                (self.places, self.unclosed) = (self.of_tshark(line).map(Vec::from).unwrap_or_default(), false);
+                self.places = self.of_tshark(line).map(Vec::from).unwrap_or_default();
+                self.unclosed = false;
             }
         }
     }
@@ -81,12 +97,22 @@ impl Fields {
     /// An address may be missing or hold a space, and the last column holds anything.
     fn of_tshark(&self, line: &str) -> Option<[Range<usize>; 7]> {
         let word = |index: usize| &line[self.places[index].clone()];
-        let arrow = (2..self.len()).find(|&index| matches!(word(index), "→" | "->" | "â†’" | "ΓåÆ"))?;
-        let length = (arrow + 2..self.len()).find(|&index| word(index).bytes().all(|byte| byte.is_ascii_digit()))?;
+        let arrow =
+            (2..self.len()).find(|&index| matches!(word(index), "→" | "->" | "â†’" | "ΓåÆ"))?;
+        let length = (arrow + 2..self.len())
+            .find(|&index| word(index).bytes().all(|byte| byte.is_ascii_digit()))?;
         let between = |from: usize, to: usize| self.places[from].end..self.places[to].start;
         let [number, time, sign, protocol, bytes] =
             [0, 1, arrow, length - 1, length].map(|index| self.places[index].clone());
-        Some([number, time, between(1, arrow), sign, between(arrow, length - 1), protocol, bytes])
+        Some([
+            number,
+            time,
+            between(1, arrow),
+            sign,
+            between(arrow, length - 1),
+            protocol,
+            bytes,
+        ])
     }
 
     #[inline]
@@ -96,9 +122,15 @@ impl Fields {
         self.unclosed = false;
         let mut at = 0;
         while at < bytes.len() {
-            at += bytes[at..].iter().take_while(|&&b| b == b' ' || (delimiter == Delimiter::Blanks && ends(b))).count();
+            at += bytes[at..]
+                .iter()
+                .take_while(|&&b| b == b' ' || (delimiter == Delimiter::Blanks && ends(b)))
+                .count();
             let start = at;
-            if bytes.get(at) == Some(&b'#') && delimiter == Delimiter::Blanks && !self.places.is_empty() {
+            if bytes.get(at) == Some(&b'#')
+                && delimiter == Delimiter::Blanks
+                && !self.places.is_empty()
+            {
                 break;
             }
             while bytes.get(at) == Some(&b'"') {
@@ -108,7 +140,9 @@ impl Fields {
             }
             at += bytes[at..].iter().take_while(|&&byte| !ends(byte)).count();
             match self.places.last_mut() {
-                Some(last) if continues_date(&line[last.clone()], &line[start..at], delimiter) => last.end = at,
+                Some(last) if continues_date(&line[last.clone()], &line[start..at], delimiter) => {
+                    last.end = at
+                }
                 _ => self.places.push(start..at),
             }
             at += 1;
@@ -127,7 +161,11 @@ impl Fields {
     pub(super) fn get<'a>(&self, line: &'a str, index: usize) -> Option<&'a str> {
         let field = line[self.places.get(index)?.clone()].trim();
         let quoted = |quote: char| field.strip_prefix(quote)?.strip_suffix(quote);
-        Some(quoted('"').or_else(|| quoted('\'')).map_or(field, str::trim))
+        Some(
+            quoted('"')
+                .or_else(|| quoted('\''))
+                .map_or(field, str::trim),
+        )
     }
 
     pub(super) fn iter<'a>(&self, line: &'a str) -> impl Iterator<Item = &'a str> {
@@ -140,10 +178,18 @@ impl Fields {
 fn continues_date(field: &str, next: &str, delimiter: Delimiter) -> bool {
     if delimiter != Delimiter::Blanks {
         // tshark does not quote the comma in "Nov 14, 2023 22:13:20".
-        let is_day = field.len() == 6 && field.as_bytes()[3] == b' ' && field.starts_with(char::is_alphabetic);
-        return is_day && delimiter == Delimiter::Mark(b',') && next.as_bytes().get(7) == Some(&b':');
+        let is_day = field.len() == 6
+            && field.as_bytes()[3] == b' '
+            && field.starts_with(char::is_alphabetic);
+        return is_day
+            && delimiter == Delimiter::Mark(b',')
+            && next.as_bytes().get(7) == Some(&b':');
     }
-    if next.as_bytes().get(1..3).is_some_and(|start| start.contains(&b':')) {
+    if next
+        .as_bytes()
+        .get(1..3)
+        .is_some_and(|start| start.contains(&b':'))
+    {
         let parts = || field.split(['-', '/', '.']);
         return parts().count() == 3
             && parts().all(|part| !part.is_empty() && part.bytes().all(|b| b.is_ascii_digit()));

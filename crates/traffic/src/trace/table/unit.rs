@@ -1,10 +1,11 @@
-//! Units as tools write them in headers and cells. They are less careful than a config may be asked to be.
+//! Units as tools write them in headers and cells. They are less careful than a config may be asked
+//! to be.
 
 use super::number::Number;
 use crate::Decimal;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::trace) enum Measure {
+pub(in crate::trace) enum UnitKind {
     Time,
     Data,
     Rate,
@@ -12,7 +13,7 @@ pub(in crate::trace) enum Measure {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(in crate::trace) struct Unit {
-    pub(in crate::trace) measure: Measure,
+    pub(in crate::trace) measure: UnitKind,
     /// In seconds, bits or bits per second; `None` if it may be bits or bytes, as `kb` may.
     pub(in crate::trace) size: Option<Decimal>,
 }
@@ -21,25 +22,51 @@ impl Unit {
     pub(in crate::trace) fn parse(text: &str) -> Option<Self> {
         let lower = text.to_ascii_lowercase();
         if let Some(size) = time(&lower) {
-            return Some(Self { measure: Measure::Time, size: Some(size) });
+            return Some(Self {
+                measure: UnitKind::Time,
+                size: Some(size),
+            });
         }
-        const PER_SECOND: [&str; 8] = ["/s", "/sec", "/second", " per second", " per sec", " per s", "ps", " s"];
-        let amount = PER_SECOND.iter().find_map(|end| lower.strip_suffix(end)).map_or(text.len(), str::len);
+        const PER_SECOND: [&str; 8] = [
+            "/s",
+            "/sec",
+            "/second",
+            " per second",
+            " per sec",
+            " per s",
+            "ps",
+            " s",
+        ];
+        let amount = PER_SECOND
+            .iter()
+            .find_map(|end| lower.strip_suffix(end))
+            .map_or(text.len(), str::len);
         let (amount, suffix) = text.split_at(amount);
         let size = data(amount, suffix)?;
-        Some(Self { measure: if suffix.is_empty() { Measure::Data } else { Measure::Rate }, size })
+        Some(Self {
+            measure: if suffix.is_empty() {
+                UnitKind::Data
+            } else {
+                UnitKind::Rate
+            },
+            size,
+        })
     }
 
     /// Splits a cell like `1.5 Mb/s` into its number and its unit.
     pub(super) fn split(cell: &str) -> Option<(&str, &str, Self)> {
         let end = cell.rfind(|c: char| c.is_ascii_digit())? + 1;
-        let (number, text) = (&cell[..end], cell[end..].trim_start());
+        let number = &cell[..end];
+        let text = cell[end..].trim_start();
         Some((number, text, Self::parse(text)?)).filter(|_| Number::parse(number).is_some())
     }
 }
 
 fn time(lower: &str) -> Option<Decimal> {
-    let word = lower.strip_suffix('s').filter(|stem| stem.chars().count() > 1).unwrap_or(lower);
+    let word = lower
+        .strip_suffix('s')
+        .filter(|stem| stem.chars().count() > 1)
+        .unwrap_or(lower);
     let (mantissa, exponent) = match word {
         "ns" | "nsec" | "nano" | "nanosecond" => (1, -9),
         "us" | "µs" | "μs" | "usec" | "µsec" | "micro" | "microsecond" => (1, -6),
@@ -54,7 +81,12 @@ fn time(lower: &str) -> Option<Decimal> {
 }
 
 fn data(amount: &str, suffix: &str) -> Option<Option<Decimal>> {
-    let (prefix, word) = amount.split_at(amount.to_ascii_lowercase().find("octet").or(amount.rfind(['b', 'B']))?);
+    let (prefix, word) = amount.split_at(
+        amount
+            .to_ascii_lowercase()
+            .find("octet")
+            .or(amount.rfind(['b', 'B']))?,
+    );
     let factor: i64 = match prefix.to_ascii_lowercase().as_str() {
         "" => 1,
         "k" | "kilo" => 1_000,

@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use fluidgps_engine::Breakpoint;
+use fluidgps_engine::SharedSort;
 
-use crate::trace::table::{Content, Remarks, Rows};
+use crate::trace::table::{Content, TraceRemarks, TraceRows};
 
 /// What one stream moved from `start` to `end`. A tool may have rounded the two amounts apart.
 pub(super) struct Interval {
@@ -15,12 +16,20 @@ pub(super) struct Interval {
     pub(super) rate: f64,
 }
 
-/// Adds up the streams of at least one interval. As packets, an interval's bits arrive at its start.
-pub(super) fn into_rows(mut intervals: Vec<Interval>, content: Content, mut remarks: Remarks) -> Rows {
-    intervals.sort_by(|a, b| a.start.total_cmp(&b.start));
-    let period = intervals.iter().map(|interval| interval.end).fold(0.0, f64::max);
+/// Adds up the streams of at least one interval. As packets, an interval's bits arrive at its
+/// start.
+pub(super) fn into_rows(
+    mut intervals: Vec<Interval>,
+    content: Content,
+    mut remarks: TraceRemarks,
+) -> TraceRows {
+    intervals.shared_sort_by(|a, b| a.start.total_cmp(&b.start));
+    let period = intervals
+        .iter()
+        .map(|interval| interval.end)
+        .fold(0.0, f64::max);
     let mut changes = rate_changes(&intervals, period);
-    changes.sort_by(|a, b| a.time.total_cmp(&b.time));
+    changes.shared_sort_by(|a, b| a.time.total_cmp(&b.time));
     let mut rates = BTreeMap::new();
     let mut points = Vec::new();
     let mut silent_from = None;
@@ -32,19 +41,31 @@ pub(super) fn into_rows(mut intervals: Vec<Interval>, content: Content, mut rema
             };
         }
         silent_from = silent_from.or(rates.is_empty().then_some(instant[0].time));
-        points.push(Breakpoint::rate(instant[0].time, rates.values().sum::<f64>() + 0.0));
+        points.push(Breakpoint::rate(
+            instant[0].time,
+            rates.values().sum::<f64>() + 0.0,
+        ));
     }
     if let Some(time) = silent_from {
-        remarks
-            .notes
-            .push(format!("it has gaps in which nothing was measured, first at {time} s; they count as a rate of 0"));
+        remarks.notes.push(format!(
+            "it has gaps in which nothing was measured, first at {time} s; they count \
+                 as a rate of 0"
+        ));
     }
     if content != Content::Rates {
-        let packet =
-            |together: &[Interval]| Breakpoint::packet(together[0].start, together.iter().map(|own| own.bits).sum());
-        points = intervals.chunk_by(|a, b| a.start == b.start).map(packet).collect();
+        let packet = |together: &[Interval]| {
+            Breakpoint::packet(together[0].start, together.iter().map(|own| own.bits).sum())
+        };
+        points = intervals
+            .chunk_by(|a, b| a.start == b.start)
+            .map(packet)
+            .collect();
     }
-    Rows { points, period: Some(period), remarks }
+    TraceRows {
+        points,
+        period: Some(period),
+        remarks,
+    }
 }
 
 struct RateChange {
@@ -58,13 +79,28 @@ struct RateChange {
 fn rate_changes(intervals: &[Interval], period: f64) -> Vec<RateChange> {
     let mut next_starts = BTreeMap::new();
     let mut changes = Vec::new();
-    for &Interval { stream, start, end, rate, .. } in intervals.iter().rev() {
+    for &Interval {
+        stream,
+        start,
+        end,
+        rate,
+        ..
+    } in intervals.iter().rev()
+    {
         // Times are printed rounded, so only a gap of half an interval is one.
         let next_start = next_starts.insert(stream, start).unwrap_or(period);
         if next_start - end > 0.5 * (end - start) {
-            changes.push(RateChange { time: end, stream, rate: None });
+            changes.push(RateChange {
+                time: end,
+                stream,
+                rate: None,
+            });
         }
-        changes.push(RateChange { time: start, stream, rate: Some(rate) });
+        changes.push(RateChange {
+            time: start,
+            stream,
+            rate: Some(rate),
+        });
     }
     changes.reverse();
     changes

@@ -16,7 +16,10 @@ pub(super) struct Label {
 
 impl Label {
     pub(super) fn new(name: &str, column: Option<usize>) -> Self {
-        Self { name: name.to_owned(), column }
+        Self {
+            name: name.to_owned(),
+            column,
+        }
     }
 
     pub(super) fn is(&self, column: &Column) -> bool {
@@ -31,12 +34,19 @@ impl Label {
 pub(super) type Series = Vec<String>;
 
 /// For each of the `series`, whether `where` selects it.
-pub(super) fn selected(labels: &[Label], series: &[Series], layout: &Layout) -> Result<Vec<bool>, TraceError> {
+pub(super) fn selected(
+    labels: &[Label],
+    series: &[Series],
+    layout: &Layout,
+) -> Result<Vec<bool>, TraceError> {
     let mut chosen = vec![true; series.len()];
     for (column, wanted) in &layout.selection {
         let Some(label) = labels.iter().position(|label| label.is(column)) else {
             let names: Vec<&str> = labels.iter().map(|label| label.name.as_str()).collect();
-            return Err(TraceError::new(format!("`where` cannot pick by {column} here; use {}", names.join(" or "))));
+            return Err(TraceError::new(format!(
+                "`where` cannot pick by {column} here; use {}",
+                names.join(" or ")
+            )));
         };
         for (is_chosen, own) in chosen.iter_mut().zip(series) {
             *is_chosen &= wanted.contains(&own[label]);
@@ -44,7 +54,9 @@ pub(super) fn selected(labels: &[Label], series: &[Series], layout: &Layout) -> 
         if !chosen.contains(&true) {
             let known = list(&values(series.iter(), label));
             let name = &labels[label].name;
-            return Err(TraceError::new(format!("has nothing that `where` selects; its values of {name} are {known}")));
+            return Err(TraceError::new(format!(
+                "has nothing that `where` selects; its values of {name} are {known}"
+            )));
         }
     }
     Ok(chosen)
@@ -62,9 +74,14 @@ pub(super) fn ensure_one<'a>(
         return Ok(());
     }
     let name = &labels[label].name;
-    let example = if values[0].parse::<u64>().is_ok() { values[0].to_owned() } else { quoted(values[0]) };
+    let example = if values[0].parse::<u64>().is_ok() {
+        values[0].to_owned()
+    } else {
+        quoted(values[0])
+    };
     Err(TraceError::new(format!(
-        "holds several series, whose {name} is {}; pick one, as with where = {{ {name} = {example} }}",
+        "holds several series, whose {name} is {}; pick one, as with where = {{ {name} = \
+         {example} }}",
         list(&values)
     )))
 }
@@ -76,11 +93,22 @@ pub(super) fn is_given(label: &Label, layout: &Layout) -> bool {
 /// The different values of a label, in the order in which they come.
 fn values<'a>(series: impl Iterator<Item = &'a Series>, label: usize) -> Vec<&'a str> {
     let mut seen = std::collections::HashSet::new();
-    series.map(|own| own[label].as_str()).filter(|value| seen.insert(*value)).collect()
+    series
+        .map(|own| own[label].as_str())
+        .filter(|value| seen.insert(*value))
+        .collect()
 }
 
 pub(super) fn list(names: &[impl AsRef<str>]) -> String {
-    let shown: Vec<String> = names.iter().take(LISTED).map(|name| quoted(name.as_ref())).collect();
-    let more = if names.len() > LISTED { format!(" or {} more", names.len() - LISTED) } else { String::new() };
+    let shown: Vec<String> = names
+        .iter()
+        .take(LISTED)
+        .map(|name| quoted(name.as_ref()))
+        .collect();
+    let more = if names.len() > LISTED {
+        format!(" or {} more", names.len() - LISTED)
+    } else {
+        String::new()
+    };
     shown.join(" or ") + &more
 }

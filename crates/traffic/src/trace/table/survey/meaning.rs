@@ -1,9 +1,9 @@
 //! What a column's name says of it.
 
-use crate::trace::table::unit::{Measure, Unit};
+use crate::trace::table::unit::{Unit, UnitKind};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) enum Role {
+pub(super) enum ColumnRole {
     /// It numbers the rows.
     Index,
     Time,
@@ -17,7 +17,7 @@ pub(super) enum Role {
     Unknown,
 }
 
-impl Role {
+impl ColumnRole {
     pub(super) fn words(self) -> &'static str {
         match self {
             Self::Index => "a row counter",
@@ -32,8 +32,8 @@ impl Role {
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Meaning {
-    pub(super) role: Role,
+pub(super) struct ColumnMeaning {
+    pub(super) role: ColumnRole,
     /// How sure that is: 1 for a hint, 2 for a word in the name, 3 for the whole name, and from
     /// [`EXPORT`] on for a field of Wireshark's.
     pub(super) rank: u8,
@@ -45,64 +45,119 @@ pub(super) struct Meaning {
 pub(super) const EXPORT: u8 = 4;
 
 /// The better ones come later.
-const EXPORTED: [(Role, &str); 3] = [
-    (Role::Time, "_ws.col.time frame.time frame.time_relative frame.time_epoch"),
-    (Role::Gap, "frame.time_delta frame.time_delta_displayed"),
-    (Role::Size, "ip.len _ws.col.length frame.len"),
+const EXPORTED: [(ColumnRole, &str); 3] = [
+    (
+        ColumnRole::Time,
+        "_ws.col.time frame.time frame.time_relative frame.time_epoch",
+    ),
+    (
+        ColumnRole::Gap,
+        "frame.time_delta frame.time_delta_displayed",
+    ),
+    (ColumnRole::Size, "ip.len _ws.col.length frame.len"),
 ];
 
 /// The first list that has a word of the name decides, with its rank.
-const WORDS: [(Role, u8, &str); 10] = [
-    (Role::Unknown, 0, "loss error errors window win cwnd buffer queue ttl fps pps hdr header"),
-    (Role::Duration, 2, "rtt delay latency duration jitter"),
-    (Role::Rate, 2, "rate bitrate datarate throughput tput goodput bandwidth bw capacity"),
-    (Role::Size, 2, "size framesize len length bytes byte bits octets größe groesse"),
-    (Role::Gap, 2, "delta gap interarrival inter iat dt diff timedelta"),
-    (Role::Time, 2, "time timestamp datetime epoch ts t zeit stamp"),
-    (Role::Index, 2, "index idx id no nr num number seq seqno row unnamed"),
-    (Role::Time, 1, "date arrival elapsed pts dts start"),
-    (Role::Size, 1, "volume payload transfer"),
-    (Role::Rate, 1, "speed"),
+const WORDS: [(ColumnRole, u8, &str); 10] = [
+    (
+        ColumnRole::Unknown,
+        0,
+        "loss error errors window win cwnd buffer queue ttl fps pps hdr header",
+    ),
+    (ColumnRole::Duration, 2, "rtt delay latency duration jitter"),
+    (
+        ColumnRole::Rate,
+        2,
+        "rate bitrate datarate throughput tput goodput bandwidth bw capacity",
+    ),
+    (
+        ColumnRole::Size,
+        2,
+        "size framesize len length bytes byte bits octets größe groesse",
+    ),
+    (
+        ColumnRole::Gap,
+        2,
+        "delta gap interarrival inter iat dt diff timedelta",
+    ),
+    (
+        ColumnRole::Time,
+        2,
+        "time timestamp datetime epoch ts t zeit stamp",
+    ),
+    (
+        ColumnRole::Index,
+        2,
+        "index idx id no nr num number seq seqno row unnamed",
+    ),
+    (ColumnRole::Time, 1, "date arrival elapsed pts dts start"),
+    (ColumnRole::Size, 1, "volume payload transfer"),
+    (ColumnRole::Rate, 1, "speed"),
 ];
 
-impl Meaning {
+impl ColumnMeaning {
     pub(super) fn of(name: &str) -> Self {
-        let (name, has) =
-            (name.trim_matches(['*', '`', ' ']), |list: &str, word: &str| list.split(' ').any(|own| own == word));
-        let (lower, words) = (name.to_lowercase(), words(name));
+        let name = name.trim_matches(['*', '`', ' ']);
+        let has = |list: &str, word: &str| list.split(' ').any(|own| own == word);
+        let lower = name.to_lowercase();
+        let words = words(name);
         let words: Vec<String> = words.iter().map(|word| word.to_lowercase()).collect();
-        let (unit, holds) = (unit_in(name), |list: &str| words.iter().any(|word| has(list, word)));
-        let exported =
-            EXPORTED.iter().find_map(|(role, names)| Some((*role, names.split(' ').position(|own| own == lower)?)));
+        let unit = unit_in(name);
+        let holds = |list: &str| words.iter().any(|word| has(list, word));
+        let exported = EXPORTED.iter().find_map(|(role, names)| {
+            Some((*role, names.split(' ').position(|own| own == lower)?))
+        });
         let by_word = WORDS
             .iter()
             .find(|known| holds(known.2))
             .map(|&(role, rank, _)| (role, rank + u8::from(rank == 2 && words.len() == 1)));
         let (role, rank) = match (by_word, unit.map(|unit| unit.measure)) {
-            _ if words.is_empty() || has("n i k frame packet pkt sample", &lower) => (Role::Index, 1),
-            (Some((Role::Size | Role::Rate, _)), Some(Measure::Time)) => (Role::Duration, 2),
-            (Some((Role::Unknown, _)), _) => (Role::Unknown, 0),
-            (_, Some(Measure::Rate)) => (Role::Rate, 2),
-            (Some((Role::Rate, _)), None) if holds("frame sample packet") => (Role::Unknown, 0),
-            (Some(found), None | Some(Measure::Time)) | (Some(found @ (Role::Size | Role::Rate, _)), _) => found,
-            (_, Some(Measure::Data)) => (Role::Size, 2),
-            (None, Some(Measure::Time)) => (Role::Time, 1),
-            (None, None) => (Role::Unknown, 0),
+            _ if words.is_empty() || has("n i k frame packet pkt sample", &lower) => {
+                (ColumnRole::Index, 1)
+            }
+            (Some((ColumnRole::Size | ColumnRole::Rate, _)), Some(UnitKind::Time)) => {
+                (ColumnRole::Duration, 2)
+            }
+            (Some((ColumnRole::Unknown, _)), _) => (ColumnRole::Unknown, 0),
+            (_, Some(UnitKind::Rate)) => (ColumnRole::Rate, 2),
+            (Some((ColumnRole::Rate, _)), None) if holds("frame sample packet") => {
+                (ColumnRole::Unknown, 0)
+            }
+            (Some(found), None | Some(UnitKind::Time))
+            | (Some(found @ (ColumnRole::Size | ColumnRole::Rate, _)), _) => found,
+            (_, Some(UnitKind::Data)) => (ColumnRole::Size, 2),
+            (None, Some(UnitKind::Time)) => (ColumnRole::Time, 1),
+            (None, None) => (ColumnRole::Unknown, 0),
         };
-        let (role, rank) = exported.map_or((role, rank), |(role, place)| (role, EXPORT + place as u8));
-        Self { role, rank, unit, is_total: holds("total cumulative cum counter octets") }
+        let (role, rank) =
+            exported.map_or((role, rank), |(role, place)| (role, EXPORT + place as u8));
+        Self {
+            role,
+            rank,
+            unit,
+            is_total: holds("total cumulative cum counter octets"),
+        }
     }
 }
 
 /// The words of `rx_bytes`, `Time (ms)` or `ifHCInOctets`.
 fn words(name: &str) -> Vec<&str> {
     let mut words = Vec::new();
-    for part in name.split(|c: char| !c.is_alphanumeric()).filter(|part| !part.is_empty()) {
+    for part in name
+        .split(|c: char| !c.is_alphanumeric())
+        .filter(|part| !part.is_empty())
+    {
         let pairs = part.char_indices().zip(part.chars().skip(1));
-        let humps = pairs.filter(|((_, letter), next)| letter.is_lowercase() && next.is_uppercase());
-        let ends = humps.map(|((at, letter), _)| at + letter.len_utf8()).filter(|_| Unit::parse(part).is_none());
+        let humps =
+            pairs.filter(|((_, letter), next)| letter.is_lowercase() && next.is_uppercase());
+        let ends = humps
+            .map(|((at, letter), _)| at + letter.len_utf8())
+            .filter(|_| Unit::parse(part).is_none());
         let mut start = 0;
-        words.extend(ends.chain([part.len()]).map(|end| &part[std::mem::replace(&mut start, end)..end]));
+        words.extend(
+            ends.chain([part.len()])
+                .map(|end| &part[std::mem::replace(&mut start, end)..end]),
+        );
     }
     words
 }
@@ -112,13 +167,20 @@ fn unit_in(name: &str) -> Option<Unit> {
     let words = words(name);
     let ending = (0..words.len()).find_map(|first| {
         let text = words[first..].join(" ");
-        // A lone letter is a unit only where it is set off, and some short words are more often something else.
+        // A lone letter is a unit only where it is set off, and some short words are more often
+        // something else.
         let is_set_off = name.contains(['(', '[', '/']);
-        let is_doubtful =
-            ["b", "h", "d", "min"].contains(&text.as_str()) || (text.len() == 1 && first == 0 && text != "s");
+        let is_doubtful = ["b", "h", "d", "min"].contains(&text.as_str())
+            || (text.len() == 1 && first == 0 && text != "s");
         Unit::parse(&text).filter(|_| is_set_off || !is_doubtful)
     });
-    let is_spelt_out =
-        |word: &&&str| word.len() > 3 || word.eq_ignore_ascii_case("ms") || word.eq_ignore_ascii_case("bps");
-    ending.or_else(|| words.iter().filter(is_spelt_out).find_map(|word| Unit::parse(word)))
+    let is_spelt_out = |word: &&&str| {
+        word.len() > 3 || word.eq_ignore_ascii_case("ms") || word.eq_ignore_ascii_case("bps")
+    };
+    ending.or_else(|| {
+        words
+            .iter()
+            .filter(is_spelt_out)
+            .find_map(|word| Unit::parse(word))
+    })
 }

@@ -1,5 +1,7 @@
-//! iperf 2's CSV (`-y C`). Each row has the time at which its interval ended, so tests can be told apart.
+//! iperf 2's CSV (`-y C`). Each row has the time at which its interval ended, so tests can be told
+//! apart.
 
+use fluidgps_engine::SharedSort;
 use std::collections::HashMap;
 
 use super::test::{Direction, Report, SUM, Test};
@@ -13,20 +15,32 @@ const STAMP_ROUNDING: f64 = 1.5;
 const FIELDS_WITH_LOSS: usize = 14;
 
 /// The local and the remote address, each with its port.
-type Ends = [(String, u16); 2];
+type Endpoints = [(String, u16); 2];
 
-pub(super) struct Row {
+pub(super) struct CsvRow {
     stamp: f64,
-    ends: Ends,
+    ends: Endpoints,
     stream: String,
     has_loss: bool,
     report: Report,
 }
 
-impl Row {
+impl CsvRow {
     pub(super) fn parse(line: &str) -> Option<Self> {
         let fields: Vec<&str> = line.split(',').collect();
-        let &[stamp, local, local_port, remote, remote_port, stream, span, bytes, rate, ..] = &fields[..] else {
+        let &[
+            stamp,
+            local,
+            local_port,
+            remote,
+            remote_port,
+            stream,
+            span,
+            bytes,
+            rate,
+            ..,
+        ] = &fields[..]
+        else {
             return None;
         };
         // Newer versions put the zone first, as in +0100:20240301100001.123.
@@ -42,7 +56,13 @@ impl Row {
         };
         let ends = [(local, local_port), (remote, remote_port)]
             .map(|(address, port)| (address.to_owned(), port.parse().unwrap_or(0)));
-        Some(Self { stamp, ends, stream: stream.to_owned(), has_loss: fields.len() >= FIELDS_WITH_LOSS, report })
+        Some(Self {
+            stamp,
+            ends,
+            stream: stream.to_owned(),
+            has_loss: fields.len() >= FIELDS_WITH_LOSS,
+            report,
+        })
     }
 
     fn ports(&self) -> [u16; 2] {
@@ -53,25 +73,31 @@ impl Row {
 pub(super) fn read(input: &Input) -> Result<Vec<Test>, TraceError> {
     let mut rows = rows(input)?;
     // The streams' bytes are exact, so their sums add nothing.
-    let is_sum = |row: &Row| row.stream == "-1";
+    let is_sum = |row: &CsvRow| row.stream == "-1";
     if !rows.iter().all(is_sum) {
         rows.retain(|row| !is_sum(row));
     }
-    let mut ports: Vec<[u16; 2]> = rows.iter().map(Row::ports).collect();
-    ports.sort_unstable();
+    let mut ports: Vec<[u16; 2]> = rows.iter().map(CsvRow::ports).collect();
+    ports.shared_sort();
     ports.dedup();
 
     let mut tests = Vec::<Test>::new();
-    let mut test_of = HashMap::<(Ends, String), usize>::new();
+    let mut test_of = HashMap::<(Endpoints, String), usize>::new();
     for row in rows {
         let began = row.stamp - row.report.end;
-        let lies_within = |test: &Test, seconds: f64| test.began.is_some_and(|own| (began - own).abs() <= seconds);
+        let lies_within = |test: &Test, seconds: f64| {
+            test.began.is_some_and(|own| (began - own).abs() <= seconds)
+        };
         // A UDP client also prints its server's report, with the ends swapped.
-        let swapped = ([row.ends[1].clone(), row.ends[0].clone()], row.stream.clone());
+        let swapped = (
+            [row.ends[1].clone(), row.ends[0].clone()],
+            row.stream.clone(),
+        );
         if row.has_loss && row.report.start == 0.0 && test_of.contains_key(&swapped) {
             continue;
         }
-        // A stream stays in its test until it starts anew at a later time. A new stream joins a test that began with it.
+        // A stream stays in its test until it starts anew at a later time. A new stream joins a
+        // test that began with it.
         let key = (row.ends.clone(), row.stream.clone());
         let known = test_of
             .get(&key)
@@ -87,23 +113,42 @@ pub(super) fn read(input: &Input) -> Result<Vec<Test>, TraceError> {
         });
         test_of.insert(key, test);
         let direction = Direction::of_connection(row.ports(), &ports);
-        let stream = if is_sum(&row) { SUM.to_owned() } else { format!("{} {:?}", row.stream, row.ends) };
+        let stream = if is_sum(&row) {
+            SUM.to_owned()
+        } else {
+            format!("{} {:?}", row.stream, row.ends)
+        };
         let refused = tests[test].take(direction, &stream, row.report);
         refused.map_err(|report| {
-            TraceError::at(report.line, "goes back in time within its test; keep the lines of one test")
+            TraceError::at(
+                report.line,
+                "goes back in time within its test; keep the lines of one test",
+            )
         })?;
     }
     Ok(tests)
 }
 
-fn rows(input: &Input) -> Result<Vec<Row>, TraceError> {
+fn rows(input: &Input) -> Result<Vec<CsvRow>, TraceError> {
     let mut lines = input.lines()?;
     let mut rows = Vec::new();
     while let Some((number, line)) = lines.next()? {
-        match Row::parse(line.trim()) {
-            Some(row) => rows.push(Row { report: Report { line: number, ..row.report }, ..row }),
-            None if line.contains(',') && line.contains(char::is_numeric) && !is_blank_or_comment(&line) => {
-                return Err(TraceError::at(number, "is not an interval as iperf prints it; mend or remove the line"));
+        match CsvRow::parse(line.trim()) {
+            Some(row) => rows.push(CsvRow {
+                report: Report {
+                    line: number,
+                    ..row.report
+                },
+                ..row
+            }),
+            None if line.contains(',')
+                && line.contains(char::is_numeric)
+                && !is_blank_or_comment(&line) =>
+            {
+                return Err(TraceError::at(
+                    number,
+                    "is not an interval as iperf prints it; mend or remove the line",
+                ));
             }
             None => {}
         }

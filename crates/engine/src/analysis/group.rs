@@ -1,0 +1,52 @@
+//! What the analysis is told of flows, and what can be asked of it.
+
+use crate::curve::envelope::Envelope;
+use crate::link::share::Share;
+
+/// `count` flows with the same share and envelope.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Group {
+    /// Where each flow sits.
+    pub share: Share,
+    /// How many there are. With none, the group takes nothing from the others.
+    pub count: usize,
+    /// E; without one, the others must assume the worst of these flows.
+    pub envelope: Option<Envelope>,
+}
+
+/// Which guarantee a curve or a bound comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Guarantee {
+    /// The leftover curve of Theorem 1, which is the best possible; under another scheduler, that
+    /// one's own.
+    Leftover,
+    /// What the flow has whatever the others of its priority send. Under GPS alone, that is the
+    /// link's curve times the flow's share of the weights.
+    GuaranteedRate,
+    /// [C − Σ others' E]⁺, which holds under any work-conserving scheduler.
+    Blind,
+}
+
+/// What each flow of a route may send.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Traffic {
+    /// At its source; without one, the others must assume the worst of it.
+    pub envelope: Option<Envelope>,
+    /// In bits, and infinite if there is no limit. Only packet links use it.
+    pub largest_packet: f64,
+    /// Whether that size is only declared, so that runs are checked against it as an assumption.
+    pub is_size_declared: bool,
+}
+
+impl Traffic {
+    /// Arrivals within `envelope`, in packets of at most `largest_packet` bits.
+    pub fn new(envelope: Option<Envelope>, largest_packet: f64) -> Self {
+        Self {
+            envelope,
+            largest_packet,
+            is_size_declared: false,
+        }
+    }
+}

@@ -1,0 +1,336 @@
+//! The curves and bounds of all flows at one link.
+
+use std::sync::OnceLock;
+
+use super::blind::Surplus;
+use super::chain::Chain;
+use super::group::{Group, Guarantee};
+use super::levels::{LevelMember, LevelTree, LinkSetting};
+use super::schedulers::fifo::{BucketChoice, FifoCurves};
+use super::schedulers::gps;
+use super::schedulers::wfq::PacketCorrection;
+use crate::curve::bounds::Bounds;
+use crate::curve::convex::Convex;
+use crate::curve::convex::OUTPUT_PIECES;
+use crate::curve::envelope::Envelope;
+use crate::curve::scaled::Scaled;
+use crate::curve::service::ServiceCurve;
+use crate::link::share;
+use crate::link::share::Share;
+use crate::util::error::Invalid;
+
+/// In what sense a flow is promised its curve at one link, and so how that is checked.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum CurveKind {
+    /// Strictly, by a GPS server: the link itself, or the one beside a flat WFQ or WF²Q link.
+    OfGps,
+    /// Strictly, by another scheduler.
+    Strict,
+    /// As D ≥ A ⊗ S. With `in_crowd`, it shares a fluid queue with so many that each follows too
+    /// many corners.
+    MinPlus { in_crowd: bool },
+}
+
+/// A fluid FIFO queue with more flows than this is a crowd.
+const CROWD: usize = 16;
+/// The most pieces of a curve that is checked as D ≥ A ⊗ S at one link.
+const CHECKED_PIECES: usize = 16;
+
+/// The curves and bounds of all flows at one link.
+///
+/// For P pieces in all, building a flat one costs O(P log² P). A flow's bounds then cost
+/// O(log P) a bucket, and its whole leftover curve O(P log² P).
+///
+/// Methods take the index of a group, speak of one of its flows, and panic if there is no such
+/// group. What they give for a group without flows has no meaning.
+///
+/// ```
+/// use fluidgps_engine::{Analysis, Envelope, Group, Guarantee, RateLatency, ServiceCurve, Share, TokenBucket};
+///
+/// // The second flow needs only 2 of the link's 10, so the first is left 8, and not just its half.
+/// let link = ServiceCurve::new([RateLatency { rate: 10.0, latency: 0.0 }])?;
+/// let flow = |burst, rate| Group { share: Share::of_link(1.0), count: 1, envelope: Envelope::new([TokenBucket { burst, rate }]).ok() };
+/// let analysis = Analysis::new(link, &[], vec![flow(6.0, 7.0), flow(0.0, 2.0)])?;
+/// assert_eq!(analysis.bounds(0, Guarantee::Leftover).delay, 0.75);
+/// assert_eq!(analysis.bounds(0, Guarantee::GuaranteedRate).delay, f64::INFINITY);
+/// # Ok::<(), fluidgps_engine::Invalid>(())
+/// ```
+pub struct Analysis {
+    nodes: LevelTree,
+    /// Whether it is a packet link with no GPS server beside it.
+    pub(super) is_apart_from_gps: bool,
+    surplus: OnceLock<Surplus>,
+}
+
+impl Analysis {
+    /// Analyses `groups`, nested in `classes`, at a fluid link with the strict service curve
+    /// `link`.
+    ///
+    /// # Errors
+    /// If a weight is not positive, or a parent is not an earlier class.
+    pub fn new(link: ServiceCurve, classes: &[Share], groups: Vec<Group>) -> Result<Self, Invalid> {
+        share::validate(classes, groups.iter().map(|group| group.share))?;
+        Ok(Self::within(link, classes, groups, LinkSetting::default()))
+    }
+
+    pub(super) fn within(
+        link: ServiceCurve,
+        classes: &[Share],
+        groups: Vec<Group>,
+        setting: LinkSetting,
+    ) -> Self {
+        let nodes = LevelTree::new(link, classes, groups, setting);
+        let is_apart_from_gps = nodes
+            .setting
+            .discipline
+            .is_some_and(|own| !own.follows_gps() || nodes.members.len() > 1);
+        Self {
+            nodes,
+            is_apart_from_gps,
+            surplus: OnceLock::new(),
+        }
+    }
+
+    /// The link's strict service curve.
+    pub fn link(&self) -> &ServiceCurve {
+        &self.nodes.bases[0]
+    }
+
+    /// The groups, as they were given.
+    pub fn groups(&self) -> &[Group] {
+        &self.nodes.groups
+    }
+
+    /// The universal service curve of the link, per unit weight, and the time from which it is
+    /// infinite because every flow is satisfied. Beyond that time the curve goes on straight.
+    ///
+    /// With priorities it is that of the lowest. It has no meaning under DRR.
+    pub fn universal(&self) -> (&ServiceCurve, f64) {
+        self.universal_curves()
+            .next()
+            .flatten()
+            .unwrap_or((self.link(), f64::INFINITY))
+    }
+
+    /// A service curve of a flow of `group`. It is strict, unless the flow shares a FIFO queue.
+    pub fn service_curve(&self, group: usize, guarantee: Guarantee) -> ServiceCurve {
+        match guarantee {
+            Guarantee::Leftover => self.nodes.leftover(LevelMember::Group(group)),
+            Guarantee::GuaranteedRate => self.nodes.guaranteed(LevelMember::Group(group)).curve(),
+            Guarantee::Blind => match self.surplus().of(self.envelope(group)) {
+                Some(blind) => blind.curve(),
+                None => self.link().scaled(0.0),
+            },
+        }
+    }
+
+    /// The bounds between the envelope of a flow of `group` and its [`Self::service_curve`]. Those
+    /// of [`Guarantee::Leftover`] may be lower, where the flow shares a FIFO queue or the link is
+    /// not fluid.
+    pub fn bounds(&self, group: usize, guarantee: Guarantee) -> Bounds {
+        let Some(envelope) = self.envelope(group) else {
+            return Bounds::NONE;
+        };
+        match guarantee {
+            Guarantee::Leftover => self.least_bounds(group, envelope),
+            Guarantee::GuaranteedRate => self
+                .nodes
+                .guaranteed(LevelMember::Group(group))
+                .bounds(envelope),
+            Guarantee::Blind => match self.surplus().of(Some(envelope)) {
+                Some(blind) => blind.bounds(envelope),
+                None => self.link().scaled(0.0).bounds(envelope),
+            },
+        }
+    }
+
+    fn least_bounds(&self, group: usize, envelope: &Envelope) -> Bounds {
+        let mut bounds = self
+            .while_backlogged(group, BucketChoice::All)
+            .bounds(envelope);
+        if let Some(queue) = self.shared_queue(group) {
+            bounds = bounds
+                .min(queue.bounds)
+                .min(
+                    self.while_backlogged(group, BucketChoice::Last)
+                        .bounds(envelope),
+                )
+                .within(envelope);
+        }
+        if self.is_apart_from_gps {
+            let queue = self.groups()[group]
+                .share
+                .parent
+                .map_or(LevelMember::Group(group), LevelMember::Class);
+            let delay = self
+                .nodes
+                .drr_of(queue)
+                .map_or(f64::INFINITY, |(drr, place)| {
+                    drr.delay_by_whole_rounds(place)
+                });
+            bounds = bounds
+                .min(Bounds { delay, ..bounds })
+                .min(self.bounds(group, Guarantee::Blind))
+                .within(envelope);
+        }
+        bounds
+    }
+
+    /// An envelope of the departures of a flow of `group`, E ⊘ S, if its backlog is bounded. Where
+    /// the exact one has more than 64 pieces, this is an even selection of them.
+    pub fn output_envelope(&self, group: usize) -> Option<Envelope> {
+        self.leaving(group, OUTPUT_PIECES, BucketChoice::All)
+    }
+
+    /// The same with about `most_pieces`. [`BucketChoice::Last`] is the quicker.
+    pub(super) fn leaving(
+        &self,
+        group: usize,
+        most_pieces: usize,
+        buckets: BucketChoice,
+    ) -> Option<Envelope> {
+        let envelope = self.envelope(group)?;
+        let by_curve = |buckets| {
+            self.while_backlogged(group, buckets)
+                .output_envelope(envelope, most_pieces)
+        };
+        let Some(queue) = self.shared_queue(group) else {
+            return by_curve(BucketChoice::All);
+        };
+        let by_all = if buckets == BucketChoice::All {
+            by_curve(BucketChoice::All)
+        } else {
+            None
+        };
+        Envelope::least(
+            [
+                envelope.jittered(queue.bounds.delay),
+                by_curve(BucketChoice::Last),
+                by_all,
+            ]
+            .iter()
+            .flatten(),
+        )
+    }
+
+    /// The last slope of each group's leftover curve, without building the curves.
+    pub fn long_run_rates(&self) -> Vec<f64> {
+        let mut rates = vec![0.0; self.groups().len()];
+        for (node, members) in self.nodes.members.iter().enumerate() {
+            let link_rate = self.nodes.node(node).service.long_run_rate();
+            let found =
+                gps::long_run_rates(link_rate, &self.nodes.rivals(node).collect::<Vec<_>>());
+            for (member, rate) in members.iter().zip(found) {
+                if let LevelMember::Group(group) = *member {
+                    let in_queue = |_| {
+                        self.while_backlogged(group, BucketChoice::Last)
+                            .curve()
+                            .long_run_rate()
+                    };
+                    rates[group] = self.shared_queue(group).map_or(rate, in_queue);
+                }
+            }
+        }
+        rates
+    }
+
+    pub(crate) fn class_shares(&self) -> impl Iterator<Item = Share> {
+        self.nodes.classes.iter().map(|class| class.share)
+    }
+
+    /// The universal curve of each node that shares by GPS.
+    pub(crate) fn universal_curves(&self) -> impl Iterator<Item = Option<(&ServiceCurve, f64)>> {
+        let universal = |node| self.nodes.node(node).sharing.gps();
+        (0..self.nodes.members.len())
+            .map(move |node| universal(node).map(|universal| (&universal.curve, universal.end)))
+    }
+
+    /// The least rate at which the queue of `group` is ever served by its curve.
+    pub(crate) fn least_rate(&self, group: usize) -> f64 {
+        match self.shared_queue(group) {
+            Some(_) => self
+                .nodes
+                .node_of(LevelMember::Group(group))
+                .service
+                .least_rate(),
+            None => self.while_backlogged(group, BucketChoice::All).least_rate(),
+        }
+    }
+
+    /// What must be added to the results of `group` on a packet link.
+    pub(crate) fn correction(&self, group: usize) -> Option<PacketCorrection> {
+        self.nodes.node_of(LevelMember::Group(group)).correction
+    }
+
+    pub(crate) fn promise(&self, group: usize) -> CurveKind {
+        let node = self.nodes.node_of(LevelMember::Group(group));
+        let queue = self.shared_queue(group);
+        let Some(discipline) = self.nodes.setting.discipline else {
+            return queue.map_or(CurveKind::OfGps, |queue| CurveKind::MinPlus {
+                in_crowd: queue.flows > CROWD,
+            });
+        };
+        if !self.is_apart_from_gps {
+            CurveKind::OfGps
+        } else if !discipline.follows_gps() && node.is_strict && queue.is_none() {
+            CurveKind::Strict
+        } else {
+            CurveKind::MinPlus { in_crowd: false }
+        }
+    }
+
+    /// The `curve` of a flow of `group` as the link's bits keep to it.
+    pub(super) fn corrected(&self, group: usize, curve: ServiceCurve) -> ServiceCurve {
+        let correction = self
+            .correction(group)
+            .filter(|&correction| correction != PacketCorrection::NONE);
+        correction
+            .map(|packets| packets.service_curve(&curve, self.nodes.setting.largest_packets[group]))
+            .unwrap_or(curve)
+    }
+
+    /// What a [`CurveKind::MinPlus`] is held to.
+    pub(crate) fn checked_curve(&self, group: usize) -> ServiceCurve {
+        let envelope = self
+            .envelope(group)
+            .filter(|_| self.shared_queue(group).is_none());
+        self.corrected(
+            group,
+            self.while_backlogged(group, BucketChoice::All)
+                .thinned(envelope, CHECKED_PIECES),
+        )
+    }
+
+    /// The curve of `group` for the link in this `place` of a path. A queue of its own is cut where
+    /// it has been emptied.
+    pub(super) fn chain(&self, group: usize, buckets: BucketChoice, place: usize) -> Chain {
+        let envelope = self
+            .envelope(group)
+            .filter(|_| self.shared_queue(group).is_none());
+        Chain::of_link(
+            &self.while_backlogged(group, buckets),
+            envelope,
+            place,
+            self.link().long_run_rate(),
+        )
+    }
+
+    pub(super) fn envelope(&self, group: usize) -> Option<&Envelope> {
+        self.groups()[group].envelope.as_ref()
+    }
+
+    /// The FIFO queue that the flows of `group` share with others.
+    pub(super) fn shared_queue(&self, group: usize) -> Option<&FifoCurves> {
+        self.nodes.node_of(LevelMember::Group(group)).sharing.fifo()
+    }
+
+    fn while_backlogged(&self, group: usize, buckets: BucketChoice) -> Scaled<'_> {
+        self.nodes
+            .while_backlogged(LevelMember::Group(group), buckets)
+    }
+
+    fn surplus(&self) -> &Surplus {
+        self.surplus
+            .get_or_init(|| Surplus::new(self.link(), self.groups()))
+    }
+}

@@ -1,0 +1,175 @@
+//! The link that sends whole packets: it groups its input into instants, and hands those to the
+//! wire.
+
+use std::sync::Arc;
+
+use super::boxed::BoxedScheduler;
+use super::drr::Drr;
+use super::fifo::PacketFifo;
+use super::outlet::Handover;
+use super::priorities::Priorities;
+use super::scheduler::{PacketScheduler, Service};
+use super::wf2q::Wf2q;
+use super::wfq::Wfq;
+use super::wire::Wire;
+use crate::link::interface::{Inside, Link, Outflow};
+use crate::link::lag::Lag;
+use crate::path::observer::Observer;
+use crate::path::process::Breakpoint;
+use crate::path::stats::FlowStats;
+use crate::util::tolerance;
+
+/// The wire is compiled for each of these, and for each observer, which keeps their calls direct.
+/// The first two are for a flat link, beside which one GPS server runs in real time. All further
+/// schedulers share the last.
+#[derive(Clone)]
+pub(super) enum AnyScheduler {
+    Wfq(Wfq),
+    Wf2q(Wf2q),
+    Drr(Priorities<Drr>),
+    Fifo(Priorities<PacketFifo>),
+    Other(Priorities<BoxedScheduler>),
+}
+
+macro_rules! with_scheduler {
+    ($any:expr, $scheduler:ident => $body:expr) => {
+        match $any {
+            AnyScheduler::Wfq($scheduler) => $body,
+            AnyScheduler::Wf2q($scheduler) => $body,
+            AnyScheduler::Drr($scheduler) => $body,
+            AnyScheduler::Other($scheduler) => $body,
+            AnyScheduler::Fifo($scheduler) => $body,
+        }
+    };
+}
+
+/// A packet link in the middle of a run. [`PacketServer::link`](crate::PacketServer::link) makes
+/// one, and [`Link`] has its methods. Each jump of the arrivals is one packet, and a rate makes it
+/// panic.
+#[derive(Clone)]
+pub struct PacketLink {
+    wire: Wire,
+    scheduler: AnyScheduler,
+    saturated_sizes: Arc<[f64]>,
+    instant_end: f64,
+    /// The capacity's jump in this instant, and its rate.
+    jump: f64,
+    rate: f64,
+    milestones: [f64; 2],
+}
+
+impl PacketLink {
+    pub(super) fn new(
+        scheduler: AnyScheduler,
+        saturated_sizes: Arc<[f64]>,
+        milestones: [f64; 2],
+    ) -> Self {
+        let wire = Wire::new(saturated_sizes.len());
+        Self {
+            wire,
+            scheduler,
+            saturated_sizes,
+            instant_end: 0.0,
+            jump: 0.0,
+            rate: 0.0,
+            milestones,
+        }
+    }
+
+    /// As [`Link::hand_on`], but while the packets are sent.
+    pub(crate) fn hand_on_bit_by_bit(&mut self, flow: usize) {
+        self.wire
+            .outlet
+            .open(flow, self.saturated_sizes.len(), Handover::BitByBit);
+    }
+
+    /// Ends the instant, and starts the next at `until`.
+    #[inline(never)]
+    fn move_to(&mut self, until: f64, observer: &mut impl Observer) {
+        let service = Service {
+            jump: std::mem::take(&mut self.jump),
+            rate: self.rate,
+            until,
+            roundoff: 0.0,
+        };
+        with_scheduler!(&mut self.scheduler, scheduler => self.wire.serve(service, scheduler, observer));
+        self.instant_end = tolerance::instant_end(until);
+    }
+}
+
+impl Link for PacketLink {
+    #[inline(always)]
+    fn arrive(&mut self, flow: usize, point: &Breakpoint, observer: &mut impl Observer) {
+        assert!(point.rate == 0.0, "a packet scheduler takes only packets");
+        if point.time > self.instant_end {
+            self.move_to(point.time, observer);
+        }
+        observer.arrival(flow, point);
+        if point.jump > 0.0 {
+            let endless = point.jump == f64::INFINITY;
+            let size = if endless {
+                self.saturated_sizes[flow]
+            } else {
+                point.jump
+            };
+            with_scheduler!(&mut self.scheduler, scheduler => self.wire.admit(flow, size, endless, scheduler, observer));
+        }
+    }
+
+    #[inline]
+    fn supply(&mut self, point: &Breakpoint, observer: &mut impl Observer) {
+        if point.time > self.instant_end {
+            self.advance(point.time, observer);
+        }
+        observer.capacity(point);
+        self.wire.work_roundoff +=
+            2.0 * tolerance::ROUNDING * point.time * (self.rate + point.rate);
+        self.jump = self.jump + point.jump;
+        self.rate = point.rate;
+    }
+
+    #[inline]
+    fn advance(&mut self, time: f64, observer: &mut impl Observer) {
+        self.move_to(time.max(self.wire.now), observer);
+    }
+
+    fn time(&self) -> f64 {
+        self.wire.now
+    }
+
+    fn backlog(&self, flow: usize) -> f64 {
+        self.wire.flows[flow].meter.sample().backlog
+    }
+
+    fn hand_on(&mut self, flow: usize) {
+        self.wire
+            .outlet
+            .open(flow, self.saturated_sizes.len(), Handover::Whole);
+    }
+
+    fn departures(&mut self) -> std::vec::Drain<'_, Outflow> {
+        self.wire.outlet.emitted.drain(..)
+    }
+
+    fn stats(&mut self, observer: &mut impl Observer) -> Vec<FlowStats> {
+        with_scheduler!(&mut self.scheduler, scheduler => self.wire.stats(scheduler, observer))
+    }
+}
+
+impl Inside for PacketLink {
+    fn flow_count(&self) -> usize {
+        self.saturated_sizes.len()
+    }
+
+    fn milestones(&self) -> [f64; 2] {
+        self.milestones
+    }
+
+    fn next_change(&self) -> f64 {
+        self.wire.next_change(self.rate)
+    }
+
+    fn lag(&self) -> Option<Lag> {
+        with_scheduler!(&self.scheduler, scheduler => scheduler.lag())
+    }
+}

@@ -1,0 +1,22 @@
+//! Links that send whole packets, with one file for each scheduler.
+//!
+//! A packet costs O(log flows) under WFQ and WF²Q, and O(1) under DRR and FIFO.
+
+pub(crate) mod active_list;
+pub(crate) mod boxed;
+pub(crate) mod drr;
+pub(crate) mod fifo;
+pub(crate) mod flow;
+pub(crate) mod lag;
+pub(crate) mod link;
+pub(crate) mod linux_drr;
+pub(crate) mod outlet;
+pub(crate) mod priorities;
+pub(crate) mod reference;
+pub(crate) mod scheduler;
+pub(crate) mod server;
+pub(crate) mod tag;
+pub(crate) mod wf2q;
+pub(crate) mod wfq;
+pub(crate) mod wire;
+pub(crate) mod work_log;

@@ -1,0 +1,68 @@
+//! A run of a network from start to end, with its checks.
+
+use crate::check::network::NetworkChecker;
+use crate::link::merge::Merge;
+use crate::network::observers::RunObservers;
+use crate::network::run::{NetworkRun, Sources};
+use crate::network::server::{NetworkOutcome, NetworkServer, Stopped};
+use crate::path::observer::Observer;
+use crate::path::process::Process;
+
+impl NetworkServer {
+    /// Serves one process of `arrivals` for each flow, with one of `capacities` for each link.
+    ///
+    /// The `observer` sees each flow from end to end: its arrivals, stretches and departures, and
+    /// the end of the warm-up. `is_cancelled` is asked every few thousand breakpoints.
+    ///
+    /// # Errors
+    /// If the run was cancelled, or passed a limit.
+    ///
+    /// # Panics
+    /// If the numbers of processes are wrong, or a flow that crosses a packet link has a rate.
+    pub fn run<P: Process>(
+        &self,
+        arrivals: impl IntoIterator<Item = P>,
+        capacities: impl IntoIterator<Item = P>,
+        checker: Option<&mut NetworkChecker>,
+        observer: Option<&mut dyn Observer>,
+        is_cancelled: &dyn Fn() -> bool,
+    ) -> Result<NetworkOutcome, Stopped> {
+        let mut sources = Merge::new(capacities.into_iter().chain(arrivals));
+        let flows: usize = self
+            .network()
+            .routes()
+            .iter()
+            .map(|route| route.count)
+            .sum();
+        assert_eq!(
+            sources.len(),
+            self.network().links().len() + flows,
+            "each link and each flow needs one process"
+        );
+        let mut next = |before: f64| {
+            let first = (sources.next_time() < before)
+                .then(|| sources.first())
+                .ok_or(sources.next_time())?;
+            sources.drop_first(false);
+            Ok(first)
+        };
+        self.run_sources(&mut next, checker, observer, is_cancelled)
+    }
+
+    /// All but the drawing, which is not generic, and so is compiled only once.
+    fn run_sources(
+        &self,
+        sources: &mut Sources,
+        checker: Option<&mut NetworkChecker>,
+        observer: Option<&mut dyn Observer>,
+        is_cancelled: &dyn Fn() -> bool,
+    ) -> Result<NetworkOutcome, Stopped> {
+        let run = NetworkRun::new(self, checker.is_some());
+        let (checkers, claims) = checker.map(NetworkChecker::parts).unwrap_or_default();
+        run.finish(
+            sources,
+            &mut RunObservers::new(checkers, claims, observer),
+            is_cancelled,
+        )
+    }
+}

@@ -1,0 +1,71 @@
+//! A sum that keeps its rounding errors.
+
+/// A number held as the sum of two doubles, which gives about 32 digits.
+///
+/// Clocks, virtual time and running sums grow without end, while the differences between their
+/// values must stay exact to the last bit of the *difference*. An addition costs seven flops, only
+/// one of them on the critical path, which is far less than a general double-double type.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Wide {
+    high: f64,
+    low: f64,
+}
+
+impl Wide {
+    /// Zero.
+    pub const ZERO: Self = Self {
+        high: 0.0,
+        low: 0.0,
+    };
+
+    /// The sum with a finite `term`.
+    #[inline]
+    #[must_use]
+    pub fn plus(self, term: f64) -> Self {
+        let high = self.high + term;
+        let taken = high - self.high;
+        let error = (self.high - (high - taken)) + (term - taken);
+        Self {
+            high,
+            low: self.low + error,
+        }
+    }
+
+    /// Adds a `term` as a plain double would, and keeps the digits that it has.
+    #[inline]
+    pub(crate) fn add_roughly(&mut self, term: f64) {
+        self.high += term;
+    }
+
+    /// The difference from `other`, without cancellation.
+    #[inline]
+    pub fn minus(self, other: Self) -> f64 {
+        (self.high - other.high) + (self.low - other.low)
+    }
+
+    /// The nearest double.
+    #[inline]
+    pub fn value(self) -> f64 {
+        self.high + self.low
+    }
+}
+
+impl From<f64> for Wide {
+    #[inline]
+    fn from(high: f64) -> Self {
+        Self { high, low: 0.0 }
+    }
+}
+
+impl std::ops::AddAssign<f64> for Wide {
+    #[inline]
+    fn add_assign(&mut self, term: f64) {
+        *self = self.plus(term);
+    }
+}
+
+impl std::iter::Sum<f64> for Wide {
+    fn sum<I: Iterator<Item = f64>>(terms: I) -> Self {
+        terms.fold(Self::ZERO, Self::plus)
+    }
+}
