@@ -19,6 +19,14 @@ for release in "${releases[@]}"; do
     # Two inputs that were refused are now accepted, which breaks no program: a silent fitted flow, and a total row.
     sed -i '/let silent = /,+1d' "$work/crates/runner/tests/cli/packets.rs"
     sed -i '/total 128.*line 3: the time/d' "$work/crates/traffic/tests/traffic/tables.rs"
+    # What was asked to change in the words of the terminal and the report, none of which a program relies on:
+    # the line beside targets, the partition on request, sortable tables, and a multicast frame that counts once.
+    sed -i -e 's/holds: every check passed in 20/no bound was exceeded in 20/' \
+        -e 's/"bounds a.toml --out out").exits(0).prints("level/"bounds a.toml --out out --details").exits(0).prints("level/' \
+        -e 's/"<script", //' "$work/crates/runner/tests/cli/configs.rs"
+    sed -i 's/contains("<script")/contains("<script>alert")/' "$work/crates/runner/tests/cli/input.rs"
+    find "$work/crates/runner/tests/cli" -name library.rs -exec sed -i 's/contains("every check passed")/contains(" replications")/' {} +
+    find "$work/crates/runner/tests/cli" -name import.rs -exec sed -i -e 's/.tells("f:m")//' -e 's/\[0.2; 2\]/[0.1; 2]/' {} +
     # Its own target folder: in the shared one, a later `cargo test` would take these tests for today's.
     cargo test --workspace --test '*' --examples --no-fail-fast --manifest-path "$work/Cargo.toml" --target-dir "$root/target/released/build"
 done

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pty
 import re
 import subprocess
 import sys
@@ -22,16 +23,46 @@ PROBE = """<script>
 const figures = [...document.querySelectorAll("figure > svg")];
 const isOutside = (inner, outer) => inner.left < outer.left - 1 || inner.right > outer.right + 1
     || inner.top < outer.top - 1 || inner.bottom > outer.bottom + 1;
-document.title = JSON.stringify({
+parent.document.title = JSON.stringify({
     first: document.querySelector("h1 + .verdict").innerText,
     figures: figures.filter(svg => svg.getBoundingClientRect().width > 300 && svg.querySelector("text")).length,
     clipped: figures.flatMap(svg => [...svg.querySelectorAll("text")]
         .filter(text => isOutside(text.getBoundingClientRect(), svg.getBoundingClientRect()))
         .map(text => text.textContent.trim())),
-    scrolls: document.documentElement.scrollWidth > innerWidth,
+    scrolls: document.documentElement.scrollWidth > document.documentElement.clientWidth,
     foreign: document.querySelectorAll("img, iframe").length + performance.getEntriesByType("resource").length,
 });
 </script>"""
+
+
+# Sorts the first table by its delay bounds, and then filters it.
+USER = """<script>
+const table = document.querySelector("table");
+const names = () => [...table.tBodies[0].rows].filter(row => !row.hidden).map(row => row.cells[0].textContent);
+const bound = [...table.querySelectorAll("th button")].find(button => button.textContent === "delay bound");
+const seen = { first: names().length };
+bound.click();
+seen.greatest = names()[0];
+bound.click();
+seen.least = names()[0];
+document.querySelector(".controls button").click();
+seen.more = names().length;
+const filter = document.querySelector("input");
+filter.value = "F777";
+filter.dispatchEvent(new Event("input"));
+seen.filtered = names();
+parent.document.title = JSON.stringify(seen);
+</script>"""
+
+
+def browse(folder, report, script, width):
+    """What the script tells. The page is in a frame, since no window of Chromium is as narrow as a phone."""
+    (folder / "probed.html").write_text(report.read_text() + script)
+    page = folder / "frame.html"
+    page.write_text(f'<title></title><iframe src="probed.html" width="{width}" height="2400"></iframe>')
+    flags = [f"--user-data-dir={folder / 'profile'}", "--allow-file-access-from-files", "--dump-dom", page.as_uri()]
+    dom = subprocess.run(CHROMIUM + flags, capture_output=True, text=True, check=True, timeout=120).stdout
+    return json.loads(unescape(re.search("<title>(.*?)</title>", dom)[1]))
 
 
 def results(folder, command, config, *flags):
@@ -43,7 +74,8 @@ def results(folder, command, config, *flags):
 @pytest.mark.parametrize(
     ("arguments", "verdict"),
     [
-        (["run", "quickstart"], "holds"),
+        (["run", "quickstart"], "Targets"),
+        (["run", "vehicle"], "Targets"),
         (["run", "sweep"], "holds"),
         (["run", "network"], "holds"),
         (["run", "rare"], "holds"),
@@ -52,14 +84,10 @@ def results(folder, command, config, *flags):
         (["bounds", "hierarchy"], "bounds"),
     ],
 )
-@pytest.mark.parametrize("width", [1400, 500])
+@pytest.mark.parametrize("width", [1400, 375])
 def test_the_report_shows_its_verdict_and_every_plot_whole(tmp_path, arguments, verdict, width):
     out = results(tmp_path, *arguments)
-    page = tmp_path / "probed.html"
-    page.write_text((out / "report.html").read_text() + PROBE)
-    flags = [f"--user-data-dir={tmp_path / 'profile'}", f"--window-size={width},2400", "--dump-dom", page.as_uri()]
-    dom = subprocess.run(CHROMIUM + flags, capture_output=True, text=True, check=True, timeout=120).stdout
-    seen = json.loads(unescape(re.search("<title>(.*?)</title>", dom)[1]))
+    seen = browse(tmp_path, out / "report.html", PROBE, width)
     plots = [ElementTree.parse(path) for path in (out / "plots").iterdir()]
     assert seen.pop("first").startswith(verdict)
     assert seen == {"figures": len(plots), "clipped": [], "scrolls": False, "foreign": 0}
@@ -79,3 +107,27 @@ def test_the_plot_script_draws_what_a_folder_holds(tmp_path, command, config, fi
     out = results(tmp_path, command, config)
     subprocess.run([sys.executable, "-W", "error", ROOT / "scripts" / "plot.py", out], check=True)
     assert {path.stem for path in (out / "figures").iterdir() if path.stat().st_size > 5000} == figures
+
+
+def test_a_table_of_ten_thousand_rows_sorts_and_filters(tmp_path):
+    flows = (f'[[flow]]\nname = "f{k}"\nenvelope = {{ burst = {1 + k}, rate = 1 }}\n' for k in range(10_000))
+    (tmp_path / "many.toml").write_text("link.capacity = 1e9\n" + "".join(flows).replace("= 5000,", "= 1e9,"))
+    out = results(tmp_path, "bounds", tmp_path / "many")
+    seen = browse(tmp_path, out / "report.html", USER, 375)
+    assert seen.pop("filtered") == ["f777"] + [f"f777{digit}" for digit in range(10)]
+    assert seen == {"first": 25, "greatest": "f4999", "least": "f0", "more": 275}
+
+
+def test_progress_moves_within_one_long_replication(tmp_path):
+    reader, writer = pty.openpty()
+    flags = ["--replications", "1", "--set", "horizon=1e5", "--out", tmp_path]
+    command = [os.environ["FLUIDGPS"], "run", ROOT / "configs" / "quickstart.toml", *flags]
+    with subprocess.Popen(command, stderr=writer, env={**os.environ, "TERM": "xterm"}) as run:
+        os.close(writer)
+        shown = ""
+        try:
+            while len(set(re.findall(r"simulating.*?(\d+)%", shown))) < 3:
+                shown += os.read(reader, 4096).decode(errors="replace")
+        finally:
+            run.kill()
+    assert "left" in shown

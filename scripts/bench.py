@@ -16,7 +16,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import corners, links, networks, peers, rare, scale, users
+from benchmarks import corners, links, networks, peers, rare, scale, streams, users
 from benchmarks.harness import ROOT, Bench
 
 GROUPS = {
@@ -25,7 +25,7 @@ GROUPS = {
         *(users.examples, users.statistics, users.subset, users.shaper, peers.simgrid, peers.nspy),
         *(links.fluid, links.classes, links.outages, links.checks, links.schedulers, links.switches),
         *(networks.networks, networks.bounds, networks.fifo, scale.threads, scale.memory, scale.traces, scale.accuracy),
-        *(corners.priorities, corners.weights, rare.rare, rare.coverage),
+        *(corners.priorities, corners.weights, streams.streams, rare.rare, rare.coverage),
     )
 }
 
@@ -42,15 +42,16 @@ def main() -> int:
     if "FLUIDGPS" not in os.environ:
         build = ["cargo", "build", "--release", "--quiet", "--bin", "fluidgps", "--example", "floor"]
         subprocess.run(build, cwd=ROOT, check=True)
-    print("| workload | ratio | target | measured |\n| --- | --- | --- | --- |")
+    print("| workload | ratio | measured |\n| --- | --- | --- |")
     missed = False
     with tempfile.TemporaryDirectory() as folder:
         for name in arguments.groups or list(GROUPS)[:-1]:
             for ratio in GROUPS[name](Bench(Path(folder), arguments.repeats)):
-                missed |= not ratio.is_met()
-                target = ratio.target + ("" if ratio.is_met() else " **missed**")
+                if not ratio.is_met():
+                    missed = True
+                    print(f"short of {ratio.target}: {ratio.workload}", file=sys.stderr)
                 value = f"{ratio.value:.{4 if ratio.value >= 1000 else 3}g}"
-                print(f"| {ratio.workload} | {value} | {target} | {ratio.measured} |", flush=True)
+                print(f"| {ratio.workload} | {value} | {ratio.measured} |", flush=True)
     return int(missed)
 
 

@@ -39,8 +39,11 @@ use std::path::Path;
 
 pub use cancel::Cancel;
 pub use error::{Error, ErrorKind, Remark};
-pub use records::{Verdict, rows};
-pub use study::{Answer, Confirmation, Options, Progress, Question, Results, Study, merge};
+pub use records::{TargetVerdict, Targets, Verdict, rows};
+pub use study::{
+    Answer, Confirmation, Imported, Options, Progress, Question, Results, Study, import_network,
+    merge,
+};
 
 /// Does what the `fluidgps` command does with these `arguments`, the program's name first, and
 /// returns its exit code.
@@ -63,5 +66,5 @@ pub fn validate(config: &Path) -> Result<(), Error> {
 
 /// The manual's example is a test too.
 #[cfg(doctest)]
-#[doc = include_str!("../../../docs/library.md")]
+#[doc = include_str!("../../../docs/reference/library.md")]
 struct Manual;

@@ -1,4 +1,4 @@
-//! The limits on a config. Each is far above real use, and docs/config.md lists them.
+//! The limits on a config. Each is far above real use, and docs/reference/config.md lists them.
 
 use std::ops::RangeInclusive;
 
@@ -24,7 +24,9 @@ pub(crate) const WEIGHT: RangeInclusive<f64> = 1e-12..=1e12;
 /// With more breakpoints in one path, they are closer than the clock can tell at the horizon.
 pub(crate) const BREAKPOINTS: f64 = 0.25 / fluidgps_engine::tolerance::INSTANT;
 pub(crate) const LINKS: usize = 10_000;
+pub(crate) const DESTINATIONS: usize = 10_000;
 pub(crate) const PATH_LINKS: usize = 1_000;
+pub(crate) const XML_DEPTH: usize = 32;
 
 /// Names the first of these `rows`, from 0, that a config would not take.
 pub(crate) fn ensure_amounts(rows: &[(f64, f64)]) -> Result<(), String> {

@@ -1,4 +1,4 @@
-//! Finite envelopes in a cycle, by guessing and verifying. docs/networks.md has the proof.
+//! Finite envelopes in a cycle, by guessing and verifying. docs/theory/networks.md has the proof.
 //!
 //! Each flow is guessed to enter each link within one token bucket, which has its source's long-run
 //! rate. The [`BurstSearch`] only proposes bursts, and may be wrong in any way. The proof rests on

@@ -1,4 +1,4 @@
-//! Bounds across a network. docs/networks.md has the proofs.
+//! Bounds across a network. docs/theory/networks.md has the proofs.
 //!
 //! 1. At each link, its scheduler's curves follow from the envelopes that enter it.
 //! 2. A flow leaves with its envelope deconvolved by its curve there, and within the line rate.
@@ -70,22 +70,20 @@ pub struct NetworkAnalysis {
     links: Vec<Arc<Analysis>>,
     diverging: Vec<usize>,
     traffic: Vec<Traffic>,
-    /// For each route, its group at each of its links.
-    groups: Vec<Vec<usize>>,
     /// By the leftover curves, since they are asked for again and again.
     bounds: Vec<OnceLock<Bounds>>,
 }
 
 impl NetworkAnalysis {
     /// Analyses `network`, with one strict service curve for each link and one `traffic` for each
-    /// route.
+    /// route. A [copy](crate::Route::copy_of) has that of its first route, whatever is given.
     ///
     /// # Errors
     /// If those numbers are wrong.
     pub fn new(
         network: Network,
         curves: Vec<ServiceCurve>,
-        traffic: Vec<Traffic>,
+        mut traffic: Vec<Traffic>,
     ) -> Result<Self, Invalid> {
         let specs = network.links();
         let routes = network.routes();
@@ -93,23 +91,18 @@ impl NetworkAnalysis {
             curves.len() == specs.len() && traffic.len() == routes.len(),
             "each link needs a curve, and each route its traffic",
         )?;
-        let mut groups: Vec<Vec<usize>> = routes
-            .iter()
-            .map(|route| vec![0; route.hops.len()])
-            .collect();
-        for link in 0..specs.len() {
-            for (group, &(route, place)) in network.crossings(link).iter().enumerate() {
-                groups[route][place] = group;
+        for (index, route) in routes.iter().enumerate() {
+            if let Some(first) = route.copy_of {
+                traffic[index] = traffic[first].clone();
             }
         }
-        let (links, diverging) = Passes::new(&network, &groups, &curves, &traffic).run();
+        let (links, diverging) = Passes::new(&network, &curves, &traffic).run();
         Ok(Self {
             links: links.into_iter().map(Arc::new).collect(),
             bounds: vec![OnceLock::new(); routes.len()],
             traffic,
             network,
             diverging,
-            groups,
         })
     }
 
@@ -132,7 +125,7 @@ impl NetworkAnalysis {
 
     /// The group that a route is at the link in this `place` of its path.
     pub fn group(&self, route: usize, place: usize) -> usize {
-        self.groups[route][place]
+        self.network.group(route, place)
     }
 
     /// The envelope of a route's source.
@@ -147,6 +140,17 @@ impl NetworkAnalysis {
         let fluid = link.bounds(group, guarantee);
         link.correction(group)
             .map_or(fluid, |packets| packets.bounds(fluid))
+    }
+
+    /// The same for the whole queue that the route waits in there. Only a FIFO queue holds more
+    /// than one flow.
+    pub fn queue_bounds(&self, route: usize, place: usize) -> Bounds {
+        let (link, group) = self.at(route, place);
+        let Some(queue) = link.shared_queue(group) else {
+            return self.hop_bounds(route, place, Guarantee::Leftover);
+        };
+        link.correction(group)
+            .map_or(queue.bounds, |packets| packets.bounds(queue.bounds))
     }
 
     /// The bounds from end to end. The backlog is all that is on its way, in flight too.
@@ -184,7 +188,7 @@ impl NetworkAnalysis {
 
     /// An envelope of what is delivered, if the backlog at the last link is bounded.
     pub fn output_envelope(&self, route: usize) -> Option<Envelope> {
-        let (link, group) = self.at(route, self.groups[route].len() - 1);
+        let (link, group) = self.at(route, self.hop_count(route) - 1);
         let fluid = link.output_envelope(group)?;
         Some(
             link.correction(group)
@@ -196,16 +200,16 @@ impl NetworkAnalysis {
 
     /// For each route, the least of the last slopes of its leftover curves.
     pub fn long_run_rates(&self) -> Vec<f64> {
-        let mut rates = vec![f64::INFINITY; self.groups.len()];
-        for (index, link) in self.links.iter().enumerate() {
-            for (&(route, _), rate) in self
-                .network
-                .crossings(index)
-                .iter()
-                .zip(link.long_run_rates())
-            {
-                rates[route] = rates[route].min(rate);
-            }
+        let at_links: Vec<_> = self
+            .links
+            .iter()
+            .map(|link| link.long_run_rates())
+            .collect();
+        let mut rates = Vec::new();
+        for (index, route) in self.network.routes().iter().enumerate() {
+            let hops = route.hops.iter().enumerate();
+            let own = hops.map(|(place, hop)| at_links[hop.link][self.group(index, place)]);
+            rates.push(own.fold(f64::INFINITY, f64::min));
         }
         rates
     }
@@ -235,7 +239,7 @@ impl NetworkAnalysis {
         let parts = bounds
             .delay
             .is_finite()
-            .then(|| chain.parts(arrival + bounds.delay, self.groups[route].len()))?;
+            .then(|| chain.parts(arrival + bounds.delay, self.hop_count(route)))?;
         let bits: f64 = parts.iter().map(|part| part.1).sum();
         let delay = |(duration, own): (f64, f64)| {
             if own > 0.0 {
@@ -256,11 +260,11 @@ impl NetworkAnalysis {
     }
 
     /// A fluid FIFO queue passes a flow on at the flow's own rate, however low that is. So bits
-    /// that rounding has moved at an earlier link take that long to make up. Infinite if a route
+    /// that rounding has moved, there or before, take that long to make up. Infinite if a route
     /// meets no such queue.
-    pub(crate) fn rate_in_later_fifo(&self, route: usize) -> f64 {
-        let mut later = (1..self.groups[route].len()).map(|place| self.at(route, place));
-        let is_queued = later.any(|(link, group)| {
+    pub(crate) fn rate_in_fluid_fifo(&self, route: usize) -> f64 {
+        let mut hops = (0..self.hop_count(route)).map(|place| self.at(route, place));
+        let is_queued = hops.any(|(link, group)| {
             link.shared_queue(group).is_some() && link.correction(group).is_none()
         });
         let rate = self.envelope(route).map(Envelope::long_run_rate);
@@ -278,10 +282,14 @@ impl NetworkAnalysis {
         Arc::clone(&self.links[link])
     }
 
+    fn hop_count(&self, route: usize) -> usize {
+        self.network.routes()[route].hops.len()
+    }
+
     fn at(&self, route: usize, place: usize) -> (&Analysis, usize) {
         (
             &self.links[self.network.routes()[route].hops[place].link],
-            self.groups[route][place],
+            self.group(route, place),
         )
     }
 
@@ -296,7 +304,7 @@ impl NetworkAnalysis {
 
     /// The methods that may give a route its least bounds.
     fn methods(&self, route: usize) -> impl Iterator<Item = Method> {
-        let hops = || (0..self.groups[route].len()).map(|place| self.at(route, place));
+        let hops = || (0..self.hop_count(route)).map(|place| self.at(route, place));
         let shared = hops()
             .filter(|(link, group)| link.shared_queue(*group).is_some())
             .count();
@@ -336,7 +344,7 @@ impl NetworkAnalysis {
             .chain(route, method, ChainPurpose::Delay)
             .curve()
             .bounds(envelope);
-        let (last, group) = self.at(route, self.groups[route].len() - 1);
+        let (last, group) = self.at(route, self.hop_count(route) - 1);
         if let Some(packets) = last
             .correction(group)
             .filter(|&packets| packets != PacketCorrection::NONE)

@@ -35,10 +35,8 @@ pub(super) struct Passes<'a> {
 }
 
 impl<'a> Passes<'a> {
-    /// `groups` has each route's group at each of its links.
     pub(super) fn new(
         network: &'a Network,
-        groups: &[Vec<usize>],
         curves: &'a [ServiceCurve],
         traffic: &'a [Traffic],
     ) -> Self {
@@ -50,9 +48,9 @@ impl<'a> Passes<'a> {
             .enumerate()
             .filter(|(_, own)| own.count > 0)
         {
-            for place in 1..own.hops.len() {
-                let [from, to] =
-                    [place - 1, place].map(|place| (own.hops[place].link, groups[route][place]));
+            for place in network.own_places(route).filter(|&place| place > 0) {
+                let [from, to] = [place - 1, place]
+                    .map(|place| (own.hops[place].link, network.group(route, place)));
                 onward[from.0].push(Crossing { route, from, to });
             }
         }

@@ -181,7 +181,7 @@ impl<'a> NetworkChecker<'a> {
             let least_rate = groups
                 .map(|group| group.least_rate)
                 .fold(f64::INFINITY, f64::min);
-            let least_rate = least_rate.min(analysis.rate_in_later_fifo(index));
+            let least_rate = least_rate.min(analysis.rate_in_fluid_fifo(index));
             let explained = |bits, time| {
                 route
                     .hops

@@ -85,6 +85,7 @@ impl FluidOutlet {
     }
 
     /// A member's rate may change, and so many `bits` of it have left at once.
+    #[inline]
     pub(super) fn note(&mut self, member: u32, bits: f64) {
         if let Some(own) = self.touch(member) {
             own.jump += bits;

@@ -65,6 +65,11 @@ impl<L: Link, P: Process, C: Process> Simulation<L, P, C> {
         &self.link
     }
 
+    /// The time of the next breakpoint that it will take.
+    pub fn next_time(&self) -> f64 {
+        self.arrivals.next_time().min(self.supply.time)
+    }
+
     /// Takes up to so many more `breakpoints`. Tells whether any may be left before the horizon.
     pub fn step(&mut self, mut breakpoints: u64, observer: &mut impl Observer) -> bool {
         let [warmup, horizon] = self.link.milestones();

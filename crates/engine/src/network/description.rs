@@ -1,5 +1,8 @@
 //! What a network consists of.
 
+use std::collections::HashMap;
+use std::ops::Range;
+
 use crate::link::discipline::Discipline;
 use crate::link::share;
 use crate::link::share::Share;
@@ -70,6 +73,9 @@ pub struct Route {
     pub count: usize,
     /// The size of their packets once they are saturated, in bits. Only packet links use it.
     pub saturated_size: f64,
+    /// For multicast: the earlier route whose flows it carries to a further destination. The links
+    /// that it starts with in common with that, or with an earlier copy, queue those flows once.
+    pub copy_of: Option<usize>,
 }
 
 impl Route {
@@ -79,18 +85,24 @@ impl Route {
             hops,
             count,
             saturated_size: 1.0,
+            copy_of: None,
         }
     }
 }
 
 /// Links, and the routes across them. Flows are numbered route by route, both in the whole network
-/// and at each link.
+/// and at each link. A multicast flow has a number in the network for each of its routes, and one at
+/// each link.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Network {
     pub(super) links: Vec<LinkSpec>,
     pub(super) routes: Vec<Route>,
-    /// For each link, the routes that cross it, each with the link's place on its path.
+    /// For each link, the routes that are queued there, each with the link's place on its path.
     pub(super) crossings: Vec<Vec<(usize, usize)>>,
+    /// For each route and place on its path, its index among that link's crossings.
+    groups: Vec<Vec<usize>>,
+    /// For each route, the next that is a copy of the same flows.
+    pub(super) next_copy: Vec<Option<usize>>,
 }
 
 impl Network {
@@ -98,25 +110,26 @@ impl Network {
     ///
     /// # Errors
     /// If a path is empty, or has an unknown or a repeated link; if a weight, a delay, a line rate
-    /// or a size makes no sense; or if a packet link has classes that it cannot serve.
+    /// or a size makes no sense; if a packet link has classes that it cannot serve; or if the
+    /// routes of a multicast flow differ in their count or shares, or meet again after they part.
     pub fn new(links: Vec<LinkSpec>, routes: Vec<Route>) -> Result<Self, Invalid> {
         let mut crossings = vec![Vec::new(); links.len()];
-        for (index, route) in routes.iter().enumerate() {
-            Invalid::unless(!route.hops.is_empty(), "a path needs at least one link")?;
-            Invalid::unless(
-                route.saturated_size.is_normal() && route.saturated_size > 0.0,
-                "a packet size must be positive",
-            )?;
-            for (place, hop) in route.hops.iter().enumerate() {
-                let crossing: &mut Vec<(usize, usize)> = crossings
-                    .get_mut(hop.link)
-                    .ok_or_else(|| Invalid::new("a path has an unknown link"))?;
-                Invalid::unless(
-                    crossing.last().is_none_or(|last| last.0 != index),
-                    "a path may cross a link only once",
-                )?;
-                crossing.push((index, place));
+        let mut next_copy = vec![None; routes.len()];
+        for index in (0..routes.len()).rev() {
+            validate_route(&routes, index)?;
+            if let Some(first) = routes[index].copy_of {
+                next_copy[index] = next_copy[first].replace(index);
             }
+        }
+        let mut groups = Vec::new();
+        let mut trees = HashMap::new();
+        for index in 0..routes.len() {
+            // A route without copies needs no record of its tree.
+            let tree = match routes[index].copy_of.or(next_copy[index].map(|_| index)) {
+                Some(first) => trees.entry(first).or_default(),
+                None => &mut HashMap::new(),
+            };
+            groups.push(add_crossings(&routes, index, tree, &mut crossings)?);
         }
         for (link, crossing) in links.iter().zip(&crossings) {
             share::validate(
@@ -141,6 +154,8 @@ impl Network {
             links,
             routes,
             crossings,
+            groups,
+            next_copy,
         })
     }
 
@@ -154,7 +169,8 @@ impl Network {
         &self.routes
     }
 
-    /// The routes that cross a `link`, in order, each with the link's place on its path.
+    /// The routes that cross a `link`, in order, each with the link's place on its path. Of the
+    /// routes of a multicast flow, only the first that crosses it is listed.
     ///
     /// # Panics
     /// If there is no such link.
@@ -162,14 +178,92 @@ impl Network {
         &self.crossings[link]
     }
 
-    /// Whether this is one link with no delay after it, and so no more than a
+    /// The index that a route has among the crossings of the link in this `place` of its path.
+    pub(crate) fn group(&self, route: usize, place: usize) -> usize {
+        self.groups[route][place]
+    }
+
+    /// The places on a route's path that it does not share with an earlier route of its flows.
+    pub(crate) fn own_places(&self, route: usize) -> Range<usize> {
+        let places = self.routes[route].hops.len();
+        let shared = (0..places).take_while(|&place| !self.is_queued_as_own(route, place));
+        shared.count()..places
+    }
+
+    /// Whether this `place` is one of a route's [own](Self::own_places).
+    pub(crate) fn is_queued_as_own(&self, route: usize, place: usize) -> bool {
+        let link = self.routes[route].hops[place].link;
+        self.crossings[link][self.groups[route][place]].0 == route
+    }
+
+    /// Whether this is one link with no delay after it and no multicast, and so no more than a
     /// [`Server`](crate::Server).
     pub fn is_single_link(&self) -> bool {
         matches!(&self.links[..], [link] if link.delay == 0.0)
+            && self.routes.iter().all(|route| route.copy_of.is_none())
     }
 
     /// Whether a route is one link and no more, so that what holds there holds from end to end.
     pub(crate) fn is_lone(&self, route: usize) -> bool {
         matches!(self.routes[route].hops[..], [hop] if self.links[hop.link].delay == 0.0)
     }
+
+    /// Whether a route's link measures it from end to end, and hands nothing of it on.
+    pub(super) fn ends_at_its_link(&self, route: usize) -> bool {
+        let is_multicast = self.routes[route]
+            .copy_of
+            .or(self.next_copy[route])
+            .is_some();
+        self.is_lone(route) && !is_multicast
+    }
+}
+
+fn validate_route(routes: &[Route], index: usize) -> Result<(), Invalid> {
+    let route = &routes[index];
+    Invalid::unless(!route.hops.is_empty(), "a path needs at least one link")?;
+    Invalid::unless(
+        route.saturated_size.is_normal() && route.saturated_size > 0.0,
+        "a packet size must be positive",
+    )?;
+    let Some(first) = route.copy_of else {
+        return Ok(());
+    };
+    Invalid::unless(
+        first < index && routes[first].copy_of.is_none(),
+        "a copy must be of an earlier route that is no copy itself",
+    )?;
+    Invalid::unless(
+        route.count == routes[first].count && route.saturated_size == routes[first].saturated_size,
+        "a copy must have the count and the packet size of its route",
+    )
+}
+
+/// Lists the route with this `index` at its links, and tells its group at each. The `tree` has the
+/// group of its flows at each link that they cross so far.
+fn add_crossings(
+    routes: &[Route],
+    index: usize,
+    tree: &mut HashMap<usize, usize>,
+    crossings: &mut [Vec<(usize, usize)>],
+) -> Result<Vec<usize>, Invalid> {
+    let route = &routes[index];
+    let mut groups = Vec::new();
+    for (place, hop) in route.hops.iter().enumerate() {
+        let unknown = || Invalid::new("a path has an unknown link");
+        let crossing = crossings.get_mut(hop.link).ok_or_else(unknown)?;
+        let group = *tree.entry(hop.link).or_insert(crossing.len());
+        match crossing.get(group) {
+            None => crossing.push((index, place)),
+            Some(&(other, there)) => {
+                Invalid::unless(other != index, "a path may cross a link only once")?;
+                Invalid::unless(
+                    routes[other].hops[..=there] == route.hops[..=place],
+                    "the paths of a multicast flow have the same shares until they part, and \
+                     never meet again",
+                )?;
+            }
+        }
+        groups.push(group);
+    }
+    Ok(groups)
 }

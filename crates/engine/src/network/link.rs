@@ -1,7 +1,8 @@
-//! One link of a network in a run, and where each of its flows goes next.
+//! One link of a network in a run.
 
 use super::inbox::Inbox;
 use super::observers::LinkObservers;
+use super::onward::{Forwarding, Onward};
 use super::reassembler::Reassembler;
 use crate::link::fluid::link::FluidLink;
 use crate::link::interface::CAPACITY;
@@ -31,31 +32,10 @@ macro_rules! with_link {
     };
 }
 
-#[derive(Clone, Copy)]
-pub(super) enum Onward {
-    /// With the flow's `number` there. `in_packets` is from a fluid link to a packet link.
-    Link {
-        link: u32,
-        lane: u32,
-        number: u32,
-        in_packets: bool,
-    },
-    Delivery,
-    /// This link is its whole path, so that nothing needs to be handed on.
-    Nowhere,
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct LinkFlow {
-    /// The flow's number in the network.
-    pub(super) flow: u32,
-    pub(super) onward: Onward,
-}
-
 #[derive(Clone)]
 pub(crate) struct NetworkLink {
     link: AnyLink,
-    pub(super) flows: Vec<LinkFlow>,
+    pub(super) forwarding: Forwarding,
     pub(super) reassembler: Reassembler,
     delay: f64,
     /// A time before which it hands on nothing, unless more input comes.
@@ -65,30 +45,30 @@ pub(crate) struct NetworkLink {
 
 impl NetworkLink {
     /// It keeps at most `limit` departures at a time.
-    pub(super) fn new(mut link: AnyLink, flows: Vec<LinkFlow>, delay: f64, limit: usize) -> Self {
-        for (flow, own) in flows.iter().enumerate() {
-            match (&mut link, own.onward) {
-                (_, Onward::Nowhere) => {}
-                (AnyLink::Packet(link), Onward::Delivery) => link.hand_on_bit_by_bit(flow),
-                (link, _) => with_link!(link, link => link.hand_on(flow)),
+    pub(super) fn new(mut link: AnyLink, forwarding: Forwarding, delay: f64, limit: usize) -> Self {
+        let flows = forwarding.flow_count();
+        for flow in 0..flows {
+            for onward in forwarding.of(flow) {
+                match (&mut link, onward) {
+                    (_, Onward::Nowhere { .. }) => {}
+                    (AnyLink::Packet(link), Onward::Delivery { .. }) => {
+                        link.hand_on_bit_by_bit(flow)
+                    }
+                    (link, _) => with_link!(link, link => link.hand_on(flow)),
+                }
             }
         }
         if let AnyLink::Fluid(link) = &mut link {
             link.limit_departures(limit);
         }
-        let cuts = flows.iter().any(|own| {
-            matches!(
-                own.onward,
-                Onward::Link {
-                    in_packets: true,
-                    ..
-                }
-            )
+        let reassembler = Reassembler::new(if forwarding.needs_reassembly() {
+            flows
+        } else {
+            0
         });
-        let reassembler = Reassembler::new(if cuts { flows.len() } else { 0 });
         Self {
             link,
-            flows,
+            forwarding,
             reassembler,
             delay,
             next_change: f64::INFINITY,
@@ -111,7 +91,7 @@ impl NetworkLink {
     ) -> usize {
         let observer = &mut ObserverAtLink {
             observers,
-            flows: &self.flows,
+            forwarding: &self.forwarding,
         };
         let mut taken = 0;
         while let Some(Outflow { flow, point, total }) = inbox.pop_before(limit) {
@@ -132,41 +112,54 @@ impl NetworkLink {
         taken
     }
 
-    /// Gives `send` what has left, with its own, and at the time at which it gets there.
-    pub(super) fn hand_on(&mut self, mut send: impl FnMut(LinkFlow, Outflow)) {
-        let mut send = |outflow: Outflow| {
-            send(
-                self.flows[outflow.flow],
-                Outflow {
-                    point: Breakpoint {
-                        time: outflow.point.time + self.delay,
-                        ..outflow.point
-                    },
-                    ..outflow
-                },
-            );
+    /// Gives `send` what has left, once for each place that it goes to, and at the time at which it
+    /// gets there.
+    pub(super) fn hand_on(&mut self, mut send: impl FnMut(Onward, Outflow)) {
+        let mut copy = |mut outflow: Outflow, takes: fn(&Onward) -> bool| {
+            outflow.point.time += self.delay;
+            for onward in self.forwarding.of(outflow.flow) {
+                if takes(onward) {
+                    send(*onward, outflow);
+                }
+            }
         };
         let (now, next_change) = with_link!(&self.link, link => (link.time(), link.next_change()));
-        for outflow in with_link!(&mut self.link, link => link.departures()) {
-            if let Onward::Link {
-                in_packets: true, ..
-            } = self.flows[outflow.flow].onward
-            {
-                std::iter::from_fn(|| self.reassembler.pop_by(outflow.point.time))
-                    .for_each(&mut send);
-                self.reassembler.follow(outflow);
-            } else {
-                send(outflow);
+        let instant_end = tolerance::instant_end(now);
+        match &mut self.link {
+            AnyLink::Packet(link) => {
+                for packet in link.departures() {
+                    copy(packet, |onward| matches!(onward, Onward::Link { .. }));
+                }
+                for bits in link.departures_bit_by_bit() {
+                    copy(bits, |onward| matches!(onward, Onward::Delivery { .. }));
+                }
+            }
+            AnyLink::Fluid(link) => {
+                for bits in link.departures() {
+                    if self
+                        .forwarding
+                        .of(bits.flow)
+                        .iter()
+                        .any(Onward::needs_reassembly)
+                    {
+                        while let Some(packet) = self.reassembler.pop_by(bits.point.time) {
+                            copy(packet, Onward::needs_reassembly);
+                        }
+                        self.reassembler.follow(bits);
+                    }
+                    copy(bits, |onward| !onward.needs_reassembly());
+                }
+                while let Some(packet) = self.reassembler.pop_by(instant_end) {
+                    copy(packet, Onward::needs_reassembly);
+                }
             }
         }
-        let instant_end = tolerance::instant_end(now);
-        std::iter::from_fn(|| self.reassembler.pop_by(instant_end)).for_each(&mut send);
         // It is never within this instant, so that a run always gets on.
         self.next_change = next_change.max(instant_end.next_up());
     }
 
     pub(crate) fn stats(&mut self, observers: LinkObservers<impl Observer>) -> Vec<FlowStats> {
-        with_link!(&mut self.link, link => link.stats(&mut ObserverAtLink { observers, flows: &self.flows }))
+        with_link!(&mut self.link, link => link.stats(&mut ObserverAtLink { observers, forwarding: &self.forwarding }))
     }
 
     pub(super) fn lag(&self) -> Option<Lag> {
@@ -176,7 +169,7 @@ impl NetworkLink {
 
 struct ObserverAtLink<'a, 'b, C> {
     observers: LinkObservers<'a, C>,
-    flows: &'b [LinkFlow],
+    forwarding: &'b Forwarding,
 }
 
 impl<'a, C> ObserverAtLink<'a, '_, C> {
@@ -185,8 +178,10 @@ impl<'a, C> ObserverAtLink<'a, '_, C> {
     #[inline]
     fn ends(&mut self, flow: usize) -> Option<(&mut (dyn Observer + 'a), usize)> {
         let ends = self.observers.ends.as_deref_mut()?;
-        matches!(self.flows[flow].onward, Onward::Nowhere)
-            .then(|| (ends, self.flows[flow].flow as usize))
+        match self.forwarding.of(flow) {
+            &[Onward::Nowhere { flow }] => Some((ends, flow as usize)),
+            _ => None,
+        }
     }
 }
 

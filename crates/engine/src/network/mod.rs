@@ -4,6 +4,7 @@ pub(crate) mod description;
 pub(crate) mod inbox;
 pub(crate) mod link;
 pub(crate) mod observers;
+pub(crate) mod onward;
 pub(crate) mod order;
 pub(crate) mod reassembler;
 pub(crate) mod run;

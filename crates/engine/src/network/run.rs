@@ -13,8 +13,9 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::inbox::Inbox;
-use super::link::{NetworkLink, Onward};
+use super::link::NetworkLink;
 use super::observers::RunObservers;
+use super::onward::Onward;
 use super::server::{NetworkOutcome, NetworkServer, Stopped};
 use crate::link::interface::CAPACITY;
 use crate::link::interface::Outflow;
@@ -30,8 +31,8 @@ use crate::util::wide::Wide;
 const WINDOW: u64 = 8192;
 const LARGEST_WINDOW: u64 = 500_000;
 
-/// The next breakpoint of any link or flow if it is before the given time, with its number among
-/// the links and then the flows; or else its time.
+/// The next breakpoint of any link or source if it is before the given time, with its number among
+/// the links and then the sources; or else its time.
 pub(crate) type Sources<'a> = dyn FnMut(f64) -> Result<(u32, Breakpoint), f64> + 'a;
 
 /// Where a flow enters the network.
@@ -43,7 +44,12 @@ struct Ingress {
     number: u32,
     /// `None` if its one link is its whole path.
     path: Option<u32>,
+    /// Whether any route of its source does.
     crosses_packet_link: bool,
+    /// False if an earlier copy brings its bits to the first link.
+    enters_link: bool,
+    /// The flow that is the next copy of its source.
+    next_copy: Option<u32>,
 }
 
 #[derive(Clone)]
@@ -54,6 +60,8 @@ pub(crate) struct NetworkRun<'a> {
     /// For each link, what it has sent on to be delivered, by the flows' numbers in the network.
     deliveries: Vec<VecDeque<Outflow>>,
     entries: Vec<Ingress>,
+    /// For each source, its first flow.
+    senders: Vec<u32>,
     paths: Vec<EndToEnd>,
     queues: EndToEndPool,
     /// Breakpoints: between links now, from sources and capacities, and handed on by fluid links
@@ -71,25 +79,33 @@ impl<'a> NetworkRun<'a> {
     pub(crate) fn new(server: &'a NetworkServer, checks_lag: bool) -> Self {
         let (links, inboxes) = server.start(checks_lag);
         let network = server.network();
+        let routes = network.routes();
+        let mut in_packets = vec![false; routes.len()];
+        for (index, route) in routes.iter().enumerate() {
+            let mut specs = route.hops.iter().map(|hop| &network.links()[hop.link]);
+            in_packets[route.copy_of.unwrap_or(index)] |=
+                specs.any(|spec| spec.discipline.is_some());
+        }
         let mut entries = Vec::new();
+        let mut senders = Vec::new();
         let mut paths = Vec::new();
-        for (index, route) in network.routes().iter().enumerate() {
-            let crosses_packet_link = route
-                .hops
-                .iter()
-                .any(|hop| network.links()[hop.link].discipline.is_some());
+        for (index, route) in routes.iter().enumerate() {
+            let next_copy = network.next_copy[index].map(|copy| server.first_flows[copy] as u32);
+            let enters_link = network.own_places(index).start == 0;
             for member in 0..route.count as u32 {
-                let path = (!network.is_lone(index)).then_some(paths.len() as u32);
-                paths.extend(path.map(|_| EndToEnd::new(entries.len())));
-                let link = route.hops[0].link as u32;
-                let number = server.number_at(index, 0) as u32 + member;
+                let flow = entries.len();
+                let path = (!network.ends_at_its_link(index)).then_some(paths.len() as u32);
+                paths.extend(path.map(|_| EndToEnd::new(flow)));
+                senders.extend(route.copy_of.is_none().then_some(flow as u32));
                 entries.push(Ingress {
                     route: index as u32,
                     member,
-                    link,
-                    number,
+                    link: route.hops[0].link as u32,
+                    number: server.number_at(index, 0) as u32 + member,
                     path,
-                    crosses_packet_link,
+                    crosses_packet_link: in_packets[route.copy_of.unwrap_or(index)],
+                    enters_link,
+                    next_copy: next_copy.map(|first| first + member),
                 });
             }
         }
@@ -106,6 +122,7 @@ impl<'a> NetworkRun<'a> {
             links,
             inboxes,
             entries,
+            senders,
             paths,
         }
     }
@@ -114,18 +131,18 @@ impl<'a> NetworkRun<'a> {
         mut self,
         sources: &mut Sources,
         observers: &mut RunObservers<impl Observer>,
-        is_cancelled: &dyn Fn() -> bool,
+        stops_at: &dyn Fn(f64) -> bool,
     ) -> Result<NetworkOutcome, Stopped> {
         let [warmup, horizon] = self.server.milestones;
         let (early_ends, mut early_links) = match warmup {
             0.0 => Default::default(),
-            _ => self.run_until(0.0..warmup, 1, sources, observers, is_cancelled)?,
+            _ => self.run_until(0.0..warmup, 1, sources, observers, stops_at)?,
         };
         early_links.resize(self.links.len(), Vec::new());
         if let Some(observer) = &mut observers.ends.observer {
             observer.warmed_up();
         }
-        let (ends, links) = self.run_until(warmup..horizon, 1, sources, observers, is_cancelled)?;
+        let (ends, links) = self.run_until(warmup..horizon, 1, sources, observers, stops_at)?;
         let outcome = |flows, after_warmup, breakpoints| Outcome {
             flows,
             breakpoints,
@@ -158,17 +175,16 @@ impl<'a> NetworkRun<'a> {
         mut batch: u64,
         sources: &mut Sources,
         observers: &mut RunObservers<impl Observer>,
-        is_cancelled: &dyn Fn() -> bool,
+        stops_at: &dyn Fn(f64) -> bool,
     ) -> Result<(Vec<FlowStats>, Vec<Vec<FlowStats>>), Stopped> {
-        let wanted = self
-            .links
-            .iter()
-            .fold(WINDOW, |sum, own| sum + 64 + 4 * own.flows.len() as u64);
+        let wanted = self.links.iter().fold(WINDOW, |sum, own| {
+            sum + 64 + 4 * own.forwarding.flow_count() as u64
+        });
         let wanted = wanted.min(LARGEST_WINDOW);
         while now < end {
             let before = self.drawn + self.handed_on;
             now = self.draw(now, end, batch, sources, observers);
-            self.run_window(now, observers, is_cancelled)?;
+            self.run_window(now, observers, stops_at)?;
             self.deliver(tolerance::cutoff(now), observers);
             batch = if self.drawn + self.handed_on - before > wanted {
                 batch.div_ceil(2)
@@ -240,37 +256,36 @@ impl<'a> NetworkRun<'a> {
         point: Breakpoint,
         observers: &mut RunObservers<impl Observer>,
     ) {
-        self.drawn = self.drawn + 1;
-        self.in_flight = self.in_flight + 1;
-        let Some(flow) = source.checked_sub(self.links.len()) else {
+        self.drawn += 1;
+        let Some(source) = source.checked_sub(self.links.len()) else {
             self.fastest_capacity = self.fastest_capacity.max(point.rate);
-            return self.inboxes[source].push(
-                0,
-                Outflow {
-                    flow: CAPACITY as usize,
-                    point,
-                    total: Wide::ZERO,
-                },
-            );
+            return self.enter(source, CAPACITY, point, Wide::ZERO);
         };
-        let entry = self.entries[flow];
-        if let Some(observer) = &mut observers.ends.observer {
-            observer.arrival(flow, &point);
+        let mut next = Some(self.senders[source]);
+        while let Some(flow) = next {
+            let entry = self.entries[flow as usize];
+            next = entry.next_copy;
+            if let Some(observer) = &mut observers.ends.observer {
+                observer.arrival(flow as usize, &point);
+            }
+            let total = entry.path.map_or(Wide::ZERO, |path| {
+                self.paths[path as usize].send(point, &mut self.queues)
+            });
+            if entry.crosses_packet_link {
+                self.announce(entry, point);
+            }
+            if entry.enters_link {
+                self.enter(entry.link as usize, entry.number, point, total);
+            }
         }
-        let total = entry.path.map_or(Wide::ZERO, |path| {
-            self.paths[path as usize].send(point, &mut self.queues)
-        });
-        if entry.crosses_packet_link {
-            self.announce(entry, point);
-        }
-        self.inboxes[entry.link as usize].push(
-            0,
-            Outflow {
-                flow: entry.number as usize,
-                point,
-                total,
-            },
-        );
+    }
+
+    /// Puts a breakpoint of a source or of the capacity into a link's inbox.
+    #[inline]
+    fn enter(&mut self, link: usize, number: u32, point: Breakpoint, total: Wide) {
+        let flow = number as usize;
+        self.in_flight += 1;
+        self.inboxes[link].push(0, Outflow { flow, point, total });
     }
 
     /// Tells the reassemblers on a flow's path of its next packet.
@@ -279,7 +294,8 @@ impl<'a> NetworkRun<'a> {
             point.rate == 0.0,
             "a flow that crosses a packet link must send packets"
         );
-        let route = &self.server.network().routes()[entry.route as usize];
+        let network = self.server.network();
+        let route = &network.routes()[entry.route as usize];
         let endless = point.jump.is_infinite();
         let size = if endless {
             route.saturated_size
@@ -291,10 +307,15 @@ impl<'a> NetworkRun<'a> {
         }
         for (place, hop) in route.hops.iter().enumerate().filter(|_| size > 0.0) {
             let own = &mut self.links[hop.link];
+            if !own.is_fluid() || !network.is_queued_as_own(entry.route as usize, place) {
+                continue;
+            }
             let number = self.server.number_at(entry.route as usize, place) + entry.member as usize;
-            if let Onward::Link {
-                in_packets: true, ..
-            } = own.flows[number].onward
+            if own
+                .forwarding
+                .of(number)
+                .iter()
+                .any(Onward::needs_reassembly)
             {
                 own.reassembler.expect(number, size, endless);
             }
@@ -315,16 +336,16 @@ impl<'a> NetworkRun<'a> {
         &mut self,
         end: f64,
         observers: &mut RunObservers<impl Observer>,
-        is_cancelled: &dyn Fn() -> bool,
+        stops_at: &dyn Fn(f64) -> bool,
     ) -> Result<(), Stopped> {
         let order = &self.server.order;
         loop {
-            if is_cancelled() {
-                return Err(Stopped::Cancelled);
-            }
             let first = (0..self.links.len())
                 .map(|link| self.next_event(link))
                 .fold(f64::INFINITY, f64::min);
+            if stops_at(first.min(end)) {
+                return Err(Stopped::Cancelled);
+            }
             if first >= tolerance::cutoff(end) {
                 return Ok(());
             }
@@ -368,9 +389,9 @@ impl<'a> NetworkRun<'a> {
         self.in_flight -= links[index].run(&mut inboxes[index], limit, reach, observers.at(index));
         let mut count = 0;
         let mut packets = 0;
-        links[index].hand_on(|own, outflow| {
+        links[index].hand_on(|onward, outflow| {
             count += 1;
-            match own.onward {
+            match onward {
                 Onward::Link {
                     link,
                     lane,
@@ -386,14 +407,15 @@ impl<'a> NetworkRun<'a> {
                         },
                     );
                 }
-                _ => deliveries[index].push_back(Outflow {
-                    flow: own.flow as usize,
-                    ..outflow
-                }),
+                Onward::Delivery { flow } | Onward::Nowhere { flow } => deliveries[index]
+                    .push_back(Outflow {
+                        flow: flow as usize,
+                        ..outflow
+                    }),
             }
         });
-        self.in_flight = self.in_flight + count as usize;
-        self.handed_on = self.handed_on + count;
+        self.in_flight += count as usize;
+        self.handed_on += count;
         self.multiplied += if links[index].is_fluid() {
             count - packets
         } else {

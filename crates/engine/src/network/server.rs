@@ -1,10 +1,11 @@
 //! A network made ready for runs.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::description::{LinkSpec, Network};
+use super::description::Network;
 use super::inbox::Inbox;
-use super::link::{AnyLink, LinkFlow, NetworkLink, Onward};
+use super::link::{AnyLink, NetworkLink};
+use super::onward::{Forwarding, Onward};
 use super::order::Order;
 use crate::link::fluid::server::Server;
 use crate::link::lag::Lag;
@@ -61,8 +62,10 @@ pub struct NetworkServer {
     network: Network,
     pub(super) order: Order,
     servers: Vec<Server>,
-    /// For each route: the number of its first flow in the network, and at each of its hops.
-    firsts: Vec<(usize, Vec<usize>)>,
+    /// For each route, the number of its first flow in the network.
+    pub(super) first_flows: Vec<usize>,
+    /// For each link and group, the number of its first flow there.
+    first_numbers: Vec<Vec<usize>>,
     pub(super) milestones: [f64; 2],
 }
 
@@ -85,20 +88,18 @@ impl NetworkServer {
         Invalid::unless(!network.links.is_empty(), "a network needs a link")?;
         let mut shares = vec![Vec::new(); network.links.len()];
         let mut flows = 0;
-        let mut firsts = Vec::new();
+        let mut first_flows = Vec::new();
         for route in &network.routes {
-            firsts.push((
-                flows,
-                route
-                    .hops
-                    .iter()
-                    .map(|hop| shares[hop.link].len())
-                    .collect(),
-            ));
-            for hop in &route.hops {
-                shares[hop.link].extend(std::iter::repeat_n(hop.share, route.count));
-            }
+            first_flows.push(flows);
             flows += route.count;
+        }
+        let mut first_numbers = vec![Vec::new(); network.links.len()];
+        for (link, crossings) in network.crossings.iter().enumerate() {
+            for &(route, place) in crossings {
+                let route = &network.routes[route];
+                first_numbers[link].push(shares[link].len());
+                shares[link].extend(std::iter::repeat_n(route.hops[place].share, route.count));
+            }
         }
         let servers = network.links.iter().zip(shares).map(|(link, flows)| {
             Server::new(link.class_shares(), flows, horizon)?.with_warmup(warmup)
@@ -107,7 +108,8 @@ impl NetworkServer {
             servers: servers.collect::<Result<_, _>>()?,
             network,
             order,
-            firsts,
+            first_flows,
+            first_numbers,
             milestones: [warmup, horizon],
         })
     }
@@ -135,7 +137,8 @@ impl NetworkServer {
 
     /// The number that a route's first flow has at the link in this `place` of its path.
     pub fn number_at(&self, route: usize, place: usize) -> usize {
-        self.firsts[route].1[place]
+        let link = self.network.routes[route].hops[place].link;
+        self.first_numbers[link][self.network.group(route, place)]
     }
 
     pub(super) fn link(&self, index: usize, checks_lag: bool) -> AnyLink {
@@ -158,47 +161,65 @@ impl NetworkServer {
         for inbox in &mut inboxes {
             _ = inbox.add_lane();
         }
-        let mut lanes = HashMap::new();
-        let own = |(index, spec): (usize, &LinkSpec)| {
-            let mut flows = Vec::new();
-            for &(number, place) in &self.network.crossings[index] {
-                let route = &self.network.routes[number];
-                let (first, firsts) = &self.firsts[number];
-                let next = route.hops.get(place + 1).map(|hop| {
-                    let lane = *lanes
-                        .entry((index, hop.link))
-                        .or_insert_with(|| inboxes[hop.link].add_lane());
-                    (
-                        hop.link as u32,
-                        lane,
-                        spec.discipline.is_none()
-                            && self.network.links[hop.link].discipline.is_some(),
-                    )
-                });
-                flows.extend((0..route.count).map(|member| LinkFlow {
-                    flow: (first + member) as u32,
-                    onward: match next {
-                        Some((link, lane, in_packets)) => Onward::Link {
-                            link,
-                            lane,
-                            number: (firsts[place + 1] + member) as u32,
-                            in_packets,
-                        },
-                        None if self.network.is_lone(number) => Onward::Nowhere,
-                        None => Onward::Delivery,
-                    },
-                }));
-            }
-            NetworkLink::new(
-                self.link(index, checks_lag),
-                flows,
+        let mut onward = self.onward(&mut inboxes);
+        let mut links = Vec::new();
+        for (index, spec) in self.network.links.iter().enumerate() {
+            let flows = self.servers[index].flows.len();
+            let forwarding = Forwarding::new(flows, std::mem::take(&mut onward[index]));
+            let link = self.link(index, checks_lag);
+            links.push(NetworkLink::new(
+                link,
+                forwarding,
                 spec.delay,
                 Self::IN_FLIGHT + 1,
-            )
-        };
-        (
-            self.network.links.iter().enumerate().map(own).collect(),
-            inboxes,
-        )
+            ));
+        }
+        (links, inboxes)
+    }
+
+    /// For each link, where its flows go next, by their numbers there. Each pair of links that
+    /// follow each other gets a lane in the second one's inbox.
+    fn onward(&self, inboxes: &mut [Inbox]) -> Vec<Vec<(usize, Onward)>> {
+        let specs = &self.network.links;
+        // Lanes are merged in their order at a tie, and that is the order of the links they leave.
+        let steps = self
+            .network
+            .routes
+            .iter()
+            .flat_map(|route| route.hops.windows(2));
+        let steps: BTreeSet<_> = steps.map(|pair| (pair[0].link, pair[1].link)).collect();
+        let lanes: BTreeMap<_, _> = steps
+            .into_iter()
+            .map(|(from, to)| ((from, to), inboxes[to].add_lane()))
+            .collect();
+
+        let mut onward = vec![Vec::new(); specs.len()];
+        for (index, route) in self.network.routes.iter().enumerate() {
+            let last = route.hops.len() - 1;
+            for place in self.network.own_places(index).filter(|&place| place > 0) {
+                let from = route.hops[place - 1].link;
+                let to = route.hops[place].link;
+                for member in 0..route.count {
+                    let next = Onward::Link {
+                        link: to as u32,
+                        lane: lanes[&(from, to)],
+                        number: (self.number_at(index, place) + member) as u32,
+                        in_packets: specs[from].discipline.is_none()
+                            && specs[to].discipline.is_some(),
+                    };
+                    onward[from].push((self.number_at(index, place - 1) + member, next));
+                }
+            }
+            for member in 0..route.count {
+                let flow = (self.first_flows[index] + member) as u32;
+                let end = if self.network.ends_at_its_link(index) {
+                    Onward::Nowhere { flow }
+                } else {
+                    Onward::Delivery { flow }
+                };
+                onward[route.hops[last].link].push((self.number_at(index, last) + member, end));
+            }
+        }
+        onward
     }
 }

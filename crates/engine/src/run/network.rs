@@ -9,7 +9,8 @@ use crate::path::observer::Observer;
 use crate::path::process::Process;
 
 impl NetworkServer {
-    /// Serves one process of `arrivals` for each flow, with one of `capacities` for each link.
+    /// Serves one process of `arrivals` for each flow, with one of `capacities` for each link. The
+    /// flows of a route that is a [copy](crate::Route::copy_of) have none of their own.
     ///
     /// The `observer` sees each flow from end to end: its arrivals, stretches and departures, and
     /// the end of the warm-up. `is_cancelled` is asked every few thousand breakpoints.
@@ -27,11 +28,27 @@ impl NetworkServer {
         observer: Option<&mut dyn Observer>,
         is_cancelled: &dyn Fn() -> bool,
     ) -> Result<NetworkOutcome, Stopped> {
+        self.run_watched(arrivals, capacities, checker, observer, &|_| is_cancelled())
+    }
+
+    /// The same, but `stops_at` also hears the time that the run has reached.
+    ///
+    /// # Errors
+    /// As for [`Self::run`], which also says when it panics.
+    pub fn run_watched<P: Process>(
+        &self,
+        arrivals: impl IntoIterator<Item = P>,
+        capacities: impl IntoIterator<Item = P>,
+        checker: Option<&mut NetworkChecker>,
+        observer: Option<&mut dyn Observer>,
+        stops_at: &dyn Fn(f64) -> bool,
+    ) -> Result<NetworkOutcome, Stopped> {
         let mut sources = Merge::new(capacities.into_iter().chain(arrivals));
         let flows: usize = self
             .network()
             .routes()
             .iter()
+            .filter(|route| route.copy_of.is_none())
             .map(|route| route.count)
             .sum();
         assert_eq!(
@@ -46,7 +63,7 @@ impl NetworkServer {
             sources.drop_first(false);
             Ok(first)
         };
-        self.run_sources(&mut next, checker, observer, is_cancelled)
+        self.run_sources(&mut next, checker, observer, stops_at)
     }
 
     /// All but the drawing, which is not generic, and so is compiled only once.
@@ -55,14 +72,14 @@ impl NetworkServer {
         sources: &mut Sources,
         checker: Option<&mut NetworkChecker>,
         observer: Option<&mut dyn Observer>,
-        is_cancelled: &dyn Fn() -> bool,
+        stops_at: &dyn Fn(f64) -> bool,
     ) -> Result<NetworkOutcome, Stopped> {
         let run = NetworkRun::new(self, checker.is_some());
         let (checkers, claims) = checker.map(NetworkChecker::parts).unwrap_or_default();
         run.finish(
             sources,
             &mut RunObservers::new(checkers, claims, observer),
-            is_cancelled,
+            stops_at,
         )
     }
 }

@@ -57,7 +57,8 @@ impl<'a> Stepper<'a> {
     /// that it lacks.
     ///
     /// `inputs` are all new breakpoints before the [cutoff](crate::tolerance::cutoff) of `time`, in
-    /// order of time. Each has its number among the links' capacities and then the flows' arrivals.
+    /// order of time. Each has its number among the links' capacities and then the flows' arrivals,
+    /// without those of copies.
     ///
     /// # Errors
     /// If breakpoints multiply past a limit.
@@ -95,7 +96,7 @@ impl<'a> Stepper<'a> {
                     let next = inputs.next_if(|input| input.1.time < before);
                     next.ok_or_else(|| inputs.peek().map_or(f64::INFINITY, |input| input.1.time))
                 };
-                Ok(run.run_until(span, 64, &mut next, observers, &|| false)?.0)
+                Ok(run.run_until(span, 64, &mut next, observers, &|_| false)?.0)
             }
         }
     }

@@ -11,6 +11,7 @@ Numbers are in seconds and bits, and are those of the command line.
 from ._commands import bounds, fit, merge, run, size
 from ._errors import ConfigError, Error, FileError, InternalError, StudyWarning
 from ._folder import load
+from ._import import Network, import_network
 from ._native import VERSION
 from ._result import Result
 
@@ -20,10 +21,12 @@ __all__ = [
     "Error",
     "FileError",
     "InternalError",
+    "Network",
     "Result",
     "StudyWarning",
     "bounds",
     "fit",
+    "import_network",
     "load",
     "merge",
     "run",

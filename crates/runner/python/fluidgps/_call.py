@@ -59,9 +59,8 @@ def _watch(job: _native.Job, future: Future[T], quiet: bool) -> None:
     bar: Any
     with tqdm(total=1.0, desc="fluidgps", bar_format=layout, leave=False, disable=quiet or not is_seen) as bar:
         while not wait([future], POLL_SECONDS).done:
-            done, total = job.progress()
-            bar.n = min(done / max(total, 1), 1.0)
-            bar.refresh()
+            step, bar.n = job.progress()
+            bar.set_description(step)
 
 
 def _depth() -> int:

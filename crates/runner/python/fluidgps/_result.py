@@ -11,7 +11,9 @@ from ._sheets import SHEETS, frame
 if TYPE_CHECKING:
     import pandas
 
-SHOWN_COLUMNS = ["flow", "max_delay_s", "delay_bound_s", "max_backlog_bits", "backlog_bound_bits", "verdict"]
+SHOWN_COLUMNS = ["flow", "max_delay_s", "delay_bound_s", "max_backlog_bits", "backlog_bound_bits"]
+TARGET_VERDICTS = ["guaranteed", "not_guaranteed", "missed"]
+"""A later one is worse."""
 SHOWN_ROWS = 40
 SHOWN_PLOTS = 24
 
@@ -44,7 +46,7 @@ class Result:
     """
 
     verdict: Literal["holds", "violated", "assumption_broken", "unchecked"]
-    """Of the whole study."""
+    """What the checks of the theory say of the whole study. For the targets, see `target_verdict`."""
     sheets: list[str]
     """The names of the sheets that this study has."""
     remarks: list[str]
@@ -88,11 +90,13 @@ class Result:
     """Each declared flow at each link."""
     links = _Sheet()
     """The links and their loads."""
+    queues = _Sheet()
+    """Each queue of each link, with its bounds."""
 
     def __init__(self, facts: Mapping[str, Any], store: Store, remarks: list[str]) -> None:
         self.verdict, self.configs, self.remarks = facts["verdict"], dict(facts["configs"]), remarks
         self.sheets, self.folder = list(store.sheets), store.path
-        self._headline: str = facts.get("headline", f"Verdict: {self.verdict}")
+        self._headline: str = facts.get("headline", f"Theory check, apart from any targets: {self.verdict}")
         self._store = store
         self._frames: dict[str, pandas.DataFrame] = {}
 
@@ -102,6 +106,18 @@ class Result:
         if sheet not in self._frames:
             self._frames[sheet] = self._store.sheet(sheet) if sheet in self.sheets else frame(sheet, [*SHEETS[sheet]])
         return self._frames[sheet]
+
+    @property
+    def targets(self) -> dict[str, int]:
+        """How many flows have their targets "guaranteed", "not_guaranteed" and "missed", at all points."""
+        verdicts = list(self.bounds.get("target_verdict", []))
+        return {verdict: verdicts.count(verdict) for verdict in TARGET_VERDICTS}
+
+    @property
+    def target_verdict(self) -> str | None:
+        """The worst of those, or None if no flow has a target."""
+        counts = self.targets
+        return next((verdict for verdict in reversed(TARGET_VERDICTS) if counts[verdict]), None)
 
     @property
     def report(self) -> str:
@@ -119,7 +135,12 @@ class Result:
             return self.size
         name = "summary" if "summary" in self.sheets else "bounds"
         swept = [column for column in self[name].columns if column not in SHEETS[name]]
-        return self[name][swept + [column for column in SHOWN_COLUMNS if column in SHEETS[name]]]
+        shown = [*SHOWN_COLUMNS, "target_verdict" if self.target_verdict else "verdict"]
+        table = self[name][swept + [column for column in shown if column in SHEETS[name]]]
+        if len(table) > SHOWN_ROWS and self.target_verdict:
+            rank = {verdict: place for place, verdict in enumerate(TARGET_VERDICTS)}
+            return table.sort_values("target_verdict", key=lambda cells: -cells.map(rank), kind="stable")
+        return table
 
     def __repr__(self) -> str:
         return f"{self._headline}\n{self._table().to_string(index=False, max_rows=SHOWN_ROWS)}"

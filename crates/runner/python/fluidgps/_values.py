@@ -21,12 +21,16 @@ def plain(value: Any, key: str, arrays: list[bytes], depth: int = 0) -> Any:
         raise ConfigError(f"{key}: it is nested too deeply; does it hold itself?", key)
     # A swept value stands in a list, under the path that it is for.
     name = re.sub(r"(\[\d+\])+$", "", key).rpartition(".")[2]
-    if name == "file" and isinstance(value, str | os.PathLike):
+    if name in ("file", "table") and isinstance(value, str | os.PathLike):
         return file_path(value, key)
     if hasattr(value, "columns") and name in ("packets", "points"):
         value = _by_names(value, key)
     elif hasattr(value, "columns") and name in ("envelope", "service_curve", "claim"):
         value = value.to_dict("records")
+    elif hasattr(value, "columns") and name == "table":
+        value = _cells(value, key)
+    elif hasattr(value, "columns") and name in ("flow", "link"):
+        value = {"table": _cells(value, key)}
     if value is None or isinstance(value, bool | str):
         return value
     if isinstance(value, numbers.Integral) and not hasattr(value, "dtype"):
@@ -65,6 +69,25 @@ def columns_of(frame: Any, time: Any, size: Any) -> Any:
         if name not in frame.columns:
             raise ConfigError(f"{key}: no column is named {name!r}; use one of {list(frame.columns)}", key)
     return frame[[time, size]].set_axis([f"time {time}", f"size {size}"], axis="columns")
+
+
+def _cells(frame: Any, key: str) -> dict[str, list[Any]]:
+    """A DataFrame of flows or links, as a list for each column. A named index is a column too."""
+    import pandas
+
+    def cell(value: Any) -> Any:
+        if pandas.api.types.is_scalar(value) and pandas.isna(value):
+            return ""
+        if isinstance(value, pandas.Timedelta):
+            return f"{value // pandas.Timedelta(1, 'ns')} ns"
+        return value
+
+    if frame.index.name is not None and frame.index.name not in frame.columns:
+        frame = frame.reset_index()
+    titles = [str(title) for title in frame.columns]
+    if len(set(titles)) < len(titles):
+        raise ConfigError(f"{key}: two of the columns {titles} have one name; rename one", key)
+    return {title: [cell(value) for value in frame.iloc[:, place]] for place, title in enumerate(titles)}
 
 
 def _by_names(frame: Any, key: str) -> Any:

@@ -99,3 +99,24 @@ def test_ctrl_c_stops_a_run_that_has_released_the_gil(study):
         fluidgps.run(study, set={"horizon": 1e9}, out="out")
     with pytest.raises(fluidgps.FileError, match="unfinished"):
         fluidgps.load("out")
+
+
+def test_flows_and_links_come_from_frames_and_targets_get_a_verdict():
+    links = pandas.DataFrame({"to": ["SW", "B"], "from": ["A", "SW"], "capacity": ["8 Mbps", "8 Mbps"]})
+    flows = pandas.DataFrame({"name": ["s", "t"], "from": "A", "to": "B", "period_ms": 1.0, "size_bytes": 100})
+    flows["delay_target"] = ["1 ms", "0.1 ms"]
+    config = {"horizon": 0.01, "link_defaults": {"scheduler": "fifo", "packetized": True}, "link": links, "flow": flows}
+    result = fluidgps.bounds(config)
+    assert list(result.bounds.delay_bound_s) == pytest.approx([300e-6, 300e-6])
+    assert list(result.queues.link_load) == pytest.approx([0.2, 0.2])
+    assert result.targets == {"guaranteed": 1, "not_guaranteed": 1, "missed": 0}
+    assert repr(result).startswith("Targets: 1 guaranteed")
+    assert fluidgps.run(config, out="out").target_verdict == fluidgps.load("out").target_verdict == "missed"
+
+
+def test_an_imported_network_is_a_config(tmp_path):
+    (tmp_path / "topo.csv").write_text('link,q_num,rate,t_proc,t_prop\n"(0, 1)",8,1,0,0\n')
+    (tmp_path / "task.csv").write_text("stream,src,dst,size,period,deadline,jitter\n7,0,[1],1000,500000,9000,9000\n")
+    network = fluidgps.import_network(tmp_path / "task.csv", tmp_path / "topo.csv")
+    assert "horizon" in network.toml and network.remarks
+    assert fluidgps.run(network).target_verdict == "guaranteed"

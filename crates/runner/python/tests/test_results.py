@@ -129,6 +129,6 @@ def test_the_installed_command_is_the_command(command):
 def test_the_manual_runs():
     shutil.copytree(CONFIGS, "configs")
     names = {}
-    for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL):
+    for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs/reference/python.md").read_text(), re.DOTALL):
         exec(code, names)
     assert names["result"].verdict == "holds"

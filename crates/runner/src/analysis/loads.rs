@@ -31,7 +31,8 @@ impl Loads {
         cancel: &Cancel,
     ) -> Result<Self> {
         let mean_rate = |model, key| mean_rate(scenario, model, key, replication, cancel);
-        let sources = scenario.flows.iter().map(|flow| {
+        let sources = (0..scenario.flows.len()).map(|flow| {
+            let flow = &scenario.flows[scenario.sender(flow)];
             if flow.count > 0 {
                 mean_rate(&flow.source, StreamKey::new(&flow.member_name(0)))
             } else {
@@ -78,7 +79,9 @@ impl Loads {
                     rate: if rate.is_finite() { rate } else { most },
                 }
             };
-            let offers: Vec<Offer> = crossings[link].iter().map(offer).collect();
+            let is_own =
+                |&&(flow, place): &&(usize, usize)| place >= scenario.flows[flow].shared_links();
+            let offers: Vec<Offer> = crossings[link].iter().filter(is_own).map(offer).collect();
             let loads = classify_load(
                 links[link].0,
                 &network.links()[link].class_shares(),
@@ -86,12 +89,17 @@ impl Loads {
             )?;
             links[link].1 = crossings[link]
                 .iter()
+                .filter(is_own)
                 .filter(|own| scenario.flows[own.0].count > 0)
                 .map(|&(flow, place)| scenario.flows[flow].count as f64 * hops[flow][place].0)
                 .sum();
-            for ((&(flow, place), offer), load) in crossings[link].iter().zip(offers).zip(loads) {
+            let mut offers_so_far = 0;
+            for crossing @ &(flow, place) in &crossings[link] {
+                // A path that shares this link comes right after the one whose offer it shares.
+                offers_so_far += usize::from(is_own(&crossing));
+                let offer = &offers[offers_so_far - 1];
                 let hop = &mut hops[flow][place];
-                (hop.1, hop.2) = match load {
+                (hop.1, hop.2) = match loads[offers_so_far - 1] {
                     fluidgps_engine::Load::Underloaded => (StoredLoad::Underloaded, 0.0),
                     fluidgps_engine::Load::Critical => (StoredLoad::Critical, 0.0),
                     fluidgps_engine::Load::Overloaded { growth } => {

@@ -40,8 +40,8 @@ impl Routes {
         let links = queues.iter().map(LinkClasses::spec);
         let mut routes = Vec::new();
         let mut firsts = vec![0];
-        for flow in &scenario.flows {
-            let (copies, count) = if flow.is_fitted() && flow.count > 0 {
+        for (index, flow) in scenario.flows.iter().enumerate() {
+            let (route_count, count) = if flow.is_fitted() && flow.count > 0 {
                 (flow.count, 1)
             } else {
                 (1, flow.count)
@@ -54,7 +54,11 @@ impl Routes {
                 count,
             );
             route.saturated_size = flow.packet_size.filter(|&size| size > 0.0).unwrap_or(1.0);
-            routes.extend(std::iter::repeat_n(route, copies));
+            for member in 0..route_count {
+                let first = firsts[scenario.sender(index)] + member;
+                route.copy_of = flow.copy.as_ref().map(|_| first);
+                routes.push(route.clone());
+            }
             firsts.push(routes.len());
         }
         Ok((Self { firsts }, Network::new(links.collect(), routes)?))
@@ -91,7 +95,8 @@ impl LinkClasses<'_> {
 
     fn add(&mut self, flow: &Flow) {
         if self.is_fifo() {
-            self.classes.insert(self.scenario.top_priority(flow), 0);
+            self.classes
+                .insert(self.scenario.fifo_priority(flow, self.link), 0);
         } else {
             self.scenario
                 .ancestors(flow)
@@ -116,7 +121,10 @@ impl LinkClasses<'_> {
 
     fn of_flow(&self, flow: &Flow) -> Share {
         match self.is_fifo() {
-            true => Share::of_class(self.classes[&self.scenario.top_priority(flow)], 1.0),
+            true => Share::of_class(
+                self.classes[&self.scenario.fifo_priority(flow, self.link)],
+                1.0,
+            ),
             false => self.share(&flow.weight, flow.priority, flow.parent),
         }
     }

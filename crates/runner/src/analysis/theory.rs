@@ -33,8 +33,13 @@ impl Theory {
     ) -> Result<Self> {
         let mut traffic = Vec::new();
         for (index, flow) in scenario.flows.iter().enumerate() {
+            // The engine gives a copy the traffic of its sender.
+            if flow.copy.is_some() {
+                traffic.extend(routes.of_flow(index).map(|_| Traffic::new(None, 0.0)));
+                continue;
+            }
             let largest = match flow.largest_packet() {
-                f64::INFINITY if sees_packets && scenario.crosses_packet_link(flow) => {
+                f64::INFINITY if sees_packets && flow.needs_packets => {
                     largest_drawn(scenario, flow, replication, cancel)?
                 }
                 largest => largest,
@@ -84,8 +89,7 @@ impl Theory {
 
     /// Whether replications of `scenario` each need their own.
     pub(crate) fn varies(scenario: &Scenario) -> bool {
-        let is_unlimited =
-            |flow| scenario.crosses_packet_link(flow) && flow.largest_packet().is_infinite();
+        let is_unlimited = |flow: &Flow| flow.needs_packets && flow.largest_packet().is_infinite();
         scenario.fits_a_curve() || scenario.flows.iter().any(is_unlimited)
     }
 

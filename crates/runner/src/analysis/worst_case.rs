@@ -26,21 +26,22 @@ const LONGEST_STRETCH: f64 = 1000.0;
 /// Members with fitted envelopes differ, so each becomes a flow of its own.
 pub(crate) fn of_all(scenario: &Scenario, cancel: &Cancel) -> Result<Scenario> {
     let mut flows = Vec::new();
-    for flow in &scenario.flows {
-        if !flow.is_fitted() {
-            flows.push(flow.clone());
+    for destinations in scenario.flows.chunk_by(|_, next| next.copy.is_some()) {
+        let sender = &destinations[0];
+        if !sender.is_fitted() {
+            flows.extend_from_slice(destinations);
             continue;
         }
-        for member in 0..flow.count {
-            let envelope = fitted_envelope(scenario, flow, member, 0, cancel)?;
-            flows.push(Flow {
+        for member in 0..sender.count {
+            let envelope = fitted_envelope(scenario, sender, member, 0, cancel)?;
+            flows.extend(destinations.iter().map(|flow| Flow {
                 name: flow.member_name(member),
                 count: 1,
                 numbered: false,
                 packet_size: Some(flow.largest_packet().min(envelope.at(0.0))),
-                envelope: Some(Curve::Given(envelope)),
+                envelope: Some(Curve::Given(envelope.clone())),
                 ..flow.clone()
-            });
+            }));
         }
     }
     let mut worst = Scenario {
@@ -70,7 +71,7 @@ pub(crate) fn set_curve(link: &mut LinkConfig, curve: ServiceCurve) {
     link.start = 0.0;
 }
 
-/// When each link of a worst case turns lazy, and each flow greedy.
+/// When each link of a worst case turns lazy, and each flow greedy. A copy starts with its sender.
 #[derive(Clone, PartialEq)]
 pub(crate) struct Starts {
     pub(crate) links: Vec<f64>,
@@ -130,11 +131,19 @@ impl Starts {
             }
             flows.push(Some(time));
         }
+        // A multicast flow has one start: that of the target's own path, or else of its first path
+        // that meets the target.
+        let sender = |route: usize| network.routes()[route].copy_of.unwrap_or(route);
+        for route in 0..flows.len() {
+            if route == target || flows[sender(route)].is_none() {
+                flows[sender(route)] = flows[route];
+            }
+        }
         // A flow that never meets the target starts with its first link.
-        let flows = flows
-            .into_iter()
-            .zip(network.routes())
-            .map(|(start, route)| start.or(links[route.hops[0].link]).unwrap_or(time));
+        let flows = (0..flows.len()).map(sender).map(|route| {
+            let first_link = network.routes()[route].hops[0].link;
+            flows[route].or(links[first_link]).unwrap_or(time)
+        });
         Self {
             flows: flows.collect(),
             links: links.iter().map(|start| start.unwrap_or(time)).collect(),
@@ -153,7 +162,9 @@ impl Starts {
                 0.0
             };
         }
-        self.flows[target] += step;
+        for flow in worst.destinations(target) {
+            self.flows[flow] += step;
+        }
         self.moved_to_zero()
     }
 
@@ -205,8 +216,8 @@ fn heaviest(scenario: &Scenario, flow: Flow) -> Result<Flow> {
             ..flow
         });
     }
-    let packet_size = scenario
-        .crosses_packet_link(&flow)
+    let packet_size = flow
+        .needs_packets
         .then(|| flow.largest_packet_within(flow.given_envelope()));
     let refuse = |reason: &dyn std::fmt::Display| {
         Error::new(format!(
@@ -246,7 +257,12 @@ pub(crate) fn of_member(
     } else {
         0
     };
-    let chosen = scenario.flows[..flow].iter().map(spread).sum::<usize>() + offset;
+    let destinations = scenario.destinations(flow);
+    let before: usize = scenario.flows[..destinations.start]
+        .iter()
+        .map(spread)
+        .sum();
+    let chosen = before + offset * destinations.len() + (flow - destinations.start);
     let needed = time_to_reach_bounds(&worst, &[chosen], horizon)?;
     worst.horizon = needed
         .into_iter()
@@ -289,7 +305,7 @@ pub(crate) fn work(worst: &Scenario) -> f64 {
             * worst
                 .flows
                 .iter()
-                .map(|flow| flow.count as f64 * flow.path.len() as f64)
+                .map(|flow| flow.count as f64 * flow.own_links().len() as f64)
                 .sum::<f64>()
 }
 

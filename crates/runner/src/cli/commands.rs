@@ -3,13 +3,14 @@
 
 use std::path::{Path, PathBuf};
 
-use super::flags::{Analyse, MergeFlags, RunFlags, SizeFlags};
-use super::print::{self, replay_flags};
+use super::flags::{Analyse, BoundsFlags, MergeFlags, RunFlags, SizeFlags};
+use super::print::{self, Showing};
+use super::progress::Bar;
 use super::terminal;
 use crate::cancel::Cancel;
 use crate::error::{Error, ErrorKind, Result};
-use crate::records::{Failure, Verdict};
-use crate::study::{Options, Question, Study};
+use crate::records::Verdict;
+use crate::study::{Options, Progress, Question, Results, Study};
 use crate::text::command_line;
 
 fn open(config: &Path, settings: &[String]) -> Result<Study> {
@@ -20,19 +21,10 @@ fn open(config: &Path, settings: &[String]) -> Result<Study> {
         })
 }
 
-/// Options that tell the terminal all that happens, and the bar that shows their progress.
-fn attended(cancel: &Cancel) -> (Options, indicatif::ProgressBar) {
-    let bar = terminal::progress();
-    let moved = bar.clone();
-    let paused = bar.clone();
-    let options = Options::new()
-        .cancel(cancel.clone())
-        .on_remark(move |remark| paused.suspend(|| terminal::remark(remark)));
-    (
-        options
-            .on_progress(move |progress| terminal::advance(&moved, progress.done, progress.total)),
-        bar,
-    )
+/// Does some `work` with options that show its remarks and progress.
+fn attended<T>(cancel: &Cancel, work: impl FnOnce(Options) -> T) -> T {
+    let bar = Bar::new(cancel);
+    work(bar.options())
 }
 
 fn stem(config: &Path) -> &Path {
@@ -66,7 +58,9 @@ pub(super) fn run(flags: &RunFlags, cancel: &Cancel) -> Result<Verdict> {
         }
         // A mistake in any config shows before anything runs.
         if flags.configs.len() > 1 {
-            study.validate(&run_options(flags, attended(cancel).0))?;
+            attended(cancel, |options| {
+                study.validate(&run_options(flags, options))
+            })?;
         }
         jobs.push((config, study, folder));
     }
@@ -75,33 +69,35 @@ pub(super) fn run(flags: &RunFlags, cancel: &Cancel) -> Result<Verdict> {
         if jobs.len() > 1 && !terminal::is_quiet() {
             terminal::print(format!("\n{}", config.display()))?;
         }
-        let (options, bar) = attended(cancel);
-        let results = study
-            .run(&run_options(flags, options).out(folder))
-            .map_err(|error| match (error.kind(), bar.length()) {
-                (ErrorKind::Cancelled, Some(total)) => {
-                    let kept = format!(
-                        "{} of {total} blocks are kept in {}",
-                        bar.position(),
-                        folder.display()
-                    );
-                    Error::of_kind(
-                        ErrorKind::Cancelled,
-                        format!("{kept}; run the same command again to resume"),
-                    )
-                }
-                _ => error,
-            })?;
-        print::run(&results, folder, |failure| {
-            replay_command(config, &settings, failure)
-        })?;
-        verdicts.push(results.verdict);
+        let results = run_into(study, flags, folder, cancel)?;
+        let view = Showing {
+            flags: &flags.answer,
+            folder,
+            next: &command_of(config, &flags.common.set),
+            replay: &command_of(config, &settings),
+        };
+        verdicts.push(print::results(&results, &view)?);
     }
     Ok(Verdict::of(
         true,
         verdicts.contains(&Verdict::AssumptionBroken),
         verdicts.contains(&Verdict::Violated),
     ))
+}
+
+fn run_into(study: &Study, flags: &RunFlags, folder: &Path, cancel: &Cancel) -> Result<Results> {
+    let bar = Bar::new(cancel);
+    let results = study.run(&run_options(flags, bar.options()).out(folder));
+    results.map_err(|error| match (error.kind(), bar.blocks()) {
+        (ErrorKind::Cancelled, Some(Progress { done, total })) => {
+            let kept = format!("{done} of {total} blocks are kept in {}", folder.display());
+            Error::of_kind(
+                ErrorKind::Cancelled,
+                format!("{kept}; run the same command again to resume"),
+            )
+        }
+        _ => error,
+    })
 }
 
 fn run_options(flags: &RunFlags, mut options: Options) -> Options {
@@ -161,21 +157,15 @@ fn folder(flags: &RunFlags, config: &Path) -> PathBuf {
     }
 }
 
-fn replay_command(config: &Path, settings: &[String], failure: &Failure) -> String {
-    let start = [
-        "fluidgps".to_owned(),
-        "run".to_owned(),
-        config.display().to_string(),
-    ];
-    let settings = settings
-        .iter()
-        .flat_map(|setting| ["--set".to_owned(), setting.clone()]);
-    command_line(
-        start
-            .into_iter()
-            .chain(settings)
-            .chain(replay_flags(failure)),
-    )
+/// Makes command lines for a `config` with these `settings`.
+fn command_of(config: &Path, settings: &[String]) -> impl Fn(&str, Vec<String>) -> String {
+    move |verb, flags| {
+        let start = ["fluidgps", verb, &config.to_string_lossy()].map(str::to_owned);
+        let settings = settings
+            .iter()
+            .flat_map(|setting| ["--set".to_owned(), setting.clone()]);
+        command_line(start.into_iter().chain(settings).chain(flags))
+    }
 }
 
 impl Analyse {
@@ -190,10 +180,17 @@ impl Analyse {
     }
 }
 
-pub(super) fn bounds(flags: &Analyse, cancel: &Cancel) -> Result<Verdict> {
-    let (study, folder) = flags.open()?;
-    let results = study.bounds(&attended(cancel).0.out(&folder))?;
-    print::bounds(&results, &folder).map(|()| results.verdict)
+pub(super) fn bounds(flags: &BoundsFlags, cancel: &Cancel) -> Result<Verdict> {
+    let (study, folder) = flags.input.open()?;
+    let results = attended(cancel, |options| study.bounds(&options.out(&folder)))?;
+    let command = command_of(&flags.input.config, &flags.input.common.set);
+    let view = Showing {
+        flags: &flags.answer,
+        folder: &folder,
+        next: &command,
+        replay: &command,
+    };
+    print::results(&results, &view)
 }
 
 pub(super) fn size(flags: &SizeFlags, cancel: &Cancel) -> Result<Verdict> {
@@ -208,17 +205,22 @@ pub(super) fn size(flags: &SizeFlags, cancel: &Cancel) -> Result<Verdict> {
     } else {
         Question::LinkRate
     });
-    let results = study.size(&question, &attended(cancel).0.out(&folder))?;
+    let results = attended(cancel, |options| {
+        study.size(&question, &options.out(&folder))
+    })?;
     print::size(&results, &folder).map(|()| results.verdict)
 }
 
 pub(super) fn merge(flags: &MergeFlags, cancel: &Cancel) -> Result<Verdict> {
-    let results = crate::study::merge(&flags.shards, &flags.out, &attended(cancel).0)?;
-    let replay = |failure: &_| {
-        format!(
-            "run the study's config with {}",
-            command_line(replay_flags(failure))
-        )
+    let results = attended(cancel, |options| {
+        crate::study::merge(&flags.shards, &flags.out, &options)
+    })?;
+    let command = command_of(Path::new("CONFIG"), &[]);
+    let view = Showing {
+        flags: &flags.answer,
+        folder: &flags.out,
+        next: &command,
+        replay: &command,
     };
-    print::run(&results, &flags.out, replay).map(|()| results.verdict)
+    print::results(&results, &view)
 }

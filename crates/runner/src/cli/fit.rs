@@ -3,26 +3,26 @@
 use fluidgps_traffic::trace::Trace;
 
 use super::flags::FitFlags;
+use super::progress::Bar;
 use super::terminal;
+use crate::cancel::{Cancel, Step};
 use crate::error::{Error, Remark, Result};
 use crate::study::fit::{self, Wish};
 
-pub(crate) fn fit(flags: &FitFlags) -> Result<()> {
+pub(crate) fn fit(flags: &FitFlags, cancel: &Cancel) -> Result<()> {
+    let wish = Wish {
+        service: flags.service,
+        pieces: flags.pieces.into(),
+        repeat: flags.repeat,
+        horizon: flags.horizon.as_deref(),
+    };
+    let bar = Bar::new(cancel);
     let (format, trace, remarks) = read(flags)?;
+    cancel.gauge.set(Step::Fitting, 0.0);
+    let curve = fit::curve(&flags.trace, trace, &format, &wish);
+    drop(bar);
     terminal::remarks(remarks);
-    let pieces = flags.pieces.into();
-    let horizon = flags.horizon.as_deref();
-    terminal::print(fit::curve(
-        &flags.trace,
-        trace,
-        &format,
-        &Wish {
-            service: flags.service,
-            pieces,
-            repeat: flags.repeat,
-            horizon,
-        },
-    )?)
+    terminal::print(curve?)
 }
 
 /// The trace, with the format that it was read in.

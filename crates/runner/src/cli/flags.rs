@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
-/// Simulates Generalized Processor Sharing exactly, and checks it against network-calculus bounds.
+/// Bounds the delay and backlog of flows that share links, says whether their targets are met, and
+/// checks that by exact simulation.
 #[derive(Parser)]
 #[command(
     name = "fluidgps",
@@ -16,8 +17,8 @@ Examples:
   fluidgps bounds link.toml --set flow.video.count=8
 
 Exit codes:
-  0  every check holds
-  1  a bound or a claim is violated, or a target cannot be met
+  0  no bound was exceeded; targets count only with --require-targets
+  1  a bound or a claim is violated, or `size` cannot meet the targets
   2  bad usage or input, or a file cannot be read or written
   3  an assumption is broken
   130  stopped by Ctrl-C"
@@ -29,7 +30,7 @@ pub(super) struct Cli {
 
 #[derive(Subcommand)]
 pub(super) enum Command {
-    /// Simulate, check against the analytic curves, and write results
+    /// Simulate the flows, beside their bounds and targets
     #[command(after_help = "\
 Examples:
   fluidgps run link.toml --replications 1000
@@ -38,9 +39,9 @@ Examples:
   fluidgps run link.toml --replay 0:17
   fluidgps run link.toml --shard 3/16 --out shards/3")]
     Run(RunFlags),
-    /// Compute curves and bounds, without simulating
+    /// Compute the bounds and answer the targets, without simulating
     #[command(after_help = "Example:\n  fluidgps bounds link.toml --set flow.video.count=8")]
-    Bounds(Analyse),
+    Bounds(BoundsFlags),
     /// Find the least link rate, the most flows, or weights that meet the flows' targets
     #[command(after_help = "\
 Examples:
@@ -56,14 +57,15 @@ Examples:
   fluidgps fit frames.csv --time-column 2 --size-column 4 --time-unit ms
   fluidgps fit lte.down --service --format mahimahi")]
     Fit(Box<FitFlags>),
-    /// Print a network in Saihu's JSON format as a config
-    #[command(
-        after_help = "Example:\n  fluidgps import network.json > network.toml && fluidgps bounds network.toml"
-    )]
+    /// Print a network from another tool's files as a config
+    #[command(after_help = "\
+Examples:
+  fluidgps import network.xml > network.toml && fluidgps bounds network.toml
+  fluidgps import task.csv topo.csv > network.toml")]
     Import {
-        /// Its servers must be FIFO
-        #[arg(value_name = "NETWORK.json")]
-        network: PathBuf,
+        /// WOPANet XML, Saihu's JSON, a list of TSN streams, or tsnkit's two tables
+        #[arg(value_name = "FILE", required = true, num_args = 1..=2)]
+        files: Vec<PathBuf>,
     },
     /// Join the shards of a study into the results of one run
     #[command(after_help = "Example:\n  fluidgps merge shards/* --out results/study")]
@@ -93,6 +95,25 @@ pub(crate) struct Common {
     pub(crate) quiet: bool,
 }
 
+/// For the commands that answer targets.
+#[derive(Args)]
+pub(crate) struct AnswerFlags {
+    /// Exit with 1 unless every target is guaranteed
+    #[arg(long)]
+    pub(crate) require_targets: bool,
+    /// Also print each queue, the bounds by the older curves, and the feasible partition
+    #[arg(long)]
+    pub(crate) details: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct BoundsFlags {
+    #[command(flatten)]
+    pub(crate) input: Analyse,
+    #[command(flatten)]
+    pub(crate) answer: AnswerFlags,
+}
+
 #[derive(Args)]
 pub(crate) struct RunFlags {
     /// With several, each gets a subfolder of --out
@@ -100,6 +121,8 @@ pub(crate) struct RunFlags {
     pub(crate) configs: Vec<PathBuf>,
     #[command(flatten)]
     pub(crate) common: Common,
+    #[command(flatten)]
+    pub(crate) answer: AnswerFlags,
     /// The seed of all random streams
     #[arg(long, value_name = "N")]
     pub(crate) seed: Option<u64>,
@@ -118,7 +141,7 @@ pub(crate) struct RunFlags {
     /// Run one replication alone, with its full trajectory
     #[arg(long, value_name = "POINT:REPLICATION", value_parser = replay, conflicts_with = "shard")]
     pub(crate) replay: Option<(usize, u64)>,
-    /// Run this flow's worst case, and report the gap to its curve and bounds
+    /// Run the timing that delays this flow most, beside its bound
     #[arg(long, value_name = "FLOW")]
     pub(crate) worst_case: Option<String>,
 }
@@ -154,6 +177,8 @@ pub(crate) struct MergeFlags {
     /// The result folder
     #[arg(long, value_name = "DIR")]
     pub(crate) out: PathBuf,
+    #[command(flatten)]
+    pub(crate) answer: AnswerFlags,
     /// Print only warnings, errors and failed checks
     #[arg(long, short)]
     pub(crate) quiet: bool,

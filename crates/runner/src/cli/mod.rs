@@ -5,7 +5,9 @@ mod fit;
 mod flags;
 mod import;
 mod init;
+mod layout;
 mod print;
+mod progress;
 mod terminal;
 
 use std::ffi::OsString;
@@ -15,7 +17,7 @@ use clap::{CommandFactory, Parser};
 use crate::cancel::Cancel;
 use crate::error::{ErrorKind, Result};
 use crate::records::Verdict;
-use flags::{Analyse, Cli, Command, RunFlags};
+use flags::{Cli, Command};
 
 /// The exit codes that are no verdict. The second is a shell's for Ctrl-C.
 const FAILED: u8 = 2;
@@ -30,9 +32,8 @@ pub(crate) fn dispatch(arguments: impl IntoIterator<Item = OsString>, cancel: &C
         }
     };
     terminal::set_quiet(match &command {
-        Command::Run(RunFlags { common, .. }) | Command::Bounds(Analyse { common, .. }) => {
-            common.quiet
-        }
+        Command::Run(run) => run.common.quiet,
+        Command::Bounds(bounds) => bounds.input.common.quiet,
         Command::Size(size) => size.input.common.quiet,
         Command::Merge(merge) => merge.quiet,
         _ => false,
@@ -42,8 +43,8 @@ pub(crate) fn dispatch(arguments: impl IntoIterator<Item = OsString>, cancel: &C
         Command::Bounds(flags) => commands::bounds(flags, cancel),
         Command::Size(flags) => commands::size(flags, cancel),
         Command::Merge(flags) => commands::merge(flags, cancel),
-        Command::Fit(flags) => fit::fit(flags).map(|()| Verdict::Unchecked),
-        Command::Import { network } => import::import(network).map(|()| Verdict::Unchecked),
+        Command::Fit(flags) => fit::fit(flags, cancel).map(|()| Verdict::Unchecked),
+        Command::Import { files } => import::import(files, cancel).map(|()| Verdict::Unchecked),
         Command::Init { dir } => init::init(dir).map(|()| Verdict::Unchecked),
         Command::Completions { shell } => completions(*shell).map(|()| Verdict::Unchecked),
     };

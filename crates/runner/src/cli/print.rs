@@ -2,42 +2,75 @@
 
 use std::path::Path;
 
-use super::terminal;
+use super::flags::AnswerFlags;
+use super::terminal::{self, print_table, say};
 use crate::error::Result;
-use crate::output::{comparison, rare, wording};
-use crate::records::{Failure, StudySummary, Verdict};
+use crate::output::wording::{self, Extent};
+use crate::output::{comparison, rare};
+use crate::records::{Failure, PointAnalysis, Statistics, StudySummary, TargetVerdict, Verdict};
 use crate::study::{Confirmation, Results};
 
 /// The terminal shows the tables of this many points.
 const PRINTED_POINTS: usize = 8;
 
-fn tables(study: &StudySummary) -> Result<()> {
-    for (analysed, measured) in study.points.iter().take(PRINTED_POINTS) {
-        wording::point_title(study, analysed)
-            .iter()
-            .try_for_each(terminal::print)?;
-        if let Some(links) = wording::links(analysed, measured) {
-            terminal::print_table(&links).and_then(|()| terminal::print(""))?;
-        }
-        terminal::print_table(&wording::table(study, analysed, measured))?;
-        wording::remarks(analysed, measured)
-            .iter()
-            .try_for_each(terminal::print)?;
-        if let Some((title, table)) =
-            rare::title(analysed, measured).zip(rare::table(analysed, measured))
-        {
-            terminal::print(format!("\n{title}")).and_then(|()| terminal::print_table(&table))?;
-        }
-        terminal::print("")?;
+/// Makes a command line for the study's config, from a verb and flags.
+pub(super) type CommandOf<'a> = &'a dyn Fn(&str, Vec<String>) -> String;
+
+/// How results are to be shown.
+pub(super) struct Showing<'a> {
+    pub(super) flags: &'a AnswerFlags,
+    pub(super) folder: &'a Path,
+    /// For a command that helps next, and for one that repeats a part of this very run.
+    pub(super) next: CommandOf<'a>,
+    pub(super) replay: CommandOf<'a>,
+}
+
+fn point(study: &StudySummary, point: &(PointAnalysis, Statistics), details: bool) -> Result<()> {
+    let (analysed, measured) = point;
+    wording::point_title(study, analysed)
+        .iter()
+        .try_for_each(say)?;
+    let mut tables = Vec::from_iter(wording::link_table(analysed, measured, Extent::Terminal));
+    let mut remarks = wording::remarks(study, analysed, measured);
+    if details {
+        tables.extend(wording::queue_table(analysed, Extent::Terminal));
+        tables.extend(wording::flow_details(study, point, Extent::Terminal));
+        remarks.extend(wording::detailed_remarks(measured));
     }
-    if study.points.len() > PRINTED_POINTS {
-        terminal::print("The other points are in the CSV files.")?;
+    tables.push(wording::flow_table(study, point, Extent::Terminal));
+    tables.iter().try_for_each(print_table)?;
+    if let Some((title, table)) =
+        rare::title(analysed, measured).zip(rare::table(analysed, measured))
+    {
+        say(title)?;
+        print_table(&table)?;
+        remarks.splice(..0, rare::notes(analysed, measured));
     }
-    for (title, table) in comparison::tables(study) {
-        terminal::print(format!("{title}:"))?;
-        terminal::print_table(&table).and_then(|()| terminal::print(""))?;
+    paragraph(&remarks)
+}
+
+/// With an empty line after it, unless it is empty.
+fn paragraph(lines: &[String]) -> Result<()> {
+    lines.iter().try_for_each(say)?;
+    lines.first().map_or(Ok(()), |_| say(""))
+}
+
+fn tables(results: &Results, details: bool) -> Result<()> {
+    let study = &results.summary;
+    for own in study.points.iter().take(PRINTED_POINTS) {
+        point(study, own, details)?;
     }
-    Ok(())
+    if study.outline.points > PRINTED_POINTS {
+        let all = study.outline.points;
+        say(format!(
+            "These are the first {PRINTED_POINTS} points, of {all}; the CSV files have all.\n"
+        ))?;
+    }
+    for (title, table) in comparison::tables(study, Extent::Terminal) {
+        say(format!("{title}:"))?;
+        print_table(&table)?;
+    }
+    paragraph(if details { &results.partition } else { &[] })
 }
 
 fn note_folder(results: &Results, folder: &Path) {
@@ -49,48 +82,73 @@ fn note_folder(results: &Results, folder: &Path) {
     terminal::note(format!("results are in {}{page}", folder.display()));
 }
 
-/// What a simulation found, the verdict last. `replay` gives the command that shows a failure.
-pub(super) fn run(
-    results: &Results,
-    folder: &Path,
-    replay: impl Fn(&Failure) -> String,
-) -> Result<()> {
-    let study = &results.summary;
-    let totals = &results.summary.totals;
-    let is_good = matches!(results.verdict, Verdict::Holds | Verdict::Unchecked);
-    note_folder(results, folder);
-    if terminal::is_quiet() && is_good {
-        return Ok(());
-    }
-    if !terminal::is_quiet() {
-        tables(study)?;
-    }
+fn failures(study: &StudySummary, view: &Showing) -> Result<()> {
+    let totals = &study.totals;
     for failure in &totals.failures {
+        say(wording::failure(failure))?;
         terminal::print(format!(
-            "{}\n  replay: {}",
-            wording::failure(failure),
-            replay(failure)
+            "  replay: {}",
+            (view.replay)("run", replay_flags(failure))
         ))?;
     }
     if totals.failure_count > totals.failures.len() as u64 {
-        terminal::print(format!(
+        say(format!(
             "violations.csv lists all {} failures.",
             totals.failure_count
         ))?;
     }
-    wording::evidence(study)
-        .iter()
-        .try_for_each(terminal::print)?;
-    terminal::print_verdict(&wording::verdict(study), is_good)
+    totals.failures.first().map_or(Ok(()), |_| say(""))
 }
 
-pub(super) fn bounds(results: &Results, folder: &Path) -> Result<()> {
-    note_folder(results, folder);
-    if terminal::is_quiet() {
+fn answer(study: &StudySummary, view: &Showing) -> Result<()> {
+    let lines = wording::answer(study);
+    let Some((count, worst)) = lines.split_first() else {
         return Ok(());
+    };
+    terminal::print_verdict(
+        count,
+        study.targets.verdict() == Some(TargetVerdict::Guaranteed),
+    )?;
+    worst.iter().try_for_each(say)?;
+    for step in wording::next_steps(study) {
+        say(format!("{}:", step.purpose))?;
+        terminal::print(format!("  {}", (view.next)(step.verb, step.flags)))?;
     }
-    tables(&results.summary)?;
-    results.partition.iter().try_for_each(terminal::print)
+    Ok(())
+}
+
+/// Prints what a study found, the answers last, and tells the verdict that the exit code follows.
+pub(super) fn results(results: &Results, view: &Showing) -> Result<Verdict> {
+    let study = &results.summary;
+    let is_sound = matches!(results.verdict, Verdict::Holds | Verdict::Unchecked);
+    let targets = results.targets.verdict();
+    let falls_short = view.flags.require_targets && targets > Some(TargetVerdict::Guaranteed);
+    let verdict = if is_sound && falls_short {
+        Verdict::Violated
+    } else {
+        results.verdict
+    };
+    if view.flags.require_targets && targets.is_none() {
+        terminal::warn("--require-targets: no flow has a target; give one a delay_target");
+    }
+    note_folder(results, view.folder);
+    if terminal::is_quiet() && is_sound && !falls_short {
+        return Ok(verdict);
+    }
+    if !terminal::is_quiet() {
+        tables(results, view.flags.details)?;
+        paragraph(wording::evidence(study).as_slice())?;
+    }
+    failures(study, view)?;
+    wording::nothing_bounded(study).iter().try_for_each(say)?;
+    answer(study, view)?;
+    // Beside targets, a green line would be taken for their answer.
+    match (study.simulated(), is_sound && targets.is_some()) {
+        (false, _) => Ok(()),
+        (true, true) => say(wording::verdict(study)),
+        (true, false) => terminal::print_verdict(&wording::verdict(study), is_sound),
+    }?;
+    Ok(verdict)
 }
 
 pub(super) fn size(results: &Results, folder: &Path) -> Result<()> {
@@ -111,8 +169,8 @@ pub(super) fn size(results: &Results, folder: &Path) -> Result<()> {
             continue;
         };
         if !terminal::is_quiet() || *confirmation == Confirmation::Refuted {
-            terminal::print(format!("{place}{}\n", answer.lines.join("\n")))?;
-            answer.table.iter().try_for_each(terminal::print_table)?;
+            say(format!("{place}{}\n", answer.lines.join("\n")))?;
+            answer.table.iter().try_for_each(print_table)?;
         }
         match confirmation {
             Confirmation::Confirmed if terminal::is_quiet() => Ok(()),
@@ -124,7 +182,7 @@ pub(super) fn size(results: &Results, folder: &Path) -> Result<()> {
                 "not confirmed: the simulated worst case fails; report this",
                 false,
             ),
-            Confirmation::LeftOut(reason) => terminal::print(format!(
+            Confirmation::LeftOut(reason) => say(format!(
                 "{place}not simulated: {reason}, and is left out. The answer rests on the \
                  bounds alone."
             )),
@@ -135,7 +193,7 @@ pub(super) fn size(results: &Results, folder: &Path) -> Result<()> {
 }
 
 /// The flags that replay a failure.
-pub(super) fn replay_flags(failure: &Failure) -> Vec<String> {
+fn replay_flags(failure: &Failure) -> Vec<String> {
     let mut flags = vec![
         "--replay".to_owned(),
         format!("{}:{}", failure.point, failure.replication),

@@ -3,12 +3,10 @@
 use std::cell::Cell;
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
-use std::time::Duration;
 
-use comfy_table::{CellAlignment, presets};
 use console::{Style, style};
-use indicatif::{ProgressBar, ProgressStyle};
 
+use super::layout;
 use crate::error::{Error, Remark, Result};
 use crate::output::wording::TextTable;
 use crate::text::printable;
@@ -42,7 +40,7 @@ pub(crate) fn note(message: impl Display) {
     }
 }
 
-fn warn(message: impl Display) {
+pub(crate) fn warn(message: impl Display) {
     tell("warning:", Style::new().yellow(), message);
 }
 
@@ -83,52 +81,19 @@ pub(crate) fn print(text: impl Display) -> Result<()> {
     write_out(printable(&text.to_string()))
 }
 
+/// Sentences, in lines that fit.
+pub(crate) fn say(text: impl AsRef<str>) -> Result<()> {
+    write_out(layout::wrapped(&printable(text.as_ref())))
+}
+
 pub(crate) fn print_verdict(text: &str, is_good: bool) -> Result<()> {
-    let line = style(printable(text)).bold();
+    let line = style(layout::wrapped(&printable(text))).bold();
     write_out(if is_good { line.green() } else { line.red() })
 }
 
+/// With an empty line after it.
 pub(crate) fn print_table(table: &TextTable) -> Result<()> {
-    let mut text = comfy_table::Table::new();
-    text.load_style(presets::NOTHING)
-        .set_header(&table.header)
-        .add_rows(&table.rows);
-    for (column, title) in text.column_iter_mut().zip(&table.header) {
-        column.set_padding((0, 2));
-        column.set_cell_alignment(if TextTable::is_text(title) {
-            CellAlignment::Left
-        } else {
-            CellAlignment::Right
-        });
-    }
-    print(text.trim_fmt())
-}
-
-/// A bar on stderr, if that is a terminal.
-pub(crate) fn progress() -> ProgressBar {
-    let style = ProgressStyle::with_template(
-        "{spinner} {elapsed:>3} {wide_bar} {percent:>3}% about {eta} left",
-    );
-    let Some(style) = style
-        .ok()
-        .filter(|_| !is_quiet() && console::user_attended_stderr())
-    else {
-        return ProgressBar::hidden();
-    };
-    ProgressBar::no_length()
-        .with_style(style)
-        .with_finish(indicatif::ProgressFinish::AndClear)
-}
-
-/// Moves a bar on. It appears with its first position, after the remarks on the input, and goes
-/// with its last.
-pub(crate) fn advance(bar: &ProgressBar, done: u64, total: u64) {
-    if bar.length().is_none() && !bar.is_hidden() {
-        bar.enable_steady_tick(Duration::from_millis(120));
-    }
-    bar.set_length(total);
-    bar.set_position(done);
-    if done == total {
-        bar.finish_and_clear();
-    }
+    print(layout::table(table))?;
+    table.rest.iter().try_for_each(say)?;
+    print("")
 }

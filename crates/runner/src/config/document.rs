@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use fluidgps_engine::SharedSort;
 use serde_json::Value as Json;
@@ -18,6 +18,12 @@ use crate::units::Dimension;
 pub(super) enum ConfigPlace {
     /// A byte of the file.
     Offset(usize),
+    /// A row of one of [`ConfigSource::add_table`], and a column from 1, or 0 for the whole row.
+    Cell {
+        table: u16,
+        row: u32,
+        column: u16,
+    },
     CommandLine,
     Nowhere,
 }
@@ -149,6 +155,52 @@ impl ConfigNode {
             .map(|entry| &entry.1)
     }
 
+    pub(super) fn get_mut(&mut self, key: &str) -> Option<&mut Self> {
+        let Value::Table(entries) = &mut self.value else {
+            return None;
+        };
+        entries
+            .iter_mut()
+            .find(|entry| entry.0 == key)
+            .map(|entry| &mut entry.1)
+    }
+
+    /// Sets a key of a table. Anything else is left for its reader to refuse.
+    pub(super) fn insert(&mut self, key: &str, node: Self) {
+        if let Some(known) = self.get_mut(key) {
+            *known = node;
+        } else if let Value::Table(entries) = &mut self.value {
+            entries.push((key.to_owned(), node));
+        }
+    }
+
+    pub(super) fn insert_text(&mut self, key: &str, text: &str) {
+        self.insert(key, Self::new(Value::Text(text.to_owned()), self.place));
+    }
+
+    /// The items of a list. A lone value is a list of one.
+    pub(super) fn items(&self) -> &[Self] {
+        match &self.value {
+            Value::List(items) => items,
+            _ => std::slice::from_ref(self),
+        }
+    }
+
+    pub(super) fn items_mut(&mut self) -> &mut [Self] {
+        if !matches!(self.value, Value::List(_)) {
+            return std::slice::from_mut(self);
+        }
+        match &mut self.value {
+            Value::List(items) => items,
+            _ => &mut [],
+        }
+    }
+
+    /// The items under `key`, if there are any.
+    pub(super) fn entries_of(&self, key: &str) -> &[Self] {
+        self.get(key).map_or(&[], Self::items)
+    }
+
     pub(super) fn remove(&mut self, key: &str) -> Option<Self> {
         let Value::Table(entries) = &mut self.value else {
             return None;
@@ -207,6 +259,8 @@ impl ConfigNode {
 pub(super) struct ConfigSource {
     pub(super) path: PathBuf,
     text: String,
+    /// The name and the header of each table that the config has read.
+    tables: Mutex<Vec<(String, Vec<String>)>>,
 }
 
 impl ConfigSource {
@@ -214,6 +268,26 @@ impl ConfigSource {
         Self {
             path: path.to_owned(),
             text,
+            tables: Mutex::default(),
+        }
+    }
+
+    /// The number by which a [`ConfigPlace::Cell`] knows this table.
+    pub(super) fn add_table(&self, name: &str, header: &[String]) -> u16 {
+        let mut tables = self.tables.lock().unwrap_or_else(PoisonError::into_inner);
+        let table = (name.to_owned(), header.to_vec());
+        let known = tables.iter().position(|known| *known == table);
+        let number = known.unwrap_or(tables.len());
+        tables.extend(known.is_none().then_some(table));
+        number as u16
+    }
+
+    fn cell_name(&self, table: u16, row: u32, column: u16) -> String {
+        let tables = self.tables.lock().unwrap_or_else(PoisonError::into_inner);
+        let (name, header) = &tables[usize::from(table)];
+        match usize::from(column).checked_sub(1) {
+            Some(index) => format!("{name}, row {row}, column {column} ({:?})", header[index]),
+            None => format!("{name}, row {row}"),
         }
     }
 
@@ -313,6 +387,9 @@ impl ConfigSource {
         let message = match place {
             ConfigPlace::Nowhere => format!("{file}: {key}{message}"),
             ConfigPlace::CommandLine => format!("{file}, from the command line: {key}{message}"),
+            ConfigPlace::Cell { table, row, column } => {
+                format!("{}: {key}{message}", self.cell_name(table, row, column))
+            }
             ConfigPlace::Offset(offset) => {
                 let number = 1 + self
                     .text

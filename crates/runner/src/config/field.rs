@@ -19,6 +19,14 @@ pub(super) struct Field<'a> {
 }
 
 impl<'a> Field<'a> {
+    pub(super) fn root(node: &'a ConfigNode, source: &'a ConfigSource) -> Self {
+        Self {
+            node,
+            path: String::new(),
+            source,
+        }
+    }
+
     pub(super) fn error(&self, message: impl Display) -> Error {
         self.source.error(self.node.place, &self.path, message)
     }
@@ -197,11 +205,11 @@ impl<'a> Field<'a> {
             .ok_or_else(|| self.error("must be above 0"))
     }
 
-    /// The quantity under `key`, or 0.
     pub(super) fn ensure_amounts(&self, rows: &[(f64, f64)]) -> Result<()> {
         limits::ensure_amounts(rows).map_err(|reason| self.error(reason))
     }
 
+    /// The quantity under `key`, or 0.
     pub(super) fn amount_or_zero(&self, key: &str, dimension: Dimension) -> Result<f64> {
         Ok(self
             .optional(key, |field| field.amount(dimension))?

@@ -2,24 +2,27 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-use fluidgps_engine::Envelope;
 use fluidgps_engine::SharedSort;
-use fluidgps_traffic::Model;
 
 use super::field::Field;
 use super::links::Links;
 use super::names::{self, Names};
-use super::process::{self, Context, ProcessKind, ProcessRole};
-use super::{curves, schedulers};
+use super::process::Context;
+use super::routes::{Destination, Router};
+use super::{arrivals, curves, schedulers};
 use crate::error::Result;
 use crate::limits;
-use crate::scenario::{Class, Curve, Flow, greedy_from};
+use crate::scenario::{Class, Flow, FlowCopy};
 use crate::text::suggestion;
 use crate::units::Dimension::{Data, Time};
 
-const FLOW_KEYS: [&str; 14] = [
+pub(super) const FLOW_KEYS: [&str; 19] = [
     "name",
     "path",
+    "route",
+    "from",
+    "to",
+    "multicast",
     "count",
     "weight",
     "priority",
@@ -29,6 +32,7 @@ const FLOW_KEYS: [&str; 14] = [
     "shape",
     "packet_size",
     "max_packet",
+    "overhead",
     "claim",
     "delay_target",
     "backlog_target",
@@ -64,22 +68,27 @@ pub(super) fn read<'a>(
     let mut flows = Vec::new();
     let mut members = 0;
     let mut pieces = 0;
-    for (name, field) in &flow_fields {
-        if let Some(class) = parent(field, &index)? {
-            schedulers::ensure_served(
-                field,
-                &class_fields[class],
-                links.path(field)?.iter().map(|&link| &links.links[link]),
-            )?;
+    let mut fields = Vec::new();
+    let mut router = Router::new(links);
+    for named @ (_, field) in &flow_fields {
+        let destinations = router.destinations(field)?;
+        let own_links = destinations.iter().flat_map(|own| &own.path[own.shared..]);
+        let tree: Vec<usize> = own_links.copied().collect();
+        let parent = parent(field, &index)?;
+        if let Some(class) = parent {
+            let crossed = tree.iter().map(|&link| &links.links[link]);
+            schedulers::ensure_served(field, &class_fields[class], crossed)?;
         }
-        let flow = read_flow(name, field, &index, links, context)?;
-        let claimed = flow.claim.as_ref().map_or(0, |claim| claim.pieces().len());
-        members += flow.count * flow.path.len();
-        pieces += flow.count
-            * (claimed
-                + flow
-                    .given_envelope()
-                    .map_or(0, |envelope| envelope.pieces().len()));
+        for flow in read_flow(named, destinations, &tree, parent, links, context)? {
+            let claimed = flow.claim.as_ref().map_or(0, |claim| claim.pieces().len());
+            let buckets = flow
+                .given_envelope()
+                .map_or(0, |envelope| envelope.pieces().len());
+            members += flow.count * flow.path.len();
+            pieces += flow.count * (claimed + buckets);
+            fields.push(field.clone());
+            flows.push(flow);
+        }
         if members > limits::FLOWS || (pieces > limits::ALL_PIECES && context.draws_paths) {
             let limits = format!(
                 "{} flows, each counted at all its links, or of {} pieces in all their curves",
@@ -90,11 +99,17 @@ pub(super) fn read<'a>(
                 "takes the config over the limit of {limits}; lower a count"
             )));
         }
-        flows.push(flow);
     }
 
     let names = Names::new(&flows);
-    for (name, field) in &flow_fields {
+    let mut rows = HashSet::new();
+    for (flow, field) in flows.iter().zip(&fields) {
+        let name = flow.name.as_str();
+        if !rows.insert(name) {
+            return Err(field.error(format!(
+                "duplicate name: a flow and a multicast destination are both called {name:?}; rename one"
+            )));
+        }
         if let Some((other, _)) = names
             .numbered(name)
             .filter(|&(other, member)| member < flows[other].count)
@@ -106,11 +121,8 @@ pub(super) fn read<'a>(
         }
     }
     let classes = read_classes(&class_fields, &index, &flows, links)?;
-    Ok((
-        classes,
-        flows,
-        [class_fields, flow_fields].map(|fields| fields.into_iter().map(|named| named.1).collect()),
-    ))
+    let class_fields = class_fields.into_iter().map(|named| named.1).collect();
+    Ok((classes, flows, [class_fields, fields]))
 }
 
 /// A class is at every link that one of its flows crosses.
@@ -236,152 +248,55 @@ fn parents_first<'a>(classes: &[Named<'a>]) -> Result<Vec<Named<'a>>> {
         .collect())
 }
 
+/// The flow, and then its copies. Its `destinations` together cross the links of this `tree`.
 fn read_flow(
-    name: &str,
-    field: &Field,
-    classes: &ClassIndex,
+    (name, field): &Named,
+    destinations: Vec<Destination>,
+    tree: &[usize],
+    parent: Option<usize>,
     links: &Links,
     context: &Context,
-) -> Result<Flow> {
-    let path = links.path(field)?;
-    let parent = parent(field, classes)?;
+) -> Result<Vec<Flow>> {
+    let needs_packets = tree
+        .iter()
+        .any(|&link| links.links[link].scheduler.sends_packets());
     let context = &Context {
-        in_packets: path
-            .iter()
-            .any(|&link| links.links[link].scheduler.sends_packets()),
+        in_packets: needs_packets,
         ..*context
     };
     let count = field.optional("count", |count| count.whole(0, limits::FLOWS as u64))?;
-    let read_envelope = |field: &Field| curves::envelope(field, context.horizon);
-    let envelope = field.optional("envelope", |field| {
-        curves::given_or_fitted(field, read_envelope)
-    })?;
-    let max_packet = field.optional("max_packet", |size| size.positive(Data))?;
-    let packet_size = packet_size(field, envelope.as_ref(), max_packet, context)?;
-    Ok(Flow {
-        name: name.to_owned(),
+    let traffic = arrivals::read(field, context)?;
+    let sender = Flow {
+        name: (*name).to_owned(),
         count: count.unwrap_or(1) as usize,
         numbered: count.is_some(),
-        weight: links.weight(field, &path)?,
+        path: Vec::new(),
+        parent,
+        copy: None,
+        needs_packets,
+        weight: links.weight(field, tree)?,
         priority: schedulers::priority(field)?,
-        source: source(field, envelope.as_ref(), [packet_size, max_packet], context)?,
+        envelope: traffic.envelope,
+        source: traffic.source,
+        packet_size: traffic.packet_size,
+        max_packet: traffic.max_packet,
         claim: field.optional("claim", curves::service_curve)?,
         delay_target: field.optional("delay_target", |target| target.positive(Time))?,
         backlog_target: field.optional("backlog_target", |target| target.positive(Data))?,
         start: 0.0,
-        path,
-        parent,
-        envelope,
-        packet_size,
-        max_packet,
-    })
-}
-
-/// The size that a flow's arrivals are cut to. A source that only stands for "as much as is
-/// allowed" has no packets of its own, and sends the largest that are declared.
-fn packet_size(
-    flow: &Field,
-    envelope: Option<&Curve<Envelope>>,
-    max_packet: Option<f64>,
-    context: &Context,
-) -> Result<Option<f64>> {
-    if let Some(field) = flow.get("packet_size") {
-        let size = field.positive(Data)?;
-        if max_packet.is_some_and(|largest| size > largest) {
-            return Err(
-                field.error("is above the flow's max_packet; lower it, or remove one of the two")
-            );
-        }
-        return Ok(Some(size));
-    }
-    let is_made_up = |source: Field| {
-        let kind = source.get("kind").unwrap_or(source);
-        ["greedy", "adversary", "saturated"]
-            .into_iter()
-            .any(|word| kind.is_word(word))
     };
-    // No packet can be above the least burst.
-    let burst = envelope
-        .and_then(Curve::given)
-        .map(|given| given.at(0.0))
-        .filter(|&burst| burst > 0.0);
-    let largest =
-        max_packet.filter(|_| context.in_packets && flow.get("source").is_none_or(is_made_up));
-    Ok(largest.map(|largest| largest.min(burst.unwrap_or(f64::INFINITY))))
-}
-
-/// The arrivals: the flow's process, cut into packets and shaped as it asks.
-fn source(
-    flow: &Field,
-    envelope: Option<&Curve<Envelope>>,
-    [packet_size, max_packet]: [Option<f64>; 2],
-    context: &Context,
-) -> Result<Model> {
-    // Bounds need only the largest packet, so with that declared the source does not matter to
-    // them.
-    let needs_packets = context.in_packets && (context.draws_paths || max_packet.is_none());
-    let given = envelope.and_then(Curve::given);
-    let fitted = matches!(envelope, Some(Curve::Fitted));
-    let context = Context {
-        draws_paths: context.draws_paths || needs_packets || fitted,
-        ..*context
-    };
-    let (mut model, mut kind) = match (flow.get("source"), given) {
-        (Some(field), _) => process::read(&field, ProcessRole::Source(given), &context)?,
-        (None, Some(envelope)) => (Model::greedy(envelope), ProcessKind::Compliant),
-        (None, None)
-            if !fitted
-                && (!context.draws_paths
-                    || (packet_size.is_some() && context.horizon.is_none())) =>
-        {
-            (Model::saturated(), ProcessKind::Saturated(0.0))
+    let mut flows = vec![sender; destinations.len()];
+    for (behind, (flow, destination)) in flows.iter_mut().zip(destinations).enumerate() {
+        let Destination { key, path, shared } = destination;
+        flow.path = path;
+        if behind > 0 {
+            flow.name = format!("{name}:{key}");
+            flow.copy = Some(FlowCopy {
+                key: key.to_owned(),
+                behind,
+                shared,
+            });
         }
-        (None, None) => {
-            return Err(flow.error(
-                "has no source, so it is `greedy`, which needs an envelope in numbers; add a \
-                 source or an envelope",
-            ));
-        }
-    };
-    let shape = flow.require("shape")?;
-    let mut shaper = match shape.flag()? {
-        true => Some(
-            given
-                .ok_or_else(|| shape.error("needs an envelope in numbers to shape to; add one"))?,
-        ),
-        false => None,
-    };
-    if let (ProcessKind::Saturated(start), Some(envelope)) = (kind, shaper) {
-        model = greedy_from(start, envelope)?;
-        kind = ProcessKind::Compliant;
-        shaper = None;
     }
-    let saturated = matches!(kind, ProcessKind::Saturated(_));
-    if saturated && fitted {
-        return Err(flow.error("a saturated source has no envelope to fit; remove the envelope"));
-    }
-    if let Some(size) = packet_size.filter(|_| !saturated) {
-        model = flow.accept(model.cut_into_packets(size))?;
-        process::ensure_advances(flow, &model, &context)?;
-        // Cutting delays some bits more than others, which could take them over the envelope.
-        shaper = shaper.or(given.filter(|_| kind == ProcessKind::Compliant));
-    }
-    if needs_packets && packet_size.or(model.largest_packet()).is_none() {
-        return Err(flow.error(
-            "is a fluid, and a packet scheduler takes only packets; add packet_size = \
-                 \"1500 B\" to cut it",
-        ));
-    }
-    match shaper {
-        Some(envelope) if needs_packets || packet_size.is_some() => {
-            let mend = |invalid| {
-                flow.error(format!(
-                    "{invalid}; raise the burst, or set a smaller packet_size"
-                ))
-            };
-            model.shaped_in_packets(envelope).map_err(mend)
-        }
-        Some(envelope) => Ok(model.shaped(envelope)),
-        None => Ok(model),
-    }
+    Ok(flows)
 }

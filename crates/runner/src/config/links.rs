@@ -1,6 +1,6 @@
-//! `[link]` and `[[link]]`, and what refers to them: paths and weights.
+//! `[link]` and `[[link]]`, and the weights that refer to them.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use fluidgps_engine::{RateLatency, ServiceCurve};
 use fluidgps_traffic::{Model, StreamKey};
@@ -15,14 +15,18 @@ use crate::scenario::{Curve, LinkConfig, Weight};
 use crate::text::suggestion;
 use crate::units::Dimension::{Number, Rate, Time};
 
-pub(super) const KEYS: [&str; 9] = [
+pub(super) const KEYS: [&str; 13] = [
     "name",
+    "from",
+    "to",
+    "duplex",
     "capacity",
     "service_curve",
     "top_up",
     "scheduler",
     "packetized",
     "quantum",
+    "priorities",
     "delay",
     "line_rate",
 ];
@@ -58,9 +62,12 @@ impl<'a> Links<'a> {
                 table.error("needs a name, since there are several links; add one")
             })?;
             if this.index.insert(name, this.links.len()).is_some() {
-                return Err(table
-                    .require("name")?
-                    .error(format!("duplicate name {name:?}; give each link its own")));
+                let duplex = table
+                    .get("from")
+                    .map_or("", |_| ", and list a duplex link only once");
+                return Err(table.require("name")?.error(format!(
+                    "duplicate name {name:?}; give each link its own{duplex}"
+                )));
             }
             // No flow's name has a control character.
             let key = if several {
@@ -78,7 +85,7 @@ impl<'a> Links<'a> {
         }
     }
 
-    fn find(&self, name: &str, field: &Field) -> Result<usize> {
+    pub(super) fn find(&self, name: &str, field: &Field) -> Result<usize> {
         let known = self.links.iter().map(|link| link.name.as_str());
         self.index.get(name).copied().ok_or_else(|| {
             field.error(format!(
@@ -86,47 +93,6 @@ impl<'a> Links<'a> {
                 suggestion(name, known)
             ))
         })
-    }
-
-    /// The links that a `flow` crosses.
-    pub(super) fn path(&self, flow: &Field) -> Result<Vec<usize>> {
-        let example = || {
-            format!(
-                "path = [{}]",
-                self.links
-                    .iter()
-                    .take(2)
-                    .map(|link| format!("{:?}", link.name))
-                    .collect::<Vec<_>>()
-                    .join(", ")
-            )
-        };
-        let Some(list) = flow.get("path") else {
-            let missing = || {
-                flow.error(format!(
-                    "the key `path` is missing, and there are several links; add one, such as {}",
-                    example()
-                ))
-            };
-            return (self.links.len() == 1).then(|| vec![0]).ok_or_else(missing);
-        };
-        let mut seen = HashSet::new();
-        let path = list.list(limits::PATH_LINKS, |item| {
-            let name = item.text()?;
-            let link = self.find(item.text()?, item)?;
-            if seen.insert(link) {
-                Ok(link)
-            } else {
-                Err(item.error(format!(
-                    "the link {name:?} is repeated, and a path crosses none twice; remove one"
-                )))
-            }
-        })?;
-        if path.is_empty() {
-            Err(list.error(format!("needs at least one link, such as {}", example())))
-        } else {
-            Ok(path)
-        }
     }
 
     /// The weight of a flow or class that crosses these links.
@@ -196,7 +162,11 @@ fn read_link(
             (Model::constant(1.0)?, ProcessKind::Constant(1.0))
         }
         (None, None) => {
-            let table = if link.path == "link" { "[link] " } else { "" };
+            let table = match link.get("from") {
+                Some(_) => "[link_defaults] ",
+                None if link.path == "link" => "[link] ",
+                None => "",
+            };
             return Err(link.error(format!(
                 "needs a capacity, or a service curve to follow; add {table}capacity = \"10 Mbps\""
             )));
@@ -243,6 +213,8 @@ fn read_link(
     let delay = link.amount_or_zero("delay", Time)?;
     Ok(LinkConfig {
         name: name.to_owned(),
+        ends: super::nodes::ends(link)?.map(|ends| ends.map(str::to_owned)),
+        has_priorities: schedulers::has_priorities(link, scheduler, compares)?,
         key,
         capacity,
         curve,

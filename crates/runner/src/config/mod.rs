@@ -1,20 +1,27 @@
 //! From a config file, its `--set`s and its `[sweep]` to the scenario of each point.
 
+mod arrivals;
 mod brief;
 mod curves;
 mod document;
 mod field;
 mod flows;
+mod graph;
+mod import;
+mod link_defaults;
 mod links;
 mod names;
+mod nodes;
 pub(crate) mod pairs;
 mod path;
 mod process;
 mod reader;
-mod saihu;
+mod routes;
 mod schedulers;
 mod settings;
+mod shorthand;
 mod sweep;
+mod table;
 mod traces;
 pub(crate) mod write;
 
@@ -22,14 +29,15 @@ use std::path::Path;
 
 use serde_json::Value as Json;
 
+pub(crate) use import::import;
 pub(crate) use reader::{Purpose, WorstCaseOf};
-pub(crate) use saihu::import;
 pub(crate) use traces::read_trace_from_flags;
 
 use crate::error::{Error, Remark, Result};
 use crate::scenario::{Scenario, Swept, is_scheduler};
 use document::{ConfigNode, ConfigPlace, ConfigSource};
 use field::Field;
+use shorthand::Setting;
 use sweep::Sweep;
 use traces::Traces;
 
@@ -40,6 +48,8 @@ const LONGEST_SETTING: usize = 2000;
 pub(crate) struct Config {
     source: ConfigSource,
     root: ConfigNode,
+    /// What has been set from outside, and must wait until tables and nodes are spelt out.
+    late_settings: Vec<(String, ConfigNode)>,
     sweep: Sweep,
     traces: Traces,
     /// Whether a scheduler has been set from outside.
@@ -127,6 +137,7 @@ impl Config {
                 .axes
                 .iter_mut()
                 .flat_map(|axis| &mut axis.1)
+                .chain(self.late_settings.iter_mut().map(|setting| &mut setting.1))
                 .chain([&mut self.root]),
             arrays,
         );
@@ -141,6 +152,7 @@ impl Config {
         Ok(Self {
             source,
             root,
+            late_settings: Vec::new(),
             sweep,
             traces: Traces::default(),
             sets_scheduler: false,
@@ -193,7 +205,11 @@ impl Config {
             .retain(|axis| axis.0 != swept.unwrap_or(path));
         match swept {
             Some(swept) => self.sweep.add(swept, value, &self.source),
-            None => path::set(&mut self.root, path, &value)
+            None if shorthand::must_wait(&self.root, path) => {
+                self.late_settings.push((path.to_owned(), value));
+                Ok(())
+            }
+            None => shorthand::set(&mut self.root, path, &value)
                 .map_err(|why| self.source.error(value.place, path, why)),
         }
     }
@@ -263,21 +279,28 @@ impl Config {
 
     fn read_point(&self, point: usize, purpose: Purpose) -> Result<Reading> {
         let mut root = self.root.clone();
-        for (path, value) in self.sweep.at(point) {
-            path::set(&mut root, path, value).map_err(|why| {
-                self.source
-                    .error(value.place, &format!("sweep.{path}"), why)
-            })?;
-        }
+        let set = self.late_settings.iter().map(|(path, value)| Setting {
+            path,
+            value,
+            is_swept: false,
+        });
+        let swept = self.sweep.at(point).map(|(path, value)| Setting {
+            path,
+            value,
+            is_swept: true,
+        });
+        let inherited = shorthand::spell_out(
+            &mut root,
+            set.chain(swept).collect(),
+            &self.source,
+            &self.traces,
+        )?;
         path::fill_defaults(&mut root);
-        let field = Field {
-            node: &root,
-            path: String::new(),
-            source: &self.source,
-        };
+        let field = Field::root(&root, &self.source);
         let compares =
             self.sets_scheduler || self.sweep.axes.iter().any(|axis| is_scheduler(&axis.0));
         let (scenario, worst_case) = reader::read(&field, purpose, &self.traces, compares)?;
+        link_defaults::adopt_meanings(&mut root, &inherited);
         // A later path may have changed what an earlier one leads through, such as a name.
         let swept = self.sweep.at(point).map(|(path, value)| {
             let first = path::expand(&root, path).swap_remove(0);

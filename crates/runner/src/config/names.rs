@@ -10,7 +10,11 @@ use crate::text::is_printable;
 use crate::text::suggestion;
 
 pub(super) fn name<'a>(field: &Field<'a>) -> Result<&'a str> {
-    let name = field.text()?;
+    checked(field.text()?, field)
+}
+
+/// A `name` that is written at `field`, if it is fit to be one.
+pub(super) fn checked<'a>(name: &'a str, field: &Field) -> Result<&'a str> {
     if name.is_empty() || name.trim() != name || name.chars().count() > limits::NAME_LENGTH {
         let limit = limits::NAME_LENGTH;
         return Err(field.error(format!(
@@ -40,8 +44,23 @@ impl<'a> Names<'a> {
         }
     }
 
-    /// The member that `name` would be, such as `video/2`, whatever the flow's count.
+    /// The member that `name` would be, such as `video/2` or `video/2:rear`, whatever the flow's
+    /// count.
     pub(super) fn numbered(&self, name: &str) -> Option<MemberId> {
+        let of_copy = |(colon, _): (usize, &str)| {
+            let (sender, member) = self.numbered_sender(&name[..colon])?;
+            let copy = format!("{}{}", self.flows[sender].name, &name[colon..]);
+            let copy = self
+                .index
+                .get(copy.as_str())
+                .filter(|&&copy| self.flows[copy].copy.is_some())?;
+            Some((*copy, member))
+        };
+        self.numbered_sender(name)
+            .or_else(|| name.match_indices(':').find_map(of_copy))
+    }
+
+    fn numbered_sender(&self, name: &str) -> Option<MemberId> {
         let (stem, digits) = name
             .rsplit_once('/')
             .filter(|(_, digits)| !digits.starts_with(['0', '+']))?;
@@ -49,7 +68,7 @@ impl<'a> Names<'a> {
             .index
             .get(stem)
             .copied()
-            .filter(|&flow| self.flows[flow].numbered)?;
+            .filter(|&flow| self.flows[flow].numbered && self.flows[flow].copy.is_none())?;
         Some((flow, digits.parse::<usize>().ok()? - 1))
     }
 

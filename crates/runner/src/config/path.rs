@@ -35,7 +35,7 @@ const DEFAULTS: [(&str, &[(&str, &str)]); 6] = [
 /// The lists whose entries go by name.
 const NAMED: [&str; 3] = ["flow", "class", "link"];
 /// The tables whose keys are names, and so may hold dots.
-const KEYED_BY_NAME: [&str; 3] = ["requests", "where", "weight"];
+const KEYED_BY_NAME: [&str; 4] = ["requests", "where", "weight", "multicast"];
 
 /// No config has anything this deep.
 const DEEPEST: usize = 16;
@@ -174,12 +174,7 @@ fn first_key(path: &str) -> (&str, &str) {
 
 /// The names of the tables in a list, or of a lone table.
 fn names(node: &ConfigNode) -> impl Iterator<Item = &str> + Clone {
-    let items = if let Value::List(items) = &node.value {
-        items
-    } else {
-        std::slice::from_ref(node)
-    };
-    items
+    node.items()
         .iter()
         .map(|item| item.get("name").and_then(ConfigNode::as_text).unwrap_or(""))
 }
@@ -274,7 +269,18 @@ pub(super) fn expand(root: &ConfigNode, path: &str) -> Vec<String> {
 
 /// Puts `value` wherever `path` leads.
 pub(super) fn set(root: &mut ConfigNode, path: &str, value: &ConfigNode) -> Result<(), String> {
-    expand(root, path)
+    let paths = expand(root, path);
+    // Looking each of very many entries up by its name would take long.
+    if let Some((section, rest)) = path.split_once(".*.").filter(|_| paths.len() > 1) {
+        let mut entries = root
+            .get_mut(section)
+            .into_iter()
+            .flat_map(ConfigNode::items_mut);
+        return entries.try_for_each(|entry| {
+            locate(entry, rest, value.place).map(|node| *node = value.clone())
+        });
+    }
+    paths
         .iter()
         .try_for_each(|path| locate(root, path, value.place).map(|node| *node = value.clone()))
 }

@@ -41,7 +41,7 @@ pub(super) enum ProcessKind {
     Other,
 }
 
-const KINDS: [(&str, &[&str]); 13] = [
+const KINDS: [(&str, &[&str]); 14] = [
     ("constant", &["rate"]),
     ("greedy", &[]),
     ("lazy", &["from"]),
@@ -52,6 +52,7 @@ const KINDS: [(&str, &[&str]); 13] = [
         &["points", "repeat", "period", "random_offset"],
     ),
     ("packets", &["packets", "repeat", "period", "random_offset"]),
+    ("periodic", &["period", "size", "jitter", "random_offset"]),
     ("poisson", &["per_second", "size"]),
     ("renewal", &["interval", "size"]),
     ("on_off", &["rate", "on", "off"]),
@@ -182,6 +183,14 @@ fn generated(field: &Field, kind: &str) -> Result<Model> {
             Distribution::exponential(1.0 / per_second)
                 .and_then(|interval| Model::renewal(interval, size))
         }
+        "periodic" => Model::periodic(
+            field.require("period")?.positive(Time)?,
+            size()?,
+            field.amount_or_zero("jitter", Time)?,
+            field
+                .optional("random_offset", Field::flag)?
+                .unwrap_or(false),
+        ),
         "renewal" => Model::renewal(random("interval", Time)?, size()?),
         "on_off" => Model::on_off(
             amount("rate", Rate)?,

@@ -11,12 +11,13 @@ use crate::limits;
 use crate::scenario::{MemberId, Scenario};
 use crate::units::Dimension;
 
-const KEYS: [&str; 11] = [
+const KEYS: [&str; 12] = [
     "horizon",
     "seed",
     "replications",
     "worst_case",
     "link",
+    "link_defaults",
     "flow",
     "class",
     "output",
@@ -82,6 +83,7 @@ pub(super) fn read(
         worst_case: None,
         links: links.links,
         classes,
+        has_multicast: flows.iter().any(|flow| flow.copy.is_some()),
         flows: flows.clone(),
     };
     schedulers::settle(&mut scenario, &class_fields, &flow_fields, compares)?;

@@ -40,6 +40,17 @@ pub(super) fn of_link(link: &Field, compares: bool) -> Result<(Scheduler, f64)> 
     Ok((scheduler, quantum.unwrap_or(QUANTUM)))
 }
 
+/// Whether a `link` with this `scheduler` heeds the flows' priorities.
+pub(super) fn has_priorities(link: &Field, scheduler: Scheduler, compares: bool) -> Result<bool> {
+    let heeds = link.optional("priorities", Field::flag)?.unwrap_or(true);
+    if !heeds && !scheduler.is_fifo() && !compares {
+        return Err(link.require("priorities")?.error(
+            "only a fifo link can put all flows into one queue; remove this, or write scheduler = \"fifo\"",
+        ));
+    }
+    Ok(heeds || !scheduler.is_fifo())
+}
+
 /// That of a flow or class.
 pub(super) fn priority(owner: &Field) -> Result<i64> {
     let whole = |field: &Field| {

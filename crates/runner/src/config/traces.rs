@@ -1,13 +1,14 @@
-//! `kind = "trace"`: each file is read once, however many flows and points use it.
+//! The files that a config names, which are traces and tables. Each is read once, however many flows and points use it.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::fs::File;
 use std::io::{self, BufRead, BufReader};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use fluidgps_engine::SharedSort;
 use fluidgps_traffic::Decimal;
+use fluidgps_traffic::trace::grid::Grid;
 use fluidgps_traffic::trace::{Capture, Column, Endpoint, Filter, Layout, Trace, TraceError};
 use serde_json::Value as Json;
 use sha2::{Digest, Sha256};
@@ -109,6 +110,7 @@ pub(super) struct Traces(Mutex<Cache>);
 struct Cache {
     traces: HashMap<(PathBuf, Format), Trace>,
     captures: HashMap<PathBuf, Capture>,
+    grids: HashMap<(PathBuf, Option<String>, String), Arc<Grid>>,
     hashes: HashMap<PathBuf, String>,
     hashes_by_name: BTreeMap<String, String>,
     said: HashSet<Remark>,
@@ -136,22 +138,42 @@ impl Traces {
             .collect()
     }
 
-    /// The trace that `file` names. Its path is relative to the config.
-    pub(super) fn load(&self, file: &Field, format: &Format) -> Result<Trace> {
-        let name = file.text()?;
-        let path = file
-            .source
-            .path
-            .parent()
-            .unwrap_or(Path::new(""))
-            .join(name);
+    /// The cells of the table that `file` names, on this `sheet` if it is a workbook. Its header is
+    /// the row with the most cells that are keys, which depends on what the table is a list `of`.
+    pub(super) fn load_grid(
+        &self,
+        file: &Field,
+        sheet: Option<&str>,
+        of: &str,
+        is_key: &dyn Fn(&str) -> bool,
+    ) -> Result<Arc<Grid>> {
+        let path = beside_config(file)?;
         let refuse =
             |reason: &dyn std::fmt::Display| file.error(format!("{}: {reason}", path.display()));
-        let missing = |error| {
-            refuse(&format!(
-                "cannot be read: {error}. Check its path, which in a config is relative to that"
-            ))
-        };
+        let missing = |error| refuse(&format!("cannot be read: {error}. {CHECK_PATH}"));
+        let key = (
+            path.canonicalize().map_err(missing)?,
+            sheet.map(str::to_owned),
+            of.to_owned(),
+        );
+        let cache = &mut *self.cache();
+        if !cache.grids.contains_key(&key) {
+            let grid = Grid::read(&path, sheet, is_key).map_err(|error| refuse(&error))?;
+            cache
+                .hashes_by_name
+                .insert(file.text()?.to_owned(), hash_of(&path).map_err(missing)?);
+            cache.grids.insert(key.clone(), Arc::new(grid));
+        }
+        Ok(Arc::clone(&cache.grids[&key]))
+    }
+
+    /// The trace that `file` names.
+    pub(super) fn load(&self, file: &Field, format: &Format) -> Result<Trace> {
+        let name = file.text()?;
+        let path = beside_config(file)?;
+        let refuse =
+            |reason: &dyn std::fmt::Display| file.error(format!("{}: {reason}", path.display()));
+        let missing = |error| refuse(&format!("cannot be read: {error}. {CHECK_PATH}"));
         let real = path.canonicalize().map_err(missing)?;
         let cache = &mut *self.cache();
         let key = (real.clone(), format.clone());
@@ -225,6 +247,14 @@ impl Cache {
             self.remark(Remark::Warning(format!("{name}: {warning}")));
         }
     }
+}
+
+const CHECK_PATH: &str = "Check its path, which in a config is relative to that";
+
+/// The path that `file` names, which is relative to the config.
+pub(super) fn beside_config(file: &Field) -> Result<PathBuf> {
+    let folder = file.source.path.parent().unwrap_or(Path::new(""));
+    Ok(folder.join(file.text()?))
 }
 
 fn hash_of(path: &Path) -> io::Result<String> {

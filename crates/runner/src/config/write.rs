@@ -4,6 +4,7 @@ use fluidgps_engine::{Envelope, RateLatency, ServiceCurve, TokenBucket};
 use toml_edit::{Array, ArrayOfTables, DocumentMut, InlineTable, Item, Table, Value};
 
 use crate::scenario::{Flow, LinkConfig, Scenario, Scheduler, Weight};
+use crate::units::{Dimension, parse_quantity};
 
 /// A config, or one of its tables.
 #[derive(Default)]
@@ -26,6 +27,19 @@ impl Keys {
 
     pub(crate) fn number_if(&mut self, key: &str, value: Option<f64>) {
         self.set_if(key, value.map(number));
+    }
+
+    /// Adds a line `key.name = list` for each of the `entries`.
+    pub(crate) fn dotted<'a>(
+        &mut self,
+        key: &str,
+        entries: impl Iterator<Item = (&'a str, Array)>,
+    ) {
+        let mut table = Table::from_iter(entries);
+        table.set_dotted(true);
+        if !table.is_empty() {
+            self.0.insert(key, Item::Table(table));
+        }
     }
 
     /// Adds `[key]`.
@@ -62,11 +76,21 @@ pub(crate) fn names<'a>(names: impl Iterator<Item = &'a String>) -> Array {
     names.collect()
 }
 
-/// A list of tables of two numbers. If there are several, each has a line of its own.
-fn pairs(keys: [&str; 2], rows: impl Iterator<Item = [f64; 2]>) -> Array {
-    let mut list: Array = rows
-        .map(|row| InlineTable::from_iter(keys.into_iter().zip(row.map(number))))
-        .collect();
+/// With its unit, if it reads back exactly so.
+pub(crate) fn quantity(value: f64, dimension: Dimension) -> Value {
+    let text = match dimension {
+        Dimension::Data => format!("{} B", value / 8.0),
+        _ => dimension.show_to(value, 14).replace('µ', "u"),
+    };
+    if parse_quantity(&text, dimension) == Ok(value) {
+        text.into()
+    } else {
+        number(value)
+    }
+}
+
+/// If the `list` has several items, each gets a line of its own.
+pub(crate) fn lines(mut list: Array) -> Array {
     if list.len() > 1 {
         for row in list.iter_mut() {
             row.decor_mut().set_prefix("\n  ");
@@ -75,6 +99,12 @@ fn pairs(keys: [&str; 2], rows: impl Iterator<Item = [f64; 2]>) -> Array {
         list.set_trailing("\n");
     }
     list
+}
+
+/// A list of tables of two numbers.
+fn pairs(keys: [&str; 2], rows: impl Iterator<Item = [f64; 2]>) -> Array {
+    let tables = rows.map(|row| InlineTable::from_iter(keys.into_iter().zip(row.map(number))));
+    lines(tables.collect())
 }
 
 pub(crate) fn buckets(envelope: &Envelope) -> impl Iterator<Item = TokenBucket> {
@@ -135,8 +165,14 @@ pub(crate) fn worst_case(scenario: &Scenario) -> String {
         keys.set_if("scheduler", class.is_fifo.then_some("fifo"));
         config.append("class", keys);
     }
-    for flow in &scenario.flows {
-        config.append("flow", heaviest_flow(scenario, flow));
+    for destinations in scenario.flows.chunk_by(|_, next| next.copy.is_some()) {
+        let mut keys = heaviest_flow(scenario, &destinations[0]);
+        let copies = destinations.iter().filter_map(|flow| {
+            let links = flow.path.iter().map(|&link| &scenario.links[link].name);
+            Some((flow.copy.as_ref()?.key.as_str(), names(links)))
+        });
+        keys.dotted("multicast", copies);
+        config.append("flow", keys);
     }
     config.text()
 }
@@ -221,6 +257,11 @@ fn process(kind: &str, key: Option<(&str, Value)>) -> InlineTable {
 fn lazy_link(link: &LinkConfig, name: Option<&str>) -> Keys {
     let mut keys = Keys::default();
     keys.set_if("name", name);
+    if let Some([from, to]) = &link.ends {
+        keys.set("from", from);
+        keys.set("to", to);
+    }
+    keys.set_if("priorities", (!link.has_priorities).then_some(false));
     keys.set_if(
         "service_curve",
         link.curve

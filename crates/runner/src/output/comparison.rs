@@ -1,6 +1,7 @@
 //! The schedulers of a sweep side by side.
 
-use super::wording::{ROWS, TextTable};
+use super::wording::Entry::{Amount, Bound, Text};
+use super::wording::{Extent, TextTable, worst_first};
 use crate::records::{PointAnalysis, Statistics, StudySummary};
 use crate::scenario::is_scheduler;
 use crate::text::label;
@@ -8,7 +9,7 @@ use crate::units::Dimension::Time;
 
 /// A title and a table for each setting of the other swept keys, among the points that are kept
 /// whole.
-pub(crate) fn tables(study: &StudySummary) -> Vec<(String, TextTable)> {
+pub(crate) fn tables(study: &StudySummary, extent: Extent) -> Vec<(String, TextTable)> {
     let mut settings: Vec<(String, Vec<&(PointAnalysis, Statistics)>)> = Vec::new();
     for point in study.points.iter().filter(|_| {
         study
@@ -41,47 +42,44 @@ pub(crate) fn tables(study: &StudySummary) -> Vec<(String, TextTable)> {
         .map(|(setting, points)| {
             (
                 format!("{measure}, by scheduler{setting}"),
-                table(study, points),
+                table(study, points, extent),
             )
         })
         .collect()
 }
 
-fn table(study: &StudySummary, points: &[&(PointAnalysis, Statistics)]) -> TextTable {
-    let row = |(index, flow): (usize, &crate::records::FlowAnalysis)| {
-        let mut cells = vec![("flow".to_owned(), label(&flow.name, flow.count))];
+fn table(
+    study: &StudySummary,
+    points: &[&(PointAnalysis, Statistics)],
+    extent: Extent,
+) -> TextTable {
+    let (first, first_measured) = points[0];
+    let row = |index: usize| {
+        let flow = &first.flows[index];
+        let mut groups = vec![vec![(
+            "flow".to_owned(),
+            Text(label(&flow.name, flow.count)),
+        )]];
         for (analysed, measured) in points {
-            let swept = study
-                .outline
-                .swept_paths
-                .iter()
-                .zip(&analysed.swept)
-                .filter(|(path, _)| is_scheduler(path));
-            let name = swept
-                .map(|(_, value)| value.to_string())
-                .collect::<Vec<_>>()
-                .join("/");
+            let swept = study.outline.swept_paths.iter().zip(&analysed.swept);
+            let schedulers = swept.filter(|(path, _)| is_scheduler(path));
+            let names: Vec<String> = schedulers.map(|(_, value)| value.to_string()).collect();
+            let name = names.join("/");
             let seen = measured.flows.get(index);
-            let bound = seen
+            let analysed_bounds = analysed.flows.get(index).map(|flow| flow.bounds);
+            let bounds = seen
                 .map(|seen| seen.bounds)
-                .or(analysed.flows.get(index).map(|flow| flow.bounds))
+                .or(analysed_bounds)
                 .unwrap_or_default();
-            cells.push((
-                name.clone(),
-                Time.show(seen.map_or(f64::NAN, |seen| seen.greatest.delay)),
-            ));
-            cells.push((format!("{name} bound"), Time.show(bound.delay)));
+            let greatest = seen.map(|seen| seen.greatest).unwrap_or_default();
+            groups.push(vec![
+                (name.clone(), Amount(greatest.delay, Time)),
+                (format!("{name} bound"), Bound(bounds.delay, Time)),
+            ]);
         }
-        cells
+        groups
     };
-    TextTable::new(
-        points[0]
-            .0
-            .flows
-            .iter()
-            .enumerate()
-            .take(ROWS)
-            .map(row)
-            .collect(),
-    )
+    let shown = extent.choose(worst_first(study, first, first_measured));
+    let rows: Vec<_> = shown.into_iter().map(row).collect();
+    TextTable::new(&rows).out_of(first.flows.len(), "worst flows", "bounds.csv")
 }

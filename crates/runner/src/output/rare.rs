@@ -1,33 +1,47 @@
 //! What splitting has found, in words, for the terminal and the report alike.
 
-use super::wording::{ROWS, TextTable, percent};
+use super::wording::Entry::{Figure, Text};
+use super::wording::{TextTable, percent};
 use crate::records::{Estimate, PointAnalysis, Statistics};
 use crate::units::Dimension::{Data, Time};
 use crate::units::{counted, significant};
+
+/// Of each tail, so many levels are shown.
+const LEVELS: usize = 20;
 
 /// A row for each level, or for the highest ones of many.
 pub(crate) fn table(analysed: &PointAnalysis, measured: &Statistics) -> Option<TextTable> {
     let [backlog, delay] = analysed.tails(analysed.rare?.flow, measured);
     let row = |what: String, estimate: &Estimate| {
-        let known = |value: f64, text: String| if value.is_nan() { "-".to_owned() } else { text };
+        let known =
+            |value: f64, text: String| Figure(if value.is_nan() { String::new() } else { text });
         let width = estimate.ci95 / estimate.probability;
-        let note = estimate.status.words().1;
-        vec![
-            ("event", what),
+        vec![vec![
+            ("event", Text(what)),
             (
                 "share",
                 known(estimate.probability, significant(estimate.probability, 3)),
             ),
             ("95% within", known(width, format!("±{}", percent(width)))),
-            ("note", if note.is_empty() { "-" } else { note }.to_owned()),
-        ]
+            (
+                "note",
+                Text(
+                    estimate
+                        .status
+                        .words()
+                        .0
+                        .replace("estimated", "")
+                        .replace('_', " "),
+                ),
+            ),
+        ]]
     };
     let measures = [
         ("time with a backlog", Data, backlog),
         ("bits with a delay", Time, delay),
     ];
     let rows = measures.iter().flat_map(|(what, dimension, tail)| {
-        let shown = tail.iter().skip(tail.len().saturating_sub(ROWS / 2));
+        let shown = tail.iter().skip(tail.len().saturating_sub(LEVELS));
         shown.map(move |estimate| {
             row(
                 format!("{what} above {}", dimension.show(estimate.level)),
@@ -35,7 +49,24 @@ pub(crate) fn table(analysed: &PointAnalysis, measured: &Statistics) -> Option<T
             )
         })
     });
-    Some(TextTable::new(rows.collect()))
+    let levels = measures.iter().map(|measure| measure.2.len()).sum();
+    Some(TextTable::new(&rows.collect::<Vec<_>>()).out_of(levels, "highest levels", "tails.csv"))
+}
+
+/// What each note in that table means.
+pub(crate) fn notes(analysed: &PointAnalysis, measured: &Statistics) -> Vec<String> {
+    let tails = analysed
+        .rare
+        .map(|rare| analysed.tails(rare.flow, measured));
+    let mut notes = Vec::new();
+    for estimate in tails.iter().flatten().flatten() {
+        let (name, meaning) = estimate.status.words();
+        let note = format!("{}: {meaning}.", name.replace('_', " "));
+        if !meaning.is_empty() && !notes.contains(&note) {
+            notes.push(note);
+        }
+    }
+    notes
 }
 
 /// The line above that table.

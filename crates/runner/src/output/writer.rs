@@ -20,20 +20,19 @@ impl FolderWriter {
     /// The files that a study is known to write before it runs.
     pub(crate) fn files(outline: &Outline) -> Vec<&'static str> {
         outline
-            .sheets
-            .iter()
-            .map(|sheet| sheet.file())
+            .written()
+            .map(Sheet::file)
             .chain(outline.report.then_some(report::PAGE))
             .collect()
     }
 
     pub(crate) fn new(folder: Folder, outline: Outline) -> Result<Self> {
-        let open = |&sheet: &Sheet| {
+        let open = |sheet: Sheet| {
             let mut draft = folder.draft(sheet.file())?;
             draft.write(&csv::header(sheet, &outline.swept_paths, outline.extras()))?;
             Ok((sheet, draft))
         };
-        let sheets = outline.sheets.iter().map(open).collect::<Result<_>>()?;
+        let sheets = outline.written().map(open).collect::<Result<_>>()?;
         Ok(Self {
             folder,
             sheets,

@@ -115,9 +115,10 @@ impl Job {
         self.cancel.cancel();
     }
 
-    /// (done, total)
-    fn progress(&self) -> (u64, u64) {
-        lock(&self.heard).progress
+    /// The step in words, and the share that is done.
+    fn progress(&self) -> (String, f64) {
+        let (done, total) = lock(&self.heard).progress;
+        self.cancel.gauge.read(done, total)
     }
 
     /// Those since the last call, as (whether it is more than a note, text).
@@ -222,6 +223,15 @@ impl Job {
         Ok(fitted?)
     }
 
+    /// The config of the network in these `files`, as TOML and as JSON.
+    fn import_network(&self, py: Python, files: Vec<PathBuf>) -> PyResult<(String, String)> {
+        let imported = py.detach(|| crate::study::import_network(&files))?;
+        lock(&self.heard).remarks.extend(imported.remarks);
+        let table = imported.config.parse::<toml::Table>();
+        let table = table.map_err(|error| Error::of_kind(ErrorKind::Internal, error))?;
+        Ok((imported.config, json!(table).to_string()))
+    }
+
     /// The command line, and its exit code.
     fn command(&self, py: Python, arguments: Vec<OsString>) -> u8 {
         py.detach(|| crate::cli::dispatch(arguments, &self.cancel))
@@ -262,7 +272,7 @@ impl CallResults {
             ..
         } = &self.results;
         let is_written = |(sheet, rows): &(&Sheet, &Rows)| {
-            summary.outline.sheets.contains(sheet) || rows.measure().1 > 0
+            summary.outline.written().any(|written| written == **sheet) || rows.measure().1 > 0
         };
         let sheets: Vec<_> = Sheet::ALL
             .iter()
@@ -275,7 +285,10 @@ impl CallResults {
             .map(|answer| answer.lines.join("\n"))
             .collect();
         let headline = if answers.is_empty() {
-            wording::verdict(summary)
+            let mut lines = wording::answer(summary);
+            lines.extend(wording::nothing_bounded(summary).map(str::to_owned));
+            lines.push(wording::verdict(summary));
+            lines.join("\n")
         } else {
             answers.join("\n")
         };

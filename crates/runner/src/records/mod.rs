@@ -12,14 +12,15 @@ mod rare;
 pub mod rows;
 mod statistics;
 mod summary;
+mod targets;
 mod totals;
 mod verdict;
 
 pub(crate) use episode::{Brief, Episode, FAILURES_SHOWN, PathPoint, value_at};
 pub(crate) use outline::{Outline, Shard};
 pub(crate) use point::{
-    FlowAnalysis, HopAnalysis, LinkAnalysis, NamedCurve, Pair, PointAnalysis, Rare, ShownAnalysis,
-    StoredLoad, Witness,
+    FlowAnalysis, HopAnalysis, LinkAnalysis, NamedCurve, NoBound, Pair, PointAnalysis,
+    QueueAnalysis, Rare, ShownAnalysis, StoredLoad, Witness,
 };
 pub(crate) use rare::{Estimate, Lineage, Status};
 pub(crate) use rows::{Rows, Sheet};
@@ -27,9 +28,11 @@ pub(crate) use statistics::{
     FAILURES_KEPT, FlowStatistics, ShownStatistics, Statistics, delay_grid, lower, raise,
 };
 pub(crate) use summary::{PLOTTED_FLOWS, StudySummary, Trend};
+pub use targets::Targets;
+pub(crate) use targets::{Limited, Standing, WorstTarget};
 pub(crate) use totals::EndOfPoint;
-pub use verdict::Verdict;
 pub(crate) use verdict::{Check, Failure};
+pub use verdict::{TargetVerdict, Verdict};
 
 use crate::error::Result;
 

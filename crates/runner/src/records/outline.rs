@@ -27,8 +27,15 @@ pub(crate) struct Outline {
 }
 
 impl Outline {
+    /// All that the study writes. queues.csv goes with links.csv, and is in no stored list.
+    pub(crate) fn written(&self) -> impl Iterator<Item = Sheet> {
+        let queues = self.sheets.contains(&Sheet::Links).then_some(Sheet::Queues);
+        self.sheets.iter().copied().chain(queues)
+    }
+
     pub(crate) fn extras(&self) -> Extras {
         Extras {
+            all: true,
             network: self.network,
             rare: self.rare,
         }

@@ -53,12 +53,18 @@ pub(crate) struct Rare {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct LinkAnalysis {
     pub(crate) name: String,
+    /// The nodes that it leads from and to.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) ends: Option<[String; 2]>,
     pub(crate) scheduler: String,
     pub(crate) delay: f64,
     /// The last slope of its curve, and the sum of the long-run rates of the envelopes that enter
     /// it.
     pub(crate) rate: f64,
     pub(crate) envelope_rate: f64,
+    /// The same sum by the envelopes at the flows' sources.
+    #[serde(default)]
+    pub(crate) source_rate: Option<f64>,
     /// The mean rates of its capacity and of what comes to it.
     pub(crate) mean_capacity: f64,
     pub(crate) offered: f64,
@@ -66,12 +72,37 @@ pub(crate) struct LinkAnalysis {
     /// Whether it is in a cycle round which bursts grow without end.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) diverges: bool,
+    #[serde(default)]
+    pub(crate) queues: Vec<QueueAnalysis>,
+}
+
+impl LinkAnalysis {
+    /// The share of its long-run rate that the sources' envelopes allow their flows to ask for.
+    pub(crate) fn load(&self) -> f64 {
+        self.source_rate.unwrap_or(self.envelope_rate) / self.rate
+    }
+
+    /// Whether that is past its rate. Flows without an envelope are no cause to say so.
+    pub(crate) fn is_overloaded(&self) -> bool {
+        self.load() > 1.0 + 1e-12 && self.load().is_finite()
+    }
+}
+
+/// One queue of a link. Of a flow with several members that each have their own, it is the worst.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct QueueAnalysis {
+    pub(crate) name: String,
+    pub(crate) flows: usize,
+    pub(crate) bounds: Pair,
 }
 
 /// A flow at one link of its path.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct HopAnalysis {
     pub(crate) link: usize,
+    /// Whether its bits are here as those of an earlier path of the same multicast flow.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_shared: bool,
     pub(crate) bounds: Pair,
     /// This link's part of the delay bound from end to end.
     pub(crate) delay_part: f64,
@@ -138,6 +169,32 @@ pub(crate) struct FlowAnalysis {
     /// Empty for a single link.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) hops: Vec<HopAnalysis>,
+    /// Why its delay bound is infinite.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) no_bound: Option<NoBound>,
+}
+
+/// Why a flow has no bound. All but the first speak of the first link at which it has none.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) enum NoBound {
+    NoEnvelope,
+    /// The envelopes ask for more than the link's rate.
+    Overload {
+        asked: f64,
+        rate: f64,
+    },
+    /// This flow's packets have no largest size.
+    UnlimitedPackets(String),
+    Cycle,
+    /// This flow has no envelope, and may take what is needed.
+    RivalWithoutEnvelope(String),
+    /// This flow has lost its envelope at an earlier link.
+    RivalFromOverload(String),
+    /// The scheduler leaves it less than its envelope's rate.
+    TooLittleLeft {
+        needed: f64,
+        left: f64,
+    },
 }
 
 impl PointAnalysis {
@@ -146,6 +203,16 @@ impl PointAnalysis {
         let mut hops = flow.hops.iter().filter(|_| flow.bounds.delay.is_infinite());
         hops.find(|hop| hop.bounds.delay.is_infinite())
             .map(|hop| self.links[hop.link].name.as_str())
+    }
+
+    /// The link of a network that has the greatest part of a flow's delay bound, and that part.
+    pub(crate) fn costliest(&self, flow: &FlowAnalysis) -> Option<(&str, f64)> {
+        if let Some(link) = self.unbounded_at(flow) {
+            return Some((link, f64::INFINITY));
+        }
+        let hops = flow.hops.iter().rev().filter(|hop| hop.delay_part >= 0.0);
+        let hop = hops.max_by(|a, b| a.delay_part.total_cmp(&b.delay_part))?;
+        Some((&self.links[hop.link].name, hop.delay_part))
     }
 }
 

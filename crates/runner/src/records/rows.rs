@@ -1,12 +1,12 @@
 //! The rows of a study's results. Each type is one CSV file, and each field one of its columns, as
-//! docs/results.md describes them. NaN is an empty cell, which does not apply, and infinity is no
+//! docs/reference/results.md describes them. NaN is an empty cell, which does not apply, and infinity is no
 //! bound.
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::verdict::Verdict;
+use super::verdict::{TargetVerdict, Verdict};
 use crate::scenario::Swept;
 
 /// The name of a flow, a link or a curve, shared among its rows. It is empty where there is none.
@@ -64,6 +64,7 @@ cells! {
     Name: |name, out| out.text(name);
     &'static str: |word, out| out.text(word);
     Verdict: |verdict, out| out.text(verdict.name());
+    Option<TargetVerdict>: |verdict, out| out.text(verdict.map_or("", TargetVerdict::name));
     SweptValues: |values, out| values.iter().for_each(|value| match value {
         SweptValue::Number(number) => out.number(*number),
         SweptValue::Text(text) => out.text(text),
@@ -73,6 +74,8 @@ cells! {
 /// What a study has that adds columns to its sheets. Other studies keep their files as they were.
 #[derive(Clone, Copy)]
 pub(crate) struct Extras {
+    /// Always true. It puts a column that all studies have after those that came before it.
+    pub(crate) all: bool,
     pub(crate) network: bool,
     pub(crate) rare: bool,
 }
@@ -87,14 +90,14 @@ pub(crate) trait Row: Sized {
 macro_rules! sheets {
     ($($(#[$doc:meta])* $sheet:ident $table:ident: $row:ident {
         $($field:ident: $type:ty,)*
-    } $(with $feature:ident { $($extra:ident: $extra_type:ty,)* })?;)*) => {
+    } $(with $feature:ident { $($extra:ident: $extra_type:ty,)* })*;)*) => {
         $(
             $(#[$doc])*
             #[derive(Clone, Debug, PartialEq, Serialize)]
             #[non_exhaustive]
             pub struct $row {
                 $(#[doc = concat!("The column `", stringify!($field), "`.")] pub $field: $type,)*
-                $($(#[doc = concat!("The column `", stringify!($extra), "`, which only some studies write.")] pub $extra: $extra_type,)*)?
+                $($(#[doc = concat!("The column `", stringify!($extra), "`.")] pub $extra: $extra_type,)*)*
             }
 
             impl Row for $row {
@@ -138,7 +141,7 @@ macro_rules! sheets {
                 match self {
                     $(Self::$sheet => &[
                         $((stringify!($field), stringify!($type)),)*
-                        $($((stringify!($extra), stringify!($extra_type)),)*)?
+                        $($((stringify!($extra), stringify!($extra_type)),)*)*
                     ],)*
                 }
             }
@@ -147,7 +150,7 @@ macro_rules! sheets {
             fn fields(self, extras: Extras) -> Vec<&'static str> {
                 match self {
                     $(Self::$sheet => {
-                        let added: &[&[&str]] = &[$(if extras.$feature { &[$(stringify!($extra),)*] } else { &[] })?];
+                        let added: &[&[&str]] = &[$(if extras.$feature { &[$(stringify!($extra),)*] } else { &[] },)*];
                         [&[$(stringify!($field),)*][..], &added.concat()].concat()
                     })*
                 }
@@ -166,7 +169,7 @@ macro_rules! sheets {
                 match self {
                     $(Self::$sheet(rows) => for row in rows {
                         $(row.$field.write(out);)*
-                        $(if extras.$feature { $(row.$extra.write(out);)* })?
+                        $(if extras.$feature { $(row.$extra.write(out);)* })*
                         out.end_row();
                     })*
                 }
@@ -204,7 +207,7 @@ sheets! {
         mean_backlog_ci95_bits: f64, max_backlog_bits: f64, max_delay_s: f64, backlog_bound_bits: f64,
         delay_bound_s: f64, violations: u64, verdict: Verdict, count: usize, throughput_ci95_bps: f64,
         never_backlogged: u64, offered_bps: f64, load: &'static str, predicted_growth_bps: f64,
-        measured_growth_bps: f64, approximation_error_bits: f64,
+        measured_growth_bps: f64, approximation_error_bits: f64, target_verdict: Option<TargetVerdict>,
     };
     /// The bounds of one declared flow, by the leftover curve and by the two older ones.
     Bounds bounds: BoundsRow {
@@ -213,6 +216,10 @@ sheets! {
         long_run_rate_bps: f64, backlog_target_bits: f64, delay_target_s: f64, swept: SweptValues,
     } with network {
         unbounded_at: Name,
+    } with all {
+        target_verdict: Option<TargetVerdict>,
+    } with network {
+        costliest_link: Name,
     };
     /// One segment of a curve.
     Curves curves: CurveRow {
@@ -288,6 +295,11 @@ sheets! {
     Links links: LinkRow {
         point: usize, link: Name, scheduler: Name, rate_bps: f64, delay_s: f64, envelope_rate_bps: f64,
         mean_capacity_bps: f64, offered_bps: f64, throughput_bps: f64, swept: SweptValues,
+    };
+    /// One queue of a network's link, with its bounds and the link's load.
+    Queues queues: QueueRow {
+        point: usize, link: Name, queue: Name, flows: usize, link_load: f64, backlog_bound_bits: f64,
+        delay_bound_s: f64, swept: SweptValues,
     };
 }
 

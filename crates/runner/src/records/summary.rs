@@ -4,6 +4,7 @@ use super::outline::Outline;
 use super::point::PointAnalysis;
 use super::rows::Sheet;
 use super::statistics::{Statistics, Totals};
+use super::targets::{Targets, WorstTarget};
 use super::totals::{self, EndOfPoint};
 use super::verdict::Verdict;
 use crate::scenario::Swept;
@@ -19,6 +20,8 @@ const TREND_FLOWS: usize = 8;
 pub(crate) struct StudySummary {
     pub(crate) outline: Outline,
     pub(crate) totals: Totals,
+    pub(crate) targets: Targets,
+    pub(crate) worst_target: Option<WorstTarget>,
     pub(crate) points: Vec<(PointAnalysis, Statistics)>,
     /// Every point's swept values and trends, if there is a report.
     pub(crate) sweep: Vec<(Vec<Swept>, Vec<Trend>)>,
@@ -44,6 +47,8 @@ impl StudySummary {
         Self {
             outline,
             totals,
+            targets: Targets::default(),
+            worst_target: None,
             points,
             sweep,
             truncated,
@@ -107,6 +112,7 @@ impl StudySummary {
 
     fn keep(&mut self, analysed: PointAnalysis, measured: Statistics) {
         self.totals.merge(&measured.totals);
+        self.count_targets(&analysed, &measured);
         if self.outline.report && self.outline.points > 1 {
             let mut flows: Vec<usize> = analysed.shown.iter().map(|shown| shown.flow).collect();
             flows.dedup();
@@ -126,6 +132,19 @@ impl StudySummary {
         }
         if self.points.len() < WHOLE_POINTS {
             self.points.push((analysed, measured));
+        }
+    }
+
+    fn count_targets(&mut self, analysed: &PointAnalysis, measured: &Statistics) {
+        for flow in 0..analysed.flows.len() {
+            let Some(standing) = analysed.standing(flow, measured, self.outline.checked) else {
+                continue;
+            };
+            self.targets.add(standing.verdict);
+            let known = self.worst_target.as_ref();
+            if known.is_none_or(|known| standing.order(&known.standing).is_gt()) {
+                self.worst_target = Some(analysed.worst_target(flow, standing));
+            }
         }
     }
 

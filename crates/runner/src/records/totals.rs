@@ -2,10 +2,11 @@
 
 use super::point::{FlowAnalysis, NamedCurve, PointAnalysis, StoredLoad};
 use super::rows::{
-    BoundsRow, CurveRow, HopSummaryRow, LinkRow, Name, QuantileRow, Rows, ServiceRow, SummaryRow,
-    SweptValues, Tables, TailRow, WorstCaseRow, swept_values,
+    BoundsRow, CurveRow, HopSummaryRow, LinkRow, Name, QuantileRow, QueueRow, Rows, ServiceRow,
+    Sheet, SummaryRow, SweptValues, Tables, TailRow, WorstCaseRow, swept_values,
 };
 use super::statistics::{FlowStatistics, Statistics, delay_grid};
+use super::verdict::TargetVerdict;
 
 /// What is known once a point's last block is in.
 #[derive(Default)]
@@ -31,6 +32,9 @@ pub(super) fn rows(analysed: &PointAnalysis, measured: &Statistics, checked: boo
             own,
             name: own.name.as_str().into(),
             swept: swept.clone(),
+            target_verdict: analysed
+                .standing(index, measured, checked)
+                .map(|standing| standing.verdict),
         };
         tables.bounds.push(flow.bounds());
         tables
@@ -110,14 +114,31 @@ pub(super) fn rows(analysed: &PointAnalysis, measured: &Statistics, checked: boo
         }
     }
     tables.links = analysed.link_rows(measured);
-    analysed
-        .sheets
-        .iter()
-        .map(|&sheet| tables.take(sheet))
-        .collect()
+    tables.queues = analysed.queue_rows();
+    let sheets = analysed.sheets.iter().chain([&Sheet::Queues]);
+    sheets.map(|&sheet| tables.take(sheet)).collect()
 }
 
 impl PointAnalysis {
+    fn queue_rows(&self) -> Vec<QueueRow> {
+        let swept = swept_values(&self.swept);
+        let mut rows = Vec::new();
+        for link in &self.links {
+            let name = Name::from(link.name.as_str());
+            rows.extend(link.queues.iter().map(|queue| QueueRow {
+                point: self.point,
+                link: name.clone(),
+                queue: queue.name.as_str().into(),
+                flows: queue.flows,
+                link_load: link.load(),
+                backlog_bound_bits: queue.bounds.backlog,
+                delay_bound_s: queue.bounds.delay,
+                swept: swept.clone(),
+            }));
+        }
+        rows
+    }
+
     /// Each link of a network, with what it has carried.
     pub(crate) fn link_rows(&self, measured: &Statistics) -> Vec<LinkRow> {
         let mut carried = vec![
@@ -134,7 +155,8 @@ impl PointAnalysis {
             .zip(&measured.flows)
             .filter(|(flow, _)| flow.count > 0)
         {
-            for (hop, seen) in flow.hops.iter().zip(&seen.hops) {
+            let hops = flow.hops.iter().zip(&seen.hops);
+            for (hop, seen) in hops.filter(|(hop, _)| !hop.is_shared) {
                 carried[hop.link] += flow.count as f64 * seen.throughput.mean();
             }
         }
@@ -164,6 +186,7 @@ struct FlowTotals<'a> {
     own: &'a FlowAnalysis,
     name: Name,
     swept: SweptValues,
+    target_verdict: Option<TargetVerdict>,
 }
 
 impl FlowTotals<'_> {
@@ -183,6 +206,12 @@ impl FlowTotals<'_> {
             delay_target_s: own.targets.delay,
             swept: self.swept.clone(),
             unbounded_at: self.analysed.unbounded_at(own).unwrap_or("").into(),
+            target_verdict: self.target_verdict,
+            costliest_link: self
+                .analysed
+                .costliest(own)
+                .map_or("", |costliest| costliest.0)
+                .into(),
         }
     }
 
@@ -201,7 +230,11 @@ impl FlowTotals<'_> {
                 delay_part_s: hop.delay_part,
                 max_backlog_bits: seen.greatest.backlog,
                 max_delay_s: seen.greatest.delay,
-                throughput_bps: seen.throughput.mean(),
+                throughput_bps: if hop.is_shared {
+                    f64::NAN
+                } else {
+                    seen.throughput.mean()
+                },
                 swept: self.swept.clone(),
             }
         })
@@ -236,6 +269,7 @@ impl FlowTotals<'_> {
             predicted_growth_bps: self.own.predicted_growth,
             measured_growth_bps: seen.growth.mean(),
             approximation_error_bits: self.analysed.approximation_error,
+            target_verdict: self.target_verdict,
         }
     }
 

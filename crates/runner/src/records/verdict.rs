@@ -40,6 +40,29 @@ impl Verdict {
     }
 }
 
+/// The answer to a flow's targets. A greater one is worse.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum TargetVerdict {
+    /// Every target is at or above its proven bound, and no assumption is broken.
+    Guaranteed,
+    /// No bound proves the targets, and no run went past one.
+    NotGuaranteed,
+    /// A run, a worst case or a measurement went past a target.
+    Missed,
+}
+
+impl TargetVerdict {
+    /// Its name in the CSV files, such as `not_guaranteed`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Guaranteed => "guaranteed",
+            Self::NotGuaranteed => "not_guaranteed",
+            Self::Missed => "missed",
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Check {
     Envelope,

@@ -1,5 +1,7 @@
 //! A scenario, and its links, classes and flows.
 
+use std::ops::Range;
+
 use fluidgps_engine::{Envelope, Invalid, ServiceCurve};
 use fluidgps_traffic::{Model, StreamKey};
 use serde::{Deserialize, Serialize};
@@ -16,6 +18,7 @@ pub(crate) struct Scenario {
     /// Parents come before their children.
     pub(crate) classes: Vec<Class>,
     pub(crate) flows: Vec<Flow>,
+    pub(crate) has_multicast: bool,
     pub(crate) output: Output,
     pub(crate) statistics: StatisticsSettings,
     /// For Theorem 2: flows, each with the share of the capacity that one member asks for.
@@ -64,12 +67,16 @@ impl<T> Curve<T> {
 #[derive(Clone)]
 pub(crate) struct LinkConfig {
     pub(crate) name: String,
+    /// The nodes that it leads from and to.
+    pub(crate) ends: Option<[String; 2]>,
     pub(crate) key: StreamKey,
     pub(crate) capacity: Model,
     pub(crate) curve: Curve<ServiceCurve>,
     pub(crate) scheduler: Scheduler,
     /// Under DRR, the bits of a round for each unit of weight.
     pub(crate) quantum: f64,
+    /// If not, it is a FIFO link with one queue for all flows.
+    pub(crate) has_priorities: bool,
     pub(crate) delay: f64,
     pub(crate) line_rate: Option<f64>,
     /// In a worst case, when it turns lazy.
@@ -105,7 +112,18 @@ pub(crate) struct Class {
     pub(crate) is_fifo: bool,
 }
 
-/// A declared flow, which stands for `count` members.
+/// A further destination of a multicast flow.
+#[derive(Clone)]
+pub(crate) struct FlowCopy {
+    pub(crate) key: String,
+    /// How many places earlier its sender is among the flows.
+    pub(crate) behind: usize,
+    /// How many of its first links it shares with an earlier path of that.
+    pub(crate) shared: usize,
+}
+
+/// A declared flow, which stands for `count` members. A multicast flow is its sender, which goes to
+/// the first destination, and then a copy for each other one.
 #[derive(Clone)]
 pub(crate) struct Flow {
     pub(crate) name: String,
@@ -115,6 +133,9 @@ pub(crate) struct Flow {
     /// The indices of its links, and of its class.
     pub(crate) path: Vec<usize>,
     pub(crate) parent: Option<usize>,
+    pub(crate) copy: Option<FlowCopy>,
+    /// Whether a link on the way to any of its destinations takes only packets.
+    pub(crate) needs_packets: bool,
     pub(crate) weight: Weight,
     pub(crate) priority: i64,
     pub(crate) envelope: Option<Curve<Envelope>>,
@@ -131,11 +152,28 @@ pub(crate) struct Flow {
 
 impl Flow {
     pub(crate) fn member_name(&self, member: usize) -> String {
+        let (sender, destination) = self.name.split_at(self.sender_name().len());
         if self.numbered {
-            format!("{}/{}", self.name, member + 1)
+            format!("{sender}/{}{destination}", member + 1)
         } else {
             self.name.clone()
         }
+    }
+
+    /// Its name in the config.
+    pub(crate) fn sender_name(&self) -> &str {
+        let suffix = self.copy.as_ref().map_or(0, |copy| 1 + copy.key.len());
+        &self.name[..self.name.len() - suffix]
+    }
+
+    /// How many of its first links queue its bits as those of an earlier path.
+    pub(crate) fn shared_links(&self) -> usize {
+        self.copy.as_ref().map_or(0, |copy| copy.shared)
+    }
+
+    /// The rest of its path.
+    pub(crate) fn own_links(&self) -> &[usize] {
+        &self.path[self.shared_links()..]
     }
 
     pub(crate) fn given_envelope(&self) -> Option<&Envelope> {
@@ -243,10 +281,20 @@ impl Scenario {
         feeders.iter().any(|&count| count > 0)
     }
 
-    pub(crate) fn crosses_packet_link(&self, flow: &Flow) -> bool {
-        flow.path
-            .iter()
-            .any(|&link| self.links[link].scheduler.sends_packets())
+    /// The index of the flow whose source this `flow` has: its own, unless it is a copy.
+    pub(crate) fn sender(&self, flow: usize) -> usize {
+        flow - self.flows[flow].copy.as_ref().map_or(0, |copy| copy.behind)
+    }
+
+    /// The indices of a `flow`'s sender and of all its copies.
+    pub(crate) fn destinations(&self, flow: usize) -> Range<usize> {
+        let sender = self.sender(flow);
+        let later = self.flows[sender + 1..].iter();
+        sender..sender + 1 + later.take_while(|flow| flow.copy.is_some()).count()
+    }
+
+    pub(crate) fn senders(&self) -> impl Iterator<Item = &Flow> {
+        self.flows.iter().filter(|flow| flow.copy.is_none())
     }
 
     pub(crate) fn has_packet_link(&self) -> bool {
@@ -299,11 +347,11 @@ impl Scenario {
         let mut endless = vec![0.0_f64; self.links.len()];
         for flow in self.flows.iter().filter(|flow| flow.count > 0) {
             let first = &self.links[flow.path[0]];
-            let hops = flow.path.len() as f64;
+            let hops = flow.own_links().len() as f64;
             drawn += flow.count as f64 * hops * flow.source.breakpoints(self.horizon);
             if let Some(size) = flow
                 .packet_size
-                .filter(|_| flow.is_saturated() && self.crosses_packet_link(flow))
+                .filter(|_| flow.is_saturated() && flow.needs_packets)
             {
                 let rate = first
                     .capacity
@@ -334,8 +382,7 @@ impl Scenario {
             .map(|link| of(&link.capacity))
             .sum::<f64>()
             + self
-                .flows
-                .iter()
+                .senders()
                 .map(|flow| flow.count as f64 * of(&flow.source))
                 .sum::<f64>()
     }

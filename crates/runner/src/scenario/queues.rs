@@ -36,6 +36,15 @@ impl Scenario {
             .map_or(flow.priority, |class| self.classes[class].priority)
     }
 
+    /// The priority of the queue that a flow waits in at a FIFO `link`.
+    pub(crate) fn fifo_priority(&self, flow: &Flow, link: usize) -> i64 {
+        if self.links[link].has_priorities {
+            self.top_priority(flow)
+        } else {
+            0
+        }
+    }
+
     /// Whether a flow has its own weight at a `link` of its path.
     pub(crate) fn is_weighted(&self, flow: &Flow, link: usize) -> bool {
         !self.links[link].scheduler.is_fifo()
@@ -46,11 +55,13 @@ impl Scenario {
     pub(crate) fn shares_first_queue(&self, flow: &Flow) -> bool {
         let link = flow.path[0];
         let is_together = |other: &&Flow| match self.links[link].scheduler.is_fifo() {
-            true => self.top_priority(other) == self.top_priority(flow),
+            true => self.fifo_priority(other, link) == self.fifo_priority(flow, link),
             false => other.parent == flow.parent,
         };
         let mut others = self.flows.iter().filter(|other| {
-            other.count > 0 && other.name != flow.name && other.path.contains(&link)
+            other.count > 0
+                && other.sender_name() != flow.sender_name()
+                && other.path.contains(&link)
         });
         flow.count > 0
             && !self.is_weighted(flow, link)

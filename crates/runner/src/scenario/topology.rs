@@ -4,7 +4,7 @@ use super::parts::Scenario;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Topology {
-    /// One link with no delay after it. What leaves the link has left the network.
+    /// One link with no delay after it, and no multicast. What leaves the link has left the network.
     SingleLink,
     Network,
 }
@@ -22,7 +22,7 @@ impl Topology {
 impl Scenario {
     pub(crate) fn topology(&self) -> Topology {
         match &self.links[..] {
-            [only] if only.delay == 0.0 => Topology::SingleLink,
+            [only] if only.delay == 0.0 && !self.has_multicast => Topology::SingleLink,
             _ => Topology::Network,
         }
     }

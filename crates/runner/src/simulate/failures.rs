@@ -67,6 +67,11 @@ impl Failures<'_, '_> {
             return false;
         }
         let checks = breaches(found, lag, broken);
+        // A link that several paths share has its failures listed once, under the first.
+        let own_links = self.point.scenario.flows[member.0].own_links();
+        if link.is_some_and(|link| !own_links.contains(&link)) {
+            return checks.iter().any(|check| check.1.is_some());
+        }
         checks
             .into_iter()
             .filter(|&(check, breach)| self.fail(Some(member), link, check, breach))

@@ -76,8 +76,7 @@ impl Splitting {
         let capacities = || links.iter().filter(|link| link.capacity.is_redrawn());
         let holds_copies = capacities().all(|link| matches!(link.curve, Curve::Given(_)))
             && !sources().any(|flow| {
-                flow.is_fitted()
-                    || (scenario.crosses_packet_link(flow) && flow.largest_packet().is_infinite())
+                flow.is_fitted() || (flow.needs_packets && flow.largest_packet().is_infinite())
             });
         let is_bounded = !Theory::varies(scenario)
             && !sources().any(Flow::may_pass_max_packet)

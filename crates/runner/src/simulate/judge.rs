@@ -263,7 +263,7 @@ impl<'b> Judge<'_, 'b> {
             seen.greatest = seen.greatest.max(greatest(outcome, number, saturated));
             seen.bounds = seen.bounds.max(bounds);
             throughputs[place] += outcome.throughput(number);
-            if point.writes(Sheet::Hops) {
+            if point.writes(Sheet::Hops) && place >= flow.shared_links() {
                 let verdict = Verdict::of(run.found.is_some(), broken, marks.fails);
                 let link = point.link_names[link].clone();
                 self.buffer.push(measures!(

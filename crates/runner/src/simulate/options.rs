@@ -75,6 +75,8 @@ impl Task {
         match sheet {
             Sheet::Bounds | Sheet::Curves => true,
             Sheet::HopSummary | Sheet::Links => has_hops,
+            // It goes with links.csv, and no stored list has it. So stored work still matches.
+            Sheet::Queues => false,
             _ if !self.simulates => false,
             Sheet::Summary | Sheet::Violations => true,
             Sheet::Runs => output.runs || self.replay.is_some(),

@@ -12,6 +12,7 @@ use super::options::Task;
 use super::point::Point;
 use super::witness;
 use crate::analysis::{Routes, worst_case};
+use crate::cancel::Step;
 use crate::config::{Config, Purpose, Reading};
 use crate::error::{Error, Remark, Result};
 use crate::records::Sheet;
@@ -71,7 +72,8 @@ impl StudyPlan {
         for index in replay.map_or(0..config.points(), |(point, _)| {
             point..point.saturating_add(1)
         }) {
-            task.cancel.check()?;
+            task.cancel
+                .check_at(Step::Reading, index as f64 / config.points() as f64)?;
             let reading = read(config, index, &task)?;
             let scenario = &reading.scenario;
             if replay.is_some_and(|(point, replication)| {
@@ -132,6 +134,7 @@ impl StudyPlan {
             scenario = worst;
             found = Some(witness);
         }
+        self.task.cancel.check_at(Step::Analysing, 0.0)?;
         let mut point = Point::new(index, scenario, swept, self.task.clone()).map_err(located)?;
         point.witness = found;
         point.brief = self.brief.clone().filter(|_| index == self.points[0].index);

@@ -1,5 +1,7 @@
 //! One point of a study, made ready for its replications.
 
+use std::cell::Cell;
+
 use fluidgps_engine::SharedSort;
 use fluidgps_engine::{
     Guarantee, Lag, Levels, Link, Network, NetworkChecker, NetworkOutcome, NetworkServer, Observer,
@@ -12,6 +14,7 @@ use super::options::{Simulator, Task};
 use super::records_so_far::Records;
 use crate::analysis::worst_case::Starts;
 use crate::analysis::{Routes, Theory};
+use crate::cancel::Step;
 use crate::error::{Error, Result};
 use crate::records::rows::Name;
 use crate::records::{Brief, Lineage, Sheet, Witness, delay_grid};
@@ -26,6 +29,8 @@ const QUANTILE_RESOLUTION: f64 = 0.005;
 const LONGEST_WINDOW: f64 = 20_000.0;
 /// A run on one link looks for a cancel after this many breakpoints.
 const BETWEEN_LOOKS: u64 = 1 << 14;
+/// A network tells its progress only this rarely, since all threads write to one gauge.
+const LOOKS_PER_REPORT: u64 = 128;
 
 pub(crate) struct Point {
     pub(super) index: usize,
@@ -38,7 +43,10 @@ pub(crate) struct Point {
     pub(super) simulator: Simulator,
     /// Of a single link.
     packet_server: Option<PacketServer>,
-    keys: Vec<StreamKey>,
+    /// For each member that is no copy: its declared flow, and its random stream.
+    sources: Vec<(u32, StreamKey)>,
+    /// For each of the server's flows, its place among those.
+    pub(super) source_of: Vec<u32>,
     /// The server's number for each declared flow's first member, and the declared flow of each
     /// number.
     firsts: Vec<usize>,
@@ -132,6 +140,7 @@ impl Point {
                 && flows[flow].path.len() > 1
                 && flows[flow].envelope.is_some()
         };
+        let (sources, source_of) = sources(&scenario);
         let mut point = Self {
             packet_server: packet_server.map(|server| {
                 if task.checks {
@@ -140,10 +149,8 @@ impl Point {
                     server.unchecked()
                 }
             }),
-            keys: scenario
-                .members()
-                .map(|(flow, member)| StreamKey::new(&flows[flow].member_name(member)))
-                .collect(),
+            sources,
+            source_of,
             firsts: flows
                 .iter()
                 .scan(0, |next, flow| {
@@ -307,7 +314,8 @@ impl Point {
         observer: &mut impl Observer,
     ) -> Result<(Outcome, Option<Lag>)> {
         while run.step(BETWEEN_LOOKS, observer) {
-            self.task.cancel.check()?;
+            let share = run.next_time() / self.scenario.horizon;
+            self.task.cancel.check_at(Step::Simulating, share)?;
         }
         Ok(run.finish(observer))
     }
@@ -321,9 +329,19 @@ impl Point {
     ) -> Result<NetworkOutcome> {
         let mut capacities = self.streams(draw);
         let arrivals = capacities.split_off(self.scenario.links.len());
-        let is_cancelled = || self.task.cancel.is_cancelled();
+        let cancel = &self.task.cancel;
+        let looks = Cell::new(0_u64);
+        let stops_at = |time: f64| {
+            looks.set(looks.get() + 1);
+            if looks.get().is_multiple_of(LOOKS_PER_REPORT) {
+                cancel
+                    .gauge
+                    .set(Step::Simulating, time / self.scenario.horizon);
+            }
+            cancel.is_cancelled()
+        };
         self.server()
-            .run(arrivals, capacities, checker, observer, &is_cancelled)
+            .run_watched(arrivals, capacities, checker, observer, &stops_at)
             .map_err(|stopped| self.stopped(stopped, draw.replication))
     }
 
@@ -343,25 +361,26 @@ impl Point {
         ))
     }
 
-    /// The capacities of all links and then the arrivals of all members, each with its seed in a
+    /// The capacities of all links and then the arrivals of all sources, each with its seed in a
     /// replication.
     pub(super) fn processes(&self, replication: u64) -> impl Iterator<Item = (&Model, Seed)> {
         let Scenario {
             seed, flows, links, ..
         } = &self.scenario;
         let lags = self.attack_lags(replication);
-        (0..links.len() + self.keys.len()).map(move |place| {
+        (0..links.len() + self.sources.len()).map(move |place| {
             let (model, key, lag) = match place.checked_sub(links.len()) {
                 None => (
                     &links[place].capacity,
                     links[place].key,
                     lags.as_ref().map(|lags| lags.links[place]),
                 ),
-                Some(number) => {
-                    let flow = self.flow_of[number] as usize;
+                Some(source) => {
+                    let (flow, key) = self.sources[source];
+                    let flow = flow as usize;
                     (
                         &flows[flow].source,
-                        self.keys[number],
+                        key,
                         lags.as_ref()
                             .map(|lags| lags.flows[self.routes.of_flow(flow).start]),
                     )
@@ -444,6 +463,20 @@ impl Point {
         lengths.dedup_by(|later, earlier| *later <= *earlier * (1.0 + 1e-9));
         lengths
     }
+}
+
+/// As [`Point::sources`] and [`Point::source_of`].
+fn sources(scenario: &Scenario) -> (Vec<(u32, StreamKey)>, Vec<u32>) {
+    let mut sources = Vec::new();
+    let mut source_of = Vec::new();
+    for (index, flow) in scenario.flows.iter().enumerate() {
+        if flow.copy.is_none() {
+            let key = |member| (index as u32, StreamKey::new(&flow.member_name(member)));
+            sources.extend((0..flow.count).map(key));
+        }
+        source_of.extend((sources.len() - flow.count..sources.len()).map(|source| source as u32));
+    }
+    (sources, source_of)
 }
 
 /// With the checks for `server`, if there is one and the `task` asks for them.

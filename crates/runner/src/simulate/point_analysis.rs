@@ -1,6 +1,6 @@
 //! What the analysis says of a point, as a record.
 
-use fluidgps_engine::Guarantee;
+use fluidgps_engine::{Envelope, Guarantee};
 
 use super::curve_gap::curve_gap;
 use super::point::{Point, Shown};
@@ -35,6 +35,17 @@ impl Point {
         let loads = loads.transpose()?;
         let rates = analysis.long_run_rates();
         let lists_links = self.writes(Sheet::Links);
+        let mut links = Vec::new();
+        if lists_links {
+            links.extend(
+                (0..scenario.links.len()).map(|link| self.link_analysis(link, loads.as_ref())),
+            );
+            super::queues::add(self, &mut links);
+        }
+        let mut flows: Vec<_> = (0..scenario.flows.len())
+            .map(|flow| self.flow_analysis(flow, &rates, loads.as_ref()))
+            .collect();
+        super::no_bound::explain(self, &mut flows);
         Ok(PointAnalysis {
             point: self.index,
             swept: self.swept.clone(),
@@ -45,9 +56,7 @@ impl Point {
                 .iter()
                 .any(|link| link.scheduler.follows_gps()),
             approximation_error: scenario.approximation_error(),
-            flows: (0..scenario.flows.len())
-                .map(|flow| self.flow_analysis(flow, &rates, loads.as_ref()))
-                .collect(),
+            flows,
             link_curves: if lists_links {
                 Vec::new()
             } else {
@@ -66,10 +75,7 @@ impl Point {
                 .map(|flow| curve_gap(self, flow).map(|gap| (flow, gap)))
                 .transpose()?,
             sheets: self.task.sheets(scenario),
-            links: (0..scenario.links.len())
-                .filter(|_| lists_links)
-                .map(|link| self.link_analysis(link, loads.as_ref()))
-                .collect(),
+            links,
             witness: self.witness.clone(),
             rare: self.splitting.as_ref().map(|splitting| splitting.rare),
             brief: self.brief.clone(),
@@ -103,6 +109,7 @@ impl Point {
                 .and_then(|route| analysis.legs(route));
             let hop = |(place, &link): (usize, &usize)| HopAnalysis {
                 link,
+                is_shared: place < flow.shared_links(),
                 bounds: routes()
                     .map(|route| {
                         analysis
@@ -131,6 +138,7 @@ impl Point {
             load: load.map(|load| load.1),
             predicted_growth,
             hops: hops.unwrap_or_default(),
+            no_bound: None,
         }
     }
 
@@ -138,24 +146,32 @@ impl Point {
         let link = &self.scenario.links[index];
         let analysis = self.theory.analysis().link(index);
         let groups = analysis.groups().iter().filter(|group| group.count > 0);
-        let rates = groups.map(|group| {
-            group.count as f64
-                * group
-                    .envelope
-                    .as_ref()
-                    .map_or(f64::INFINITY, |own| own.long_run_rate())
-        });
+        let rate =
+            |envelope: Option<&Envelope>| envelope.map_or(f64::INFINITY, Envelope::long_run_rate);
+        let rates = groups.map(|group| group.count as f64 * rate(group.envelope.as_ref()));
+        let network = self.theory.analysis();
+        let source_rates = network
+            .network()
+            .crossings(index)
+            .iter()
+            .filter_map(|&(route, _)| {
+                let count = network.network().routes()[route].count;
+                (count > 0).then(|| count as f64 * rate(network.envelope(route)))
+            });
         let (mean_capacity, offered) =
             loads.map_or((f64::NAN, f64::NAN), |loads| loads.links[index]);
         LinkAnalysis {
             name: link.name.clone(),
+            ends: link.ends.clone(),
             scheduler: link.scheduler.name().to_owned(),
             delay: link.delay,
             rate: analysis.link().long_run_rate(),
             envelope_rate: rates.sum(),
+            source_rate: Some(source_rates.sum()),
             mean_capacity,
             offered,
             curves: self.link_curves(index),
+            queues: Vec::new(),
             diverges: self.theory.analysis().diverging_links().contains(&index),
         }
     }

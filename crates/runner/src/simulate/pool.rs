@@ -10,6 +10,7 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 use super::block::{self, Wanted};
 use super::plan::StudyPlan;
 use super::point::Point;
+use crate::cancel::Step;
 use crate::config::Config;
 use crate::error::{Error, ErrorKind, Result};
 use crate::records::{Consumer, Record, Shard, Sheet};
@@ -137,6 +138,7 @@ impl<'a, C: Consumer> BlockPool<'a, C> {
             if position == 0 || self.block_at(position - 1).0 != index {
                 send(Record::Point(Box::new(point.analysed()?)));
             }
+            self.plan.task.cancel.gauge.set(Step::Simulating, 0.0);
             let outline = &self.plan.outline;
             let wanted = Wanted {
                 row_limit: outline.row_limit,

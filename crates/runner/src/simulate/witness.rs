@@ -11,7 +11,7 @@ use super::options::Task;
 use super::point::{Draw, Point};
 use crate::analysis::analyse_given;
 use crate::analysis::worst_case::{self, Starts};
-use crate::cancel::Cancel;
+use crate::cancel::{Cancel, Step};
 use crate::config::write;
 use crate::error::Result;
 use crate::records::Witness;
@@ -93,6 +93,8 @@ pub(super) fn search(
             .next()
             .unwrap_or_else(|| search.neighbour(bound, &mut rng));
         search.try_out(starts)?;
+        let share = (search.runs as f64 / RUNS as f64).max(search.work / WORK);
+        cancel.check_at(Step::Searching, share)?;
     }
 
     // 4. Write the best as a config, so that anyone can run it again.
@@ -165,7 +167,10 @@ impl WitnessSearch<'_> {
                     *start += step;
                 }
             }
-            _ => starts.flows[flow] += step,
+            _ => starts.flows[self.worst.sender(flow)] += step,
+        }
+        for flow in 0..flows.len() {
+            starts.flows[flow] = starts.flows[self.worst.sender(flow)];
         }
         // Starts that do not matter would wander off, and make every run longer.
         let reach = self.worst.horizon;

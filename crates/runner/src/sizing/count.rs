@@ -9,12 +9,14 @@ use crate::error::Result;
 const COUNTLESS: u64 = 1 << 50;
 
 pub(crate) fn count(mut problem: Problem, flow: usize) -> Result<SizingOutcome> {
-    let name = problem.worst.flows[flow].name.clone();
+    let name = problem.worst.flows[flow].sender_name().to_owned();
     let given = problem.worst.flows[flow].count;
     let set = |problem: &mut Problem, count: u64| {
-        let flow = &mut problem.worst.flows[flow];
-        flow.count = count as usize;
-        flow.numbered = true;
+        let destinations = problem.worst.destinations(flow);
+        for flow in &mut problem.worst.flows[destinations] {
+            flow.count = count as usize;
+            flow.numbered = true;
+        }
     };
     set(&mut problem, 1);
     if let Some(reason) = problem.obstacle() {
@@ -56,7 +58,7 @@ pub(crate) fn count(mut problem: Problem, flow: usize) -> Result<SizingOutcome> 
     );
     let lines = vec![
         line,
-        format!("The guaranteed-rate curve would admit {older}."),
+        format!("If no flow could use what the others leave, the link would admit {older}."),
     ];
     Ok(Ok(Solution {
         problem,

@@ -217,14 +217,13 @@ impl Scaling {
         if !least.first.is_certain {
             lines.push("The search could not rule out every lower rate.".to_owned());
         }
-        lines.push(match older {
-            f64::INFINITY => "By the guaranteed-rate curve, no rate would do.".to_owned(),
-            _ => format!(
-                "The guaranteed-rate curve would ask for {}, {:.2} times as much.",
+        if older.is_finite() {
+            lines.push(format!(
+                "If no flow could use what the others leave, it would take {}, {:.2} times as much.",
                 Rate.show_to(older, 8),
                 older / least.rate
-            ),
-        });
+            ));
+        }
         for shape in self
             .shapes
             .iter()

@@ -8,5 +8,6 @@ mod weights;
 
 pub(crate) use count::count;
 pub(crate) use link_rate::link_rate;
+pub(crate) use problem::has_target;
 pub(crate) use problem::{Problem, SizingOutcome, Solution};
 pub(crate) use weights::weights;

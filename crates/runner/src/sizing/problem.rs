@@ -4,7 +4,7 @@ use fluidgps_engine::Guarantee;
 use fluidgps_engine::SharedSort;
 
 use crate::analysis::analyse_given;
-use crate::cancel::Cancel;
+use crate::cancel::{Cancel, Step};
 use crate::error::Result;
 use crate::scenario::{Flow, Scenario};
 use crate::units::Dimension::{Data, Time};
@@ -46,7 +46,7 @@ impl Problem {
     /// For each flow, the greater quotient of a bound and its target; 0 if it has no target or no
     /// members.
     pub(super) fn strains(&self, guarantee: Guarantee) -> Result<Vec<f64>> {
-        self.cancel.check()?;
+        self.cancel.check_at(Step::Sizing, 0.0)?;
         let analysis = analyse_given(&self.worst)?;
         let strain = |(index, flow): (usize, &Flow)| {
             if !has_target(flow) {
@@ -161,7 +161,7 @@ impl Problem {
     }
 }
 
-pub(super) fn has_target(flow: &Flow) -> bool {
+pub(crate) fn has_target(flow: &Flow) -> bool {
     flow.count > 0 && flow.delay_target.or(flow.backlog_target).is_some()
 }
 

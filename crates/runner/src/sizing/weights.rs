@@ -27,7 +27,7 @@ const POLISH_BUDGET: usize = 500_000;
 /// A flow or a class at one link. Each has a weight to find.
 #[derive(Clone, Copy)]
 struct WeightSlot {
-    /// The index of a flow, or that of a class after all flows.
+    /// The index of a flow that is no copy, or that of a class after all flows.
     owner: usize,
     link: usize,
     /// The slot of its class there.
@@ -52,7 +52,8 @@ fn slots(worst: &Scenario) -> Vec<WeightSlot> {
     let mut places = Vec::new();
     let mut of_classes = BTreeSet::new();
     for (owner, flow) in worst.flows.iter().enumerate() {
-        places.extend(flow.path.iter().map(|&link| (owner, link)));
+        let sender = worst.sender(owner);
+        places.extend(flow.own_links().iter().map(|&link| (sender, link)));
         of_classes.extend(
             worst
                 .ancestors(flow)
@@ -207,13 +208,20 @@ impl WeightSearch {
         greatest
     }
 
-    /// Gives each slot its flow's value, and each class those of its members, from the deepest up.
+    /// Gives each slot the greatest value of the destinations that it serves, and each class those
+    /// of its members, from the deepest up.
     fn by_slot(&self, of_flows: &[f64], join: impl Fn(f64, f64) -> f64) -> Vec<f64> {
-        let mut values: Vec<f64> = self
-            .slots
-            .iter()
-            .map(|slot| of_flows.get(slot.owner).copied().unwrap_or(0.0))
-            .collect();
+        let worst = &self.problem.worst;
+        let own = |slot: &WeightSlot| {
+            if slot.owner >= of_flows.len() {
+                return 0.0;
+            }
+            let served = worst
+                .destinations(slot.owner)
+                .filter(|&flow| worst.flows[flow].path.contains(&slot.link));
+            served.map(|flow| of_flows[flow]).fold(0.0, f64::max)
+        };
+        let mut values: Vec<f64> = self.slots.iter().map(own).collect();
         let flows = self
             .slots
             .partition_point(|slot| slot.owner < of_flows.len());
@@ -262,6 +270,7 @@ impl WeightSearch {
         let owners = worst
             .flows
             .iter_mut()
+            .filter(|flow| flow.copy.is_none())
             .map(|flow| &mut flow.weight)
             .chain(worst.classes.iter_mut().map(|class| &mut class.weight));
         for (weight, slots) in owners.zip(self.slots.chunk_by(|a, b| a.owner == b.owner)) {
@@ -276,6 +285,11 @@ impl WeightSearch {
             } else {
                 Weight::ByLink(own)
             };
+        }
+        for flow in 0..worst.flows.len() {
+            if worst.flows[flow].copy.is_some() {
+                worst.flows[flow].weight = worst.flows[worst.sender(flow)].weight.clone();
+            }
         }
         let strains = self.problem.strains(Guarantee::Leftover)?;
         let tightest = strains.iter().copied().fold(0.0, f64::max);

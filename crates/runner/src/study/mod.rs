@@ -1,6 +1,7 @@
 //! The public API: a study, what can be asked of it, and its results. It prints nothing.
 
 pub(crate) mod fit;
+mod import;
 mod merge;
 mod options;
 mod results;
@@ -11,6 +12,7 @@ use std::path::Path;
 
 use serde::Serialize;
 
+pub use import::{Imported, import_network};
 pub use merge::merge;
 pub use options::{Options, Progress};
 pub use results::{Answer, Confirmation, Results};
@@ -22,7 +24,7 @@ use crate::error::{Error, Result};
 /// What errors call a config that is in no file.
 const UNNAMED: &str = "<config>";
 
-/// A config with all its points, ready to be run, bounded or sized. docs/config.md has its keys.
+/// A config with all its points, ready to be run, bounded or sized. docs/reference/config.md has its keys.
 ///
 /// ```
 /// use fluidgps::{Options, Study, Verdict};

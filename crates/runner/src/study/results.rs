@@ -3,15 +3,17 @@
 use super::options::Remarks;
 use crate::error::{Remark, Result};
 use crate::output::report;
-use crate::output::wording::TextTable;
+use crate::output::wording::{self, TextTable};
 use crate::records::rows::Tables;
-use crate::records::{Consumer, EndOfPoint, Outline, Record, Rows, StudySummary, Verdict};
+use crate::records::{Consumer, EndOfPoint, Outline, Record, Rows, StudySummary, Targets, Verdict};
 
 /// The results of [`Study::run`](crate::Study::run), `bounds` or `size`.
 #[non_exhaustive]
 pub struct Results {
-    /// Of the whole study.
+    /// What the checks of the theory say of the whole study. It says nothing of targets.
     pub verdict: Verdict,
+    /// How many flows have their targets guaranteed, and how many not.
+    pub targets: Targets,
     /// The rows, unless they went to a folder. Those of `size` are always here.
     pub tables: Tables,
     /// The paths that the study sweeps, in the order of a row's swept values.
@@ -66,8 +68,12 @@ impl Results {
                 "{file} stops after {rows} rows; raise output.trajectory_rows for more"
             )));
         }
+        for warning in wording::overloaded_ports(&summary) {
+            remarks.tell(Remark::Warning(warning));
+        }
         Self {
             verdict: summary.verdict(),
+            targets: summary.targets,
             swept_keys: summary.outline.swept_paths.clone(),
             answers: Vec::new(),
             remarks: remarks.told.take(),

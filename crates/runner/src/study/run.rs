@@ -5,6 +5,7 @@ use std::path::Path;
 use super::options::{Options, Remarks};
 use super::results::{Collector, Results};
 use crate::analysis::partition;
+use crate::cancel::Step;
 use crate::config::Config;
 use crate::error::{Error, Remark, Result};
 use crate::output::{Folder, FolderWriter, Manifest, journal};
@@ -73,6 +74,7 @@ pub(super) fn run(config: &Config, options: &Options) -> Result<Results> {
     (writer, workers.done) = resume(config, &plan, path, options.shard, &remarks)?;
     progress(workers.done);
     execute(config, &plan, &workers, &mut writer)?;
+    options.cancel.gauge.set(Step::Writing, 0.0);
     Ok(Results::new(writer.finish()?, Tables::default(), remarks))
 }
 

@@ -8,7 +8,8 @@ use crate::analysis::analyse_given;
 use crate::analysis::worst_case::{self, Starts};
 use crate::config::{Config, Purpose, write};
 use crate::error::{Error, Remark, Result};
-use crate::output::wording::{self, TextTable};
+use crate::output::wording::Entry::{Amount, Bound, Figure, Text};
+use crate::output::wording::{Extent, TextTable};
 use crate::output::{Folder, Manifest, csv};
 use crate::records::rows::{SizeRow, Tables, swept_values};
 use crate::records::{Outline, Rows, Sheet, Statistics, StudySummary, Verdict};
@@ -25,7 +26,7 @@ const ROUNDING: f64 = 1e-9;
 /// It runs until this many of the tightest flows have reached their bounds.
 const WATCHED: usize = 20;
 
-/// What [`Study::size`](crate::Study::size) is to find. docs/sizing.md has the methods.
+/// What [`Study::size`](crate::Study::size) is to find. docs/reference/sizing.md has the methods.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Question {
@@ -224,14 +225,11 @@ fn solve(
 /// Writes the answer as a config, and simulates that very text unless that would take too long. In
 /// a network it is staggered against the tightest flow.
 fn confirm(Solution { problem, lines, .. }: Solution, path: &Path) -> Result<(String, Answer)> {
-    let tightest: Vec<usize> = problem
-        .tightest_first()?
-        .into_iter()
-        .take(WATCHED)
-        .collect();
+    let tightest = problem.tightest_first()?;
+    let watched = &tightest[..tightest.len().min(WATCHED)];
     let mut worst = problem.worst;
     let mut obstacle = None;
-    worst.horizon = worst_case::time_to_reach_bounds(&worst, &tightest, None)?.unwrap_or(1.0);
+    worst.horizon = worst_case::time_to_reach_bounds(&worst, watched, None)?.unwrap_or(1.0);
     if let Some(&target) = tightest.first().filter(|_| worst.needs_witness()) {
         let analysis = analyse_given(&worst)?;
         worst = Starts::staggered(&analysis, target, false).apply(&worst, target)?;
@@ -270,10 +268,14 @@ fn confirm(Solution { problem, lines, .. }: Solution, path: &Path) -> Result<(St
         },
     };
     let (confirmation, table) = match run {
-        Ok(measured) if meets_targets(&worst, &measured) => {
-            (Confirmation::Confirmed, Some(table(&worst, &measured)))
-        }
-        Ok(measured) => (Confirmation::Refuted, Some(table(&worst, &measured))),
+        Ok(measured) if meets_targets(&worst, &measured) => (
+            Confirmation::Confirmed,
+            Some(table(&worst, &measured, &tightest)),
+        ),
+        Ok(measured) => (
+            Confirmation::Refuted,
+            Some(table(&worst, &measured, &tightest)),
+        ),
         Err(reason) => (
             Confirmation::LeftOut(format!("the confirmation {reason}")),
             None,
@@ -301,9 +303,9 @@ fn meets_targets(worst: &Scenario, measured: &Statistics) -> bool {
         })
 }
 
-fn table(worst: &Scenario, measured: &Statistics) -> TextTable {
+fn table(worst: &Scenario, measured: &Statistics, tightest: &[usize]) -> TextTable {
     let weight = |flow: &Flow| match flow.weight {
-        _ if !flow.path.iter().any(|&link| worst.is_weighted(flow, link)) => "-".to_owned(),
+        _ if !flow.path.iter().any(|&link| worst.is_weighted(flow, link)) => String::new(),
         Weight::Same(weight) => weight.to_string(),
         Weight::ByLink(_) => flow
             .path
@@ -312,24 +314,41 @@ fn table(worst: &Scenario, measured: &Statistics) -> TextTable {
             .collect::<Vec<_>>()
             .join(", "),
     };
-    let rows = worst
-        .flows
-        .iter()
-        .zip(&measured.flows)
-        .take(wording::ROWS)
-        .map(|(flow, seen)| {
+    let row = |index: usize| {
+        let flow = &worst.flows[index];
+        let seen = &measured.flows[index];
+        let bounds = flow
+            .envelope
+            .as_ref()
+            .map(|_| seen.bounds)
+            .unwrap_or_default();
+        let target = |target: Option<f64>, dimension| Amount(target.unwrap_or(f64::NAN), dimension);
+        vec![
             vec![
-                ("flow", label(&flow.name, flow.count)),
-                ("weight", weight(flow)),
-                ("worst backlog", Data.show(seen.greatest.backlog)),
-                ("bound", Data.show(seen.bounds.backlog)),
-                ("target", Data.show(flow.backlog_target.unwrap_or(f64::NAN))),
-                ("worst delay", Time.show(seen.greatest.delay)),
-                ("bound", Time.show(seen.bounds.delay)),
-                ("target", Time.show(flow.delay_target.unwrap_or(f64::NAN))),
-            ]
-        });
-    TextTable::new(rows.collect())
+                ("flow", Text(label(&flow.name, flow.count))),
+                ("weight", Figure(weight(flow))),
+            ],
+            vec![
+                ("worst delay", Amount(seen.greatest.delay, Time)),
+                ("delay bound", Bound(bounds.delay, Time)),
+                ("delay target", target(flow.delay_target, Time)),
+            ],
+            vec![
+                ("worst backlog", Amount(seen.greatest.backlog, Data)),
+                ("backlog bound", Bound(bounds.backlog, Data)),
+                ("backlog target", target(flow.backlog_target, Data)),
+            ],
+        ]
+    };
+    let without_target =
+        (0..worst.flows.len()).filter(|&flow| !sizing::has_target(&worst.flows[flow]));
+    let all = tightest.iter().copied().chain(without_target).collect();
+    let rows: Vec<_> = Extent::Terminal.choose(all).into_iter().map(row).collect();
+    TextTable::new(&rows).out_of(
+        worst.flows.len(),
+        "tightest flows",
+        "a run of the sized config",
+    )
 }
 
 #[cfg(test)]

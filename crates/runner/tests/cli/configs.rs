@@ -52,7 +52,7 @@ fn init_writes_the_quick_start_and_overwrites_nothing() {
     sandbox
         .fluidgps("run demo/fluidgps.toml")
         .exits(0)
-        .prints("holds: every check passed in 20 replications");
+        .prints("no bound was exceeded in 20 replications");
     assert_eq!(sandbox.manifest("results/fluidgps")["complete"], true);
     sandbox.write("demo/fluidgps.toml", "mine");
     sandbox.fluidgps("init demo").refuses("exists already");
@@ -66,7 +66,7 @@ fn bounds_needs_no_horizon_and_no_sources() {
          { name = 'b', envelope = [{ burst = 0, rate = 2 }] }]",
     );
     sandbox
-        .fluidgps("bounds a.toml --out out")
+        .fluidgps("bounds a.toml --out out --details")
         .exits(0)
         .prints("level 1: b")
         .prints("level 2: a");
@@ -124,9 +124,9 @@ fn the_report_of_a_long_run_is_small_and_needs_no_other_file() {
         .exits(0);
     let page = sandbox.read("out/report.html");
     assert!(page.len() < 5_000_000 && page.matches("<svg").count() > 40);
-    assert!(page.find("every check passed") < page.find("<table"));
+    assert!(page.find("no bound was exceeded").unwrap() < page.find("<table").unwrap());
     assert!(
-        ["<script", "src=", "<link", "url(http"]
+        ["src=", "<link", "url(http"]
             .iter()
             .all(|outside| !page.contains(outside))
     );
@@ -152,32 +152,5 @@ fn outputs_can_be_switched_off_and_the_trajectory_says_where_it_stops() {
         ["report.html", "service.csv", "runs.csv"]
             .iter()
             .all(|name| !sandbox.path("out").join(name).exists())
-    );
-}
-
-#[test]
-fn the_tutorial_does_what_it_says() {
-    let tutorial = std::fs::read_to_string(repository("docs/tutorial.md")).unwrap();
-    let sandbox = Sandbox::new("");
-    sandbox.write(
-        "link.toml",
-        tutorial
-            .split("```")
-            .find_map(|block| block.strip_prefix("toml"))
-            .unwrap(),
-    );
-    let ran: Vec<_> = tutorial
-        .lines()
-        .filter(|line| line.starts_with("fluidgps "))
-        .map(|line| sandbox.shell(line))
-        .collect();
-    assert_eq!(
-        ran.iter().map(|ran| ran.code.unwrap()).collect::<Vec<_>>(),
-        [0, 0, 0, 1, 3, 0, 0]
-    );
-    assert!(
-        ["4.8 Mbps", "84.17 ms"]
-            .iter()
-            .all(|figure| ran[0].stdout.contains(figure) && tutorial.contains(figure))
     );
 }

@@ -55,18 +55,16 @@ fn bounds_are_within_those_of_panco_and_greedy_runs_keep_them() {
 }
 
 #[test]
-fn multicast_paths_become_flows_and_unused_keys_are_named() {
+fn multicast_paths_share_their_first_server_and_unused_keys_are_named() {
     let sandbox = Sandbox::new("");
     import(&sandbox, &small().to_string())
         .exits(0)
-        .tells("f:m")
         .tells("flows.colour");
     sandbox.run("").exits(0);
-    // Both bursts of 100 B wait at the first server, and the second passes on what comes at its own
-    // rate.
+    // One burst of 100 B waits at the first server, and the next passes it on as it comes.
     assert_eq!(
         ["f", "f:m"].map(|flow| sandbox.row("out/bounds.csv", flow).number("delay_bound_s")),
-        [0.2; 2]
+        [0.1; 2]
     );
 }
 

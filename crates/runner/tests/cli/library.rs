@@ -44,6 +44,10 @@ fn typed_rows_are_those_of_the_files() {
             .with_setting("output.runs=true")
             .unwrap();
         let results = study.run(&Options::new()).unwrap();
+        let theory_check = match results.targets.verdict() {
+            Some(_) => "no bound was exceeded",
+            None => "every check passed",
+        };
         let file = |name: &str| sandbox.table(&format!("out/{name}.csv"));
         assert_eq!(results.verdict, Verdict::Holds);
         assert_same_rows(&results.tables.summary, &file("summary"));
@@ -51,12 +55,7 @@ fn typed_rows_are_those_of_the_files() {
         assert_same_rows(&results.tables.bounds, &file("bounds"));
         assert_same_rows(&results.tables.curves, &file("curves"));
         assert_same_rows(&results.tables.trajectory, &file("trajectory"));
-        assert!(
-            results
-                .report_html()
-                .unwrap()
-                .contains("every check passed")
-        );
+        assert!(results.report_html().unwrap().contains(theory_check));
         if name == "network" {
             assert_same_rows(&results.tables.hops, &file("hops"));
         }

@@ -1,5 +1,6 @@
 //! Tests that use the `fluidgps` binary as its users do.
 
+mod answers;
 mod cases;
 mod checks;
 mod configs;
@@ -8,8 +9,12 @@ mod import;
 mod input;
 mod layers;
 mod library;
+mod manual;
 mod mixed;
+mod multicast;
 mod networks;
+mod nodes;
+mod owners_files;
 mod packets;
 mod rare;
 mod refusals;

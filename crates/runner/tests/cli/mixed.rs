@@ -2,7 +2,7 @@
 
 use rand::{RngExt, SeedableRng};
 
-use crate::sandbox::Sandbox;
+use crate::sandbox::{Row, Sandbox};
 
 struct Dice {
     rng: rand_xoshiro::Xoshiro256PlusPlus,
@@ -70,7 +70,7 @@ impl Dice {
         let start = self.pick(&[0.0, 0.0, 0.3]) * self.horizon;
         let period = 8.0 * gap;
         let bits = 8.0 * size;
-        let keys = match self.rng.random_range(0..7) {
+        let keys = match self.rng.random_range(0..8) {
             0 => format!("'poisson', per_second = {:e}, size = {size:e}", 1.0 / gap),
             1 => format!(
                 "'renewal', interval = {}, size = {{ dist = 'uniform', min = 0, max = {size:e} }}",
@@ -92,6 +92,10 @@ impl Dice {
             5 => format!(
                 "'piecewise', points = [[0, {size:e}], [{gap:e}, {bits:e}]], period = \
                  {period:e}, random_offset = true"
+            ),
+            6 => format!(
+                "'periodic', period = {gap:e}, size = {size:e}, jitter = {:e}, random_offset = true",
+                self.pick(&[0.0, 0.4, 2.5]) * gap
             ),
             _ => format!("'constant', rate = {rate:e}"),
         };
@@ -182,6 +186,14 @@ impl Dice {
             .collect()
     }
 
+    /// Sometimes a second path, which leaves the first for a link that the first does not cross.
+    fn branch(&mut self, path: &[usize], links: usize, cyclic: bool) -> Option<Vec<usize>> {
+        let shared = &path[..self.rng.random_range(1..=path.len())];
+        let last = shared[shared.len() - 1];
+        let other = (0..links).find(|link| !path.contains(link) && (cyclic || *link > last))?;
+        self.chance(0.5).then(|| [shared, &[other]].concat())
+    }
+
     fn config(&mut self, links: usize) -> String {
         let schedulers: Vec<_> = (0..links)
             .map(|_| {
@@ -236,11 +248,23 @@ impl Dice {
             let weight = self.pick(&[0.1, 1.0, 1.0, 3.0, 1000.0]);
             let path = self.path(links, cyclic);
             let is_queued = has_queue && flow >= classes;
-            let at_fifo = path.iter().any(|&link| schedulers[link] == "fifo");
-            let traffic = self.traffic(
-                path.iter().any(|&link| in_packets[link]),
+            let branch = self.branch(&path, links, cyclic);
+            let mut crossed = path.iter().chain(branch.iter().flatten());
+            let at_fifo = crossed.clone().any(|&link| schedulers[link] == "fifo");
+            let mut traffic = self.traffic(
+                crossed.any(|&link| in_packets[link]),
                 !is_queued && !at_fifo,
             );
+            let names = |path: &[usize]| Vec::from_iter(path.iter().map(|link| format!("l{link}")));
+            if let Some(branch) = branch {
+                traffic += &format!("\nmulticast = {{ b = {:?} }}", names(&branch));
+            }
+            if self.chance(0.4) {
+                traffic += &format!(
+                    "\ndelay_target = {:e}",
+                    self.pick(&[1.0, 30.0, 1e7]) * self.packet / self.rate
+                );
+            }
             let seat = match (is_queued, at_fifo) {
                 (true, _) => "parent = 'q'".to_owned(),
                 (_, true) => format!("priority = {}", self.rng.random_range(0..priorities)),
@@ -249,7 +273,7 @@ impl Dice {
                     self.rng.random_range(0..priorities)
                 ),
             };
-            let path: Vec<_> = path.iter().map(|link| format!("l{link}")).collect();
+            let path = names(&path);
             text += &format!(
                 "[[flow]]\nname = 'f{flow}'\ncount = {count}\n{seat}\npath = {path:?}\n{traffic}\n"
             );
@@ -306,14 +330,29 @@ impl Dice {
     }
 }
 
+/// Whether a row of summary.csv has a verdict on its target that its figures allow.
+fn fits_its_figures(row: &Row) -> bool {
+    match &row["target_verdict"] {
+        "guaranteed" => row.number("delay_bound_s").is_finite(),
+        "missed" => row.number("max_delay_s") > 0.0,
+        _ => true,
+    }
+}
+
 /// `FLUIDGPS_CASES=100` runs a hundred times as many.
 #[test]
 fn configs_that_comply_by_construction_hold() {
     let factor = std::env::var("FLUIDGPS_CASES").map_or(1, |factor| factor.parse().unwrap());
     let failures = (0..100 * factor).filter_map(|seed| {
         let config = Dice::new(seed).config([1, 1, 2, 3, 4][seed as usize % 5]);
-        let ran = Sandbox::new(&config).run("--quiet --threads 1");
-        (ran.code != Some(0)).then(|| format!("seed {seed}:\n{config}{}{}", ran.stdout, ran.stderr))
+        let sandbox = Sandbox::new(&config);
+        let ran = sandbox.run("--quiet --threads 1");
+        let is_right = ran.code == Some(0)
+            && sandbox
+                .table("out/summary.csv")
+                .iter()
+                .all(fits_its_figures);
+        (!is_right).then(|| format!("seed {seed}:\n{config}{}{}", ran.stdout, ran.stderr))
     });
     let failures: Vec<String> = failures.take(5).collect();
     assert!(failures.is_empty(), "{}", failures.join("\n"));

@@ -334,19 +334,6 @@ fn bad_networks_are_refused_with_their_line() {
 }
 
 #[test]
-fn the_config_in_the_manual_holds() {
-    let page = std::fs::read_to_string(repository("docs/networks.md")).unwrap();
-    Sandbox::new(
-        page.split("```")
-            .find_map(|block| block.strip_prefix("toml"))
-            .unwrap(),
-    )
-    .run("")
-    .exits(0)
-    .prints("at core");
-}
-
-#[test]
 fn a_ring_whose_rates_never_settle_stops_at_the_limit() {
     // Each flow starves the other at its second link, and so frees its own first link again.
     let config = "horizon = 1000

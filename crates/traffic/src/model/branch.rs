@@ -11,6 +11,7 @@ use super::markov::MarkovStream;
 use super::on_off::OnOffStream;
 use super::redraw::Redraw;
 use super::renewal::RenewalStream;
+use super::stream::framed;
 use super::{Model, ModelKind, Stream};
 use crate::Seed;
 use crate::regulate::{Gated, Next, PacketShaper, Packetizer, Shaper, TopUp};
@@ -46,6 +47,7 @@ enum BranchKind<'a> {
     /// All copies share it. With its next breakpoint.
     Shared(Stream<'a>, Breakpoint),
     Delayed(Box<Branch<'a>>, f64),
+    Framed(Box<Branch<'a>>, f64),
     Shaped(Box<Shaper<Gate<'a>>>),
     /// With a packet that has arrived, and waits for its time.
     PacketShaped(Box<PacketShaper<Branch<'a>>>, Option<Breakpoint>),
@@ -81,7 +83,13 @@ impl Model {
             ModelKind::Cut(input, size) => {
                 BranchKind::Cut(Box::new(Packetizer::new(gate(input), *size)))
             }
-            ModelKind::Table(_) | ModelKind::AdversarySource(_) | ModelKind::AdversaryLink(..) => {
+            ModelKind::Framed(input, overhead) => {
+                BranchKind::Framed(Box::new(input.branch(seed)), *overhead)
+            }
+            ModelKind::Table(_)
+            | ModelKind::Periodic(_)
+            | ModelKind::AdversarySource(_)
+            | ModelKind::AdversaryLink(..) => {
                 let mut stream = self.stream(seed);
                 let first = stream.next_breakpoint();
                 BranchKind::Shared(stream, first)
@@ -131,6 +139,7 @@ impl<'a> Branch<'a> {
                 }),
                 Err(time) => Err(limit.max(time + *start)),
             },
+            BranchKind::Framed(input, overhead) => Ok(framed(input.next_before(limit)?, *overhead)),
             BranchKind::Shaped(shaper) => shaper.next_before(limit),
             BranchKind::PacketShaped(shaper, waiting) => {
                 let packet = match waiting.take() {
@@ -152,7 +161,7 @@ impl<'a> Branch<'a> {
     }
 
     /// Draws anew all that has not been read, given that which has: its breakpoints, and their
-    /// absence up to a limit. Lists, traces and adversaries keep their paths.
+    /// absence up to a limit. Lists, traces, periodic sources and adversaries keep their paths.
     pub fn redraw(&mut self, seed: Seed) {
         let since = self.last.map(|last| last.time);
         let now = self.known;
@@ -161,7 +170,7 @@ impl<'a> Branch<'a> {
             BranchKind::OnOff(stream) => stream.redraw(since, now, seed.generator()),
             BranchKind::Markov(stream) => stream.redraw(since, now, seed.generator()),
             BranchKind::Shared(..) => {}
-            BranchKind::Delayed(input, _) => input.redraw(seed),
+            BranchKind::Delayed(input, _) | BranchKind::Framed(input, _) => input.redraw(seed),
             BranchKind::Shaped(shaper) => shaper.input.input.redraw(seed),
             BranchKind::PacketShaped(shaper, _) => shaper.input.redraw(seed),
             BranchKind::ToppedUp(top_up) => top_up.input.input.redraw(seed),
@@ -172,7 +181,7 @@ impl<'a> Branch<'a> {
     /// The rate at its last breakpoint. For packets that are cut from a fluid, that of the fluid.
     pub fn rate(&self) -> f64 {
         match &self.inner {
-            BranchKind::Delayed(input, _) => input.rate(),
+            BranchKind::Delayed(input, _) | BranchKind::Framed(input, _) => input.rate(),
             BranchKind::PacketShaped(shaper, _) => shaper.input.rate(),
             BranchKind::Cut(packetizer) => packetizer.input.input.rate(),
             _ => self.last.map_or(0.0, |last| last.rate),

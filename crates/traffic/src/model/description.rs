@@ -2,6 +2,7 @@
 
 use super::markov::Markov;
 use super::on_off::OnOff;
+use super::periodic::Periodic;
 use super::renewal::Renewal;
 use super::table::PointList;
 use crate::Distribution;
@@ -31,6 +32,7 @@ pub struct Model(pub(super) ModelKind);
 pub(super) enum ModelKind {
     Table(PointList),
     Renewal(Renewal),
+    Periodic(Periodic),
     OnOff(OnOff),
     Markov(Markov),
     AdversarySource(Envelope),
@@ -41,6 +43,8 @@ pub(super) enum ModelKind {
     PacketShaped(Box<Model>, Envelope),
     ToppedUp(Box<Model>, ServiceCurve),
     Cut(Box<Model>, f64),
+    /// With the bits that are added to each packet.
+    Framed(Box<Model>, f64),
 }
 
 impl Model {
@@ -147,6 +151,30 @@ impl Model {
         Ok(Self(ModelKind::Renewal(Renewal { interval, size })))
     }
 
+    /// Packet n comes at n · `period`, plus a uniform share of the `jitter`, and never before the
+    /// one ahead of it. With `random_offset`, each path starts a uniform share of the period later.
+    pub fn periodic(
+        period: f64,
+        size: Distribution,
+        jitter: f64,
+        random_offset: bool,
+    ) -> Result<Self, Invalid> {
+        Invalid::unless(
+            is_positive(period),
+            "the period must be positive and finite",
+        )?;
+        Invalid::unless(
+            is_amount(jitter),
+            "the jitter must be finite and not negative",
+        )?;
+        Ok(Self(ModelKind::Periodic(Periodic {
+            period,
+            size,
+            jitter,
+            random_offset,
+        })))
+    }
+
     /// `rate` while on, and nothing while off. It starts on with the stationary probability, or
     /// always if both durations are fixed.
     pub fn on_off(rate: f64, on: Distribution, off: Distribution) -> Result<Self, Invalid> {
@@ -237,5 +265,18 @@ impl Model {
         )?;
         Invalid::unless(!self.is_saturated(), "a saturated source has no end to cut")?;
         Ok(Self(ModelKind::Cut(Box::new(self), size)))
+    }
+
+    /// The same packets, each so many `bits` larger. It fails for a fluid.
+    pub fn with_overhead(self, bits: f64) -> Result<Self, Invalid> {
+        Invalid::unless(
+            is_amount(bits),
+            "the overhead must be finite and not negative",
+        )?;
+        Invalid::unless(
+            self.largest_packet().is_some(),
+            "a fluid has no packets to add an overhead to",
+        )?;
+        Ok(Self(ModelKind::Framed(Box::new(self), bits)))
     }
 }

@@ -5,6 +5,7 @@ mod branch;
 mod description;
 mod markov;
 mod on_off;
+mod periodic;
 mod redraw;
 mod renewal;
 mod stream;

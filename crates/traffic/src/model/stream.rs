@@ -53,6 +53,23 @@ impl Process for Delayed<'_> {
     }
 }
 
+/// A path whose packets are so many bits larger.
+#[derive(Clone)]
+struct Framed<'a>(Stream<'a>, f64);
+
+impl Process for Framed<'_> {
+    fn next_breakpoint(&mut self) -> Breakpoint {
+        framed(self.0.next_breakpoint(), self.1)
+    }
+}
+
+pub(super) fn framed(mut point: Breakpoint, overhead: f64) -> Breakpoint {
+    if point.jump > 0.0 {
+        point.jump += overhead;
+    }
+    point
+}
+
 impl<'a> Stream<'a> {
     pub(super) fn boxed(process: impl Process + Clone + Send + Sync + 'a) -> Self {
         Self(StreamKind::Other(Box::new(process)))
@@ -77,6 +94,10 @@ impl Model {
         Stream(match &self.0 {
             ModelKind::Table(table) => StreamKind::Table(table.stream(seed)),
             ModelKind::Renewal(renewal) => StreamKind::Renewal(renewal.stream(seed)),
+            ModelKind::Periodic(periodic) => StreamKind::Other(Box::new(periodic.stream(seed))),
+            ModelKind::Framed(inner, overhead) => {
+                StreamKind::Other(Box::new(Framed(inner.stream(seed), *overhead)))
+            }
             ModelKind::OnOff(on_off) => StreamKind::OnOff(on_off.stream(seed)),
             ModelKind::Markov(markov) => StreamKind::Other(Box::new(markov.stream(seed))),
             ModelKind::AdversarySource(envelope) => {

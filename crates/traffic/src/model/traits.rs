@@ -1,6 +1,6 @@
 //! What is known of a model without drawing a path.
 
-use fluidgps_engine::{Envelope, ServiceCurve};
+use fluidgps_engine::{Envelope, ServiceCurve, TokenBucket};
 
 use super::{Model, ModelKind, adversary};
 
@@ -11,6 +11,11 @@ impl Model {
         match &self.0 {
             ModelKind::Table(table) => Some(table.mean_rate(horizon)),
             ModelKind::Renewal(renewal) => Some(renewal.size.mean() / renewal.interval.mean()),
+            ModelKind::Periodic(periodic) => Some(periodic.size.mean() / periodic.period),
+            ModelKind::Framed(inner, overhead) => {
+                let size = inner.mean_packet()?;
+                Some(inner.mean_rate(horizon)? * (size + overhead) / size)
+            }
             ModelKind::OnOff(on_off) => Some(on_off.phases[1].0 * on_off.share_on()),
             ModelKind::Markov(markov) => Some(markov.mean_rate),
             ModelKind::AdversarySource(_)
@@ -20,6 +25,49 @@ impl Model {
             ModelKind::Shaped(inner, envelope) | ModelKind::PacketShaped(inner, envelope) => {
                 Some(inner.mean_rate(horizon)?.min(envelope.long_run_rate()))
             }
+        }
+    }
+
+    /// The mean size of its packets, where that has a formula.
+    fn mean_packet(&self) -> Option<f64> {
+        let size = match &self.0 {
+            ModelKind::Renewal(renewal) => renewal.size.mean(),
+            ModelKind::Periodic(periodic) => periodic.size.mean(),
+            ModelKind::Cut(_, size) => *size,
+            ModelKind::Delayed(inner, _) => inner.mean_packet()?,
+            _ => return None,
+        };
+        Some(size).filter(|&size| size > 0.0)
+    }
+
+    /// The token bucket that a periodic source keeps to, also once it is delayed, cut into packets
+    /// or given an overhead. `None` for any other source, and if its sizes have no limit.
+    pub fn token_bucket(&self) -> Option<TokenBucket> {
+        self.token_bucket_with(0.0)
+            .filter(|bucket| bucket.burst.is_finite())
+    }
+
+    fn token_bucket_with(&self, overhead: f64) -> Option<TokenBucket> {
+        match &self.0 {
+            ModelKind::Periodic(periodic) => {
+                Some(periodic.token_bucket(periodic.size.greatest() + overhead))
+            }
+            ModelKind::Delayed(inner, _) => inner.token_bucket_with(overhead),
+            ModelKind::Framed(inner, own) => inner.token_bucket_with(overhead + own),
+            ModelKind::Cut(inner, size) => {
+                // Up to a packet of earlier bits may wait for the rest, and leave with a burst.
+                let whole = inner.token_bucket_with(0.0)?;
+                let mean = inner.mean_packet();
+                let is_even =
+                    mean == inner.largest_packet() && mean.is_some_and(|bits| bits % size == 0.0);
+                let waiting = if is_even { 0.0 } else { *size };
+                let growth = (size + overhead) / size;
+                Some(TokenBucket {
+                    burst: (whole.burst + waiting) * growth,
+                    rate: whole.rate * growth,
+                })
+            }
+            _ => None,
         }
     }
 
@@ -37,6 +85,7 @@ impl Model {
         match &self.0 {
             ModelKind::Table(table) => table.breakpoints(horizon),
             ModelKind::Renewal(renewal) => horizon / renewal.interval.typical(),
+            ModelKind::Periodic(periodic) => horizon / periodic.period,
             ModelKind::OnOff(on_off) => {
                 2.0 * horizon
                     / on_off
@@ -56,7 +105,9 @@ impl Model {
             ModelKind::Shaped(inner, _) | ModelKind::ToppedUp(inner, _) => {
                 2.0 * inner.breakpoints(horizon)
             }
-            ModelKind::PacketShaped(inner, _) => inner.breakpoints(horizon),
+            ModelKind::PacketShaped(inner, _) | ModelKind::Framed(inner, _) => {
+                inner.breakpoints(horizon)
+            }
             ModelKind::Cut(inner, size) => inner.breakpoints(horizon) + inner.bits(horizon) / size,
         }
     }
@@ -68,6 +119,9 @@ impl Model {
             ModelKind::AdversarySource(envelope) => envelope.at(horizon),
             ModelKind::AdversaryLink(curve, _) => 2.0 * curve.long_run_rate() * horizon,
             ModelKind::ToppedUp(inner, curve) => inner.bits(horizon) + curve.at(horizon),
+            ModelKind::Framed(inner, overhead) => {
+                inner.bits(horizon) + overhead * inner.breakpoints(horizon)
+            }
             ModelKind::Delayed(inner, _) | ModelKind::Cut(inner, _) => inner.bits(horizon),
             ModelKind::Shaped(inner, envelope) | ModelKind::PacketShaped(inner, envelope) => {
                 inner.bits(horizon).min(envelope.at(horizon))
@@ -84,6 +138,7 @@ impl Model {
             | ModelKind::Cut(inner, _)
             | ModelKind::Shaped(inner, _)
             | ModelKind::PacketShaped(inner, _)
+            | ModelKind::Framed(inner, _)
             | ModelKind::ToppedUp(inner, _) => inner.is_adversary(),
             _ => false,
         }
@@ -92,9 +147,10 @@ impl Model {
     /// Whether copies of a [`Branch`](crate::Branch) have futures of their own.
     pub fn is_redrawn(&self) -> bool {
         match &self.0 {
-            ModelKind::Table(_) | ModelKind::AdversarySource(_) | ModelKind::AdversaryLink(..) => {
-                false
-            }
+            ModelKind::Table(_)
+            | ModelKind::Periodic(_)
+            | ModelKind::AdversarySource(_)
+            | ModelKind::AdversaryLink(..) => false,
             ModelKind::Renewal(renewal) => {
                 !(renewal.interval.is_fixed() && renewal.size.is_fixed())
             }
@@ -104,6 +160,7 @@ impl Model {
             | ModelKind::Cut(inner, _)
             | ModelKind::Shaped(inner, _)
             | ModelKind::PacketShaped(inner, _)
+            | ModelKind::Framed(inner, _)
             | ModelKind::ToppedUp(inner, _) => inner.is_redrawn(),
         }
     }
@@ -118,7 +175,10 @@ impl Model {
             ModelKind::OnOff(on_off) => {
                 [1, 0].map(|phase| on_off.phases[phase].1.is_heavy_tailed())
             }
-            ModelKind::Delayed(inner, _) | ModelKind::Cut(inner, _) => inner.heavy_tails(),
+            ModelKind::Periodic(periodic) => [periodic.size.is_heavy_tailed(), false],
+            ModelKind::Delayed(inner, _)
+            | ModelKind::Framed(inner, _)
+            | ModelKind::Cut(inner, _) => inner.heavy_tails(),
             ModelKind::Shaped(inner, _) | ModelKind::PacketShaped(inner, _) => {
                 [false, inner.heavy_tails()[1]]
             }
@@ -142,7 +202,9 @@ impl Model {
             ModelKind::OnOff(on_off) => covers(0.0, on_off.phases[1].0),
             ModelKind::Markov(markov) => markov.rates.iter().all(|&rate| covers(0.0, rate)),
             ModelKind::Delayed(inner, _) => inner.stays_within(envelope),
-            _ => false,
+            _ => self
+                .token_bucket()
+                .is_some_and(|own| covers(own.burst, own.rate)),
         }
     }
 
@@ -174,6 +236,8 @@ impl Model {
         match &self.0 {
             ModelKind::Table(table) => table.largest_packet,
             ModelKind::Renewal(renewal) => Some(renewal.size.greatest()),
+            ModelKind::Periodic(periodic) => Some(periodic.size.greatest()),
+            ModelKind::Framed(inner, overhead) => Some(inner.largest_packet()? + overhead),
             ModelKind::Cut(_, size) => Some(*size),
             ModelKind::Delayed(inner, _) | ModelKind::PacketShaped(inner, _) => {
                 inner.largest_packet()
@@ -198,6 +262,7 @@ impl Model {
             ModelKind::Shaped(inner, _)
             | ModelKind::ToppedUp(inner, _)
             | ModelKind::PacketShaped(inner, _)
+            | ModelKind::Framed(inner, _)
             | ModelKind::Cut(inner, _) => inner.approximation_error(horizon),
             _ => 0.0,
         }

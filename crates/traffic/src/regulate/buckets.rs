@@ -175,7 +175,8 @@ impl Buckets {
     /// Whether each bucket has `bits` at `time`, but for its own rounding, of at most `cap`.
     #[inline]
     pub(super) fn hold(&self, bits: f64, time: f64, cap: f64) -> bool {
-        let roundoff = |bucket: &Bucket| tolerance::INSTANT / 2.0 * (bucket.size + bucket.rate * time);
+        let roundoff =
+            |bucket: &Bucket| tolerance::INSTANT / 2.0 * (bucket.size + bucket.rate * time);
         self.0
             .iter()
             .all(|bucket| bits - bucket.tokens.value <= lesser(roundoff(bucket), cap))

@@ -5,6 +5,8 @@ mod capture;
 mod error;
 mod filter;
 mod format;
+#[doc(hidden)]
+pub mod grid;
 mod headers;
 mod input;
 mod loaded;

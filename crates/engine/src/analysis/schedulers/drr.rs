@@ -1,5 +1,5 @@
 //! The strict service curves of deficit round robin, after Tabatabaee and Le Boudec, "Deficit
-//! Round-Robin: A Second Network Calculus Analysis". docs/schedulers.md has the proofs.
+//! Round-Robin: A Second Network Calculus Analysis". docs/theory/schedulers.md has the proofs.
 //!
 //! 1. While queue i is backlogged and gets x, a queue j gets at most Q_j·v + Q_j + L_j, where v =
 //!    (x + L_i)/Q_i is the number of *rounds*. It also gets at most its output envelope O_j.

@@ -1,4 +1,4 @@
-//! The flows of one FIFO queue. docs/schedulers.md has the proofs.
+//! The flows of one FIFO queue. docs/theory/schedulers.md has the proofs.
 //!
 //! The queue's delay bound is that of each flow: total flow analysis. A flow also has a service
 //! curve of its own, [β(t) − E_others(t − θ)]⁺ after any latency θ: separated flow analysis. That

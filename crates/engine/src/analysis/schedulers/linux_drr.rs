@@ -1,4 +1,4 @@
-//! The service curves of Linux's deficit round robin. docs/schedulers.md has the proof.
+//! The service curves of Linux's deficit round robin. docs/theory/schedulers.md has the proof.
 //!
 //! A queue may join the list while its own last packet is still sent. That packet is then in its
 //! way like any other. With it counted, the curves are those of DRR, from the time of joining. They

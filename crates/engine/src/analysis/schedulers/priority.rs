@@ -1,4 +1,4 @@
-//! What strict priority offers each level. docs/schedulers.md has the proof.
+//! What strict priority offers each level. docs/theory/schedulers.md has the proof.
 
 use crate::curve::envelope::Envelope;
 use crate::curve::service::ServiceCurve;

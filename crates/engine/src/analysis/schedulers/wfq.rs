@@ -1,4 +1,4 @@
-//! What WFQ and WF²Q lose against GPS. docs/packets.md derives it.
+//! What WFQ and WF²Q lose against GPS. docs/theory/packets.md derives it.
 
 use crate::curve::bounds::Bounds;
 use crate::curve::envelope::Envelope;

@@ -46,13 +46,14 @@ impl Alarm {
 
     #[inline]
     fn first(self, other: Self) -> Self {
-        Self(std::array::from_fn(|k| {
+        let least = |k: usize| {
             if other.0[k] < self.0[k] {
                 other.0[k]
             } else {
                 self.0[k]
             }
-        }))
+        };
+        Self([least(0), least(1), least(2), least(3)])
     }
 }
 
@@ -81,7 +82,7 @@ impl Alarms {
         self.first().least_share() >= 0.0
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn set(&mut self, class: usize, mut alarm: Alarm) {
         let mut node = self.nodes.len() / 2 + class;
         self.nodes[node] = alarm;

@@ -186,6 +186,7 @@ impl BacklogLines {
     }
 
     /// The lowest line of the kinetic tournament, and the time up to which it stays so.
+    #[inline]
     pub(super) fn lowest_racing(&self) -> (Option<&Line>, f64) {
         (self.racing.lowest(), self.racing.expiry())
     }

@@ -32,6 +32,7 @@ impl Past for View<'_> {
         self.history.last() - self.mapping.first
     }
 
+    #[inline]
     fn corner(&self, index: usize) -> Corner {
         if index == self.last() {
             return self.mapping.end;

@@ -42,7 +42,7 @@ impl PacketFlow {
     }
 
     /// A `part` of a packet is sent up to `time`, or `at_once` by a jump of the capacity.
-    #[inline]
+    #[inline(always)]
     pub(super) fn send(
         &mut self,
         flow: usize,

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use super::boxed::BoxedScheduler;
 use super::drr::Drr;
 use super::fifo::PacketFifo;
-use super::outlet::Handover;
 use super::priorities::Priorities;
 use super::scheduler::{PacketScheduler, Service};
 use super::wf2q::Wf2q;
@@ -78,9 +77,13 @@ impl PacketLink {
 
     /// As [`Link::hand_on`], but while the packets are sent.
     pub(crate) fn hand_on_bit_by_bit(&mut self, flow: usize) {
-        self.wire
-            .outlet
-            .open(flow, self.saturated_sizes.len(), Handover::BitByBit);
+        let flows = self.saturated_sizes.len();
+        self.wire.outlet.open(flow, flows).bit_by_bit = true;
+    }
+
+    /// As [`Link::departures`], of the flows that are handed on bit by bit.
+    pub(crate) fn departures_bit_by_bit(&mut self) -> std::vec::Drain<'_, Outflow> {
+        self.wire.outlet.bit_by_bit.drain(..)
     }
 
     /// Ends the instant, and starts the next at `until`.
@@ -142,13 +145,12 @@ impl Link for PacketLink {
     }
 
     fn hand_on(&mut self, flow: usize) {
-        self.wire
-            .outlet
-            .open(flow, self.saturated_sizes.len(), Handover::Whole);
+        let flows = self.saturated_sizes.len();
+        self.wire.outlet.open(flow, flows).whole = true;
     }
 
     fn departures(&mut self) -> std::vec::Drain<'_, Outflow> {
-        self.wire.outlet.emitted.drain(..)
+        self.wire.outlet.whole.drain(..)
     }
 
     fn stats(&mut self, observer: &mut impl Observer) -> Vec<FlowStats> {

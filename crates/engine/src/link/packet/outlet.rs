@@ -4,15 +4,13 @@ use crate::link::interface::Outflow;
 use crate::path::process::Breakpoint;
 use crate::util::wide::Wide;
 
-/// How a flow's departures are handed on.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(super) enum Handover {
-    #[default]
-    Never,
+/// How a flow's departures are handed on. A multicast flow may need both ways.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Handover {
     /// Each packet when its last bit has left.
-    Whole,
+    pub(super) whole: bool,
     /// While they are sent, as the link's own measures count them.
-    BitByBit,
+    pub(super) bit_by_bit: bool,
 }
 
 #[derive(Clone, Default)]
@@ -21,13 +19,14 @@ pub(super) struct PacketOutlet {
     flows: Vec<(Handover, Wide)>,
     /// The rate that was last emitted of the packet on the wire.
     rate: f64,
-    pub(super) emitted: Vec<Outflow>,
+    pub(super) whole: Vec<Outflow>,
+    pub(super) bit_by_bit: Vec<Outflow>,
 }
 
 impl PacketOutlet {
-    pub(super) fn open(&mut self, flow: usize, flow_count: usize, handover: Handover) {
+    pub(super) fn open(&mut self, flow: usize, flow_count: usize) -> &mut Handover {
         self.flows.resize(flow_count, Default::default());
-        self.flows[flow].0 = handover;
+        &mut self.flows[flow].0
     }
 
     #[inline]
@@ -36,11 +35,12 @@ impl PacketOutlet {
     }
 
     /// The packet on the wire goes on from `point`, with whose jump so many bits of it are `sent`.
+    #[inline]
     pub(super) fn send(&mut self, flow: usize, point: Breakpoint, sent: f64) {
         let (handover, finished) = self.flows[flow];
-        if handover == Handover::BitByBit && (point.jump > 0.0 || point.rate != self.rate) {
+        if handover.bit_by_bit && (point.jump > 0.0 || point.rate != self.rate) {
             self.rate = point.rate;
-            self.emitted.push(Outflow {
+            self.bit_by_bit.push(Outflow {
                 flow,
                 point,
                 total: finished.plus(sent),
@@ -49,24 +49,21 @@ impl PacketOutlet {
     }
 
     /// A packet of `size` bits has left at `time`, the last `jump` of them at once.
+    #[inline]
     pub(super) fn finish(&mut self, flow: usize, time: f64, size: f64, jump: f64) {
         let (handover, finished) = &mut self.flows[flow];
         *finished = finished.plus(size);
         self.rate = 0.0;
-        if *handover != Handover::Never {
-            let point = Breakpoint::packet(
-                time,
-                if *handover == Handover::Whole {
-                    size
-                } else {
-                    jump
-                },
-            );
-            self.emitted.push(Outflow {
-                flow,
-                point,
-                total: *finished,
-            });
+        let outflow = |bits| Outflow {
+            flow,
+            point: Breakpoint::packet(time, bits),
+            total: *finished,
+        };
+        if handover.whole {
+            self.whole.push(outflow(size));
+        }
+        if handover.bit_by_bit {
+            self.bit_by_bit.push(outflow(jump));
         }
     }
 }

@@ -2,42 +2,40 @@
 
 use crate::output::wording::TextTable;
 
-const MEANINGS: [(&str, &str); 18] = [
-    (
-        "throughput",
-        "what left each second, on average; for a flow with several members, of one of them",
-    ),
-    (
-        "max backlog",
-        "the most that was ever waiting, in any replication",
-    ),
+const MEANINGS: &[(&str, &str)] = &[
     (
         "max delay",
         "the longest that any bit took, in any replication",
     ),
     (
-        "bound",
-        "what the column before it can never exceed, while the flows and links keep their curves",
+        "delay bound",
+        "the longest that any bit can ever take, while the flows and links keep to the config",
+    ),
+    (
+        "targets",
+        "guaranteed if the bounds prove them, missed if a run went past one, and else not guaranteed",
+    ),
+    (
+        "max backlog",
+        "the most that was ever waiting, in any replication",
+    ),
+    ("backlog bound", "the most that can ever be waiting"),
+    (
+        "throughput",
+        "what left each second, on average; for a flow with several members, of one of them",
+    ),
+    (
+        "assured rate",
+        "the rate that the flow is sure of in the long run",
+    ),
+    (
+        "theory check",
+        "whether the runs kept the flow's curves and bounds; it says nothing of targets",
     ),
     (
         "ratio",
-        "the maximum over its bound: 1 attains the bound, and more would violate it",
+        "the greatest delay over its bound: 1 attains the bound, and more would violate it",
     ),
-    ("target", "what the config asks for"),
-    (
-        "gain",
-        "the better delay bound of the two older curves (guaranteed rate and blind), over this one",
-    ),
-    (
-        "verdict",
-        "holds, violated, assumption_broken (a flow or link left its curve), or unchecked",
-    ),
-    (
-        "long-run rate",
-        "the rate that the flow is sure of in the long run",
-    ),
-    ("backlog bound", "the most that can ever be waiting"),
-    ("delay bound", "the longest that any bit can take"),
     (
         "by guaranteed rate",
         "the delay bound from the flow's weight alone, whatever the others send",
@@ -47,17 +45,27 @@ const MEANINGS: [(&str, &str); 18] = [
         "the delay bound if the flow were served after all others",
     ),
     (
-        "rate",
-        "the long-run rate of the link's service curve; delay is the propagation after it",
+        "gain",
+        "the better of those two older bounds, over the delay bound",
     ),
+    ("rate", "what the link guarantees in the long run"),
     (
-        "load by envelopes",
-        "the long-run rates of the envelopes that enter the link, over its rate",
+        "load",
+        "the share of that which the flows' envelopes allow them to ask for",
     ),
     (
         "measured load",
         "the link's throughput over its mean capacity",
     ),
+    (
+        "queue bound",
+        "the most that a queue can ever hold; for a link, the greatest of its queues",
+    ),
+    (
+        "wait bound",
+        "the longest that a bit can spend there, until it is sent",
+    ),
+    ("propagation", "the time from the link to the next"),
     (
         "share",
         "the estimated share of all time, or of all departed bits, for which the event holds",
@@ -68,13 +76,10 @@ const MEANINGS: [(&str, &str); 18] = [
     ),
 ];
 
-/// (column, meaning), for those that any of the `tables` has.
-pub(super) fn explained(
-    tables: &[TextTable],
-) -> impl Iterator<Item = (&'static str, &'static str)> {
-    MEANINGS.into_iter().filter(|(column, _)| {
-        tables
-            .iter()
-            .any(|table| table.header.iter().any(|title| title == column))
-    })
+/// (column, meaning), for those that the `table` has.
+pub(super) fn explained(table: &TextTable) -> impl Iterator<Item = (&'static str, &'static str)> {
+    MEANINGS
+        .iter()
+        .copied()
+        .filter(|(column, _)| table.has_column(column))
 }

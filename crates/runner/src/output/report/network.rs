@@ -1,4 +1,4 @@
-//! A network as a drawing: a box for each link, and an arrow wherever a path goes from one to the
+//! A network without nodes as a drawing: a box for each link, and an arrow wherever a path goes from one to the
 //! next.
 
 use fluidgps_engine::SharedSort;
@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::markup::{escaped, shortened};
 use crate::output::wording::percent;
 use crate::records::rows::LinkRow;
-use crate::records::{PointAnalysis, Statistics};
+use crate::records::{FlowAnalysis, LinkAnalysis, PointAnalysis, Statistics};
 use crate::units::Dimension::{Rate, Time};
 
 /// Of a larger network, this many of the most loaded links are drawn.
@@ -15,23 +15,39 @@ const LINKS: usize = 60;
 const BOX: (usize, usize) = (190, 78);
 const GAP: (usize, usize) = (64, 26);
 
-/// The SVG, and its caption.
-pub(super) fn drawing(analysed: &PointAnalysis, measured: &Statistics) -> (String, String) {
-    let links = analysed.link_rows(measured);
-    let simulated = !measured.flows.is_empty();
-    let load = |link: &LinkRow| {
-        if simulated {
-            link.throughput_bps / link.mean_capacity_bps
-        } else {
-            link.envelope_rate_bps / link.rate_bps
-        }
+/// Under the links of the tightest flow.
+pub(super) const ROUTE_COLOUR: &str = "#f0e442";
+
+/// Each link's load: by the envelopes if all its flows have one, and else as it was measured.
+pub(super) fn loads(analysed: &PointAnalysis, measured: &Statistics) -> Vec<f64> {
+    let links = analysed.links.iter().zip(analysed.link_rows(measured));
+    let load = |(link, row): (&LinkAnalysis, LinkRow)| {
+        let by_envelopes = Some(link.load()).filter(|load| load.is_finite());
+        by_envelopes.unwrap_or(row.throughput_bps / row.mean_capacity_bps)
     };
+    links.map(load).collect()
+}
+
+/// What both drawings of a network say of its loads and of the `tightest` flow.
+pub(super) fn caption(tightest: Option<&FlowAnalysis>) -> String {
+    let route =
+        tightest.map(|flow| format!(" The route of the tightest flow, {}, is yellow.", flow.name));
+    "The network. A link's load is what its flows' envelopes allow, or else what was measured, over its rate.".to_owned() + &route.unwrap_or_default()
+}
+
+/// The SVG, and its caption.
+pub(super) fn drawing(
+    analysed: &PointAnalysis,
+    measured: &Statistics,
+    tightest: Option<&FlowAnalysis>,
+) -> (String, String) {
+    let links = analysed.link_rows(measured);
+    let loads = loads(analysed, measured);
+    let is_on_route =
+        |link: usize| tightest.is_some_and(|flow| flow.hops.iter().any(|hop| hop.link == link));
     let mut drawn: Vec<usize> = (0..links.len()).collect();
-    drawn.shared_sort_by(|&a, &b| {
-        load(&links[b])
-            .max(0.0)
-            .total_cmp(&load(&links[a]).max(0.0))
-    });
+    drawn.shared_sort_by(|&a, &b| loads[b].max(0.0).total_cmp(&loads[a].max(0.0)));
+    drawn.shared_sort_by_key(|&link| !is_on_route(link));
     let drawn: BTreeSet<usize> = drawn.into_iter().take(LINKS).collect();
     let steps = analysed
         .flows
@@ -62,25 +78,17 @@ pub(super) fn drawing(analysed: &PointAnalysis, measured: &Statistics) -> (Strin
     svg.extend(
         corners
             .iter()
-            .map(|(&link, &corner)| link_box(&links[link], load(&links[link]), corner)),
+            .map(|(&link, &corner)| link_box(&links[link], loads[link], is_on_route(link), corner)),
     );
-    let measure = if simulated {
-        "its measured throughput over its mean capacity"
-    } else {
-        "the long-run rates of its envelopes over its own"
-    };
     let part = if links.len() > LINKS {
         format!(
-            " These are the {LINKS} most loaded of {} links.",
+            " With it come the most loaded, {LINKS} of {} links in all.",
             links.len()
         )
     } else {
         String::new()
     };
-    (
-        svg + "</svg>\n",
-        format!("The network. A link's load is {measure}.{part}"),
-    )
+    (svg + "</svg>\n", caption(tightest) + &part)
 }
 
 /// Each link's top left corner. It stands to the right of those that feed it, unless that closes a
@@ -148,7 +156,7 @@ fn arrow(from: (usize, usize), to: (usize, usize)) -> String {
     )
 }
 
-fn link_box(link: &LinkRow, load: f64, (x, y): (usize, usize)) -> String {
+fn link_box(link: &LinkRow, load: f64, is_on_route: bool, (x, y): (usize, usize)) -> String {
     let name = escaped(&shortened(&link.link, 20));
     let (width, height) = BOX;
     let delay = if link.delay_s > 0.0 {
@@ -166,10 +174,11 @@ fn link_box(link: &LinkRow, load: f64, (x, y): (usize, usize)) -> String {
     } else {
         90.0 * load.min(1.0)
     };
+    let paper = if is_on_route { ROUTE_COLOUR } else { "#f7f7f7" };
     let colour = if load > 0.95 { "#d55e00" } else { "#0072b2" };
     format!(
         "<g transform=\"translate({x} {y})\"><rect width=\"{width}\" height=\"{height}\" \
-         rx=\"6\" fill=\"#f7f7f7\" stroke=\"#555\"/><text x=\"10\" y=\"21\" \
+         rx=\"6\" fill=\"{paper}\" stroke=\"#555\"/><text x=\"10\" y=\"21\" \
          font-weight=\"bold\">{name}</text><text x=\"10\" y=\"42\">{details}</text><rect \
          x=\"10\" y=\"54\" width=\"90\" height=\"12\" fill=\"#ddd\"/><rect x=\"10\" y=\"54\" \
          width=\"{filled:.1}\" height=\"12\" fill=\"{colour}\"/><text x=\"107\" y=\"65\">load \

@@ -3,15 +3,22 @@
 use super::markup::escaped;
 use super::plot::Plot;
 use crate::error::Result;
-use crate::output::wording::TextTable;
+use crate::output::wording::{Entry, Extent, TextTable};
 
-/// Plots that would take the page past this size are only linked.
-const PAGE_BYTES: usize = 4_000_000;
+/// Plots past this size in all are only linked.
+const FIGURE_BYTES: usize = 4_000_000;
+/// A table shows so many rows at first, as in tables.js.
+const FIRST_ROWS: usize = 25;
+/// The most rows of one table. Once the page has its own most, a table has only its first.
+const TABLE_ROWS: usize = 20_000;
+const PAGE_ROWS: usize = 40_000;
 
 #[derive(Default)]
 pub(super) struct Page {
     pub(super) body: String,
     pub(super) files: Vec<(String, String)>,
+    figure_bytes: usize,
+    rows: usize,
 }
 
 impl Page {
@@ -28,39 +35,69 @@ impl Page {
     }
 
     /// A table of words, whose cells may wrap.
-    pub(super) fn listing(&mut self, table: &TextTable) {
+    pub(super) fn listing(&mut self, rows: &[Vec<(String, String)>]) {
+        let entry = |(key, value): &(String, String)| (key.clone(), Entry::Text(value.clone()));
+        let rows: Vec<_> = rows
+            .iter()
+            .map(|row| vec![row.iter().map(entry).collect()])
+            .collect();
         self.body += "<div class=\"listing\">";
-        self.table(table);
+        self.table(&TextTable::new(&rows));
         self.body += "</div>\n";
     }
 
+    /// The room for the next table.
+    pub(super) fn extent(&self) -> Extent {
+        Extent::Page(
+            PAGE_ROWS
+                .saturating_sub(self.rows)
+                .clamp(FIRST_ROWS, TABLE_ROWS),
+        )
+    }
+
     pub(super) fn table(&mut self, table: &TextTable) {
-        let row = |tag: &str, cells: &mut dyn Iterator<Item = &str>| {
-            let class = |title: &str| {
-                if TextTable::is_text(title) {
-                    " class=\"text\""
-                } else {
-                    ""
-                }
-            };
-            let cells = cells
-                .zip(&table.header)
-                .map(|(cell, title)| format!("<{tag}{}>{}</{tag}>", class(title), escaped(cell)));
-            format!("<tr>{}</tr>\n", cells.collect::<String>())
+        let cell = |tag: &str, is_text: bool, text: &str| {
+            let class = if is_text { " class=\"text\"" } else { "" };
+            format!("<{tag}{class}>{}</{tag}>", escaped(text))
         };
-        let rows: String = table
-            .rows
-            .iter()
-            .map(|cells| row("td", &mut cells.iter().map(String::as_str)))
-            .collect();
-        self.body += &format!(
-            "<div class=\"table\"><table>\n{}{rows}</table></div>\n",
-            row("th", &mut table.header.iter().map(String::as_str))
-        );
+        self.body += "<div class=\"table\"><table>\n<thead><tr>";
+        for column in &table.columns {
+            self.body += &cell("th", column.is_text, &column.title);
+        }
+        self.body += "</tr></thead><tbody>\n";
+        for row in 0..table.row_count() {
+            // A browser lays out no hidden row, and the script shows them on request.
+            self.body += if row < FIRST_ROWS {
+                "<tr>"
+            } else {
+                "<tr hidden>"
+            };
+            for column in &table.columns {
+                self.body += &cell("td", column.is_text, &column.cells[row]);
+            }
+            self.body += "</tr>\n";
+        }
+        self.body += "</tbody></table></div>\n";
+        self.rows += table.row_count();
+        if table.row_count() > FIRST_ROWS {
+            self.body += "<noscript><p>Without scripts, only the first rows show; the CSV files have all.</p></noscript>\n";
+        }
+        if let Some(rest) = &table.rest {
+            self.element("p", rest);
+        }
+    }
+
+    /// What `fill` writes is shown on request.
+    pub(super) fn folded(&mut self, title: &str, fill: impl FnOnce(&mut Self)) {
+        self.body += "<details>";
+        self.element("summary", title);
+        fill(self);
+        self.body += "</details>\n";
     }
 
     pub(super) fn figure(&mut self, name: String, svg: String, caption: &str) {
-        let inline = if self.body.len() + svg.len() < PAGE_BYTES {
+        self.figure_bytes += svg.len();
+        let inline = if self.figure_bytes < FIGURE_BYTES {
             svg.as_str()
         } else {
             ""

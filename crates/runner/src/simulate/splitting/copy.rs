@@ -177,9 +177,10 @@ impl RunCopy<'_> {
         self.now = time;
         self.quiet_until = f64::INFINITY;
         look.inputs.clear();
+        let first_source = subject.point.source_of[subject.members.start] as usize;
         for (number, input) in self.inputs.iter_mut().enumerate() {
             let mut queue = number
-                .checked_sub(links + subject.members.start)
+                .checked_sub(links + first_source)
                 .and_then(|member| self.queues.get_mut(member));
             loop {
                 match input.next_before(limit) {
@@ -211,6 +212,7 @@ impl RunCopy<'_> {
 
     fn read_signs(&mut self, subject: &SplitSubject, look: &mut Look) {
         let (capacities, sources) = self.inputs.split_at(subject.point.scenario.links.len());
+        let source = |number: usize| &sources[subject.point.source_of[number] as usize];
         let mut worst = [0.0; 3];
         for (member, number) in subject.members.clone().enumerate() {
             let stats = &look.flows[number];
@@ -218,7 +220,7 @@ impl RunCopy<'_> {
                 .queues
                 .get_mut(member)
                 .map_or(stats.backlog, |queue| queue.age(stats, self.now));
-            let own = [measure, stats.backlog, sources[number].rate()];
+            let own = [measure, stats.backlog, source(number).rate()];
             worst = if own > worst { own } else { worst };
         }
         look.signs.clear();
@@ -231,11 +233,11 @@ impl RunCopy<'_> {
                 .sum::<f64>(),
         );
         look.signs.resize(4 + 3 * subject.group_count, 0.0);
-        for ((stats, source), &flow) in look.flows.iter().zip(sources).zip(&subject.point.flow_of) {
+        for (number, (stats, &flow)) in look.flows.iter().zip(&subject.point.flow_of).enumerate() {
             if stats.backlog.is_finite() {
                 let group = &mut look.signs[4 + 3 * subject.groups[flow as usize]..][..3];
                 group[0] += stats.backlog;
-                group[1] += source.rate();
+                group[1] += source(number).rate();
                 group[2] += f64::from(stats.backlog > 0.0);
             }
         }

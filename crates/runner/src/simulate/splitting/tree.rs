@@ -54,7 +54,7 @@ pub(super) struct CopyTree<'a> {
 
 /// Where a copy stands among the thresholds.
 #[derive(Clone, Copy, Default)]
-struct Standing {
+struct Whereabouts {
     /// The threshold of its birth; 0 for the trunk.
     birth: usize,
     /// How many it has passed at its last look, and for how many it has been split.
@@ -88,13 +88,13 @@ impl<'a> CopyTree<'a> {
 
     /// Runs the `trunk` and its copies to the horizon, or until the visitor has seen enough.
     pub(super) fn follow(&mut self, trunk: &mut RunCopy, visitor: &mut impl Visitor) -> Result<()> {
-        self.grow(trunk, Standing::default(), visitor)
+        self.grow(trunk, Whereabouts::default(), visitor)
     }
 
     fn grow(
         &mut self,
         copy: &mut RunCopy,
-        mut at: Standing,
+        mut at: Whereabouts,
         visitor: &mut impl Visitor,
     ) -> Result<()> {
         let scenario = &self.subject.point.scenario;
@@ -166,7 +166,7 @@ impl<'a> CopyTree<'a> {
     fn split(
         &mut self,
         copy: &RunCopy,
-        at: &mut Standing,
+        at: &mut Whereabouts,
         visitor: &mut impl Visitor,
     ) -> Result<()> {
         at.level += 1;
@@ -180,7 +180,7 @@ impl<'a> CopyTree<'a> {
         self.lineage.push((tolerance::cutoff(copy.now), number));
         self.grow(
             &mut copy.fork(&self.seeds, number),
-            Standing {
+            Whereabouts {
                 birth: at.level,
                 ..*at
             },

@@ -9,7 +9,7 @@ mod clock;
 mod content;
 mod date;
 mod layout;
-mod number;
+pub(super) mod number;
 mod plan;
 mod rows;
 mod split;

@@ -4,7 +4,7 @@ use crate::Decimal;
 
 /// A number as far as it can be told by itself.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Number {
+pub(in crate::trace) enum Number {
     /// With the decimal mark that it proves, if any.
     Certain(Decimal, Option<char>),
     /// Like 1,234: its value if `mark` is the decimal mark, and if it separates thousands.
@@ -23,7 +23,7 @@ pub(super) fn other(mark: char) -> char {
 }
 
 impl Number {
-    pub(super) fn parse(text: &str) -> Option<Self> {
+    pub(in crate::trace) fn parse(text: &str) -> Option<Self> {
         let unsigned = text.trim_start_matches(['+', '-']);
         if let Some(mark) = ['.', ',']
             .into_iter()
@@ -64,7 +64,7 @@ impl Number {
         Some(Self::Certain(Decimal::parse(&digits)?, proven))
     }
 
-    pub(super) fn proven_mark(self) -> Option<char> {
+    pub(in crate::trace) fn proven_mark(self) -> Option<char> {
         match self {
             Self::Certain(_, mark) => mark,
             Self::Ambiguous { .. } => None,

@@ -4,10 +4,14 @@
 use super::number::Number;
 use crate::Decimal;
 
+/// What a unit measures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::trace) enum UnitKind {
+pub enum UnitKind {
+    /// In seconds.
     Time,
+    /// In bits.
     Data,
+    /// In bits per second.
     Rate,
 }
 
@@ -54,7 +58,7 @@ impl Unit {
     }
 
     /// Splits a cell like `1.5 Mb/s` into its number and its unit.
-    pub(super) fn split(cell: &str) -> Option<(&str, &str, Self)> {
+    pub(in crate::trace) fn split(cell: &str) -> Option<(&str, &str, Self)> {
         let end = cell.rfind(|c: char| c.is_ascii_digit())? + 1;
         let number = &cell[..end];
         let text = cell[end..].trim_start();

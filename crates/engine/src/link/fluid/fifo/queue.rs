@@ -96,6 +96,7 @@ impl FifoQueue {
     }
 
     /// A member gets a jump and a new rate. Tells its rates before and after.
+    #[inline]
     pub(crate) fn arrive(
         &mut self,
         index: u32,
@@ -128,6 +129,7 @@ impl FifoQueue {
 
     /// Queues what has arrived in this instant. Rates go first, so that fluid which ends here waits
     /// for no jump.
+    #[inline]
     fn admit(&mut self, observer: &mut impl Observer) {
         let time = self.head.time;
         while let Some(index) = self.changed.pop() {
@@ -227,6 +229,7 @@ impl FifoQueue {
         }
     }
 
+    #[inline]
     pub(crate) fn advance(&mut self, until: Wide, observer: &mut impl Observer) {
         let rate = self.supply.rate;
         let end = until.value();
@@ -282,6 +285,7 @@ impl FifoQueue {
         }
     }
 
+    #[inline]
     fn goal(&self) -> Goal {
         if let Some((_, size)) = self.jump_at_head() {
             return Goal {
@@ -466,6 +470,7 @@ impl FifoQueue {
     }
 
     /// So many `bits` of a member have left, and its rate may change.
+    #[inline]
     fn note(&mut self, member: u32, bits: f64) {
         if let Some(outlet) = &mut self.outlet {
             outlet.note(member, if self.is_jumping { bits } else { 0.0 });
@@ -473,6 +478,7 @@ impl FifoQueue {
     }
 
     /// Lets the outlet tell the departure rates from now on.
+    #[inline]
     pub(crate) fn emit(&mut self) {
         if self.outlet.is_none() {
             return;

@@ -47,6 +47,7 @@ impl Hierarchy {
         }
     }
 
+    #[inline]
     pub(super) fn activate(&mut self, node: u32) {
         let relation = &mut self.relations[node as usize];
         if let Some(place) = relation

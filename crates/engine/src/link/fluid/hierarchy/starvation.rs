@@ -101,6 +101,7 @@ impl Hierarchy {
 
     /// Rounding may have moved the supply of all priorities below the node `index` by so many
     /// `bits`.
+    #[inline]
     pub(super) fn add_roundoff_below(&mut self, mut index: usize, bits: f64) {
         while let Some(lower) = self.fed_lower(index) {
             self.nodes[lower].add_roundoff(bits);

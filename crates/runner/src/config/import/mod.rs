@@ -1,0 +1,57 @@
+//! Networks in other tools' formats, as the text of a config. A file's contents tell its format.
+
+mod notes;
+mod saihu;
+mod stream_list;
+mod streams;
+mod tsnkit;
+mod wopanet;
+mod xml;
+
+use std::path::Path;
+
+use super::document::ConfigSource;
+use crate::error::{Error, Result};
+pub(crate) use notes::ImportedConfig;
+
+const FORMATS: &str = "WOPANet XML, Saihu's JSON, a list of `TSN_Stream` entries, or tsnkit's \
+                       tables of streams and links";
+
+/// Of one file, or of tsnkit's two.
+pub(crate) fn import(files: &[&Path]) -> Result<ImportedConfig> {
+    let file = match files {
+        [file] => file,
+        [one, other] => return tsnkit::import(one, Some(other)),
+        _ => {
+            return Err(Error::new(
+                "give one file with a network, or tsnkit's two tables",
+            ));
+        }
+    };
+    let source = ConfigSource::read(file)?;
+    let text = source.text().trim_start();
+    if text.starts_with('<') {
+        let root = xml::parse(&source)?;
+        return if saihu::is_dialect(&root) {
+            saihu::import_xml(&root, &source)
+        } else {
+            wopanet::import(&root, &source)
+        };
+    }
+    if stream_list::is_one(text) {
+        return stream_list::import(&source);
+    }
+    if text.starts_with(['{', '[']) {
+        return saihu::import_json(&source);
+    }
+    if tsnkit::is_one(text) {
+        return tsnkit::import(file, None);
+    }
+    Err(Error::at(
+        file,
+        format!(
+            "is none of the formats that can be imported: {FORMATS}. A table of your own needs no \
+             import; name it in a config, as in [[flow]] table = \"streams.csv\""
+        ),
+    ))
+}

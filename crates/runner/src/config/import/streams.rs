@@ -1,0 +1,210 @@
+//! Periodic streams among named nodes, which is what most formats hold, and their config.
+
+use std::collections::{HashMap, HashSet};
+
+use toml_edit::{Array, InlineTable};
+
+use crate::config::field::Field;
+use crate::config::write::{self, Keys};
+use crate::error::Result;
+use crate::limits;
+use crate::units::Dimension::{self, Data, Rate, Time};
+use crate::units::{parse_quantity, round_towards};
+
+/// The horizon is this many of the longest periods, unless a run would then have more frames.
+const PERIODS: f64 = 4.0;
+const FRAMES: f64 = 1e6;
+
+/// How an output port sends.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Port {
+    pub(super) capacity: f64,
+    pub(super) delay: f64,
+    pub(super) has_priorities: bool,
+}
+
+/// One direction of a cable.
+pub(super) struct ImportedLink {
+    pub(super) ends: [String; 2],
+    pub(super) port: Port,
+}
+
+pub(super) enum Way {
+    /// The nodes from the source to each destination, under that one's key.
+    Routes(Vec<(String, Vec<String>)>),
+    Ends {
+        from: String,
+        to: Vec<String>,
+    },
+}
+
+pub(super) struct PeriodicFlow {
+    pub(super) name: String,
+    pub(super) way: Way,
+    pub(super) period: f64,
+    pub(super) size: f64,
+    pub(super) jitter: f64,
+    pub(super) overhead: f64,
+    pub(super) priority: i64,
+    pub(super) deadline: Option<f64>,
+}
+
+/// A quantity from 0 up, whose `unit` may be left out.
+pub(super) fn amount(field: &Field, dimension: Dimension, unit: &str) -> Result<f64> {
+    let text = field.text()?;
+    let unit = if text.ends_with(char::is_alphabetic) {
+        ""
+    } else {
+        unit
+    };
+    let amount = parse_quantity(&format!("{text}{unit}"), dimension)
+        .map_err(|reason| field.error(reason))?;
+    if amount != 0.0 && !limits::MAGNITUDE.contains(&amount) {
+        return Err(field
+            .error("may not be negative, and must be 0 or within the limits of 1e-30 and 1e30"));
+    }
+    Ok(amount + 0.0)
+}
+
+pub(super) fn positive(field: &Field, dimension: Dimension, unit: &str) -> Result<f64> {
+    Some(amount(field, dimension, unit)?)
+        .filter(|&amount| amount > 0.0)
+        .ok_or_else(|| field.error("must be above 0"))
+}
+
+/// The most common port. There must be one.
+pub(super) fn usual_port(hops: &[ImportedLink]) -> Port {
+    let key = |port: Port| {
+        (
+            port.capacity.to_bits(),
+            port.delay.to_bits(),
+            port.has_priorities,
+        )
+    };
+    let mut counts = HashMap::new();
+    for hop in hops {
+        *counts.entry(key(hop.port)).or_insert(0) += 1;
+    }
+    let ports = hops.iter().rev().map(|hop| hop.port);
+    ports
+        .max_by_key(|&port| counts[&key(port)])
+        .unwrap_or(hops[0].port)
+}
+
+/// Without `hops`, the routes make their own links.
+pub(super) fn config(usual: Port, hops: &[ImportedLink], flows: &[PeriodicFlow]) -> String {
+    let mut config = Keys::default();
+    config.set("horizon", write::quantity(horizon(flows), Time));
+    let mut defaults = Keys::default();
+    defaults.set("capacity", write::quantity(usual.capacity, Rate));
+    defaults.set("scheduler", "fifo");
+    defaults.set("packetized", true);
+    defaults.set_if(
+        "delay",
+        (usual.delay > 0.0).then(|| write::quantity(usual.delay, Time)),
+    );
+    defaults.set_if("priorities", (!usual.has_priorities).then_some(false));
+    if !hops.is_empty() {
+        let mut links = links(usual, hops);
+        if links.iter().all(|link| link.contains_key("duplex")) {
+            defaults.set("duplex", true);
+            links.iter_mut().for_each(|link| _ = link.remove("duplex"));
+        }
+        config.set("link", write::lines(links.into_iter().collect()));
+    }
+    config.section("link_defaults", defaults);
+    for flow in flows {
+        config.append("flow", flow_keys(flow));
+    }
+    config.text()
+}
+
+fn horizon(flows: &[PeriodicFlow]) -> f64 {
+    let longest = flows.iter().map(|flow| flow.period).fold(0.0, f64::max);
+    let frames_per_second: f64 = flows.iter().map(|flow| 1.0 / flow.period).sum();
+    round_towards((PERIODS * longest).min(FRAMES / frames_per_second), 3, true)
+}
+
+/// Two directions that are alike are one duplex link.
+fn links(usual: Port, hops: &[ImportedLink]) -> Vec<InlineTable> {
+    let name = |[from, to]: [&String; 2]| format!("{from}-{to}");
+    let mut uses = HashMap::new();
+    for hop in hops {
+        *uses.entry(name(hop.ends.each_ref())).or_insert(0) += 1;
+    }
+    let ports: HashMap<_, _> = hops
+        .iter()
+        .map(|hop| (hop.ends.each_ref(), hop.port))
+        .collect();
+    let mut covered = HashSet::new();
+    let mut links = Vec::new();
+    for ImportedLink {
+        ends: [from, to],
+        port,
+    } in hops
+    {
+        if covered.contains(&[from, to]) {
+            continue;
+        }
+        let mut link = InlineTable::from_iter([("from", from), ("to", to)]);
+        // Nodes with dashes in their names can give two links the same default name.
+        let is_unique = |ends| uses.get(&name(ends)) == Some(&1);
+        if !is_unique([from, to]) {
+            link.insert("name", format!("{from} to {to}").into());
+        }
+        if ports.get(&[to, from]) == Some(port) && is_unique([to, from]) {
+            link.insert("duplex", true.into());
+            covered.insert([to, from]);
+        }
+        covered.insert([from, to]);
+        if port.capacity != usual.capacity {
+            link.insert("capacity", write::quantity(port.capacity, Rate));
+        }
+        if port.delay != usual.delay {
+            link.insert("delay", write::quantity(port.delay, Time));
+        }
+        if port.has_priorities != usual.has_priorities {
+            link.insert("priorities", port.has_priorities.into());
+        }
+        links.push(link);
+    }
+    links
+}
+
+fn flow_keys(flow: &PeriodicFlow) -> Keys {
+    let mut keys = Keys::default();
+    keys.set("name", &flow.name);
+    match &flow.way {
+        Way::Routes(routes) => {
+            keys.set("route", Array::from_iter(&routes[0].1));
+            let others = routes[1..].iter();
+            keys.dotted(
+                "multicast",
+                others.map(|(key, route)| (key.as_str(), Array::from_iter(route))),
+            );
+        }
+        Way::Ends { from, to } => {
+            keys.set("from", from);
+            match &to[..] {
+                [only] => keys.set("to", only),
+                several => keys.set("to", Array::from_iter(several)),
+            }
+        }
+    }
+    let mut source = InlineTable::from_iter([("kind", "periodic")]);
+    source.insert("period", write::quantity(flow.period, Time));
+    source.insert("size", write::quantity(flow.size, Data));
+    source.extend((flow.jitter > 0.0).then(|| ("jitter", write::quantity(flow.jitter, Time))));
+    keys.set("source", source);
+    keys.set_if(
+        "overhead",
+        (flow.overhead > 0.0).then(|| write::quantity(flow.overhead, Data)),
+    );
+    keys.set_if("priority", (flow.priority != 0).then_some(flow.priority));
+    keys.set_if(
+        "delay_target",
+        flow.deadline
+            .map(|deadline| write::quantity(deadline, Time)),
+    );
+    keys
+}

@@ -1,0 +1,197 @@
+//! From the text of a cell to the value of its key.
+
+use std::collections::BTreeSet;
+
+use fluidgps_traffic::Decimal;
+use fluidgps_traffic::trace::grid::{self, GridCell, GridRow, UnitKind};
+
+use super::header::TableColumn;
+use crate::config::document::{ConfigNode, ConfigPlace, Value};
+use crate::config::field::Field;
+use crate::error::Result;
+use crate::units::{Dimension, parse_unit};
+
+/// The reason why a cell cannot be read, with its mend.
+type Refusal = String;
+
+#[derive(Clone, Copy, PartialEq)]
+enum CellKind {
+    Name,
+    Names,
+    Flag,
+    Quantity(Dimension),
+    /// As it would stand in a config.
+    Toml,
+}
+
+fn kind_of(key: &str) -> CellKind {
+    match key {
+        "name" | "from" | "parent" | "scheduler" => CellKind::Name,
+        "route" | "path" | "to" => CellKind::Names,
+        "shape" | "random_offset" | "duplex" | "packetized" | "priorities" | "top_up" => {
+            CellKind::Flag
+        }
+        "period" | "jitter" | "start" | "delay" | "delay_target" => {
+            CellKind::Quantity(Dimension::Time)
+        }
+        "size" | "burst" | "overhead" | "packet_size" | "max_packet" | "backlog_target"
+        | "quantum" => CellKind::Quantity(Dimension::Data),
+        "rate" | "capacity" | "line_rate" => CellKind::Quantity(Dimension::Rate),
+        "count" | "weight" | "priority" => CellKind::Quantity(Dimension::Number),
+        _ => CellKind::Toml,
+    }
+}
+
+pub(super) struct CellReader {
+    of_links: bool,
+    decimal_mark: Option<char>,
+    /// For times, data and rates: the unit that the entry sets.
+    units: [Option<Decimal>; 3],
+    /// The columns that have been read in a unit that nobody has named.
+    pub(super) assumed: BTreeSet<String>,
+}
+
+impl CellReader {
+    pub(super) fn new(entry: &Field, columns: &[TableColumn], rows: &[GridRow]) -> Result<Self> {
+        let unit = |key, dimension| {
+            entry.optional(key, |field| {
+                parse_unit(field.text()?.trim(), dimension).map_err(|reason| field.error(reason))
+            })
+        };
+        let given = entry.optional("decimal_mark", |field| {
+            Ok(field.keyword(&[(".", '.'), (",", ',')])?.1)
+        })?;
+        let numeric = columns
+            .iter()
+            .filter(|column| matches!(kind_of(column.key), CellKind::Quantity(_)));
+        let cells = rows.iter().flat_map(|row| {
+            numeric
+                .clone()
+                .filter_map(|column| row.cells.get(column.index))
+        });
+        let mut proven = cells
+            .filter(|cell| !cell.is_number)
+            .filter_map(|cell| grid::proven_mark(grid::split_unit(&cell.text).0));
+        Ok(Self {
+            of_links: entry.path == "link",
+            decimal_mark: given.or_else(|| proven.next()),
+            units: [
+                unit("time_unit", Dimension::Time)?,
+                unit("size_unit", Dimension::Data)?,
+                unit("rate_unit", Dimension::Rate)?,
+            ],
+            assumed: BTreeSet::new(),
+        })
+    }
+
+    pub(super) fn read(
+        &mut self,
+        column: &TableColumn,
+        cell: &GridCell,
+        place: ConfigPlace,
+    ) -> std::result::Result<ConfigNode, Refusal> {
+        let text = cell.text.as_str();
+        let name = |name: &str| ConfigNode::new(Value::Text(name.to_owned()), place);
+        let value = match kind_of(column.key) {
+            CellKind::Name => return Ok(name(text)),
+            CellKind::Names if self.of_links => return Ok(name(text)),
+            CellKind::Names => Value::List(names(text).into_iter().map(name).collect()),
+            CellKind::Flag => Value::Flag(flag(text)?),
+            CellKind::Quantity(dimension) if !text.starts_with('{') => {
+                Value::Float(self.quantity(column, cell, dimension)?)
+            }
+            CellKind::Quantity(_) | CellKind::Toml => {
+                return Ok(ConfigNode::parse_value(text, place));
+            }
+        };
+        Ok(ConfigNode::new(value, place))
+    }
+
+    fn quantity(
+        &mut self,
+        column: &TableColumn,
+        cell: &GridCell,
+        dimension: Dimension,
+    ) -> std::result::Result<f64, Refusal> {
+        let (digits, own_unit) = grid::split_unit(&cell.text);
+        let number = grid::number(
+            digits,
+            if cell.is_number {
+                Some('.')
+            } else {
+                self.decimal_mark
+            },
+        )?;
+        let size = match (dimension, own_unit, column.unit.as_str()) {
+            (Dimension::Number, "", _) => Decimal::ONE,
+            (_, "", "") => {
+                self.units[dimension as usize].unwrap_or_else(|| self.assume(column, dimension))
+            }
+            (_, "", unit) | (_, unit, _) => unit_size(unit, dimension)?,
+        };
+        Ok(number.times(size).to_f64())
+    }
+
+    /// The unit that a trace would have.
+    fn assume(&mut self, column: &TableColumn, dimension: Dimension) -> Decimal {
+        let (unit, size) = match dimension {
+            Dimension::Data => ("bytes", Decimal::new(8, 0)),
+            Dimension::Rate => ("bits per second", Decimal::ONE),
+            Dimension::Time | Dimension::Number => ("seconds", Decimal::ONE),
+        };
+        self.assumed.insert(format!("{unit} in `{}`", column.key));
+        size
+    }
+}
+
+/// By the units of tools, and else by those of a config, which also says what is wrong.
+fn unit_size(unit: &str, dimension: Dimension) -> std::result::Result<Decimal, Refusal> {
+    match (grid::unit(unit), dimension) {
+        (Some((UnitKind::Time, Some(size))), Dimension::Time)
+        | (Some((UnitKind::Data, Some(size))), Dimension::Data)
+        | (Some((UnitKind::Rate, Some(size))), Dimension::Rate) => Ok(size),
+        _ => parse_unit(unit, dimension),
+    }
+}
+
+fn flag(text: &str) -> std::result::Result<bool, Refusal> {
+    match text.to_ascii_lowercase().as_str() {
+        "true" | "yes" | "1" => Ok(true),
+        "false" | "no" | "0" => Ok(false),
+        _ => Err(format!(
+            "{text:?} is neither true nor false; write one of those"
+        )),
+    }
+}
+
+/// The names in a list. They stand between commas, semicolons or arrows, or else between spaces.
+/// One that holds such a mark needs quotes.
+fn names(text: &str) -> Vec<&str> {
+    const MARKS: [&str; 5] = [",", ";", "->", "→", ">"];
+    let brackets = [('[', ']'), ('(', ')'), ('{', '}')];
+    let inside = brackets
+        .into_iter()
+        .find_map(|(open, close)| text.strip_prefix(open)?.strip_suffix(close));
+    let mut rest = inside.unwrap_or(text).trim();
+    let has_marks = MARKS.iter().any(|mark| rest.contains(mark));
+    let mut names = Vec::new();
+    while !rest.is_empty() {
+        let quoted = ['"', '\'']
+            .into_iter()
+            .find_map(|quote| rest.strip_prefix(quote)?.split_once(quote));
+        let end = if has_marks {
+            MARKS.iter().filter_map(|mark| rest.find(mark)).min()
+        } else {
+            rest.find(char::is_whitespace)
+        };
+        let (name, after) = quoted.unwrap_or(rest.split_at(end.unwrap_or(rest.len())));
+        names.push(name.trim());
+        let after = after.trim_start();
+        rest = MARKS
+            .iter()
+            .find_map(|mark| after.strip_prefix(mark))
+            .unwrap_or(after)
+            .trim_start();
+    }
+    names
+}

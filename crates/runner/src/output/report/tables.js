@@ -1,0 +1,74 @@
+// Lets each table be sorted by a click on a title, and filtered. Only the rows in view are laid out.
+"use strict";
+const FIRST_ROWS = 25;
+const MORE_ROWS = 250;
+const byWords = new Intl.Collator("en", { numeric: true }).compare;
+
+// A column has one unit, so its numbers can be compared as they stand. An empty cell is NaN.
+function numberIn(text) {
+    return text === "inf" ? Infinity : parseFloat(text.replace("±", ""));
+}
+
+function sorted(rows, column, isText, direction) {
+    const keyed = rows.map(row => {
+        const text = row.cells[column].textContent;
+        return { row, text, number: numberIn(text), isEmpty: text === "-" };
+    });
+    const compare = (a, b) => (isText ? byWords(a.text, b.text) : Math.sign(a.number - b.number) || 0);
+    keyed.sort((a, b) => a.isEmpty - b.isEmpty || direction * compare(a, b));
+    return keyed.map(entry => entry.row);
+}
+
+function enliven(table) {
+    const body = table.tBodies[0];
+    const titles = [...table.tHead.rows[0].cells];
+    const filter = Object.assign(document.createElement("input"), { type: "search", placeholder: "Filter the rows" });
+    const count = document.createElement("output");
+    const more = Object.assign(document.createElement("button"), { textContent: "Show more" });
+    const words = new Map();
+    let rows = [...body.rows];
+    let limit = FIRST_ROWS;
+
+    function matches(row, wanted) {
+        if (!words.has(row)) words.set(row, [...row.cells].map(cell => cell.textContent).join(" ").toLowerCase());
+        return words.get(row).includes(wanted);
+    }
+
+    function show() {
+        const wanted = filter.value.trim().toLowerCase();
+        const matching = wanted ? rows.filter(row => matches(row, wanted)) : rows;
+        const shown = matching.slice(0, limit);
+        for (const row of shown) row.hidden = false;
+        body.replaceChildren(...shown);
+        count.value = `${shown.length} of ${matching.length} rows`;
+        more.hidden = shown.length === matching.length;
+    }
+
+    titles.forEach((title, column) => {
+        const button = Object.assign(document.createElement("button"), { textContent: title.textContent });
+        const isText = title.classList.contains("text");
+        title.replaceChildren(button);
+        button.onclick = () => {
+            // Words start from A, and numbers from the greatest.
+            const ascends = title.ariaSort ? title.ariaSort === "descending" : isText;
+            for (const other of titles) other.ariaSort = null;
+            title.ariaSort = ascends ? "ascending" : "descending";
+            rows = sorted(rows, column, isText, ascends ? 1 : -1);
+            show();
+        };
+    });
+    filter.ariaLabel = filter.placeholder;
+    filter.oninput = show;
+    more.onclick = () => {
+        limit += MORE_ROWS;
+        show();
+    };
+    if (rows.length > 8) {
+        const controls = Object.assign(document.createElement("div"), { className: "controls" });
+        controls.append(filter, count, more);
+        table.parentElement.before(controls);
+    }
+    show();
+}
+
+document.querySelectorAll("table").forEach(enliven);

@@ -1,0 +1,142 @@
+//! The answer to the targets, and what to do next.
+
+use super::causes::cause;
+use super::table::{percent, show_bound};
+use crate::records::{Limited, Standing, StudySummary, TargetVerdict, Targets, WorstTarget};
+use crate::units::Dimension::Time;
+
+/// A command that helps with a target that is not guaranteed.
+pub(crate) struct NextStep {
+    pub(crate) purpose: &'static str,
+    pub(crate) verb: &'static str,
+    pub(crate) flags: Vec<String>,
+}
+
+/// The count of each verdict, and then what there is to say of the worst. Empty without targets.
+pub(crate) fn answer(study: &StudySummary) -> Vec<String> {
+    let Some(worst) = &study.worst_target else {
+        return Vec::new();
+    };
+    let Targets {
+        guaranteed,
+        not_guaranteed,
+        missed,
+    } = study.targets;
+    let (sweep, place) = match study.outline.points {
+        1 => (String::new(), String::new()),
+        points => (
+            format!(" at {points} points"),
+            format!(" at point {}", worst.point),
+        ),
+    };
+    let is_met = worst.standing.verdict == TargetVerdict::Guaranteed;
+    let rank = if is_met { "tightest" } else { "worst" };
+    let mut lines = vec![
+        format!(
+            "Targets{sweep}: {guaranteed} guaranteed, {not_guaranteed} not guaranteed, {missed} missed."
+        ),
+        format!("The {rank} is {}{place}: {}", worst.flow, state(worst)),
+    ];
+    if !is_met && worst.standing.bound.is_infinite() {
+        let link = worst
+            .costliest
+            .as_ref()
+            .map(|costliest| costliest.0.as_str());
+        lines.push(format!(
+            "Nothing bounds it: {}",
+            cause(worst.no_bound.as_ref(), link)
+        ));
+    } else if let Some((link, part)) = worst.costliest.as_ref().filter(|_| !is_met) {
+        lines.push(format!(
+            "The link that costs it most is {link}, with {} of its delay bound.",
+            Time.show(*part)
+        ));
+    }
+    if guaranteed > 0 && study.points.iter().any(|point| point.0.varies) {
+        lines.push("Some curves or packet sizes were taken from the traffic itself, so a guarantee covers only traffic that keeps within them.".to_owned());
+    }
+    lines
+}
+
+fn state(worst: &WorstTarget) -> String {
+    let standing = &worst.standing;
+    let (quantity, dimension) = standing.limited.words();
+    let target = dimension.show(standing.target);
+    let bound = show_bound(standing.bound, dimension);
+    match standing.verdict {
+        TargetVerdict::Guaranteed => format!(
+            "its {quantity} bound of {bound} is {} of its target of {target}.",
+            percent(standing.strain())
+        ),
+        TargetVerdict::Missed => {
+            // A near miss needs more digits to show.
+            let digits = if dimension.show(standing.measured) == target {
+                10
+            } else {
+                4
+            };
+            let measured = dimension.show_to(standing.measured, digits);
+            let place = if standing.is_of_copy {
+                " in a copy made by splitting"
+            } else {
+                ""
+            };
+            format!("its {quantity} reached {measured}{place}, past its target of {target}.")
+        }
+        TargetVerdict::NotGuaranteed if standing.is_bound_met() => {
+            format!(
+                "its {quantity} bound of {bound} would meet its target of {target}, but does not apply, since an assumption is broken."
+            )
+        }
+        TargetVerdict::NotGuaranteed if standing.bound.is_infinite() => {
+            format!("its {quantity} target is {target}.{}", reached(standing))
+        }
+        TargetVerdict::NotGuaranteed => format!(
+            "its {quantity} bound of {bound} is above its target of {target}.{}",
+            reached(standing)
+        ),
+    }
+}
+
+fn reached(standing: &Standing) -> String {
+    if standing.measured.is_nan() {
+        return String::new();
+    }
+    let measured = standing.limited.words().1.show(standing.measured);
+    format!(" The most that was seen is {measured}, but other timing may give more.")
+}
+
+pub(crate) fn next_steps(study: &StudySummary) -> Vec<NextStep> {
+    // Where a bound does not apply or does not exist, the mend is in the config.
+    let Some(worst) = study
+        .worst_target
+        .as_ref()
+        .filter(|worst| !worst.standing.is_bound_met() && worst.standing.bound.is_finite())
+    else {
+        return Vec::new();
+    };
+    let mut steps = Vec::new();
+    let is_open = worst.standing.verdict == TargetVerdict::NotGuaranteed;
+    if is_open && !worst.is_worst_case {
+        steps.push(NextStep {
+            purpose: "To search for timing that misses the target",
+            verb: "run",
+            flags: vec![format!("--worst-case={}", worst.flow)],
+        });
+    }
+    let is_link_to_blame = worst.standing.limited == Limited::Delay
+        && study.targets.not_guaranteed + study.targets.missed == 1;
+    if let Some((link, _)) = worst.costliest.as_ref().filter(|_| is_link_to_blame) {
+        steps.push(NextStep {
+            purpose: "To see whether a faster link there is enough",
+            verb: "size",
+            flags: vec![format!("--link={link}")],
+        });
+    }
+    steps.push(NextStep {
+        purpose: "To find the link speed that guarantees every target",
+        verb: "size",
+        flags: Vec::new(),
+    });
+    steps
+}

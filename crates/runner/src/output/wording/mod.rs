@@ -1,0 +1,17 @@
+//! Results in words and readable units, for the terminal and the report alike.
+
+mod answer;
+mod causes;
+mod flows;
+mod links;
+mod remarks;
+mod table;
+mod verdict;
+
+pub(crate) use answer::{NextStep, answer, next_steps};
+pub(crate) use causes::overloaded_ports;
+pub(crate) use flows::{flow_details, flow_table, worst_first};
+pub(crate) use links::{link_table, queue_table};
+pub(crate) use remarks::{detailed_remarks, point_title, remarks};
+pub(crate) use table::{Entry, Extent, TextTable, percent};
+pub(crate) use verdict::{evidence, failure, nothing_bounded, verdict};

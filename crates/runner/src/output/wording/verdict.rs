@@ -1,0 +1,81 @@
+//! What the checks of the theory have found.
+
+use super::flows::has_envelopes;
+use crate::records::{Failure, StudySummary, Verdict};
+use crate::units::Dimension::Time;
+use crate::units::{counted, significant};
+
+pub(crate) fn failure(failure: &Failure) -> String {
+    let mut place = format!(
+        "point {}, replication {}",
+        failure.point, failure.replication
+    );
+    if !failure.copy.is_empty() {
+        place += " (a copy made by splitting)";
+    }
+    for (kind, name) in [("flow", &failure.flow), ("link", &failure.link)] {
+        if !name.is_empty() {
+            place += &format!(", {kind} {name}");
+        }
+    }
+    let [start, end] = failure.interval.map(|time| Time.show_to(time, 7));
+    let amount = failure.check.dimension().show(failure.amount);
+    format!(
+        "{place}: {} by {amount}, between {start} and {end}",
+        failure.check.words().1
+    )
+}
+
+/// What a clean Monte Carlo run does and does not show.
+pub(crate) fn evidence(study: &StudySummary) -> Option<String> {
+    let runs = study.totals.replications;
+    let points = study.outline.points as u64;
+    let chance = significant(
+        100.0 * (1.0 - 0.05_f64.powf(points as f64 / runs as f64)),
+        2,
+    );
+    let place = if points > 1 { " at any one point" } else { "" };
+    (study.verdict() == Verdict::Holds && runs > points).then(|| {
+        format!(
+            "The curves and bounds had 0 violations in {runs} runs: with 95% confidence, fewer than {chance}% of such \
+             runs{place} would have one. That proves no bound, and says nothing of other traffic or longer runs."
+        )
+    })
+}
+
+pub(crate) fn nothing_bounded(study: &StudySummary) -> Option<&'static str> {
+    let is_bare = !study.points.iter().any(|point| has_envelopes(&point.0));
+    (is_bare && !study.points.is_empty()).then_some(
+        "Nothing was bounded, since no flow has an envelope, which says how much it may send. Give a flow one, or envelope = \"fit\".",
+    )
+}
+
+/// Beside targets it has other words, since "holds" would be taken for their answer.
+pub(crate) fn verdict(study: &StudySummary) -> String {
+    let totals = &study.totals;
+    let sweep = match study.outline.points {
+        0 | 1 => String::new(),
+        points => format!(" of {points} points"),
+    };
+    if !study.simulated() {
+        return format!("bounds{sweep} from the analysis alone; nothing was simulated");
+    }
+    let runs = counted(totals.replications, "replication") + &sweep;
+    let events = counted(totals.breakpoints, "event");
+    let has_targets = study.worst_target.is_some();
+    let finding = match study.verdict() {
+        Verdict::Holds if has_targets => format!("no bound was exceeded in {runs}"),
+        Verdict::Holds => format!("holds: every check passed in {runs} ({events})"),
+        Verdict::Unchecked => format!("unchecked: {runs} measured ({events})"),
+        Verdict::Violated => format!("violated: a check failed in {} of {runs}", totals.violated),
+        Verdict::AssumptionBroken => format!(
+            "assumption broken in {} of {runs}, where the bounds do not apply",
+            totals.broken
+        ),
+    };
+    if has_targets {
+        format!("Theory check, apart from the targets: {finding}")
+    } else {
+        finding
+    }
+}

@@ -1,0 +1,205 @@
+//! Whether the flows' targets are met.
+
+use std::cmp::Ordering;
+
+use serde::Serialize;
+
+use super::moments::Moments;
+use super::point::{NoBound, PointAnalysis};
+use super::statistics::Statistics;
+use super::verdict::TargetVerdict;
+use crate::units::Dimension;
+
+/// A bound that equals its target in exact arithmetic meets it, whatever rounding does.
+const BOUND_ROUNDING: f64 = 1e-12;
+/// A run may pass a target by this share, which is its rounding.
+const RUN_ROUNDING: f64 = 1e-9;
+
+/// How many flows have each [`TargetVerdict`]. A flow counts once for each destination and point.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Targets {
+    /// Flows whose targets are proven.
+    pub guaranteed: u64,
+    /// Flows whose targets are neither proven nor missed.
+    pub not_guaranteed: u64,
+    /// Flows that went past a target.
+    pub missed: u64,
+}
+
+impl Targets {
+    /// The worst of all; `None` if no flow has a target.
+    pub fn verdict(self) -> Option<TargetVerdict> {
+        match (self.missed, self.not_guaranteed, self.guaranteed) {
+            (1.., _, _) => Some(TargetVerdict::Missed),
+            (_, 1.., _) => Some(TargetVerdict::NotGuaranteed),
+            (_, _, 1..) => Some(TargetVerdict::Guaranteed),
+            _ => None,
+        }
+    }
+
+    pub(super) fn add(&mut self, verdict: TargetVerdict) {
+        match verdict {
+            TargetVerdict::Guaranteed => self.guaranteed += 1,
+            TargetVerdict::NotGuaranteed => self.not_guaranteed += 1,
+            TargetVerdict::Missed => self.missed += 1,
+        }
+    }
+}
+
+/// What a target limits.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Limited {
+    Delay,
+    Backlog,
+}
+
+impl Limited {
+    pub(crate) fn words(self) -> (&'static str, Dimension) {
+        match self {
+            Self::Delay => ("delay", Dimension::Time),
+            Self::Backlog => ("backlog", Dimension::Data),
+        }
+    }
+}
+
+/// How a flow stands to one of its targets.
+#[derive(Clone, Copy)]
+pub(crate) struct Standing {
+    pub(crate) verdict: TargetVerdict,
+    pub(crate) limited: Limited,
+    pub(crate) target: f64,
+    pub(crate) bound: f64,
+    /// NaN if nothing was measured.
+    pub(crate) measured: f64,
+    /// Whether that is a level which only a copy made by splitting has passed.
+    pub(crate) is_of_copy: bool,
+}
+
+impl Standing {
+    pub(crate) fn is_bound_met(&self) -> bool {
+        self.bound <= self.target * (1.0 + BOUND_ROUNDING)
+    }
+
+    /// What decided the verdict, as a multiple of the target.
+    pub(crate) fn strain(&self) -> f64 {
+        let value = if self.verdict == TargetVerdict::Missed {
+            self.measured
+        } else {
+            self.bound
+        };
+        if value == self.target {
+            1.0
+        } else {
+            value / self.target
+        }
+    }
+
+    /// The worse is the greater.
+    pub(crate) fn order(&self, other: &Self) -> Ordering {
+        let by_strain = self.strain().total_cmp(&other.strain());
+        self.verdict.cmp(&other.verdict).then(by_strain)
+    }
+}
+
+/// The flow that stands worst in a study.
+pub(crate) struct WorstTarget {
+    pub(crate) point: usize,
+    pub(crate) flow: String,
+    pub(crate) standing: Standing,
+    /// In a network, the link with the greatest part of its delay bound, and that part.
+    pub(crate) costliest: Option<(String, f64)>,
+    pub(crate) no_bound: Option<NoBound>,
+    /// Whether this run was its worst case already.
+    pub(crate) is_worst_case: bool,
+}
+
+impl PointAnalysis {
+    /// Of the worst of a declared `flow`'s targets; `None` if it has none, or no members.
+    pub(crate) fn standing(
+        &self,
+        flow: usize,
+        measured: &Statistics,
+        checked: bool,
+    ) -> Option<Standing> {
+        let own = &self.flows[flow];
+        let seen = measured.flows.get(flow);
+        let bounds = own
+            .bounds
+            .max(seen.map(|seen| seen.bounds).unwrap_or_default());
+        let greatest = seen.map(|seen| seen.greatest).unwrap_or_default();
+        let is_sound = measured.totals.broken == 0;
+        // The checks know a run's rounding better than any fixed share does.
+        let kept_bounds = checked && is_sound && seen.is_some_and(|seen| seen.violations == 0);
+        let judge = |limited, target: f64, bound, greatest: f64, passed_level: f64, slack: f64| {
+            let mut standing = Standing {
+                verdict: TargetVerdict::NotGuaranteed,
+                limited,
+                target,
+                bound,
+                measured: greatest.max(passed_level),
+                is_of_copy: passed_level > greatest,
+            };
+            let is_proven = is_sound && standing.is_bound_met();
+            let went_past =
+                greatest > target * (1.0 + RUN_ROUNDING) + slack || passed_level >= target;
+            if went_past && !(is_proven && kept_bounds) {
+                standing.verdict = TargetVerdict::Missed;
+            } else if is_proven {
+                standing.verdict = TargetVerdict::Guaranteed;
+            }
+            standing
+        };
+        // The copies that splitting makes show only in the tails.
+        let split = seen.filter(|_| self.rare.is_some_and(|rare| rare.flow == flow));
+        let delay = judge(
+            Limited::Delay,
+            own.targets.delay,
+            bounds.delay,
+            greatest.delay,
+            highest_passed(
+                &self.delay_levels,
+                split.map_or(&[], |seen| &seen.delay_tail),
+            ),
+            4.0 * fluidgps_engine::tolerance::INSTANT * self.horizon,
+        );
+        let backlog = judge(
+            Limited::Backlog,
+            own.targets.backlog,
+            bounds.backlog,
+            greatest.backlog,
+            highest_passed(
+                &self.backlog_levels,
+                split.map_or(&[], |seen| &seen.backlog_tail),
+            ),
+            0.0,
+        );
+        [backlog, delay]
+            .into_iter()
+            .filter(|standing| own.count > 0 && !standing.target.is_nan())
+            .max_by(Standing::order)
+    }
+
+    pub(super) fn worst_target(&self, flow: usize, standing: Standing) -> WorstTarget {
+        let own = &self.flows[flow];
+        WorstTarget {
+            point: self.point,
+            flow: own.name.clone(),
+            standing,
+            costliest: self
+                .costliest(own)
+                .map(|(link, part)| (link.to_owned(), part)),
+            no_bound: own.no_bound.clone(),
+            is_worst_case: self.worst_case.is_some_and(|worst| worst.0 == flow),
+        }
+    }
+}
+
+/// The highest of the `levels` that anything was above; NaN if there is none.
+fn highest_passed(levels: &[f64], tail: &[Moments]) -> f64 {
+    let passed = levels
+        .iter()
+        .zip(tail)
+        .rfind(|(_, share)| share.mean() > 0.0);
+    passed.map_or(f64::NAN, |(&level, _)| level)
+}

@@ -1,0 +1,41 @@
+"""Switched networks with periodic streams, as their owners have them."""
+
+import random
+from collections.abc import Iterator
+from pathlib import Path
+
+from .harness import Bench, Ratio, seconds
+
+STATIONS_PER_SWITCH = 8
+
+
+def network(bench: Bench, switches: int, streams: int, multicast: float, rate: str) -> Path:
+    """A random tree of switches with their stations. A multicast stream has 2 to 10 listeners."""
+    dice = random.Random(1)
+    stations = [f"E{station}" for station in range(switches * STATIONS_PER_SWITCH)]
+    cables = [f"S{switch},S{dice.randrange(switch)}" for switch in range(1, switches)]
+    cables += [f"{name},S{station // STATIONS_PER_SWITCH}" for station, name in enumerate(stations)]
+    rows = []
+    for stream in range(streams):
+        talker, *listeners = dice.sample(stations, 1 + (dice.randint(2, 10) if dice.random() < multicast else 1))
+        period = dice.choice([4, 8, 16, 32, 64])
+        rows.append(f"s{stream},{talker},{' '.join(listeners)},{period},{dice.randint(64, 500)},{period}")
+    name = f"streams{switches}"
+    bench.write(f"{name}-cables.csv", "\n".join(["from,to", *cables, ""]))
+    bench.write(f"{name}.csv", "\n".join(["name,from,to,period (ms),size (B),delay_target (ms)", *rows, ""]))
+    return bench.write(
+        f"{name}.toml",
+        f'horizon = 1\nlink_defaults = {{ capacity = "{rate}", scheduler = "fifo", packetized = true, duplex = true }}\n'
+        f'[[link]]\ntable = "{name}-cables.csv"\n[[flow]]\ntable = "{name}.csv"\n'
+        'source = { kind = "periodic", random_offset = true }\n',
+    )
+
+
+def streams(bench: Bench) -> Iterator[Ratio]:
+    sizes = [(8, 250, 0.6, "100 Mbps"), (10, 1000, 0.1, "1 Gbps"), (100, 10_000, 0.1, "1 Gbps")]
+    afdx, few, many = bench.best(*(bench.bounds(network(bench, *size)) for size in sizes))
+    yield Ratio("bounds, 8 switches and 250 streams as in AFDX: seconds", afdx.wall, "<= 1", f"{afdx.cpu:.2f} s of CPU")
+    large = "bounds, 100 switches and 10000 streams"
+    yield Ratio(f"{large}: seconds", many.wall, "<= 10", f"{many.cpu:.2f} s of CPU")
+    yield Ratio(f"{large}: GB", many.memory / 1e9, "<= 1", f"{few.memory / 1e9:.3f} GB at a tenth of the size")
+    yield Ratio(f"{large}: cost over a tenth, with 0.6 of the hops", many.cpu / few.cpu, "", seconds(many, few))
