@@ -27,6 +27,9 @@ for release in "${releases[@]}"; do
     sed -i 's/contains("<script")/contains("<script>alert")/' "$work/crates/runner/tests/cli/input.rs"
     find "$work/crates/runner/tests/cli" -name library.rs -exec sed -i 's/contains("every check passed")/contains(" replications")/' {} +
     find "$work/crates/runner/tests/cli" -name import.rs -exec sed -i -e 's/.tells("f:m")//' -e 's/\[0.2; 2\]/[0.1; 2]/' {} +
+    # A lower bound that is still proven is no break either.
+    sed -i 's/Ok(wanted) if wanted.is_finite() => {/Ok(wanted) if column.contains("bound") \&\& row.number(column) < wanted => {}\n&/' "$work/crates/runner/tests/cli/configs.rs"
+    find "$work/crates/engine/tests" -name schedulers.rs -exec sed -i 's/(1.0 + total\.\.(1.0 + total)/(5.0..(1.0 + total)/' {} +
     # Its own target folder: in the shared one, a later `cargo test` would take these tests for today's.
     cargo test --workspace --test '*' --examples --no-fail-fast --manifest-path "$work/Cargo.toml" --target-dir "$root/target/released/build"
 done

@@ -24,7 +24,8 @@ GROUPS = {
     for group in (
         *(users.examples, users.statistics, users.subset, users.shaper, peers.simgrid, peers.nspy),
         *(links.fluid, links.classes, links.outages, links.checks, links.schedulers, links.switches),
-        *(networks.networks, networks.bounds, networks.fifo, scale.threads, scale.memory, scale.traces, scale.accuracy),
+        *(networks.networks, networks.bounds, networks.fifo, networks.tight),
+        *(scale.threads, scale.memory, scale.traces, scale.accuracy),
         *(corners.priorities, corners.weights, streams.streams, rare.rare, rare.coverage),
     )
 }

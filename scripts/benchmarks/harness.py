@@ -75,8 +75,8 @@ class Bench:
             command, lambda _: json.loads((self.out / "manifest.json").read_text())["events"]["breakpoints"]
         )
 
-    def bounds(self, config: Path) -> Job:
-        return self.process([BINARY, "bounds", config, "--quiet", "--out", self.out], lambda _: 1)
+    def bounds(self, config: Path, *flags: str) -> Job:
+        return self.process([BINARY, "bounds", config, "--quiet", "--out", self.out, *flags], lambda _: 1)
 
     def best(self, *jobs: Job) -> list[Cost]:
         rounds = [[job() for job in jobs] for _ in range(self.repeats)]

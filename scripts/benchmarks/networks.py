@@ -4,6 +4,7 @@ import itertools
 import json
 import random
 from collections.abc import Iterator
+from pathlib import Path
 
 from .harness import NO_FILES, ON_OFF, Bench, Job, Ratio, per_event
 
@@ -87,3 +88,25 @@ def fifo(bench: Bench) -> Iterator[Ratio]:
     few, many = bench.best(job(1000), job(10_000))
     times = f"{many.cpu:.2f} s against {few.cpu:.2f} s"
     yield Ratio("bounds, a FIFO ring of 10000 flows: cost over 1000", many.cpu / few.cpu, "", times)
+
+
+def tight(bench: Bench) -> Iterator[Ratio]:
+    """FIFO links at a load of 0.8. Each flow crosses up to five of them, in their order."""
+
+    def network(flows: int) -> Path:
+        dice, links = random.Random(1), flows // 5
+        paths = [sorted(set(dice.choices(range(links), k=5))) for _ in range(flows)]
+        text = ""
+        for link in range(links):
+            rate = 1.25 * max(1, sum(link in path for path in paths))
+            text += f'[[link]]\nname = "l{link}"\nscheduler = "fifo"\nservice_curve = {{ rate = {rate} }}\n'
+        for index, path in enumerate(paths):
+            names = json.dumps([f"l{link}" for link in path])
+            text += f'[[flow]]\nname = "f{index}"\npath = {names}\nenvelope = {{ burst = 1, rate = 1 }}\n'
+        return bench.write(f"tight{flows}.toml", text)
+
+    for flows in (40, 400, 4000):
+        config = network(flows)
+        default, lowered = bench.best(bench.bounds(config), bench.bounds(config, "--tight"))
+        workload = f"bounds --tight, {flows} FIFO flows: seconds on all cores"
+        yield Ratio(workload, lowered.wall, "<= 60", f"{default.wall:.2f} s by default")

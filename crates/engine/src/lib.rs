@@ -45,11 +45,14 @@ mod measure;
 
 mod run;
 
-pub use analysis::group::{Group, Guarantee, Traffic};
+pub use analysis::along_path::Leg;
+pub use analysis::group::{BoundMethod, Group, Guarantee, Traffic};
 pub use analysis::link::Analysis;
 pub use analysis::load::{Load, Offer, classify_load};
-pub use analysis::network::{Leg, NetworkAnalysis};
+pub use analysis::network::NetworkAnalysis;
 pub use analysis::schedulers::wfq::PacketCorrection;
+pub use analysis::tight::dual::DualProgram;
+pub use analysis::tight::program::DelayProgram;
 pub use check::checker::Checker;
 pub use check::findings::{Findings, FlowFindings};
 pub use check::link::Checks;

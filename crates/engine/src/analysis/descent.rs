@@ -21,14 +21,14 @@ const PASSES: usize = 400;
 
 impl Passes<'_> {
     /// The analysis of each link, and the links of cycles in which bursts grow without end.
-    pub(super) fn run(mut self) -> (Vec<Analysis>, Vec<usize>) {
+    pub(super) fn run(&mut self) -> (Vec<Analysis>, Vec<usize>) {
         let mut analyses: Vec<Option<Analysis>> = self.curves.iter().map(|_| None).collect();
         // 1. An envelope that is not known yet is infinite. Without a cycle, one pass in the order
         //    of the paths finds all.
         self.descend(&mut analyses, (0..self.curves.len()).collect(), PROGRESS);
         // 2. In a cycle, infinite envelopes may only ever give infinite ones. There finite ones are
         //    guessed and verified.
-        let cycles::Proven { buckets, diverging } = cycles::prove(&self);
+        let cycles::Proven { buckets, diverging } = cycles::prove(self);
         let mut stale = BTreeSet::new();
         for (link, group, bucket) in buckets {
             let known = &mut self.entering[link][group];

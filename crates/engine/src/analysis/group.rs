@@ -28,6 +28,41 @@ pub enum Guarantee {
     Blind,
 }
 
+/// What has given a flow its delay bound. docs/theory/tight.md compares them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum BoundMethod {
+    /// The leftover curve of its own queue at each link, convolved.
+    Leftover,
+    /// The sum of the bounds of its queues.
+    TotalFlow,
+    /// Its own curve in each FIFO queue, convolved.
+    SeparatedFlow,
+    /// Either of those two, with the bursts of sets of flows.
+    FifoSets,
+    /// What any work-conserving scheduler leaves it.
+    Blind,
+    /// A curve for the whole path, in which a rival's burst counts once.
+    PayOnce,
+    /// A [`DelayProgram`](crate::DelayProgram).
+    LinearProgram,
+}
+
+impl BoundMethod {
+    /// Its name in the CSV files, such as `pay_once`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Leftover => "leftover",
+            Self::TotalFlow => "total_flow",
+            Self::SeparatedFlow => "separated_flow",
+            Self::FifoSets => "fifo_sets",
+            Self::Blind => "blind",
+            Self::PayOnce => "pay_once",
+            Self::LinearProgram => "linear_program",
+        }
+    }
+}
+
 /// What each flow of a route may send.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]

@@ -155,7 +155,7 @@ impl LevelTree {
         terms.map(|terms| fifo::aggregate(terms.into_iter()))
     }
 
-    fn is_in_fifo(&self, share: Share) -> bool {
+    pub(super) fn is_in_fifo(&self, share: Share) -> bool {
         share
             .parent
             .is_some_and(|class| self.classes[class].share.fifo)

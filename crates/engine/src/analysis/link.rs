@@ -56,7 +56,7 @@ const CHECKED_PIECES: usize = 16;
 /// # Ok::<(), fluidgps_engine::Invalid>(())
 /// ```
 pub struct Analysis {
-    nodes: LevelTree,
+    pub(super) nodes: LevelTree,
     /// Whether it is a packet link with no GPS server beside it.
     pub(super) is_apart_from_gps: bool,
     surplus: OnceLock<Surplus>,

@@ -2,8 +2,10 @@
 //!
 //! Nothing here simulates, because the simulation and the analysis check each other.
 
+pub(crate) mod along_path;
 pub(crate) mod blind;
 pub(crate) mod chain;
+mod contest;
 pub(crate) mod cycles;
 pub(crate) mod descent;
 pub(crate) mod group;
@@ -12,4 +14,6 @@ pub(crate) mod link;
 pub(crate) mod load;
 pub(crate) mod network;
 pub(crate) mod passes;
+mod queue;
 pub(crate) mod schedulers;
+pub(crate) mod tight;

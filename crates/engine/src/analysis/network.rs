@@ -3,50 +3,22 @@
 //! 1. At each link, its scheduler's curves follow from the envelopes that enter it.
 //! 2. A flow leaves with its envelope deconvolved by its curve there, and within the line rate.
 //! 3. From end to end, its curves are convolved, so that its burst is paid once.
+//! 4. The [tight](super::tight) methods lower that where they can.
 
 use std::sync::{Arc, OnceLock};
 
-use super::chain::Chain;
-use super::group::{Guarantee, Traffic};
+use super::along_path::{ChainMethod, ChainPurpose, Leg, PathView, Proof};
+use super::group::{BoundMethod, Guarantee, Traffic};
 use super::link::{Analysis, CurveKind};
 use super::passes::Passes;
-use super::schedulers::fifo::BucketChoice;
-use super::schedulers::wfq::PacketCorrection;
+use super::tight::fifo_sets::{self, SetsAtLink};
+use super::tight::program::{DelayProgram, ProgramPlan};
+use super::tight::queues::QueueGraph;
 use crate::curve::bounds::Bounds;
-use crate::curve::convex::Convex;
 use crate::curve::envelope::Envelope;
 use crate::curve::service::ServiceCurve;
 use crate::network::description::Network;
 use crate::util::error::Invalid;
-
-/// One link's part in a delay bound from end to end.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Leg {
-    /// Its part of the bound, with the propagation time after it. The parts add up to the bound.
-    pub delay: f64,
-    /// How long the worst case is held up there, likewise. The next link's worst case starts after
-    /// that.
-    pub duration: f64,
-}
-
-/// Which curve each link of a path contributes.
-#[derive(Clone, Copy, PartialEq)]
-enum Method {
-    By(Guarantee),
-    /// The leftover curves, but in a shared FIFO queue that of the other flows' last buckets.
-    LastBuckets,
-    /// The leftover curves, but a shared FIFO queue is its delay bound and no more.
-    QueueDelays,
-}
-
-/// Which of a packet link's losses count at the end of a path.
-#[derive(Clone, Copy, PartialEq)]
-enum ChainPurpose {
-    Curve,
-    Delay,
-    Backlog,
-}
 
 /// The curves and bounds of all flows of a network, at each link and from end to end.
 ///
@@ -68,10 +40,12 @@ enum ChainPurpose {
 pub struct NetworkAnalysis {
     network: Network,
     links: Vec<Arc<Analysis>>,
+    sets: Vec<SetsAtLink>,
+    links_without_sets: Vec<Arc<Analysis>>,
     diverging: Vec<usize>,
     traffic: Vec<Traffic>,
     /// By the leftover curves, since they are asked for again and again.
-    bounds: Vec<OnceLock<Bounds>>,
+    bounds: Vec<OnceLock<Proof>>,
 }
 
 impl NetworkAnalysis {
@@ -96,14 +70,60 @@ impl NetworkAnalysis {
                 traffic[index] = traffic[first].clone();
             }
         }
-        let (links, diverging) = Passes::new(&network, &curves, &traffic).run();
+        let mut passes = Passes::new(&network, &curves, &traffic);
+        let (links, diverging) = passes.run();
+        let links_without_sets: Vec<_> = links.into_iter().map(Arc::new).collect();
+        let mut links = links_without_sets.clone();
+        let sets = fifo_sets::lower(&passes, &mut links);
         Ok(Self {
-            links: links.into_iter().map(Arc::new).collect(),
+            links,
+            sets,
+            links_without_sets,
             bounds: vec![OnceLock::new(); routes.len()],
             traffic,
             network,
             diverging,
         })
+    }
+
+    /// Lowers the bounds of the routes that are `wanted` by linear programs, where they cross FIFO
+    /// queues. `solve_all` is to [solve](DelayProgram::solve) the programs that it is given.
+    ///
+    /// Tells how many of those routes keep a bound that a program might have lowered: they were
+    /// past the budget, or their program was not solved. A route's bound does not depend on which
+    /// others are wanted.
+    pub fn tighten(
+        &mut self,
+        wanted: impl Fn(usize) -> bool,
+        solve_all: impl FnOnce(&[&DelayProgram]),
+    ) -> usize {
+        let graph = QueueGraph::new(&self.network, &self.links, &self.traffic);
+        let routes = self.network.routes().iter().enumerate();
+        let is_bounded = |&route: &usize| self.traffic[route].envelope.is_some();
+        let routes = routes
+            .filter(|route| route.1.count > 0)
+            .map(|route| route.0);
+        let routes: Vec<_> = routes.filter(is_bounded).collect();
+        let mut plan = ProgramPlan::new(&self.network, &self.links, &graph, &routes);
+        plan.paths.retain(|path| wanted(path.0));
+        solve_all(&plan.needed());
+        let mut left_out = 0;
+        for (route, parts) in &plan.paths {
+            let path = self.path(*route);
+            let delays = parts
+                .iter()
+                .map(|part| path.delay_of(part.places.clone(), plan.delay(part)));
+            let proof = path.lowered(*self.least(*route), delays.sum());
+            self.bounds[*route] = proof.into();
+            left_out += usize::from(parts.iter().any(|part| plan.is_left_out(part)));
+        }
+        left_out
+    }
+
+    /// What has given a route its delay bound; `None` if it has none.
+    pub fn bound_method(&self, route: usize) -> Option<BoundMethod> {
+        let proof = self.least(route);
+        proof.bounds.delay.is_finite().then_some(proof.method)
     }
 
     /// The network, as it was given.
@@ -137,28 +157,22 @@ impl NetworkAnalysis {
     /// The bounds at the link in this `place` of the path alone, before its delay.
     pub fn hop_bounds(&self, route: usize, place: usize, guarantee: Guarantee) -> Bounds {
         let (link, group) = self.at(route, place);
-        let fluid = link.bounds(group, guarantee);
-        link.correction(group)
-            .map_or(fluid, |packets| packets.bounds(fluid))
+        link.corrected_bounds(group, guarantee)
     }
 
     /// The same for the whole queue that the route waits in there. Only a FIFO queue holds more
     /// than one flow.
     pub fn queue_bounds(&self, route: usize, place: usize) -> Bounds {
         let (link, group) = self.at(route, place);
-        let Some(queue) = link.shared_queue(group) else {
-            return self.hop_bounds(route, place, Guarantee::Leftover);
-        };
-        link.correction(group)
-            .map_or(queue.bounds, |packets| packets.bounds(queue.bounds))
+        link.queue_bounds(group)
     }
 
     /// The bounds from end to end. The backlog is all that is on its way, in flight too.
     pub fn bounds(&self, route: usize, guarantee: Guarantee) -> Bounds {
         match guarantee {
+            Guarantee::Leftover => self.least(route).bounds,
             _ if self.network.is_lone(route) => self.hop_bounds(route, 0, guarantee),
-            Guarantee::Leftover => *self.bounds[route].get_or_init(|| self.least_bounds(route)),
-            _ => self.bounds_of_chain(route, Method::By(guarantee)),
+            _ => self.path(route).bounds_of_chain(ChainMethod::By(guarantee)),
         }
     }
 
@@ -166,9 +180,8 @@ impl NetworkAnalysis {
     /// it promises more.
     pub fn service_curve(&self, route: usize, guarantee: Guarantee) -> ServiceCurve {
         if !self.network.is_lone(route) {
-            return self
-                .chain(route, Method::By(guarantee), ChainPurpose::Curve)
-                .curve();
+            let method = ChainMethod::By(guarantee);
+            return self.path(route).chain(method, ChainPurpose::Curve).curve();
         }
         let (link, group) = self.at(route, 0);
         link.corrected(group, link.service_curve(group, guarantee))
@@ -216,47 +229,32 @@ impl NetworkAnalysis {
 
     /// Each link's part in the delay bound by the leftover curves; `None` if there is no bound.
     pub fn legs(&self, route: usize) -> Option<Vec<Leg>> {
-        let envelope = self.envelope(route)?;
-        let chains = self
-            .methods(route)
-            .map(|method| self.chain(route, method, ChainPurpose::Delay));
-        let chains = chains.map(|mut chain| (chain.curve().deviations(envelope), chain));
-        let ((bounds, arrival), mut chain) =
-            chains.min_by(|a, b| a.0.0.delay.total_cmp(&b.0.0.delay))?;
-        let by_link = self.delays_by_link(route);
-        if by_link.clone().sum::<f64>() < bounds.delay * (1.0 - 1e-9) {
-            return Some(
-                by_link
-                    .map(|delay| Leg {
-                        delay,
-                        duration: delay,
-                    })
-                    .collect(),
-            );
-        }
-        // The slowest bit came at `arrival`. That time is taken off each link by its share of the
-        // bits before it.
-        let parts = bounds
-            .delay
-            .is_finite()
-            .then(|| chain.parts(arrival + bounds.delay, self.hop_count(route)))?;
-        let bits: f64 = parts.iter().map(|part| part.1).sum();
-        let delay = |(duration, own): (f64, f64)| {
-            if own > 0.0 {
-                (duration - arrival * own / bits).max(0.0)
-            } else {
-                duration
+        let path = self.path(route);
+        let mut legs = path.legs()?;
+        // A method that takes the path as a whole has no parts, so each link gains alike.
+        let whole = self.bounds(route, Guarantee::Leftover).delay;
+        let sum: f64 = legs.iter().map(|leg| leg.delay).sum();
+        if whole < sum * (1.0 - 1e-9) {
+            let hops = &self.network.routes()[route].hops;
+            let flights = hops.iter().map(|hop| self.network.links()[hop.link].delay);
+            let flight: f64 = flights.clone().sum();
+            let share = ((whole - flight) / (sum - flight)).max(0.0);
+            for (leg, own) in legs.iter_mut().zip(flights) {
+                leg.delay = own + share * (leg.delay - own);
             }
-        };
-        Some(
-            parts
-                .into_iter()
-                .map(|part| Leg {
-                    delay: delay(part),
-                    duration: part.0,
-                })
-                .collect(),
-        )
+        }
+        // Seeded adversaries time their attacks by the durations, so those stay as they were.
+        if path.rests_on_sets() || path.has_set_of_others() {
+            let apart = PathView {
+                links: &self.links_without_sets,
+                sets: &[],
+                ..path
+            };
+            for (leg, apart) in legs.iter_mut().zip(apart.legs().into_iter().flatten()) {
+                leg.duration = apart.duration;
+            }
+        }
+        Some(legs)
     }
 
     /// A fluid FIFO queue passes a flow on at the flow's own rate, however low that is. So bits
@@ -293,117 +291,17 @@ impl NetworkAnalysis {
         )
     }
 
-    /// Each link's own delay bound, and the propagation time after it.
-    fn delays_by_link(&self, route: usize) -> impl Iterator<Item = f64> + Clone {
-        let hops = self.network.routes()[route].hops.iter().enumerate();
-        hops.map(move |(place, hop)| {
-            self.hop_bounds(route, place, Guarantee::Leftover).delay
-                + self.network.links()[hop.link].delay
-        })
-    }
-
-    /// The methods that may give a route its least bounds.
-    fn methods(&self, route: usize) -> impl Iterator<Item = Method> {
-        let hops = || (0..self.hop_count(route)).map(|place| self.at(route, place));
-        let shared = hops()
-            .filter(|(link, group)| link.shared_queue(*group).is_some())
-            .count();
-        let methods = [
-            (Method::By(Guarantee::Leftover), true),
-            (Method::LastBuckets, shared > 0),
-            (Method::QueueDelays, shared > 0 && shared < hops().count()),
-            (
-                Method::By(Guarantee::Blind),
-                hops().any(|(link, _)| link.is_apart_from_gps),
-            ),
-        ];
-        methods
-            .into_iter()
-            .filter_map(|(method, applies)| applies.then_some(method))
-    }
-
-    fn least_bounds(&self, route: usize) -> Bounds {
-        let Some(envelope) = self.envelope(route) else {
-            return Bounds::NONE;
-        };
-        let by_link = Bounds {
-            delay: self.delays_by_link(route).sum(),
-            ..Bounds::NONE
-        };
-        self.methods(route)
-            .map(|method| self.bounds_of_chain(route, method))
-            .fold(by_link, Bounds::min)
-            .within(envelope)
-    }
-
-    fn bounds_of_chain(&self, route: usize, method: Method) -> Bounds {
-        let Some(envelope) = self.envelope(route) else {
-            return Bounds::NONE;
-        };
-        let mut bounds = self
-            .chain(route, method, ChainPurpose::Delay)
-            .curve()
-            .bounds(envelope);
-        let (last, group) = self.at(route, self.hop_count(route) - 1);
-        if let Some(packets) = last
-            .correction(group)
-            .filter(|&packets| packets != PacketCorrection::NONE)
-        {
-            bounds.backlog = self
-                .chain(route, method, ChainPurpose::Backlog)
-                .curve()
-                .bounds(envelope)
-                .backlog
-                + packets.largest;
+    fn path(&self, route: usize) -> PathView<'_> {
+        PathView {
+            network: &self.network,
+            links: &self.links,
+            sets: &self.sets,
+            traffic: &self.traffic,
+            route,
         }
-        bounds
     }
 
-    fn chain(&self, route: usize, method: Method, purpose: ChainPurpose) -> Chain {
-        let hops = &self.network.routes()[route].hops;
-        let own_packet = self.traffic[route].largest_packet;
-        // The fluid links since the last packet link are kept apart: a packet is whole only after
-        // all of them.
-        let mut whole = Chain::default();
-        let mut fluid = Chain::default();
-        for (place, hop) in hops.iter().enumerate() {
-            let (analysis, group) = self.at(route, place);
-            let mut own = match (method, analysis.shared_queue(group)) {
-                (Method::By(guarantee), _)
-                    if guarantee != Guarantee::Leftover || purpose == ChainPurpose::Curve =>
-                {
-                    Chain::of_link(&analysis.service_curve(group, guarantee), None, place, 0.0)
-                }
-                (Method::QueueDelays, Some(queue)) => Chain::of_delay(queue.bounds.delay, place),
-                (Method::LastBuckets, _) => analysis.chain(group, BucketChoice::Last, place),
-                _ => analysis.chain(group, BucketChoice::All, place),
-            };
-            if let Some(packets) = analysis.correction(group) {
-                fluid.withhold(own_packet);
-                whole.append(std::mem::take(&mut fluid));
-                let purpose = if place + 1 < hops.len() {
-                    ChainPurpose::Curve
-                } else {
-                    purpose
-                };
-                if purpose == ChainPurpose::Curve {
-                    own.withhold(own_packet);
-                }
-                own.delay(
-                    if purpose == ChainPurpose::Backlog {
-                        0.0
-                    } else {
-                        packets.lag
-                    },
-                    place,
-                );
-                whole.append(own);
-            } else {
-                fluid.append(own);
-            }
-            whole.delay(self.network.links()[hop.link].delay, place);
-        }
-        whole.append(fluid);
-        whole
+    fn least(&self, route: usize) -> &Proof {
+        self.bounds[route].get_or_init(|| self.path(route).least())
     }
 }

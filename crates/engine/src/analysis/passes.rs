@@ -7,7 +7,7 @@ use super::link::Analysis;
 use super::schedulers::fifo::{BucketChoice, Feed};
 use super::schedulers::wfq::PacketCorrection;
 use crate::curve::convex::Convex;
-use crate::curve::envelope::Envelope;
+use crate::curve::envelope::{Envelope, TokenBucket};
 use crate::curve::service::ServiceCurve;
 use crate::network::description::Network;
 
@@ -78,6 +78,17 @@ impl<'a> Passes<'a> {
         link: usize,
         envelopes: impl Iterator<Item = Option<Envelope>>,
     ) -> Analysis {
+        self.analyse_with_sets(link, envelopes, &[])
+    }
+
+    /// The same, where all that comes with a group from one link into its queue keeps to its bucket
+    /// among the `sets`.
+    pub(super) fn analyse_with_sets(
+        &self,
+        link: usize,
+        envelopes: impl Iterator<Item = Option<Envelope>>,
+        sets: &[Option<TokenBucket>],
+    ) -> Analysis {
         let specs = self.network.links();
         let routes = self.network.routes();
         let crossings = self.network.crossings(link);
@@ -86,13 +97,16 @@ impl<'a> Passes<'a> {
             count: routes[route].count,
             envelope,
         };
-        let feed = |&(route, place): &(usize, usize)| {
+        let feed = |(group, &(route, place)): (usize, &(usize, usize))| {
             let from = routes[route].hops[place.checked_sub(1)?].link;
             let overhang = self.overhang(route, [from, link]);
             let is_serial = specs[from].discipline.is_some();
-            Some(Feed {
+            let line_rate = specs[from].line_rate;
+            let set = sets.get(group).copied().flatten();
+            (line_rate.is_some() || set.is_some()).then_some(Feed {
                 link: from,
-                line_rate: specs[from].line_rate?,
+                line_rate: line_rate.unwrap_or(f64::INFINITY),
+                set,
                 overhang,
                 is_serial,
             })
@@ -103,7 +117,7 @@ impl<'a> Passes<'a> {
                 .iter()
                 .map(|crossing| self.traffic[crossing.0].largest_packet)
                 .collect(),
-            feeds: crossings.iter().map(feed).collect(),
+            feeds: crossings.iter().enumerate().map(feed).collect(),
         };
         let groups = crossings.iter().zip(envelopes).map(group).collect();
         Analysis::within(

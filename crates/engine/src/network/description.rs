@@ -22,6 +22,9 @@ pub struct LinkSpec {
     pub delay: f64,
     /// The most that it ever sends in a second, if that is known. It tightens bounds downstream.
     pub line_rate: Option<f64>,
+    /// Whether its capacity is known to have no jumps, even without a line rate. The bits of a FIFO
+    /// queue then reach the next link in their order, which [tight bounds](crate::DelayProgram) need.
+    pub never_jumps: bool,
 }
 
 impl LinkSpec {

@@ -68,7 +68,7 @@ fn breaches_are_the_worst_over_all_intervals() {
         );
         let bit = float(&dice.bit);
         let analysis = scenario.analysis();
-        let promised = |s: &_, t: &_| service_at(&scenario.link, &(t - s));
+        let promised = |s: &Q, t: &Q| service_at(&scenario.link, &(t - s));
         let deficit = worst_pair(&capacity_path(&scenario).0, |s, t| {
             promised(&s.time, &t.time) - (&t.arrived - &s.arrived)
         });

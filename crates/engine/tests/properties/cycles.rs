@@ -7,6 +7,7 @@ use fluidgps_engine::{
 
 use crate::network_bounds::all_holds;
 use crate::scenario::{Dice, for_seeds};
+use crate::tight::tightened;
 
 const PRIORITIES: usize = 4;
 
@@ -112,6 +113,7 @@ fn no_intruder_makes_a_cycle_pass_its_bounds() {
             traffic.collect(),
         )
         .unwrap();
+        let analysis = tightened(analysis);
         let has_bound = |flow: &usize| {
             analysis
                 .bounds(*flow, Guarantee::Leftover)

@@ -19,3 +19,4 @@ mod schedulers;
 mod server;
 mod sleep;
 mod subset;
+mod tight;

@@ -9,6 +9,7 @@ use fluidgps_engine::{
 use crate::exact::network::{self, Flow, Kind, Link, Paths};
 use crate::exact::{Q, Ranks, Seat, float, ratio, zero};
 use crate::scenario::{Dice, floats, shares};
+use crate::tight::tightened;
 
 pub(crate) const FLUID: &[Kind] = &[Kind::Gps];
 pub(crate) const MIXED: &[Kind] = &[Kind::Gps, Kind::Gps, Kind::Wfq, Kind::Wf2q];
@@ -264,7 +265,7 @@ impl Net {
             .into_iter()
             .zip(&self.flows)
             .map(|(envelope, flow)| Traffic::new(envelope, largest(flow)));
-        NetworkAnalysis::new(self.network(), curves, traffic.collect()).unwrap()
+        tightened(NetworkAnalysis::new(self.network(), curves, traffic.collect()).unwrap())
     }
 
     /// The exact findings, after making sure that the quick checker never contradicts them.

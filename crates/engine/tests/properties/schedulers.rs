@@ -358,7 +358,7 @@ fn ring(links: usize, rate: f64) -> NetworkAnalysis {
 #[test]
 fn a_ring_of_fifo_links_is_bounded_up_to_the_load_at_which_its_bursts_diverge() {
     // With the bursts b_k after k links and their sum B, b_(k+1) = b_k + r·(1 + B − b_k), and so B
-    // = 4 + gain·B.
+    // = 4 + gain·B. The bursts of sets lower that, but never below the four bursts and the latency.
     let gain = |rate: f64| (0..4).map(|k| 1.0 - (1.0 - rate).powi(k)).sum::<f64>();
     for rate in [0.05, 0.15, 0.18, 0.1894] {
         let total = 4.0 / (1.0 - gain(rate));
@@ -366,8 +366,8 @@ fn a_ring_of_fifo_links_is_bounded_up_to_the_load_at_which_its_bursts_diverge() 
         let delay = analysis.hop_bounds(0, 0, Guarantee::Leftover).delay;
         assert!(gain(rate) < 1.0 && analysis.diverging_links().is_empty());
         assert!(
-            (1.0 + total..(1.0 + total) * (1.0 + 1e-4)).contains(&delay),
-            "{delay} at {rate}, not {}",
+            (5.0..(1.0 + total) * (1.0 + 1e-4)).contains(&delay),
+            "{delay} at {rate}, above {}",
             1.0 + total
         );
     }

@@ -27,6 +27,7 @@ def run(
     replications: int | None = None,
     threads: int | None = None,
     no_check: bool = False,
+    tight: bool = False,
     worst_case: str | None = None,
     replay: tuple[int, int] | str | None = None,
     shard: tuple[int, int] | str | None = None,
@@ -41,6 +42,7 @@ def run(
         seed, replications: replace the config's.
         threads: all cores by default. Results do not depend on it.
         no_check: only measures.
+        tight: lowers the bounds across FIFO queues by linear programs, which may take a minute.
         worst_case: runs the worst case of the flow with this name.
         replay: (point, replication) runs that replication alone, with its whole trajectory.
         shard: (i, n) runs share i of n into `out`, for `merge` to join.
@@ -58,14 +60,19 @@ def run(
     if shard is not None and out is None:
         raise ConfigError("shard: a shard is of use only in a folder; give out", "shard")
     named = {"seed": seed, "replications": replications, "worst_case": _name(worst_case, "worst_case", "a flow")}
-    return _study("run", config, set, named, flags, out, quiet)
+    return _study("run", config, set, named | _tight(tight), flags, out, quiet)
 
 
 def bounds(
-    config: Config, *, set: Mapping[str, Any] | None = None, out: Path | None = None, quiet: bool = False
+    config: Config,
+    *,
+    set: Mapping[str, Any] | None = None,
+    tight: bool = False,
+    out: Path | None = None,
+    quiet: bool = False,
 ) -> Result:
     """Curves and bounds, without a simulation. The arguments are those of `run`."""
-    return _study("bounds", config, set, {}, {}, out, quiet)
+    return _study("bounds", config, set, _tight(tight), {}, out, quiet)
 
 
 def size(
@@ -75,6 +82,7 @@ def size(
     count: str | None = None,
     link: str | None = None,
     set: Mapping[str, Any] | None = None,
+    tight: bool = False,
     out: Path | None = None,
     quiet: bool = False,
 ) -> Result:
@@ -84,14 +92,14 @@ def size(
         weights: finds the weights with the most headroom instead.
         count: finds the most members that the flow with this name may have.
         link: finds the least rate of this link of a network, while the others stay.
-        config, set, out, quiet: as for `run`.
+        config, set, tight, out, quiet: as for `run`.
 
     The verdict is "violated" if the targets cannot be met.
     """
     if bool(weights) + (count is not None) + (link is not None) > 1:
         raise ConfigError("size answers one question at a time; give one of weights, count and link")
     flags = {"weights": bool(weights), "count": _name(count, "count", "a flow"), "link": _name(link, "link", "a link")}
-    return _study("size", config, set, {}, flags, out, quiet)
+    return _study("size", config, set, _tight(tight), flags, out, quiet)
 
 
 def merge(shards: Path | Iterable[Path], *, out: Path, quiet: bool = False) -> Result:
@@ -135,6 +143,11 @@ def fit(
     flags = [(key, _flag(plain(value, key, []))) for key, value in keys.items() if value is not None]
     wish = (bool(service), _whole(pieces, "pieces", 1, 48), bool(repeat), None if horizon is None else str(horizon))
     return dict(json.loads(call(lambda job: job.fit(path, flags, rows, wish), quiet=True)[0]))
+
+
+def _tight(tight: bool) -> dict[str, Any]:
+    """Without it, the config's own key stands."""
+    return {"tight": True} if tight else {}
 
 
 def _study(

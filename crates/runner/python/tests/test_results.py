@@ -54,6 +54,15 @@ def test_every_sheet_is_that_of_the_command_to_the_bit(command, verb, name, flag
         assert list(result[sheet][column]) == [float(row[column]) for row in csv.DictReader(file)]
 
 
+def test_tight_lowers_a_bound_and_names_the_method():
+    links = [{"name": name, "scheduler": "fifo", "service_curve": {"rate": 10}} for name in "abc"]
+    flow = {"name": "f", "count": 4, "path": list("abc"), "envelope": {"burst": 10, "rate": 2}}
+    config = {"link": links, "flow": [flow]}
+    assert fluidgps.bounds(config).bounds.delay_bound_s[0] > 5
+    row = fluidgps.bounds(config, tight=True).bounds.iloc[0]
+    assert (row.delay_bound_s, row.bound_method) == (pytest.approx(4), "linear_program")
+
+
 def test_a_dict_is_the_file_and_out_holds_the_same():
     path = CONFIGS / "quickstart.toml"
     result = fluidgps.run(tomllib.loads(path.read_text()), out="out")

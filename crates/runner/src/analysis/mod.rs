@@ -5,9 +5,12 @@ mod loads;
 mod network;
 mod partition;
 mod theory;
+mod tight;
+pub(crate) mod timing;
 pub(crate) mod worst_case;
 
 pub(crate) use loads::Loads;
 pub(crate) use network::{Routes, analyse_given};
 pub(crate) use partition::partition;
 pub(crate) use theory::Theory;
+pub(crate) use tight::tighten;

@@ -135,6 +135,7 @@ impl LinkClasses<'_> {
         spec.discipline = link.scheduler.discipline();
         spec.delay = link.delay;
         spec.line_rate = link.line_rate;
+        spec.never_jumps = !link.may_jump;
         let share = |&key: &i64| {
             if self.is_fifo() {
                 return Share::of_link(1.0).with_priority(key).with_fifo();

@@ -9,13 +9,20 @@ use fluidgps_traffic::StreamKey;
 use fluidgps_traffic::fit::Fit;
 
 use super::network::Routes;
+use super::tight::tighten;
 use crate::cancel::Cancel;
 use crate::error::Result;
 use crate::scenario::{Curve, Flow, LinkConfig, Scenario};
 
 const FITTED_PIECES: usize = 16;
 
-pub(crate) enum Theory {
+pub(crate) struct Theory {
+    stage: TheoryStage,
+    /// The routes that `tight` has left as they were.
+    pub(crate) not_tightened: usize,
+}
+
+enum TheoryStage {
     Unchecked(NetworkAnalysis),
     Checked(NetworkChecks),
 }
@@ -60,9 +67,16 @@ impl Theory {
             .iter()
             .map(|link| link_curve(scenario, link, replication, cancel))
             .collect::<Result<_>>()?;
-        Ok(Self::Unchecked(NetworkAnalysis::new(
-            network, curves, traffic,
-        )?))
+        let mut analysis = NetworkAnalysis::new(network, curves, traffic)?;
+        let not_tightened = if scenario.tight {
+            tighten(&mut analysis, |_| true, cancel)?
+        } else {
+            0
+        };
+        Ok(Self {
+            stage: TheoryStage::Unchecked(analysis),
+            not_tightened,
+        })
     }
 
     /// The same with the checks for runs of `server`.
@@ -72,7 +86,7 @@ impl Theory {
         routes: &Routes,
         server: &NetworkServer,
     ) -> Self {
-        let Self::Unchecked(analysis) = self else {
+        let TheoryStage::Unchecked(analysis) = self.stage else {
             return self;
         };
         let claims = scenario
@@ -80,11 +94,11 @@ impl Theory {
             .iter()
             .enumerate()
             .flat_map(|(index, flow)| routes.of_flow(index).map(|_| flow.claim.clone()));
-        Self::Checked(NetworkChecks::new(
-            server,
-            analysis,
-            &claims.collect::<Vec<_>>(),
-        ))
+        let checks = NetworkChecks::new(server, analysis, &claims.collect::<Vec<_>>());
+        Self {
+            stage: TheoryStage::Checked(checks),
+            not_tightened: self.not_tightened,
+        }
     }
 
     /// Whether replications of `scenario` each need their own.
@@ -94,14 +108,14 @@ impl Theory {
     }
 
     pub(crate) fn analysis(&self) -> &NetworkAnalysis {
-        match self {
-            Self::Unchecked(analysis) => analysis,
-            Self::Checked(checks) => checks.analysis(),
+        match &self.stage {
+            TheoryStage::Unchecked(analysis) => analysis,
+            TheoryStage::Checked(checks) => checks.analysis(),
         }
     }
 
     pub(crate) fn checks(&self) -> Option<&NetworkChecks> {
-        if let Self::Checked(checks) = self {
+        if let TheoryStage::Checked(checks) = &self.stage {
             Some(checks)
         } else {
             None

@@ -8,6 +8,7 @@ pub(crate) enum Step {
     Reading,
     Fitting,
     Analysing,
+    Solving,
     Searching,
     Simulating,
     Sizing,
@@ -15,10 +16,11 @@ pub(crate) enum Step {
 }
 
 /// In the order of [`Step`].
-const WORDS: [&str; 7] = [
+const WORDS: [&str; 8] = [
     "reading",
     "fitting",
     "computing bounds",
+    "solving linear programs",
     "searching the worst case",
     "simulating",
     "sizing",

@@ -64,6 +64,7 @@ pub(super) fn run(flags: &RunFlags, cancel: &Cancel) -> Result<Verdict> {
         }
         jobs.push((config, study, folder));
     }
+    let common = flags.common.settings();
     let mut verdicts = Vec::new();
     for (config, study, folder) in &jobs {
         if jobs.len() > 1 && !terminal::is_quiet() {
@@ -73,7 +74,7 @@ pub(super) fn run(flags: &RunFlags, cancel: &Cancel) -> Result<Verdict> {
         let view = Showing {
             flags: &flags.answer,
             folder,
-            next: &command_of(config, &flags.common.set),
+            next: &command_of(config, &common),
             replay: &command_of(config, &settings),
         };
         verdicts.push(print::results(&results, &view)?);
@@ -129,13 +130,8 @@ fn settings(flags: &RunFlags) -> Vec<String> {
             .as_deref()
             .map(|flow| format!("worst_case={}", toml::Value::from(flow))),
     ];
-    flags
-        .common
-        .set
-        .iter()
-        .cloned()
-        .chain(short.into_iter().flatten())
-        .collect()
+    let common = flags.common.settings().into_iter();
+    common.chain(short.into_iter().flatten()).collect()
 }
 
 /// By default, what is only a part of a study does not push that study's results aside.
@@ -161,9 +157,10 @@ fn folder(flags: &RunFlags, config: &Path) -> PathBuf {
 fn command_of(config: &Path, settings: &[String]) -> impl Fn(&str, Vec<String>) -> String {
     move |verb, flags| {
         let start = ["fluidgps", verb, &config.to_string_lossy()].map(str::to_owned);
-        let settings = settings
-            .iter()
-            .flat_map(|setting| ["--set".to_owned(), setting.clone()]);
+        let settings = settings.iter().flat_map(|setting| match setting.as_str() {
+            "tight=true" => vec!["--tight".to_owned()],
+            _ => vec!["--set".to_owned(), setting.clone()],
+        });
         command_line(start.into_iter().chain(settings).chain(flags))
     }
 }
@@ -171,7 +168,7 @@ fn command_of(config: &Path, settings: &[String]) -> impl Fn(&str, Vec<String>) 
 impl Analyse {
     fn open(&self) -> Result<(Study, PathBuf)> {
         Ok((
-            open(&self.config, &self.common.set)?,
+            open(&self.config, &self.common.settings())?,
             self.common
                 .out
                 .clone()
@@ -183,7 +180,8 @@ impl Analyse {
 pub(super) fn bounds(flags: &BoundsFlags, cancel: &Cancel) -> Result<Verdict> {
     let (study, folder) = flags.input.open()?;
     let results = attended(cancel, |options| study.bounds(&options.out(&folder)))?;
-    let command = command_of(&flags.input.config, &flags.input.common.set);
+    let settings = flags.input.common.settings();
+    let command = command_of(&flags.input.config, &settings);
     let view = Showing {
         flags: &flags.answer,
         folder: &folder,

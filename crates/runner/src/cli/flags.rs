@@ -90,9 +90,20 @@ pub(crate) struct Common {
     /// Change a config value, as in flow.video.weight=3; may be repeated
     #[arg(long, value_name = "PATH=VALUE")]
     pub(crate) set: Vec<String>,
+    /// Lower the bounds across FIFO queues by linear programs, which may take a minute
+    #[arg(long)]
+    pub(crate) tight: bool,
     /// Print only warnings, errors and failed checks
     #[arg(long, short)]
     pub(crate) quiet: bool,
+}
+
+impl Common {
+    /// `--set`, and the flag that stands for one.
+    pub(crate) fn settings(&self) -> Vec<String> {
+        let tight = self.tight.then(|| "tight=true".to_owned());
+        self.set.iter().cloned().chain(tight).collect()
+    }
 }
 
 /// For the commands that answer targets.

@@ -116,7 +116,7 @@ fn source(
         false => None,
     };
     if let (ProcessKind::Saturated(start), Some(envelope)) = (kind, shaper) {
-        model = greedy_from(start, envelope)?;
+        model = greedy_from(start, false, envelope)?;
         kind = ProcessKind::Compliant;
         shaper = None;
     }

@@ -284,6 +284,7 @@ fn read_flow(
         delay_target: field.optional("delay_target", |target| target.positive(Time))?,
         backlog_target: field.optional("backlog_target", |target| target.positive(Data))?,
         start: 0.0,
+        leads_in: false,
     };
     let mut flows = vec![sender; destinations.len()];
     for (behind, (flow, destination)) in flows.iter_mut().zip(destinations).enumerate() {

@@ -11,7 +11,7 @@ use super::process::{self, Context, ProcessKind, ProcessRole};
 use super::{names, schedulers};
 use crate::error::Result;
 use crate::limits;
-use crate::scenario::{Curve, LinkConfig, Weight};
+use crate::scenario::{Curve, Laziness, LinkConfig, Weight};
 use crate::text::suggestion;
 use crate::units::Dimension::{Number, Rate, Time};
 
@@ -222,6 +222,7 @@ fn read_link(
         quantum,
         delay,
         line_rate,
-        start: 0.0,
+        may_jump: link.get("capacity").as_ref().is_some_and(process::may_jump),
+        laziness: Laziness::default(),
     })
 }

@@ -7,7 +7,7 @@ use super::field::Field;
 use super::traces::{self, Format, Traces};
 use crate::error::{Remark, Result};
 use crate::limits;
-use crate::scenario::greedy_from;
+use crate::scenario::{Hurry, Laziness, greedy_from};
 use crate::units::Dimension::{self, Data, Number, Rate, Time};
 
 /// What a process depends on in the rest of its config.
@@ -43,8 +43,8 @@ pub(super) enum ProcessKind {
 
 const KINDS: [(&str, &[&str]); 14] = [
     ("constant", &["rate"]),
-    ("greedy", &[]),
-    ("lazy", &["from"]),
+    ("greedy", &["lead_in"]),
+    ("lazy", &["from", "until", "peak"]),
     ("saturated", &[]),
     ("adversary", &[]),
     (
@@ -95,8 +95,9 @@ pub(super) fn read(
     };
     let start = field.amount_or_zero("start", Time)?;
     if let ("greedy", ProcessRole::Source(Some(envelope))) = (name, role) {
+        let leads_in = field.optional("lead_in", Field::flag)?.unwrap_or(false);
         return Ok((
-            field.accept(greedy_from(start, envelope))?,
+            field.accept(greedy_from(start, leads_in, envelope))?,
             ProcessKind::Compliant,
         ));
     }
@@ -144,7 +145,7 @@ fn from_curve(field: &Field, kind: &str, role: ProcessRole) -> Result<Model> {
             return Ok(Model::adversary_source(envelope));
         }
         ("lazy", ProcessRole::Capacity(Some(curve), _)) => {
-            return field.accept(Model::lazy_from(field.amount_or_zero("from", Time)?, curve));
+            return field.accept(laziness(field)?.capacity(curve));
         }
         ("adversary", ProcessRole::Capacity(Some(curve), top)) => {
             return Ok(Model::adversary_link_within(curve, top));
@@ -163,6 +164,36 @@ fn from_curve(field: &Field, kind: &str, role: ProcessRole) -> Result<Model> {
         }
     };
     Err(field.error(format!("`{kind}` {reason}")))
+}
+
+fn laziness(field: &Field) -> Result<Laziness> {
+    let from = field.amount_or_zero("from", Time)?;
+    let until = field.optional("until", |until| until.amount(Time))?;
+    let hurry = match (field.optional("peak", |peak| peak.positive(Rate))?, until) {
+        (None, Some(_)) => {
+            return Err(field.error("`until` needs the rate that follows; add peak = \"1 Gbps\""));
+        }
+        (peak, until) => peak.map(|peak| Hurry {
+            until: until.unwrap_or(f64::INFINITY),
+            peak,
+        }),
+    };
+    Ok(Laziness { from, hurry })
+}
+
+/// Whether a process of this kind can bring bits in a jump. A trace may not have been read.
+pub(super) fn may_jump(field: &Field) -> bool {
+    let kind = field.get("kind");
+    let kind = kind.as_ref().and_then(|kind| kind.keyword(&KINDS).ok());
+    let jumping = [
+        "piecewise",
+        "packets",
+        "periodic",
+        "poisson",
+        "renewal",
+        "trace",
+    ];
+    kind.is_some_and(|kind| jumping.contains(&kind.0))
 }
 
 fn generated(field: &Field, kind: &str) -> Result<Model> {

@@ -11,11 +11,12 @@ use crate::limits;
 use crate::scenario::{MemberId, Scenario};
 use crate::units::Dimension;
 
-const KEYS: [&str; 12] = [
+const KEYS: [&str; 13] = [
     "horizon",
     "seed",
     "replications",
     "worst_case",
+    "tight",
     "link",
     "link_defaults",
     "flow",
@@ -77,6 +78,7 @@ pub(super) fn read(
         replications: root
             .require("replications")?
             .whole(1, limits::REPLICATIONS)?,
+        tight: root.optional("tight", Field::flag)?.unwrap_or(false),
         output: settings::output(&root.require("output")?, &names, traces)?,
         statistics: settings::statistics(&root.require("statistics")?, horizon)?,
         subset: Vec::new(),

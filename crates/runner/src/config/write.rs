@@ -3,7 +3,7 @@
 use fluidgps_engine::{Envelope, RateLatency, ServiceCurve, TokenBucket};
 use toml_edit::{Array, ArrayOfTables, DocumentMut, InlineTable, Item, Table, Value};
 
-use crate::scenario::{Flow, LinkConfig, Scenario, Scheduler, Weight};
+use crate::scenario::{Flow, Hurry, Laziness, LinkConfig, Scenario, Scheduler, Weight};
 use crate::units::{Dimension, parse_quantity};
 
 /// A config, or one of its tables.
@@ -148,6 +148,7 @@ pub(crate) fn service_curve(pieces: impl Iterator<Item = RateLatency>) -> Array 
 pub(crate) fn worst_case(scenario: &Scenario) -> String {
     let mut config = Keys::default();
     config.number("horizon", scenario.horizon);
+    config.set_if("tight", scenario.tight.then_some(true));
     for (index, link) in scenario.links.iter().enumerate() {
         match scenario.link_label(index) {
             Some(name) => config.append("link", lazy_link(link, Some(name))),
@@ -247,11 +248,22 @@ fn heaviest_source(scenario: &Scenario, flow: &Flow) -> Option<InlineTable> {
         (Some(_), _) => return None,
     };
     source.extend((flow.start > 0.0).then(|| ("start", number(flow.start))));
+    source.extend((flow.start > 0.0 && flow.leads_in).then(|| ("lead_in", Value::from(true))));
     Some(source)
 }
 
 fn process(kind: &str, key: Option<(&str, Value)>) -> InlineTable {
     [("kind", kind.into())].into_iter().chain(key).collect()
+}
+
+/// `None` for the default, which is lazy from time 0.
+fn lazy_capacity(laziness: Laziness) -> Option<InlineTable> {
+    let mut capacity = process("lazy", Some(("from", number(laziness.from))));
+    if let Some(Hurry { until, peak }) = laziness.hurry {
+        capacity.extend(until.is_finite().then(|| ("until", number(until))));
+        capacity.insert("peak", number(peak));
+    }
+    (laziness != Laziness::default()).then_some(capacity)
 }
 
 fn lazy_link(link: &LinkConfig, name: Option<&str>) -> Keys {
@@ -280,10 +292,7 @@ fn lazy_link(link: &LinkConfig, name: Option<&str>) -> Keys {
         "packetized",
         (link.scheduler == Scheduler::PacketFifo).then_some(true),
     );
-    keys.set_if(
-        "capacity",
-        (link.start > 0.0).then(|| process("lazy", Some(("from", number(link.start))))),
-    );
+    keys.set_if("capacity", lazy_capacity(link.laziness));
     keys.number_if("delay", Some(link.delay).filter(|&delay| delay > 0.0));
     keys.number_if(
         "line_rate",

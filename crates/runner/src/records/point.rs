@@ -35,6 +35,9 @@ pub(crate) struct PointAnalysis {
     pub(crate) witness: Option<Witness>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) rare: Option<Rare>,
+    /// With `tight`, how many flows were left out of that.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) not_tightened: Option<usize>,
     /// Only the first point has it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) brief: Option<super::episode::Brief>,
@@ -169,6 +172,12 @@ pub(crate) struct FlowAnalysis {
     /// Empty for a single link.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) hops: Vec<HopAnalysis>,
+    /// The name of what has given its delay bound.
+    #[serde(default)]
+    pub(crate) bound_method: String,
+    /// Whether it meets others in a FIFO queue of a network, so that `tight` may lower its bounds.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_in_fifo_network: bool,
     /// Why its delay bound is infinite.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) no_bound: Option<NoBound>,

@@ -220,6 +220,8 @@ sheets! {
         target_verdict: Option<TargetVerdict>,
     } with network {
         costliest_link: Name,
+    } with all {
+        bound_method: Name,
     };
     /// One segment of a curve.
     Curves curves: CurveRow {

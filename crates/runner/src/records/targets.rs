@@ -112,6 +112,8 @@ pub(crate) struct WorstTarget {
     pub(crate) no_bound: Option<NoBound>,
     /// Whether this run was its worst case already.
     pub(crate) is_worst_case: bool,
+    /// Whether `tight` was not set, and may lower its bounds.
+    pub(crate) may_be_tightened: bool,
 }
 
 impl PointAnalysis {
@@ -190,6 +192,7 @@ impl PointAnalysis {
                 .costliest(own)
                 .map(|(link, part)| (link.to_owned(), part)),
             no_bound: own.no_bound.clone(),
+            may_be_tightened: own.is_in_fifo_network && self.not_tightened.is_none(),
             is_worst_case: self.worst_case.is_some_and(|worst| worst.0 == flow),
         }
     }

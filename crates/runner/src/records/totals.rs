@@ -206,6 +206,7 @@ impl FlowTotals<'_> {
             delay_target_s: own.targets.delay,
             swept: self.swept.clone(),
             unbounded_at: self.analysed.unbounded_at(own).unwrap_or("").into(),
+            bound_method: own.bound_method.as_str().into(),
             target_verdict: self.target_verdict,
             costliest_link: self
                 .analysed

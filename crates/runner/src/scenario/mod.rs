@@ -5,8 +5,8 @@ mod queues;
 mod scheduler;
 
 pub(crate) use parts::{
-    Class, Curve, Flow, FlowCopy, LinkConfig, MemberId, Output, Scenario, StatisticsSettings,
-    Swept, Weight, greedy_from, is_scheduler,
+    Class, Curve, Flow, FlowCopy, Hurry, Laziness, LinkConfig, MemberId, Output, Scenario,
+    StatisticsSettings, Swept, Weight, greedy_from, is_scheduler,
 };
 pub(crate) use scheduler::Scheduler;
 mod topology;

@@ -14,6 +14,8 @@ pub(crate) struct Scenario {
     pub(crate) horizon: f64,
     pub(crate) seed: u64,
     pub(crate) replications: u64,
+    /// Whether bounds are lowered by linear programs.
+    pub(crate) tight: bool,
     pub(crate) links: Vec<LinkConfig>,
     /// Parents come before their children.
     pub(crate) classes: Vec<Class>,
@@ -79,8 +81,34 @@ pub(crate) struct LinkConfig {
     pub(crate) has_priorities: bool,
     pub(crate) delay: f64,
     pub(crate) line_rate: Option<f64>,
-    /// In a worst case, when it turns lazy.
-    pub(crate) start: f64,
+    /// Whether the capacity in the config may serve bits in a jump.
+    pub(crate) may_jump: bool,
+    /// In a worst case, when it is lazy.
+    pub(crate) laziness: Laziness,
+}
+
+/// When the link of a worst case does no more than its curve.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Laziness {
+    pub(crate) from: f64,
+    /// Without it, the link is lazy for ever, and has its curve's highest rate before.
+    pub(crate) hurry: Option<Hurry>,
+}
+
+/// A link has the rate `peak` before it turns lazy, and again from `until` on.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Hurry {
+    pub(crate) until: f64,
+    pub(crate) peak: f64,
+}
+
+impl Laziness {
+    pub(crate) fn capacity(self, curve: &ServiceCurve) -> Result<Model, Invalid> {
+        match self.hurry {
+            Some(Hurry { until, peak }) => Model::lazy_between(self.from..until, peak, curve),
+            None => Model::lazy_from(self.from, curve),
+        }
+    }
 }
 
 /// The weight φ of a flow or class.
@@ -146,8 +174,9 @@ pub(crate) struct Flow {
     pub(crate) claim: Option<ServiceCurve>,
     pub(crate) delay_target: Option<f64>,
     pub(crate) backlog_target: Option<f64>,
-    /// In a worst case, when it turns greedy.
+    /// In a worst case, when it turns greedy, and whether it sends at its long-run rate until then.
     pub(crate) start: f64,
+    pub(crate) leads_in: bool,
 }
 
 impl Flow {
@@ -190,6 +219,11 @@ impl Flow {
             .is_some_and(|envelope| envelope.at(1.0) == 0.0)
     }
 
+    /// Whether it is a fluid that can send before its burst without making that smaller.
+    pub(crate) fn can_lead_in(&self) -> bool {
+        self.packet_size.is_none() && self.given_envelope().is_some()
+    }
+
     pub(crate) fn is_saturated(&self) -> bool {
         self.source.is_saturated()
     }
@@ -218,15 +252,27 @@ impl Flow {
     }
 }
 
-/// Arrivals that equal their `envelope` from `start` on.
-pub(crate) fn greedy_from(start: f64, envelope: &Envelope) -> Result<Model, Invalid> {
+/// Arrivals that equal their `envelope` from `start` on. Before that there are none, unless it
+/// `leads_in` at the long-run rate.
+pub(crate) fn greedy_from(
+    start: f64,
+    leads_in: bool,
+    envelope: &Envelope,
+) -> Result<Model, Invalid> {
     // The clock is too coarse there for the first corners of a steep envelope, and a shaper keeps
     // their bits.
     let is_steep = envelope
         .pieces()
         .get(1)
         .is_some_and(|second| second.start < 1e-7 * start);
-    if is_steep {
+    if leads_in {
+        let model = Model::greedy_after_lead_in(start, envelope)?;
+        Ok(if is_steep {
+            model.shaped(envelope)
+        } else {
+            model
+        })
+    } else if is_steep {
         Ok(Model::saturated().delayed(start)?.shaped(envelope))
     } else {
         Model::greedy(envelope).delayed(start)

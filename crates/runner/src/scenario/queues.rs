@@ -78,9 +78,10 @@ impl Scenario {
         curve.map(|curve| 2.0 * curve.long_run_rate())
     }
 
-    /// The most that a flow may send from `start` on: its envelope, in packets if they have a size,
+    /// The most that a flow may send from its start on: its envelope, in packets if they have a size,
     /// or else everything.
-    pub(crate) fn heaviest_source(&self, flow: &Flow, start: f64) -> Result<Model, Invalid> {
+    pub(crate) fn heaviest_source(&self, flow: &Flow) -> Result<Model, Invalid> {
+        let start = flow.start;
         let cut = |model: Model| {
             flow.packet_size
                 .into_iter()
@@ -89,8 +90,12 @@ impl Scenario {
         match (flow.given_envelope(), self.flood_rate(flow)) {
             (None, None) => Model::saturated().delayed(start),
             (None, Some(rate)) => cut(Model::constant(rate)?.delayed(start)?),
-            (Some(envelope), _) if flow.packet_size.is_none() => greedy_from(start, envelope),
-            (Some(envelope), _) => cut(greedy_from(start, envelope)?)?.shaped_in_packets(envelope),
+            (Some(envelope), _) if flow.packet_size.is_none() => {
+                greedy_from(start, flow.leads_in, envelope)
+            }
+            (Some(envelope), _) => {
+                cut(greedy_from(start, false, envelope)?)?.shaped_in_packets(envelope)
+            }
         }
     }
 }

@@ -6,6 +6,7 @@ use fluidgps_traffic::Model;
 
 use super::point::{Draw, Point};
 use super::recorder::watch_link;
+use crate::analysis::timing::Starts;
 use crate::error::Result;
 
 /// For the first member of `flow`. Only on one plain link is the curve one path, so that there is a
@@ -14,6 +15,15 @@ pub(super) fn curve_gap(point: &Point, flow: usize) -> Result<f64> {
     if point.scenario.needs_witness() {
         return Ok(f64::NAN);
     }
+    // The curve is attained when all start at once, whatever timing delays a packet most.
+    let at_once;
+    let point = if point.witness.is_some() {
+        let scenario = Starts::at_once(&point.scenario).apply(&point.scenario, flow)?;
+        at_once = Point::new(point.index, scenario, Vec::new(), point.task.clone())?;
+        &at_once
+    } else {
+        point
+    };
     let curve = point
         .theory
         .analysis()

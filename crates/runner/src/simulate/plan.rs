@@ -128,7 +128,9 @@ impl StudyPlan {
         } = read(config, index, &self.task)?;
         let located = |error: Error| config.at_point(index, error.in_file(config.path()));
         let mut found = None;
-        if let Some(target) = scenario.worst_case.filter(|_| scenario.needs_witness()) {
+        // Under WFQ the curve is that of GPS, but which packet is in the way depends on the timing.
+        let is_searched = scenario.needs_witness() || scenario.has_packet_link();
+        if let Some(target) = scenario.worst_case.filter(|_| is_searched) {
             let (worst, witness) =
                 witness::search(&scenario, target, &self.task.cancel).map_err(located)?;
             scenario = worst;

@@ -12,7 +12,7 @@ use fluidgps_traffic::{Model, Seed, Stream, StreamKey};
 use super::guide::Splitting;
 use super::options::{Simulator, Task};
 use super::records_so_far::Records;
-use crate::analysis::worst_case::Starts;
+use crate::analysis::timing::Starts;
 use crate::analysis::{Routes, Theory};
 use crate::cancel::Step;
 use crate::error::{Error, Result};
@@ -213,18 +213,6 @@ impl Point {
             });
         }
         Ok(point)
-    }
-
-    /// Takes a `scenario` that differs only in its paths and its horizon, for unchecked runs of a
-    /// network.
-    pub(super) fn replace_paths(&mut self, scenario: Scenario) -> Result<()> {
-        self.server = Some(NetworkServer::new(
-            self.theory.analysis().network().clone(),
-            scenario.horizon,
-            0.0,
-        )?);
-        self.scenario = scenario;
-        Ok(())
     }
 
     /// The theory of another replication.

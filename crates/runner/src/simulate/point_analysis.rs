@@ -1,6 +1,6 @@
 //! What the analysis says of a point, as a record.
 
-use fluidgps_engine::{Envelope, Guarantee};
+use fluidgps_engine::{BoundMethod, Envelope, Guarantee};
 
 use super::curve_gap::curve_gap;
 use super::point::{Point, Shown};
@@ -78,6 +78,7 @@ impl Point {
             links,
             witness: self.witness.clone(),
             rare: self.splitting.as_ref().map(|splitting| splitting.rare),
+            not_tightened: scenario.tight.then_some(self.theory.not_tightened),
             brief: self.brief.clone(),
         })
     }
@@ -102,11 +103,12 @@ impl Point {
         let (offered, predicted_growth) = load
             .filter(|load| load.0.is_finite())
             .map_or((f64::NAN, f64::NAN), |load| (load.0, load.2));
+        let delay = |route: &usize| analysis.bounds(*route, Guarantee::Leftover).delay;
+        let slowest = routes().max_by(|a, b| delay(a).total_cmp(&delay(b)));
+        let method = slowest.and_then(|route| analysis.bound_method(route));
+        let is_in_fifo = |&link: &usize| !self.scenario.is_weighted(flow, link);
         let hops = self.writes(Sheet::HopSummary).then(|| {
-            let delay = |route: &usize| analysis.bounds(*route, Guarantee::Leftover).delay;
-            let legs = routes()
-                .max_by(|a, b| delay(a).total_cmp(&delay(b)))
-                .and_then(|route| analysis.legs(route));
+            let legs = slowest.and_then(|route| analysis.legs(route));
             let hop = |(place, &link): (usize, &usize)| HopAnalysis {
                 link,
                 is_shared: place < flow.shared_links(),
@@ -138,6 +140,8 @@ impl Point {
             load: load.map(|load| load.1),
             predicted_growth,
             hops: hops.unwrap_or_default(),
+            bound_method: method.map_or("", BoundMethod::name).to_owned(),
+            is_in_fifo_network: self.scenario.links.len() > 1 && flow.path.iter().any(is_in_fifo),
             no_bound: None,
         }
     }

@@ -1,9 +1,8 @@
 //! A worst case with targets, and how far it is from meeting them.
 
-use fluidgps_engine::Guarantee;
-use fluidgps_engine::SharedSort;
+use fluidgps_engine::{Guarantee, NetworkAnalysis, SharedSort};
 
-use crate::analysis::analyse_given;
+use crate::analysis::{analyse_given, tighten};
 use crate::cancel::{Cancel, Step};
 use crate::error::Result;
 use crate::scenario::{Flow, Scenario};
@@ -47,7 +46,22 @@ impl Problem {
     /// members.
     pub(super) fn strains(&self, guarantee: Guarantee) -> Result<Vec<f64>> {
         self.cancel.check_at(Step::Sizing, 0.0)?;
-        let analysis = analyse_given(&self.worst)?;
+        let mut analysis = analyse_given(&self.worst)?;
+        let strains = self.strains_by(&analysis, guarantee);
+        if !self.may_be_tightened(guarantee, &strains) {
+            return Ok(strains);
+        }
+        // A target that is met already needs no program.
+        tighten(&mut analysis, |flow| strains[flow] > MET, &self.cancel)?;
+        Ok(self.strains_by(&analysis, guarantee))
+    }
+
+    fn may_be_tightened(&self, guarantee: Guarantee, strains: &[f64]) -> bool {
+        let is_missed = strains.iter().any(|&strain| strain > MET);
+        self.worst.tight && guarantee == Guarantee::Leftover && is_missed
+    }
+
+    fn strains_by(&self, analysis: &NetworkAnalysis, guarantee: Guarantee) -> Vec<f64> {
         let strain = |(index, flow): (usize, &Flow)| {
             if !has_target(flow) {
                 return 0.0;
@@ -59,11 +73,29 @@ impl Problem {
             ];
             quotients.into_iter().flatten().fold(0.0, f64::max)
         };
-        Ok(self.worst.flows.iter().enumerate().map(strain).collect())
+        self.worst.flows.iter().enumerate().map(strain).collect()
     }
 
     pub(super) fn is_met(&self, guarantee: Guarantee) -> Result<bool> {
-        Ok(self.strains(guarantee)?.iter().all(|&strain| strain <= MET))
+        self.cancel.check_at(Step::Sizing, 0.0)?;
+        let mut analysis = analyse_given(&self.worst)?;
+        let mut strains = self.strains_by(&analysis, guarantee);
+        // Mostly the worst flow alone shows that the answer is no, and spares the other programs.
+        for only_worst in [true, false] {
+            if !self.may_be_tightened(guarantee, &strains) {
+                break;
+            }
+            let worst = strains.iter().copied().fold(0.0, f64::max);
+            let wanted =
+                |flow: usize| strains[flow] > MET && (!only_worst || strains[flow] == worst);
+            tighten(&mut analysis, wanted, &self.cancel)?;
+            let lowered = self.strains_by(&analysis, guarantee);
+            if (0..lowered.len()).any(|flow| wanted(flow) && lowered[flow] > MET) {
+                return Ok(false);
+            }
+            strains = lowered;
+        }
+        Ok(strains.iter().all(|&strain| strain <= MET))
     }
 
     /// The flows with targets, by their headroom.

@@ -27,6 +27,7 @@ mod sizing;
 mod statistics;
 mod studies;
 mod theory;
+mod tight;
 mod tools;
 mod traces;
 mod verdicts;

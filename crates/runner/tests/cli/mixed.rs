@@ -346,7 +346,12 @@ fn configs_that_comply_by_construction_hold() {
     let failures = (0..100 * factor).filter_map(|seed| {
         let config = Dice::new(seed).config([1, 1, 2, 3, 4][seed as usize % 5]);
         let sandbox = Sandbox::new(&config);
-        let ran = sandbox.run("--quiet --threads 1");
+        let tight = if seed.is_multiple_of(2) {
+            " --tight"
+        } else {
+            ""
+        };
+        let ran = sandbox.run(&format!("--quiet --threads 1{tight}"));
         let is_right = ran.code == Some(0)
             && sandbox
                 .table("out/summary.csv")

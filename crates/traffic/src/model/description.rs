@@ -1,5 +1,7 @@
 //! The description of a process, and the ways to build one.
 
+use std::ops::Range;
+
 use super::markov::Markov;
 use super::on_off::OnOff;
 use super::periodic::Periodic;
@@ -82,6 +84,54 @@ impl Model {
             before.into_iter().chain(lazy).collect(),
             false,
         ))))
+    }
+
+    /// Capacity that equals its service curve within the `window`, and has the rate `peak` before
+    /// and after. That may not be below the curve's highest rate.
+    pub fn lazy_between(
+        window: Range<f64>,
+        peak: f64,
+        curve: &ServiceCurve,
+    ) -> Result<Self, Invalid> {
+        let Range { start, end } = window;
+        Invalid::unless(
+            is_amount(start) && end >= start,
+            "the start must be finite and not negative, and the end not before it",
+        )?;
+        Invalid::unless(
+            is_amount(peak) && peak >= curve.long_run_rate(),
+            "the peak must be finite, and not below the service curve's highest rate",
+        )?;
+        let before = (start > 0.0).then(|| Breakpoint::rate(0.0, peak));
+        let lazy = curve.pieces().iter();
+        let lazy = lazy.map(|piece| Breakpoint::rate(start + piece.start, piece.slope));
+        let after = end.is_finite().then(|| Breakpoint::rate(end, peak));
+        let points = before
+            .into_iter()
+            .chain(lazy.filter(|point| point.time < end));
+        let points = points.chain(after).collect();
+        Ok(Self(ModelKind::Table(PointList::new(points, false))))
+    }
+
+    /// Arrivals at the long-run rate of their envelope until `start`, which leaves its buckets
+    /// full, and equal to the envelope from there.
+    pub fn greedy_after_lead_in(start: f64, envelope: &Envelope) -> Result<Self, Invalid> {
+        Invalid::unless(
+            is_amount(start),
+            "the start must be finite and not negative",
+        )?;
+        let before = (start > 0.0).then(|| Breakpoint::rate(0.0, envelope.long_run_rate()));
+        let greedy = envelope.pieces().iter().map(|piece| Breakpoint {
+            time: start + piece.start,
+            jump: if piece.start == 0.0 {
+                piece.intercept
+            } else {
+                0.0
+            },
+            rate: piece.slope,
+        });
+        let points = before.into_iter().chain(greedy).collect();
+        Ok(Self(ModelKind::Table(PointList::new(points, false))))
     }
 
     /// A source that is always backlogged.

@@ -11,7 +11,7 @@ use ordered_float::OrderedFloat;
 
 use crate::curve::bounds::Bounds;
 use crate::curve::convex::Convex;
-use crate::curve::envelope::Envelope;
+use crate::curve::envelope::{Envelope, TokenBucket};
 use crate::curve::piece::{Piece, piece_at};
 use crate::curve::service::ServiceCurve;
 use crate::util::search;
@@ -21,11 +21,14 @@ use crate::util::wide::Wide;
 /// The most pieces of the other flows' envelope that a flow's curve is built from.
 const PIECES: usize = 64;
 
-/// The link that a flow comes from, whose line rate it shares with the others from there.
+/// The link that a flow comes from, and what it keeps to together with the others from there.
 #[derive(Clone, Copy)]
 pub(crate) struct Feed {
     pub(crate) link: usize,
+    /// Infinite if it has none.
     pub(crate) line_rate: f64,
+    /// The bucket of all that comes from there into the same queue.
+    pub(crate) set: Option<TokenBucket>,
     /// By how much its whole packets may be ahead of its bits on that line.
     pub(crate) overhang: f64,
     /// Whether that link sends one packet at a time, so that only one overhangs.
@@ -37,16 +40,13 @@ pub(crate) fn aggregate<'a>(
     flows: impl Iterator<Item = (&'a Envelope, f64, Option<Feed>)>,
 ) -> Envelope {
     let mut terms = Vec::new();
-    let mut by_link = BTreeMap::<usize, (Vec<_>, f64, f64)>::new();
+    let mut by_link = BTreeMap::<usize, (Vec<_>, f64, Feed)>::new();
     for (envelope, count, feed) in flows {
         let Some(feed) = feed else {
             terms.push((envelope, count));
             continue;
         };
-        let (own, overhang, _) =
-            by_link
-                .entry(feed.link)
-                .or_insert((Vec::new(), 0.0, feed.line_rate));
+        let (own, overhang, _) = by_link.entry(feed.link).or_insert((Vec::new(), 0.0, feed));
         *overhang = if feed.is_serial {
             overhang.max(feed.overhang)
         } else {
@@ -54,17 +54,15 @@ pub(crate) fn aggregate<'a>(
         };
         own.push((envelope, count));
     }
-    let shaped = by_link.into_values().map(|(own, overhang, line_rate)| {
+    let shaped = by_link.into_values().map(|(own, overhang, feed)| {
         let sum = Envelope::sum(own.into_iter());
         let lines = sum
             .pieces()
             .iter()
             .map(|bucket| (bucket.intercept, bucket.slope));
-        Envelope::from_lines(
-            lines
-                .chain(overhang.is_finite().then_some((overhang, line_rate)))
-                .collect(),
-        )
+        let line = Some((overhang, feed.line_rate)).filter(|line| (line.0 + line.1).is_finite());
+        let set = feed.set.map(|set| (set.burst, set.rate));
+        Envelope::from_lines(lines.chain(line).chain(set).collect())
     });
     let shaped: Vec<Envelope> = shaped.collect();
     Envelope::sum(

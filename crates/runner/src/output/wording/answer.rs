@@ -117,6 +117,13 @@ pub(crate) fn next_steps(study: &StudySummary) -> Vec<NextStep> {
     };
     let mut steps = Vec::new();
     let is_open = worst.standing.verdict == TargetVerdict::NotGuaranteed;
+    if is_open && worst.may_be_tightened {
+        steps.push(NextStep {
+            purpose: "To see whether a tighter bound, which takes longer, meets the target",
+            verb: "bounds",
+            flags: vec!["--tight".to_owned()],
+        });
+    }
     if is_open && !worst.is_worst_case {
         steps.push(NextStep {
             purpose: "To search for timing that misses the target",

@@ -53,6 +53,10 @@ pub(crate) fn remarks(
     if let Some([backlog, bound]) = measured.subset.map(|pair| pair.map(|bits| Data.show(bits))) {
         lines.push(format!("Theorem 2: the subset's backlogs add up to at most {backlog}, and on dedicated links to {bound}."));
     }
+    if let Some(flows) = analysed.not_tightened.filter(|&flows| flows > 0) {
+        let flows = counted(flows as u64, "flow");
+        lines.push(format!("The default bound stands for {flows}, whose linear programs were past the budget of --tight or could not be solved."));
+    }
     if analysed.in_packets && has_envelopes(analysed) {
         lines.push("The bounds allow for whole packets, by the packet correction.".to_owned());
     }

@@ -1,0 +1,131 @@
+//! Whom a flow competes with at one link, and for what.
+
+use super::levels::LevelMember;
+use super::link::Analysis;
+use crate::curve::service::ServiceCurve;
+use crate::link::share::Share;
+
+/// What limits a rival while the flow, or a rival that is paid for, is backlogged.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Precedence {
+    /// This weight, under GPS.
+    Weighted(f64),
+    /// Nothing: it has a higher priority, or the scheduler is not GPS.
+    Ahead,
+}
+
+pub(super) struct Competitor {
+    pub(super) group: usize,
+    /// Without the flow itself.
+    pub(super) count: f64,
+    pub(super) precedence: Precedence,
+}
+
+pub(super) struct Contest {
+    /// What all who take part get together, while the flow or any rival is backlogged.
+    pub(super) service: ServiceCurve,
+    pub(super) rivals: Vec<Competitor>,
+    /// The flow's own.
+    pub(super) weight: f64,
+    /// That of the classes which take part by their weight alone.
+    pub(super) other_weight: f64,
+    /// How much later than in the contest a packet may really leave.
+    pub(super) lag: f64,
+    /// Whether at most one packet is ever partly sent.
+    pub(super) is_serial: bool,
+}
+
+impl Analysis {
+    /// The contest of a flow of `group`: under GPS if there is such a one, and else blind.
+    pub(super) fn contest(&self, group: usize) -> Contest {
+        if !self.competes_by_gps(group) {
+            return self.blind_contest(group);
+        }
+        let tree = &self.nodes;
+        let own = self.groups()[group].share;
+        let node = tree.number_of(LevelMember::Group(group));
+        let mut contest = Contest {
+            service: tree.node(node).service.clone(),
+            rivals: Vec::new(),
+            weight: own.weight,
+            other_weight: 0.0,
+            lag: self.correction(group).map_or(0.0, |packets| packets.lag),
+            is_serial: false,
+        };
+        for &member in &tree.members[node] {
+            let weight = tree.describe(member).share.weight;
+            match member {
+                LevelMember::Group(other) => {
+                    let rival = self.competitor(group, other, Precedence::Weighted(weight));
+                    contest.rivals.extend(rival);
+                }
+                LevelMember::Class(_) => contest.other_weight += weight,
+            }
+        }
+        // On a fluid link itself, the higher priorities can take part, and so be paid for once.
+        if !self.is_contest_narrow(group) {
+            contest.service = self.link().clone();
+            let is_higher = |&other: &usize| self.priority_on_link(other) > own.priority;
+            let higher = (0..self.groups().len()).filter(is_higher);
+            let rivals =
+                higher.filter_map(|other| self.competitor(group, other, Precedence::Ahead));
+            contest.rivals.extend(rivals);
+        }
+        contest
+    }
+
+    /// The contest for the whole link, with every flow that is not of a lower priority.
+    pub(super) fn blind_contest(&self, group: usize) -> Contest {
+        let own = self.priority_on_link(group);
+        let setting = &self.nodes.setting;
+        let is_serial = setting.discipline.is_some();
+        let mut rivals = Vec::new();
+        let mut in_the_way = 0.0_f64;
+        for other in (0..self.groups().len()).filter(|&other| self.groups()[other].count > 0) {
+            if self.priority_on_link(other) >= own {
+                rivals.extend(self.competitor(group, other, Precedence::Ahead));
+            } else if is_serial {
+                in_the_way = in_the_way.max(setting.largest_packets[other]);
+            }
+        }
+        Contest {
+            service: self.link().lagged(0.0, in_the_way),
+            rivals,
+            weight: 1.0,
+            other_weight: 0.0,
+            lag: 0.0,
+            is_serial,
+        }
+    }
+
+    /// Whether the [contest](Self::contest) of `group` is not for the link's own bits, so that the
+    /// blind one may be better.
+    pub(super) fn is_contest_narrow(&self, group: usize) -> bool {
+        let is_in_class = self.groups()[group].share.parent.is_some();
+        self.competes_by_gps(group) && (is_in_class || self.nodes.setting.discipline.is_some())
+    }
+
+    fn competes_by_gps(&self, group: usize) -> bool {
+        let discipline = self.nodes.setting.discipline;
+        discipline.is_none_or(|own| own.follows_gps())
+            && !self.nodes.is_in_fifo(self.groups()[group].share)
+    }
+
+    fn competitor(&self, own: usize, group: usize, precedence: Precedence) -> Option<Competitor> {
+        let count = self.groups()[group].count as f64 - f64::from(group == own);
+        (count > 0.0).then_some(Competitor {
+            group,
+            count,
+            precedence,
+        })
+    }
+
+    /// The priority of `group`, or of its outermost class.
+    fn priority_on_link(&self, group: usize) -> i64 {
+        let mut share: Share = self.groups()[group].share;
+        while let Some(class) = share.parent {
+            share = self.nodes.classes[class].share;
+        }
+        share.priority
+    }
+}

@@ -1,0 +1,101 @@
+//! The queue that a flow waits in at one link, as a whole.
+
+use super::group::{BoundMethod, Guarantee};
+use super::levels::LevelMember;
+use super::link::Analysis;
+use super::schedulers::fifo::BucketChoice;
+use crate::curve::bounds::Bounds;
+use crate::curve::convex::Convex;
+use crate::curve::envelope::{Envelope, TokenBucket};
+use crate::curve::service::ServiceCurve;
+
+impl Analysis {
+    /// The groups of each shared FIFO queue, and each other group by itself.
+    pub(super) fn queues(&self) -> Vec<Vec<usize>> {
+        let mut queues = Vec::new();
+        for (node, members) in self.nodes.members.iter().enumerate() {
+            let groups = members.iter().filter_map(|member| match *member {
+                LevelMember::Group(group) => Some(group),
+                LevelMember::Class(_) => None,
+            });
+            if self.nodes.node(node).sharing.fifo().is_some() {
+                queues.push(groups.collect());
+            } else {
+                queues.extend(groups.map(|group| vec![group]));
+            }
+        }
+        queues
+    }
+
+    /// The bounds of a flow of `group`, with any packet correction.
+    pub(super) fn corrected_bounds(&self, group: usize, guarantee: Guarantee) -> Bounds {
+        let fluid = self.bounds(group, guarantee);
+        self.correction(group)
+            .map_or(fluid, |packets| packets.bounds(fluid))
+    }
+
+    /// The same for its whole queue.
+    pub(super) fn queue_bounds(&self, group: usize) -> Bounds {
+        let Some(queue) = self.shared_queue(group) else {
+            return self.corrected_bounds(group, Guarantee::Leftover);
+        };
+        self.correction(group)
+            .map_or(queue.bounds, |packets| packets.bounds(queue.bounds))
+    }
+
+    /// What has given a flow of `group` its delay bound at this link.
+    pub(super) fn bound_method(&self, group: usize) -> BoundMethod {
+        let least = self.bounds(group, Guarantee::Leftover).delay;
+        let by_curve = || {
+            let curve = self.chain(group, BucketChoice::All, 0).curve();
+            self.envelope(group)
+                .map_or(f64::INFINITY, |own| curve.bounds(own).delay)
+        };
+        let is_blind = || self.bounds(group, Guarantee::Blind).delay <= least;
+        match self.shared_queue(group) {
+            Some(queue) if queue.bounds.delay <= least * (1.0 + 1e-9) => BoundMethod::TotalFlow,
+            _ if self.is_apart_from_gps && is_blind() && least < by_curve() * (1.0 - 1e-9) => {
+                BoundMethod::Blind
+            }
+            Some(_) => BoundMethod::SeparatedFlow,
+            None => BoundMethod::Leftover,
+        }
+    }
+
+    /// What enters the queue of `group`.
+    pub(super) fn queue_envelope(&self, group: usize) -> Option<&Envelope> {
+        let class = self.groups()[group].share.parent;
+        match class.filter(|_| self.shared_queue(group).is_some()) {
+            Some(class) => self.nodes.classes[class].envelope.as_ref(),
+            None => self.envelope(group),
+        }
+    }
+
+    /// A service curve of the queue of `group`, before any packet correction.
+    pub(super) fn queue_curve(&self, group: usize) -> ServiceCurve {
+        match self.shared_queue(group) {
+            Some(_) => self
+                .nodes
+                .node_of(LevelMember::Group(group))
+                .service
+                .clone(),
+            None => self.service_curve(group, Guarantee::Leftover),
+        }
+    }
+
+    /// The same for what it hands on. A packet link hands on whole packets, up to the `largest`.
+    pub(super) fn handed_on(&self, group: usize, largest: f64) -> ServiceCurve {
+        let curve = self.queue_curve(group);
+        match self.correction(group) {
+            Some(packets) => packets.service_curve(&curve, largest),
+            None => curve,
+        }
+    }
+
+    /// The curve of a flow of `group` in a shared queue whose `others` keep to this bucket.
+    pub(super) fn curve_beside(&self, group: usize, others: TokenBucket) -> ServiceCurve {
+        let service = &self.nodes.node_of(LevelMember::Group(group)).service;
+        let others = Envelope::from_lines(vec![(others.burst, others.rate)]);
+        service.minus(&others, service.bounds(&others).delay)
+    }
+}

@@ -1,0 +1,209 @@
+//! Which linear programs the paths of a network need, within a budget.
+//!
+//! 1. A path falls into *runs* of FIFO queues that keep the order of the bits, and other links.
+//! 2. Each run is one program, which all paths through it share.
+//! 3. The programs are made smaller until all fit the budget. If even the smallest do not,
+//!    the later paths are left out.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, OnceLock};
+
+use super::dual::DualProgram;
+use super::queues::QueueGraph;
+use super::tree::{QueueTree, Unfolder};
+use super::tree_rows::{longest_delay, row_count};
+use crate::analysis::link::Analysis;
+use crate::network::description::Network;
+
+/// How large the programs are made.
+#[derive(Clone, Copy)]
+struct Effort {
+    /// The most [chains](super::cuts) of a program, and the most queues of its tree.
+    chains: usize,
+    queues: usize,
+    /// The most that the squares of the programs' numbers of rows add up to. The time goes with
+    /// that.
+    budget: f64,
+}
+
+/// Each is tried until all programs fit. Further chains are a luxury, and get the smaller budget.
+const EFFORTS: [Effort; 10] = [
+    Effort::new(8, 40),
+    Effort::new(4, 40),
+    Effort::new(3, 40),
+    Effort::new(2, 40),
+    Effort::new(1, 40),
+    Effort::new(1, 28),
+    Effort::new(1, 20),
+    Effort::new(1, 14),
+    Effort::new(1, 10),
+    Effort::new(1, 0),
+];
+/// The most rows of one program. Beyond that the solver's time grows faster than their square.
+const ROWS: usize = 6000;
+
+impl Effort {
+    const fn new(chains: usize, queues: usize) -> Self {
+        let budget = if chains > 1 { 1e9 } else { 2.5e9 };
+        Self {
+            chains,
+            queues,
+            budget,
+        }
+    }
+}
+
+/// A linear program for the delay through some FIFO queues in a row.
+///
+/// [`NetworkAnalysis::tighten`](crate::NetworkAnalysis::tighten) hands these out. They are
+/// independent, and may be solved on any threads.
+pub struct DelayProgram {
+    tree: QueueTree,
+    chains: usize,
+    rows: usize,
+    delay: OnceLock<f64>,
+}
+
+impl DelayProgram {
+    /// The largest for a `run` of queues that is within the `effort`, and has not too many rows.
+    fn new(unfolder: &mut Unfolder, run: &[usize], effort: Effort) -> Option<Self> {
+        let is_within = |own: &&Effort| own.chains <= effort.chains && own.queues <= effort.queues;
+        EFFORTS
+            .iter()
+            .filter(is_within)
+            .find_map(|&Effort { chains, queues, .. }| {
+                let tree = unfolder.tree(unfolder.nodes(run, queues)?, run.len())?;
+                let rows = row_count(&tree, chains);
+                (rows <= ROWS).then(|| Self {
+                    tree,
+                    chains,
+                    rows,
+                    delay: OnceLock::new(),
+                })
+            })
+    }
+
+    /// Has a `solver` propose the unknowns of its dual, which may take seconds. The proposal is
+    /// checked, so a wrong one only gives a bound that is too high. The analysis takes that from here.
+    pub fn solve(&self, solver: &dyn Fn(&DualProgram) -> Option<Vec<f64>>) {
+        self.delay
+            .get_or_init(|| longest_delay(&self.tree, self.chains, solver));
+    }
+}
+
+/// Consecutive links of a path.
+pub(in crate::analysis) struct PathPart {
+    pub(in crate::analysis) places: std::ops::Range<usize>,
+    /// The run of queues that it is, unless a program would gain nothing.
+    run: Option<Vec<usize>>,
+}
+
+pub(in crate::analysis) struct ProgramPlan {
+    programs: Vec<DelayProgram>,
+    /// For each run that fits the budget, its program.
+    numbers: BTreeMap<Vec<usize>, usize>,
+    /// The routes that have any run, with their parts.
+    pub(in crate::analysis) paths: Vec<(usize, Vec<PathPart>)>,
+}
+
+impl ProgramPlan {
+    pub(in crate::analysis) fn new(
+        network: &Network,
+        links: &[Arc<Analysis>],
+        graph: &QueueGraph,
+        routes: &[usize],
+    ) -> Self {
+        let mut unfolder = Unfolder::new(network, links, graph);
+        let paths = routes
+            .iter()
+            .map(|&route| (route, parts(network, graph, &unfolder, route)));
+        let mut plan = Self {
+            programs: Vec::new(),
+            numbers: BTreeMap::new(),
+            paths: paths.collect(),
+        };
+        let has_run = |parts: &[PathPart]| parts.iter().any(|part| part.run.is_some());
+        plan.paths.retain(|path| has_run(&path.1));
+        for effort in EFFORTS {
+            if plan.unfold(&mut unfolder, effort) {
+                break;
+            }
+        }
+        plan
+    }
+
+    /// Makes the programs with this `effort`, and tells whether all fit its budget.
+    fn unfold(&mut self, unfolder: &mut Unfolder, effort: Effort) -> bool {
+        self.programs.clear();
+        self.numbers.clear();
+        let mut left = effort.budget;
+        let parts = self.paths.iter().flat_map(|path| &path.1);
+        for run in parts.filter_map(|part| part.run.as_ref()) {
+            if self.numbers.contains_key(run) {
+                continue;
+            }
+            let Some(program) = DelayProgram::new(unfolder, run, effort) else {
+                continue;
+            };
+            left -= (program.rows as f64).powi(2);
+            if left < 0.0 {
+                return false;
+            }
+            self.numbers.insert(run.clone(), self.programs.len());
+            self.programs.push(program);
+        }
+        true
+    }
+
+    /// The programs of the paths, the largest first, so that threads end together.
+    pub(in crate::analysis) fn needed(&self) -> Vec<&DelayProgram> {
+        let parts = self.paths.iter().flat_map(|path| &path.1);
+        let numbers = parts.filter_map(|part| self.numbers.get(part.run.as_ref()?));
+        let numbers: BTreeSet<_> = numbers.collect();
+        let mut needed: Vec<_> = numbers
+            .into_iter()
+            .map(|&own| &self.programs[own])
+            .collect();
+        needed.sort_by_key(|program| Reverse(program.rows));
+        needed
+    }
+
+    /// The delay through a `part`, without propagation, if its program was solved.
+    pub(in crate::analysis) fn delay(&self, part: &PathPart) -> Option<f64> {
+        let number = self.numbers.get(part.run.as_ref()?)?;
+        let delay = self.programs[*number].delay.get().copied();
+        delay.filter(|delay| delay.is_finite())
+    }
+
+    /// Whether a `part` has a program that is not solved.
+    pub(in crate::analysis) fn is_left_out(&self, part: &PathPart) -> bool {
+        part.run.is_some() && self.delay(part).is_none()
+    }
+}
+
+fn parts(
+    network: &Network,
+    graph: &QueueGraph,
+    unfolder: &Unfolder,
+    route: usize,
+) -> Vec<PathPart> {
+    let hops = network.routes()[route].hops.iter().enumerate();
+    let strands =
+        hops.map(|(place, hop)| graph.first_strand[hop.link][network.group(route, place)]);
+    let queues: Vec<_> = strands.map(|strand| graph.strand(strand).queue).collect();
+    let mut parts = Vec::new();
+    let mut start = 0;
+    let runs = queues.chunk_by(|&queue, &next| unfolder.can_feed(queue, next));
+    for run in runs.flat_map(|run| run.chunks(EFFORTS[0].queues)) {
+        let is_shared = run.iter().any(|&queue| graph.queues[queue].is_shared);
+        // One queue that nothing feeds has its exact bound already.
+        let is_network = run.len() > 1 || unfolder.is_fed(run[0]);
+        parts.push(PathPart {
+            places: start..start + run.len(),
+            run: (is_shared && is_network).then(|| run.to_vec()),
+        });
+        start += run.len();
+    }
+    parts
+}

@@ -1,0 +1,166 @@
+//! A network as queues, and the flows that go from one to the next.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::analysis::group::Traffic;
+use crate::analysis::link::Analysis;
+use crate::network::description::Network;
+
+/// Flows of one group at one link, which no set ever parts.
+///
+/// A group of several flows is two strands: one of its flows, and the rest. That is enough to speak
+/// of "all others".
+#[derive(Clone, Copy)]
+pub(super) struct Strand {
+    pub(super) group: usize,
+    pub(super) count: f64,
+    pub(super) queue: usize,
+    /// The same flows at the link before.
+    pub(super) before: Option<u32>,
+    /// The long-run rate of their sources together; infinite without an envelope.
+    pub(super) rate: f64,
+    /// With that rate, the sum of the bursts with which each enters.
+    pub(super) burst: f64,
+    pub(super) largest_packet: f64,
+    /// The bits that may wait to become whole packets, after a fluid link.
+    pub(super) reassembled: f64,
+}
+
+/// A FIFO queue, or a group whose flows each have a queue of their own.
+pub(super) struct QueueOfStrands {
+    pub(super) link: usize,
+    pub(super) strands: Range<u32>,
+    /// Whether several flows wait in it, in the order in which they came.
+    pub(super) is_shared: bool,
+    pub(super) rate: f64,
+    pub(super) largest_packet: f64,
+}
+
+/// Strands are numbered queue by queue, so a sorted set falls apart into its queues.
+pub(in crate::analysis) struct QueueGraph {
+    pub(super) strands: Vec<Strand>,
+    pub(super) queues: Vec<QueueOfStrands>,
+    /// For each link, its queues.
+    pub(super) of_link: Vec<Range<usize>>,
+    /// For each link and group with flows, its first strand.
+    pub(super) first_strand: Vec<Vec<u32>>,
+}
+
+impl QueueGraph {
+    pub(in crate::analysis) fn new(
+        network: &Network,
+        links: &[Arc<Analysis>],
+        traffic: &[Traffic],
+    ) -> Self {
+        let mut graph = Self {
+            strands: Vec::new(),
+            queues: Vec::new(),
+            of_link: Vec::new(),
+            first_strand: Vec::new(),
+        };
+        for (link, analysis) in links.iter().enumerate() {
+            let first_queue = graph.queues.len();
+            graph.first_strand.push(vec![0; analysis.groups().len()]);
+            let source = |group: usize| &traffic[network.crossings(link)[group].0];
+            for groups in analysis.queues() {
+                graph.add_queue(link, analysis, &groups, source);
+            }
+            graph.of_link.push(first_queue..graph.queues.len());
+        }
+        graph.connect(network);
+        graph
+    }
+
+    fn add_queue<'a>(
+        &mut self,
+        link: usize,
+        analysis: &Analysis,
+        groups: &[usize],
+        source: impl Fn(usize) -> &'a Traffic,
+    ) {
+        let first = self.strands.len();
+        for &group in groups {
+            self.first_strand[link][group] = self.strands.len() as u32;
+            let envelopes = source(group).envelope.as_ref();
+            let rate = envelopes.map_or(f64::INFINITY, |source| source.long_run_rate());
+            let entering = envelopes.and(analysis.envelope(group));
+            let burst = entering.map_or(f64::INFINITY, |entering| entering.burst_at(rate));
+            let rest = analysis.groups()[group].count as f64 - 1.0;
+            for count in [1.0, rest].into_iter().filter(|&count| count > 0.0) {
+                self.strands.push(Strand {
+                    group,
+                    count,
+                    queue: self.queues.len(),
+                    before: None,
+                    rate: count * rate,
+                    burst: count * burst,
+                    largest_packet: source(group).largest_packet,
+                    reassembled: 0.0,
+                });
+            }
+        }
+        let sizes = groups.iter().map(|&group| source(group).largest_packet);
+        self.queues.push(QueueOfStrands {
+            link,
+            strands: first as u32..self.strands.len() as u32,
+            is_shared: analysis.shared_queue(groups[0]).is_some(),
+            rate: self.strands[first..].iter().map(|own| own.rate).sum(),
+            largest_packet: sizes.fold(0.0, f64::max),
+        });
+    }
+
+    fn connect(&mut self, network: &Network) {
+        let is_fluid = |link: usize| network.links()[link].discipline.is_none();
+        for (index, strand) in (0..).zip(&mut self.strands) {
+            let link = self.queues[strand.queue].link;
+            let (route, place) = network.crossings(link)[strand.group];
+            let Some(earlier) = place.checked_sub(1) else {
+                continue;
+            };
+            let from = network.routes()[route].hops[earlier].link;
+            let within_group = index - self.first_strand[link][strand.group];
+            let first_there = self.first_strand[from][network.group(route, earlier)];
+            strand.before = Some(first_there + within_group);
+            if is_fluid(from) && !is_fluid(link) {
+                strand.reassembled = strand.count * strand.largest_packet;
+            }
+        }
+    }
+
+    pub(super) fn strand(&self, strand: u32) -> &Strand {
+        &self.strands[strand as usize]
+    }
+
+    /// Any group that waits in a `queue`.
+    pub(super) fn group_in(&self, queue: usize) -> usize {
+        self.strand(self.queues[queue].strands.start).group
+    }
+
+    /// The queue that a `strand` comes from.
+    pub(super) fn feeder(&self, strand: u32) -> Option<usize> {
+        Some(self.strand(self.strand(strand).before?).queue)
+    }
+
+    /// The link that a `strand` comes from.
+    pub(super) fn feeding_link(&self, strand: u32) -> Option<usize> {
+        Some(self.queues[self.feeder(strand)?].link)
+    }
+
+    pub(super) fn rate_of(&self, set: &[u32]) -> f64 {
+        set.iter().map(|&strand| self.strand(strand).rate).sum()
+    }
+
+    /// The sum of the bursts with which the flows of a `set` enter, each by itself.
+    pub(super) fn own_bursts(&self, set: &[u32]) -> f64 {
+        set.iter().map(|&strand| self.strand(strand).burst).sum()
+    }
+
+    /// The strands of a `queue` that are not in this sorted `set` of them.
+    pub(super) fn others(&self, queue: usize, set: &[u32]) -> Vec<u32> {
+        let mut left_out = set.iter().peekable();
+        let all = self.queues[queue].strands.clone();
+        all.filter(|strand| left_out.next_if_eq(&strand).is_none())
+            .collect()
+    }
+}

@@ -1,0 +1,114 @@
+//! One run of a worst case, and when the target's slowest bit passes each of its links.
+
+use fluidgps_engine::{FlowStats, Network, NetworkServer, Route};
+use fluidgps_traffic::StreamKey;
+
+use crate::analysis::timing::Starts;
+use crate::analysis::worst_case;
+use crate::cancel::Cancel;
+use crate::error::Result;
+use crate::scenario::Scenario;
+
+#[derive(Clone)]
+pub(super) struct Trial {
+    pub(super) starts: Starts,
+    /// Minus infinity if the run could not be finished.
+    pub(super) delay: f64,
+    /// For each link of the target's path, when its slowest bit so far arrives there; and then when
+    /// that is delivered.
+    pub(super) passage: Vec<f64>,
+}
+
+pub(super) struct TrialRunner<'a> {
+    worst: &'a Scenario,
+    target: usize,
+    /// With a copy of the target that is delivered after each link of its path.
+    network: Network,
+    cancel: &'a Cancel,
+    pub(super) runs: usize,
+    /// In breakpoints.
+    pub(super) work: f64,
+}
+
+impl<'a> TrialRunner<'a> {
+    /// The routes of the `network` are the flows of the `worst` case.
+    pub(super) fn new(
+        worst: &'a Scenario,
+        network: &Network,
+        target: usize,
+        cancel: &'a Cancel,
+    ) -> Result<Self> {
+        let mut routes = network.routes().to_vec();
+        let own = routes[target].clone();
+        for links in 1..own.hops.len() {
+            let mut copy: Route = own.clone();
+            copy.hops.truncate(links);
+            copy.copy_of = Some(worst.sender(target));
+            routes.push(copy);
+        }
+        Ok(Self {
+            worst,
+            target,
+            network: Network::new(network.links().to_vec(), routes)?,
+            cancel,
+            runs: 0,
+            work: 0.0,
+        })
+    }
+
+    pub(super) fn run(&mut self, starts: Starts) -> Result<Trial> {
+        let scenario = starts.apply(self.worst, self.target)?;
+        let server = NetworkServer::new(self.network.clone(), scenario.horizon, 0.0)?;
+        // Nothing is drawn.
+        let seed = StreamKey::link().of(0, 0);
+        let senders = scenario.senders();
+        let sources = senders.flat_map(|flow| std::iter::repeat_n(&flow.source, flow.count));
+        let arrivals: Vec<_> = sources.map(|source| source.stream(seed)).collect();
+        let links = scenario.links.iter();
+        let capacities: Vec<_> = links.map(|link| link.capacity.stream(seed)).collect();
+        let is_cancelled = || self.cancel.is_cancelled();
+        let outcome = server.run(arrivals, capacities, None, None, &is_cancelled);
+        self.cancel.check()?;
+        self.runs += 1;
+        self.work += worst_case::work(self.worst);
+        let Ok(outcome) = outcome else {
+            // Breakpoints have multiplied past their limit, as they would in any other try.
+            self.work = f64::INFINITY;
+            let passage = vec![0.0; self.worst.flows[self.target].path.len() + 1];
+            return Ok(Trial {
+                starts,
+                delay: f64::NEG_INFINITY,
+                passage,
+            });
+        };
+        self.work += outcome.ends.breakpoints as f64;
+        let slowest = self.slowest_members(&outcome.ends.flows);
+        // A bit that never waits passes as it comes.
+        let start = starts.flows[self.target];
+        let mut passage = vec![start.max(slowest[0].max_delay_time - slowest[0].max_delay)];
+        passage.extend(
+            slowest
+                .iter()
+                .map(|own| own.max_delay_time.max(start + own.max_delay)),
+        );
+        Ok(Trial {
+            starts,
+            delay: slowest[slowest.len() - 1].max_delay,
+            passage,
+        })
+    }
+
+    /// Of the target, up to each link of its path.
+    fn slowest_members(&self, flows: &[FlowStats]) -> Vec<FlowStats> {
+        let counts = self.worst.flows.iter().map(|flow| flow.count);
+        let count = self.worst.flows[self.target].count;
+        let first: usize = counts.take(self.target).sum();
+        let copies = flows[self.worst.member_count()..].chunks(count);
+        let slowest = |members: &[FlowStats]| {
+            let members = members.iter().copied();
+            members.max_by(|a, b| a.max_delay.total_cmp(&b.max_delay))
+        };
+        let routes = copies.chain([&flows[first..first + count]]);
+        routes.filter_map(slowest).collect()
+    }
+}
