@@ -63,6 +63,7 @@ pub use curve::envelope::{Envelope, TokenBucket};
 pub use curve::fairness;
 pub use curve::piece::Piece;
 pub use curve::service::{RateLatency, ServiceCurve};
+pub use link::buffer::Buffer;
 pub use link::discipline::Discipline;
 pub use link::fluid::link::FluidLink;
 pub use link::fluid::server::Server;
@@ -80,7 +81,7 @@ pub use network::server::{NetworkOutcome, NetworkServer, Stopped};
 pub use path::breach::Breach;
 /// The earlier name of [`VirtualTimeStep`].
 pub use path::events::VirtualTimeStep as Progress;
-pub use path::events::{Queued, VirtualTimeStep};
+pub use path::events::{Dropped, Queued, VirtualTimeStep};
 pub use path::late_progress::LateProgress;
 pub use path::observer::Observer;
 pub use path::process::{Breakpoint, Process};

@@ -149,6 +149,21 @@ impl Distribution {
         }
     }
 
+    /// No draw is below this.
+    pub(crate) fn least(&self) -> f64 {
+        match &self.law {
+            Law::Fixed => self.mean,
+            Law::Uniform { min, .. } => *min,
+            Law::Pareto { least, .. } => *least,
+            Law::Choice(choice) => choice
+                .outcomes
+                .iter()
+                .map(|outcome| outcome.1)
+                .fold(f64::INFINITY, f64::min),
+            Law::Exponential | Law::LogNormal { .. } | Law::Weibull { .. } => 0.0,
+        }
+    }
+
     /// The mean, unless it rests on values so rare that a run would hardly meet one.
     pub(crate) fn typical(&self) -> f64 {
         // The value that one draw in a million passes.

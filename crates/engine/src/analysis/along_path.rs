@@ -88,12 +88,23 @@ impl<'a> PathView<'a> {
             bounds: Bounds::NONE,
             method: BoundMethod::Leftover,
         };
-        let Some(envelope) = self.envelope() else {
-            return proof;
-        };
         let by_link = Bounds {
             delay: self.delays_by_link().sum(),
-            ..Bounds::NONE
+            backlog: self.backlog_by_link(),
+        };
+        let mut hops = (0..self.hops().len()).map(|place| self.at(place));
+        if hops.any(|(link, group)| link.is_bounded_by_buffer(group)) {
+            proof.take(by_link, BoundMethod::Buffer);
+        }
+        let Some(envelope) = self.envelope() else {
+            proof.take(
+                Bounds {
+                    delay: f64::INFINITY,
+                    ..by_link
+                },
+                BoundMethod::Buffer,
+            );
+            return proof;
         };
         let is_shared = self.shared_queues() > 0;
         let in_fifo = |method| {
@@ -148,23 +159,26 @@ impl<'a> PathView<'a> {
 
     /// Each link's part in the least bound that has parts.
     pub(super) fn legs(&self) -> Option<Vec<Leg>> {
-        let envelope = self.envelope()?;
+        let by_link = self.delays_by_link();
+        let whole_links = || {
+            let legs = by_link.clone().map(|delay| Leg {
+                delay,
+                duration: delay,
+            });
+            Some(legs.collect())
+        };
+        let Some(envelope) = self.envelope() else {
+            let is_bounded = self.least().bounds.delay.is_finite();
+            return whole_links().filter(|_| is_bounded);
+        };
         let chains = self
             .methods()
             .map(|method| self.chain(method, ChainPurpose::Delay));
         let chains = chains.map(|mut chain| (chain.curve().deviations(envelope), chain));
         let ((bounds, arrival), mut chain) =
             chains.min_by(|a, b| a.0.0.delay.total_cmp(&b.0.0.delay))?;
-        let by_link = self.delays_by_link();
         if by_link.clone().sum::<f64>() < bounds.delay * (1.0 - 1e-9) {
-            return Some(
-                by_link
-                    .map(|delay| Leg {
-                        delay,
-                        duration: delay,
-                    })
-                    .collect(),
-            );
+            return whole_links();
         }
         // The slowest bit came at `arrival`. That time is taken off each link by its share of the
         // bits before it.
@@ -232,6 +246,35 @@ impl<'a> PathView<'a> {
             link.corrected_bounds(group, Guarantee::Leftover).delay
                 + self.network.links()[hop.link].delay
         })
+    }
+
+    /// With a buffer on the path: what each link can hold, and what can be on its way from there.
+    fn backlog_by_link(&self) -> f64 {
+        if self.network.buffered_places(self.route).is_empty() {
+            return f64::INFINITY;
+        }
+        let specs = || {
+            self.hops()
+                .iter()
+                .map(|hop| &self.network.links()[hop.link])
+        };
+        let has_packets = specs().any(|spec| spec.discipline.is_some());
+        let packet = if has_packets {
+            self.traffic[self.route].largest_packet
+        } else {
+            0.0
+        };
+        let parts = specs().enumerate().map(|(place, spec)| {
+            let (link, group) = self.at(place);
+            let is_last = place + 1 == self.hops().len();
+            let flying = match spec.delay {
+                0.0 => 0.0,
+                delay => delay * spec.line_rate.unwrap_or(f64::INFINITY),
+            };
+            let held = link.corrected_bounds(group, Guarantee::Leftover).backlog;
+            held + flying + if is_last { 0.0 } else { packet }
+        });
+        parts.sum()
     }
 
     /// The chains that may give the least bounds.

@@ -44,6 +44,8 @@ pub enum BoundMethod {
     Blind,
     /// A curve for the whole path, in which a rival's burst counts once.
     PayOnce,
+    /// The sum of the bounds of its queues, of which some cannot hold more than their buffers.
+    Buffer,
     /// A [`DelayProgram`](crate::DelayProgram).
     LinearProgram,
 }
@@ -58,6 +60,7 @@ impl BoundMethod {
             Self::FifoSets => "fifo_sets",
             Self::Blind => "blind",
             Self::PayOnce => "pay_once",
+            Self::Buffer => "buffer",
             Self::LinearProgram => "linear_program",
         }
     }
@@ -71,7 +74,9 @@ pub struct Traffic {
     pub envelope: Option<Envelope>,
     /// In bits, and infinite if there is no limit. Only packet links use it.
     pub largest_packet: f64,
-    /// Whether that size is only declared, so that runs are checked against it as an assumption.
+    /// In bits, and 0 if it is not known. Only a buffer that counts packets uses it.
+    pub smallest_packet: f64,
+    /// Whether the largest size is only declared, so that runs are checked against it.
     pub is_size_declared: bool,
 }
 
@@ -81,6 +86,7 @@ impl Traffic {
         Self {
             envelope,
             largest_packet,
+            smallest_packet: 0.0,
             is_size_declared: false,
         }
     }

@@ -53,6 +53,7 @@ pub(super) struct LinkSetting {
     pub(super) discipline: Option<Discipline>,
     /// For each group, or empty.
     pub(super) largest_packets: Vec<f64>,
+    pub(super) smallest_packets: Vec<f64>,
     pub(super) feeds: Vec<Option<Feed>>,
 }
 
@@ -277,7 +278,7 @@ impl LevelTree {
         });
     }
 
-    fn largest_packet(&self, member: LevelMember) -> f64 {
+    pub(super) fn largest_packet(&self, member: LevelMember) -> f64 {
         match member {
             LevelMember::Group(group) => self
                 .setting

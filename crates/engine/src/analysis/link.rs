@@ -31,6 +31,15 @@ pub(crate) enum CurveKind {
     MinPlus { in_crowd: bool },
 }
 
+/// What follows from a queue's buffer.
+#[derive(Clone, Copy)]
+pub(crate) struct BufferedQueue {
+    /// They hold whatever is offered.
+    pub(crate) bounds: Bounds,
+    /// The buffer that the queue needs so as never to drop, over the one that it has.
+    pub(crate) strain: f64,
+}
+
 /// A fluid FIFO queue with more flows than this is a crowd.
 const CROWD: usize = 16;
 /// The most pieces of a curve that is checked as D ≥ A ⊗ S at one link.
@@ -60,6 +69,8 @@ pub struct Analysis {
     /// Whether it is a packet link with no GPS server beside it.
     pub(super) is_apart_from_gps: bool,
     surplus: OnceLock<Surplus>,
+    /// For each group, or empty if the link has no buffer.
+    pub(super) buffered: OnceLock<Vec<Option<BufferedQueue>>>,
 }
 
 impl Analysis {
@@ -88,6 +99,7 @@ impl Analysis {
             nodes,
             is_apart_from_gps,
             surplus: OnceLock::new(),
+            buffered: OnceLock::new(),
         }
     }
 
@@ -324,7 +336,7 @@ impl Analysis {
         self.nodes.node_of(LevelMember::Group(group)).sharing.fifo()
     }
 
-    fn while_backlogged(&self, group: usize, buckets: BucketChoice) -> Scaled<'_> {
+    pub(super) fn while_backlogged(&self, group: usize, buckets: BucketChoice) -> Scaled<'_> {
         self.nodes
             .while_backlogged(LevelMember::Group(group), buckets)
     }

@@ -4,6 +4,7 @@
 
 pub(crate) mod along_path;
 pub(crate) mod blind;
+mod buffers;
 pub(crate) mod chain;
 mod contest;
 pub(crate) mod cycles;

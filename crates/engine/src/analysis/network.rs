@@ -9,7 +9,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::along_path::{ChainMethod, ChainPurpose, Leg, PathView, Proof};
 use super::group::{BoundMethod, Guarantee, Traffic};
-use super::link::{Analysis, CurveKind};
+use super::link::{Analysis, BufferedQueue, CurveKind};
 use super::passes::Passes;
 use super::tight::fifo_sets::{self, SetsAtLink};
 use super::tight::program::{DelayProgram, ProgramPlan};
@@ -167,7 +167,35 @@ impl NetworkAnalysis {
         link.queue_bounds(group)
     }
 
-    /// The bounds from end to end. The backlog is all that is on its way, in flight too.
+    /// A buffer of so many bits never drops in the queue that a route waits in at this `place` of
+    /// its path. The buffer that the queue has does not lower this.
+    pub fn needed_buffer(&self, route: usize, place: usize) -> f64 {
+        let (link, group) = self.at(route, place);
+        link.unlimited_queue_bounds(group).backlog
+    }
+
+    /// The greatest quotient on a route's path of the buffer that is needed and that which is
+    /// there; 0 without buffers.
+    pub fn buffer_strain(&self, route: usize) -> f64 {
+        self.buffered(route)
+            .flatten()
+            .map(|queue| queue.strain)
+            .fold(0.0, f64::max)
+    }
+
+    /// The first place on a route's path at which its bits may be dropped; `None` if it is proven
+    /// that none ever is.
+    pub fn first_lossy_place(&self, route: usize) -> Option<usize> {
+        self.buffered(route)
+            .position(|queue| queue.is_some_and(|own| !own.is_lossless()))
+    }
+
+    fn buffered(&self, route: usize) -> impl Iterator<Item = Option<BufferedQueue>> {
+        let hops = (0..self.hop_count(route)).map(move |place| self.at(route, place));
+        hops.map(|(link, group)| link.buffered(group))
+    }
+
+    /// The bounds from end to end. They hold for the bits that are not dropped. The backlog is all that is on its way, in flight too.
     pub fn bounds(&self, route: usize, guarantee: Guarantee) -> Bounds {
         match guarantee {
             Guarantee::Leftover => self.least(route).bounds,
@@ -177,8 +205,11 @@ impl NetworkAnalysis {
     }
 
     /// A service curve from end to end, in the sense D ≥ A ⊗ S. [`Self::is_strict`] tells whether
-    /// it promises more.
+    /// it promises more. A path on which bits may be dropped promises nothing.
     pub fn service_curve(&self, route: usize, guarantee: Guarantee) -> ServiceCurve {
+        if !self.network.is_lone(route) && self.first_lossy_place(route).is_some() {
+            return self.at(route, 0).0.link().scaled(0.0);
+        }
         if !self.network.is_lone(route) {
             let method = ChainMethod::By(guarantee);
             return self.path(route).chain(method, ChainPurpose::Curve).curve();

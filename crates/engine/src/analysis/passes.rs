@@ -117,6 +117,10 @@ impl<'a> Passes<'a> {
                 .iter()
                 .map(|crossing| self.traffic[crossing.0].largest_packet)
                 .collect(),
+            smallest_packets: crossings
+                .iter()
+                .map(|crossing| self.traffic[crossing.0].smallest_packet)
+                .collect(),
             feeds: crossings.iter().enumerate().map(feed).collect(),
         };
         let groups = crossings.iter().zip(envelopes).map(group).collect();
@@ -176,6 +180,14 @@ impl<'a> Passes<'a> {
                 analysis.leaving(group, most, buckets),
                 packet + correction.map_or(0.0, |packets| packets.largest),
             );
+            // With a buffer, no more leaves than has come and was held, whatever the load.
+            if let Some(held) = analysis.buffered(group).map(|queue| queue.bounds) {
+                add(Some(envelope.raised(held.backlog)), packet);
+                add(
+                    envelope.jittered(held.delay),
+                    if correction.is_some() { 0.0 } else { packet },
+                );
+            }
             // 3. After a packet link, the same by its curve for whole packets, or by the delay of
             //    its queue.
             if let Some(PacketCorrection { lag, .. }) = correction {

@@ -27,20 +27,28 @@ impl Analysis {
         queues
     }
 
-    /// The bounds of a flow of `group`, with any packet correction.
+    /// The bounds of a flow of `group`, with any packet correction, and within its buffer.
     pub(super) fn corrected_bounds(&self, group: usize, guarantee: Guarantee) -> Bounds {
         let fluid = self.bounds(group, guarantee);
-        self.correction(group)
-            .map_or(fluid, |packets| packets.bounds(fluid))
+        let bounds = self
+            .correction(group)
+            .map_or(fluid, |packets| packets.bounds(fluid));
+        match guarantee {
+            Guarantee::Leftover => self.within_buffer(group, bounds),
+            Guarantee::GuaranteedRate | Guarantee::Blind => bounds,
+        }
+    }
+
+    /// Whether the buffer is what has given a flow of `group` its delay bound.
+    pub(super) fn is_bounded_by_buffer(&self, group: usize) -> bool {
+        let own = || self.corrected_bounds(group, Guarantee::Leftover).delay;
+        self.buffered(group)
+            .is_some_and(|queue| queue.bounds.delay <= own())
     }
 
     /// The same for its whole queue.
     pub(super) fn queue_bounds(&self, group: usize) -> Bounds {
-        let Some(queue) = self.shared_queue(group) else {
-            return self.corrected_bounds(group, Guarantee::Leftover);
-        };
-        self.correction(group)
-            .map_or(queue.bounds, |packets| packets.bounds(queue.bounds))
+        self.within_buffer(group, self.unlimited_queue_bounds(group))
     }
 
     /// What has given a flow of `group` its delay bound at this link.
@@ -53,6 +61,7 @@ impl Analysis {
         };
         let is_blind = || self.bounds(group, Guarantee::Blind).delay <= least;
         match self.shared_queue(group) {
+            _ if self.is_bounded_by_buffer(group) => BoundMethod::Buffer,
             Some(queue) if queue.bounds.delay <= least * (1.0 + 1e-9) => BoundMethod::TotalFlow,
             _ if self.is_apart_from_gps && is_blind() && least < by_curve() * (1.0 - 1e-9) => {
                 BoundMethod::Blind

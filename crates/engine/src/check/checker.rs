@@ -152,6 +152,7 @@ impl<'a> Checker<'a> {
                 bounds,
                 least_rate,
                 is_derived,
+                lossless_buffer,
                 ..
             } = *self.curves(flow);
             let (backlog, delay) = check_bounds(stats, bounds, least_rate, 1.0, |bits, time| {
@@ -173,12 +174,25 @@ impl<'a> Checker<'a> {
                 output: breach(&self.outputs),
                 backlog,
                 delay,
+                loss: lossless_buffer.and_then(|held| self.loss(stats, held)),
             }
         });
         Some(Findings {
             link: self.link.track.breach(),
             line_rate: self.line_rate.track.breach(),
             flows: flows.collect(),
+        })
+    }
+
+    /// What a queue that holds so many bits has dropped, beyond rounding.
+    fn loss(&self, stats: &FlowStats, held: f64) -> Option<Breach> {
+        // A bound that is attained again and again can lose a crumb each time.
+        let crumbs = tolerance::GUARANTEE * (held + stats.arrived);
+        let end = self.checks.horizon;
+        (stats.dropped > crumbs && !self.explains(stats.dropped - crumbs, end)).then_some(Breach {
+            amount: stats.dropped,
+            start: stats.first_drop_time,
+            end,
         })
     }
 

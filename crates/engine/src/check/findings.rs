@@ -22,6 +22,8 @@ pub struct FlowFindings {
     pub backlog: Option<Breach>,
     /// Delay above its bound.
     pub delay: Option<Breach>,
+    /// Bits dropped by a buffer that was proven never to drop.
+    pub loss: Option<Breach>,
 }
 
 /// What the checks found in one run.

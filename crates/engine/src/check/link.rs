@@ -35,6 +35,8 @@ pub(super) struct GroupCurves {
     /// That of a strict one. Under GPS it is needed only once the universal check has failed.
     leftover: OnceLock<CurveLines>,
     pub(super) bounds: Bounds,
+    /// What its queue holds, if that has a buffer which is proven never to drop.
+    pub(super) lossless_buffer: Option<f64>,
     pub(super) least_rate: f64,
 }
 
@@ -154,7 +156,14 @@ impl Checks {
                 promise,
                 convolved: convolved.filter(|curve| curve.long_run_rate() > 0.0),
                 leftover: OnceLock::new(),
-                bounds: packets.map_or(bounds, |packets| packets.bounds(bounds)),
+                bounds: analysis.within_buffer(
+                    index,
+                    packets.map_or(bounds, |packets| packets.bounds(bounds)),
+                ),
+                lossless_buffer: analysis
+                    .buffered(index)
+                    .filter(|queue| queue.is_lossless())
+                    .map(|queue| queue.bounds.backlog),
                 least_rate: analysis.least_rate(index),
             }
         });

@@ -235,6 +235,7 @@ impl<'a> NetworkChecker<'a> {
                 &mut flow.service,
                 &mut flow.output,
                 &mut flow.backlog,
+                &mut flow.loss,
             ] {
                 drop(breach, 1.0);
             }

@@ -1,6 +1,7 @@
 //! What all links have in common: they take input, step through time, and can be cloned.
 
 use super::lag::Lag;
+use crate::path::losses::LossMark;
 use crate::path::observer::Observer;
 use crate::path::process::Breakpoint;
 use crate::path::stats::FlowStats;
@@ -81,6 +82,12 @@ pub trait Inside {
 
     /// A time before which nothing leaves differently, unless more input comes.
     fn next_change(&self) -> f64;
+
+    /// Moves what it has dropped of the flows that it hands on into `marks`.
+    fn take_losses(&mut self, marks: &mut Vec<LossMark>);
+
+    /// As [`Outcome::max_class_backlogs`](crate::Outcome::max_class_backlogs).
+    fn max_class_backlogs(&self) -> Vec<f64>;
 
     fn lag(&self) -> Option<Lag> {
         None

@@ -1,5 +1,6 @@
 //! Where flows and classes sit in the scheduler.
 
+use super::buffer::Buffer;
 use crate::util::error::Invalid;
 
 /// The weight φ and the priority of a flow or class, and whose service it shares in.
@@ -9,6 +10,7 @@ pub struct Share {
     pub(crate) parent: Option<usize>,
     pub(crate) priority: i64,
     pub(crate) fifo: bool,
+    pub(crate) buffer: Option<Buffer>,
 }
 
 impl Share {
@@ -19,6 +21,7 @@ impl Share {
             parent: None,
             priority: 0,
             fifo: false,
+            buffer: None,
         }
     }
 
@@ -41,6 +44,15 @@ impl Share {
     #[must_use]
     pub fn with_fifo(self) -> Self {
         Self { fifo: true, ..self }
+    }
+
+    /// The same for a queue that holds no more than this `buffer`: a flow's own, or a FIFO class.
+    #[must_use]
+    pub fn with_buffer(self, buffer: Buffer) -> Self {
+        Self {
+            buffer: Some(buffer),
+            ..self
+        }
     }
 
     /// The weight φ.
@@ -83,6 +95,18 @@ pub(crate) fn validate(
             if is_class { !in_fifo } else { !share.fifo },
             "a FIFO queue must be a class of flows",
         )?;
+        let is_queue = if is_class { share.fifo } else { !in_fifo };
+        Invalid::unless(
+            share
+                .buffer
+                .is_none_or(|buffer| is_queue && buffer.is_sound()),
+            "a buffer must be finite, not negative, and that of a flow's own queue or a FIFO class",
+        )?;
     }
     Ok(())
+}
+
+/// Whether any of these `shares` has a buffer that counts packets.
+pub(crate) fn counts_packets(mut shares: impl Iterator<Item = Share>) -> bool {
+    shares.any(|share| matches!(share.buffer, Some(Buffer::Packets(_))))
 }

@@ -102,6 +102,7 @@ impl<L: Link, P: Process, C: Process> Simulation<L, P, C> {
             Outcome {
                 flows,
                 breakpoints: self.breakpoints,
+                max_class_backlogs: self.link.max_class_backlogs(),
                 horizon,
                 warmup,
                 after_warmup,

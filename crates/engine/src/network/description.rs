@@ -3,9 +3,11 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
+use crate::link::buffer::Buffer;
 use crate::link::discipline::Discipline;
 use crate::link::share;
 use crate::link::share::Share;
+use crate::link::share::counts_packets;
 use crate::util::error;
 use crate::util::error::Invalid;
 
@@ -115,6 +117,7 @@ impl Network {
     /// If a path is empty, or has an unknown or a repeated link; if a weight, a delay, a line rate
     /// or a size makes no sense; if a packet link has classes that it cannot serve; or if the
     /// routes of a multicast flow differ in their count or shares, or meet again after they part.
+    /// Also if a fluid link's buffer counts packets, or comes before a packet link on a path.
     pub fn new(links: Vec<LinkSpec>, routes: Vec<Route>) -> Result<Self, Invalid> {
         let mut crossings = vec![Vec::new(); links.len()];
         let mut next_copy = vec![None; routes.len()];
@@ -146,6 +149,13 @@ impl Network {
                 sound,
                 "a delay and a line rate must be finite and not negative",
             )?;
+            let flows = crossing
+                .iter()
+                .map(|&(route, place)| routes[route].hops[place].share);
+            Invalid::unless(
+                link.discipline.is_some() || !counts_packets(flows.chain(link.class_shares())),
+                "a fluid link has no packets for a buffer to count",
+            )?;
             if let Some(discipline) = link.discipline {
                 let shares = crossing.iter().flat_map(|&(route, place)| {
                     std::iter::repeat_n(routes[route].hops[place].share, routes[route].count.min(2))
@@ -153,13 +163,44 @@ impl Network {
                 discipline.validate(&link.class_shares(), shares)?;
             }
         }
-        Ok(Self {
+        let network = Self {
             links,
             routes,
             crossings,
             groups,
             next_copy,
-        })
+        };
+        Invalid::unless(
+            !network
+                .routes
+                .iter()
+                .any(|route| network.cuts_packets(route)),
+            "a fluid link with a buffer cuts packets, so no packet link may follow it on a path",
+        )?;
+        Ok(network)
+    }
+
+    fn cuts_packets(&self, route: &Route) -> bool {
+        let is_fluid = |hop: &&Hop| self.links[hop.link].discipline.is_none();
+        let mut hops = route.hops.iter();
+        hops.any(|hop| is_fluid(&hop) && self.buffer(hop).is_some())
+            && !hops.all(|hop| is_fluid(&hop))
+    }
+
+    /// That of the queue which a flow waits in at a `hop`.
+    pub(crate) fn buffer(&self, hop: &Hop) -> Option<Buffer> {
+        let class = hop
+            .share
+            .parent
+            .map(|class| self.links[hop.link].classes[class].share);
+        hop.share.buffer.or(class.and_then(|class| class.buffer))
+    }
+
+    /// The places on a route's path at which its queue has a buffer.
+    pub(crate) fn buffered_places(&self, route: usize) -> Vec<usize> {
+        let hops = self.routes[route].hops.iter().enumerate();
+        let buffered = hops.filter(|(_, hop)| self.buffer(hop).is_some());
+        buffered.map(|(place, _)| place).collect()
     }
 
     /// The links, as they were given.

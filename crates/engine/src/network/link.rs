@@ -9,8 +9,9 @@ use crate::link::interface::CAPACITY;
 use crate::link::interface::{Inside, Link, Outflow};
 use crate::link::lag::Lag;
 use crate::link::packet::link::PacketLink;
-use crate::path::events::VirtualTimeStep;
+use crate::path::events::{Dropped, VirtualTimeStep};
 use crate::path::late_progress::LateProgress;
+use crate::path::losses::LossMark;
 use crate::path::observer::Observer;
 use crate::path::process::Breakpoint;
 use crate::path::stats::FlowStats;
@@ -162,6 +163,14 @@ impl NetworkLink {
         with_link!(&mut self.link, link => link.stats(&mut ObserverAtLink { observers, forwarding: &self.forwarding }))
     }
 
+    pub(super) fn take_losses(&mut self, marks: &mut Vec<LossMark>) {
+        with_link!(&mut self.link, link => link.take_losses(marks));
+    }
+
+    pub(super) fn max_class_backlogs(&self) -> Vec<f64> {
+        with_link!(&self.link, link => link.max_class_backlogs())
+    }
+
     pub(super) fn lag(&self) -> Option<Lag> {
         with_link!(&self.link, link => link.lag())
     }
@@ -205,6 +214,12 @@ impl<C: Observer> Observer for ObserverAtLink<'_, '_, C> {
         late_progress(steps: &LateProgress),
         idle(class: Option<usize>)
     );
+
+    fn dropped(&mut self, flow: usize, packet: &Dropped) {
+        if let Some((ends, flow)) = self.ends(flow) {
+            ends.dropped(flow, packet);
+        }
+    }
 
     #[inline]
     fn stretch(&mut self, flow: usize, stretch: &Stretch) {

@@ -7,5 +7,6 @@ pub(crate) mod observers;
 pub(crate) mod onward;
 pub(crate) mod order;
 pub(crate) mod reassembler;
+mod relays;
 pub(crate) mod run;
 pub(crate) mod server;

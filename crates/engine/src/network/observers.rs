@@ -1,5 +1,6 @@
 //! The observers of a network's run. They are no part of the run, so that it can be cloned.
 
+use crate::path::events::Dropped;
 use crate::path::observer::Observer;
 use crate::path::stretch::{Departure, Stretch};
 
@@ -39,6 +40,12 @@ impl Observer for EndToEndObservers<'_, '_> {
         self.observer
             .as_ref()
             .is_some_and(|observer| observer.wants_departures())
+    }
+
+    fn dropped(&mut self, flow: usize, packet: &Dropped) {
+        if let Some(observer) = &mut self.observer {
+            observer.dropped(flow, packet);
+        }
     }
 
     fn departure(&mut self, flow: usize, departure: &Departure) {

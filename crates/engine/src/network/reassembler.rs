@@ -54,7 +54,7 @@ impl Reassembler {
         }
     }
 
-    /// The source has sent a packet of this `size`, or from now on such packets without end.
+    /// A packet of this `size` is on its way, or from now on such packets without end.
     pub(super) fn expect(&mut self, flow: usize, size: f64, endless: bool) {
         let assembly = &mut self.assemblies[flow];
         if assembly.endless.is_none() {

@@ -11,15 +11,18 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::inbox::Inbox;
 use super::link::NetworkLink;
 use super::observers::RunObservers;
 use super::onward::Onward;
+use super::relays::Relays;
 use super::server::{NetworkOutcome, NetworkServer, Stopped};
 use crate::link::interface::CAPACITY;
 use crate::link::interface::Outflow;
 use crate::path::end_to_end::{EndToEnd, EndToEndPool};
+use crate::path::losses::LossMark;
 use crate::path::observer::Observer;
 use crate::path::process::Breakpoint;
 use crate::path::stats::{FlowStats, Outcome};
@@ -39,7 +42,6 @@ pub(crate) type Sources<'a> = dyn FnMut(f64) -> Result<(u32, Breakpoint), f64> +
 #[derive(Clone, Copy)]
 struct Ingress {
     route: u32,
-    member: u32,
     link: u32,
     number: u32,
     /// `None` if its one link is its whole path.
@@ -55,6 +57,7 @@ struct Ingress {
 #[derive(Clone)]
 pub(crate) struct NetworkRun<'a> {
     server: &'a NetworkServer,
+    relays: Arc<Relays>,
     links: Vec<NetworkLink>,
     inboxes: Vec<Inbox>,
     /// For each link, what it has sent on to be delivered, by the flows' numbers in the network.
@@ -63,6 +66,9 @@ pub(crate) struct NetworkRun<'a> {
     /// For each source, its first flow.
     senders: Vec<u32>,
     paths: Vec<EndToEnd>,
+    /// Those of them that have a buffer, and room for a link's latest drops.
+    lossy_paths: Vec<usize>,
+    losses: Vec<LossMark>,
     queues: EndToEndPool,
     /// Breakpoints: between links now, from sources and capacities, and handed on by fluid links
     /// and by any.
@@ -89,17 +95,22 @@ impl<'a> NetworkRun<'a> {
         let mut entries = Vec::new();
         let mut senders = Vec::new();
         let mut paths = Vec::new();
+        let mut lossy_paths = Vec::new();
         for (index, route) in routes.iter().enumerate() {
             let next_copy = network.next_copy[index].map(|copy| server.first_flows[copy] as u32);
             let enters_link = network.own_places(index).start == 0;
+            let buffered = network.buffered_places(index);
             for member in 0..route.count as u32 {
                 let flow = entries.len();
                 let path = (!network.ends_at_its_link(index)).then_some(paths.len() as u32);
-                paths.extend(path.map(|_| EndToEnd::new(flow)));
+                lossy_paths.extend(
+                    path.filter(|_| !buffered.is_empty())
+                        .map(|own| own as usize),
+                );
+                paths.extend(path.map(|_| EndToEnd::new(flow, &buffered)));
                 senders.extend(route.copy_of.is_none().then_some(flow as u32));
                 entries.push(Ingress {
                     route: index as u32,
-                    member,
                     link: route.hops[0].link as u32,
                     number: server.number_at(index, 0) as u32 + member,
                     path,
@@ -111,6 +122,9 @@ impl<'a> NetworkRun<'a> {
         }
         Self {
             deliveries: vec![VecDeque::new(); links.len()],
+            relays: Arc::new(Relays::new(server)),
+            lossy_paths,
+            losses: Vec::new(),
             queues: EndToEndPool::new(),
             in_flight: 0,
             drawn: 0,
@@ -146,6 +160,7 @@ impl<'a> NetworkRun<'a> {
         let outcome = |flows, after_warmup, breakpoints| Outcome {
             flows,
             breakpoints,
+            max_class_backlogs: Vec::new(),
             horizon,
             warmup,
             after_warmup,
@@ -158,7 +173,10 @@ impl<'a> NetworkRun<'a> {
                 self.links.iter().map(|own| own.breakpoints).sum(),
             ),
             links: measured
-                .map(|((flows, early), own)| outcome(flows, early, own.breakpoints))
+                .map(|((flows, early), own)| Outcome {
+                    max_class_backlogs: own.max_class_backlogs(),
+                    ..outcome(flows, early, own.breakpoints)
+                })
                 .collect(),
             lags: self.links.iter().map(NetworkLink::lag).collect(),
         })
@@ -186,6 +204,13 @@ impl<'a> NetworkRun<'a> {
             now = self.draw(now, end, batch, sources, observers);
             self.run_window(now, observers, stops_at)?;
             self.deliver(tolerance::cutoff(now), observers);
+            for &path in &self.lossy_paths {
+                self.paths[path].catch_up(
+                    tolerance::cutoff(now),
+                    &mut self.queues,
+                    &mut observers.ends,
+                );
+            }
             batch = if self.drawn + self.handed_on - before > wanted {
                 batch.div_ceil(2)
             } else {
@@ -204,6 +229,9 @@ impl<'a> NetworkRun<'a> {
         let links: Vec<_> = (0..self.links.len())
             .map(|link| self.links[link].stats(observers.at(link)))
             .collect();
+        for link in 0..self.links.len() {
+            self.tell_losses(link, observers);
+        }
         let ends = self.entries.iter().map(|entry| match entry.path {
             Some(path) => {
                 self.paths[path as usize].stats(end, &mut self.queues, &mut observers.ends)
@@ -288,7 +316,7 @@ impl<'a> NetworkRun<'a> {
         self.inboxes[link].push(0, Outflow { flow, point, total });
     }
 
-    /// Tells the reassemblers on a flow's path of its next packet.
+    /// Tells the reassemblers that a flow comes to first of its next packet.
     fn announce(&mut self, entry: Ingress, point: Breakpoint) {
         assert!(
             point.rate == 0.0,
@@ -305,19 +333,22 @@ impl<'a> NetworkRun<'a> {
         if endless {
             self.smallest_endless = self.smallest_endless.min(size);
         }
-        for (place, hop) in route.hops.iter().enumerate().filter(|_| size > 0.0) {
-            let own = &mut self.links[hop.link];
-            if !own.is_fluid() || !network.is_queued_as_own(entry.route as usize, place) {
-                continue;
+        if size > 0.0 && entry.enters_link && self.relays.has_reassemblers() {
+            let first = (entry.link as usize, entry.number as usize);
+            for &(link, number) in self.relays.reassemblers(first) {
+                self.links[link].reassembler.expect(number, size, endless);
             }
-            let number = self.server.number_at(entry.route as usize, place) + entry.member as usize;
-            if own
-                .forwarding
-                .of(number)
-                .iter()
-                .any(Onward::needs_reassembly)
-            {
-                own.reassembler.expect(number, size, endless);
+        }
+    }
+
+    /// Tells the paths through a `link` what that has dropped since it was last asked.
+    fn tell_losses(&mut self, link: usize, observers: &mut RunObservers<impl Observer>) {
+        self.links[link].take_losses(&mut self.losses);
+        for mark in self.losses.drain(..) {
+            for &(flow, buffer) in self.relays.paths((link, mark.flow)) {
+                if let Some(path) = self.entries[flow].path {
+                    self.paths[path as usize].lose(buffer, &mark, &mut observers.ends);
+                }
             }
         }
     }
@@ -389,6 +420,8 @@ impl<'a> NetworkRun<'a> {
         self.in_flight -= links[index].run(&mut inboxes[index], limit, reach, observers.at(index));
         let mut count = 0;
         let mut packets = 0;
+        let mut announced = Vec::new();
+        let announces = !links[index].is_fluid() && self.relays.has_reassemblers();
         links[index].hand_on(|onward, outflow| {
             count += 1;
             match onward {
@@ -399,6 +432,11 @@ impl<'a> NetworkRun<'a> {
                     in_packets,
                 } => {
                     packets += u64::from(in_packets);
+                    if announces {
+                        let reassemblers =
+                            self.relays.reassemblers((link as usize, number as usize));
+                        announced.extend(reassemblers.iter().map(|&own| (own, outflow.point.jump)));
+                    }
                     inboxes[link as usize].push(
                         lane,
                         Outflow {
@@ -414,6 +452,9 @@ impl<'a> NetworkRun<'a> {
                     }),
             }
         });
+        for ((link, number), size) in announced {
+            links[link].reassembler.expect(number, size, false);
+        }
         self.in_flight += count as usize;
         self.handed_on += count;
         self.multiplied += if links[index].is_fluid() {
@@ -421,6 +462,7 @@ impl<'a> NetworkRun<'a> {
         } else {
             0
         };
+        self.tell_losses(index, observers);
         // Packets of saturated flows are inputs like any other, though no source drew them.
         let inputs = self.drawn + self.handed_on - self.multiplied;
         if self.in_flight > NetworkServer::IN_FLIGHT

@@ -4,36 +4,21 @@
 //! both are lines: their vertical distance is the backlog, and their horizontal one the delay.
 
 use super::corner::Corner;
+use super::losses::{LossMark, Losses};
 use super::meter::Meter;
 use super::observer::Observer;
-use super::process::Breakpoint;
+use super::process::{Breakpoint, TotalAt};
 use super::stats::FlowStats;
 use super::stretch::{Departure, Sample, Stretch};
 use crate::util::linked_queue::{LinkedQueue, QueuePool};
 use crate::util::tolerance;
 use crate::util::wide::Wide;
 
+/// A flow that loses catches up once so many breakpoints wait, even if nothing is delivered.
+const PENDING: usize = 256;
+
 /// Times that have crossed a few links are one instant if they are this close.
 const INSTANT: f64 = 4.0 * tolerance::INSTANT;
-
-/// A process at a breakpoint, after its jump.
-#[derive(Clone, Copy)]
-struct TotalAt {
-    point: Breakpoint,
-    total: Wide,
-}
-
-impl TotalAt {
-    const START: Self = Self {
-        point: Breakpoint::rate(0.0, 0.0),
-        total: Wide::ZERO,
-    };
-
-    #[inline]
-    fn at(&self, time: f64) -> Wide {
-        self.total.plus(self.point.rate * (time - self.point.time))
-    }
-}
 
 /// Bits that arrived together, or at one rate.
 #[derive(Clone, Copy)]
@@ -78,11 +63,15 @@ pub(crate) struct EndToEnd {
     backlogged: bool,
     saturated: bool,
     meter: Meter<()>,
+    /// Only if its path has a buffer. `arrivals` are then what is not dropped yet, and may fall.
+    losses: Option<Box<Losses>>,
 }
 
 impl EndToEnd {
-    pub(crate) fn new(flow: usize) -> Self {
+    /// For a `flow` with buffers in these `places` of its path.
+    pub(crate) fn new(flow: usize, places: &[usize]) -> Self {
         Self {
+            losses: (!places.is_empty()).then(|| Box::new(Losses::new(flow, places))),
             flow,
             source: TotalAt::START,
             ahead: LinkedQueue::EMPTY,
@@ -112,8 +101,32 @@ impl EndToEnd {
                 before
             },
         };
-        pool.marks.push(&mut self.ahead, self.source);
+        match &mut self.losses {
+            Some(losses) => losses.send(self.source, before),
+            None => pool.marks.push(&mut self.ahead, self.source),
+        }
         self.source.total
+    }
+
+    /// Takes the next `mark` of its path's buffer with this number.
+    pub(crate) fn lose(&mut self, buffer: usize, mark: &LossMark, observer: &mut impl Observer) {
+        if let Some(losses) = &mut self.losses {
+            losses.lose(buffer, mark, observer);
+        }
+    }
+
+    /// Keeps drops from piling up in memory. All that happens before `limit` has been told.
+    pub(crate) fn catch_up(
+        &mut self,
+        limit: f64,
+        pool: &mut EndToEndPool,
+        observer: &mut impl Observer,
+    ) {
+        let time = limit * (1.0 - 2.0 * INSTANT);
+        let is_behind = |losses: &Losses| losses.pending() > PENDING && time > self.meter.time();
+        if self.losses.as_deref().is_some_and(is_behind) {
+            self.move_to(time, self.deliveries.at(time), pool, observer);
+        }
     }
 
     /// Takes the next breakpoint of the deliveries, which have reached `total` with it.
@@ -127,6 +140,9 @@ impl EndToEnd {
     ) {
         let time = point.time.max(self.meter.time());
         self.roundoff += INSTANT * (time * (self.deliveries.point.rate + point.rate) + point.jump);
+        if let Some(losses) = &mut self.losses {
+            losses.note_scale(point.jump, point.rate);
+        }
         self.move_to(time, total.plus(-point.jump), pool, observer);
         self.deliveries = TotalAt {
             point: Breakpoint { time, ..point },
@@ -147,12 +163,7 @@ impl EndToEnd {
         observer: &mut impl Observer,
     ) {
         let mut before = self.deliveries.at(self.meter.time());
-        while let Some(mark) = pool
-            .marks
-            .front(self.ahead)
-            .filter(|mark| mark.point.time <= time * (1.0 + INSTANT))
-        {
-            pool.marks.pop(&mut self.ahead);
+        while let Some(mark) = self.next_mark(time * (1.0 + INSTANT), pool) {
             if mark.point.time > self.meter.time() && time > self.meter.time() {
                 let (end, after) = if mark.point.time < time {
                     (mark.point.time, self.deliveries.at(mark.point.time))
@@ -174,9 +185,26 @@ impl EndToEnd {
         }
     }
 
+    /// The next breakpoint of the arrivals, if it is by `time`.
+    #[inline]
+    fn next_mark(&mut self, time: f64, pool: &mut EndToEndPool) -> Option<TotalAt> {
+        if let Some(losses) = &mut self.losses {
+            return losses.next_net(time);
+        }
+        let mark = pool.marks.front(self.ahead);
+        let mark = mark.filter(|mark| mark.point.time <= time)?;
+        pool.marks.pop(&mut self.ahead);
+        Some(mark)
+    }
+
     #[inline]
     fn join(&mut self, mark: TotalAt, pool: &mut EndToEndPool) {
         let Breakpoint { time, jump, rate } = mark.point;
+        self.saturated = jump.is_infinite();
+        if self.losses.is_some() {
+            self.arrivals = mark;
+            return;
+        }
         let start = self.arrivals.at(time);
         if let Some(open) = pool
             .batches
@@ -190,7 +218,6 @@ impl EndToEnd {
                 0.0
             };
         }
-        self.saturated = jump.is_infinite();
         if jump > 0.0 && !self.saturated {
             pool.batches.push(
                 &mut self.batches,
@@ -220,7 +247,10 @@ impl EndToEnd {
     #[inline]
     fn backlog(&self, time: f64, delivered: Wide) -> f64 {
         let backlog = self.arrivals.at(time).minus(delivered);
-        let rounding = INSTANT * time * (self.arrivals.point.rate + self.deliveries.point.rate);
+        let rounding = match &self.losses {
+            Some(losses) => losses.slack(time),
+            None => INSTANT * time * (self.arrivals.point.rate + self.deliveries.point.rate),
+        };
         if self.saturated {
             f64::INFINITY
         } else if backlog > rounding {
@@ -262,7 +292,10 @@ impl EndToEnd {
         observer.stretch(self.flow, &stretch);
         self.meter
             .follow_straight(&stretch, last, end - start <= INSTANT * end);
-        self.retire(corners, pool, observer);
+        match &mut self.losses {
+            Some(losses) => losses.retire(corners, &mut self.meter, observer),
+            None => self.retire(corners, pool, observer),
+        }
         self.backlogged = last > 0.0;
         if self.batches.is_empty() {
             self.roundoff = 0.0;
@@ -363,12 +396,26 @@ impl EndToEnd {
                 time,
             );
         }
+        let losses = self.losses.as_deref();
+        let dropped = losses.map_or(0.0, |losses| losses.dropped(time));
+        let first_drop_time = losses.and_then(|losses| losses.first_drop_time);
+        if let Some(sent) = losses
+            .and_then(|losses| losses.oldest(time))
+            .filter(|_| backlog > 0.0)
+        {
+            self.note_age(time - sent, time);
+        }
         let departed = if backlog == 0.0 {
             self.arrivals.at(time)
         } else {
             delivered
         };
-        self.meter
-            .stats_at(self.sample(time, departed.value(), backlog))
+        FlowStats {
+            dropped,
+            first_drop_time: first_drop_time.unwrap_or(0.0),
+            ..self
+                .meter
+                .stats_at(self.sample(time, departed.value(), backlog))
+        }
     }
 }

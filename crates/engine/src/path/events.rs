@@ -34,3 +34,17 @@ pub struct Queued {
     /// The value of V at which its service starts.
     pub(crate) start: Wide,
 }
+
+/// A packet, or a jump of a fluid's arrivals, that has not found room in a buffer.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Dropped {
+    /// In seconds.
+    pub time: f64,
+    /// Its number among the jumps of the flow's arrivals, from 0.
+    pub packet: u64,
+    /// The place of the link on the flow's path.
+    pub place: usize,
+    /// Whether a part of it goes on, whose departure is reported as that of a packet.
+    pub is_cut: bool,
+}

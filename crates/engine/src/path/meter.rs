@@ -41,9 +41,8 @@ pub(crate) struct Counted {
 pub(crate) struct Meter<Departures = Counted> {
     /// How far it has measured. The amounts are those of this time.
     time: f64,
-    /// The bits that have joined the queue, and those that were refused.
+    /// The bits that have joined the queue.
     arrived: Wide,
-    dropped: f64,
     departures: Departures,
     /// ∫ B(t) dt.
     area: f64,
@@ -76,12 +75,6 @@ impl<Departures> Meter<Departures> {
     #[inline]
     pub(crate) fn max_delay(&self) -> f64 {
         self.max_delay.value
-    }
-
-    /// So many `bits` are refused. They count for neither the backlog nor the delay.
-    #[cfg_attr(not(test), expect(dead_code, reason = "no link has a finite buffer"))]
-    pub(crate) fn refuse(&mut self, bits: f64) {
-        self.dropped += bits;
     }
 
     #[inline]
@@ -132,7 +125,8 @@ impl<Departures> Meter<Departures> {
         FlowStats {
             arrived: now.arrived,
             departed: now.departed,
-            dropped: self.dropped,
+            dropped: 0.0,
+            first_drop_time: 0.0,
             backlog: now.backlog,
             backlog_area: unless_saturated(self.area.max(0.0)),
             max_backlog: unless_saturated(self.max_backlog.value),
@@ -330,43 +324,5 @@ impl Meter<Counted> {
         } else {
             self.departures.total.plus(bits)
         };
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn refused_bits_are_no_backlog() {
-        let mut meter = Meter::<Counted>::default();
-        meter.admit(6.0);
-        meter.refuse(5.0);
-        let corners = Corner::rising(0.0, 2.0, 4.0);
-        meter.drain(
-            &Stretch::straight(meter.sample(), 0.0, &corners, false),
-            4.0,
-            false,
-        );
-        let FlowStats {
-            arrived,
-            dropped,
-            departed,
-            backlog,
-            max_backlog,
-            backlog_area,
-            ..
-        } = meter.stats();
-        assert_eq!(
-            [
-                arrived,
-                dropped,
-                departed,
-                backlog,
-                max_backlog,
-                backlog_area
-            ],
-            [6.0, 5.0, 4.0, 2.0, 6.0, 8.0]
-        );
     }
 }

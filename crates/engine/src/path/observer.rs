@@ -1,6 +1,6 @@
 //! What a link tells those who watch it.
 
-use super::events::{Queued, VirtualTimeStep};
+use super::events::{Dropped, Queued, VirtualTimeStep};
 use super::late_progress::LateProgress;
 use super::process::Breakpoint;
 use super::stretch::{Departure, Stretch};
@@ -89,6 +89,11 @@ pub trait Observer {
     /// A jump of a flow's arrivals has joined its queue.
     #[inline]
     fn queued(&mut self, flow: usize, packet: &Queued) {}
+
+    /// A jump of a flow's arrivals was dropped, in whole or in part. [`Self::arrival`] has told of
+    /// it, since that tells what is offered. Stretches have only what was not dropped.
+    #[inline]
+    fn dropped(&mut self, flow: usize, packet: &Dropped) {}
 
     /// The warm-up is over, and every stretch and departure of it has been reported.
     #[inline]

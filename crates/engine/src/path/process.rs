@@ -1,5 +1,7 @@
 //! Cumulative processes: arrivals A(t), capacity C(t) and departures D(t).
 
+use crate::util::wide::Wide;
+
 use crate::util::tolerance;
 
 /// A point at which a cumulative process jumps, changes its rate, or both.
@@ -71,5 +73,24 @@ impl<P: Process + ?Sized> Process for Box<P> {
     #[inline]
     fn next_breakpoint(&mut self) -> Breakpoint {
         (**self).next_breakpoint()
+    }
+}
+
+/// A process at a breakpoint, after its jump.
+#[derive(Clone, Copy)]
+pub(super) struct TotalAt {
+    pub(super) point: Breakpoint,
+    pub(super) total: Wide,
+}
+
+impl TotalAt {
+    pub(super) const START: Self = Self {
+        point: Breakpoint::rate(0.0, 0.0),
+        total: Wide::ZERO,
+    };
+
+    #[inline]
+    pub(super) fn at(&self, time: f64) -> Wide {
+        self.total.plus(self.point.rate * (time - self.point.time))
     }
 }

@@ -9,8 +9,10 @@ pub struct FlowStats {
     pub arrived: f64,
     /// Bits that have left.
     pub departed: f64,
-    /// Bits that were refused, and are no part of `arrived`. No link refuses any yet.
+    /// Bits that found no room in a buffer. They are no part of `arrived`.
     pub dropped: f64,
+    /// When the first of them came.
+    pub first_drop_time: f64,
     /// Bits that are still queued.
     pub backlog: f64,
     /// ∫ B(t) dt, in bit-seconds.
@@ -35,6 +37,8 @@ pub struct Outcome {
     pub flows: Vec<FlowStats>,
     /// The breakpoints of the arrivals and the capacity that were part of the run.
     pub breakpoints: u64,
+    /// For each class of a link, the most that it held, if it is a FIFO queue of several flows.
+    pub max_class_backlogs: Vec<f64>,
     pub(crate) horizon: f64,
     pub(crate) warmup: f64,
     /// Empty without a warm-up.
@@ -50,6 +54,16 @@ impl Outcome {
     /// A flow's mean departure rate after the warm-up.
     pub fn throughput(&self, flow: usize) -> f64 {
         self.per_second(flow, |stats| stats.departed)
+    }
+
+    /// The mean rate at which a flow's bits were dropped after the warm-up, and that at which they
+    /// were offered.
+    pub fn dropped_and_offered(&self, flow: usize) -> [f64; 2] {
+        let dropped = self.per_second(flow, |stats| stats.dropped);
+        [
+            dropped,
+            dropped + self.per_second(flow, |stats| stats.arrived),
+        ]
     }
 
     /// How fast a flow's backlog grew after the warm-up; NaN or infinite if it is saturated.

@@ -50,6 +50,14 @@ impl Wide {
     }
 }
 
+impl Wide {
+    /// The difference, with all its digits.
+    #[inline]
+    pub(crate) fn less(self, other: Self) -> Self {
+        self.plus(-other.high).plus(-other.low)
+    }
+}
+
 impl From<f64> for Wide {
     #[inline]
     fn from(high: f64) -> Self {

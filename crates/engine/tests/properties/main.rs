@@ -3,6 +3,7 @@
 //! Cases are seeded. `FLUIDGPS_CASES=100` runs a hundred times as many.
 
 mod analysis;
+mod buffers;
 mod checks;
 mod crowds;
 mod cycles;

@@ -79,6 +79,7 @@ def size(
     config: Config,
     *,
     weights: bool = False,
+    buffers: bool = False,
     count: str | None = None,
     link: str | None = None,
     set: Mapping[str, Any] | None = None,
@@ -90,15 +91,17 @@ def size(
 
     Args:
         weights: finds the weights with the most headroom instead.
+        buffers: finds the least buffer of each queue that never drops.
         count: finds the most members that the flow with this name may have.
         link: finds the least rate of this link of a network, while the others stay.
         config, set, tight, out, quiet: as for `run`.
 
     The verdict is "violated" if the targets cannot be met.
     """
-    if bool(weights) + (count is not None) + (link is not None) > 1:
-        raise ConfigError("size answers one question at a time; give one of weights, count and link")
-    flags = {"weights": bool(weights), "count": _name(count, "count", "a flow"), "link": _name(link, "link", "a link")}
+    if bool(weights) + bool(buffers) + (count is not None) + (link is not None) > 1:
+        raise ConfigError("size answers one question at a time; give one of weights, buffers, count and link")
+    names = {"count": _name(count, "count", "a flow"), "link": _name(link, "link", "a link")}
+    flags = {"weights": bool(weights), "buffers": bool(buffers), **names}
     return _study("size", config, set, _tight(tight), flags, out, quiet)
 
 

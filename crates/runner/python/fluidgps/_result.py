@@ -91,7 +91,9 @@ class Result:
     links = _Sheet()
     """The links and their loads."""
     queues = _Sheet()
-    """Each queue of each link, with its bounds."""
+    """Each queue of each link, with its bounds and its buffer."""
+    drops = _Sheet()
+    """Each packet that was dropped."""
 
     def __init__(self, facts: Mapping[str, Any], store: Store, remarks: list[str]) -> None:
         self.verdict, self.configs, self.remarks = facts["verdict"], dict(facts["configs"]), remarks

@@ -14,6 +14,8 @@ SHEETS = {
     for sheet, columns in _native.sheets()
 }
 """For each sheet, the type of each column. A swept key is not among them, and may mix numbers and text."""
+FLAGS = {(sheet, column) for sheet, columns in _native.sheets() for column, kind in columns if kind == "bool"}
+"""The columns that are read as text, `true` or `false`."""
 
 
 def frame(sheet: str, header: Sequence[str], columns: Sequence[Any] = ()) -> "pandas.DataFrame":
@@ -28,4 +30,6 @@ def frame(sheet: str, header: Sequence[str], columns: Sequence[Any] = ()) -> "pa
             texts = {isinstance(cell, str) for cell in cells}
             kind = "object" if len(texts) == 2 else "str" if True in texts else "float64"
         series[name] = pandas.Series(cells, dtype=kind)
+        if (sheet, name) in FLAGS:
+            series[name] = series[name] == "true"
     return pandas.DataFrame(series, copy=False)

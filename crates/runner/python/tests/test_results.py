@@ -63,6 +63,16 @@ def test_tight_lowers_a_bound_and_names_the_method():
     assert (row.delay_bound_s, row.bound_method) == (pytest.approx(4), "linear_program")
 
 
+def test_buffers_give_loss_drops_and_sizes():
+    flow = {"name": "f", "envelope": {"burst": 6, "rate": 1}, "packet_size": 2}
+    link = {"capacity": 2, "scheduler": "drr", "buffer": "2 packets"}
+    config = {"horizon": 9, "link": link, "flow": [flow], "output": {"packets": True}}
+    result = fluidgps.run(config)
+    assert list(result.drops.packet) == [2] and result.summary.loss[0] > 0
+    assert result.bounds.lossless.dtype == bool and not result.bounds.lossless[0]
+    assert list(fluidgps.size(config, buffers=True).size.value) == [6]
+
+
 def test_a_dict_is_the_file_and_out_holds_the_same():
     path = CONFIGS / "quickstart.toml"
     result = fluidgps.run(tomllib.loads(path.read_text()), out="out")
@@ -103,7 +113,7 @@ def test_a_violation_is_a_verdict_and_shows(study):
     assert result.hops.empty and "link" in result.hops
 
 
-@pytest.mark.parametrize("folder", ["format-1/0", "format-1/merged", "format-2/1", "format-2/merged", "format-3/0"])
+@pytest.mark.parametrize("folder", ["format-1/0", "format-1/merged", "format-2/1", "format-2/merged", "format-3/0", "format-4/1"])
 def test_stored_folders_open_whole(folder):
     result = fluidgps.load(STORED / folder)
     for path in (STORED / folder).glob("*.csv"):

@@ -3,10 +3,12 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use fluidgps_engine::{ClassSpec, Hop, LinkSpec, Network, NetworkAnalysis, Route, Share, Traffic};
+use fluidgps_engine::{
+    Buffer, ClassSpec, Hop, LinkSpec, Network, NetworkAnalysis, Route, Share, Traffic,
+};
 
 use crate::error::{Error, Result};
-use crate::scenario::{Flow, MemberId, Scenario, Weight};
+use crate::scenario::{Flow, MemberId, QueueOwner, Scenario, Weight};
 
 /// A declared flow is one route. If its envelope is fitted, each member has its own, and is its own
 /// route.
@@ -120,12 +122,11 @@ impl LinkClasses<'_> {
     }
 
     fn of_flow(&self, flow: &Flow) -> Share {
-        match self.is_fifo() {
-            true => Share::of_class(
-                self.classes[&self.scenario.fifo_priority(flow, self.link)],
-                1.0,
-            ),
-            false => self.share(&flow.weight, flow.priority, flow.parent),
+        let share = || self.share(&flow.weight, flow.priority, flow.parent);
+        match self.scenario.queue_owner(flow, self.link) {
+            QueueOwner::Priority(priority) => Share::of_class(self.classes[&priority], 1.0),
+            QueueOwner::Class(_) => share(),
+            QueueOwner::Flow => limited(share(), self.scenario.buffer(flow, self.link)),
         }
     }
 
@@ -138,12 +139,18 @@ impl LinkClasses<'_> {
         spec.never_jumps = !link.may_jump;
         let share = |&key: &i64| {
             if self.is_fifo() {
-                return Share::of_link(1.0).with_priority(key).with_fifo();
+                return limited(
+                    Share::of_link(1.0).with_priority(key).with_fifo(),
+                    link.buffer.at(key),
+                );
             }
             let class = &self.scenario.classes[key as usize];
             let share = self.share(&class.weight, class.priority, class.parent);
             if class.is_fifo {
-                share.with_fifo()
+                limited(
+                    share.with_fifo(),
+                    class.buffer.at(self.link as i64).or(link.buffer.all),
+                )
             } else {
                 share
             }
@@ -154,6 +161,10 @@ impl LinkClasses<'_> {
     }
 }
 
+fn limited(share: Share, buffer: Option<Buffer>) -> Share {
+    buffer.map_or(share, |buffer| share.with_buffer(buffer))
+}
+
 /// The analysis of a scenario whose curves are all given. Its routes are the declared flows.
 pub(crate) fn analyse_given(scenario: &Scenario) -> Result<NetworkAnalysis> {
     let curves: Option<Vec<_>> = scenario
@@ -161,7 +172,11 @@ pub(crate) fn analyse_given(scenario: &Scenario) -> Result<NetworkAnalysis> {
         .iter()
         .map(|link| link.curve.given().cloned())
         .collect();
-    let traffic = |flow: &Flow| Traffic::new(flow.given_envelope().cloned(), flow.largest_packet());
+    let traffic = |flow: &Flow| {
+        let mut traffic = Traffic::new(flow.given_envelope().cloned(), flow.largest_packet());
+        traffic.smallest_packet = flow.min_packet;
+        traffic
+    };
     let curves = curves.ok_or_else(|| Error::new("a link's curve is still to be fitted"))?;
     Ok(NetworkAnalysis::new(
         Routes::new(scenario)?.1,

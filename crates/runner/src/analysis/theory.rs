@@ -58,6 +58,7 @@ impl Theory {
                     fitted.transpose()?.or(flow.given_envelope().cloned()),
                     largest,
                 );
+                own.smallest_packet = flow.min_packet;
                 own.is_size_declared = flow.may_pass_max_packet();
                 traffic.push(own);
             }

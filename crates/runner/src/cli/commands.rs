@@ -197,7 +197,8 @@ pub(super) fn size(flags: &SizeFlags, cancel: &Cancel) -> Result<Verdict> {
         .count
         .clone()
         .map(Question::Count)
-        .or(flags.link.clone().map(Question::RateOfLink));
+        .or(flags.link.clone().map(Question::RateOfLink))
+        .or(flags.buffers.then_some(Question::Buffers));
     let question = named.unwrap_or(if flags.weights {
         Question::Weights
     } else {
@@ -206,7 +207,7 @@ pub(super) fn size(flags: &SizeFlags, cancel: &Cancel) -> Result<Verdict> {
     let results = attended(cancel, |options| {
         study.size(&question, &options.out(&folder))
     })?;
-    print::size(&results, &folder).map(|()| results.verdict)
+    print::size(&results, &question, &folder).map(|()| results.verdict)
 }
 
 pub(super) fn merge(flags: &MergeFlags, cancel: &Cancel) -> Result<Verdict> {

@@ -42,12 +42,13 @@ Examples:
     /// Compute the bounds and answer the targets, without simulating
     #[command(after_help = "Example:\n  fluidgps bounds link.toml --set flow.video.count=8")]
     Bounds(BoundsFlags),
-    /// Find the least link rate, the most flows, or weights that meet the flows' targets
+    /// Find the least link rate, the most flows, weights or buffers that meet the flows' targets
     #[command(after_help = "\
 Examples:
   fluidgps size link.toml
   fluidgps size link.toml --count video
   fluidgps size link.toml --weights
+  fluidgps size link.toml --buffers
   fluidgps size network.toml --link core")]
     Size(SizeFlags),
     /// Print a trace's envelope or service curve as TOML
@@ -178,6 +179,9 @@ pub(crate) struct SizeFlags {
     /// Search for the weights with the most headroom
     #[arg(long)]
     pub(crate) weights: bool,
+    /// Find the least buffer of each queue that never drops
+    #[arg(long, conflicts_with_all = ["count", "link", "weights"])]
+    pub(crate) buffers: bool,
 }
 
 #[derive(Args)]

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::output::wording::{self, Extent};
 use crate::output::{comparison, rare};
 use crate::records::{Failure, PointAnalysis, Statistics, StudySummary, TargetVerdict, Verdict};
-use crate::study::{Confirmation, Results};
+use crate::study::{Confirmation, Question, Results};
 
 /// The terminal shows the tables of this many points.
 const PRINTED_POINTS: usize = 8;
@@ -32,8 +32,10 @@ fn point(study: &StudySummary, point: &(PointAnalysis, Statistics), details: boo
         .try_for_each(say)?;
     let mut tables = Vec::from_iter(wording::link_table(analysed, measured, Extent::Terminal));
     let mut remarks = wording::remarks(study, analysed, measured);
+    if details || analysed.has_buffers {
+        tables.extend(wording::queue_table(analysed, measured, Extent::Terminal));
+    }
     if details {
-        tables.extend(wording::queue_table(analysed, Extent::Terminal));
         tables.extend(wording::flow_details(study, point, Extent::Terminal));
         remarks.extend(wording::detailed_remarks(measured));
     }
@@ -151,7 +153,11 @@ pub(super) fn results(results: &Results, view: &Showing) -> Result<Verdict> {
     Ok(verdict)
 }
 
-pub(super) fn size(results: &Results, folder: &Path) -> Result<()> {
+pub(super) fn size(results: &Results, question: &Question, folder: &Path) -> Result<()> {
+    let confirmed = match question {
+        Question::Buffers => "confirmed: none of these buffers drops in the simulated worst case",
+        _ => "confirmed: the simulated worst case meets every target",
+    };
     for (point, answer) in results.answers.iter().enumerate() {
         let place = if results.answers.len() > 1 {
             format!("point {point}: ")
@@ -174,10 +180,7 @@ pub(super) fn size(results: &Results, folder: &Path) -> Result<()> {
         }
         match confirmation {
             Confirmation::Confirmed if terminal::is_quiet() => Ok(()),
-            Confirmation::Confirmed => terminal::print_verdict(
-                "confirmed: the simulated worst case meets every target",
-                true,
-            ),
+            Confirmation::Confirmed => terminal::print_verdict(confirmed, true),
             Confirmation::Refuted => terminal::print_verdict(
                 "not confirmed: the simulated worst case fails; report this",
                 false,

@@ -16,6 +16,8 @@ pub(super) struct FlowTraffic {
     pub(super) source: Model,
     pub(super) packet_size: Option<f64>,
     pub(super) max_packet: Option<f64>,
+    /// 0 if it is not known.
+    pub(super) min_packet: f64,
 }
 
 pub(super) fn read(flow: &Field, context: &Context) -> Result<FlowTraffic> {
@@ -30,7 +32,13 @@ pub(super) fn read(flow: &Field, context: &Context) -> Result<FlowTraffic> {
     if let Some(bucket) = source.token_bucket().filter(|_| envelope.is_none()) {
         envelope = Some(Curve::Given(flow.accept(Envelope::new([bucket]))?));
     }
+    // Packets of `max_packet` only stand for any that are not larger.
+    let min_packet = match packet_size {
+        Some(size) => flow.get("packet_size").map_or(0.0, |_| size),
+        None => source.smallest_packet(),
+    };
     Ok(FlowTraffic {
+        min_packet,
         envelope,
         source,
         packet_size,

@@ -14,9 +14,9 @@ use crate::error::Result;
 use crate::limits;
 use crate::scenario::{Class, Flow, FlowCopy};
 use crate::text::suggestion;
-use crate::units::Dimension::{Data, Time};
+use crate::units::Dimension::{Data, Number, Time};
 
-pub(super) const FLOW_KEYS: [&str; 19] = [
+pub(super) const FLOW_KEYS: [&str; 21] = [
     "name",
     "path",
     "route",
@@ -36,6 +36,8 @@ pub(super) const FLOW_KEYS: [&str; 19] = [
     "claim",
     "delay_target",
     "backlog_target",
+    "loss_target",
+    "buffer",
 ];
 
 /// The tables that the classes, and the flows, are written in.
@@ -50,7 +52,14 @@ pub(super) fn read<'a>(
     let class_fields = named(
         root,
         "class",
-        &["name", "weight", "priority", "parent", "scheduler"],
+        &[
+            "name",
+            "weight",
+            "priority",
+            "parent",
+            "scheduler",
+            "buffer",
+        ],
         limits::CLASSES,
         &mut taken,
     )?;
@@ -151,6 +160,7 @@ fn read_classes(
             name: (*name).to_owned(),
             weight: links.weight(field, &own)?,
             priority: schedulers::priority(field)?,
+            buffer: links.buffer(field, &own)?,
             is_fifo: schedulers::is_fifo(field)?,
             parent,
         });
@@ -161,6 +171,11 @@ fn read_classes(
     }
     classes.reverse();
     Ok(classes)
+}
+
+fn share(field: &Field) -> Result<f64> {
+    let share = Some(field.amount(Number)?).filter(|&share| share <= 1.0);
+    share.ok_or_else(|| field.error("is a share of the bits, and so at most 1; write 0.01 for 1%"))
 }
 
 type Named<'a> = (&'a str, Field<'a>);
@@ -280,9 +295,12 @@ fn read_flow(
         source: traffic.source,
         packet_size: traffic.packet_size,
         max_packet: traffic.max_packet,
+        min_packet: traffic.min_packet,
+        buffer: links.buffer(field, tree)?,
         claim: field.optional("claim", curves::service_curve)?,
         delay_target: field.optional("delay_target", |target| target.positive(Time))?,
         backlog_target: field.optional("backlog_target", |target| target.positive(Data))?,
+        loss_target: field.optional("loss_target", share)?,
         start: 0.0,
         leads_in: false,
     };

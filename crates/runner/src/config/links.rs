@@ -8,14 +8,14 @@ use fluidgps_traffic::{Model, StreamKey};
 use super::curves;
 use super::field::Field;
 use super::process::{self, Context, ProcessKind, ProcessRole};
-use super::{names, schedulers};
+use super::{buffers, names, schedulers};
 use crate::error::Result;
 use crate::limits;
-use crate::scenario::{Curve, Laziness, LinkConfig, Weight};
+use crate::scenario::{Buffers, Curve, Laziness, LinkConfig, Weight};
 use crate::text::suggestion;
 use crate::units::Dimension::{Number, Rate, Time};
 
-pub(super) const KEYS: [&str; 13] = [
+pub(super) const KEYS: [&str; 14] = [
     "name",
     "from",
     "to",
@@ -29,6 +29,7 @@ pub(super) const KEYS: [&str; 13] = [
     "priorities",
     "delay",
     "line_rate",
+    "buffer",
 ];
 pub(super) const DEFAULT_NAME: &str = "link";
 
@@ -92,6 +93,16 @@ impl<'a> Links<'a> {
                 "no link is named {name:?}; {}",
                 suggestion(name, known)
             ))
+        })
+    }
+
+    /// The buffer of a flow or class that crosses these links.
+    pub(super) fn buffer(&self, owner: &Field, crossed: &[usize]) -> Result<Buffers> {
+        buffers::read(owner, |name, entry| match self.find(name, entry)? {
+            link if crossed.contains(&link) => Ok(link as i64),
+            _ => Err(entry.error(format!(
+                "does not cross the link {name:?}; remove this buffer"
+            ))),
         })
     }
 
@@ -222,6 +233,7 @@ fn read_link(
         quantum,
         delay,
         line_rate,
+        buffer: buffers::of_link(link, scheduler)?,
         may_jump: link.get("capacity").as_ref().is_some_and(process::may_jump),
         laziness: Laziness::default(),
     })

@@ -2,6 +2,7 @@
 
 mod arrivals;
 mod brief;
+mod buffers;
 mod curves;
 mod document;
 mod field;

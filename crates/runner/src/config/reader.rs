@@ -5,7 +5,7 @@ use super::links::Links;
 use super::names::Names;
 use super::process::Context;
 use super::traces::Traces;
-use super::{flows, schedulers, settings};
+use super::{buffers, flows, schedulers, settings};
 use crate::error::Result;
 use crate::limits;
 use crate::scenario::{MemberId, Scenario};
@@ -85,9 +85,16 @@ pub(super) fn read(
         worst_case: None,
         links: links.links,
         classes,
+        has_buffers: false,
         has_multicast: flows.iter().any(|flow| flow.copy.is_some()),
         flows: flows.clone(),
     };
+    buffers::settle(
+        &mut scenario,
+        [&class_fields, &flow_fields],
+        compares,
+        traces,
+    )?;
     schedulers::settle(&mut scenario, &class_fields, &flow_fields, compares)?;
     if horizon.is_none() && (own_paths || scenario.fits_a_curve()) {
         let why = if own_paths {

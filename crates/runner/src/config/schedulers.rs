@@ -8,7 +8,7 @@ use std::collections::HashSet;
 use super::field::Field;
 use crate::error::Result;
 use crate::limits;
-use crate::scenario::{LinkConfig, Scenario, Scheduler, Weight};
+use crate::scenario::{Buffers, LinkConfig, Scenario, Scheduler, Weight};
 use crate::units::Dimension::{Data, Number};
 
 /// 1500 B.
@@ -150,12 +150,14 @@ pub(super) fn settle(
             flow.weight = Weight::Same(1.0);
             flow.priority = top;
             flow.parent = None;
+            flow.buffer = Buffers::default();
         } else if flow
             .parent
             .is_some_and(|class| scenario.classes[class].is_fifo)
         {
             flow.weight = Weight::Same(1.0);
             flow.priority = 0;
+            flow.buffer = Buffers::default();
         }
     }
     if only_fifo {

@@ -122,8 +122,11 @@ pub(super) fn rare(
             "a tail is over all members of a flow; name the flow itself, {:?}",
             flow.name
         )
-    } else if statistics.backlog_levels.is_empty() && statistics.delay_levels.is_empty() {
-        "it needs levels to estimate; add delay_levels or backlog_levels to [statistics]".to_owned()
+    } else if statistics.backlog_levels.is_empty()
+        && statistics.delay_levels.is_empty()
+        && !scenario.may_drop(flow)
+    {
+        "it needs levels to estimate; add delay_levels or backlog_levels to [statistics], or a buffer to estimate the loss of".to_owned()
     } else if !draws_paths || flow.count == 0 {
         return Ok(None);
     } else if flow.is_saturated() {
@@ -154,6 +157,9 @@ pub(super) fn subset(
             "Theorem 2 is about one link with no delay after it; remove [subset], or study \
              that link in a config of its own",
         ));
+    }
+    if scenario.has_buffers {
+        return Err(table.error("Theorem 2 knows no loss; remove [subset], or the buffers"));
     }
     if scenario.links[0].scheduler != Scheduler::Gps {
         return Err(

@@ -1,9 +1,9 @@
 //! Curves and worst cases as TOML that reads back. All quoting is left to `toml_edit`.
 
-use fluidgps_engine::{Envelope, RateLatency, ServiceCurve, TokenBucket};
+use fluidgps_engine::{Buffer, Envelope, RateLatency, ServiceCurve, TokenBucket};
 use toml_edit::{Array, ArrayOfTables, DocumentMut, InlineTable, Item, Table, Value};
 
-use crate::scenario::{Flow, Hurry, Laziness, LinkConfig, Scenario, Scheduler, Weight};
+use crate::scenario::{Buffers, Flow, Hurry, Laziness, LinkConfig, Scenario, Scheduler, Weight};
 use crate::units::{Dimension, parse_quantity};
 
 /// A config, or one of its tables.
@@ -164,6 +164,7 @@ pub(crate) fn worst_case(scenario: &Scenario) -> String {
             class.parent,
         );
         keys.set_if("scheduler", class.is_fifo.then_some("fifo"));
+        keys.set_if("buffer", buffers_by_link(scenario, &class.buffer));
         config.append("class", keys);
     }
     for destinations in scenario.flows.chunk_by(|_, next| next.copy.is_some()) {
@@ -176,6 +177,31 @@ pub(crate) fn worst_case(scenario: &Scenario) -> String {
         config.append("flow", keys);
     }
     config.text()
+}
+
+/// `name` is that of a key in the config.
+fn buffers(buffers: &Buffers, name: impl Fn(i64) -> String) -> Option<Value> {
+    let value = |buffer: Buffer| match buffer {
+        Buffer::Bits(bits) => number(bits),
+        Buffer::Packets(packets) => format!("{packets} packets").into(),
+    };
+    let entries = buffers
+        .by_key
+        .iter()
+        .map(|&(key, own)| (name(key), value(own)));
+    let table = Some(InlineTable::from_iter(entries)).filter(|table| !table.is_empty());
+    buffers.all.map(value).or(table.map(Value::from))
+}
+
+fn buffers_by_link(scenario: &Scenario, own: &Buffers) -> Option<Value> {
+    if scenario.link_label(0).is_none() {
+        let only = Buffers {
+            all: own.at(0),
+            by_key: Vec::new(),
+        };
+        return buffers(&only, |_| String::new());
+    }
+    buffers(own, |link| scenario.links[link as usize].name.clone())
 }
 
 /// The keys that a flow and a class have in common.
@@ -220,6 +246,8 @@ fn heaviest_flow(scenario: &Scenario, flow: &Flow) -> Keys {
     keys.number_if("packet_size", flow.packet_size);
     keys.number_if("delay_target", flow.delay_target);
     keys.number_if("backlog_target", flow.backlog_target);
+    keys.number_if("loss_target", flow.loss_target);
+    keys.set_if("buffer", buffers_by_link(scenario, &flow.buffer));
     keys.set_if("source", heaviest_source(scenario, flow));
     keys.set_if(
         "envelope",
@@ -293,6 +321,10 @@ fn lazy_link(link: &LinkConfig, name: Option<&str>) -> Keys {
         (link.scheduler == Scheduler::PacketFifo).then_some(true),
     );
     keys.set_if("capacity", lazy_capacity(link.laziness));
+    keys.set_if(
+        "buffer",
+        buffers(&link.buffer, |priority| priority.to_string()),
+    );
     keys.number_if("delay", Some(link.delay).filter(|&delay| delay > 0.0));
     keys.number_if(
         "line_rate",

@@ -21,6 +21,8 @@ const HEAD: usize = 16;
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Stored {
     Point(Box<PointAnalysis>),
+    Lines(Sheet, String),
+    /// The same from before runs.csv and hops.csv ended in `dropped_bits`. It is only ever read.
     Rows(Sheet, String),
     Block(Box<Statistics>),
 }

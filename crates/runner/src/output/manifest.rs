@@ -13,8 +13,8 @@ use crate::records::{Shard, StudySummary};
 pub(super) const FILE: &str = "manifest.json";
 const PROGRAM: &str = "fluidgps";
 /// Of the folder as a whole, a shard's blocks included. A folder has the oldest format that can
-/// hold it: 1 for a single link, 2 for a network, and 3 with splitting.
-const FORMAT_VERSION: u64 = 3;
+/// hold it: 1 for a single link, 2 for a network, 3 with splitting, and 4 with buffers.
+const FORMAT_VERSION: u64 = 4;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -45,10 +45,11 @@ impl Manifest {
         Self {
             program: PROGRAM.to_owned(),
             version: env!("CARGO_PKG_VERSION").to_owned(),
-            format_version: if extras.rare {
-                FORMAT_VERSION
-            } else {
-                1 + u64::from(extras.network)
+            format_version: match extras {
+                Extras { buffers: true, .. } => FORMAT_VERSION,
+                Extras { rare: true, .. } => 3,
+                Extras { network: true, .. } => 2,
+                _ => 1,
             },
             command: command.to_owned(),
             generator: fluidgps_traffic::GENERATOR.to_owned(),

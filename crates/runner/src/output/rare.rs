@@ -49,6 +49,11 @@ pub(crate) fn table(analysed: &PointAnalysis, measured: &Statistics) -> Option<T
             )
         })
     });
+    let loss = analysed.loss(analysed.rare?.flow, measured);
+    let rows = rows.chain(
+        loss.iter()
+            .map(|loss| row("bits that are dropped".to_owned(), loss)),
+    );
     let levels = measures.iter().map(|measure| measure.2.len()).sum();
     Some(TextTable::new(&rows.collect::<Vec<_>>()).out_of(levels, "highest levels", "tails.csv"))
 }
@@ -59,7 +64,10 @@ pub(crate) fn notes(analysed: &PointAnalysis, measured: &Statistics) -> Vec<Stri
         .rare
         .map(|rare| analysed.tails(rare.flow, measured));
     let mut notes = Vec::new();
-    for estimate in tails.iter().flatten().flatten() {
+    let loss = analysed
+        .rare
+        .and_then(|rare| analysed.loss(rare.flow, measured));
+    for estimate in tails.iter().flatten().flatten().chain(&loss) {
         let (name, meaning) = estimate.status.words();
         let note = format!("{}: {meaning}.", name.replace('_', " "));
         if !meaning.is_empty() && !notes.contains(&note) {

@@ -49,7 +49,10 @@ impl FolderWriter {
                 let end = self.summary.start_point(*analysed);
                 self.write_end(end)
             }
-            Stored::Rows(sheet, text) => self.write(sheet, &text),
+            Stored::Rows(sheet @ (Sheet::Runs | Sheet::Hops), text) => {
+                self.write(sheet, &text.replace('\n', ",0\n"))
+            }
+            Stored::Lines(sheet, text) | Stored::Rows(sheet, text) => self.write(sheet, &text),
             Stored::Block(block) => {
                 self.summary.add_block(*block);
                 Ok(())
@@ -111,7 +114,7 @@ impl Consumer for FolderWriter {
         Box::new(move |record| {
             let stored = match record {
                 Record::Point(analysed) => Stored::Point(analysed),
-                Record::Rows(rows) => Stored::Rows(rows.measure().0, csv::lines(&rows, extras)),
+                Record::Rows(rows) => Stored::Lines(rows.measure().0, csv::lines(&rows, extras)),
                 Record::Block(block) => Stored::Block(block),
             };
             // Without a journal there is one block, and nothing waits.

@@ -70,6 +70,7 @@ struct CallKeywords {
     replay: Option<(usize, u64)>,
     shard: Option<(u64, u64)>,
     weights: bool,
+    buffers: bool,
     count: Option<String>,
     link: Option<String>,
 }
@@ -156,7 +157,8 @@ impl Job {
             let named = request
                 .count
                 .map(Question::Count)
-                .or(request.link.map(Question::RateOfLink));
+                .or(request.link.map(Question::RateOfLink))
+                .or(request.buffers.then_some(Question::Buffers));
             match verb {
                 "run" => study.run(&options),
                 "bounds" => study.bounds(&options),

@@ -19,13 +19,14 @@ mod verdict;
 pub(crate) use episode::{Brief, Episode, FAILURES_SHOWN, PathPoint, value_at};
 pub(crate) use outline::{Outline, Shard};
 pub(crate) use point::{
-    FlowAnalysis, HopAnalysis, LinkAnalysis, NamedCurve, NoBound, Pair, PointAnalysis,
+    FlowAnalysis, HopAnalysis, LinkAnalysis, NamedCurve, NoBound, Overflow, Pair, PointAnalysis,
     QueueAnalysis, Rare, ShownAnalysis, StoredLoad, Witness,
 };
 pub(crate) use rare::{Estimate, Lineage, Status};
 pub(crate) use rows::{Rows, Sheet};
 pub(crate) use statistics::{
-    FAILURES_KEPT, FlowStatistics, ShownStatistics, Statistics, delay_grid, lower, raise,
+    FAILURES_KEPT, FlowStatistics, QueueStatistics, ShownStatistics, Statistics, delay_grid, lower,
+    raise,
 };
 pub(crate) use summary::{PLOTTED_FLOWS, StudySummary, Trend};
 pub use targets::Targets;

@@ -24,13 +24,25 @@ pub(crate) struct Outline {
     /// The same for splitting.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) rare: bool,
+    /// Whether any point has a buffer.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) buffers: bool,
 }
 
 impl Outline {
-    /// All that the study writes. queues.csv goes with links.csv, and is in no stored list.
+    /// All that the study writes. Two sheets go with others, and are in no stored list.
     pub(crate) fn written(&self) -> impl Iterator<Item = Sheet> {
-        let queues = self.sheets.contains(&Sheet::Links).then_some(Sheet::Queues);
-        self.sheets.iter().copied().chain(queues)
+        let followers = [
+            (Sheet::Bounds, Sheet::Queues),
+            (Sheet::Packets, Sheet::Drops),
+        ];
+        let followers = followers
+            .into_iter()
+            .filter(|pair| self.sheets.contains(&pair.0));
+        self.sheets
+            .iter()
+            .copied()
+            .chain(followers.map(|pair| pair.1))
     }
 
     pub(crate) fn extras(&self) -> Extras {
@@ -38,6 +50,7 @@ impl Outline {
             all: true,
             network: self.network,
             rare: self.rare,
+            buffers: self.buffers,
         }
     }
 }

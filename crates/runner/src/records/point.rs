@@ -31,6 +31,11 @@ pub(crate) struct PointAnalysis {
     /// Empty for a single link.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) links: Vec<LinkAnalysis>,
+    /// A single link, for the sake of its queues.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) only_link: Option<LinkAnalysis>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) has_buffers: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) witness: Option<Witness>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -96,7 +101,11 @@ impl LinkAnalysis {
 pub(crate) struct QueueAnalysis {
     pub(crate) name: String,
     pub(crate) flows: usize,
+    /// That of the backlog is as without its own buffer.
     pub(crate) bounds: Pair,
+    /// The most bits that its buffer holds.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) buffer: Option<f64>,
 }
 
 /// A flow at one link of its path.
@@ -178,9 +187,34 @@ pub(crate) struct FlowAnalysis {
     /// Whether it meets others in a FIFO queue of a network, so that `tight` may lower its bounds.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) is_in_fifo_network: bool,
+    /// The first link at which it is not proven that none of its bits is dropped.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) may_lose_at: Option<Overflow>,
+    /// As it was given.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) loss_target: Option<f64>,
     /// Why its delay bound is infinite.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) no_bound: Option<NoBound>,
+}
+
+/// A queue that may drop.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Overflow {
+    /// Empty for a single link.
+    pub(crate) link: String,
+    /// The bits that would be enough.
+    pub(crate) needed: f64,
+    /// Whether its buffer counts packets, and the smallest of those is not known.
+    pub(crate) lacks_size: bool,
+}
+
+impl FlowAnalysis {
+    /// A flow with another target may lose nothing, unless it says so.
+    pub(crate) fn allowed_loss(&self) -> Option<f64> {
+        let has_other = !(self.targets.delay.is_nan() && self.targets.backlog.is_nan());
+        self.loss_target.or(has_other.then_some(0.0))
+    }
 }
 
 /// Why a flow has no bound. All but the first speak of the first link at which it has none.
@@ -207,6 +241,12 @@ pub(crate) enum NoBound {
 }
 
 impl PointAnalysis {
+    /// Every queue with its link, in the order in which they are measured.
+    pub(crate) fn queues(&self) -> impl Iterator<Item = (&LinkAnalysis, &QueueAnalysis)> {
+        let links = self.links.iter().chain(&self.only_link);
+        links.flat_map(|link| link.queues.iter().map(move |queue| (link, queue)))
+    }
+
     /// The first link at which a flow that has no bound has none.
     pub(crate) fn unbounded_at(&self, flow: &FlowAnalysis) -> Option<&str> {
         let mut hops = flow.hops.iter().filter(|_| flow.bounds.delay.is_infinite());

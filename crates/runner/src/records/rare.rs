@@ -56,6 +56,43 @@ pub(crate) struct Estimate {
     pub(crate) effective_replications: f64,
 }
 
+impl Estimate {
+    /// Of a `share`, which is `rare` if splitting has estimated it, and may be `ruled_out`.
+    fn new(
+        level: f64,
+        share: &Moments,
+        rare: Option<Rare>,
+        ruled_out: bool,
+        measured: &Statistics,
+    ) -> Self {
+        let probability = share.mean().clamp(0.0, 1.0);
+        let effective_replications = share.effective_count();
+        let needed = (0.8 * measured.totals.replications as f64).clamp(FEWEST, ENOUGH);
+        let is_bounded = rare.is_some_and(|rare| rare.is_bounded) && measured.totals.broken == 0;
+        let (status, probability, ci95) = match rare {
+            None => (Status::Plain, probability, share.ci95()),
+            _ if effective_replications == 0.0 && is_bounded && ruled_out => {
+                (Status::AboveBound, 0.0, 0.0)
+            }
+            _ if effective_replications == 0.0 => (Status::NotReached, f64::NAN, f64::NAN),
+            Some(Rare {
+                heavy_tails: true, ..
+            }) => (Status::HeavyTails, probability, f64::NAN),
+            _ if effective_replications < needed => {
+                (Status::FewReplications, probability, f64::NAN)
+            }
+            _ => (Status::Estimated, probability, share.ci95()),
+        };
+        Self {
+            level,
+            probability,
+            ci95,
+            status,
+            effective_replications,
+        }
+    }
+}
+
 impl PointAnalysis {
     /// A declared flow's tails of backlog and of delay.
     pub(crate) fn tails(&self, flow: usize, measured: &Statistics) -> [Vec<Estimate>; 2] {
@@ -63,47 +100,28 @@ impl PointAnalysis {
             return Default::default();
         };
         let rare = self.rare.filter(|rare| rare.flow == flow);
-        let is_bounded = rare.is_some_and(|rare| rare.is_bounded) && measured.totals.broken == 0;
-        let estimate = |level: f64, share: &Moments, bound: f64| {
-            let probability = share.mean().clamp(0.0, 1.0);
-            let effective_replications = share.effective_count();
-            let needed = (0.8 * measured.totals.replications as f64).clamp(FEWEST, ENOUGH);
-            let (status, probability, ci95) = match rare {
-                None => (Status::Plain, probability, share.ci95()),
-                _ if effective_replications == 0.0 && is_bounded && level >= bound => {
-                    (Status::AboveBound, 0.0, 0.0)
-                }
-                _ if effective_replications == 0.0 => (Status::NotReached, f64::NAN, f64::NAN),
-                Some(Rare {
-                    heavy_tails: true, ..
-                }) => (Status::HeavyTails, probability, f64::NAN),
-                _ if effective_replications < needed => {
-                    (Status::FewReplications, probability, f64::NAN)
-                }
-                _ => (Status::Estimated, probability, share.ci95()),
-            };
-            Estimate {
-                level,
-                probability,
-                ci95,
-                status,
-                effective_replications,
-            }
+        let tail = |levels: &[f64], shares: &[Moments], bound: f64| {
+            let levels = levels.iter().zip(shares);
+            levels
+                .map(|(&level, share)| Estimate::new(level, share, rare, level >= bound, measured))
+                .collect()
         };
         [
-            (
+            tail(
                 &self.backlog_levels,
                 &seen.backlog_tail,
                 seen.bounds.backlog,
             ),
-            (&self.delay_levels, &seen.delay_tail, seen.bounds.delay),
+            tail(&self.delay_levels, &seen.delay_tail, seen.bounds.delay),
         ]
-        .map(|(levels, tail, bound)| {
-            levels
-                .iter()
-                .zip(tail)
-                .map(|(&level, share)| estimate(level, share, bound))
-                .collect()
-        })
+    }
+
+    /// The share of a declared flow's bits that are dropped; `None` if it was not simulated with a
+    /// buffer.
+    pub(crate) fn loss(&self, flow: usize, measured: &Statistics) -> Option<Estimate> {
+        let share = measured.flows.get(flow)?.loss.as_ref()?;
+        let rare = self.rare.filter(|rare| rare.flow == flow);
+        let is_lossless = self.flows[flow].may_lose_at.is_none();
+        Some(Estimate::new(0.0, share, rare, is_lossless, measured))
     }
 }

@@ -61,6 +61,7 @@ cells! {
     u64: |value, out| out.integer(*value);
     usize: |value, out| out.integer(*value as u64);
     f64: |value, out| out.number(*value);
+    bool: |flag, out| out.text(if *flag { "true" } else { "false" });
     Name: |name, out| out.text(name);
     &'static str: |word, out| out.text(word);
     Verdict: |verdict, out| out.text(verdict.name());
@@ -78,6 +79,7 @@ pub(crate) struct Extras {
     pub(crate) all: bool,
     pub(crate) network: bool,
     pub(crate) rare: bool,
+    pub(crate) buffers: bool,
 }
 
 /// A row that knows its sheet.
@@ -199,7 +201,7 @@ sheets! {
         point: usize, replication: u64, flow: Name, arrived_bits: f64, departed_bits: f64, max_backlog_bits: f64,
         mean_backlog_bits: f64, max_delay_s: f64, backlog_bound_bits: f64, delay_bound_s: f64,
         service_shortfall_bits: f64, claim_shortfall_bits: f64, envelope_excess_bits: f64, verdict: Verdict,
-        backlogged_periods: u64,
+        backlogged_periods: u64, dropped_bits: f64,
     };
     /// One declared flow at one point, over all replications.
     Summary summary: SummaryRow {
@@ -208,6 +210,7 @@ sheets! {
         delay_bound_s: f64, violations: u64, verdict: Verdict, count: usize, throughput_ci95_bps: f64,
         never_backlogged: u64, offered_bps: f64, load: &'static str, predicted_growth_bps: f64,
         measured_growth_bps: f64, approximation_error_bits: f64, target_verdict: Option<TargetVerdict>,
+        loss: f64, loss_ci95: f64,
     };
     /// The bounds of one declared flow, by the leftover curve and by the two older ones.
     Bounds bounds: BoundsRow {
@@ -222,6 +225,8 @@ sheets! {
         costliest_link: Name,
     } with all {
         bound_method: Name,
+        lossless: bool,
+        loss_target: f64,
     };
     /// One segment of a curve.
     Curves curves: CurveRow {
@@ -286,7 +291,7 @@ sheets! {
         point: usize, replication: u64, link: Name, flow: Name, arrived_bits: f64, departed_bits: f64,
         max_backlog_bits: f64, mean_backlog_bits: f64, max_delay_s: f64, backlog_bound_bits: f64, delay_bound_s: f64,
         service_shortfall_bits: f64, claim_shortfall_bits: f64, envelope_excess_bits: f64, verdict: Verdict,
-        backlogged_periods: u64,
+        backlogged_periods: u64, dropped_bits: f64,
     };
     /// One declared flow at one link: its bounds there, and what all replications measured.
     HopSummary hop_summary: HopSummaryRow {
@@ -298,10 +303,14 @@ sheets! {
         point: usize, link: Name, scheduler: Name, rate_bps: f64, delay_s: f64, envelope_rate_bps: f64,
         mean_capacity_bps: f64, offered_bps: f64, throughput_bps: f64, swept: SweptValues,
     };
-    /// One queue of a network's link, with its bounds and the link's load.
+    /// One queue of a link, with its bounds, the link's load, and what all replications measured.
     Queues queues: QueueRow {
         point: usize, link: Name, queue: Name, flows: usize, link_load: f64, backlog_bound_bits: f64,
-        delay_bound_s: f64, swept: SweptValues,
+        delay_bound_s: f64, buffer_bits: f64, max_backlog_bits: f64, dropped_bits: f64, swept: SweptValues,
+    };
+    /// One packet that was dropped.
+    Drops drops: DropRow {
+        point: usize, replication: u64, flow: Name, packet: u64, size_bits: f64, link: Name, time_s: f64,
     };
 }
 

@@ -50,6 +50,28 @@ pub(crate) struct Statistics {
     /// With splitting: the copies that were made, and the replications that reached their cap.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) copies: Option<[u64; 2]>,
+    /// For each queue of each link.
+    #[serde(default)]
+    pub(crate) queues: Vec<QueueStatistics>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct QueueStatistics {
+    pub(crate) max_backlog: f64,
+    /// In all replications together.
+    pub(crate) dropped: f64,
+}
+
+impl QueueStatistics {
+    pub(crate) const NONE: Self = Self {
+        max_backlog: f64::NAN,
+        dropped: f64::NAN,
+    };
+
+    pub(crate) fn add(&mut self, other: Self) {
+        self.max_backlog = self.max_backlog.max(other.max_backlog);
+        self.dropped = self.dropped.max(0.0) + other.dropped;
+    }
 }
 
 impl Statistics {
@@ -80,6 +102,9 @@ impl Statistics {
             }
             lower(&mut own.least_service, other.least_service.iter().copied());
             lower(&mut own.leftover, other.leftover.iter().copied());
+        }
+        for (own, other) in self.queues.iter_mut().zip(other.queues) {
+            own.add(other);
         }
         raise(&mut self.lag, other.lag);
         raise(&mut self.subset, other.subset);
@@ -126,6 +151,12 @@ pub(crate) struct FlowStatistics {
     pub(crate) delay_tail: Vec<Moments>,
     /// If quantiles are asked for: all departed bits, and then those above each of [`delay_grid`].
     pub(crate) delay_bits: Vec<f64>,
+    /// The share of its bits that were dropped after the warm-up; `None` without a buffer.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) loss: Option<Moments>,
+    /// Whether any was dropped, in the warm-up too.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) has_lost: bool,
     /// For each link of its path; empty for a single link.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) hops: Vec<HopStatistics>,
@@ -154,6 +185,8 @@ impl FlowStatistics {
             backlog_tail: vec![empty; backlog_levels],
             delay_tail: vec![empty; delay_levels],
             delay_bits: Vec::new(),
+            loss: None,
+            has_lost: false,
             hops: vec![HopStatistics::default(); hops],
         }
     }
@@ -165,6 +198,10 @@ impl FlowStatistics {
         self.greatest = self.greatest.max(other.greatest);
         self.bounds = self.bounds.max(other.bounds);
         self.ratios = self.ratios.max(other.ratios);
+        if let Some(other) = &other.loss {
+            self.loss.get_or_insert_default().merge(other);
+        }
+        self.has_lost |= other.has_lost;
         self.violations += other.violations;
         self.never_backlogged += other.never_backlogged;
         let tails = self.backlog_tail.iter_mut().chain(&mut self.delay_tail);

@@ -39,6 +39,8 @@ pub(crate) struct Trend {
     pub(crate) ci95: f64,
     pub(crate) max_delay: f64,
     pub(crate) delay_bound: f64,
+    /// With its interval; NaN without a buffer.
+    pub(crate) loss: [f64; 2],
 }
 
 impl StudySummary {
@@ -118,7 +120,9 @@ impl StudySummary {
             flows.dedup();
             let trends = flows.into_iter().take(TREND_FLOWS).map(|flow| {
                 let seen = measured.flows.get(flow);
+                let loss = analysed.loss(flow, &measured);
                 Trend {
+                    loss: loss.map_or([f64::NAN; 2], |loss| [loss.probability, loss.ci95]),
                     flow: analysed.flows[flow].name.clone(),
                     mean_backlog: seen.map_or(f64::NAN, |seen| seen.backlog.mean()),
                     ci95: seen.map_or(f64::NAN, |seen| seen.backlog.ci95()),

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use serde::Serialize;
 
 use super::moments::Moments;
-use super::point::{NoBound, PointAnalysis};
+use super::point::{NoBound, Overflow, PointAnalysis};
 use super::statistics::Statistics;
 use super::verdict::TargetVerdict;
 use crate::units::Dimension;
@@ -52,6 +52,8 @@ impl Targets {
 pub(crate) enum Limited {
     Delay,
     Backlog,
+    /// Its bound is 0 or 1, since nothing between is proven.
+    Loss,
 }
 
 impl Limited {
@@ -59,6 +61,7 @@ impl Limited {
         match self {
             Self::Delay => ("delay", Dimension::Time),
             Self::Backlog => ("backlog", Dimension::Data),
+            Self::Loss => ("loss", Dimension::Number),
         }
     }
 }
@@ -88,7 +91,9 @@ impl Standing {
         } else {
             self.bound
         };
-        if value == self.target {
+        if self.limited == Limited::Loss && self.verdict == TargetVerdict::Guaranteed {
+            0.0
+        } else if value == self.target {
             1.0
         } else {
             value / self.target
@@ -110,6 +115,7 @@ pub(crate) struct WorstTarget {
     /// In a network, the link with the greatest part of its delay bound, and that part.
     pub(crate) costliest: Option<(String, f64)>,
     pub(crate) no_bound: Option<NoBound>,
+    pub(crate) may_lose_at: Option<Overflow>,
     /// Whether this run was its worst case already.
     pub(crate) is_worst_case: bool,
     /// Whether `tight` was not set, and may lower its bounds.
@@ -176,8 +182,25 @@ impl PointAnalysis {
             ),
             0.0,
         );
-        [backlog, delay]
-            .into_iter()
+        let lost = self
+            .loss(flow, measured)
+            .map_or(f64::NAN, |loss| loss.probability);
+        let has_lost = seen.is_some_and(|seen| seen.has_lost);
+        let loss = own
+            .allowed_loss()
+            .filter(|_| self.has_buffers || own.loss_target.is_some());
+        let loss = loss.map(|target| {
+            let bound = f64::from(own.may_lose_at.is_some());
+            // A drop in the warm-up is in no share, and yet misses a target of 0.
+            let least = if has_lost {
+                f64::MIN_POSITIVE
+            } else {
+                f64::NAN
+            };
+            judge(Limited::Loss, target, bound, lost.max(least), f64::NAN, 0.0)
+        });
+        loss.into_iter()
+            .chain([backlog, delay])
             .filter(|standing| own.count > 0 && !standing.target.is_nan())
             .max_by(Standing::order)
     }
@@ -192,6 +215,7 @@ impl PointAnalysis {
                 .costliest(own)
                 .map(|(link, part)| (link.to_owned(), part)),
             no_bound: own.no_bound.clone(),
+            may_lose_at: own.may_lose_at.clone(),
             may_be_tightened: own.is_in_fifo_network && self.not_tightened.is_none(),
             is_worst_case: self.worst_case.is_some_and(|worst| worst.0 == flow),
         }

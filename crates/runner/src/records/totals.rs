@@ -5,7 +5,7 @@ use super::rows::{
     BoundsRow, CurveRow, HopSummaryRow, LinkRow, Name, QuantileRow, QueueRow, Rows, ServiceRow,
     Sheet, SummaryRow, SweptValues, Tables, TailRow, WorstCaseRow, swept_values,
 };
-use super::statistics::{FlowStatistics, Statistics, delay_grid};
+use super::statistics::{FlowStatistics, QueueStatistics, Statistics, delay_grid};
 use super::verdict::TargetVerdict;
 
 /// What is known once a point's last block is in.
@@ -114,29 +114,31 @@ pub(super) fn rows(analysed: &PointAnalysis, measured: &Statistics, checked: boo
         }
     }
     tables.links = analysed.link_rows(measured);
-    tables.queues = analysed.queue_rows();
+    tables.queues = analysed.queue_rows(measured);
     let sheets = analysed.sheets.iter().chain([&Sheet::Queues]);
     sheets.map(|&sheet| tables.take(sheet)).collect()
 }
 
 impl PointAnalysis {
-    fn queue_rows(&self) -> Vec<QueueRow> {
+    fn queue_rows(&self, measured: &Statistics) -> Vec<QueueRow> {
         let swept = swept_values(&self.swept);
-        let mut rows = Vec::new();
-        for link in &self.links {
-            let name = Name::from(link.name.as_str());
-            rows.extend(link.queues.iter().map(|queue| QueueRow {
+        let rows = self.queues().enumerate().map(|(index, (link, queue))| {
+            let seen = measured.queues.get(index).unwrap_or(&QueueStatistics::NONE);
+            QueueRow {
                 point: self.point,
-                link: name.clone(),
+                link: link.name.as_str().into(),
                 queue: queue.name.as_str().into(),
                 flows: queue.flows,
                 link_load: link.load(),
                 backlog_bound_bits: queue.bounds.backlog,
                 delay_bound_s: queue.bounds.delay,
+                buffer_bits: queue.buffer.unwrap_or(f64::INFINITY),
+                max_backlog_bits: seen.max_backlog,
+                dropped_bits: seen.dropped,
                 swept: swept.clone(),
-            }));
-        }
-        rows
+            }
+        });
+        rows.collect()
     }
 
     /// Each link of a network, with what it has carried.
@@ -206,6 +208,8 @@ impl FlowTotals<'_> {
             delay_target_s: own.targets.delay,
             swept: self.swept.clone(),
             unbounded_at: self.analysed.unbounded_at(own).unwrap_or("").into(),
+            lossless: own.may_lose_at.is_none(),
+            loss_target: own.allowed_loss().unwrap_or(f64::NAN),
             bound_method: own.bound_method.as_str().into(),
             target_verdict: self.target_verdict,
             costliest_link: self
@@ -248,7 +252,11 @@ impl FlowTotals<'_> {
         index: usize,
         checked: bool,
     ) -> SummaryRow {
+        let loss = self.analysed.loss(index, measured);
+        let [loss, loss_ci95] = loss.map_or([0.0; 2], |loss| [loss.probability, loss.ci95]);
         SummaryRow {
+            loss,
+            loss_ci95,
             point: self.analysed.point,
             swept: self.swept.clone(),
             flow: self.name.clone(),

@@ -78,6 +78,7 @@ pub(crate) enum Check {
     LineRate,
     EnteringEnvelope,
     MaxPacket,
+    Lossless,
 }
 
 impl Check {
@@ -88,6 +89,10 @@ impl Check {
             Self::MaxPacket => ("max_packet", "a packet is larger than max_packet"),
             Self::LinkCurve => ("link_curve", "the link falls below its service curve"),
             Self::LeftoverCurve => ("leftover_curve", "service falls below the leftover curve"),
+            Self::Lossless => (
+                "lossless",
+                "a buffer that was proven never to drop overflows",
+            ),
             Self::Claim => ("claim", "service falls below the claim"),
             Self::OutputEnvelope => ("output_envelope", "departures exceed the output envelope"),
             Self::BacklogBound => ("backlog_bound", "the backlog exceeds its bound"),

@@ -5,9 +5,10 @@ mod queues;
 mod scheduler;
 
 pub(crate) use parts::{
-    Class, Curve, Flow, FlowCopy, Hurry, Laziness, LinkConfig, MemberId, Output, Scenario,
+    Buffers, Class, Curve, Flow, FlowCopy, Hurry, Laziness, LinkConfig, MemberId, Output, Scenario,
     StatisticsSettings, Swept, Weight, greedy_from, is_scheduler,
 };
+pub(crate) use queues::QueueOwner;
 pub(crate) use scheduler::Scheduler;
 mod topology;
 pub(crate) use topology::Topology;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use fluidgps_engine::{Envelope, Invalid, ServiceCurve};
+use fluidgps_engine::{Buffer, Envelope, Invalid, ServiceCurve};
 use fluidgps_traffic::{Model, StreamKey};
 use serde::{Deserialize, Serialize};
 
@@ -21,6 +21,7 @@ pub(crate) struct Scenario {
     pub(crate) classes: Vec<Class>,
     pub(crate) flows: Vec<Flow>,
     pub(crate) has_multicast: bool,
+    pub(crate) has_buffers: bool,
     pub(crate) output: Output,
     pub(crate) statistics: StatisticsSettings,
     /// For Theorem 2: flows, each with the share of the capacity that one member asks for.
@@ -81,6 +82,8 @@ pub(crate) struct LinkConfig {
     pub(crate) has_priorities: bool,
     pub(crate) delay: f64,
     pub(crate) line_rate: Option<f64>,
+    /// By priority.
+    pub(crate) buffer: Buffers,
     /// Whether the capacity in the config may serve bits in a jump.
     pub(crate) may_jump: bool,
     /// In a worst case, when it is lazy.
@@ -131,6 +134,24 @@ impl Weight {
     }
 }
 
+/// One buffer for all queues of its owner, or one for each of some links or priorities.
+#[derive(Clone, Default)]
+pub(crate) struct Buffers {
+    pub(crate) all: Option<Buffer>,
+    pub(crate) by_key: Vec<(i64, Buffer)>,
+}
+
+impl Buffers {
+    pub(crate) fn at(&self, key: i64) -> Option<Buffer> {
+        let own = self.by_key.iter().find(|own| own.0 == key);
+        own.map(|own| own.1).or(self.all)
+    }
+
+    pub(crate) fn is_given(&self) -> bool {
+        self.all.is_some() || !self.by_key.is_empty()
+    }
+}
+
 #[derive(Clone)]
 pub(crate) struct Class {
     pub(crate) name: String,
@@ -138,6 +159,8 @@ pub(crate) struct Class {
     pub(crate) priority: i64,
     pub(crate) parent: Option<usize>,
     pub(crate) is_fifo: bool,
+    /// By link.
+    pub(crate) buffer: Buffers,
 }
 
 /// A further destination of a multicast flow.
@@ -171,9 +194,15 @@ pub(crate) struct Flow {
     pub(crate) packet_size: Option<f64>,
     /// The size that its packets are declared to keep to.
     pub(crate) max_packet: Option<f64>,
+    /// 0 if it is not known.
+    pub(crate) min_packet: f64,
+    /// By link.
+    pub(crate) buffer: Buffers,
     pub(crate) claim: Option<ServiceCurve>,
     pub(crate) delay_target: Option<f64>,
     pub(crate) backlog_target: Option<f64>,
+    /// As it was given.
+    pub(crate) loss_target: Option<f64>,
     /// In a worst case, when it turns greedy, and whether it sends at its long-run rate until then.
     pub(crate) start: f64,
     pub(crate) leads_in: bool,
@@ -203,6 +232,12 @@ impl Flow {
     /// The rest of its path.
     pub(crate) fn own_links(&self) -> &[usize] {
         &self.path[self.shared_links()..]
+    }
+
+    /// The share of its bits that may be dropped, if it has any target.
+    pub(crate) fn allowed_loss(&self) -> Option<f64> {
+        let other = self.delay_target.or(self.backlog_target);
+        self.loss_target.or(other.map(|_| 0.0))
     }
 
     pub(crate) fn given_envelope(&self) -> Option<&Envelope> {

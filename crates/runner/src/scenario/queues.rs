@@ -1,12 +1,87 @@
 //! Which queue a scenario's flows wait in.
 
-use fluidgps_engine::Invalid;
+use fluidgps_engine::{Buffer, Envelope, Invalid, TokenBucket};
 use fluidgps_traffic::Model;
 
 use super::parts::{Flow, Scenario, greedy_from};
 use super::topology::Topology;
 
+/// Whose queue a flow waits in at one link.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum QueueOwner {
+    /// That of a FIFO link.
+    Priority(i64),
+    Class(usize),
+    Flow,
+}
+
 impl Scenario {
+    pub(crate) fn queue_owner(&self, flow: &Flow, link: usize) -> QueueOwner {
+        let class = flow.parent.filter(|&class| self.classes[class].is_fifo);
+        match class {
+            _ if self.links[link].scheduler.is_fifo() => {
+                QueueOwner::Priority(self.fifo_priority(flow, link))
+            }
+            Some(class) => QueueOwner::Class(class),
+            None => QueueOwner::Flow,
+        }
+    }
+
+    /// The name of the queue that a flow waits in at a `link`.
+    pub(crate) fn queue_name(&self, flow: &Flow, link: usize) -> String {
+        match self.queue_owner(flow, link) {
+            QueueOwner::Priority(priority) => format!("priority {priority}"),
+            QueueOwner::Class(class) => self.classes[class].name.clone(),
+            QueueOwner::Flow => flow.sender_name().to_owned(),
+        }
+    }
+
+    /// The buffer of that queue.
+    pub(crate) fn buffer(&self, flow: &Flow, link: usize) -> Option<Buffer> {
+        let of_link = &self.links[link].buffer;
+        match self.queue_owner(flow, link) {
+            QueueOwner::Priority(priority) => of_link.at(priority),
+            QueueOwner::Class(class) => self.classes[class].buffer.at(link as i64).or(of_link.all),
+            QueueOwner::Flow => flow.buffer.at(link as i64).or(of_link.all),
+        }
+    }
+
+    /// Whether any queue on a flow's path has a buffer.
+    pub(crate) fn may_drop(&self, flow: &Flow) -> bool {
+        self.has_buffers
+            && flow
+                .path
+                .iter()
+                .any(|&link| self.buffer(flow, link).is_some())
+    }
+
+    /// A `saturated` source of a flow, as its first queue can take it. A buffer is filled at once,
+    /// and then offered twice the highest rate that its link is known to have.
+    pub(crate) fn fitting_first_buffer(
+        &self,
+        flow: &Flow,
+        saturated: Model,
+    ) -> Result<Model, Invalid> {
+        let Some(buffer) = self.buffer(flow, flow.path[0]) else {
+            return Ok(saturated);
+        };
+        let link = &self.links[flow.path[0]];
+        let promised = link.curve.given().map(|curve| curve.long_run_rate());
+        let rates = [
+            link.line_rate,
+            promised,
+            link.capacity.mean_rate(self.horizon),
+        ];
+        let flood = TokenBucket {
+            burst: buffer.most_bits(flow.packet_size.unwrap_or(0.0)),
+            rate: 2.0 * rates.into_iter().flatten().fold(0.0, f64::max),
+        };
+        let fluid = saturated.shaped(&Envelope::new([flood])?);
+        flow.packet_size
+            .into_iter()
+            .try_fold(fluid, Model::cut_into_packets)
+    }
+
     pub(crate) fn has_priorities(&self) -> bool {
         self.flows
             .iter()
@@ -26,7 +101,7 @@ impl Scenario {
 
     /// Whether a worst case depends on when each flow and link starts.
     pub(crate) fn needs_witness(&self) -> bool {
-        self.topology() == Topology::Network || !self.is_plain()
+        self.topology() == Topology::Network || !self.is_plain() || self.has_buffers
     }
 
     /// The priority of a flow at the link itself: its own, or that of its outermost class.
@@ -74,7 +149,8 @@ impl Scenario {
         let curve = self.links[flow.path[0]]
             .curve
             .given()
-            .filter(|_| flow.envelope.is_none() && self.shares_first_queue(flow));
+            .filter(|_| flow.envelope.is_none() && self.buffer(flow, flow.path[0]).is_none())
+            .filter(|_| self.shares_first_queue(flow));
         curve.map(|curve| 2.0 * curve.long_run_rate())
     }
 
@@ -88,7 +164,7 @@ impl Scenario {
                 .try_fold(model, Model::cut_into_packets)
         };
         match (flow.given_envelope(), self.flood_rate(flow)) {
-            (None, None) => Model::saturated().delayed(start),
+            (None, None) => self.fitting_first_buffer(flow, Model::saturated().delayed(start)?),
             (None, Some(rate)) => cut(Model::constant(rate)?.delayed(start)?),
             (Some(envelope), _) if flow.packet_size.is_none() => {
                 greedy_from(start, flow.leads_in, envelope)

@@ -20,7 +20,8 @@ use crate::analysis::Theory;
 use crate::cancel::Cancel;
 use crate::error::{Error, ErrorKind, Result};
 use crate::records::{
-    FlowStatistics, PLOTTED_FLOWS, Record, Sheet, ShownStatistics, Statistics, lower,
+    FlowStatistics, PLOTTED_FLOWS, QueueStatistics, Record, Sheet, ShownStatistics, Statistics,
+    lower,
 };
 use crate::scenario::Scenario;
 
@@ -104,6 +105,7 @@ pub(super) fn run(
         measured: Statistics {
             flows: flows.collect(),
             shown: shown.collect(),
+            queues: vec![QueueStatistics::NONE; point.queues.len()],
             ..Statistics::default()
         },
     };

@@ -59,7 +59,7 @@ pub(super) struct Splitting {
     pub(super) rare: Rare,
     /// Not where a replication's bounds come from its own random path, which its copies leave.
     pub(super) holds_copies: bool,
-    guides: OnceLock<[Option<Guide>; 2]>,
+    guides: OnceLock<[Option<Guide>; 3]>,
     piloting: Mutex<()>,
 }
 
@@ -104,12 +104,12 @@ impl Splitting {
         })
     }
 
-    /// For the backlog and the delay. The first block to need them runs the `pilot`, and the others
+    /// For the backlog, the delay and the loss. The first block to need them runs the `pilot`, and the others
     /// wait for it.
     pub(super) fn guides(
         &self,
-        pilot: impl FnOnce() -> Result<[Option<Guide>; 2]>,
-    ) -> Result<&[Option<Guide>; 2]> {
+        pilot: impl FnOnce() -> Result<[Option<Guide>; 3]>,
+    ) -> Result<&[Option<Guide>; 3]> {
         let _turn = self.piloting.lock().unwrap_or_else(PoisonError::into_inner);
         match self.guides.get() {
             Some(guides) => Ok(guides),

@@ -72,7 +72,7 @@ let stats = &$outcome.flows[$number];
 let greatest = greatest($outcome, $number, $saturated);
         $row {
             $($first: $value,)*
-            arrived_bits: if $saturated { f64::NAN } else { stats.arrived },
+            arrived_bits: if $saturated { f64::NAN } else { stats.arrived + stats.dropped },
             departed_bits: stats.departed,
             max_backlog_bits: greatest.backlog,
             mean_backlog_bits: if $saturated { f64::NAN } else { $outcome.mean_backlog($number) },
@@ -84,6 +84,7 @@ let greatest = greatest($outcome, $number, $saturated);
             envelope_excess_bits: $marks.envelope_excess,
             verdict: $verdict,
             backlogged_periods: stats.backlogged_periods,
+            dropped_bits: stats.dropped,
         }
     }};
 }
@@ -105,6 +106,11 @@ impl<'b> Judge<'_, 'b> {
                     .iter()
                     .any(|request| request.0 == flow);
             self.judge_flow(flow, run, broken, in_failed_subset);
+        }
+        let point = self.point;
+        for (queue, seen) in point.queues.iter().zip(&mut self.measured.queues) {
+            let outcome = run.links.get(queue.link).unwrap_or(&run.ends);
+            seen.add(queue.measured(point.server(), &point.routes, outcome));
         }
         for lag in &run.lags {
             raise(
@@ -206,6 +212,36 @@ impl<'b> Judge<'_, 'b> {
             let duration = point.scenario.horizon - point.scenario.statistics.warmup;
             self.add_tails(index, run, count * duration, throughput * duration);
         }
+        if point.scenario.may_drop(flow) {
+            self.add_loss(index, run);
+        }
+    }
+
+    fn add_loss(&mut self, flow: usize, run: &RunResult) {
+        let scenario = &self.point.scenario;
+        let seen = &mut self.measured.flows[flow];
+        let first = self.point.number((flow, 0));
+        let mut dropped = 0.0;
+        let mut offered = 0.0;
+        for number in first..first + scenario.flows[flow].count {
+            let rates = run.ends.dropped_and_offered(number);
+            dropped += rates[0];
+            offered += rates[1];
+            seen.has_lost |= run.ends.flows[number].dropped > 0.0;
+        }
+        let split = run.split.filter(|_| scenario.statistics.rare == Some(flow));
+        if let Some(bits) = split.and_then(|split| split.dropped) {
+            dropped = bits / (scenario.horizon - scenario.statistics.warmup);
+        }
+        // What a saturated flow offers has no end, and so no share.
+        let dropped = if offered.is_finite() {
+            dropped
+        } else {
+            f64::NAN
+        };
+        seen.loss
+            .get_or_insert_default()
+            .add_share(dropped, offered);
     }
 
     /// Lists a member's failures along its path, and adds what it carried at each link to

@@ -75,8 +75,9 @@ impl Task {
         match sheet {
             Sheet::Bounds | Sheet::Curves => true,
             Sheet::HopSummary | Sheet::Links => has_hops,
-            // It goes with links.csv, and no stored list has it. So stored work still matches.
-            Sheet::Queues => false,
+            // They go with bounds.csv and packets.csv, and no stored list has them. So stored work
+            // still matches.
+            Sheet::Queues | Sheet::Drops => false,
             _ if !self.simulates => false,
             Sheet::Summary | Sheet::Violations => true,
             Sheet::Runs => output.runs || self.replay.is_some(),

@@ -1,12 +1,12 @@
-//! packets.csv: each packet's arrival, its departure, and its departure under GPS.
+//! packets.csv and drops.csv: each packet's arrival, and its departures or where it was dropped.
 
 use std::collections::VecDeque;
 
-use fluidgps_engine::{Breakpoint, Departure};
+use fluidgps_engine::{Breakpoint, Departure, Dropped};
 
 use super::point::Point;
 use super::row_buffer::RowBuffer;
-use crate::records::rows::PacketRow;
+use crate::records::rows::{DropRow, PacketRow};
 use crate::scenario::Scheduler;
 
 /// Up to this many finished packets are held, so that each flow's rows stand together.
@@ -21,6 +21,9 @@ pub(super) enum Side {
 
 #[derive(Clone, Copy)]
 struct PendingPacket {
+    number: u64,
+    /// Whether a part of it was dropped.
+    is_cut: bool,
     size: f64,
     arrival: f64,
     /// From each [`Side`]; NaN until it has happened.
@@ -29,9 +32,9 @@ struct PendingPacket {
 
 #[derive(Clone, Default)]
 struct PendingPackets {
-    /// The packets that are still in either server, and the number of the first.
+    /// The packets that are still in either server, and how many have come.
     waiting: VecDeque<PendingPacket>,
-    first: u64,
+    arrived: u64,
     /// How many of them have left each server.
     gone: [usize; 2],
 }
@@ -40,7 +43,7 @@ pub(super) struct PacketLog<'a> {
     point: &'a Point,
     replication: u64,
     queues: Vec<PendingPackets>,
-    finished: Vec<(usize, u64, PendingPacket)>,
+    finished: Vec<(usize, PendingPacket)>,
 }
 
 impl<'a> PacketLog<'a> {
@@ -55,12 +58,40 @@ impl<'a> PacketLog<'a> {
 
     pub(super) fn arrive(&mut self, flow: usize, point: &Breakpoint) {
         if point.jump > 0.0 && point.jump.is_finite() {
-            self.queues[flow].waiting.push_back(PendingPacket {
+            let queue = &mut self.queues[flow];
+            queue.arrived += 1;
+            queue.waiting.push_back(PendingPacket {
+                number: queue.arrived - 1,
+                is_cut: false,
                 size: point.jump,
                 arrival: point.time,
                 departures: [f64::NAN; 2],
             });
         }
+    }
+
+    pub(super) fn drop(&mut self, flow: usize, dropped: &Dropped, buffer: &mut RowBuffer) {
+        let waiting = &mut self.queues[flow].waiting;
+        let Ok(place) = waiting.binary_search_by_key(&dropped.packet, |own| own.number) else {
+            return;
+        };
+        waiting[place].is_cut = true;
+        let size_bits = waiting[place].size;
+        if !dropped.is_cut {
+            waiting.remove(place);
+        }
+        let member = self.point.member(flow);
+        let scenario = &self.point.scenario;
+        let link = scenario.flows[member.0].path[dropped.place];
+        buffer.push(DropRow {
+            point: self.point.index,
+            replication: self.replication,
+            flow: self.point.name(member),
+            packet: dropped.packet,
+            size_bits,
+            link: scenario.links[link].name.as_str().into(),
+            time_s: dropped.time,
+        });
     }
 
     pub(super) fn depart(
@@ -80,13 +111,8 @@ impl<'a> PacketLog<'a> {
         packet.departures[side as usize] = time.max(packet.arrival);
         queue.gone[side as usize] += 1;
         if queue.gone.iter().all(|&gone| gone > 0) {
-            self.finished.extend(
-                queue
-                    .waiting
-                    .pop_front()
-                    .map(|packet| (flow, queue.first, packet)),
-            );
-            queue.first = queue.first + 1;
+            self.finished
+                .extend(queue.waiting.pop_front().map(|packet| (flow, packet)));
             queue.gone = queue.gone.map(|gone| gone - 1);
         }
         if self.finished.len() > HELD_ROWS {
@@ -104,16 +130,8 @@ impl<'a> PacketLog<'a> {
                 || path
                     .iter()
                     .all(|&link| scenario.links[link].scheduler == Scheduler::Gps);
-            for &(
-                _,
-                packet,
-                PendingPacket {
-                    size,
-                    arrival,
-                    departures: [departure_s, under_gps],
-                },
-            ) in rows
-            {
+            for (_, packet) in rows.iter().filter(|row| !row.1.is_cut) {
+                let [departure_s, under_gps] = packet.departures;
                 let point = self.point.index;
                 let replication = self.replication;
                 let gps_departure_s = if has_gps { under_gps } else { f64::NAN };
@@ -121,9 +139,9 @@ impl<'a> PacketLog<'a> {
                     point,
                     replication,
                     flow: name.clone(),
-                    packet,
-                    size_bits: size,
-                    arrival_s: arrival,
+                    packet: packet.number,
+                    size_bits: packet.size,
+                    arrival_s: packet.arrival,
                     departure_s,
                     gps_departure_s,
                 });
@@ -135,13 +153,8 @@ impl<'a> PacketLog<'a> {
     /// A packet that has left the link, but not yet GPS, is written without that time.
     pub(super) fn finish(mut self, buffer: &mut RowBuffer) {
         for (flow, queue) in self.queues.iter().enumerate() {
-            let early = queue
-                .waiting
-                .iter()
-                .take(queue.gone[Side::Link as usize])
-                .zip(queue.first..);
-            self.finished
-                .extend(early.map(|(&packet, number)| (flow, number, packet)));
+            let early = queue.waiting.iter().take(queue.gone[Side::Link as usize]);
+            self.finished.extend(early.map(|&packet| (flow, packet)));
         }
         self.write(buffer);
     }

@@ -164,6 +164,7 @@ impl StudyPlan {
         outline.points += 1;
         outline.network |= self.task.writes(Sheet::Links, scenario);
         outline.rare |= scenario.statistics.rare.is_some();
+        outline.buffers |= scenario.has_buffers;
         outline.report |= scenario.output.report;
         outline.row_limit = self.task.replay.map_or(
             outline.row_limit.max(scenario.output.trajectory_rows),

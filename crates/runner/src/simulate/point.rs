@@ -11,6 +11,7 @@ use fluidgps_traffic::{Model, Seed, Stream, StreamKey};
 
 use super::guide::Splitting;
 use super::options::{Simulator, Task};
+use super::queues::{self, LinkQueue};
 use super::records_so_far::Records;
 use crate::analysis::timing::Starts;
 use crate::analysis::{Routes, Theory};
@@ -53,6 +54,7 @@ pub(crate) struct Point {
     pub(super) flow_of: Vec<u32>,
     /// Empty for a single link, whose rows name none.
     pub(super) link_names: Vec<Name>,
+    pub(super) queues: Vec<LinkQueue>,
     /// Of the first replication.
     pub(crate) theory: Theory,
     pub(super) varies: bool,
@@ -161,6 +163,7 @@ impl Point {
             link_names: (0..scenario.links.len())
                 .map(|link| scenario.link_label(link).unwrap_or_default().into())
                 .collect(),
+            queues: queues::list(&scenario),
             varies: Theory::varies(&scenario),
             attacked: (0..flows.len())
                 .filter(is_attacked)

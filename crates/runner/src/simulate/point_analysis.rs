@@ -1,6 +1,6 @@
 //! What the analysis says of a point, as a record.
 
-use fluidgps_engine::{BoundMethod, Envelope, Guarantee};
+use fluidgps_engine::{BoundMethod, Buffer, Envelope, Guarantee};
 
 use super::curve_gap::curve_gap;
 use super::point::{Point, Shown};
@@ -8,9 +8,10 @@ use crate::analysis::Loads;
 use crate::error::Result;
 use crate::records::Sheet;
 use crate::records::{
-    FlowAnalysis, HopAnalysis, LinkAnalysis, NamedCurve, Pair, PointAnalysis, ShownAnalysis,
+    FlowAnalysis, HopAnalysis, LinkAnalysis, NamedCurve, Overflow, Pair, PointAnalysis,
+    ShownAnalysis,
 };
-use crate::scenario::Scheduler;
+use crate::scenario::{Flow, Scheduler};
 
 const GUARANTEES: [(&str, Guarantee); 3] = [
     ("leftover", Guarantee::Leftover),
@@ -35,13 +36,14 @@ impl Point {
         let loads = loads.transpose()?;
         let rates = analysis.long_run_rates();
         let lists_links = self.writes(Sheet::Links);
-        let mut links = Vec::new();
-        if lists_links {
-            links.extend(
-                (0..scenario.links.len()).map(|link| self.link_analysis(link, loads.as_ref())),
-            );
-            super::queues::add(self, &mut links);
+        let links = (0..scenario.links.len()).map(|link| self.link_analysis(link, loads.as_ref()));
+        let mut links: Vec<_> = links.collect();
+        for queue in &self.queues {
+            links[queue.link]
+                .queues
+                .push(queue.analysed(scenario, &self.routes, analysis));
         }
+        let mut only_link = links.pop_if(|_| !lists_links);
         let mut flows: Vec<_> = (0..scenario.flows.len())
             .map(|flow| self.flow_analysis(flow, &rates, loads.as_ref()))
             .collect();
@@ -57,11 +59,11 @@ impl Point {
                 .any(|link| link.scheduler.follows_gps()),
             approximation_error: scenario.approximation_error(),
             flows,
-            link_curves: if lists_links {
-                Vec::new()
-            } else {
-                self.link_curves(0)
-            },
+            link_curves: only_link
+                .as_mut()
+                .map_or(Vec::new(), |link| std::mem::take(&mut link.curves)),
+            only_link,
+            has_buffers: scenario.has_buffers,
             shown: self
                 .shown
                 .iter()
@@ -142,8 +144,26 @@ impl Point {
             hops: hops.unwrap_or_default(),
             bound_method: method.map_or("", BoundMethod::name).to_owned(),
             is_in_fifo_network: self.scenario.links.len() > 1 && flow.path.iter().any(is_in_fifo),
+            may_lose_at: routes().find_map(|route| self.overflow(flow, route)),
+            loss_target: flow.loss_target,
             no_bound: None,
         }
+    }
+
+    /// The first queue that may drop on a `route` of this `flow`.
+    fn overflow(&self, flow: &Flow, route: usize) -> Option<Overflow> {
+        let analysis = self.theory.analysis();
+        let place = analysis.first_lossy_place(route)?;
+        let link = flow.path[place];
+        let needed = analysis.needed_buffer(route, place);
+        let counts_packets = matches!(self.scenario.buffer(flow, link), Some(Buffer::Packets(1..)));
+        Some(Overflow {
+            link: self.link_names[link].to_string(),
+            needed,
+            lacks_size: counts_packets
+                && needed.is_finite()
+                && analysis.buffer_strain(route).is_infinite(),
+        })
     }
 
     fn link_analysis(&self, index: usize, loads: Option<&Loads>) -> LinkAnalysis {

@@ -1,8 +1,8 @@
 //! The observer of a replication that records more than the server's own statistics.
 
 use fluidgps_engine::{
-    Breakpoint, Checker, Departure, LateProgress, LeastService, Observer, Progress, Stretch,
-    SubsetCheck, Tail,
+    Breakpoint, Checker, Departure, Dropped, LateProgress, LeastService, Observer, Progress,
+    Stretch, SubsetCheck, Tail,
 };
 use fluidgps_traffic::Model;
 
@@ -227,6 +227,12 @@ impl Observer for Recorder<'_, '_> {
     #[inline]
     fn idle(&mut self, class: Option<usize>) {
         to_checks!(self.idle(class));
+    }
+
+    fn dropped(&mut self, flow: usize, packet: &Dropped) {
+        if let Some(packets) = &mut self.packets {
+            packets.drop(flow, packet, self.buffer);
+        }
     }
 
     fn warmed_up(&mut self) {

@@ -53,7 +53,7 @@ pub(super) fn breaches(
     found: &FlowFindings,
     lag: Option<Breach>,
     broken: bool,
-) -> [(Check, Option<Breach>); 9] {
+) -> [(Check, Option<Breach>); 10] {
     let promised = |breach: Option<Breach>| breach.filter(|_| !broken);
     [
         (Check::Envelope, found.envelope),
@@ -64,6 +64,7 @@ pub(super) fn breaches(
         (Check::BacklogBound, promised(found.backlog)),
         (Check::DelayBound, promised(found.delay)),
         (Check::OutputEnvelope, promised(found.output)),
+        (Check::Lossless, promised(found.loss)),
         (Check::PacketLag, lag),
     ]
 }

@@ -70,6 +70,7 @@ impl Problem {
             let quotients = [
                 flow.delay_target.map(|target| bounds.delay / target),
                 flow.backlog_target.map(|target| bounds.backlog / target),
+                must_keep_bits(flow).then(|| analysis.buffer_strain(index)),
             ];
             quotients.into_iter().flatten().fold(0.0, f64::max)
         };
@@ -105,6 +106,17 @@ impl Problem {
             .filter(|&flow| has_target(&self.worst.flows[flow]))
             .collect();
         flows.shared_sort_by(|&a, &b| strains[b].total_cmp(&strains[a]));
+        Ok(flows)
+    }
+
+    /// The flows that have a delay bound, from the greatest down.
+    pub(crate) fn slowest_first(&self) -> Result<Vec<usize>> {
+        let analysis = analyse_given(&self.worst)?;
+        let delay = |flow: usize| analysis.bounds(flow, Guarantee::Leftover).delay;
+        let is_bounded =
+            |&flow: &usize| self.worst.flows[flow].count > 0 && delay(flow).is_finite();
+        let mut flows: Vec<usize> = (0..self.worst.flows.len()).filter(is_bounded).collect();
+        flows.shared_sort_by(|&a, &b| delay(b).total_cmp(&delay(a)));
         Ok(flows)
     }
 
@@ -159,6 +171,8 @@ impl Problem {
             .flows
             .iter()
             .filter(|flow| has_target(flow))
+            // Buffers that may drop bound a flow whatever it sends.
+            .filter(|flow| must_keep_bits(flow) || !self.worst.may_drop(flow))
             .find_map(|flow| {
                 let name = &flow.name;
                 let latency = flow.path.iter().map(latency).sum::<f64>();
@@ -194,7 +208,12 @@ impl Problem {
 }
 
 pub(crate) fn has_target(flow: &Flow) -> bool {
-    flow.count > 0 && flow.delay_target.or(flow.backlog_target).is_some()
+    flow.count > 0 && flow.allowed_loss().is_some()
+}
+
+/// No loss between none and all is ever proven.
+fn must_keep_bits(flow: &Flow) -> bool {
+    flow.allowed_loss().is_some_and(|share| share < 1.0)
 }
 
 /// The first number in `range` at which `holds` turns true for good, or the range's end.

@@ -39,10 +39,15 @@ pub enum Question {
     Count(String),
     /// The weights with the most headroom.
     Weights,
+    /// The least buffer of each queue that is proven never to drop. It needs no targets.
+    Buffers,
 }
 
 pub(super) fn size(config: &Config, question: &Question, options: &Options) -> Result<Results> {
-    let purpose = if matches!(question, Question::Count(_) | Question::Weights) {
+    let purpose = if matches!(
+        question,
+        Question::Count(_) | Question::Weights | Question::Buffers
+    ) {
         Purpose::Bounds
     } else {
         Purpose::LinkRate
@@ -117,7 +122,7 @@ pub(super) fn size(config: &Config, question: &Question, options: &Options) -> R
         } else {
             "sized.toml".to_owned()
         };
-        let (text, answer) = confirm(solution, Path::new(&name)).map_err(located)?;
+        let (text, answer) = confirm(solution, question, Path::new(&name)).map_err(located)?;
         configs.push((name, text));
         answers.push(answer);
     }
@@ -149,11 +154,11 @@ fn solve(
     scenario: &Scenario,
     options: &Options,
 ) -> Result<sizing::SizingOutcome> {
-    if scenario
+    let lacks_targets = scenario
         .flows
         .iter()
-        .all(|flow| flow.delay_target.or(flow.backlog_target).is_none())
-    {
+        .all(|flow| flow.allowed_loss().is_none());
+    if lacks_targets && *question != Question::Buffers {
         return Err(Error::new(
             "no flow has a target; give one a delay_target or a backlog_target",
         ));
@@ -166,6 +171,7 @@ fn solve(
     };
     match question {
         Question::LinkRate => sizing::link_rate(problem()?, None),
+        Question::Buffers => sizing::buffers(problem()?),
         Question::Weights if scenario.links.iter().all(|link| link.scheduler.is_fifo()) => {
             Err(Error::new(
                 "--weights: a fifo link has no weights; use another scheduler, or ask for the \
@@ -225,8 +231,18 @@ fn solve(
 
 /// Writes the answer as a config, and simulates that very text unless that would take too long. In
 /// a network it is staggered against the tightest flow.
-fn confirm(Solution { problem, lines, .. }: Solution, path: &Path) -> Result<(String, Answer)> {
-    let tightest = problem.tightest_first()?;
+fn confirm(
+    Solution { problem, lines, .. }: Solution,
+    question: &Question,
+    path: &Path,
+) -> Result<(String, Answer)> {
+    // Buffers that never drop change no delay, so only the checks can refute them.
+    let is_of_buffers = *question == Question::Buffers;
+    let tightest = if is_of_buffers {
+        problem.slowest_first()?
+    } else {
+        problem.tightest_first()?
+    };
     let watched = &tightest[..tightest.len().min(WATCHED)];
     let mut worst = problem.worst;
     let mut obstacle = None;
@@ -269,6 +285,9 @@ fn confirm(Solution { problem, lines, .. }: Solution, path: &Path) -> Result<(St
         },
     };
     let (confirmation, table) = match run {
+        Ok(measured) if is_of_buffers && measured.totals.failure_count == 0 => {
+            (Confirmation::Confirmed, None)
+        }
         Ok(measured) if meets_targets(&worst, &measured) => (
             Confirmation::Confirmed,
             Some(table(&worst, &measured, &tightest)),

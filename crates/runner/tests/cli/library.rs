@@ -21,6 +21,7 @@ fn assert_same_rows(typed: &[impl Serialize], written: &[Row]) {
             match typed.get(column).unwrap() {
                 Value::Number(number) => assert_eq!(number.as_f64(), cell.parse().ok(), "{column}"),
                 Value::String(text) => assert_eq!(text, cell, "{column}"),
+                Value::Bool(flag) => assert_eq!(&flag.to_string(), cell, "{column}"),
                 _ => assert!(["", "inf"].contains(&cell.as_str()), "{column}"),
             }
         }

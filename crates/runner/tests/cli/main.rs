@@ -1,6 +1,7 @@
 //! Tests that use the `fluidgps` binary as its users do.
 
 mod answers;
+mod buffers;
 mod cases;
 mod checks;
 mod configs;

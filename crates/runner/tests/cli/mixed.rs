@@ -11,6 +11,8 @@ struct Dice {
     rate: f64,
     horizon: f64,
     is_long: bool,
+    /// The buffers have dice of their own, so that a seed has the same config with and without.
+    buffers: Option<rand_xoshiro::Xoshiro256PlusPlus>,
 }
 
 impl Dice {
@@ -22,6 +24,7 @@ impl Dice {
             rate: 0.0,
             horizon: 0.0,
             is_long: seed.is_multiple_of(6),
+            buffers: (seed % 7 < 3).then(|| SeedableRng::seed_from_u64(!seed)),
         };
         (this.packet, this.rate) = (
             this.pick(&[1.0, 0.3, 12_000.0]),
@@ -174,6 +177,18 @@ impl Dice {
         }
     }
 
+    /// A link's key, if it gets one.
+    fn buffer(&mut self, in_packets: bool) -> String {
+        match self.buffers.as_mut().map(|rng| rng.random_range(0..8)) {
+            Some(size @ 0..3) if in_packets => format!("buffer = '{} packets'\n", 1 + 3 * size),
+            Some(size @ 0..7) => {
+                let packets = [0.0, 0.4, 30.0, 1.0, 2.5, 7.0, 1e7][size];
+                format!("buffer = {:e}\n", packets * self.packet)
+            }
+            _ => String::new(),
+        }
+    }
+
     /// Some of so many links, in their order from any one on. Those that lead back make cycles.
     fn path(&mut self, links: usize, cyclic: bool) -> Vec<usize> {
         let first = self.rng.random_range(0..links);
@@ -230,6 +245,9 @@ impl Dice {
                 self.link(1.3 * flows as f64, scheduler)
             );
             text += &format!("packetized = {}\n", in_packets[link]);
+            if in_packets[link] || !in_packets.contains(&true) {
+                text += &self.buffer(in_packets[link]);
+            }
             if scheduler.ends_with("drr") {
                 text += &format!(
                     "quantum = {:e}\n",
@@ -302,7 +320,7 @@ impl Dice {
                 self.rng.random_range(0..priorities)
             );
         }
-        if links == 1 && is_fluid && priorities == 1 && self.chance(0.4) {
+        if links == 1 && is_fluid && priorities == 1 && self.chance(0.4) && self.buffers.is_none() {
             let source = self.process(0.01 * self.rate);
             let request = 1e-3 * self.rate;
             text += &format!(
@@ -332,9 +350,12 @@ impl Dice {
 
 /// Whether a row of summary.csv has a verdict on its target that its figures allow.
 fn fits_its_figures(row: &Row) -> bool {
+    // A flow that has sent nothing has no share of loss.
+    let loss = row["loss"].parse().unwrap_or(f64::NAN);
+    let loses = loss > 1e-9;
     match &row["target_verdict"] {
-        "guaranteed" => row.number("delay_bound_s").is_finite(),
-        "missed" => row.number("max_delay_s") > 0.0,
+        "guaranteed" => row.number("delay_bound_s").is_finite() && !loses,
+        "missed" => loss != 0.0 || row.number("max_delay_s") > 0.0,
         _ => true,
     }
 }

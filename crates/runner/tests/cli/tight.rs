@@ -14,12 +14,13 @@ impl Dice {
     }
 
     /// Links in a row or a ring, of one family of schedulers, with flows that share several of them.
-    /// Some flows have no envelope, and some overload a link.
+    /// Some flows have no envelope, some overload a link, and some links drop.
     fn config(&mut self, family: &[&str]) -> String {
         let links = self.0.random_range(2..5);
         let is_ring = self.0.random_bool(0.25);
         let schedulers: Vec<_> = (0..links).map(|_| self.pick(family)).collect();
         let has_packets = schedulers.iter().any(|own| !["gps", "fifo"].contains(own));
+        let has_buffers = self.0.random_bool(0.3);
         let has_weights = schedulers.iter().all(|own| !own.contains("fifo"));
         let mut text = "horizon = 1\n[output]\nreport = false\n".to_owned();
         for (link, scheduler) in schedulers.iter().enumerate() {
@@ -33,6 +34,9 @@ impl Dice {
                 "drr" => "scheduler = 'drr'\nquantum = 2\n".to_owned(),
                 other => format!("scheduler = '{other}'\n"),
             };
+            if has_buffers && (!has_packets || !["gps", "fifo"].contains(scheduler)) {
+                text += &format!("buffer = {}\n", self.pick(&[2, 5, 12, 40]));
+            }
             if self.0.random_bool(0.6) {
                 text += &format!("line_rate = {}\n", rate * self.pick(&[1, 3]));
             }

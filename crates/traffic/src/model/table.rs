@@ -95,6 +95,17 @@ impl PointList {
         Ok(Self::new(points, true))
     }
 
+    pub(super) fn smallest_packet(&self) -> f64 {
+        let jumps = self
+            .points
+            .iter()
+            .map(|point| point.jump)
+            .filter(|&jump| jump > 0.0);
+        self.largest_packet
+            .and(jumps.reduce(f64::min))
+            .unwrap_or(0.0)
+    }
+
     pub(super) fn is_saturated(&self) -> bool {
         self.points
             .last()

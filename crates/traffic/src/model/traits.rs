@@ -246,6 +246,21 @@ impl Model {
         }
     }
 
+    /// A size that none of its packets is below; 0 if there is no such limit, or it is a fluid.
+    pub fn smallest_packet(&self) -> f64 {
+        match &self.0 {
+            ModelKind::Table(table) => table.smallest_packet(),
+            ModelKind::Renewal(renewal) => renewal.size.least(),
+            ModelKind::Periodic(periodic) => periodic.size.least(),
+            ModelKind::Framed(inner, overhead) => inner.smallest_packet() + overhead,
+            ModelKind::Cut(_, size) => *size,
+            ModelKind::Delayed(inner, _) | ModelKind::PacketShaped(inner, _) => {
+                inner.smallest_packet()
+            }
+            _ => 0.0,
+        }
+    }
+
     /// For a smooth process that was made piecewise linear, a bound on the total variation of the
     /// error up to `horizon`; 0 for all others. By Lemma 3, the errors of all backlogs together are
     /// at most the sum of this over the arrivals and the capacity.

@@ -7,6 +7,7 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
+use std::iter::successors;
 use std::sync::{Arc, OnceLock};
 
 use super::dual::DualProgram;
@@ -87,8 +88,16 @@ impl DelayProgram {
     /// Has a `solver` propose the unknowns of its dual, which may take seconds. The proposal is
     /// checked, so a wrong one only gives a bound that is too high. The analysis takes that from here.
     pub fn solve(&self, solver: &dyn Fn(&DualProgram) -> Option<Vec<f64>>) {
+        // A solver that fails, or proves less than the queues' own bounds do, may manage fewer chains.
+        let run = &self.tree.nodes[..=self.tree.start];
+        let plain = self.tree.lag + run.iter().map(|node| node.terms.delay).sum::<f64>();
+        let fewer = successors(Some(self.chains), |&chains| {
+            (chains > 1).then_some(chains / 2)
+        });
+        let mut delays = fewer.map(|chains| longest_delay(&self.tree, chains, solver));
+        let is_sound = |delay: &f64| *delay <= plain * (1.0 + 1e-6);
         self.delay
-            .get_or_init(|| longest_delay(&self.tree, self.chains, solver));
+            .get_or_init(|| delays.find(is_sound).unwrap_or(f64::INFINITY));
     }
 }
 

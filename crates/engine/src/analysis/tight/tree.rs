@@ -224,7 +224,16 @@ impl<'a> Unfolder<'a> {
                 self.add_bundles(&mut tree, node, link, sets);
             }
         }
-        for node in 1..tree.nodes.len() {
+        // The program counts bits as they enter the tree, and a line carries only those that are
+        // not dropped on the way.
+        let may_drop = |node: &TreeNode| {
+            let (analysis, group) = self.analysis_of(node.queue);
+            analysis
+                .buffered(group)
+                .is_some_and(|queue| !queue.is_lossless())
+        };
+        let is_lossless = !tree.nodes[1..].iter().any(may_drop);
+        for node in (1..tree.nodes.len()).filter(|_| is_lossless) {
             self.add_line(&mut tree, node);
         }
         Some(tree)

@@ -1,9 +1,13 @@
 //! The fluid link: it groups its input into instants, and hands those to the tree of schedulers.
 
+use super::gate::FluidGate;
 use super::hierarchy::nodes::Hierarchy;
 use crate::link::gps::node::CACHED_FLOWS;
 use crate::link::interface::{Inside, Link, Outflow};
+use crate::link::queue_numbers::QueueNumbers;
 use crate::link::share::Share;
+use crate::link::share::counts_packets;
+use crate::path::losses::LossMark;
 use crate::path::observer::Observer;
 use crate::path::process::Breakpoint;
 use crate::path::stats::FlowStats;
@@ -15,6 +19,9 @@ use crate::util::wide::Wide;
 #[derive(Clone)]
 pub struct FluidLink {
     tree: Hierarchy,
+    /// Only if some queue has a buffer.
+    gate: Option<Box<FluidGate>>,
+    class_count: usize,
     instant_end: f64,
     /// The capacity's jump in this instant, and its rate.
     jump: f64,
@@ -26,8 +33,19 @@ pub struct FluidLink {
 
 impl FluidLink {
     pub(super) fn new(classes: &[Share], flows: &[Share], milestones: [f64; 2]) -> Self {
+        assert!(
+            !counts_packets(classes.iter().chain(flows).copied()),
+            "a fluid link has no packets for a buffer to count"
+        );
+        let gate = FluidGate::new(QueueNumbers::new(classes, flows), flows.len());
+        let mut tree = Hierarchy::new(classes, flows);
+        if gate.is_some() {
+            tree.keep_up_to_date();
+        }
         Self {
-            tree: Hierarchy::new(classes, flows),
+            tree,
+            gate,
+            class_count: classes.len(),
             instant_end: 0.0,
             jump: 0.0,
             rate: 0.0,
@@ -41,7 +59,13 @@ impl FluidLink {
     /// arrived.
     #[inline]
     pub(crate) fn set_arrived(&mut self, flow: usize, total: Wide) {
-        self.tree.set_arrived(flow, total);
+        if !self
+            .gate
+            .as_mut()
+            .is_some_and(|gate| gate.set_offered(flow, total))
+        {
+            self.tree.set_arrived(flow, total);
+        }
     }
 
     /// The most breakpoints that one scheduler keeps for [`Link::departures`]. Any more are
@@ -53,9 +77,13 @@ impl FluidLink {
     /// Ends the instant, and starts the next at `time`.
     #[inline(always)]
     fn move_to(&mut self, time: f64, observer: &mut impl Observer) {
-        self.tree
-            .settle(std::mem::take(&mut self.jump), self.rate, observer);
-        self.tree.advance(time, observer);
+        let jump = std::mem::take(&mut self.jump);
+        if let Some(gate) = &mut self.gate {
+            gate.move_to(&mut self.tree, [jump, self.rate], time, observer);
+        } else {
+            self.tree.settle(jump, self.rate, observer);
+            self.tree.advance(time, observer);
+        }
         self.instant_end = tolerance::instant_end(time);
     }
 }
@@ -67,8 +95,14 @@ impl Link for FluidLink {
             self.move_to(point.time, observer);
         }
         observer.arrival(flow, point);
-        self.tree
-            .arrive(flow as u32, point.jump, point.rate, observer);
+        if !self
+            .gate
+            .as_mut()
+            .is_some_and(|gate| gate.offer(flow, *point))
+        {
+            self.tree
+                .arrive(flow as u32, point.jump, point.rate, observer);
+        }
     }
 
     #[inline]
@@ -96,6 +130,9 @@ impl Link for FluidLink {
 
     fn hand_on(&mut self, flow: usize) {
         self.tree.hand_on(flow);
+        if let Some(gate) = &mut self.gate {
+            gate.ledger.hand_on(flow);
+        }
     }
 
     fn departures(&mut self) -> std::vec::Drain<'_, Outflow> {
@@ -104,7 +141,11 @@ impl Link for FluidLink {
     }
 
     fn stats(&mut self, observer: &mut impl Observer) -> Vec<FlowStats> {
-        self.tree.stats(observer)
+        let mut stats = self.tree.stats(observer);
+        if let Some(gate) = &mut self.gate {
+            gate.ledger.complete(self.tree.now(), &mut stats);
+        }
+        stats
     }
 }
 
@@ -118,7 +159,23 @@ impl Inside for FluidLink {
     }
 
     fn next_change(&self) -> f64 {
-        self.tree.next_change()
+        let filling = self.gate.as_ref().map(|gate| gate.next_filling(&self.tree));
+        self.tree
+            .next_change()
+            .min(filling.unwrap_or(f64::INFINITY))
+    }
+
+    fn take_losses(&mut self, marks: &mut Vec<LossMark>) {
+        if let Some(gate) = &mut self.gate {
+            marks.append(&mut gate.ledger.marks);
+        }
+    }
+
+    fn max_class_backlogs(&self) -> Vec<f64> {
+        let classes = 0..self.class_count;
+        classes
+            .map(|class| self.tree.max_class_backlog(class))
+            .collect()
     }
 
     fn prefetches(&self) -> bool {

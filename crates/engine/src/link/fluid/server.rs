@@ -83,6 +83,9 @@ impl Server {
     }
 
     /// Its link at time 0, with empty queues, to be stepped by hand or by a [`Simulation`].
+    ///
+    /// # Panics
+    /// If a buffer counts packets.
     pub fn link(&self) -> FluidLink {
         FluidLink::new(&self.classes, &self.flows, [self.warmup, self.horizon])
     }
@@ -93,7 +96,7 @@ impl Server {
     /// What happens exactly at the horizon is not part of the run.
     ///
     /// # Panics
-    /// If the number of arrival processes is not the number of flows.
+    /// If the number of arrival processes is not the number of flows, or a buffer counts packets.
     pub fn run<P: Process>(
         &self,
         arrivals: impl IntoIterator<Item = P>,

@@ -6,13 +6,18 @@ use std::sync::Arc;
 use super::boxed::BoxedScheduler;
 use super::drr::Drr;
 use super::fifo::PacketFifo;
+use super::gate::PacketGate;
+use super::occupancy::Occupancy;
 use super::priorities::Priorities;
 use super::scheduler::{PacketScheduler, Service};
 use super::wf2q::Wf2q;
 use super::wfq::Wfq;
 use super::wire::Wire;
+use crate::link::fluid::server::Server;
 use crate::link::interface::{Inside, Link, Outflow};
 use crate::link::lag::Lag;
+use crate::link::queue_numbers::QueueNumbers;
+use crate::path::losses::LossMark;
 use crate::path::observer::Observer;
 use crate::path::process::Breakpoint;
 use crate::path::stats::FlowStats;
@@ -49,6 +54,9 @@ macro_rules! with_scheduler {
 pub struct PacketLink {
     wire: Wire,
     scheduler: AnyScheduler,
+    /// Only if some queue has a buffer.
+    gate: Option<Box<PacketGate>>,
+    class_count: usize,
     saturated_sizes: Arc<[f64]>,
     instant_end: f64,
     /// The capacity's jump in this instant, and its rate.
@@ -61,17 +69,22 @@ impl PacketLink {
     pub(super) fn new(
         scheduler: AnyScheduler,
         saturated_sizes: Arc<[f64]>,
-        milestones: [f64; 2],
+        server: &Server,
     ) -> Self {
-        let wire = Wire::new(saturated_sizes.len());
+        let flows = saturated_sizes.len();
+        let numbers = QueueNumbers::new(&server.classes, &server.flows);
         Self {
-            wire,
+            gate: numbers
+                .has_buffer()
+                .then(|| Box::new(PacketGate::new(flows))),
+            class_count: server.classes.len(),
+            wire: Wire::new(flows, Occupancy::new(numbers)),
             scheduler,
             saturated_sizes,
             instant_end: 0.0,
             jump: 0.0,
             rate: 0.0,
-            milestones,
+            milestones: [server.warmup, server.horizon],
         }
     }
 
@@ -79,6 +92,13 @@ impl PacketLink {
     pub(crate) fn hand_on_bit_by_bit(&mut self, flow: usize) {
         let flows = self.saturated_sizes.len();
         self.wire.outlet.open(flow, flows).bit_by_bit = true;
+        self.follow_losses(flow);
+    }
+
+    fn follow_losses(&mut self, flow: usize) {
+        if let Some(gate) = &mut self.gate {
+            gate.ledger.hand_on(flow);
+        }
     }
 
     /// As [`Link::departures`], of the flows that are handed on bit by bit.
@@ -95,6 +115,11 @@ impl PacketLink {
             until,
             roundoff: 0.0,
         };
+        if let Some(gate) = &mut self.gate
+            && (service.jump > 0.0 || gate.is_over(until))
+        {
+            with_scheduler!(&mut self.scheduler, scheduler => gate.admit(&mut self.wire, scheduler, observer));
+        }
         with_scheduler!(&mut self.scheduler, scheduler => self.wire.serve(service, scheduler, observer));
         self.instant_end = tolerance::instant_end(until);
     }
@@ -115,7 +140,14 @@ impl Link for PacketLink {
             } else {
                 point.jump
             };
-            with_scheduler!(&mut self.scheduler, scheduler => self.wire.admit(flow, size, endless, scheduler, observer));
+            match &mut self.gate {
+                Some(gate) if self.wire.occupancy.numbers.limit_of(flow).is_some() => {
+                    gate.offer(flow, size, self.wire.now);
+                }
+                _ => {
+                    with_scheduler!(&mut self.scheduler, scheduler => self.wire.admit(flow, size, endless, scheduler, observer))
+                }
+            }
         }
     }
 
@@ -147,6 +179,7 @@ impl Link for PacketLink {
     fn hand_on(&mut self, flow: usize) {
         let flows = self.saturated_sizes.len();
         self.wire.outlet.open(flow, flows).whole = true;
+        self.follow_losses(flow);
     }
 
     fn departures(&mut self) -> std::vec::Drain<'_, Outflow> {
@@ -154,7 +187,12 @@ impl Link for PacketLink {
     }
 
     fn stats(&mut self, observer: &mut impl Observer) -> Vec<FlowStats> {
-        with_scheduler!(&mut self.scheduler, scheduler => self.wire.stats(scheduler, observer))
+        let mut stats =
+            with_scheduler!(&mut self.scheduler, scheduler => self.wire.stats(scheduler, observer));
+        if let Some(gate) = &mut self.gate {
+            gate.ledger.complete(self.wire.now, &mut stats);
+        }
+        stats
     }
 }
 
@@ -168,7 +206,23 @@ impl Inside for PacketLink {
     }
 
     fn next_change(&self) -> f64 {
+        if self.gate.as_ref().is_some_and(|gate| gate.is_waiting()) {
+            return self.wire.now;
+        }
         self.wire.next_change(self.rate)
+    }
+
+    fn take_losses(&mut self, marks: &mut Vec<LossMark>) {
+        if let Some(gate) = &mut self.gate {
+            marks.append(&mut gate.ledger.marks);
+        }
+    }
+
+    fn max_class_backlogs(&self) -> Vec<f64> {
+        let classes = 0..self.class_count;
+        classes
+            .map(|class| self.wire.occupancy.max_backlog(class))
+            .collect()
     }
 
     fn lag(&self) -> Option<Lag> {

@@ -110,11 +110,7 @@ impl PacketServer {
             Discipline::Wf2q => boxed(&|queues| BoxedScheduler::new(Wf2q::new(within(queues)))),
             Discipline::LinuxDrr => boxed(&|queues| BoxedScheduler::new(LinuxDrr::new(queues))),
         };
-        PacketLink::new(
-            scheduler,
-            Arc::clone(&self.saturated_sizes),
-            [self.reference.warmup, self.reference.horizon],
-        )
+        PacketLink::new(scheduler, Arc::clone(&self.saturated_sizes), server)
     }
 
     /// As [`Server::run`], with the lag behind GPS. Each jump of the arrivals is one packet.

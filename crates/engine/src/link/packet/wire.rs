@@ -4,6 +4,7 @@
 //! another, and asks the scheduler for each. A packet is never interrupted.
 
 use super::flow::PacketFlow;
+use super::occupancy::Occupancy;
 use super::outlet::PacketOutlet;
 use super::scheduler::{Packet, PacketScheduler, Position, Service};
 use crate::path::meter::PacketPart;
@@ -17,6 +18,7 @@ use crate::util::wide::Wide;
 pub(super) struct Wire {
     pub(super) flows: Vec<PacketFlow>,
     pub(super) outlet: PacketOutlet,
+    pub(super) occupancy: Occupancy,
     pub(super) now: f64,
     /// How many flows have packets.
     backlogged: usize,
@@ -32,10 +34,11 @@ pub(super) struct Wire {
 }
 
 impl Wire {
-    pub(super) fn new(flow_count: usize) -> Self {
+    pub(super) fn new(flow_count: usize, occupancy: Occupancy) -> Self {
         Self {
             flows: vec![PacketFlow::default(); flow_count],
             outlet: PacketOutlet::default(),
+            occupancy,
             now: 0.0,
             backlogged: 0,
             sending: None,
@@ -44,6 +47,10 @@ impl Wire {
             smallest: f64::INFINITY,
             work_roundoff: 0.0,
         }
+    }
+
+    pub(super) fn has_room(&self, flow: usize, size: f64) -> bool {
+        self.occupancy.has_room(flow, size, self.sending)
     }
 
     /// A packet of `size` bits arrives now. If it is `endless`, its flow is saturated from here on.
@@ -68,6 +75,7 @@ impl Wire {
         };
         own.wait(flow, self.now, observer);
         own.admit(if endless { f64::INFINITY } else { size });
+        self.occupancy.admit(flow, size, self.now, self.sending);
         scheduler.enqueue(
             Packet {
                 flow,
@@ -252,6 +260,10 @@ impl Wire {
         own.send(packet.flow, &part, time, AT_ONCE, observer);
         if done {
             self.backlogged -= usize::from(!own.is_backlogged());
+            self.occupancy.finish(packet);
+        }
+        if AT_ONCE {
+            self.occupancy.serve_at_once(packet.flow, bits, time);
         }
         if self.outlet.is_open() {
             let jump = if AT_ONCE { bits } else { 0.0 };

@@ -35,9 +35,9 @@ fn kind_of(key: &str) -> CellKind {
             CellKind::Quantity(Dimension::Time)
         }
         "size" | "burst" | "overhead" | "packet_size" | "max_packet" | "backlog_target"
-        | "quantum" => CellKind::Quantity(Dimension::Data),
+        | "quantum" | "buffer" => CellKind::Quantity(Dimension::Data),
         "rate" | "capacity" | "line_rate" => CellKind::Quantity(Dimension::Rate),
-        "count" | "weight" | "priority" => CellKind::Quantity(Dimension::Number),
+        "count" | "weight" | "priority" | "loss_target" => CellKind::Quantity(Dimension::Number),
         _ => CellKind::Toml,
     }
 }

@@ -59,12 +59,22 @@ const MEANINGS: &[(&str, &str)] = &[
     ),
     (
         "queue bound",
-        "the most that a queue can ever hold; for a link, the greatest of its queues",
+        "the most that a queue can ever be asked to hold, and so a buffer that never drops; for a link, the greatest of its queues",
     ),
     (
         "wait bound",
         "the longest that a bit can spend there, until it is sent",
     ),
+    (
+        "loss",
+        "the share of the offered bits that were dropped, with half the width of its 95% interval",
+    ),
+    (
+        "lossless",
+        "proven if every buffer on the flow's path is at least its queue's bound",
+    ),
+    ("buffer", "the most that may wait in the queue"),
+    ("dropped", "in all replications together"),
     ("propagation", "the time from the link to the next"),
     (
         "share",

@@ -199,8 +199,12 @@ fn point(page: &mut Page, study: &StudySummary, place: usize) -> Result<()> {
         );
         table(page, &links);
     }
-    if let Some(queues) = wording::queue_table(analysed, page.extent()) {
-        page.folded("The bounds of each queue", |page| page.table(&queues));
+    if let Some(queues) = wording::queue_table(analysed, measured, page.extent()) {
+        if analysed.has_buffers {
+            table(page, &queues);
+        } else {
+            page.folded("The bounds of each queue", |page| page.table(&queues));
+        }
     }
     if let Some(details) = wording::flow_details(study, &study.points[place], page.extent()) {
         page.folded("The bounds by older curves", |page| {

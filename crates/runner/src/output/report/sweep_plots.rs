@@ -22,7 +22,8 @@ pub(super) fn all(study: &StudySummary) -> Vec<Plot> {
             .iter()
             .enumerate()
             .flat_map(|(index, Trend { flow, .. })| {
-                [slices.backlog(index, flow), slices.delay(index, flow)]
+                let others = [slices.backlog(index, flow), slices.delay(index, flow)];
+                slices.loss(index, flow).into_iter().chain(others)
             });
         both.filter(|_| slices.lines[0].1.len() > 1)
             .collect::<Vec<_>>()
@@ -150,6 +151,24 @@ impl<'a> Slices<'a> {
             ("mean backlog".to_owned(), Scale::Linear(Data)),
             series.collect(),
         )
+    }
+
+    /// `None` if the flow loses nothing anywhere.
+    fn loss(&self, index: usize, flow: &str) -> Option<Plot> {
+        let mut loses = false;
+        let mut series = Vec::new();
+        for (line, (label, _)) in self.lines.iter().enumerate() {
+            let mut points = self.points(line, flow, |trend| trend.loss);
+            points.retain(|point| point[1] > 0.0);
+            loses |= !points.is_empty();
+            let name = if label.is_empty() { flow } else { label };
+            series.push(PlotSeries::new(name, line, Stroke::MarksOnLine, points));
+        }
+        let caption = format!(
+            "{flow}: the share of its bits that are dropped, with 95% intervals. Points without a drop are left out."
+        );
+        let scale = ("loss".to_owned(), Scale::Logarithmic);
+        loses.then(|| self.plot(format!("flow{index}-loss"), caption, scale, series))
     }
 
     fn delay(&self, index: usize, flow: &str) -> Plot {

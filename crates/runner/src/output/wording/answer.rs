@@ -2,8 +2,11 @@
 
 use super::causes::cause;
 use super::table::{percent, show_bound};
-use crate::records::{Limited, Standing, StudySummary, TargetVerdict, Targets, WorstTarget};
-use crate::units::Dimension::Time;
+use crate::records::{
+    Limited, Overflow, Standing, StudySummary, TargetVerdict, Targets, WorstTarget,
+};
+use crate::units::Dimension::{Data, Time};
+use crate::units::significant;
 
 /// A command that helps with a target that is not guaranteed.
 pub(crate) struct NextStep {
@@ -37,7 +40,9 @@ pub(crate) fn answer(study: &StudySummary) -> Vec<String> {
         ),
         format!("The {rank} is {}{place}: {}", worst.flow, state(worst)),
     ];
-    if !is_met && worst.standing.bound.is_infinite() {
+    if worst.standing.limited == Limited::Loss {
+        lines.extend(worst.may_lose_at.as_ref().filter(|_| !is_met).map(overflow));
+    } else if !is_met && worst.standing.bound.is_infinite() {
         let link = worst
             .costliest
             .as_ref()
@@ -58,8 +63,58 @@ pub(crate) fn answer(study: &StudySummary) -> Vec<String> {
     lines
 }
 
+fn overflow(queue: &Overflow) -> String {
+    let place = if queue.link.is_empty() {
+        String::new()
+    } else {
+        format!(" at {}", queue.link)
+    };
+    if queue.needed.is_infinite() {
+        return format!(
+            "No buffer{place} is sure to be enough, since nothing bounds what its queue is asked to hold."
+        );
+    }
+    let needed = show_bound(queue.needed, Data);
+    if queue.lacks_size {
+        return format!(
+            "Its buffer{place} counts packets, and the smallest packet is not known. Give the buffer in bytes: {needed} never drops."
+        );
+    }
+    format!("Its queue{place} needs a buffer of {needed} so as never to drop.")
+}
+
+fn loss_state(standing: &Standing) -> String {
+    let target = significant(standing.target, 3);
+    let measured = significant(standing.measured, 3);
+    match standing.verdict {
+        TargetVerdict::Guaranteed if standing.bound > 0.0 => {
+            "its target allows any loss.".to_owned()
+        }
+        TargetVerdict::Guaranteed => "it is proven to lose nothing.".to_owned(),
+        TargetVerdict::Missed if standing.measured <= f64::MIN_POSITIVE => {
+            "it lost bits in the warm-up, and may lose none.".to_owned()
+        }
+        TargetVerdict::Missed => {
+            format!("its loss reached {measured}, past its target of {target}.")
+        }
+        TargetVerdict::NotGuaranteed if standing.is_bound_met() => {
+            "it would lose nothing, but that does not apply, since an assumption is broken."
+                .to_owned()
+        }
+        TargetVerdict::NotGuaranteed if standing.measured.is_nan() => {
+            format!("its loss target is {target}, and it may lose more.")
+        }
+        TargetVerdict::NotGuaranteed => format!(
+            "its loss target is {target}. The loss that was seen is {measured}, but other timing may give more."
+        ),
+    }
+}
+
 fn state(worst: &WorstTarget) -> String {
     let standing = &worst.standing;
+    if standing.limited == Limited::Loss {
+        return loss_state(standing);
+    }
     let (quantity, dimension) = standing.limited.words();
     let target = dimension.show(standing.target);
     let bound = show_bound(standing.bound, dimension);
@@ -115,6 +170,18 @@ pub(crate) fn next_steps(study: &StudySummary) -> Vec<NextStep> {
     else {
         return Vec::new();
     };
+    if worst.standing.limited == Limited::Loss {
+        let step = NextStep {
+            purpose: "To find the least buffers that never drop",
+            verb: "size",
+            flags: vec!["--buffers".to_owned()],
+        };
+        let can_help = worst
+            .may_lose_at
+            .as_ref()
+            .is_some_and(|own| own.needed.is_finite());
+        return Vec::from_iter(can_help.then_some(step));
+    }
     let mut steps = Vec::new();
     let is_open = worst.standing.verdict == TargetVerdict::NotGuaranteed;
     if is_open && worst.may_be_tightened {

@@ -7,6 +7,7 @@ use super::table::{Entry, Extent, TextTable};
 use crate::records::{FlowAnalysis, NoBound, PointAnalysis, Statistics, StudySummary, Verdict};
 use crate::text::label;
 use crate::units::Dimension::{Data, Rate, Time};
+use crate::units::significant;
 
 /// The declared flows: first those that failed a check, then by how they stand to their targets,
 /// and then by their delay.
@@ -113,9 +114,43 @@ pub(crate) fn flow_table(
                 ("backlog target", Amount(flow.targets.backlog, Data)),
                 rate,
             ],
+            loss_entries(analysed, measured, index),
             vec![("theory check", Text(check.to_owned()))],
         ]
     })
+}
+
+/// Empty cells, and so no columns, unless there are buffers or the flow has a target for its loss.
+fn loss_entries(
+    analysed: &PointAnalysis,
+    measured: &Statistics,
+    index: usize,
+) -> Vec<(&'static str, Entry)> {
+    let flow = &analysed.flows[index];
+    let loss = analysed
+        .loss(index, measured)
+        .filter(|loss| !loss.probability.is_nan());
+    let loss = loss.map(|loss| match significant(loss.probability, 3) {
+        share if loss.ci95 > 0.0 => format!("{share} ± {}", significant(loss.ci95, 2)),
+        share => share,
+    });
+    let target = flow
+        .allowed_loss()
+        .filter(|_| analysed.has_buffers)
+        .or(flow.loss_target);
+    let lossless = match flow.may_lose_at {
+        _ if !analysed.has_buffers => "",
+        Some(_) => "not proven",
+        None => "proven",
+    };
+    vec![
+        ("loss", Figure(loss.unwrap_or_default())),
+        (
+            "loss target",
+            Figure(target.map_or(String::new(), |share| significant(share, 3))),
+        ),
+        ("lossless", Text(lossless.to_owned())),
+    ]
 }
 
 /// How near the runs came to the delay bounds, and the bounds by the two older curves.

@@ -5,7 +5,7 @@ use fluidgps_engine::SharedSort;
 use super::flows::has_envelopes;
 use super::table::Entry::{Amount, Bound, Figure, Percent, Text};
 use super::table::{Extent, TextTable};
-use crate::records::{Pair, PointAnalysis, Statistics};
+use crate::records::{Pair, PointAnalysis, QueueStatistics, Statistics};
 use crate::units::Dimension::{Data, Rate, Time};
 
 /// The places of the `values`, from the greatest down. NaN counts as 0.
@@ -64,28 +64,57 @@ pub(crate) fn link_table(
     (all > 0).then(|| TextTable::new(&rows).out_of(all, "most loaded links", "links.csv"))
 }
 
-/// Each queue of each link, with its bounds.
-pub(crate) fn queue_table(analysed: &PointAnalysis, extent: Extent) -> Option<TextTable> {
-    let links = analysed.links.iter();
-    let queues: Vec<_> = links
-        .flat_map(|link| link.queues.iter().map(move |queue| (link, queue)))
-        .collect();
+/// Each queue of each link, with its bounds and its buffer. Those that drop come first.
+pub(crate) fn queue_table(
+    analysed: &PointAnalysis,
+    measured: &Statistics,
+    extent: Extent,
+) -> Option<TextTable> {
+    let queues: Vec<_> = analysed.queues().collect();
+    let seen = |index: usize| *measured.queues.get(index).unwrap_or(&QueueStatistics::NONE);
+    let is_network = analysed.only_link.is_none();
     let delays: Vec<f64> = queues.iter().map(|(_, queue)| queue.bounds.delay).collect();
+    let mut order = greatest_first(&delays);
+    order.shared_sort_by(|&a, &b| {
+        seen(b)
+            .dropped
+            .max(0.0)
+            .total_cmp(&seen(a).dropped.max(0.0))
+    });
     let row = |index: usize| {
         let (link, queue) = queues[index];
-        vec![vec![
-            ("link", Text(link.name.clone())),
-            ("queue", Text(queue.name.clone())),
-            ("flows", Figure(queue.flows.to_string())),
-            ("queue bound", Bound(queue.bounds.backlog, Data)),
-            ("wait bound", Bound(queue.bounds.delay, Time)),
-        ]]
+        let dropped = queue.buffer.map_or(f64::NAN, |_| seen(index).dropped);
+        vec![
+            vec![
+                (
+                    "link",
+                    Text(if is_network {
+                        link.name.clone()
+                    } else {
+                        String::new()
+                    }),
+                ),
+                ("queue", Text(queue.name.clone())),
+                ("flows", Figure(queue.flows.to_string())),
+                ("queue bound", Bound(queue.bounds.backlog, Data)),
+                ("wait bound", Bound(queue.bounds.delay, Time)),
+            ],
+            vec![
+                ("buffer", Amount(queue.buffer.unwrap_or(f64::NAN), Data)),
+                ("max backlog", Amount(seen(index).max_backlog, Data)),
+                (
+                    "dropped",
+                    Figure(if dropped.is_nan() {
+                        String::new()
+                    } else {
+                        Data.show(dropped)
+                    }),
+                ),
+            ],
+        ]
     };
-    let rows: Vec<_> = extent
-        .choose(greatest_first(&delays))
-        .into_iter()
-        .map(row)
-        .collect();
-    (!queues.is_empty() && has_envelopes(analysed))
-        .then(|| TextTable::new(&rows).out_of(queues.len(), "slowest queues", "queues.csv"))
+    let rows: Vec<_> = extent.choose(order).into_iter().map(row).collect();
+    let is_news = analysed.has_buffers || (is_network && has_envelopes(analysed));
+    (is_news && !queues.is_empty())
+        .then(|| TextTable::new(&rows).out_of(queues.len(), "worst queues", "queues.csv"))
 }

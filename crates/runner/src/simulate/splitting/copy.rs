@@ -1,11 +1,11 @@
 //! One copy of a run: its queues, its sources, and the signs by which its score is told.
 
-use std::collections::VecDeque;
 use std::ops::Range;
 
-use fluidgps_engine::{Breakpoint, FlowStats, Guarantee, Observer, Stepper, tolerance};
+use fluidgps_engine::{Breakpoint, Buffer, FlowStats, Guarantee, Observer, Stepper, tolerance};
 use fluidgps_traffic::{Branch, Seed};
 
+use super::queued::{Arrivals, QueuedPackets};
 use crate::error::Result;
 use crate::records::Rare;
 use crate::simulate::point::Point;
@@ -19,10 +19,12 @@ const ORDINARY_QUEUE: usize = 500;
 pub(super) enum SplitMeasure {
     Backlog,
     Delay,
+    /// It is measured as the backlog with what a step has dropped, and its one level is any drop.
+    Loss,
 }
 
 impl SplitMeasure {
-    pub(super) const BOTH: [Self; 2] = [Self::Backlog, Self::Delay];
+    pub(super) const ALL: [Self; 3] = [Self::Backlog, Self::Delay, Self::Loss];
 }
 
 /// The flow and the measure that are split for.
@@ -33,6 +35,8 @@ pub(super) struct SplitSubject<'a> {
     /// Those of the config that a bound does not rule out.
     pub(super) levels: &'a [f64],
     path: &'a [usize],
+    /// Whether it is lost by the number of its packets, and not by their bits.
+    counts_packets: bool,
     /// For each declared flow. The subject is in group 0, and the next go to flows that share its
     /// links.
     groups: Vec<usize>,
@@ -46,11 +50,14 @@ pub(super) struct RunCopy<'a> {
     inputs: Vec<Branch<'a>>,
     /// Under [`SplitMeasure::Delay`], for each member of the subject.
     queues: Vec<Arrivals>,
+    packets: QueuedPackets,
     pub(super) replication: u64,
     pub(super) now: f64,
     /// No input changes before this.
     pub(super) quiet_until: f64,
     breakpoints: usize,
+    /// Of the subject, so far.
+    dropped: f64,
 }
 
 /// What one step has shown.
@@ -58,6 +65,8 @@ pub(super) struct RunCopy<'a> {
 pub(super) struct Look {
     inputs: Vec<(u32, Breakpoint)>,
     pub(super) flows: Vec<FlowStats>,
+    /// The subject's bits that were dropped in it.
+    pub(super) dropped: f64,
     /// Roughly how many ordinary looks it is worth. Looking and copying take time for all that is
     /// queued.
     pub(super) cost: usize,
@@ -69,6 +78,14 @@ pub(super) struct Look {
 }
 
 impl Look {
+    /// What the levels of this `measure` are compared with.
+    pub(super) fn height(&self, measure: SplitMeasure) -> f64 {
+        match measure {
+            SplitMeasure::Loss => self.dropped,
+            SplitMeasure::Backlog | SplitMeasure::Delay => self.signs[0],
+        }
+    }
+
     pub(super) fn is_eventful(&self) -> bool {
         !self.inputs.is_empty()
     }
@@ -84,17 +101,24 @@ impl<'a> SplitSubject<'a> {
             .routes
             .of_flow(rare.flow)
             .map(|route| point.theory.analysis().bounds(route, Guarantee::Leftover));
+        let mut routes = point.routes.of_flow(rare.flow);
+        let may_lose =
+            routes.any(|route| point.theory.analysis().first_lossy_place(route).is_some());
         let (levels, bound) = match measure {
+            SplitMeasure::Loss if point.scenario.may_drop(own) => (&[0.0][..], f64::from(may_lose)),
+            SplitMeasure::Loss => (&[][..], 0.0),
             SplitMeasure::Backlog => (
-                &statistics.backlog_levels,
+                &statistics.backlog_levels[..],
                 bounds.map(|bounds| bounds.backlog).fold(0.0, f64::max),
             ),
             SplitMeasure::Delay => (
-                &statistics.delay_levels,
+                &statistics.delay_levels[..],
                 bounds.map(|bounds| bounds.delay).fold(0.0, f64::max),
             ),
         };
         let levels = &levels[..levels.partition_point(|&level| !rare.is_bounded || level < bound)];
+        let counts_packets =
+            |&link: &usize| matches!(point.scenario.buffer(own, link), Some(Buffer::Packets(_)));
         let mut order: Vec<usize> = (0..flows.len()).collect();
         order.sort_by_cached_key(|&index| {
             let shares_link = flows[index].path.iter().any(|link| own.path.contains(link));
@@ -114,6 +138,7 @@ impl<'a> SplitSubject<'a> {
             members: first..first + own.count,
             levels,
             path: &own.path,
+            counts_packets: measure == SplitMeasure::Loss && own.path.iter().any(counts_packets),
             groups,
             group_count: flows.len().min(GROUPS),
         }
@@ -136,10 +161,12 @@ impl<'a> SplitSubject<'a> {
                     0
                 }
             ],
+            packets: QueuedPackets::default(),
             replication,
             now: 0.0,
             quiet_until: 0.0,
             breakpoints: 0,
+            dropped: 0.0,
         }
     }
 
@@ -199,7 +226,25 @@ impl RunCopy<'_> {
             .network
             .advance(time, &look.inputs, observer)
             .map_err(|stopped| subject.point.stopped(stopped, self.replication))?;
+        let dropped = look.flows[subject.members.clone()]
+            .iter()
+            .map(|own| own.dropped)
+            .sum();
+        look.dropped = dropped - std::mem::replace(&mut self.dropped, dropped);
         self.read_signs(subject, look);
+        if subject.counts_packets {
+            let sources = links + first_source..links + first_source + subject.members.len();
+            let own = look
+                .inputs
+                .iter()
+                .filter(|input| sources.contains(&(input.0 as usize)));
+            let members = &look.flows[subject.members.clone()];
+            let backlog = members.iter().map(|stats| stats.backlog).sum();
+            let count = self
+                .packets
+                .count(own.map(|input| input.1.jump), look.dropped, backlog);
+            look.signs[0] = count as f64 + f64::from(look.dropped > 0.0);
+        }
         self.breakpoints += look.inputs.len();
         let finite = look.flows.iter().filter(|stats| stats.arrived.is_finite());
         let (waiting, all) = finite.fold((0.0, 0.0), |sums, stats| {
@@ -223,6 +268,9 @@ impl RunCopy<'_> {
             let own = [measure, stats.backlog, source(number).rate()];
             worst = if own > worst { own } else { worst };
         }
+        if subject.measure == SplitMeasure::Loss {
+            worst[0] += look.dropped;
+        }
         look.signs.clear();
         look.signs.extend(worst);
         look.signs.push(
@@ -240,43 +288,6 @@ impl RunCopy<'_> {
                 group[1] += source(number).rate();
                 group[2] += f64::from(stats.backlog > 0.0);
             }
-        }
-    }
-}
-
-/// A member's breakpoints whose bits may still be waiting, each with the bits before it.
-#[derive(Clone, Default)]
-struct Arrivals(VecDeque<(Breakpoint, f64)>);
-
-impl Arrivals {
-    fn push(&mut self, point: Breakpoint) {
-        let before = self.0.back().map_or(0.0, |(last, before)| {
-            before + last.jump + last.rate * (point.time - last.time)
-        });
-        self.0.push_back((point, before));
-    }
-
-    /// The age of the oldest bit that has not left.
-    fn age(&mut self, stats: &FlowStats, now: f64) -> f64 {
-        let Some(&(last, before)) = self.0.back() else {
-            return 0.0;
-        };
-        let arrived = before + last.jump + last.rate * (now - last.time);
-        // The margin keeps rounding from leaving a bit of an old packet behind.
-        let departed = arrived - stats.backlog * (1.0 - 1e-6);
-        while self.0.get(1).is_some_and(|next| next.1 <= departed) {
-            self.0.pop_front();
-        }
-        let (oldest, before) = self.0[0];
-        let later = if oldest.rate > 0.0 {
-            (departed - before - oldest.jump).max(0.0) / oldest.rate
-        } else {
-            0.0
-        };
-        if stats.backlog > 0.0 {
-            (now - oldest.time - later).max(0.0)
-        } else {
-            0.0
         }
     }
 }

@@ -112,8 +112,9 @@ fn first_guide(subject: &SplitSubject) -> Result<(Guide, [f64; 2])> {
 struct PilotStage<'a> {
     subject: &'a SplitSubject<'a>,
     guide: &'a Guide,
-    /// Each look's weight, and all their signs in a row.
+    /// Each look's weight and height, and all their signs in a row.
     weights: Vec<f64>,
+    heights: Vec<f64>,
     signs: Vec<f64>,
     looks_at_top: usize,
     cost: usize,
@@ -141,6 +142,7 @@ impl<'a> PilotStage<'a> {
             subject,
             guide,
             weights,
+            heights: Vec::new(),
             signs,
             looks_at_top: 0,
             cost: 0,
@@ -240,7 +242,11 @@ impl<'a> PilotStage<'a> {
     fn depth_of(&self, level: f64, guide: &Guide) -> Option<usize> {
         let mut count = 0;
         let mut masses = [0.0; DEEPEST + 1];
-        for (signs, weight) in self.looks().filter(|look| look.0[0] > level) {
+        for ((signs, weight), _) in self
+            .looks()
+            .zip(&self.heights)
+            .filter(|look| *look.1 > level)
+        {
             count += 1;
             masses[guide.region(signs)] += weight;
         }
@@ -283,6 +289,7 @@ impl Visitor for PilotStage<'_> {
         let [before, after] = visit.regions;
         let depth = self.guide.depth();
         self.weights.push(1.0 / (1_u64 << visit.halvings) as f64);
+        self.heights.push(visit.look.height(self.subject.measure));
         self.cost += visit.look.cost;
         self.signs.extend(&visit.look.signs);
         self.looks_at_top += usize::from(after + 1 >= depth);

@@ -19,6 +19,9 @@ const SLACK: usize = 2;
 const SPARE_LOOKS: u64 = 1_000_000;
 const LOOKS_PER_THRESHOLD: u64 = 24;
 
+/// The copies for the loss have their streams from here on, and leave the others theirs.
+const LOSS_STREAMS: u64 = 1 << 62;
+
 /// Those who follow a tree.
 pub(super) trait Visitor {
     /// Who watches the next step, which begins `now` and whose weight has been halved so many
@@ -175,7 +178,10 @@ impl<'a> CopyTree<'a> {
             return Ok(());
         }
         at.halved |= 1 << (at.level - 1);
-        let number = 2 * self.copies + self.subject.measure as u64;
+        let number = match self.subject.measure {
+            SplitMeasure::Loss => LOSS_STREAMS + self.copies,
+            measure => 2 * self.copies + measure as u64,
+        };
         self.copies += 1;
         self.lineage.push((tolerance::cutoff(copy.now), number));
         self.grow(
@@ -205,6 +211,8 @@ pub(super) struct Tally<'a> {
     /// One for each weight, and the one in use; none during the warm-up.
     tails: Vec<Tail<'a>>,
     current: Option<usize>,
+    /// The weighted bits that were dropped after the warm-up.
+    pub(super) dropped: f64,
     /// The flows that have a bound.
     bounds: Vec<(usize, Bounds)>,
     /// The greatest quotient of a twin's maximum and its bound, if that is above 1, and that twin's
@@ -230,6 +238,7 @@ impl<'a> Tally<'a> {
             subject,
             tails: Vec::new(),
             current: None,
+            dropped: 0.0,
             bounds: bounds.collect(),
             worst: (1.0, Vec::new()),
         }
@@ -259,7 +268,7 @@ impl Visitor for Tally<'_> {
     fn observer(&mut self, now: f64, halvings: u32) -> &mut dyn Observer {
         let point = self.subject.point;
         let halvings = halvings as usize;
-        while self.tails.len() <= halvings {
+        while self.tails.len() <= halvings && self.subject.measure != SplitMeasure::Loss {
             self.tails
                 .push(Tail::new(&point.levels[self.subject.measure as usize]));
         }
@@ -268,6 +277,9 @@ impl Visitor for Tally<'_> {
     }
 
     fn visit(&mut self, visit: Visit) -> Result<bool> {
+        if self.current.is_some() {
+            self.dropped += visit.look.dropped / (1_u64 << visit.halvings) as f64;
+        }
         for (number, bounds) in self.bounds.iter().filter(|_| !visit.lineage.is_empty()) {
             let stats = &visit.look.flows[*number];
             let quotient = (stats.max_backlog / bounds.backlog).max(stats.max_delay / bounds.delay);

@@ -9,5 +9,6 @@
 //! 3. A flow is touched only at its own breakpoints and marks, and where a busy period begins or
 //!    ends. It then catches up from the history of the head.
 
+pub(crate) mod content;
 pub(crate) mod flow;
 pub(crate) mod queue;

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::content::FifoContent;
 use super::flow::{FifoFlow, Head};
 use crate::link::fluid_outlet::{FluidOutlet, Leaving};
 use crate::link::supply::Supply;
@@ -45,6 +46,7 @@ pub(crate) struct FifoQueue {
     now: Wide,
     supply: Supply,
     is_busy: bool,
+    content: FifoContent,
     marks: VecDeque<QueuedChange>,
     /// Of this instant: the jumps, and the members whose rates may have changed.
     jumps: Vec<(u32, f64)>,
@@ -76,6 +78,7 @@ impl FifoQueue {
             now: Wide::ZERO,
             supply: Supply::AMPLE,
             is_busy: false,
+            content: FifoContent::default(),
             head_rate: Wide::ZERO,
             served: Wide::ZERO,
             earlier: 0.0,
@@ -121,6 +124,7 @@ impl FifoQueue {
         member.catch_up(false, &mut self.head, observer);
         let before = member.rate;
         member.take(jump, rate);
+        self.content.arrive(jump, [before, member.rate]);
         self.jumps.extend((jump > 0.0).then_some((index, jump)));
         self.changed
             .extend((member.rate != before).then_some(index));
@@ -206,6 +210,7 @@ impl FifoQueue {
 
     fn serve_at_once(&mut self, bits: f64, observer: &mut impl Observer) {
         let mut left = Wide::from(bits.min(f64::MAX));
+        self.content.serve_at_once(bits);
         self.roundoff += if bits.is_finite() {
             tolerance::RATE * bits
         } else {
@@ -233,6 +238,9 @@ impl FifoQueue {
     pub(crate) fn advance(&mut self, until: Wide, observer: &mut impl Observer) {
         let rate = self.supply.rate;
         let end = until.value();
+        if self.is_busy {
+            self.content.serve(rate, until.minus(self.now));
+        }
         while self.is_busy {
             let goal = self.goal();
             let left = until.minus(self.now).max(0.0);
@@ -265,6 +273,7 @@ impl FifoQueue {
             self.serve(rate * span, span, reaches, observer);
         }
         if !self.is_busy {
+            self.content.clear();
             self.emit();
         }
         self.now = until;
@@ -523,6 +532,19 @@ impl FifoQueue {
         goal.map_or(f64::INFINITY, |goal| {
             self.head.time + goal.bits / (self.supply.rate - goal.growth)
         })
+    }
+
+    pub(crate) fn content(&self) -> &FifoContent {
+        &self.content
+    }
+
+    /// Infinite while it is idle.
+    pub(crate) fn service_rate(&self) -> f64 {
+        if self.is_busy {
+            self.supply.rate
+        } else {
+            f64::INFINITY
+        }
     }
 
     pub(crate) fn backlog(&self, member: u32, now: f64) -> f64 {

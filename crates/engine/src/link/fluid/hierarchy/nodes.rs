@@ -147,6 +147,14 @@ impl Hierarchy {
         }
     }
 
+    /// Lets no class sleep and no level starve, so that every service rate is known at all times.
+    pub(crate) fn keep_up_to_date(&mut self) {
+        for relation in &mut self.relations {
+            relation.may_sleep = false;
+            relation.may_starve = false;
+        }
+    }
+
     #[inline]
     pub(super) fn is_flat(&self) -> bool {
         self.nodes.len() == 1

@@ -20,6 +20,27 @@ impl Hierarchy {
         }
     }
 
+    /// The bits in the queue that a `flow` waits in, which it may share.
+    pub(crate) fn queue_backlog(&self, flow: usize) -> f64 {
+        let fifo = &self.relations[self.places[flow].node as usize].fifo;
+        fifo.as_ref()
+            .map_or_else(|| self.backlog(flow), |fifo| fifo.content().bits())
+    }
+
+    /// The rate at which that queue is served; infinite while it holds nothing.
+    pub(crate) fn service_rate(&self, flow: usize) -> f64 {
+        let MemberPlace { node, member } = self.places[flow];
+        match &self.relations[node as usize].fifo {
+            Some(fifo) => fifo.service_rate(),
+            None => self.nodes[node as usize].supply_of(member).rate,
+        }
+    }
+
+    pub(crate) fn max_class_backlog(&self, class: usize) -> f64 {
+        let fifo = &self.relations[class + 1].fifo;
+        fifo.as_ref().map_or(0.0, |fifo| fifo.content().most())
+    }
+
     /// A time before which no departures change that are handed on, unless more input comes. Their
     /// classes never sleep.
     pub(crate) fn next_change(&self) -> f64 {

@@ -1,0 +1,142 @@
+//! What a finite buffer gives, and whether it can ever drop. docs/theory/buffers.md has the proofs.
+//!
+//! What is admitted keeps to the envelope of what is offered, so all other bounds hold as they are.
+
+use std::collections::BTreeMap;
+
+use super::group::Guarantee;
+use super::levels::LevelMember;
+use super::link::{Analysis, BufferedQueue};
+use super::schedulers::fifo::BucketChoice;
+use crate::curve::bounds::Bounds;
+use crate::curve::convex::Convex;
+use crate::link::buffer::Buffer;
+use crate::link::discipline::Discipline;
+
+/// A backlog bound that equals its buffer in exact arithmetic fits, whatever rounding does.
+const ROUNDING: f64 = 1e-12;
+
+impl BufferedQueue {
+    pub(crate) fn is_lossless(&self) -> bool {
+        self.strain <= 1.0 + ROUNDING
+    }
+}
+
+impl Analysis {
+    /// `None` unless the queue of `group` has a buffer.
+    pub(crate) fn buffered(&self, group: usize) -> Option<BufferedQueue> {
+        *self
+            .buffered
+            .get_or_init(|| self.all_buffered())
+            .get(group)?
+    }
+
+    /// Some `bounds` of a flow of `group` or of its queue, lowered to those of the buffer.
+    pub(crate) fn within_buffer(&self, group: usize, bounds: Bounds) -> Bounds {
+        self.buffered(group)
+            .map_or(bounds, |queue| bounds.min(queue.bounds))
+    }
+
+    /// The bounds of the whole queue of `group` as they would be without its own buffer.
+    pub(super) fn unlimited_queue_bounds(&self, group: usize) -> Bounds {
+        let queue = self.shared_queue(group);
+        let fluid = queue.map_or_else(|| self.bounds(group, Guarantee::Leftover), |own| own.bounds);
+        self.correction(group)
+            .map_or(fluid, |packets| packets.bounds(fluid))
+    }
+
+    fn all_buffered(&self) -> Vec<Option<BufferedQueue>> {
+        let mut shares = self.groups().iter().chain(&self.nodes.classes);
+        if shares.all(|own| own.share.buffer.is_none()) {
+            return Vec::new();
+        }
+        let mut all = vec![None; self.groups().len()];
+        let mut longest_tags = BTreeMap::new();
+        for groups in self.queues() {
+            let share = self.groups()[groups[0]].share;
+            let class = share.parent.filter(|_| self.nodes.is_in_fifo(share));
+            let member = class.map_or(LevelMember::Group(groups[0]), LevelMember::Class);
+            let Some(buffer) = self.nodes.describe(member).share.buffer else {
+                continue;
+            };
+            let level = self.nodes.number_of(member);
+            let longest_tag = *longest_tags
+                .entry(level)
+                .or_insert_with(|| self.longest_tag(level));
+            let queue = BufferedQueue {
+                bounds: self.bounds_by_buffer(groups[0], member, buffer, longest_tag),
+                strain: self.strain(&groups, buffer),
+            };
+            for group in groups {
+                all[group] = Some(queue);
+            }
+        }
+        all
+    }
+
+    /// The greatest packet per unit of weight among the queues of a `level`.
+    fn longest_tag(&self, level: usize) -> f64 {
+        let tree = &self.nodes;
+        let tag = |&own: &LevelMember| tree.largest_packet(own) / tree.describe(own).share.weight;
+        tree.members[level].iter().map(tag).fold(0.0, f64::max)
+    }
+
+    /// Of the queue of `group`, which is this `member` of its level.
+    fn bounds_by_buffer(
+        &self,
+        group: usize,
+        member: LevelMember,
+        buffer: Buffer,
+        longest_tag: f64,
+    ) -> Bounds {
+        let tree = &self.nodes;
+        let discipline = tree.setting.discipline;
+        // 1. Besides what waits, one of its packets may be on the wire.
+        let packet = discipline.map_or(0.0, |_| tree.largest_packet(member));
+        let backlog = buffer.most_bits(packet) + packet;
+        // 2. A bit waits until a strict curve has served that much. WFQ and WF²Q have one only in
+        //    their GPS server, which they may be ahead of. Elsewhere it may lack a packet.
+        let more = match discipline {
+            Some(Discipline::Wfq) => tree.describe(member).share.weight * longest_tag,
+            Some(Discipline::Wf2q) => packet,
+            Some(Discipline::Fifo | Discipline::Drr | Discipline::LinuxDrr) | None => {
+                if tree.node_of(member).is_strict {
+                    0.0
+                } else {
+                    packet
+                }
+            }
+        };
+        let wait = match self.shared_queue(group) {
+            _ if (backlog + more).is_infinite() => f64::INFINITY,
+            Some(_) => self.queue_curve(group).time_to_serve(backlog + more),
+            None => self
+                .while_backlogged(group, BucketChoice::All)
+                .last_time_at_most(backlog + more),
+        };
+        let delay = wait + self.correction(group).map_or(0.0, |packets| packets.lag);
+        Bounds { backlog, delay }
+    }
+
+    /// Of the queue of these `groups`.
+    fn strain(&self, groups: &[usize], buffer: Buffer) -> f64 {
+        let bits = self.unlimited_queue_bounds(groups[0]).backlog;
+        let (needed, limit) = match buffer {
+            Buffer::Bits(limit) => (bits, limit),
+            Buffer::Packets(limit) => {
+                let sizes = groups
+                    .iter()
+                    .map(|&own| self.nodes.setting.smallest_packets.get(own));
+                let smallest = sizes
+                    .map(|size| size.copied().unwrap_or(0.0))
+                    .fold(f64::INFINITY, f64::min);
+                ((bits * (1.0 + ROUNDING) / smallest).floor(), limit as f64)
+            }
+        };
+        if bits == 0.0 || needed == 0.0 {
+            0.0
+        } else {
+            needed / limit
+        }
+    }
+}
