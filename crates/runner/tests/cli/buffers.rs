@@ -276,7 +276,7 @@ fn sized_buffers_are_lossless_and_nothing_less_is() {
 /// The `loss` of a run is within its interval, twice over, of the `truth`.
 fn assert_loss(config: &str, truth: f64) {
     let sandbox = Sandbox::new(&format!(
-        "replications = 24\noutput.report = false\n{config}"
+        "replications = 100\noutput.report = false\n{config}"
     ));
     sandbox.run("").exits(0);
     let [loss, width] = numbers(&sandbox.row("out/summary.csv", "a"), ["loss", "loss_ci95"]);

@@ -29,6 +29,8 @@ pub(super) struct FifoFlow {
     pub(super) head_rate: f64,
     /// How many of its marks in the queue have bits behind them.
     pub(super) marks: u32,
+    /// The number of its last mark of a rate, among all marks of the queue.
+    pub(super) last_mark: u32,
     /// Among the flowing members.
     pub(super) place: u32,
     pub(super) is_backlogged: bool,
@@ -62,6 +64,12 @@ impl FifoFlow {
     pub(super) fn add_mark(&mut self, has_bits: bool) {
         self.marks += u32::from(has_bits);
         self.is_backlogged |= has_bits;
+    }
+
+    /// Takes back a mark with bits that was added in this instant.
+    pub(super) fn withdraw_mark(&mut self) {
+        self.marks -= 1;
+        self.is_backlogged = self.marks > 0 || self.head_rate > 0.0;
     }
 
     pub(super) fn begin_period(&mut self) {

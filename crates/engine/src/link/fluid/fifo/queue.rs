@@ -48,6 +48,8 @@ pub(crate) struct FifoQueue {
     is_busy: bool,
     content: FifoContent,
     marks: VecDeque<QueuedChange>,
+    /// How many marks the head has passed.
+    passed: u32,
     /// Of this instant: the jumps, and the members whose rates may have changed.
     jumps: Vec<(u32, f64)>,
     changed: Vec<u32>,
@@ -85,6 +87,7 @@ impl FifoQueue {
             roundoff: 0.0,
             is_jumping: false,
             outlet: None,
+            passed: 0,
             marks,
             jumps,
             changed,
@@ -143,12 +146,7 @@ impl FifoQueue {
                 continue;
             }
             if self.is_busy {
-                member.add_mark(rate > 0.0);
-                self.marks.push_back(QueuedChange {
-                    time,
-                    member: index,
-                    change: Change::Rate(rate),
-                });
+                self.mark_rate(index, rate);
             } else {
                 self.set_head_rate(index, rate);
             }
@@ -166,6 +164,47 @@ impl FifoQueue {
             });
         }
         self.pass_marks(observer);
+    }
+
+    /// A buffer may change a rate again within its instant. The first then brought no bit, and must
+    /// leave no mark that could be taken for one. And it still goes before the jumps of that instant.
+    fn mark_rate(&mut self, index: u32, rate: f64) {
+        let time = self.head.time;
+        let member = &mut self.members[index as usize];
+        let place = member.last_mark.wrapping_sub(self.passed) as usize;
+        match self.marks.get_mut(place) {
+            Some(QueuedChange {
+                time: since,
+                member: owner,
+                change: Change::Rate(before),
+            }) if *since == time && *owner == index => {
+                if std::mem::replace(before, rate) > 0.0 {
+                    member.withdraw_mark();
+                }
+            }
+            _ => {
+                let is_new_jump = |mark: &&QueuedChange| {
+                    mark.time == time && matches!(mark.change, Change::Jump(_))
+                };
+                let place =
+                    self.marks.len() - self.marks.iter().rev().take_while(is_new_jump).count();
+                member.last_mark = self.passed.wrapping_add(place as u32);
+                self.marks.insert(
+                    place,
+                    QueuedChange {
+                        time,
+                        member: index,
+                        change: Change::Rate(rate),
+                    },
+                );
+            }
+        }
+        member.add_mark(rate > 0.0);
+    }
+
+    fn pop_mark(&mut self) {
+        self.marks.pop_front();
+        self.passed = self.passed.wrapping_add(1);
     }
 
     /// Ends an instant, after which the queue is served with `supply`.
@@ -359,7 +398,7 @@ impl FifoQueue {
         self.earlier = self.served.value().max(0.5 * self.earlier);
         self.served = Wide::ZERO;
         if jump.is_some() {
-            self.marks.pop_front();
+            self.pop_mark();
         } else if self.marks.is_empty() {
             return self.end_period(observer);
         }
@@ -382,7 +421,7 @@ impl FifoQueue {
             let Change::Rate(rate) = mark.change else {
                 return;
             };
-            self.marks.pop_front();
+            self.pop_mark();
             let member = &mut self.members[mark.member as usize];
             if rate > 0.0 {
                 // The first of these bits has waited until now, even if the run ends before it
