@@ -93,3 +93,11 @@ pub use util::error::Invalid;
 pub use util::sort::SharedSort;
 pub use util::tolerance;
 pub use util::wide::Wide;
+
+/// Measurements of real networks. This serves the `fluidgps` crate, and is no promise to others.
+#[doc(hidden)]
+pub mod measured {
+    pub use crate::check::measured::{MeasuredChecker, MeasuredFindings};
+    pub use crate::path::measured::{Fate, MeasuredConditions, MeasuredPacket, MeasuredSizes};
+    pub use crate::run::measured::MeasuredRun;
+}

@@ -11,6 +11,7 @@ use super::along_path::{ChainMethod, ChainPurpose, Leg, PathView, Proof};
 use super::group::{BoundMethod, Guarantee, Traffic};
 use super::link::{Analysis, BufferedQueue, CurveKind};
 use super::passes::Passes;
+use super::schedulers::wfq::PacketCorrection;
 use super::tight::fifo_sets::{self, SetsAtLink};
 use super::tight::program::{DelayProgram, ProgramPlan};
 use super::tight::queues::QueueGraph;
@@ -216,6 +217,21 @@ impl NetworkAnalysis {
         }
         let (link, group) = self.at(route, 0);
         link.corrected(group, link.service_curve(group, guarantee))
+    }
+
+    /// A curve with D ≥ A ⊗ S that still holds if packets, up to the `largest`, count only once they
+    /// are whole.
+    pub(crate) fn curve_of_whole_packets(&self, route: usize, largest: f64) -> ServiceCurve {
+        let (last, group) = self.at(route, self.hop_count(route) - 1);
+        let correction = last.correction(group);
+        let (curve, is_whole) = if self.network.is_lone(route) {
+            let is_corrected = correction.is_some_and(|own| own != PacketCorrection::NONE);
+            (last.checked_curve(group), is_corrected)
+        } else {
+            let curve = self.service_curve(route, Guarantee::Leftover);
+            (curve, correction.is_some())
+        };
+        curve.lagged(0.0, if is_whole { 0.0 } else { largest })
     }
 
     /// Whether a route's leftover curve is strict: promised in every interval in which the flow is

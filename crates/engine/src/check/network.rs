@@ -37,7 +37,7 @@ impl NetworkFindings {
 pub struct NetworkChecks {
     analysis: NetworkAnalysis,
     links: Vec<Checks>,
-    /// For each route, unless the one link checks them.
+    /// For each route, or for none.
     claims: Vec<Option<ServiceCurve>>,
 }
 
@@ -58,10 +58,10 @@ impl NetworkChecks {
             network == analysis.network(),
             "the server and the analysis must be of the same network"
         );
-        let (at_link, at_ends) = if network.is_single_link() {
-            (claims, &[][..])
+        let at_link = if network.is_single_link() {
+            claims
         } else {
-            (&[][..], claims)
+            &[]
         };
         let rate = |link: usize| analysis.link(link).link().long_run_rate();
         let link = |index: usize| {
@@ -90,7 +90,7 @@ impl NetworkChecks {
         };
         Self {
             links: (0..network.links().len()).map(link).collect(),
-            claims: at_ends.to_vec(),
+            claims: claims.to_vec(),
             analysis,
         }
     }
@@ -108,6 +108,10 @@ impl NetworkChecks {
         &self.links[link]
     }
 
+    pub(super) fn claim(&self, route: usize) -> Option<&ServiceCurve> {
+        self.claims.get(route)?.as_ref()
+    }
+
     /// A checker that is cheap, but may be unable to tell.
     pub fn quick(&self) -> NetworkChecker<'_> {
         self.checker(Checks::quick)
@@ -120,14 +124,11 @@ impl NetworkChecks {
 
     fn checker<'a>(&'a self, of_link: fn(&'a Checks) -> Checker<'a>) -> NetworkChecker<'a> {
         let routes = self.analysis.network().routes().iter().enumerate();
-        let claims = routes.flat_map(|(index, route)| {
-            std::iter::repeat_n(self.claims.get(index).and_then(Option::as_ref), route.count)
-        });
-        let claims = self
-            .claims
-            .iter()
-            .any(Option::is_some)
-            .then(|| Claims::new(claims));
+        let claims =
+            routes.flat_map(|(index, route)| std::iter::repeat_n(self.claim(index), route.count));
+        let is_single = self.analysis.network().is_single_link();
+        let has_claims = !is_single && self.claims.iter().any(Option::is_some);
+        let claims = has_claims.then(|| Claims::new(claims));
         NetworkChecker {
             checks: self,
             links: self.links.iter().map(of_link).collect(),

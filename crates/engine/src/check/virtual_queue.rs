@@ -50,6 +50,14 @@ impl CurveLines {
             relative_tolerance,
         }
     }
+
+    /// The same for a path that may be off by so many `seconds`, and so many `bits`.
+    pub(super) fn widened(mut self, seconds: f64, bits: f64) -> Self {
+        for (allowance, rate) in &mut self.lines {
+            *allowance += *rate * seconds + bits;
+        }
+        self
+    }
 }
 
 /// The running sum of one line over the interval from `since`.
@@ -238,6 +246,37 @@ impl VirtualQueues {
         Track {
             first_queue: first_queue as u32,
             ..Track::default()
+        }
+    }
+
+    /// Follows a backlogged path that stands still `from` one time `to` another, and then has a
+    /// jump of so many `bits`. Unless it `goes_on`, a new backlogged period begins with that.
+    #[inline]
+    pub(super) fn follow_packet(
+        &mut self,
+        curve: &CurveLines,
+        track: &mut Track,
+        [from, to]: [f64; 2],
+        bits: f64,
+        goes_on: bool,
+    ) {
+        let queues = &mut self.0[track.first_queue as usize..];
+        for (&line, queue) in curve.lines.iter().zip(queues) {
+            if !goes_on || queue.sum == Wide::ZERO {
+                *queue = VirtualQueue {
+                    since: from,
+                    ..VirtualQueue::default()
+                };
+            }
+            for (from, bits) in [(from, 0.0), (to, bits)] {
+                let step = PathStep {
+                    from,
+                    to,
+                    bits,
+                    roundoff: 0.0,
+                };
+                track.step(curve, line, queue, step, |_, _, _| false);
+            }
         }
     }
 

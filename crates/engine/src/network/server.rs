@@ -66,7 +66,7 @@ pub struct NetworkServer {
     pub(super) first_flows: Vec<usize>,
     /// For each link and group, the number of its first flow there.
     first_numbers: Vec<Vec<usize>>,
-    pub(super) milestones: [f64; 2],
+    pub(crate) milestones: [f64; 2],
 }
 
 impl NetworkServer {

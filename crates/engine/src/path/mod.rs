@@ -8,6 +8,7 @@ pub(crate) mod events;
 pub(crate) mod history;
 pub(crate) mod late_progress;
 pub(crate) mod losses;
+pub(crate) mod measured;
 pub(crate) mod meter;
 pub(crate) mod observer;
 pub(crate) mod process;

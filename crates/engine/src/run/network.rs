@@ -6,7 +6,7 @@ use crate::network::observers::RunObservers;
 use crate::network::run::{NetworkRun, Sources};
 use crate::network::server::{NetworkOutcome, NetworkServer, Stopped};
 use crate::path::observer::Observer;
-use crate::path::process::Process;
+use crate::path::process::{Breakpoint, Process};
 
 impl NetworkServer {
     /// Serves one process of `arrivals` for each flow, with one of `capacities` for each link. The
@@ -64,6 +64,35 @@ impl NetworkServer {
             Ok(first)
         };
         self.run_sources(&mut next, checker, observer, stops_at)
+    }
+
+    /// The same without checks, for `arrivals` that come in one order of time, each with the number
+    /// of its process. This serves the `fluidgps` crate, and is no promise to others.
+    #[doc(hidden)]
+    pub fn run_merged<P: Process>(
+        &self,
+        arrivals: &mut dyn Iterator<Item = (usize, Breakpoint)>,
+        capacities: impl IntoIterator<Item = P>,
+        observer: &mut dyn Observer,
+        stops_at: &dyn Fn(f64) -> bool,
+    ) -> Result<NetworkOutcome, Stopped> {
+        let mut capacities = Merge::new(capacities.into_iter());
+        let links = capacities.len();
+        let mut arrivals = arrivals.peekable();
+        let mut next = |before: f64| {
+            let arrival = arrivals.peek().map_or(f64::INFINITY, |next| next.1.time);
+            let time = arrival.min(capacities.next_time());
+            if time >= before {
+                return Err(time);
+            }
+            if let Some((source, point)) = arrivals.next_if(|_| arrival < capacities.next_time()) {
+                return Ok(((links + source) as u32, point));
+            }
+            let first = capacities.first();
+            capacities.drop_first(false);
+            Ok(first)
+        };
+        self.run_sources(&mut next, None, Some(observer), stops_at)
     }
 
     /// All but the drawing, which is not generic, and so is compiled only once.

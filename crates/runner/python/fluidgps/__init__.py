@@ -8,7 +8,7 @@
 Numbers are in seconds and bits, and are those of the command line.
 """
 
-from ._commands import bounds, fit, merge, run, size
+from ._commands import bounds, check, fit, merge, run, size
 from ._errors import ConfigError, Error, FileError, InternalError, StudyWarning
 from ._folder import load
 from ._import import Network, import_network
@@ -25,6 +25,7 @@ __all__ = [
     "Result",
     "StudyWarning",
     "bounds",
+    "check",
     "fit",
     "import_network",
     "load",

@@ -3,8 +3,9 @@
 import json
 import numbers
 import os
+import tempfile
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ._call import call
 from ._errors import ConfigError
@@ -13,6 +14,9 @@ from ._locks import writing
 from ._memory import Memory
 from ._result import Result
 from ._values import columns_of, file_path, packets, plain
+
+if TYPE_CHECKING:
+    import pandas
 
 Path = str | os.PathLike[str]
 Config = Path | Mapping[str, Any]
@@ -73,6 +77,31 @@ def bounds(
 ) -> Result:
     """Curves and bounds, without a simulation. The arguments are those of `run`."""
     return _study("bounds", config, set, _tight(tight), {}, out, quiet)
+
+
+def check(
+    config: Config,
+    *,
+    packets: "pandas.DataFrame | None" = None,
+    set: Mapping[str, Any] | None = None,
+    tight: bool = False,
+    out: Path | None = None,
+    quiet: bool = False,
+) -> Result:
+    """Holds the captures or the table in the config's `[measured]` to the curves and bounds.
+
+    Args:
+        packets: a table of packets in place of `measured.packets`, such as `Result.packets` of a run.
+        config, set, tight, out, quiet: as for `run`.
+    """
+    if packets is None:
+        return _study("check", config, set, _tight(tight), {}, out, quiet)
+    if not hasattr(packets, "to_csv"):
+        raise ConfigError(f"packets: is a {type(packets).__name__}; give a DataFrame", "packets")
+    with tempfile.TemporaryDirectory() as folder:
+        table = os.path.join(folder, "packets.csv")
+        packets.to_csv(table, index=False)
+        return _study("check", config, set, {"measured.packets": table} | _tight(tight), {}, out, quiet)
 
 
 def size(

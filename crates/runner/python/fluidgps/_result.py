@@ -94,6 +94,8 @@ class Result:
     """Each queue of each link, with its bounds and its buffer."""
     drops = _Sheet()
     """Each packet that was dropped."""
+    measured = _Sheet()
+    """What became of each flow's measured packets, and how far they are from the model."""
 
     def __init__(self, facts: Mapping[str, Any], store: Store, remarks: list[str]) -> None:
         self.verdict, self.configs, self.remarks = facts["verdict"], dict(facts["configs"]), remarks

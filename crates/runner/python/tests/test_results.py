@@ -151,3 +151,15 @@ def test_the_manual_runs():
     for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs/reference/python.md").read_text(), re.DOTALL):
         exec(code, names)
     assert names["result"].verdict == "holds"
+
+
+def test_check_takes_captures_or_the_packets_of_a_run():
+    real = fluidgps.check(CONFIGS / "captured-port.toml", set={"flow.bulk.priority": 2}, out="real")
+    assert real.verdict == "violated" and real.violations["packet"].min() > 0
+    assert_frame_equal(fluidgps.load("real").measured, real.measured)
+    flow = {"name": "a", "source": {"kind": "packets", "packets": [[0, 3], [1, 2]]}, "envelope": "fit"}
+    config = {"horizon": 9, "link": {"capacity": 1, "scheduler": "drr"}, "flow": [flow], "output": {"packets": True}}
+    run = fluidgps.run(config)
+    back = fluidgps.check(config, packets=run.packets)
+    assert_frame_equal(back.runs, run.runs)
+    assert list(back.measured["matched"]) == [2]

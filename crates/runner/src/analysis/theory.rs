@@ -14,7 +14,7 @@ use crate::cancel::Cancel;
 use crate::error::Result;
 use crate::scenario::{Curve, Flow, LinkConfig, Scenario};
 
-const FITTED_PIECES: usize = 16;
+pub(crate) const FITTED_PIECES: usize = 16;
 
 pub(crate) struct Theory {
     stage: TheoryStage,
@@ -150,6 +150,9 @@ pub(super) fn fitted_envelope(
     replication: u64,
     cancel: &Cancel,
 ) -> Result<Envelope> {
+    if let Some(measured) = &scenario.measured {
+        return Ok(measured.fitted[&flow.member_name(member)].clone());
+    }
     let seed = StreamKey::new(&flow.member_name(member)).of(scenario.seed, replication);
     let envelope = Fit::new(scenario.horizon, FITTED_PIECES)
         .envelope(|| cancel.cutting_off(flow.source.stream(seed)));

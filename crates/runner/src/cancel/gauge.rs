@@ -11,18 +11,20 @@ pub(crate) enum Step {
     Solving,
     Searching,
     Simulating,
+    Checking,
     Sizing,
     Writing,
 }
 
 /// In the order of [`Step`].
-const WORDS: [&str; 8] = [
+const WORDS: [&str; 9] = [
     "reading",
     "fitting",
     "computing bounds",
     "solving linear programs",
     "searching the worst case",
     "simulating",
+    "checking",
     "sizing",
     "writing",
 ];

@@ -1,4 +1,4 @@
-//! `run`, `bounds`, `size` and `merge`: from their flags to the library, and from its results to
+//! `run`, `bounds`, `check`, `size` and `merge`: from their flags to the library, and from its results to
 //! the terminal.
 
 use std::path::{Path, PathBuf};
@@ -177,9 +177,14 @@ impl Analyse {
     }
 }
 
-pub(super) fn bounds(flags: &BoundsFlags, cancel: &Cancel) -> Result<Verdict> {
+/// `bounds` or `check`, which differ only in their `work`.
+pub(super) fn answer(
+    flags: &BoundsFlags,
+    cancel: &Cancel,
+    work: fn(&Study, &Options) -> Result<Results>,
+) -> Result<Verdict> {
     let (study, folder) = flags.input.open()?;
-    let results = attended(cancel, |options| study.bounds(&options.out(&folder)))?;
+    let results = attended(cancel, |options| work(&study, &options.out(&folder)))?;
     let settings = flags.input.common.settings();
     let command = command_of(&flags.input.config, &settings);
     let view = Showing {

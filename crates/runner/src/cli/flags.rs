@@ -42,6 +42,12 @@ Examples:
     /// Compute the bounds and answer the targets, without simulating
     #[command(after_help = "Example:\n  fluidgps bounds link.toml --set flow.video.count=8")]
     Bounds(BoundsFlags),
+    /// Hold packets that were captured before and after a real port to its curves and bounds
+    #[command(after_help = "\
+Examples:
+  fluidgps check port.toml
+  fluidgps check port.toml --set measured.tolerance=100us")]
+    Check(BoundsFlags),
     /// Find the least link rate, the most flows, weights or buffers that meet the flows' targets
     #[command(after_help = "\
 Examples:

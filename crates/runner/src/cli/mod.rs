@@ -17,6 +17,7 @@ use clap::{CommandFactory, Parser};
 use crate::cancel::Cancel;
 use crate::error::{ErrorKind, Result};
 use crate::records::Verdict;
+use crate::study::Study;
 use flags::{Cli, Command};
 
 /// The exit codes that are no verdict. The second is a shell's for Ctrl-C.
@@ -33,14 +34,15 @@ pub(crate) fn dispatch(arguments: impl IntoIterator<Item = OsString>, cancel: &C
     };
     terminal::set_quiet(match &command {
         Command::Run(run) => run.common.quiet,
-        Command::Bounds(bounds) => bounds.input.common.quiet,
+        Command::Bounds(flags) | Command::Check(flags) => flags.input.common.quiet,
         Command::Size(size) => size.input.common.quiet,
         Command::Merge(merge) => merge.quiet,
         _ => false,
     });
     let ended = match &command {
         Command::Run(flags) => commands::run(flags, cancel),
-        Command::Bounds(flags) => commands::bounds(flags, cancel),
+        Command::Bounds(flags) => commands::answer(flags, cancel, Study::bounds),
+        Command::Check(flags) => commands::answer(flags, cancel, Study::check),
         Command::Size(flags) => commands::size(flags, cancel),
         Command::Merge(flags) => commands::merge(flags, cancel),
         Command::Fit(flags) => fit::fit(flags, cancel).map(|()| Verdict::Unchecked),

@@ -39,6 +39,7 @@ fn point(study: &StudySummary, point: &(PointAnalysis, Statistics), details: boo
         tables.extend(wording::flow_details(study, point, Extent::Terminal));
         remarks.extend(wording::detailed_remarks(measured));
     }
+    tables.extend(wording::measured_table(study, point, Extent::Terminal));
     tables.push(wording::flow_table(study, point, Extent::Terminal));
     tables.iter().try_for_each(print_table)?;
     if let Some((title, table)) =
@@ -87,7 +88,10 @@ fn note_folder(results: &Results, folder: &Path) {
 fn failures(study: &StudySummary, view: &Showing) -> Result<()> {
     let totals = &study.totals;
     for failure in &totals.failures {
-        say(wording::failure(failure))?;
+        say(wording::failure(study, failure))?;
+        if study.outline.measured {
+            continue;
+        }
         terminal::print(format!(
             "  replay: {}",
             (view.replay)("run", replay_flags(failure))
@@ -99,6 +103,7 @@ fn failures(study: &StudySummary, view: &Showing) -> Result<()> {
             totals.failure_count
         ))?;
     }
+    wording::likely_causes(study).iter().try_for_each(say)?;
     totals.failures.first().map_or(Ok(()), |_| say(""))
 }
 

@@ -87,11 +87,15 @@ fn source(
     [packet_size, max_packet]: [Option<f64>; 2],
     context: &Context,
 ) -> Result<Model> {
+    if context.is_measured && flow.get("source").is_none() {
+        return Ok(Model::constant(0.0)?);
+    }
     // Bounds need only the largest packet, so with that declared the source does not matter to
     // them.
-    let needs_packets = context.in_packets && (context.draws_paths || max_packet.is_none());
+    let needs_packets =
+        context.in_packets && !context.is_measured && (context.draws_paths || max_packet.is_none());
     let given = envelope.and_then(Curve::given);
-    let fitted = matches!(envelope, Some(Curve::Fitted));
+    let fitted = matches!(envelope, Some(Curve::Fitted)) && !context.is_measured;
     let context = Context {
         draws_paths: context.draws_paths || needs_packets || fitted,
         ..*context
@@ -109,7 +113,7 @@ fn source(
         (None, None) => {
             return Err(flow.error(
                 "has no source, so it is `greedy`, which needs an envelope in numbers; add a \
-                 source or an envelope",
+                 source or an envelope. Only `fluidgps check` can fit one to a measurement",
             ));
         }
     };

@@ -48,6 +48,8 @@ pub(super) fn of(
         .into_iter()
         .filter(|_| verb == "run");
     let own = own.filter_map(|key| Some((key.to_owned(), words(root.get(key)?))));
+    let measured = root.get("measured").filter(|_| verb == "check");
+    let own = own.chain(measured.map(|node| ("measured".to_owned(), words(node))));
     let swept = sweep
         .axes
         .iter()

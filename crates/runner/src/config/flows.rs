@@ -16,7 +16,7 @@ use crate::scenario::{Class, Flow, FlowCopy};
 use crate::text::suggestion;
 use crate::units::Dimension::{Data, Number, Time};
 
-pub(super) const FLOW_KEYS: [&str; 21] = [
+pub(super) const FLOW_KEYS: [&str; 22] = [
     "name",
     "path",
     "route",
@@ -38,6 +38,7 @@ pub(super) const FLOW_KEYS: [&str; 21] = [
     "backlog_target",
     "loss_target",
     "buffer",
+    "match",
 ];
 
 /// The tables that the classes, and the flows, are written in.

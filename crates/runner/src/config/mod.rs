@@ -11,6 +11,7 @@ mod graph;
 mod import;
 mod link_defaults;
 mod links;
+mod measured;
 mod names;
 mod nodes;
 pub(crate) mod pairs;
@@ -245,6 +246,12 @@ impl Config {
     /// The traces that have been read, by name, with their hashes.
     pub(crate) fn inputs(&self) -> Json {
         self.traces.inputs()
+    }
+
+    /// Counts a file that a later layer reads among them.
+    pub(crate) fn add_input(&self, name: &str, path: &Path) -> Result<()> {
+        let added = self.traces.add_input(name, path);
+        added.map_err(|error| Error::reading(path, error))
     }
 
     /// Keeps a `remark` for [`Self::remarks`].

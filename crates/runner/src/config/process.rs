@@ -19,6 +19,8 @@ pub(super) struct Context<'a> {
     pub(super) draws_paths: bool,
     /// Whether a link of the flow takes only packets.
     pub(super) in_packets: bool,
+    /// Whether a measurement takes the place of the sources.
+    pub(super) is_measured: bool,
 }
 
 /// What a process is for, with the curve that it is held to, if that is given.

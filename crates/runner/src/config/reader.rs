@@ -5,13 +5,13 @@ use super::links::Links;
 use super::names::Names;
 use super::process::Context;
 use super::traces::Traces;
-use super::{buffers, flows, schedulers, settings};
+use super::{buffers, flows, measured, schedulers, settings};
 use crate::error::Result;
 use crate::limits;
 use crate::scenario::{MemberId, Scenario};
 use crate::units::Dimension;
 
-const KEYS: [&str; 13] = [
+const KEYS: [&str; 14] = [
     "horizon",
     "seed",
     "replications",
@@ -25,6 +25,7 @@ const KEYS: [&str; 13] = [
     "statistics",
     "subset",
     "sweep",
+    "measured",
 ];
 
 /// What a config is read for, which decides what it must have.
@@ -35,6 +36,8 @@ pub(crate) enum Purpose {
     Bounds,
     /// As for bounds, and a link's rate may be left out.
     LinkRate,
+    /// A measurement takes the place of the sources, and gives the horizon if there is none.
+    Check,
 }
 
 /// A config's wish for a worst case in place of its own paths.
@@ -56,7 +59,9 @@ pub(super) fn read(
     let worst_case = root.get("worst_case");
     let horizon = root.optional("horizon", |field| field.positive(Dimension::Time))?;
     let own_paths = purpose == Purpose::Run && worst_case.is_none();
+    let is_measured = purpose == Purpose::Check;
     let context = Context {
+        is_measured,
         horizon,
         traces,
         draws_paths: own_paths,
@@ -67,7 +72,11 @@ pub(super) fn read(
         &root.require("link")?,
         purpose == Purpose::LinkRate,
         compares,
-        &context,
+        // The model beside a measurement needs the capacities.
+        &Context {
+            draws_paths: own_paths || is_measured,
+            ..context
+        },
     )?;
     let (classes, flows, [class_fields, flow_fields]) = flows::read(root, &links, &context)?;
     let names = Names::new(&flows);
@@ -80,9 +89,13 @@ pub(super) fn read(
             .whole(1, limits::REPLICATIONS)?,
         tight: root.optional("tight", Field::flag)?.unwrap_or(false),
         output: settings::output(&root.require("output")?, &names, traces)?,
-        statistics: settings::statistics(&root.require("statistics")?, horizon)?,
+        statistics: settings::statistics(
+            &root.require("statistics")?,
+            horizon.or(is_measured.then_some(f64::INFINITY)),
+        )?,
         subset: Vec::new(),
         worst_case: None,
+        measured: None,
         links: links.links,
         classes,
         has_buffers: false,
@@ -96,14 +109,23 @@ pub(super) fn read(
         traces,
     )?;
     schedulers::settle(&mut scenario, &class_fields, &flow_fields, compares)?;
+    if is_measured {
+        scenario.measured = Some(Box::new(measured::read(root, &scenario, &flow_fields)?));
+        scenario.replications = 1;
+        return Ok((scenario, None));
+    }
+    measured::validate(root, &flow_fields)?;
     if horizon.is_none() && (own_paths || scenario.fits_a_curve()) {
         let why = if own_paths {
             ""
         } else {
             "a curve is fitted to a path, so "
         };
+        let other = root
+            .get("measured")
+            .map_or("", |_| ", or use `fluidgps check`");
         return Err(root.error(format!(
-            "{why}the key `horizon` is needed; put horizon = \"10 s\" above the first [table]"
+            "{why}the key `horizon` is needed; put horizon = \"10 s\" above the first [table]{other}"
         )));
     }
     if let Some(subset) = root.get("subset") {

@@ -71,7 +71,7 @@ const FORMATS: [(&str, &[&str]); 5] = [
     ("pcap", FILTERS),
     ("pcapng", FILTERS),
 ];
-const FILTERS: &[&str] = &[
+pub(super) const FILTERS: &[&str] = &[
     "address",
     "source_address",
     "destination_address",
@@ -136,6 +136,13 @@ impl Traces {
             .iter()
             .map(|(name, hash)| (name.as_str(), hash.as_str()))
             .collect()
+    }
+
+    /// Counts a file among the inputs, under this `name`.
+    pub(super) fn add_input(&self, name: &str, path: &Path) -> io::Result<()> {
+        let hash = hash_of(path)?;
+        self.cache().hashes_by_name.insert(name.to_owned(), hash);
+        Ok(())
     }
 
     /// The cells of the table that `file` names, on this `sheet` if it is a workbook. Its header is
@@ -249,7 +256,7 @@ impl Cache {
     }
 }
 
-const CHECK_PATH: &str = "Check its path, which in a config is relative to that";
+pub(super) const CHECK_PATH: &str = "Check its path, which in a config is relative to that";
 
 /// The path that `file` names, which is relative to the config.
 pub(super) fn beside_config(file: &Field) -> Result<PathBuf> {
@@ -322,7 +329,7 @@ pub(super) fn format(table: &Field) -> Result<Format> {
     })
 }
 
-fn layout(
+pub(super) fn layout(
     table: &Field,
     value: &str,
     dimension: Dimension,
@@ -331,12 +338,6 @@ fn layout(
     let unit = |key: &str, dimension| {
         table.optional(key, |field| {
             parse_unit(field.text()?.trim(), dimension).map_err(|reason| field.error(reason))
-        })
-    };
-    let column = |key: &str| {
-        table.optional(key, |field| match field.node.as_text() {
-            Some(name) => Ok(Column::Name(name.to_owned())),
-            None => Ok(Column::Number(field.whole(1, 1 << 20)? as usize)),
         })
     };
     let units = [
@@ -368,12 +369,19 @@ fn layout(
         }
         layout.interval = Decimal::parse(&format!("{interval:e}"));
     }
-    layout.time_column = column("time_column")?;
-    layout.value_column = column(&format!("{value}_column"))?;
+    layout.time_column = column(table, "time_column")?;
+    layout.value_column = column(table, &format!("{value}_column"))?;
     layout.decimal_mark = table.optional("decimal_mark", |field| {
         Ok(field.keyword(&[(".", '.'), (",", ',')])?.1)
     })?;
     Ok(layout)
+}
+
+pub(super) fn column(table: &Field, key: &str) -> Result<Option<Column>> {
+    table.optional(key, |field| match field.node.as_text() {
+        Some(name) => Ok(Column::Name(name.to_owned())),
+        None => Ok(Column::Number(field.whole(1, 1 << 20)? as usize)),
+    })
 }
 
 /// `where`: columns by number or name, each with a value or a list of them.
@@ -396,7 +404,7 @@ fn selection(table: &Field) -> Result<Vec<(Column, Vec<String>)>> {
     table.entries()?.map(condition).collect()
 }
 
-fn filter(table: &Field) -> Result<Filter> {
+pub(super) fn filter(table: &Field) -> Result<Filter> {
     let mut filter = Filter::default();
     for (address, port, endpoint) in ENDPOINTS {
         if let Some(field) = table.get(address) {

@@ -26,9 +26,11 @@ const INSIDE: &str = "aside";
 /// The folder that the one at `path` has been set aside from, if its name says so.
 pub(crate) fn set_aside_from(path: &Path) -> Option<PathBuf> {
     let word = path.extension()?.to_str()?.split('-').next()?;
-    [PREVIOUS, UNFINISHED, "run", "bounds", "size", "merge"]
-        .contains(&word)
-        .then(|| path.with_extension(""))
+    [
+        PREVIOUS, UNFINISHED, "run", "bounds", "check", "size", "merge",
+    ]
+    .contains(&word)
+    .then(|| path.with_extension(""))
 }
 
 /// `<stem>.<suffix>`, and then the same with `-2`, `-3` and so on.

@@ -42,6 +42,11 @@ impl FolderWriter {
         })
     }
 
+    /// For a study that has read further files since the folder was opened.
+    pub(crate) fn set_inputs(&mut self, inputs: serde_json::Value) {
+        self.folder.manifest.inputs = inputs;
+    }
+
     /// Takes a record that is in a journal already.
     pub(crate) fn take_stored(&mut self, record: Stored) -> Result<()> {
         match record {

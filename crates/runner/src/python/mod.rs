@@ -134,7 +134,7 @@ impl Job {
             .collect()
     }
 
-    /// `run`, `bounds` or `size`, of the config at `path` or else in the JSON `request`.
+    /// `run`, `bounds`, `check` or `size`, of the config at `path` or else in the JSON `request`.
     fn study(
         &self,
         py: Python,
@@ -161,6 +161,7 @@ impl Job {
                 .or(request.buffers.then_some(Question::Buffers));
             match verb {
                 "run" => study.run(&options),
+                "check" => study.check(&options),
                 "bounds" => study.bounds(&options),
                 _ => study.size(
                     &named.unwrap_or(if request.weights {

@@ -5,6 +5,7 @@
 //! "not applicable".
 
 mod episode;
+mod measured;
 mod moments;
 mod outline;
 mod point;
@@ -17,6 +18,7 @@ mod totals;
 mod verdict;
 
 pub(crate) use episode::{Brief, Episode, FAILURES_SHOWN, PathPoint, value_at};
+pub(crate) use measured::{MeasuredFlowStatistics, MeasuredStatistics, ModelGaps};
 pub(crate) use outline::{Outline, Shard};
 pub(crate) use point::{
     FlowAnalysis, HopAnalysis, LinkAnalysis, NamedCurve, NoBound, Overflow, Pair, PointAnalysis,

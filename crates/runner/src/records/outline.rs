@@ -27,6 +27,9 @@ pub(crate) struct Outline {
     /// Whether any point has a buffer.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) buffers: bool,
+    /// Whether it checks a measurement, which no shard does.
+    #[serde(skip)]
+    pub(crate) measured: bool,
 }
 
 impl Outline {
@@ -51,6 +54,7 @@ impl Outline {
             network: self.network,
             rare: self.rare,
             buffers: self.buffers,
+            measured: self.measured,
         }
     }
 }

@@ -80,6 +80,7 @@ pub(crate) struct Extras {
     pub(crate) network: bool,
     pub(crate) rare: bool,
     pub(crate) buffers: bool,
+    pub(crate) measured: bool,
 }
 
 /// A row that knows its sheet.
@@ -245,6 +246,8 @@ sheets! {
         amount_s: f64, verdict: Verdict,
     } with network {
         link: Name,
+    } with measured {
+        packet: u64,
     };
     /// The least service that a flow got in a backlogged interval of one length.
     Service service: ServiceRow {
@@ -266,6 +269,8 @@ sheets! {
     Packets packets: PacketRow {
         point: usize, replication: u64, flow: Name, packet: u64, size_bits: f64, arrival_s: f64, departure_s: f64,
         gps_departure_s: f64,
+    } with measured {
+        model_departure_s: f64,
     };
     /// Theorem 2 in one replication.
     Subset subset: SubsetRow {
@@ -311,6 +316,12 @@ sheets! {
     /// One packet that was dropped.
     Drops drops: DropRow {
         point: usize, replication: u64, flow: Name, packet: u64, size_bits: f64, link: Name, time_s: f64,
+    };
+    /// One declared flow of a measurement: what became of its packets, and how far they are from the model.
+    Measured measured: MeasuredRow {
+        point: usize, flow: Name, matched: u64, lost: u64, undecided: u64, left_over: u64, model_gap_median_s: f64,
+        model_gap_p99_s: f64, model_gap_min_s: f64, model_gap_max_s: f64, lost_only_in_measurement: u64,
+        lost_only_in_model: u64, swept: SweptValues,
     };
 }
 

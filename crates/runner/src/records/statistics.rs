@@ -4,6 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::episode::{Episode, PathPoint};
+use super::measured::MeasuredStatistics;
 use super::moments::Moments;
 use super::point::Pair;
 use super::verdict::{Failure, Verdict};
@@ -53,6 +54,8 @@ pub(crate) struct Statistics {
     /// For each queue of each link.
     #[serde(default)]
     pub(crate) queues: Vec<QueueStatistics>,
+    #[serde(skip)]
+    pub(crate) measurement: Option<MeasuredStatistics>,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]

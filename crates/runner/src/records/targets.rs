@@ -136,6 +136,12 @@ impl PointAnalysis {
             .bounds
             .max(seen.map(|seen| seen.bounds).unwrap_or_default());
         let greatest = seen.map(|seen| seen.greatest).unwrap_or_default();
+        // What the errors of a measurement's stamps can explain misses no target.
+        let certain = measured
+            .measurement
+            .as_ref()
+            .map(|own| own.flows[flow].certain);
+        let certain = certain.unwrap_or(greatest);
         let is_sound = measured.totals.broken == 0;
         // The checks know a run's rounding better than any fixed share does.
         let kept_bounds = checked && is_sound && seen.is_some_and(|seen| seen.violations == 0);
@@ -169,7 +175,8 @@ impl PointAnalysis {
                 &self.delay_levels,
                 split.map_or(&[], |seen| &seen.delay_tail),
             ),
-            4.0 * fluidgps_engine::tolerance::INSTANT * self.horizon,
+            4.0 * fluidgps_engine::tolerance::INSTANT * self.horizon
+                + (greatest.delay - certain.delay).max(0.0),
         );
         let backlog = judge(
             Limited::Backlog,
@@ -180,7 +187,7 @@ impl PointAnalysis {
                 &self.backlog_levels,
                 split.map_or(&[], |seen| &seen.backlog_tail),
             ),
-            0.0,
+            (greatest.backlog - certain.backlog).max(0.0),
         );
         let lost = self
             .loss(flow, measured)
@@ -188,7 +195,7 @@ impl PointAnalysis {
         let has_lost = seen.is_some_and(|seen| seen.has_lost);
         let loss = own
             .allowed_loss()
-            .filter(|_| self.has_buffers || own.loss_target.is_some());
+            .filter(|_| self.has_buffers || has_lost || own.loss_target.is_some());
         let loss = loss.map(|target| {
             let bound = f64::from(own.may_lose_at.is_some());
             // A drop in the warm-up is in no share, and yet misses a target of 0.

@@ -1,9 +1,10 @@
 //! The rows that sum up a point.
 
+use super::measured::MeasuredFlowStatistics;
 use super::point::{FlowAnalysis, NamedCurve, PointAnalysis, StoredLoad};
 use super::rows::{
-    BoundsRow, CurveRow, HopSummaryRow, LinkRow, Name, QuantileRow, QueueRow, Rows, ServiceRow,
-    Sheet, SummaryRow, SweptValues, Tables, TailRow, WorstCaseRow, swept_values,
+    BoundsRow, CurveRow, HopSummaryRow, LinkRow, MeasuredRow, Name, QuantileRow, QueueRow, Rows,
+    ServiceRow, Sheet, SummaryRow, SweptValues, Tables, TailRow, WorstCaseRow, swept_values,
 };
 use super::statistics::{FlowStatistics, QueueStatistics, Statistics, delay_grid};
 use super::verdict::TargetVerdict;
@@ -46,6 +47,10 @@ pub(super) fn rows(analysed: &PointAnalysis, measured: &Statistics, checked: boo
         tables
             .summary
             .push(flow.summary(seen, measured, index, checked));
+        let measurement = measured.measurement.as_ref();
+        tables
+            .measured
+            .extend(measurement.map(|own| flow.measured(&own.flows[index])));
         tables.tails.extend(flow.tails(index, measured));
         let quantile = |&quantile| QuantileRow {
             point,
@@ -298,6 +303,24 @@ impl FlowTotals<'_> {
                     effective_replications: estimate.effective_replications,
                 })
             })
+    }
+
+    fn measured(&self, seen: &MeasuredFlowStatistics) -> MeasuredRow {
+        MeasuredRow {
+            point: self.analysed.point,
+            flow: self.name.clone(),
+            matched: seen.matched,
+            lost: seen.lost,
+            undecided: seen.undecided,
+            left_over: seen.left_over,
+            model_gap_median_s: seen.model.median,
+            model_gap_p99_s: seen.model.percentile_99,
+            model_gap_min_s: seen.model.least,
+            model_gap_max_s: seen.model.greatest,
+            lost_only_in_measurement: seen.model.lost_alone[0],
+            lost_only_in_model: seen.model.lost_alone[1],
+            swept: self.swept.clone(),
+        }
     }
 
     fn worst_case(&self, seen: &FlowStatistics, curve_gap_bits: f64) -> WorstCaseRow {

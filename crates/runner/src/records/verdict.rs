@@ -63,7 +63,7 @@ impl TargetVerdict {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Check {
     Envelope,
     LinkCurve,
@@ -91,7 +91,7 @@ impl Check {
             Self::LeftoverCurve => ("leftover_curve", "service falls below the leftover curve"),
             Self::Lossless => (
                 "lossless",
-                "a buffer that was proven never to drop overflows",
+                "packets are lost where none should be, so delivery is short",
             ),
             Self::Claim => ("claim", "service falls below the claim"),
             Self::OutputEnvelope => ("output_envelope", "departures exceed the output envelope"),
@@ -152,6 +152,9 @@ pub(crate) struct Failure {
     /// If it is in a copy of the replication, the [`Lineage`](super::Lineage) of that.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) copy: Vec<(f64, u64)>,
+    /// In a measurement, the packet that shows it, in words.
+    #[serde(skip)]
+    pub(crate) packet: String,
     /// Only the first few of a study have one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) episode: Option<super::episode::Episode>,

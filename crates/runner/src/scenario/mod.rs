@@ -1,9 +1,11 @@
 //! One point of a study in plain values: what to simulate, check and record.
 
+mod measured;
 mod parts;
 mod queues;
 mod scheduler;
 
+pub(crate) use measured::{MeasuredSettings, MeasuredSource};
 pub(crate) use parts::{
     Buffers, Class, Curve, Flow, FlowCopy, Hurry, Laziness, LinkConfig, MemberId, Output, Scenario,
     StatisticsSettings, Swept, Weight, greedy_from, is_scheduler,

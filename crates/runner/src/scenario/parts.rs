@@ -6,6 +6,7 @@ use fluidgps_engine::{Buffer, Envelope, Invalid, ServiceCurve};
 use fluidgps_traffic::{Model, StreamKey};
 use serde::{Deserialize, Serialize};
 
+use super::measured::MeasuredSettings;
 use super::scheduler::Scheduler;
 use crate::units::Dimension;
 
@@ -28,6 +29,8 @@ pub(crate) struct Scenario {
     pub(crate) subset: Vec<(usize, f64)>,
     /// The flow whose worst case this is.
     pub(crate) worst_case: Option<usize>,
+    /// Only where a measurement takes the place of the sources.
+    pub(crate) measured: Option<Box<MeasuredSettings>>,
 }
 
 /// The value that a swept key has at one point.

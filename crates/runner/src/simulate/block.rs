@@ -2,23 +2,24 @@
 
 use std::ops::Range;
 
-use fluidgps_engine::{LeastService, NetworkChecker, Observer, SubsetCheck, Tail};
+use fluidgps_engine::{LeastService, SubsetCheck, Tail};
 
 use super::episodes;
 use super::failures::Failures;
 use super::judge::Judge;
-use super::options::{Simulator, Task};
+use super::options::Task;
+use super::origin::PathOrigin;
 use super::packets::PacketLog;
 use super::path::Paths;
 use super::point::{Draw, Point};
 use super::recorder::{Recorder, Tails};
 use super::records_so_far::Worst;
 use super::row_buffer::RowBuffer;
-use super::run::{Found, RunResult};
+use super::run::RunResult;
 use super::splitting;
 use crate::analysis::Theory;
 use crate::cancel::Cancel;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::records::{
     FlowStatistics, PLOTTED_FLOWS, QueueStatistics, Record, Sheet, ShownStatistics, Statistics,
     lower,
@@ -45,16 +46,18 @@ pub(crate) fn run_alone(mut scenario: Scenario, cancel: &Cancel) -> Result<Stati
         Task {
             simulates: true,
             checks: true,
+            measures: false,
             replay: None,
             cancel: cancel.clone(),
         },
     )?;
-    run(&point, 0..1, Wanted::default(), &drop)
+    run(&point, &point, 0..1, Wanted::default(), &drop)
 }
 
 /// Sends the rows of these `replications`, and returns their statistics.
 pub(super) fn run(
     point: &Point,
+    origin: &dyn PathOrigin,
     replications: Range<u64>,
     wanted: Wanted,
     send: &dyn Fn(Record),
@@ -84,6 +87,7 @@ pub(super) fn run(
     });
     let mut block = Block {
         point,
+        origin,
         wanted,
         buffer: RowBuffer::new(send),
         least_service: plotted()
@@ -130,6 +134,7 @@ pub(super) fn run(
     if scenario.output.report {
         episodes::capture(
             point,
+            origin,
             &block.worst,
             &block.replayed_copy,
             &mut block.measured,
@@ -146,6 +151,7 @@ pub(super) fn run(
 
 struct Block<'a> {
     point: &'a Point,
+    origin: &'a dyn PathOrigin,
     wanted: Wanted,
     buffer: RowBuffer<'a>,
     least_service: Vec<LeastService>,
@@ -204,8 +210,8 @@ impl Block<'_> {
                 .transpose()?,
             paths: (path_rows > 0 || sketched > 0)
                 .then(|| Paths::new(point, replication, path_rows, sketched)),
-            packets: point
-                .writes(Sheet::Packets)
+            // A measurement writes its own packets, beside the model's.
+            packets: (point.writes(Sheet::Packets) && !point.task.measures)
                 .then(|| PacketLog::new(point, replication)),
             least_service: &mut self.least_service,
             tails: Tails::new(point),
@@ -213,7 +219,7 @@ impl Block<'_> {
             extra_observer: None,
             warm: false,
         };
-        let mut run = run_either(theory, draw, &mut recorder)?;
+        let mut run = self.origin.run(theory, draw, &mut recorder)?;
         let Recorder {
             buffer,
             subset,
@@ -240,6 +246,7 @@ impl Block<'_> {
             point,
             theory,
             draw,
+            culprits: &run.culprits,
             buffer,
             measured: &mut self.measured,
         }
@@ -248,6 +255,7 @@ impl Block<'_> {
             Failures {
                 point,
                 draw: suspect,
+                culprits: &breach.culprits,
                 buffer,
                 measured: &mut self.measured,
             }
@@ -275,117 +283,12 @@ impl Block<'_> {
                 found,
                 lags,
                 ..
-            } = run_either(theory, draw, &mut recorder)?;
-            Ok::<_, Error>(RunResult {
-                ends,
-                links,
-                found,
-                lags,
-                subset: None,
-                tails: Tails::default(),
-                split: None,
-            })
+            } = self.origin.run(theory, draw, &mut recorder)?;
+            Ok::<_, Error>(RunResult::new(ends, links, found, lags))
         };
         let copy = check(suspect)?;
         Ok((copy.fails() && !check(own)?.fails()).then_some(copy))
     }
-}
-
-fn run_either<'a>(
-    theory: &'a Theory,
-    draw: Draw,
-    recorder: &mut Recorder<'a, '_>,
-) -> Result<RunResult<'a>> {
-    match recorder.point.simulator {
-        Simulator::Link => run_link(theory, draw, recorder),
-        Simulator::Network => run_network(theory, draw, recorder),
-    }
-}
-
-/// Runs a single link. If the quick checks cannot tell, it runs again under the exact ones.
-fn run_link<'a>(
-    theory: &'a Theory,
-    draw: Draw,
-    recorder: &mut Recorder<'a, '_>,
-) -> Result<RunResult<'a>> {
-    let point = recorder.point;
-    let checks = theory.checks().map(|checks| checks.link(0));
-    recorder.checker = checks.map(|checks| checks.quick());
-    // The server is compiled for each observer, so what is off costs nothing.
-    let (ends, lag) = match (recorder.is_idle(), &mut recorder.checker) {
-        (true, None) => point.simulate_link(None, draw, &mut ()),
-        (true, Some(checker)) => point.simulate_link(None, draw, checker),
-        (false, _) => point.simulate_link(None, draw, recorder),
-    }?;
-    let mut findings = recorder
-        .checker
-        .take()
-        .and_then(|quick| quick.finish(&ends));
-    if let Some(mut exact) = checks
-        .filter(|_| findings.is_none())
-        .map(|checks| checks.exact())
-    {
-        let (outcome, _) = point.simulate_link(None, draw, &mut exact)?;
-        findings = Some(exact.finish(&outcome).ok_or_else(no_answer)?);
-    }
-    let found = findings.map(|findings| Found {
-        links: vec![findings],
-        ends: Vec::new(),
-    });
-    Ok(RunResult {
-        ends,
-        links: Vec::new(),
-        found,
-        lags: vec![lag],
-        subset: None,
-        tails: Tails::default(),
-        split: None,
-    })
-}
-
-/// The same for a network.
-fn run_network<'a>(
-    theory: &Theory,
-    draw: Draw,
-    recorder: &mut Recorder<'a, '_>,
-) -> Result<RunResult<'a>> {
-    let point = recorder.point;
-    let mut quick = theory.checks().map(|checks| checks.quick());
-    let observer = if recorder.is_idle() {
-        None
-    } else {
-        Some(recorder as &mut dyn Observer)
-    };
-    let outcome = point.simulate_network(draw, quick.as_mut(), observer)?;
-    let mut findings = quick.and_then(|quick: NetworkChecker| quick.finish(&outcome));
-    if let Some(mut exact) = theory
-        .checks()
-        .filter(|_| findings.is_none())
-        .map(|checks| checks.exact())
-    {
-        let outcome = point.simulate_network(draw, Some(&mut exact), None)?;
-        findings = Some(exact.finish(&outcome).ok_or_else(no_answer)?);
-    }
-    let found = findings.map(|findings| Found {
-        links: findings.links,
-        ends: findings.ends,
-    });
-    Ok(RunResult {
-        ends: outcome.ends,
-        links: outcome.links,
-        found,
-        lags: outcome.lags,
-        subset: None,
-        tails: Tails::default(),
-        split: None,
-    })
-}
-
-fn no_answer() -> Error {
-    Error::of_kind(
-        ErrorKind::Internal,
-        "the exact check gave no answer; report this",
-    )
 }
 
 fn subset_check(point: &Point, rows: u64) -> Result<SubsetCheck> {

@@ -12,7 +12,7 @@ const COLUMNS: f64 = 200.0;
 pub(super) struct CloseUp {
     /// The server's number for the flow.
     number: usize,
-    window: [f64; 2],
+    pub(super) window: [f64; 2],
     /// If given, only the backlogged period with this time in it is kept.
     within: Option<f64>,
     /// Where that period begins.

@@ -10,8 +10,8 @@ use fluidgps_engine::{Guarantee, Outcome, Piece};
 
 use super::close_up::{CloseUp, CloseUps};
 use super::options::Simulator;
+use super::origin::PathOrigin;
 use super::point::{Draw, Point};
-use super::recorder::watch_link;
 use super::records_so_far::Worst;
 use crate::analysis::Theory;
 use crate::error::Result;
@@ -57,6 +57,7 @@ enum CloseUpSubject {
 /// replication.
 pub(super) fn capture(
     point: &Point,
+    origin: &dyn PathOrigin,
     worst: &[Worst],
     copy: &Lineage,
     measured: &mut Statistics,
@@ -113,15 +114,16 @@ pub(super) fn capture(
                 ];
                 CloseUp::new(point.number(member), window, Some(time - delay / 2.0))
             }
-            CloseUpSubject::Failure(place, member) => {
-                aim_at(point, &measured.totals.failures[place], member, measured)
-            }
+            CloseUpSubject::Failure(place, member) => aim_at(
+                point,
+                origin,
+                &measured.totals.failures[place],
+                member,
+                measured,
+            ),
         };
         let mut close_ups = CloseUps(subjects.iter().map(aim).collect());
-        match point.simulator {
-            Simulator::Link => drop(watch_link(point, None, draw, &mut close_ups)?),
-            Simulator::Network => drop(point.simulate_network(draw, None, Some(&mut close_ups))?),
-        }
+        origin.watch(draw, &mut close_ups)?;
         let own = (point.varies && replication != point.task.first_replication())
             .then(|| point.theory_of(replication))
             .transpose()?;
@@ -159,6 +161,7 @@ fn link_of(point: &Point, failure: &Failure) -> usize {
 /// The failing interval, with some of its surroundings.
 fn aim_at(
     point: &Point,
+    origin: &dyn PathOrigin,
     failure: &Failure,
     member: Option<MemberId>,
     measured: &Statistics,
@@ -180,10 +183,7 @@ fn aim_at(
             replication: failure.replication,
             copy: &failure.copy,
         };
-        close_up.follow(
-            point.streams(draw).swap_remove(link_of(point, failure)),
-            horizon,
-        );
+        origin.follow_link(link_of(point, failure), draw, &mut close_up);
     }
     close_up
 }

@@ -4,7 +4,7 @@ use fluidgps_engine::{Breach, Findings, FlowFindings};
 
 use super::point::{Draw, Point};
 use super::row_buffer::RowBuffer;
-use super::run::{RunResult, breaches};
+use super::run::{Culprits, RunResult, breaches};
 use crate::records::rows::{Name, ViolationRow};
 use crate::records::{Check, FAILURES_KEPT, Failure, Statistics};
 use crate::scenario::MemberId;
@@ -13,6 +13,7 @@ use crate::units::Dimension;
 pub(super) struct Failures<'a, 'b> {
     pub(super) point: &'a Point,
     pub(super) draw: Draw<'a>,
+    pub(super) culprits: &'a Culprits,
     pub(super) buffer: &'a mut RowBuffer<'b>,
     pub(super) measured: &'a mut Statistics,
 }
@@ -109,6 +110,10 @@ impl Failures<'_, '_> {
         } = *breach;
         let flow = member.map_or(Name::from(""), |member| point.name(member));
         let link = link.map_or(Name::from(""), |link| point.link_names[link].clone());
+        let culprit = self
+            .culprits
+            .get(&(member.map(|member| point.number(member)), check));
+        let (packet, packet_in_words) = culprit.cloned().unwrap_or_default();
         totals.failure_count += 1;
         if totals.failures.len() < FAILURES_KEPT {
             let hidden = member.is_some_and(|member| !point.scenario.shown(true).contains(&member));
@@ -125,6 +130,7 @@ impl Failures<'_, '_> {
                 interval,
                 link,
                 copy: self.draw.copy.to_vec(),
+                packet: packet_in_words,
                 episode: None,
             });
         }
@@ -146,6 +152,7 @@ impl Failures<'_, '_> {
             amount_s,
             verdict,
             link,
+            packet,
         });
     }
 }

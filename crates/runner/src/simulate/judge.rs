@@ -10,9 +10,10 @@
 use fluidgps_engine::{Breach, Guarantee, Outcome, SubsetFindings};
 
 use super::failures::Failures;
+use super::options::Simulator;
 use super::point::{Draw, Point};
 use super::row_buffer::RowBuffer;
-use super::run::RunResult;
+use super::run::{Culprits, RunResult};
 use crate::analysis::Theory;
 use crate::records::rows::{HopRow, RunRow, SubsetPathRow, SubsetRow};
 use crate::records::{Check, Pair, Sheet, Statistics, Verdict, raise};
@@ -22,6 +23,7 @@ pub(super) struct Judge<'a, 'b> {
     pub(super) point: &'a Point,
     pub(super) theory: &'a Theory,
     pub(super) draw: Draw<'a>,
+    pub(super) culprits: &'a Culprits,
     pub(super) buffer: &'a mut RowBuffer<'b>,
     pub(super) measured: &'a mut Statistics,
 }
@@ -108,7 +110,10 @@ impl<'b> Judge<'_, 'b> {
             self.judge_flow(flow, run, broken, in_failed_subset);
         }
         let point = self.point;
-        for (queue, seen) in point.queues.iter().zip(&mut self.measured.queues) {
+        // A measurement does not see into a network.
+        let is_seen = !point.task.measures || point.simulator == Simulator::Link;
+        let queues = point.queues.iter().zip(&mut self.measured.queues);
+        for (queue, seen) in queues.filter(|_| is_seen) {
             let outcome = run.links.get(queue.link).unwrap_or(&run.ends);
             seen.add(queue.measured(point.server(), &point.routes, outcome));
         }
@@ -133,6 +138,7 @@ impl<'b> Judge<'_, 'b> {
         Failures {
             point: self.point,
             draw: self.draw,
+            culprits: self.culprits,
             buffer: self.buffer,
             measured: self.measured,
         }
@@ -205,14 +211,16 @@ impl<'b> Judge<'_, 'b> {
         seen.throughput.add(throughput / count);
         seen.backlog.add(backlog / count);
         seen.growth.add(growth / count);
-        for (hop, sum) in seen.hops.iter_mut().zip(hop_throughputs) {
+        let hops = seen.hops.iter_mut().zip(hop_throughputs);
+        for (hop, sum) in hops.filter(|_| !run.links.is_empty()) {
             hop.throughput.add(sum / count);
         }
         if !saturated {
             let duration = point.scenario.horizon - point.scenario.statistics.warmup;
             self.add_tails(index, run, count * duration, throughput * duration);
         }
-        if point.scenario.may_drop(flow) {
+        let has_lost = || outcome.flows.iter().any(|stats| stats.dropped > 0.0);
+        if point.scenario.may_drop(flow) || (point.task.measures && has_lost()) {
             self.add_loss(index, run);
         }
     }
@@ -324,6 +332,7 @@ impl<'b> Judge<'_, 'b> {
             .and_then(|found| found.ends.get(point.number(member)))
         {
             all.fails |= self.failures().of_member(member, None, ends, None, broken);
+            all.service_shortfall = all.service_shortfall.max(amount(ends.service, true));
             all.claim_shortfall = amount(ends.claim, flow.claim.is_some());
         }
         all

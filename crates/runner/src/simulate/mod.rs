@@ -7,8 +7,10 @@ mod episodes;
 mod failures;
 mod guide;
 mod judge;
+mod measured;
 mod no_bound;
 mod options;
+mod origin;
 mod packets;
 mod path;
 mod plan;
@@ -24,6 +26,7 @@ mod splitting;
 mod witness;
 
 pub(crate) use block::run_alone;
+pub(crate) use measured::MeasuredPoint;
 pub(crate) use options::{Replay, Task};
 pub(crate) use plan::StudyPlan;
 pub(crate) use pool::{Workers, execute};

@@ -40,6 +40,8 @@ pub(crate) struct Task {
     /// If not, there is only the analysis.
     pub(crate) simulates: bool,
     pub(crate) checks: bool,
+    /// Whether a measurement takes the place of the simulation.
+    pub(crate) measures: bool,
     pub(crate) replay: Option<Replay>,
     pub(crate) cancel: Cancel,
 }
@@ -47,6 +49,14 @@ pub(crate) struct Task {
 impl Task {
     pub(super) fn first_replication(&self) -> u64 {
         self.replay.map_or(0, |replay| replay.replication)
+    }
+
+    pub(super) fn verb(&self) -> &'static str {
+        match (self.measures, self.simulates) {
+            (true, _) => "check",
+            (_, true) => "run",
+            _ => "bounds",
+        }
     }
 
     /// Those of the command that asks for this.
@@ -94,7 +104,10 @@ impl Task {
                 self.writes(Sheet::Subset, scenario) && self.writes(Sheet::Trajectory, scenario)
             }
             Sheet::WorstCase => scenario.worst_case.is_some(),
-            Sheet::Hops => scenario.links.len() > 1 && self.writes(Sheet::Runs, scenario),
+            Sheet::Hops => {
+                scenario.links.len() > 1 && !self.measures && self.writes(Sheet::Runs, scenario)
+            }
+            Sheet::Measured => self.measures,
             Sheet::Size => false,
         }
     }

@@ -144,6 +144,7 @@ impl<'a> PacketLog<'a> {
                     arrival_s: packet.arrival,
                     departure_s,
                     gps_departure_s,
+                    model_departure_s: f64::NAN,
                 });
             }
         }

@@ -53,6 +53,7 @@ impl StudyPlan {
         let outline = Outline {
             swept_paths: config.swept_paths(),
             checked: task.checks,
+            measured: task.measures,
             ..Outline::default()
         };
         let mut plan = Self {
@@ -95,11 +96,7 @@ impl StudyPlan {
             }
             if plan.points.is_empty() {
                 plan.resolved = reading.resolved();
-                plan.brief = Some(config.brief(
-                    &reading,
-                    if task.simulates { "run" } else { "bounds" },
-                    task.flags(),
-                ));
+                plan.brief = Some(config.brief(&reading, task.verb(), task.flags()));
             }
             sheets.extend(task.sheets(scenario));
             plotted += scenario.shown(replay.is_some()).len().max(1);
@@ -121,11 +118,25 @@ impl StudyPlan {
 
     /// Makes a point ready for its replications. A worst case may have to be searched for first.
     pub(crate) fn point(&self, config: &Config, index: usize) -> Result<Point> {
+        self.point_of(config, index, self.read(config, index)?)
+    }
+
+    pub(super) fn read(&self, config: &Config, index: usize) -> Result<Reading> {
+        read(config, index, &self.task)
+    }
+
+    /// The same from its `reading`.
+    pub(super) fn point_of(
+        &self,
+        config: &Config,
+        index: usize,
+        reading: Reading,
+    ) -> Result<Point> {
         let Reading {
             mut scenario,
             swept,
             ..
-        } = read(config, index, &self.task)?;
+        } = reading;
         let located = |error: Error| config.at_point(index, error.in_file(config.path()));
         let mut found = None;
         // Under WFQ the curve is that of GPS, but which packet is in the way depends on the timing.
@@ -198,7 +209,9 @@ impl StudyPlan {
 fn read(config: &Config, index: usize, task: &Task) -> Result<Reading> {
     let mut reading = config.read(
         index,
-        if task.simulates {
+        if task.measures {
+            Purpose::Check
+        } else if task.simulates {
             Purpose::Run
         } else {
             Purpose::Bounds

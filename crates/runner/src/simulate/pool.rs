@@ -150,7 +150,7 @@ impl<'a, C: Consumer> BlockPool<'a, C> {
                     .at_point(index, error.in_file(self.config.path()))
             };
             send(Record::Block(Box::new(
-                block::run(point, replications, wanted, &send).map_err(located)?,
+                block::run(point, point, replications, wanted, &send).map_err(located)?,
             )));
         }
         Ok(())

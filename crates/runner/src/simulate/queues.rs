@@ -104,7 +104,12 @@ impl LinkQueue {
                 .parent()
                 .filter(|_| self.is_fifo && self.members > 1);
             let together = class.map_or(0.0, |class| outcome.max_class_backlogs[class]);
-            seen.max_backlog = seen.max_backlog.max(together);
+            // A measurement does not know it.
+            seen.max_backlog = if together.is_nan() {
+                together
+            } else {
+                seen.max_backlog.max(together)
+            };
         }
         seen
     }

@@ -1,5 +1,7 @@
 //! What one run has measured and found.
 
+use std::collections::HashMap;
+
 use fluidgps_engine::{Breach, Findings, FlowFindings, Lag, Outcome, SubsetFindings};
 
 use super::recorder::Tails;
@@ -16,7 +18,12 @@ pub(super) struct RunResult<'a> {
     pub(super) subset: Option<SubsetFindings>,
     pub(super) tails: Tails<'a>,
     pub(super) split: Option<&'a Split>,
+    pub(super) culprits: Culprits,
 }
+
+/// In a measurement, the packet that shows each failure, by its flow's number and the check: the
+/// packet's number among the arrivals, and the packet in words.
+pub(super) type Culprits = HashMap<(Option<usize>, Check), (u64, String)>;
 
 /// What the checks found at each link, and from end to end. A single link has only the first.
 pub(super) struct Found {
@@ -25,6 +32,24 @@ pub(super) struct Found {
 }
 
 impl RunResult<'_> {
+    pub(super) fn new(
+        ends: Outcome,
+        links: Vec<Outcome>,
+        found: Option<Found>,
+        lags: Vec<Option<Lag>>,
+    ) -> Self {
+        Self {
+            ends,
+            links,
+            found,
+            lags,
+            subset: None,
+            tails: Tails::default(),
+            split: None,
+            culprits: Culprits::new(),
+        }
+    }
+
     pub(super) fn fails(&self) -> bool {
         let Some(Found { links, ends }) = &self.found else {
             return false;

@@ -1,5 +1,6 @@
 //! The public API: a study, what can be asked of it, and its results. It prints nothing.
 
+mod check;
 pub(crate) mod fit;
 mod import;
 mod merge;
@@ -98,7 +99,7 @@ impl Study {
     ///
     /// # Errors
     /// If the config is wrong, the folder cannot be written, or the run is cancelled. So for the
-    /// next two.
+    /// next three.
     pub fn run(&self, options: &Options) -> Result<Results> {
         run::run(&self.config, options)
     }
@@ -106,6 +107,12 @@ impl Study {
     /// Computes the curves and bounds, and simulates nothing.
     pub fn bounds(&self, options: &Options) -> Result<Results> {
         run::bounds(&self.config, options)
+    }
+
+    /// Takes arrivals and departures from the config's `[measured]` captures or table, in place of a
+    /// simulation, and checks those. docs/reference/measured.md has the rules.
+    pub fn check(&self, options: &Options) -> Result<Results> {
+        check::check(&self.config, options)
     }
 
     /// Finds what meets the flows' targets, for each point.

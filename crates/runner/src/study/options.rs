@@ -127,6 +127,11 @@ impl Options {
         }
     }
 
+    pub(super) fn thread_count(&self) -> usize {
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        self.threads.unwrap_or_else(cores)
+    }
+
     pub(super) fn report_progress(&self, done: u64, total: u64) {
         if let Some(listener) = &self.on_progress {
             listener(Progress { done, total });

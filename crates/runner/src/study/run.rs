@@ -35,6 +35,7 @@ fn plan(
         Task {
             simulates,
             checks,
+            measures: false,
             replay,
             cancel: options.cancel.clone(),
         },
@@ -54,9 +55,7 @@ pub(super) fn run(config: &Config, options: &Options) -> Result<Results> {
     let plan = plan(config, options, true, &remarks)?;
     let shard = options.shard.unwrap_or(Shard::WHOLE);
     remarks.warn_if_long(config.path(), plan.breakpoints / shard.count as f64);
-    let threads = options
-        .threads
-        .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
+    let threads = options.thread_count();
     let progress = |done| options.report_progress(done, shard.share_of(plan.outline.blocks));
     let mut workers = Workers {
         shard,

@@ -2,6 +2,7 @@
 
 mod answers;
 mod buffers;
+mod captures;
 mod cases;
 mod checks;
 mod configs;
@@ -17,7 +18,9 @@ mod networks;
 mod nodes;
 mod owners_files;
 mod packets;
+mod pcap;
 mod rare;
+mod read_back;
 mod refusals;
 mod report;
 mod sandbox;

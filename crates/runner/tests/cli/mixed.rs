@@ -360,6 +360,13 @@ fn fits_its_figures(row: &Row) -> bool {
     }
 }
 
+/// Whether the delivered packets alone must pass `check`. They leave out those of saturated flows,
+/// and what the horizon cuts off, which a fitted envelope or a fluid link would miss.
+fn can_be_read_back(config: &str) -> bool {
+    let lacking = ["packetized = false", "envelope = 'fit'", "'saturated'"];
+    !lacking.iter().any(|text| config.contains(text))
+}
+
 /// `FLUIDGPS_CASES=100` runs a hundred times as many.
 #[test]
 fn configs_that_comply_by_construction_hold() {
@@ -372,7 +379,14 @@ fn configs_that_comply_by_construction_hold() {
         } else {
             ""
         };
-        let ran = sandbox.run(&format!("--quiet --threads 1{tight}"));
+        let reads_back = can_be_read_back(&config);
+        let mut ran = sandbox.run(&format!(
+            "--quiet --threads 1{tight} --set output.packets={reads_back}"
+        ));
+        if reads_back && ran.code == Some(0) && !sandbox.table("out/packets.csv").is_empty() {
+            let flags = "--quiet --out back --set measured.packets=out/packets.csv";
+            ran = sandbox.fluidgps(&format!("check a.toml {flags}{tight}"));
+        }
         let is_right = ran.code == Some(0)
             && sandbox
                 .table("out/summary.csv")

@@ -1,24 +1,17 @@
-//! pcap and pcapng files.
+//! A capture as the source of flows.
 
 use std::collections::HashMap;
-use std::io::Read;
 use std::path::Path;
 
 use fluidgps_engine::Breakpoint;
-use pcap_parser::{Block, InterfaceDescriptionBlock, OptionCode, PcapBlockOwned, PcapError};
 
 use super::filter::Filter;
+use super::frames::{CapturedFrame, FrameReader};
 use super::headers::Headers;
-use super::input::{Input, is_capture};
+use super::input::Input;
 use super::table::{TraceRemarks, TraceRows};
 use super::{MAX_ROWS, Trace, TraceError};
 use crate::Decimal;
-
-/// No packet or block may be larger.
-const BUFFER: usize = 16 << 20;
-const ATTOSECONDS: i128 = 10_i128.pow(18);
-/// The packet block that the enhanced one has replaced.
-const OBSOLETE_PACKET_BLOCK: u32 = 2;
 
 struct CapturedPacket {
     /// In attoseconds, which is finer than any clock.
@@ -27,37 +20,13 @@ struct CapturedPacket {
     headers: u32,
 }
 
-#[derive(Clone, Copy)]
-struct Interface {
-    link_type: i32,
-    ticks_per_second: i128,
-    offset_seconds: i64,
-}
-
 /// A packet capture, read once for any number of filters.
 #[derive(Default)]
 pub struct Capture {
     packets: Vec<CapturedPacket>,
     /// Each distinct set of headers, with its number.
     headers: HashMap<Headers, u32>,
-    interfaces: Vec<Interface>,
-    big_endian: bool,
     cut_short: bool,
-}
-
-/// Ends a packed stream where it was cut, as a plain file would end.
-struct UpToTheCut<R>(R);
-
-impl<R: Read> Read for UpToTheCut<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
-        self.0.read(buffer).or_else(|error| {
-            if error.kind() == std::io::ErrorKind::UnexpectedEof {
-                Ok(0)
-            } else {
-                Err(error)
-            }
-        })
-    }
 }
 
 impl Capture {
@@ -67,47 +36,16 @@ impl Capture {
     /// # Errors
     /// If it is no capture, is damaged, has no packets, or has packets without timestamps.
     pub fn read(path: &Path) -> Result<Self, TraceError> {
-        let input = Input::open(path)?;
-        let mut head = Vec::new();
-        let mut rest = UpToTheCut(input.bytes()?);
-        (&mut rest).take(1 << 16).read_to_end(&mut head)?;
-        if !is_capture(&head) {
-            return Err(TraceError::new(
-                "is not a pcap or pcapng file; for a table, use the format packets, rates or \
-                 mahimahi",
-            ));
-        }
-        let unreadable = |_| TraceError::new("has a damaged or incomplete file header");
-        let mut reader =
-            pcap_parser::create_reader(BUFFER, head.chain(rest)).map_err(unreadable)?;
+        let mut frames = FrameReader::new(Input::open(path)?.bytes()?)?;
         let mut capture = Self::default();
-        loop {
-            let damaged = |capture: &Self| {
-                let reason = format!(
-                    "is damaged after packet {}; keep the good part with editcap",
-                    capture.packets.len()
-                );
-                TraceError::new(reason)
-            };
-            match reader.next() {
-                Ok((length, block)) => {
-                    capture.take(&block)?.ok_or_else(|| damaged(&capture))?;
-                    reader.consume_noshift(length);
-                }
-                Err(PcapError::Eof) => break,
-                Err(PcapError::Incomplete(_)) => reader.refill().map_err(|_| damaged(&capture))?,
-                Err(PcapError::UnexpectedEof) => {
-                    capture.cut_short = !reader.data().is_empty();
-                    break;
-                }
-                Err(_) => return Err(damaged(&capture)),
+        while frames.next(|frame| capture.push(&frame))?.is_some() {
+            if capture.packets.len() > MAX_ROWS {
+                return Err(TraceError::new(format!(
+                    "has more than {MAX_ROWS} packets, which is the limit; cut it with editcap"
+                )));
             }
         }
-        if capture.packets.is_empty() {
-            return Err(TraceError::new(
-                "holds no packets; capture again, or name another file",
-            ));
-        }
+        capture.cut_short = frames.is_cut_short;
         Ok(capture)
     }
 
@@ -199,136 +137,14 @@ impl Capture {
         Ok(trace)
     }
 
-    /// `None` if the block makes no sense.
-    fn take(&mut self, block: &PcapBlockOwned) -> Result<Option<()>, TraceError> {
-        if self.packets.len() > MAX_ROWS {
-            return Err(TraceError::new(format!(
-                "has more than {MAX_ROWS} packets, which is the limit; cut it with editcap"
-            )));
-        }
-        Ok(match block {
-            PcapBlockOwned::LegacyHeader(header) => {
-                let nanoseconds = header.is_nanosecond_precision();
-                let ticks_per_second = if nanoseconds {
-                    1_000_000_000
-                } else {
-                    1_000_000
-                };
-                self.interfaces = vec![Interface {
-                    link_type: header.network.0,
-                    ticks_per_second,
-                    offset_seconds: 0,
-                }];
-                Some(())
-            }
-            PcapBlockOwned::Legacy(packet) => {
-                let ticks = i128::from(packet.ts_sec) * self.interfaces[0].ticks_per_second
-                    + i128::from(packet.ts_usec);
-                self.push(0, ticks, packet.origlen, packet.data)
-            }
-            PcapBlockOwned::NG(Block::SectionHeader(section)) => {
-                self.interfaces = Vec::new();
-                self.big_endian = section.big_endian();
-                Some(())
-            }
-            PcapBlockOwned::NG(Block::InterfaceDescription(description)) => self
-                .interface(description)
-                .map(|interface| self.interfaces.push(interface)),
-            PcapBlockOwned::NG(Block::EnhancedPacket(packet)) => {
-                let data = packet
-                    .data
-                    .get(..packet.caplen as usize)
-                    .unwrap_or(packet.data);
-                self.push(
-                    packet.if_id,
-                    i128::from(packet.ts_high) << 32 | i128::from(packet.ts_low),
-                    packet.origlen,
-                    data,
-                )
-            }
-            PcapBlockOwned::NG(Block::SimplePacket(_)) => {
-                return Err(TraceError::new(
-                    "has packets without timestamps (simple packet blocks); capture again with \
-                     them",
-                ));
-            }
-            PcapBlockOwned::NG(Block::Unknown(block)) => {
-                let obsolete = [OBSOLETE_PACKET_BLOCK, OBSOLETE_PACKET_BLOCK.swap_bytes()]
-                    .contains(&block.block_type);
-                if obsolete {
-                    self.push_obsolete(block.data)
-                } else {
-                    Some(())
-                }
-            }
-            PcapBlockOwned::NG(_) => Some(()),
-        })
-    }
-
-    fn interface(&self, description: &InterfaceDescriptionBlock) -> Option<Interface> {
-        let base: i128 = if description.if_tsresol & 0x80 == 0 {
-            10
-        } else {
-            2
-        };
-        let ticks_per_second = base.checked_pow(u32::from(description.if_tsresol & 0x7f))?;
-        // Read here, since the parser takes the offset as little-endian in every section.
-        let offset = description
-            .options
-            .iter()
-            .find(|option| option.code == OptionCode::IfTsoffset);
-        let offset_seconds = match offset {
-            Some(option) if self.big_endian => i64::from_be_bytes(*option.value().first_chunk()?),
-            Some(option) => i64::from_le_bytes(*option.value().first_chunk()?),
-            None => 0,
-        };
-        Some(Interface {
-            link_type: description.linktype.0,
-            ticks_per_second,
-            offset_seconds,
-        })
-    }
-
-    fn push_obsolete(&mut self, body: &[u8]) -> Option<()> {
-        let read = if self.big_endian {
-            u32::from_be_bytes
-        } else {
-            u32::from_le_bytes
-        };
-        let word = |index: usize| Some(read(*body.get(4 * index..)?.first_chunk()?));
-        let interface = if self.big_endian {
-            word(0)? >> 16
-        } else {
-            word(0)? & 0xffff
-        };
-        let data = body.get(20..)?.get(..word(3)? as usize)?;
-        self.push(
-            interface,
-            i128::from(word(1)?) << 32 | i128::from(word(2)?),
-            word(4)?,
-            data,
-        )
-    }
-
-    fn push(&mut self, interface: u32, ticks: i128, bytes: u32, data: &[u8]) -> Option<()> {
-        let Interface {
-            link_type,
-            ticks_per_second,
-            offset_seconds,
-        } = *self.interfaces.get(interface as usize)?;
-        let time =
-            ticks * ATTOSECONDS / ticks_per_second + i128::from(offset_seconds) * ATTOSECONDS;
+    fn push(&mut self, frame: &CapturedFrame) {
         let next = self.headers.len() as u32;
-        let headers = *self
-            .headers
-            .entry(Headers::of(link_type, data))
-            .or_insert(next);
+        let headers = self.headers.entry(Headers::of(frame.link_type, frame.data));
         self.packets.push(CapturedPacket {
-            time,
-            bytes,
-            headers,
+            time: frame.time,
+            bytes: frame.bytes,
+            headers: *headers.or_insert(next),
         });
-        Some(())
     }
 }
 

@@ -4,8 +4,8 @@ use std::net::IpAddr;
 
 use etherparse::{IpNumber, Ipv4HeaderSlice, Ipv6HeaderSlice, MacsecHeaderSlice};
 
-const IPV4: u16 = 0x0800;
-const IPV6: u16 = 0x86dd;
+pub(super) const IPV4: u16 = 0x0800;
+pub(super) const IPV6: u16 = 0x86dd;
 const MPLS: u16 = 0x8847;
 /// Up to here, an Ethernet header has a length in place of a type, and an LLC header follows.
 const LLC: u16 = 1500;
@@ -55,6 +55,11 @@ fn untyped(data: &[u8]) -> Option<(u16, &[u8])> {
 impl Headers {
     /// Link types are those of <https://www.tcpdump.org/linktypes.html>.
     pub(super) fn of(link_type: i32, data: &[u8]) -> Self {
+        Self::with_innermost(link_type, data).0
+    }
+
+    /// The same with the type and the bytes of the innermost layer that was reached.
+    pub(super) fn with_innermost(link_type: i32, data: &[u8]) -> (Self, (u16, &[u8])) {
         // The upper half of a pcap header's link type describes the frame check sequence.
         let first = match link_type & 0xffff {
             1 => Some((ETHERNET, data)),
@@ -64,13 +69,16 @@ impl Headers {
             276 => typed(data, 0, 20),
             _ => None,
         };
-        first.and_then(Self::unwrap).unwrap_or(Self::Unreadable)
+        let mut layer = first.unwrap_or((u16::MAX, data));
+        let headers = first.and_then(|_| Self::unwrap(&mut layer));
+        (headers.unwrap_or(Self::Unreadable), layer)
     }
 
     /// Takes off one header after another, down to IP. Each round shortens the data.
-    fn unwrap((mut kind, mut data): (u16, &[u8])) -> Option<Self> {
+    fn unwrap(layer: &mut (u16, &[u8])) -> Option<Self> {
         loop {
-            (kind, data) = match kind {
+            let (kind, data) = *layer;
+            *layer = match kind {
                 IPV4 => return Self::of_ipv4(data),
                 IPV6 => return Self::of_ipv6(data),
                 ETHERNET => typed(data, 12, 14)?,

@@ -26,19 +26,23 @@ pub(super) struct Input<'a> {
 }
 
 impl<'a> Input<'a> {
-    /// Checks the size before anything is kept in memory.
-    pub(super) fn open(path: &'a Path) -> Result<Self, TraceError> {
-        let metadata = path.metadata()?;
-        if !metadata.is_file() {
+    /// For a file of any size, of which little is kept in memory.
+    pub(super) fn open_streamed(path: &'a Path) -> Result<Self, TraceError> {
+        if !path.metadata()?.is_file() {
             return Err(TraceError::new(
                 "is not a plain file; save the trace to one, and name that",
             ));
         }
-        let input = Self {
+        Ok(Self {
             path,
             packing: Packing::of(BufReader::new(File::open(path)?).fill_buf()?),
-        };
-        let mut size = metadata.len();
+        })
+    }
+
+    /// Checks the size before anything is kept in memory.
+    pub(super) fn open(path: &'a Path) -> Result<Self, TraceError> {
+        let input = Self::open_streamed(path)?;
+        let mut size = path.metadata()?.len();
         if input.packing.is_some() {
             let limit = size.saturating_mul(MAX_PACKING).clamp(SMALL, MAX_BYTES);
             // A damaged stream is reported, with its place, by whoever reads up to the damage.
@@ -60,7 +64,12 @@ impl<'a> Input<'a> {
     }
 
     pub(super) fn bytes(&self) -> io::Result<Box<dyn BufRead + Send>> {
-        let file = BufReader::with_capacity(1 << 16, File::open(self.path)?);
+        self.bytes_of(File::open(self.path)?)
+    }
+
+    /// The same from its own `file`, which the caller has opened.
+    pub(super) fn bytes_of(&self, file: File) -> io::Result<Box<dyn BufRead + Send>> {
+        let file = BufReader::with_capacity(1 << 16, file);
         Ok(match self.packing {
             Some(packing) => Box::new(BufReader::with_capacity(
                 1 << 16,

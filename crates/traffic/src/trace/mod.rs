@@ -5,11 +5,14 @@ mod capture;
 mod error;
 mod filter;
 mod format;
+mod frames;
 #[doc(hidden)]
 pub mod grid;
 mod headers;
 mod input;
 mod loaded;
+#[doc(hidden)]
+pub mod measured;
 mod table;
 mod tools;
 mod unpack;

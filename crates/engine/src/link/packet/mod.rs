@@ -11,6 +11,7 @@ mod gate;
 pub(crate) mod lag;
 pub(crate) mod link;
 pub(crate) mod linux_drr;
+pub(crate) mod measured;
 mod occupancy;
 pub(crate) mod outlet;
 pub(crate) mod priorities;

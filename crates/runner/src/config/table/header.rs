@@ -92,7 +92,11 @@ impl<'a> KeyNames<'a> {
         } else {
             [&links::KEYS, &[]]
         };
-        keys.into_iter().flatten().copied()
+        // A filter is a table of keys, which no cell can hold.
+        keys.into_iter()
+            .flatten()
+            .copied()
+            .filter(|&key| key != "match")
     }
 
     /// All that [`Self::key_of`] depends on.

@@ -25,6 +25,19 @@ const MEANINGS: &[(&str, &str)] = &[
         "what left each second, on average; for a flow with several members, of one of them",
     ),
     (
+        "matched",
+        "the packets that were seen both to arrive and to leave",
+    ),
+    (
+        "undecided",
+        "the packets that may have left before the capture of the departures began, or after it ended",
+    ),
+    ("left over", "the packets that were seen only to leave"),
+    (
+        "median gap",
+        "how far a real departure is from that of the configured scheduler: for half of the packets, at most this",
+    ),
+    (
         "assured rate",
         "the rate that the flow is sure of in the long run",
     ),

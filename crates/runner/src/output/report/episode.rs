@@ -44,10 +44,10 @@ pub(super) fn worst(episode: &Episode) -> Option<Plot> {
         episode.replication,
         Time.show_to(episode.began, 7)
     );
-    plot("episode", caption, episode, marks)
+    plot("episode", caption, episode, "departures", marks)
 }
 
-pub(super) fn failing(failure: &Failure) -> Option<Plot> {
+pub(super) fn failing(failure: &Failure, is_measured: bool) -> Option<Plot> {
     let episode = failure.episode.as_ref()?;
     let floor = episode.path.first()?.departed;
     let marks = vec![(
@@ -65,7 +65,13 @@ pub(super) fn failing(failure: &Failure) -> Option<Plot> {
         failure.check.words().1,
         failure.check.dimension().show(failure.amount)
     );
-    plot("interval", caption, episode, marks)
+    let is_capacity = episode.member.is_empty() && !is_measured;
+    let served = if is_capacity {
+        "capacity"
+    } else {
+        "departures"
+    };
+    plot("interval", caption, episode, served, marks)
 }
 
 /// Both axes count from the first corner, so that a short episode late in a run fills the plot.
@@ -73,6 +79,7 @@ fn plot(
     name: &str,
     caption: String,
     episode: &Episode,
+    served: &str,
     marks: Vec<(String, usize, [[f64; 2]; 2])>,
 ) -> Option<Plot> {
     let first = *episode.path.first()?;
@@ -96,15 +103,7 @@ fn plot(
             Stroke::Dashed,
             above_zero(episode.promise.1.iter().copied().map(moved)),
         ),
-        path(
-            if episode.member.is_empty() {
-                "capacity"
-            } else {
-                "departures"
-            },
-            0,
-            |at| at.departed,
-        ),
+        path(served, 0, |at| at.departed),
         path("arrivals", 4, |at| at.arrived),
     ]);
     Some(Plot {

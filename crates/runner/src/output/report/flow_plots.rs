@@ -10,8 +10,12 @@ const NO_BAR: f64 = f64::NAN;
 pub(super) fn all(analysed: &PointAnalysis, measured: &Statistics, index: usize) -> Vec<Plot> {
     let shown = &analysed.shown[index];
     let seen = measured.shown.get(index);
-    let mut plots =
-        Vec::from_iter(seen.and_then(|seen| super::episode::worst(seen.worst.as_ref()?)));
+    let delays = measured
+        .measurement
+        .as_ref()
+        .and_then(|own| own.delays.get(index));
+    let mut plots = Vec::from_iter(delays.map(|delays| packet_delays(analysed, shown, delays)));
+    plots.extend(seen.and_then(|seen| super::episode::worst(seen.worst.as_ref()?)));
     plots.extend(
         (!analysed.links.is_empty()).then(|| delay_by_link(analysed, measured, shown.flow)),
     );
@@ -40,6 +44,26 @@ pub(super) fn all(analysed: &PointAnalysis, measured: &Statistics, index: usize)
         ));
     }
     plots
+}
+
+/// The `delays` of a measurement, each with its packet's arrival.
+fn packet_delays(analysed: &PointAnalysis, shown: &ShownAnalysis, delays: &[[f64; 2]]) -> Plot {
+    let level = |delay: f64| [0.0, analysed.horizon].map(|time| [time, delay, NO_BAR]);
+    let target = analysed.flows[shown.flow].targets.delay;
+    let packets = delays
+        .iter()
+        .map(|&[arrival, delay]| [arrival, delay, NO_BAR]);
+    Plot {
+        name: "packets".to_owned(),
+        caption: "Each packet's delay, under its bound. Of packets that would overlap, the slowest is drawn.".to_owned(),
+        x: ("arrival".to_owned(), Scale::Linear(Time)),
+        y: ("delay".to_owned(), Scale::Linear(Time)),
+        series: vec![
+            PlotSeries::new("delay bound", 1, Stroke::Dashed, level(shown.bounds.delay)),
+            PlotSeries::new("target", 2, Stroke::Dotted, level(target)),
+            PlotSeries::new("packets", 0, Stroke::Specks, packets),
+        ],
+    }
 }
 
 fn tail(

@@ -116,11 +116,14 @@ fn answer(page: &mut Page, study: &StudySummary) -> Result<()> {
 fn failures(page: &mut Page, study: &StudySummary) -> Result<()> {
     for (place, failure) in study.totals.failures.iter().enumerate() {
         let flag = format!("--replay {}:{}", failure.point, failure.replication);
-        page.element(
-            "p",
-            &format!("{}. To see it, run with {flag}", wording::failure(failure)),
-        );
-        if let Some(plot) = episode::failing(failure).filter(|_| place < FAILURES_SHOWN) {
+        let mut line = wording::failure(study, failure) + ".";
+        if !study.outline.measured {
+            line += &format!(" To see it, run with {flag}");
+        }
+        page.element("p", &line);
+        if let Some(plot) =
+            episode::failing(failure, study.outline.measured).filter(|_| place < FAILURES_SHOWN)
+        {
             page.plots(&format!("failure{place}"), vec![plot])?;
         }
     }
@@ -132,6 +135,9 @@ fn failures(page: &mut Page, study: &StudySummary) -> Result<()> {
                 study.totals.failure_count
             ),
         );
+    }
+    for cause in wording::likely_causes(study) {
+        page.element("p", &cause);
     }
     Ok(())
 }
@@ -173,6 +179,9 @@ fn point(page: &mut Page, study: &StudySummary, place: usize) -> Result<()> {
     };
     let flows = wording::flow_table(study, &study.points[place], page.extent());
     table(page, &flows);
+    if let Some(packets) = wording::measured_table(study, &study.points[place], page.extent()) {
+        table(page, &packets);
+    }
     for line in wording::remarks(study, analysed, measured) {
         page.element("p", &line);
     }

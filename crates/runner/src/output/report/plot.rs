@@ -29,6 +29,8 @@ pub(super) enum Stroke {
     Dotted,
     Marks,
     MarksOnLine,
+    /// Small marks, for thousands of points.
+    Specks,
     /// A distance, with a tick at each end.
     Span,
     /// One of so many bars at each label, from 0.
@@ -318,13 +320,21 @@ fn draw_stroke(
             }
             canvas.draw(&PathElement::new(line, pen(5)))?;
         }
-        Stroke::Marks => {}
+        Stroke::Marks | Stroke::Specks => {}
     }
-    let marked = matches!(series.stroke, Stroke::Marks | Stroke::MarksOnLine);
+    let marked = matches!(
+        series.stroke,
+        Stroke::Marks | Stroke::MarksOnLine | Stroke::Specks
+    );
+    let radius = if series.stroke == Stroke::Specks {
+        3
+    } else {
+        6
+    };
     marks
         .iter()
         .filter(|_| marked)
-        .try_for_each(|&mark| canvas.draw(&Circle::new(mark, 6, series.colour.filled())))
+        .try_for_each(|&mark| canvas.draw(&Circle::new(mark, radius, series.colour.filled())))
 }
 
 /// At most about `limit` of the `items`, evenly chosen, the last among them.

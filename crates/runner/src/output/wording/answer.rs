@@ -170,6 +170,10 @@ pub(crate) fn next_steps(study: &StudySummary) -> Vec<NextStep> {
     else {
         return Vec::new();
     };
+    // The other commands do not have the envelopes that were fitted to a measurement.
+    if study.outline.measured && study.points.iter().any(|point| point.0.varies) {
+        return Vec::new();
+    }
     if worst.standing.limited == Limited::Loss {
         let step = NextStep {
             purpose: "To find the least buffers that never drop",

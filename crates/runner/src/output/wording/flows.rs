@@ -48,9 +48,9 @@ pub(super) fn has_envelopes(analysed: &PointAnalysis) -> bool {
     flows.any(|flow| flow.count > 0 && !lacks_envelope(flow))
 }
 
-type Groups = Vec<Vec<(&'static str, Entry)>>;
+pub(super) type Groups = Vec<Vec<(&'static str, Entry)>>;
 
-fn table_of(
+pub(super) fn table_of(
     study: &StudySummary,
     (analysed, measured): &(PointAnalysis, Statistics),
     extent: Extent,

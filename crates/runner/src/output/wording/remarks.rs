@@ -34,7 +34,10 @@ pub(crate) fn remarks(
             .iter()
             .filter_map(|&flow| Some((&analysed.flows[flow], measured.flows.get(flow)?)))
     };
-    let mut lines = Vec::new();
+    let mut lines = measured
+        .measurement
+        .as_ref()
+        .map_or(Vec::new(), super::measured::remarks);
     lines.extend(
         flows
             .filter_map(|flow| delay_by_link(analysed, flow))

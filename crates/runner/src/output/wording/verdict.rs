@@ -5,25 +5,37 @@ use crate::records::{Failure, StudySummary, Verdict};
 use crate::units::Dimension::Time;
 use crate::units::{counted, significant};
 
-pub(crate) fn failure(failure: &Failure) -> String {
-    let mut place = format!(
-        "point {}, replication {}",
-        failure.point, failure.replication
-    );
-    if !failure.copy.is_empty() {
-        place += " (a copy made by splitting)";
+pub(crate) fn failure(study: &StudySummary, failure: &Failure) -> String {
+    let is_measured = study.outline.measured;
+    let mut places = Vec::new();
+    if !is_measured || study.outline.points > 1 {
+        places.push(format!("point {}", failure.point));
+    }
+    if !is_measured {
+        let copy = if failure.copy.is_empty() {
+            ""
+        } else {
+            " (a copy made by splitting)"
+        };
+        places.push(format!("replication {}{copy}", failure.replication));
     }
     for (kind, name) in [("flow", &failure.flow), ("link", &failure.link)] {
         if !name.is_empty() {
-            place += &format!(", {kind} {name}");
+            places.push(format!("{kind} {name}"));
         }
     }
     let [start, end] = failure.interval.map(|time| Time.show_to(time, 7));
     let amount = failure.check.dimension().show(failure.amount);
-    format!(
-        "{place}: {} by {amount}, between {start} and {end}",
-        failure.check.words().1
-    )
+    let what = failure.check.words().1;
+    let mut text = places.join(", ") + if places.is_empty() { "" } else { ": " };
+    text += &match is_measured && start == end {
+        true => format!("{what} by {amount}, at {end}"),
+        false => format!("{what} by {amount}, between {start} and {end}"),
+    };
+    if !failure.packet.is_empty() {
+        text += &format!("; see {}", failure.packet);
+    }
+    text
 }
 
 /// What a clean Monte Carlo run does and does not show.
@@ -63,7 +75,20 @@ pub(crate) fn verdict(study: &StudySummary) -> String {
     let runs = counted(totals.replications, "replication") + &sweep;
     let events = counted(totals.breakpoints, "event");
     let has_targets = study.worst_target.is_some();
+    let packets = counted(totals.breakpoints, "measured packet") + &sweep;
+    let is_measured = study.outline.measured;
     let finding = match study.verdict() {
+        Verdict::Holds if is_measured && has_targets => {
+            format!("no bound was exceeded by {packets}")
+        }
+        Verdict::Holds if is_measured => format!("holds: every check passed on {packets}"),
+        Verdict::Violated if is_measured => {
+            "violated: a flow got less than it is promised".to_owned()
+        }
+        Verdict::AssumptionBroken if is_measured => {
+            "assumption broken: a sender or the link left its curve, so the bounds do not apply"
+                .to_owned()
+        }
         Verdict::Holds if has_targets => format!("no bound was exceeded in {runs}"),
         Verdict::Holds => format!("holds: every check passed in {runs} ({events})"),
         Verdict::Unchecked => format!("unchecked: {runs} measured ({events})"),

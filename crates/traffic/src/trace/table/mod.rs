@@ -12,7 +12,7 @@ mod layout;
 pub(super) mod number;
 mod plan;
 mod rows;
-mod split;
+pub(super) mod split;
 mod survey;
 pub(super) mod unit;
 mod walk;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Delimiter {
+pub(in crate::trace) enum Delimiter {
     Mark(u8),
     /// Any run of spaces and tabs.
     Blanks,
@@ -64,14 +64,14 @@ pub(super) fn comment(line: &str) -> Option<&str> {
 
 /// The places of a line's fields, to be filled again for each line.
 #[derive(Default)]
-pub(super) struct Fields {
+pub(in crate::trace) struct Fields {
     places: Vec<Range<usize>>,
     /// Whether a quote was opened and not closed.
-    pub(super) unclosed: bool,
+    pub(in crate::trace) unclosed: bool,
 }
 
 impl Fields {
-    pub(super) fn split(&mut self, line: &str, delimiter: Delimiter) {
+    pub(in crate::trace) fn split(&mut self, line: &str, delimiter: Delimiter) {
         match delimiter {
             Delimiter::Mark(mark) => self.split_at(line, delimiter, |byte| byte == mark),
             Delimiter::Blanks => {
@@ -153,12 +153,12 @@ impl Fields {
     }
 
     /// How many there are, not counting empty ones at the end.
-    pub(super) fn len(&self) -> usize {
+    pub(in crate::trace) fn len(&self) -> usize {
         self.places.len()
     }
 
     /// A field without its padding and quotes.
-    pub(super) fn get<'a>(&self, line: &'a str, index: usize) -> Option<&'a str> {
+    pub(in crate::trace) fn get<'a>(&self, line: &'a str, index: usize) -> Option<&'a str> {
         let field = line[self.places.get(index)?.clone()].trim();
         let quoted = |quote: char| field.strip_prefix(quote)?.strip_suffix(quote);
         Some(
@@ -168,7 +168,7 @@ impl Fields {
         )
     }
 
-    pub(super) fn iter<'a>(&self, line: &'a str) -> impl Iterator<Item = &'a str> {
+    pub(in crate::trace) fn iter<'a>(&self, line: &'a str) -> impl Iterator<Item = &'a str> {
         (0..self.len()).filter_map(move |index| self.get(line, index))
     }
 }

@@ -1,0 +1,119 @@
+//! A measurement as the paths of a replication: through the same meters, recorder and judge.
+
+use std::cell::RefCell;
+
+use fluidgps_engine::measured::{MeasuredChecker, MeasuredFindings, MeasuredRun};
+use fluidgps_engine::{Breakpoint, Observer, Outcome};
+
+use super::culprits;
+use super::fates::{Fates, MeasuredEvent};
+use crate::analysis::Theory;
+use crate::cancel::Step;
+use crate::error::Result;
+use crate::simulate::close_up::{CloseUp, CloseUps};
+use crate::simulate::origin::PathOrigin;
+use crate::simulate::point::Draw;
+use crate::simulate::recorder::Recorder;
+use crate::simulate::run::{Found, RunResult};
+
+/// Progress is told after so many packets.
+const BETWEEN_LOOKS: usize = 1 << 14;
+
+pub(super) struct MeasuredPaths<'a> {
+    pub(super) fates: &'a Fates<'a>,
+    /// Once they have been checked.
+    pub(super) findings: RefCell<Option<MeasuredFindings>>,
+}
+
+impl MeasuredPaths<'_> {
+    /// Meters the packets of the flows that the `observer` wants, or with a `checker` all.
+    fn meter(
+        &self,
+        mut checker: Option<&mut MeasuredChecker>,
+        observer: &mut dyn Observer,
+    ) -> Result<Outcome> {
+        let Fates {
+            point,
+            measurement,
+            survey,
+            conditions,
+            ..
+        } = self.fates;
+        let cancel = &point.task.cancel;
+        let mut run = MeasuredRun::new(point.server(), conditions);
+        for (index, (record, event)) in self.fates.events().enumerate() {
+            if index % BETWEEN_LOOKS == 0 {
+                cancel
+                    .gauge
+                    .set(Step::Checking, record.arrival / point.scenario.horizon);
+            }
+            match (event, &mut checker) {
+                (MeasuredEvent::Packet(packet), Some(checker)) => {
+                    checker.take(&packet);
+                    run.take(&packet, observer);
+                }
+                (MeasuredEvent::Packet(packet), None) if observer.wants_stretches(packet.flow) => {
+                    run.take(&packet, observer);
+                }
+                (MeasuredEvent::Stray(departure), Some(checker)) => {
+                    checker.take_stray(record.flow(), record.size, departure, record.arrival);
+                }
+                (_, None) => {}
+            }
+        }
+        cancel.check()?;
+        let last_seen = measurement
+            .spans
+            .map_or(f64::INFINITY, |_| survey.last_departure);
+        Ok(run.finish(last_seen, observer))
+    }
+}
+
+impl PathOrigin for MeasuredPaths<'_> {
+    fn run<'a>(
+        &self,
+        theory: &'a Theory,
+        _: Draw,
+        recorder: &mut Recorder<'a, '_>,
+    ) -> Result<RunResult<'a>> {
+        let point = self.fates.point;
+        let checks = theory.checks().expect("a measurement is always checked");
+        let mut checker = MeasuredChecker::new(checks, &self.fates.conditions);
+        let outcome = self.meter(Some(&mut checker), recorder)?;
+        let findings = checker.finish(point.server());
+        let found = Found {
+            links: findings.found.links.clone(),
+            ends: findings.found.ends.clone(),
+        };
+        self.findings.replace(Some(findings));
+        let lags = vec![None; point.scenario.links.len()];
+        Ok(RunResult {
+            culprits: culprits::find(self.fates, &found),
+            ..RunResult::new(outcome, Vec::new(), Some(found), lags)
+        })
+    }
+
+    fn watch(&self, _: Draw, close_ups: &mut CloseUps) -> Result<()> {
+        self.meter(None, close_ups).map(drop)
+    }
+
+    /// All that is known is what it has sent of the flows.
+    fn follow_link(&self, link: usize, _: Draw, close_up: &mut CloseUp) {
+        /// A longer window is drawn from so many sums of packets.
+        const COLUMNS: f64 = 4096.0;
+        let scenario = &self.fates.point.scenario;
+        let [from, to] = close_up.window;
+        let mut columns = vec![Breakpoint::packet(0.0, 0.0); COLUMNS as usize + 1];
+        for (_, packet) in self.fates.packets() {
+            let left = packet
+                .departure()
+                .map(|time| time - scenario.links[link].delay);
+            if let Some(left) = left.filter(|left| (from..to).contains(left)) {
+                let column = &mut columns[(COLUMNS * (left - from) / (to - from)) as usize];
+                *column = Breakpoint::packet(column.time.max(left), column.jump + packet.size);
+            }
+        }
+        columns.retain(|column| column.jump > 0.0);
+        close_up.follow(columns.iter(), scenario.horizon);
+    }
+}

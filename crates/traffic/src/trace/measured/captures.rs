@@ -1,0 +1,218 @@
+//! From two captures to a measurement.
+//!
+//! 1. A look at their starts gives time 0, and how much of a packet both show.
+//! 2. Both are read side by side, in order of time, and matched.
+//! 3. If that has gone badly, the cause is sought.
+
+use super::causes;
+use super::fingerprint::FAMILIES;
+use super::matching::{MatchCounts, Matcher};
+use super::measurement::{CapturePair, MeasuredError, Measurement};
+use super::sightings::{CaptureReader, Convention, SORTED, Sighting};
+
+/// Progress is told after so many frames.
+const BETWEEN_LOOKS: u64 = 1 << 14;
+
+/// Hears the share that is done, and tells whether to stop.
+type Stops<'a> = &'a dyn Fn(f64) -> bool;
+
+/// What one capture holds.
+#[derive(Clone, Copy, Default)]
+struct CaptureTally {
+    span: Option<[f64; 2]>,
+    of_flows: u64,
+    of_no_flow: u64,
+    /// While the other capture was running: the flows' packets, and of departures also all others.
+    overlapping: [u64; 2],
+    /// Of the flows' packets, in bytes.
+    largest: u32,
+}
+
+impl CaptureTally {
+    fn add(&mut self, seen: &Sighting, overlaps: bool) {
+        self.span.get_or_insert([seen.time; 2])[1] = seen.time;
+        self.overlapping[usize::from(seen.identity.is_none())] += u64::from(overlaps);
+        if seen.identity.is_some() {
+            self.of_flows += 1;
+            self.largest = self.largest.max(seen.bytes);
+        } else {
+            self.of_no_flow += 1;
+        }
+    }
+}
+
+/// Matches the packets of two captures. `stops` hears the share that is done.
+///
+/// # Errors
+/// If a file cannot be read, hardly any packets match, or some leave before they arrive.
+pub fn match_captures(pair: &CapturePair, stops: Stops) -> Result<Measurement, MeasuredError> {
+    if let Some(measurement) = attempt(pair, &convention(pair, SORTED, stops)?, stops)? {
+        return Ok(measurement);
+    }
+    let measurement = attempt(pair, &convention(pair, usize::MAX, stops)?, stops)?;
+    measurement.ok_or_else(|| MeasuredError::new("a capture is still being written; stop it first"))
+}
+
+fn look(reader: &mut CaptureReader, count: u64, stops: Stops) -> Result<(), MeasuredError> {
+    match count.is_multiple_of(BETWEEN_LOOKS) && stops(reader.progress()) {
+        true => Err(MeasuredError::new("stopped")),
+        false => Ok(()),
+    }
+}
+
+/// From so many of the flows' `packets` in each capture.
+fn convention(
+    pair: &CapturePair,
+    packets: usize,
+    stops: Stops,
+) -> Result<Convention, MeasuredError> {
+    let mut compared = vec![[usize::MAX; FAMILIES]; pair.flows.len()];
+    let mut origin = i128::MAX;
+    for side in 0..2 {
+        let mut reader = CaptureReader::open(pair, side)?;
+        let mut seen = 0;
+        while seen < packets {
+            let next = reader.next_frame(|frame, flow, invariants| {
+                let Some(flow) = flow else { return };
+                seen += 1;
+                let least = &mut compared[flow][invariants.family];
+                *least = invariants.shown().map_or(*least, |shown| shown.min(*least));
+                if side == 0 {
+                    origin = origin.min(frame.time);
+                }
+            })?;
+            if next.is_none() {
+                break;
+            }
+            let count = reader.frames.count;
+            look(&mut reader, count, stops)?;
+        }
+        if origin == i128::MAX {
+            let reason = format!(
+                "none of its {} packets passes the `match` of any flow; mend those",
+                reader.frames.count
+            );
+            return Err(MeasuredError::in_file(&pair.files[0], reason));
+        }
+    }
+    Ok(Convention { origin, compared })
+}
+
+/// `None` if a frame shows less than the `convention` compares.
+fn attempt(
+    pair: &CapturePair,
+    convention: &Convention,
+    stops: Stops,
+) -> Result<Option<Measurement>, MeasuredError> {
+    let mut readers = [CaptureReader::open(pair, 0)?, CaptureReader::open(pair, 1)?];
+    let mut next = [readers[0].next(convention)?, readers[1].next(convention)?];
+    let mut tallies = [CaptureTally::default(); 2];
+    let mut matcher = Matcher::new(pair);
+    for count in 1.. {
+        // By the stamps, a packet may leave twice the tolerance before it arrives.
+        let (side, seen) = match next {
+            [Some(arrival), Some(departure)]
+                if departure.time + 2.0 * pair.tolerance < arrival.time =>
+            {
+                (1, departure)
+            }
+            [Some(arrival), _] => (0, arrival),
+            [None, Some(departure)] => (1, departure),
+            [None, None] => break,
+        };
+        let overlaps = tallies[1 - side].span.is_some() && next[1 - side].is_some();
+        tallies[side].add(&seen, overlaps);
+        let taken = match side {
+            0 => matcher.arrive(seen),
+            _ => matcher.depart(seen),
+        };
+        taken.map_err(|error| MeasuredError::of_spool(&error))?;
+        next[side] = readers[side].next(convention)?;
+        if readers[side].is_too_short {
+            return Ok(None);
+        }
+        look(&mut readers[side], count, stops)?;
+    }
+    let (spool, counts) = matcher.finish();
+    ensure_matched(pair, convention, &tallies, &counts)?;
+    let mut warnings = warnings(&tallies, &counts);
+    for (reader, file) in readers.iter().zip(&pair.files) {
+        warnings.extend(reader.frames.is_cut_short.then(|| {
+            let count = reader.frames.count;
+            format!(
+                "{} is cut short after packet {count}, and was read up to there",
+                file.display()
+            )
+        }));
+    }
+    Ok(Some(Measurement {
+        spool,
+        spans: Some(tallies.map(|tally| tally.span.unwrap_or_default())),
+        of_no_flow: tallies.map(|tally| tally.of_no_flow),
+        warnings,
+    }))
+}
+
+/// How many of the flows' packets at least were in one capture only, in each of the two, while
+/// both were running.
+fn unmatched(tallies: &[CaptureTally; 2], counts: &MatchCounts) -> u64 {
+    let least = tallies[0].overlapping[0].min(tallies[1].overlapping[0]);
+    least.saturating_sub(counts.matched)
+}
+
+fn ensure_matched(
+    pair: &CapturePair,
+    convention: &Convention,
+    tallies: &[CaptureTally; 2],
+    counts: &MatchCounts,
+) -> Result<(), MeasuredError> {
+    let largest = tallies.map(|tally| tally.largest);
+    let could_match = tallies[0].overlapping[0].min(tallies[1].overlapping.iter().sum());
+    let is_hardly_any = 10 * counts.matched <= could_match;
+    let is_segmented = causes::shows_offload(largest) && counts.matched < tallies[1].overlapping[0];
+    let (early, lead, number) = counts.early;
+    if is_hardly_any || is_segmented || early > counts.matched {
+        return Err(MeasuredError::new(format!(
+            "only {} of the {} packets that arrive match one that leaves. {}",
+            counts.matched,
+            tallies[0].of_flows,
+            causes::of_mismatch(pair, convention, largest)?
+        )));
+    }
+    if early > 0 {
+        let lead = f64::from(lead);
+        return Err(MeasuredError::new(format!(
+            "{early} of the packets leave before they arrive, packet {number} of the arrivals by {}. \
+             If the clocks differ, set `offset` to about \"{}\"; if the stamps are that coarse, raise `tolerance`",
+            causes::show(lead),
+            causes::show(pair.offset - lead)
+        )));
+    }
+    Ok(())
+}
+
+fn warnings(tallies: &[CaptureTally; 2], counts: &MatchCounts) -> Vec<String> {
+    let mut warnings = Vec::new();
+    let unmatched = unmatched(tallies, counts);
+    if 100 * unmatched > counts.matched {
+        warnings.push(format!(
+            "at least {unmatched} packets of the flows are in each capture and not in the other. Either \
+             the captures have missed packets, or something between them rewrites, fragments or segments those"
+        ));
+    }
+    if counts.twins > 0 && counts.matched < tallies[0].overlapping[0] {
+        warnings.push(format!(
+            "{} packets were identical to one in flight, and some never left. Identical packets match in \
+             order, so a loss among them adds to the later ones' delays. If the capture has seen packets \
+             twice, mend it with editcap -d",
+            counts.twins
+        ));
+    }
+    if let (grown @ 1.., bytes) = counts.grown {
+        warnings.push(format!(
+            "{grown} packets are up to {bytes} B longer when they leave, as with a VLAN tag. The bounds \
+             allow for that only if it is in the flows' `overhead`"
+        ));
+    }
+    warnings
+}
