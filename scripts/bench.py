@@ -22,7 +22,7 @@ from benchmarks.harness import ROOT, Bench
 GROUPS = {
     group.__name__: group
     for group in (
-        *(users.examples, users.statistics, users.subset, users.shaper, peers.simgrid, peers.nspy),
+        *(users.examples, users.statistics, users.subset, users.shaper, peers.loop, peers.simgrid, peers.nspy),
         *(links.fluid, links.classes, links.outages, links.checks, links.schedulers, links.switches),
         *(networks.networks, networks.bounds, networks.fifo, networks.tight),
         *(scale.threads, scale.memory, scale.traces, scale.accuracy),

@@ -99,12 +99,15 @@ def switches(bench: Bench) -> Iterator[Ratio]:
 def classes(bench: Bench) -> Iterator[Ratio]:
     """Each class has two on-off flows, at a load of 1.05. With an envelope, a flow's output is checked too."""
 
-    def job(count: int, check: bool, breakpoints: float = 4e6, envelope: str = "") -> Job:
+    def job(count: int, check: bool, breakpoints: float = 4e6, envelope: str = "", flat: bool = False) -> Job:
         text = f"horizon = {breakpoints / count}\nlink.capacity = {1.904762 * count}\n{NO_FILES}"
         for index in range(count):
-            text += f'[[class]]\nname = "c{index}"\nweight = {1 + index % 4}\n[[flow]]\nname = "f{index}"\ncount = 2\n'
-            text += f'parent = "c{index}"\nsource = {{ kind = "on_off", rate = 4, {ON_OFF} }}\n{envelope}'
-        return bench.run(bench.write(f"classes{count}-{breakpoints}.toml", text), {}, check=check)
+            weight = f"weight = {1 + index % 4}\n"
+            seat = weight if flat else f'parent = "c{index}"\n'
+            text += "" if flat else f'[[class]]\nname = "c{index}"\n{weight}'
+            text += f'[[flow]]\nname = "f{index}"\ncount = 2\n{seat}'
+            text += f'source = {{ kind = "on_off", rate = 4, {ON_OFF} }}\n{envelope}'
+        return bench.run(bench.write(f"classes{count}-{breakpoints}-{flat}.toml", text), {}, check=check)
 
     for check, note in ((False, ""), (True, ", both checked")):
         few, many = bench.best(job(1000, check), job(10_000, check))

@@ -4,7 +4,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
-from .harness import WORKLOADS, Bench, Ratio, per_event
+from .harness import WORKLOADS, Bench, Ratio, per_event, seconds
 
 SIMGRID_PACKETS = 100_000
 
@@ -29,5 +29,23 @@ def nspy(bench: Bench) -> Iterator[Ratio]:
     # A packet enters four links.
     own.events //= 4
     yield Ratio(
-        "four DRR links in a row, checked: speed over ns.py", other.ns / own.ns, ">= 100", per_event(own, other)
+        "four DRR links in a row, checked: speed over ns.py", other.ns / own.ns, ">= 150", per_event(own, other)
     )
+
+
+def loop(bench: Bench) -> Iterator[Ratio]:
+    peer = bench.folder / "event_loop"
+    subprocess.run(["g++", "-O2", WORKLOADS / "event_loop.cpp", "-o", peer], check=True)
+    config = WORKLOADS / "tandem-fifo.toml"
+    no_files = {"output.trajectory": 0, "output.runs": "false", "output.report": "false"}
+    other, bare, default = bench.best(
+        bench.process([peer, 100], lambda _: 1),
+        bench.run(config, {"horizon": 100, **no_files}),
+        bench.run(config, {"horizon": 100}, check=True),
+    )
+    for name, own, target in (("bare", bare, 2.5), ("by default", default, 1)):
+        workload = f"four FIFO links in a row, {name}: speed over a plain event loop in C++"
+        yield Ratio(workload, other.cpu / own.cpu, f">= {target}", seconds(own, other))
+    one, two = bench.best(*(bench.run(config, {"horizon": 400}, threads, check=True) for threads in (1, 2)))
+    measured = f"{two.wall:.2f} s against {one.wall:.2f} s"
+    yield Ratio("one long default replication of them: wall time on 2 threads over 1", two.wall / one.wall, "<= 0.7", measured)

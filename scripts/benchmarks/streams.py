@@ -4,7 +4,7 @@ import random
 from collections.abc import Iterator
 from pathlib import Path
 
-from .harness import Bench, Ratio, seconds
+from .harness import Bench, Ratio, per_event, seconds
 
 STATIONS_PER_SWITCH = 8
 
@@ -39,3 +39,19 @@ def streams(bench: Bench) -> Iterator[Ratio]:
     yield Ratio(f"{large}: seconds", many.wall, "<= 10", f"{many.cpu:.2f} s of CPU")
     yield Ratio(f"{large}: GB", many.memory / 1e9, "<= 1", f"{few.memory / 1e9:.3f} GB at a tenth of the size")
     yield Ratio(f"{large}: cost over a tenth, with 0.6 of the hops", many.cpu / few.cpu, "", seconds(many, few))
+    yield from simulated(bench)
+
+
+def simulated(bench: Bench) -> Iterator[Ratio]:
+    """Ten times the size has ten times the rate too, since the tree's root carries that much more."""
+    sizes = [(8, 250, 0.6, "100 Mbps"), (80, 2500, 0.6, "1 Gbps")]
+    afdx, large = (network(bench, *size) for size in sizes)
+    second, few, many = bench.best(
+        bench.run(afdx, {}, check=True),
+        bench.run(afdx, {"horizon": 20}, check=True),
+        bench.run(large, {"horizon": 20}, check=True),
+    )
+    workload = "a default run of 8 switches and 250 streams as in AFDX"
+    yield Ratio(f"{workload}, one simulated second: seconds", second.cpu, "", f"{second.events} packets at links")
+    workload = "ten times that size, over 20 s: cost for each packet and link"
+    yield Ratio(workload, many.ns / few.ns, "<= 1.5", per_event(many, few))

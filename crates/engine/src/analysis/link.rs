@@ -225,6 +225,28 @@ impl Analysis {
         )
     }
 
+    /// Whether a flow of `group` must keep to the buckets of an `output` envelope, give or take this `share`, if it
+    /// keeps to its own envelope and gets its curve. This does not use the deconvolution, and so
+    /// checks that.
+    ///
+    /// Against a line of rate ρ, the departures run ahead by at most the backlog of a flow that
+    /// may send at ρ from the start, or as the envelope allows where that is flatter.
+    pub(crate) fn implies_output(&self, group: usize, output: &[(f64, f64)], share: f64) -> bool {
+        let Some(envelope) = self.envelope(group) else {
+            return false;
+        };
+        let curve = self.while_backlogged(group, BucketChoice::All);
+        output.iter().all(|&(allowance, rate)| {
+            let burst = envelope.burst_at(rate);
+            let flatter = envelope.pieces().iter().filter(|own| own.slope < rate);
+            let lines = flatter
+                .map(|own| (own.intercept, own.slope))
+                .chain([(burst, rate)]);
+            let ahead = || curve.bounds(&Envelope::from_lines(lines.collect())).backlog;
+            burst.is_finite() && ahead() <= allowance * (1.0 + share)
+        })
+    }
+
     /// The last slope of each group's leftover curve, without building the curves.
     pub fn long_run_rates(&self) -> Vec<f64> {
         let mut rates = vec![0.0; self.groups().len()];
@@ -344,5 +366,45 @@ impl Analysis {
     fn surplus(&self) -> &Surplus {
         self.surplus
             .get_or_init(|| Surplus::new(self.link(), self.groups()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::curve::envelope::TokenBucket;
+    use crate::curve::service::RateLatency;
+    use rand::{RngExt, SeedableRng};
+
+    #[test]
+    fn the_output_envelope_is_implied_and_no_lower_one_is() {
+        for seed in 0..200 {
+            let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed);
+            let mut draw = |least: f64| least * rng.random_range(1.0..3.0);
+            let lines = [(2.0, 0.1), (20.0, 2.0)].map(|(rate, latency)| RateLatency {
+                rate: draw(rate),
+                latency: draw(latency),
+            });
+            let mut group = |count| {
+                let buckets =
+                    [(1.0, 9.0), (5.0, 1.0), (20.0, 0.3)].map(|(burst, rate)| TokenBucket {
+                        burst: draw(burst),
+                        rate: draw(rate),
+                    });
+                Group {
+                    share: Share::of_link(draw(1.0)),
+                    count,
+                    envelope: Envelope::new(buckets).ok(),
+                }
+            };
+            let link = ServiceCurve::new(lines).unwrap();
+            let analysis = Analysis::new(link, &[], vec![group(1), group(3)]).unwrap();
+            for bucket in analysis.output_envelope(0).unwrap().pieces() {
+                let implies = |share: f64| {
+                    analysis.implies_output(0, &[(share * bucket.intercept, bucket.slope)], 1e-12)
+                };
+                assert!(implies(1.0) && !implies(0.9999), "seed {seed}: {bucket:?}");
+            }
+        }
     }
 }

@@ -11,6 +11,7 @@ use super::virtual_queue::{Compliance, CurveLines, Rounding, Track, VirtualQueue
 use crate::analysis::link::CurveKind;
 use crate::curve::bounds::Bounds;
 use crate::path::breach::Breach;
+use crate::path::columns::Outgoing;
 use crate::path::events::VirtualTimeStep;
 use crate::path::late_progress::LateProgress;
 use crate::path::observer::Observer;
@@ -21,26 +22,36 @@ use crate::util::tolerance;
 
 const IN_CROWD: CurveKind = CurveKind::MinPlus { in_crowd: true };
 
+/// How far a flow's transmissions have been checked.
+#[derive(Clone, Copy, Default)]
+pub(super) struct SenderTrack {
+    pub(super) last_end: f64,
+    /// The only packet so far of its backlogged period, if that was too quick to break its curve.
+    pub(super) put_off: Option<Outgoing>,
+}
+
 /// Checks one run.
 #[derive(Clone)]
 pub struct Checker<'a> {
-    checks: &'a Checks,
+    pub(super) checks: &'a Checks,
     exact: bool,
-    queues: VirtualQueues,
+    pub(super) queues: VirtualQueues,
     link: Compliance,
     line_rate: Compliance,
     universal: Vec<UniversalState>,
     /// One for each flow, or none at all if no flow needs that check.
-    arrivals: Vec<Compliance>,
+    pub(super) arrivals: Vec<Compliance>,
     /// The largest packet of each flow that has sent one above its declared size.
     oversized: BTreeMap<usize, Breach>,
-    claims: Vec<Track>,
-    outputs: Vec<Track>,
-    leftovers: Vec<Track>,
+    pub(super) claims: Vec<Track>,
+    pub(super) outputs: Vec<Track>,
+    pub(super) leftovers: Vec<Track>,
     convolutions: Claims,
-    rounding: Rounding,
+    /// For each flow, once it is given columns.
+    pub(super) senders: Vec<SenderTrack>,
+    pub(super) rounding: Rounding,
     /// The roundoff since the link was last idle, and the most that one busy period has had.
-    busy_roundoff: Roundoff,
+    pub(super) busy_roundoff: Roundoff,
     most_busy_roundoff: f64,
 }
 
@@ -88,8 +99,9 @@ impl<'a> Checker<'a> {
                 .map(Compliance::new)
                 .collect(),
             oversized: BTreeMap::new(),
+            senders: Vec::new(),
             claims: tracks(&|group| checks.groups[group].claim.as_ref()),
-            outputs: tracks(&|group| checks.groups[group].output.as_ref()),
+            outputs: tracks(&|group| checks.groups[group].followed_output(exact)),
             leftovers: tracks(&|group| {
                 is_strict(checks.groups[group].promise).then(|| checks.leftover(group))
             }),
@@ -248,7 +260,7 @@ impl<'a> Checker<'a> {
     }
 
     #[inline]
-    fn curves(&self, flow: usize) -> &'a GroupCurves {
+    pub(super) fn curves(&self, flow: usize) -> &'a GroupCurves {
         &self.checks.groups[self.checks.group_of[flow] as usize]
     }
 }
@@ -323,6 +335,10 @@ impl Observer for Checker<'_> {
     #[inline(never)]
     fn stretch(&mut self, flow: usize, stretch: &Stretch) {
         let curves = self.curves(flow);
+        if !self.senders.is_empty() {
+            // The columns have served all other checks.
+            return self.convolutions.follow(flow, stretch);
+        }
         if let Some(claim) = &curves.claim {
             self.queues.follow(
                 claim,
@@ -332,7 +348,7 @@ impl Observer for Checker<'_> {
                 self.exact,
             );
         }
-        if let Some(output) = &curves.output {
+        if let Some(output) = curves.followed_output(self.exact) {
             self.queues.follow(
                 output,
                 &mut self.outputs[flow],
@@ -350,10 +366,15 @@ impl Observer for Checker<'_> {
 
     fn wants_stretches(&self, flow: usize) -> bool {
         let curves = self.curves(flow);
+        let has_own_curve = match curves.promise {
+            CurveKind::OfGps => false,
+            CurveKind::Strict => true,
+            CurveKind::MinPlus { .. } => curves.convolved.is_some(),
+        };
         self.exact
-            || curves.promise != CurveKind::OfGps
+            || has_own_curve
             || curves.claim.is_some()
-            || curves.output.is_some()
+            || curves.followed_output(false).is_some()
     }
 
     #[inline]

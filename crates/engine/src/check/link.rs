@@ -12,6 +12,9 @@ use crate::curve::service::ServiceCurve;
 use crate::link::fluid::server::Server;
 use crate::util::tolerance;
 
+/// For an envelope of more pieces, following the output is quicker than proving it.
+const IMPLIED_PIECES: usize = 64;
+
 /// Where a group's flows come from and go to.
 #[derive(Clone, Copy, Default)]
 pub(super) struct PlaceOnPath {
@@ -29,6 +32,8 @@ pub(super) struct GroupCurves {
     pub(super) max_packet: f64,
     pub(super) claim: Option<CurveLines>,
     pub(super) output: Option<CurveLines>,
+    /// Whether that follows from its envelope and the check of the virtual time.
+    pub(super) is_output_implied: bool,
     pub(super) promise: CurveKind,
     /// The curve of a promise that is not strict, unless that is 0.
     pub(super) convolved: Option<ServiceCurve>,
@@ -38,6 +43,16 @@ pub(super) struct GroupCurves {
     /// What its queue holds, if that has a buffer which is proven never to drop.
     pub(super) lossless_buffer: Option<f64>,
     pub(super) least_rate: f64,
+}
+
+impl GroupCurves {
+    /// The output envelope, if a checker that is `exact` or not has to follow the departures for it.
+    #[inline]
+    pub(super) fn followed_output(&self, exact: bool) -> Option<&CurveLines> {
+        self.output
+            .as_ref()
+            .filter(|_| exact || !self.is_output_implied)
+    }
 }
 
 /// The checks of one scenario, for any number of runs.
@@ -152,6 +167,7 @@ impl Checks {
                 max_packet: declared_size.unwrap_or(f64::INFINITY),
                 claim: claim
                     .map(|claim| CurveLines::at_least(claim, horizon, tolerance::GUARANTEE)),
+                is_output_implied: false,
                 output: output.map(|output| CurveLines::at_most(&output, tolerance::GUARANTEE)),
                 promise,
                 convolved: convolved.filter(|curve| curve.long_run_rate() > 0.0),
@@ -204,6 +220,21 @@ impl Checks {
     /// If there is no such group.
     pub fn bounds(&self, group: usize) -> Bounds {
         self.groups[group].bounds
+    }
+
+    /// Spares quick checkers the output envelopes that follow from what they check anyway.
+    pub(super) fn prove_outputs(&mut self) {
+        let analysis = &self.analysis;
+        for (index, curves) in self.groups.iter_mut().enumerate() {
+            let envelope = analysis.groups()[index].envelope.as_ref();
+            let is_short = envelope.is_some_and(|own| own.pieces().len() <= IMPLIED_PIECES);
+            let is_of_fluid_gps = curves.promise == CurveKind::OfGps && !self.packets;
+            let is_implied = |output: &CurveLines| {
+                analysis.implies_output(index, output.lines(), 0.1 * tolerance::GUARANTEE)
+            };
+            curves.is_output_implied =
+                is_short && is_of_fluid_gps && curves.output.as_ref().is_some_and(is_implied);
+        }
     }
 
     pub(super) fn leftover(&self, group: usize) -> &CurveLines {

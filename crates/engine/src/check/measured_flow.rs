@@ -16,7 +16,6 @@ use crate::link::packet::measured::MeasuredFlow;
 use crate::path::breach::Breach;
 use crate::path::measured::{Fate, MeasuredPacket, MeasuredSizes};
 use crate::path::observer::Observer;
-use crate::path::process::Breakpoint;
 use crate::path::stats::FlowStats;
 use crate::path::stretch::Stretch;
 use crate::util::tolerance;
@@ -143,8 +142,7 @@ impl MeasuredFlowCheck {
     #[inline]
     fn check_sender(&mut self, arrival: f64, size: f64) {
         if let Some((lines, compliance)) = &mut self.envelope {
-            let point = Breakpoint::packet(arrival, size);
-            compliance.take(lines, &mut self.queues, &point, None);
+            compliance.take_packet(lines, &mut self.queues, arrival, size, None);
         }
         let excess = size - self.sizes.declared;
         let worst = self.oversized.map_or(0.0, |worst| worst.amount);

@@ -1,6 +1,7 @@
 //! Checks of a run against the analysis, exact over all intervals.
 
 pub(crate) mod checker;
+mod columns;
 pub(crate) mod convolution;
 pub(crate) mod findings;
 pub(crate) mod link;

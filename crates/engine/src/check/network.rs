@@ -95,6 +95,15 @@ impl NetworkChecks {
         }
     }
 
+    /// The same, but under fluid GPS a quick checker does not follow a flow's departures for its
+    /// output envelope, where that is proven from its own envelope and its curve. It is then much
+    /// quicker among many classes. The `output` of a flow that breaks its envelope goes unreported.
+    #[must_use]
+    pub fn proving_outputs(mut self) -> Self {
+        self.links.iter_mut().for_each(Checks::prove_outputs);
+        self
+    }
+
     /// The analysis that runs are held to.
     pub fn analysis(&self) -> &NetworkAnalysis {
         &self.analysis

@@ -72,13 +72,24 @@ pub(super) struct RoundoffLog {
 impl RoundoffLog {
     #[inline]
     pub(super) fn add(&mut self, time: f64, roundoff: Roundoff) {
+        self.add_several([time; 2], 1, roundoff);
+    }
+
+    /// Of so many `breakpoints` between two times.
+    #[inline]
+    pub(super) fn add_several(
+        &mut self,
+        [from, to]: [f64; 2],
+        breakpoints: u64,
+        roundoff: Roundoff,
+    ) {
         if self.entries.len() == MOST_ENTRIES {
             self.thin();
         }
         self.entries.push(RoundoffEntry {
-            from: time,
-            to: time,
-            breakpoints: 1,
+            from,
+            to,
+            breakpoints,
             roundoff,
         });
     }

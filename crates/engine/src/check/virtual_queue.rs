@@ -7,11 +7,14 @@
 //! The sum also starts anew once it is no more than its interval's own tolerance. Otherwise a long
 //! time on the line would gather a tolerance that hides a short breach after it.
 
+use std::hint::select_unpredictable;
+
 use super::roundoff::{Roundoff, RoundoffLog};
 use crate::curve::envelope::Envelope;
 use crate::curve::service::ServiceCurve;
 use crate::path::bends::WORTH_A_SEARCH;
 use crate::path::breach::Breach;
+use crate::path::columns::Outgoing;
 use crate::path::process::Breakpoint;
 use crate::path::stretch::Stretch;
 use crate::util::tolerance;
@@ -24,6 +27,8 @@ pub(super) struct CurveLines {
     /// 1 if the path must stay below the curve, and −1 if above.
     sign: f64,
     relative_tolerance: f64,
+    /// How long a path may stand still.
+    pub(super) latency: f64,
 }
 
 impl CurveLines {
@@ -35,6 +40,7 @@ impl CurveLines {
                 .map(|p| (p.intercept, p.slope))
                 .collect(),
             sign: 1.0,
+            latency: f64::INFINITY,
             relative_tolerance,
         }
     }
@@ -47,8 +53,13 @@ impl CurveLines {
         Self {
             lines: relevant.map(|p| (-p.intercept, p.slope)).collect(),
             sign: -1.0,
+            latency: curve.time_to_serve(0.0),
             relative_tolerance,
         }
+    }
+
+    pub(super) fn lines(&self) -> &[(f64, f64)] {
+        &self.lines
     }
 
     /// The same for a path that may be off by so many `seconds`, and so many `bits`.
@@ -68,6 +79,19 @@ struct VirtualQueue {
     since: f64,
     /// The part of the tolerance that grows with the interval.
     tolerance: f64,
+}
+
+impl VirtualQueue {
+    /// An empty one from `time` on, if it `starts_anew`.
+    #[inline(always)]
+    fn or_anew(self, starts_anew: bool, time: f64) -> Self {
+        let keeps = f64::from(!starts_anew);
+        Self {
+            sum: self.sum.times_exactly(keeps),
+            since: keeps * self.since + (1.0 - keeps) * time,
+            tolerance: keeps * self.tolerance,
+        }
+    }
 }
 
 /// One path's progress along one curve.
@@ -127,12 +151,51 @@ impl Track {
         }
     }
 
+    /// As [`Self::step`], with no branch but for a breach. That is the quicker where the sum is as
+    /// likely to start anew as not, as from one packet to the next.
+    #[inline(always)]
+    fn step_evenly(
+        &mut self,
+        curve: &CurveLines,
+        (allowance, rate): (f64, f64),
+        queue: &mut VirtualQueue,
+        step: PathStep,
+        explained: impl Fn(f64, f64, f64) -> bool,
+    ) {
+        let due = rate * (step.to - step.from);
+        let sum = queue.sum.plus(curve.sign * (step.bits - due));
+        let tolerance = queue.tolerance + curve.relative_tolerance * due + step.roundoff;
+        let amount = sum.value() - allowance;
+        let forgiven =
+            tolerance + curve.relative_tolerance * allowance + tolerance::INSTANT * step.to * rate;
+        if (amount > forgiven) & (amount > self.worst.amount) {
+            let breach = Breach {
+                amount,
+                start: queue.since,
+                end: step.to,
+            };
+            self.note(breach, amount - forgiven, explained);
+        }
+        *queue = VirtualQueue {
+            sum,
+            tolerance,
+            ..*queue
+        }
+        .or_anew(sum.value() <= tolerance, step.to);
+    }
+
     #[cold]
     fn note(&mut self, breach: Breach, excess: f64, explained: impl Fn(f64, f64, f64) -> bool) {
         if !explained(excess, breach.start, breach.end) {
             self.worst = breach;
         }
     }
+}
+
+/// Whether a flow was empty between the `last_end` of its transmissions and its next `packet`.
+#[inline(always)]
+pub(super) fn begins_period(last_end: f64, packet: &Outgoing) -> bool {
+    packet.arrival >= last_end * (1.0 - 2.0 * tolerance::INSTANT)
 }
 
 /// A linear part of a path; a jump if it takes no time.
@@ -246,6 +309,50 @@ impl VirtualQueues {
         Track {
             first_queue: first_queue as u32,
             ..Track::default()
+        }
+    }
+
+    /// Follows a flow from the `last_end` of its transmissions through its next `packet`.
+    pub(super) fn follow_transmission(
+        &mut self,
+        curve: &CurveLines,
+        track: &mut Track,
+        last_end: f64,
+        packet: &Outgoing,
+        rounding: &Rounding,
+    ) {
+        // A promise holds only while the flow is backlogged.
+        let is_new_period = (curve.sign < 0.0) & begins_period(last_end, packet);
+        let from = select_unpredictable(is_new_period, packet.arrival, last_end);
+        let start = if packet.start > from {
+            packet.start
+        } else {
+            from
+        };
+        let end = if packet.end > start {
+            packet.end
+        } else {
+            start
+        };
+        let explained = |excess, start, end| rounding.explains(excess, start, end);
+        let step = |from, to, bits| PathStep {
+            from,
+            to,
+            bits,
+            roundoff: 0.0,
+        };
+        let queues = &mut self.0[track.first_queue as usize..];
+        for (&line, stored) in curve.lines.iter().zip(queues) {
+            let mut queue = stored.or_anew(is_new_period, from);
+            track.step_evenly(curve, line, &mut queue, step(from, start, 0.0), explained);
+            track.step_evenly(
+                curve,
+                line,
+                &mut queue,
+                step(start, end, packet.size),
+                explained,
+            );
+            *stored = queue;
         }
     }
 
@@ -398,6 +505,41 @@ impl Compliance {
             track,
             time: 0.0,
             rate: 0.0,
+        }
+    }
+
+    /// As [`Self::take`] for a process that has only packets, of finite sizes.
+    #[inline(always)]
+    pub(super) fn take_packet(
+        &mut self,
+        curve: &CurveLines,
+        queues: &mut VirtualQueues,
+        time: f64,
+        size: f64,
+        rounding: Option<&Rounding>,
+    ) {
+        let span = time - std::mem::replace(&mut self.time, time);
+        let jump = PathStep {
+            from: time,
+            to: time,
+            bits: size,
+            roundoff: tolerance::ROUNDING * size,
+        };
+        let explained =
+            |excess, start, end| rounding.is_some_and(|own| own.explains(excess, start, end));
+        let queues = &mut queues.0[self.track.first_queue as usize..];
+        for (&line, stored) in curve.lines.iter().zip(queues) {
+            // Between packets the sum only falls, which breaks nothing.
+            let due = line.1 * span;
+            let sum = stored.sum.plus(-due);
+            let tolerance = stored.tolerance + curve.relative_tolerance * due;
+            let fallen = VirtualQueue {
+                sum,
+                tolerance,
+                ..*stored
+            };
+            *stored = fallen.or_anew(sum.value() <= tolerance, time);
+            self.track.step(curve, line, stored, jump, explained);
         }
     }
 

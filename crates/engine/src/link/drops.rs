@@ -98,7 +98,7 @@ impl DropLedger {
         flow: usize,
         time: f64,
         [jump, kept]: [f64; 2],
-        observer: &mut impl Observer,
+        observer: &mut (impl Observer + ?Sized),
     ) {
         let own = &mut self.accounts[flow];
         own.move_to(time);

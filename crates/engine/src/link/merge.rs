@@ -46,6 +46,16 @@ impl<P: Process> Merge<P> {
         self.pending.len()
     }
 
+    /// For each of the first so many processes, its rate if it has just that one from time 0 on.
+    /// None may have been moved on.
+    pub(crate) fn constant_rates(&self, count: usize) -> Vec<Option<f64>> {
+        let rate = |(process, first): &(P, Breakpoint)| {
+            let is_constant = first.time == 0.0 && first.jump == 0.0 && process.has_ended();
+            is_constant.then_some(first.rate)
+        };
+        self.pending[..count].iter().map(rate).collect()
+    }
+
     fn build(&mut self, node: usize) -> (u64, u32) {
         if let Some(index) = node.checked_sub(self.pending.len()) {
             return (key(&self.pending[index].1), index as u32);

@@ -41,6 +41,52 @@ impl Inbox {
             .map_or(f64::INFINITY, |head| f64::from_bits(head.0.0))
     }
 
+    /// Takes over all that waits in an `other` inbox of the same link, which is later in each lane.
+    pub(super) fn append(&mut self, other: Self) {
+        for (mut later, lane) in other.lanes.into_iter().zip(0..) {
+            let queue = &mut self.lanes[lane as usize];
+            if let Some(first) = later.front().filter(|_| queue.is_empty()) {
+                self.heads.push(Reverse((key(first), lane)));
+            }
+            queue.append(&mut later);
+        }
+    }
+
+    /// Takes all out, and tells how many inputs those are.
+    pub(super) fn take_all(&mut self) -> (Self, usize) {
+        let lanes = self
+            .lanes
+            .iter()
+            .map(|lane| VecDeque::with_capacity(lane.len() + lane.len() / 4));
+        let empty = Self {
+            lanes: lanes.collect(),
+            heads: BinaryHeap::new(),
+        };
+        let count = self.lanes.iter().map(VecDeque::len).sum();
+        (std::mem::replace(self, empty), count)
+    }
+
+    /// Gives `take` all inputs before `limit`, in order.
+    #[inline]
+    pub(super) fn drain_before(&mut self, limit: f64, mut take: impl FnMut(&Outflow)) {
+        while self.heads.len() > 1 {
+            let Some(input) = self.pop_before(limit) else {
+                return;
+            };
+            take(&input);
+        }
+        // The last lane needs no merging.
+        let Some(Reverse((_, lane))) = self.heads.pop() else {
+            return;
+        };
+        let queue = &mut self.lanes[lane as usize];
+        let count = queue.partition_point(|input| input.point.time < limit);
+        queue.range(..count).for_each(take);
+        queue.drain(..count);
+        self.heads
+            .extend(queue.front().map(|first| Reverse((key(first), lane))));
+    }
+
     /// The earliest input, if it is before `limit`.
     #[inline]
     pub(super) fn pop_before(&mut self, limit: f64) -> Option<Outflow> {

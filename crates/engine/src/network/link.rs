@@ -1,14 +1,18 @@
 //! One link of a network in a run.
 
+use super::ends::Deliveries;
 use super::inbox::Inbox;
 use super::observers::LinkObservers;
 use super::onward::{Forwarding, Onward};
+use super::packet_path::PacketDelivery;
 use super::reassembler::Reassembler;
 use crate::link::fluid::link::FluidLink;
 use crate::link::interface::CAPACITY;
 use crate::link::interface::{Inside, Link, Outflow};
 use crate::link::lag::Lag;
 use crate::link::packet::link::PacketLink;
+use crate::link::packet::steady::SteadyLink;
+use crate::path::columns::{ColumnObserver, Incoming, Outgoing};
 use crate::path::events::{Dropped, VirtualTimeStep};
 use crate::path::late_progress::LateProgress;
 use crate::path::losses::LossMark;
@@ -17,11 +21,13 @@ use crate::path::process::Breakpoint;
 use crate::path::stats::FlowStats;
 use crate::path::stretch::{Departure, Stretch};
 use crate::util::tolerance;
+use crate::util::wide::Wide;
 
 #[derive(Clone)]
 pub(super) enum AnyLink {
     Fluid(FluidLink),
     Packet(Box<PacketLink>),
+    Steady(Box<SteadyLink>),
 }
 
 macro_rules! with_link {
@@ -29,6 +35,7 @@ macro_rules! with_link {
         match $any {
             AnyLink::Fluid($link) => $body,
             AnyLink::Packet($link) => $body,
+            AnyLink::Steady($link) => $body,
         }
     };
 }
@@ -39,6 +46,8 @@ pub(crate) struct NetworkLink {
     pub(super) forwarding: Forwarding,
     pub(super) reassembler: Reassembler,
     delay: f64,
+    /// On a steady link, what has left of each flow.
+    totals: Vec<Wide>,
     /// A time before which it hands on nothing, unless more input comes.
     pub(super) next_change: f64,
     pub(super) breakpoints: u64,
@@ -55,7 +64,9 @@ impl NetworkLink {
                     (AnyLink::Packet(link), Onward::Delivery { .. }) => {
                         link.hand_on_bit_by_bit(flow)
                     }
-                    (link, _) => with_link!(link, link => link.hand_on(flow)),
+                    (AnyLink::Packet(link), _) => link.hand_on(flow),
+                    (AnyLink::Fluid(link), _) => link.hand_on(flow),
+                    (AnyLink::Steady(link), _) => link.follow_losses(flow),
                 }
             }
         }
@@ -67,7 +78,9 @@ impl NetworkLink {
         } else {
             0
         });
+        let is_steady = matches!(link, AnyLink::Steady(_));
         Self {
+            totals: vec![Wide::ZERO; if is_steady { flows } else { 0 }],
             link,
             forwarding,
             reassembler,
@@ -81,6 +94,10 @@ impl NetworkLink {
         matches!(self.link, AnyLink::Fluid(_))
     }
 
+    pub(super) fn is_steady(&self) -> bool {
+        matches!(self.link, AnyLink::Steady(_))
+    }
+
     /// Takes the input from before `limit`, and serves up to `reach`. Tells how many breakpoints it
     /// took.
     pub(crate) fn run(
@@ -88,29 +105,125 @@ impl NetworkLink {
         inbox: &mut Inbox,
         limit: f64,
         reach: f64,
-        observers: LinkObservers<impl Observer>,
+        observers: LinkObservers<impl ColumnObserver>,
     ) -> usize {
         let observer = &mut ObserverAtLink {
             observers,
             forwarding: &self.forwarding,
         };
         let mut taken = 0;
-        while let Some(Outflow { flow, point, total }) = inbox.pop_before(limit) {
-            taken += 1;
-            match &mut self.link {
-                link if flow == CAPACITY as usize => {
-                    with_link!(link, link => link.supply(&point, observer))
+        match &mut self.link {
+            AnyLink::Fluid(link) => {
+                while let Some(input) = inbox.pop_before(limit) {
+                    taken += 1;
+                    if take(link, &input, observer) {
+                        link.set_arrived(input.flow, input.total);
+                    }
                 }
-                AnyLink::Packet(link) => link.arrive(flow, &point, observer),
-                AnyLink::Fluid(link) => {
-                    link.arrive(flow, &point, observer);
-                    link.set_arrived(flow, total);
+                link.advance(reach, observer);
+            }
+            AnyLink::Packet(link) => {
+                while let Some(input) = inbox.pop_before(limit) {
+                    taken += 1;
+                    take(&mut **link, &input, observer);
+                }
+                link.advance(reach, observer);
+            }
+            AnyLink::Steady(link) => {
+                taken = gather(inbox, limit, &mut link.incoming, observer);
+                link.run(reach, observer);
+            }
+        }
+        self.breakpoints += taken as u64;
+        taken
+    }
+
+    /// The packets that a steady link is about to hand on to other links: each link with the flow's
+    /// number there, and the size.
+    pub(super) fn packets_for_links(&self) -> Vec<((usize, usize), f64)> {
+        let AnyLink::Steady(steady) = &self.link else {
+            return Vec::new();
+        };
+        let mut packets = Vec::new();
+        for packet in steady.peek_outgoing() {
+            for &onward in self.forwarding.of(packet.flow as usize) {
+                if let Onward::Link { link, number, .. } = onward {
+                    packets.push(((link as usize, number as usize), packet.size));
                 }
             }
         }
-        with_link!(&mut self.link, link => link.advance(reach, observer));
-        self.breakpoints += taken as u64;
-        taken
+        packets
+    }
+
+    /// As [`Self::hand_on`], for a steady link. Tells how many inputs and deliveries it has made.
+    pub(super) fn hand_on_packets(
+        &mut self,
+        inboxes: &mut [Inbox],
+        deliveries: &mut Deliveries,
+    ) -> usize {
+        let AnyLink::Steady(steady) = &mut self.link else {
+            return 0;
+        };
+        let rate = steady.rate();
+        let mut count = 0;
+        for Outgoing {
+            start,
+            end,
+            size,
+            flow,
+            ..
+        } in steady.outgoing()
+        {
+            let start = start + self.delay;
+            let end = end + self.delay;
+            let before = self.totals[flow as usize];
+            let total = before.plus(size);
+            self.totals[flow as usize] = total;
+            for &onward in self.forwarding.of(flow as usize) {
+                let outflow = |flow: u32, point, total| Outflow {
+                    flow: flow as usize,
+                    point,
+                    total,
+                };
+                match onward {
+                    Onward::Link {
+                        link, lane, number, ..
+                    } => {
+                        inboxes[link as usize]
+                            .push(lane, outflow(number, Breakpoint::packet(end, size), total));
+                    }
+                    Onward::PacketDelivery { flow } => {
+                        deliveries.packets.push_back(PacketDelivery {
+                            start,
+                            end,
+                            size,
+                            flow,
+                        });
+                    }
+                    Onward::Delivery { flow } => {
+                        // Those of two destinations at one link must not go back in time.
+                        let place = deliveries
+                            .bits
+                            .iter()
+                            .rposition(|other| other.point.time <= start);
+                        let first = outflow(flow, Breakpoint::rate(start, rate), before);
+                        deliveries
+                            .bits
+                            .insert(place.map_or(0, |place| place + 1), first);
+                        deliveries
+                            .bits
+                            .push_back(outflow(flow, Breakpoint::rate(end, 0.0), total));
+                        count += 1;
+                    }
+                    Onward::Nowhere { .. } => continue,
+                }
+                count += 1;
+            }
+        }
+        self.next_change = steady
+            .next_change()
+            .max(tolerance::instant_end(steady.time()).next_up());
+        count
     }
 
     /// Gives `send` what has left, once for each place that it goes to, and at the time at which it
@@ -127,6 +240,7 @@ impl NetworkLink {
         let (now, next_change) = with_link!(&self.link, link => (link.time(), link.next_change()));
         let instant_end = tolerance::instant_end(now);
         match &mut self.link {
+            AnyLink::Steady(_) => {}
             AnyLink::Packet(link) => {
                 for packet in link.departures() {
                     copy(packet, |onward| matches!(onward, Onward::Link { .. }));
@@ -159,7 +273,10 @@ impl NetworkLink {
         self.next_change = next_change.max(instant_end.next_up());
     }
 
-    pub(crate) fn stats(&mut self, observers: LinkObservers<impl Observer>) -> Vec<FlowStats> {
+    pub(crate) fn stats(
+        &mut self,
+        observers: LinkObservers<impl ColumnObserver>,
+    ) -> Vec<FlowStats> {
         with_link!(&mut self.link, link => link.stats(&mut ObserverAtLink { observers, forwarding: &self.forwarding }))
     }
 
@@ -172,8 +289,52 @@ impl NetworkLink {
     }
 
     pub(super) fn lag(&self) -> Option<Lag> {
-        with_link!(&self.link, link => link.lag())
+        match &self.link {
+            AnyLink::Packet(link) => link.lag(),
+            AnyLink::Fluid(_) | AnyLink::Steady(_) => None,
+        }
     }
+}
+
+/// Gives a `link` one `input`, and tells whether that is an arrival.
+#[inline(always)]
+fn take(link: &mut impl Link, input: &Outflow, observer: &mut impl Observer) -> bool {
+    let is_arrival = input.flow != CAPACITY as usize;
+    if is_arrival {
+        link.arrive(input.flow, &input.point, observer);
+    } else {
+        link.supply(&input.point, observer);
+    }
+    is_arrival
+}
+
+/// Moves the packets before `limit` from an `inbox` to a `column`, and tells how many inputs it took.
+fn gather(
+    inbox: &mut Inbox,
+    limit: f64,
+    column: &mut Vec<Incoming>,
+    observer: &mut dyn Observer,
+) -> usize {
+    let mut capacities = 0;
+    let mut gather_before = |limit, column: &mut Vec<Incoming>| {
+        inbox.drain_before(limit, |&Outflow { flow, point, .. }| match flow as u32 {
+            CAPACITY => {
+                observer.capacity(&point);
+                capacities += 1;
+            }
+            flow => column.push(Incoming {
+                time: point.time,
+                size: point.jump,
+                flow,
+            }),
+        });
+    };
+    gather_before(limit, column);
+    // An instant is never split.
+    if let Some(last) = column.last() {
+        gather_before(tolerance::instant_end(last.time), column);
+    }
+    column.len() + capacities
 }
 
 struct ObserverAtLink<'a, 'b, C> {
@@ -182,6 +343,14 @@ struct ObserverAtLink<'a, 'b, C> {
 }
 
 impl<'a, C> ObserverAtLink<'a, '_, C> {
+    /// Whether this link is a flow's whole path, and its stretches are wanted from end to end.
+    fn is_wanted_at_ends(&self, flow: usize) -> bool {
+        match (&self.observers.ends, self.forwarding.of(flow)) {
+            (Some(ends), &[Onward::Nowhere { flow }]) => ends.wants_stretches(flow as usize),
+            _ => false,
+        }
+    }
+
     /// The observer from end to end and the flow's number for it, if this link is the flow's whole
     /// path.
     #[inline]
@@ -232,8 +401,8 @@ impl<C: Observer> Observer for ObserverAtLink<'_, '_, C> {
     }
 
     fn wants_stretches(&self, flow: usize) -> bool {
-        let LinkObservers { checker, ends } = &self.observers;
-        ends.is_some()
+        let checker = &self.observers.checker;
+        self.is_wanted_at_ends(flow)
             || checker
                 .as_ref()
                 .is_some_and(|checker| checker.wants_stretches(flow))
@@ -265,5 +434,18 @@ impl<C: Observer> Observer for ObserverAtLink<'_, '_, C> {
         if let Some((ends, flow)) = self.ends(flow) {
             ends.departure(flow, departure);
         }
+    }
+}
+
+impl<C: ColumnObserver> ColumnObserver for ObserverAtLink<'_, '_, C> {
+    to_checker!(arrivals(packets: &[Incoming]), transmissions(packets: &[Outgoing]));
+
+    fn needs_statistics(&self) -> bool {
+        self.observers.wants_outcome
+    }
+
+    fn needs_stretches(&self, flow: usize) -> bool {
+        let checker = self.observers.checker.as_ref();
+        self.is_wanted_at_ends(flow) || checker.is_some_and(|checker| checker.needs_stretches(flow))
     }
 }

@@ -22,6 +22,16 @@ impl Observer for EndToEndObservers<'_, '_> {
         }
     }
 
+    /// Departures come only with the stretches, and a tail may want them after the warm-up.
+    fn wants_stretches(&self, flow: usize) -> bool {
+        let wants = |observer: &&mut dyn Observer| {
+            observer.wants_stretches(flow)
+                || observer.wants_departures()
+                || observer.searches_paths()
+        };
+        self.claims.is_some() || self.observer.as_ref().is_some_and(wants)
+    }
+
     /// Progress goes to none of them.
     #[inline]
     fn takes_late_progress(&self) -> bool {
@@ -58,8 +68,9 @@ impl Observer for EndToEndObservers<'_, '_> {
 /// Those who watch a run. `C` checks one link.
 pub(crate) struct RunObservers<'a, 'b, C> {
     /// One for each link, or none.
-    checkers: &'a mut [C],
+    pub(super) checkers: &'a mut [C],
     pub(super) ends: EndToEndObservers<'a, 'b>,
+    pub(super) wants_outcome: bool,
 }
 
 impl<'a, 'b, C> RunObservers<'a, 'b, C> {
@@ -69,6 +80,8 @@ impl<'a, 'b, C> RunObservers<'a, 'b, C> {
         observer: Option<&'b mut dyn Observer>,
     ) -> Self {
         Self {
+            wants_outcome: !checkers.is_empty()
+                || observer.as_ref().is_none_or(|own| own.wants_outcome()),
             checkers,
             ends: EndToEndObservers { claims, observer },
         }
@@ -77,6 +90,7 @@ impl<'a, 'b, C> RunObservers<'a, 'b, C> {
     pub(crate) fn at(&mut self, link: usize) -> LinkObservers<'_, C> {
         let is_watched = self.ends.claims.is_some() || self.ends.observer.is_some();
         LinkObservers {
+            wants_outcome: self.wants_outcome,
             checker: self.checkers.get_mut(link),
             ends: if is_watched {
                 Some(&mut self.ends)
@@ -89,6 +103,7 @@ impl<'a, 'b, C> RunObservers<'a, 'b, C> {
 
 /// Those who watch one link: its checker, and whoever follows flows from end to end.
 pub(crate) struct LinkObservers<'a, C> {
+    pub(super) wants_outcome: bool,
     pub(super) checker: Option<&'a mut C>,
     pub(super) ends: Option<&'a mut dyn Observer>,
 }

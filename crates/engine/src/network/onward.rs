@@ -13,6 +13,8 @@ pub(super) enum Onward {
     },
     /// To the destination of the flow that has this number in the network.
     Delivery { flow: u32 },
+    /// The same for a flow that is measured by whole packets.
+    PacketDelivery { flow: u32 },
     /// This link is that flow's whole path, so that nothing needs to be handed on.
     Nowhere { flow: u32 },
 }

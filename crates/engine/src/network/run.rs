@@ -9,34 +9,37 @@
 //!    instants.
 //! 3. What was delivered in the window is measured from end to end.
 
-use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::ends::{Deliveries, Ends, PathKind};
 use super::inbox::Inbox;
 use super::link::NetworkLink;
 use super::observers::RunObservers;
 use super::onward::Onward;
 use super::relays::Relays;
 use super::server::{NetworkOutcome, NetworkServer, Stopped};
-use crate::link::interface::CAPACITY;
-use crate::link::interface::Outflow;
-use crate::path::end_to_end::{EndToEnd, EndToEndPool};
+use super::windows::Windows;
+pub(crate) use super::windows::{SentSources, Sources};
+use crate::link::interface::{CAPACITY, Outflow};
+use crate::path::columns::ColumnObserver;
 use crate::path::losses::LossMark;
-use crate::path::observer::Observer;
 use crate::path::process::Breakpoint;
 use crate::path::stats::{FlowStats, Outcome};
 use crate::util::tolerance;
 use crate::util::wide::Wide;
 
-/// A window should have about this many breakpoints, so that it stays in the cache. Each link and
-/// flow adds a few, since they are loaded anew for each window.
-const WINDOW: u64 = 8192;
-const LARGEST_WINDOW: u64 = 500_000;
+/// The measurements at one time: from end to end, and of each link.
+pub(super) type Milestone = (Vec<FlowStats>, Vec<Vec<FlowStats>>);
 
-/// The next breakpoint of any link or source if it is before the given time, with its number among
-/// the links and then the sources; or else its time.
-pub(crate) type Sources<'a> = dyn FnMut(f64) -> Result<(u32, Breakpoint), f64> + 'a;
+/// What a run with only the first links leaves to the one that has the ends.
+#[derive(Clone, Default)]
+pub(super) struct ForEnds {
+    /// By the flows' numbers.
+    pub(super) sent: Vec<(u32, Breakpoint)>,
+    /// Each with its link.
+    pub(super) losses: Vec<(usize, LossMark)>,
+}
 
 /// Where a flow enters the network.
 #[derive(Clone, Copy)]
@@ -44,8 +47,8 @@ struct Ingress {
     route: u32,
     link: u32,
     number: u32,
-    /// `None` if its one link is its whole path.
-    path: Option<u32>,
+    /// The links that it is the first of its source's flows to cross.
+    own_links: u32,
     /// Whether any route of its source does.
     crosses_packet_link: bool,
     /// False if an earlier copy brings its bits to the first link.
@@ -56,34 +59,39 @@ struct Ingress {
 
 #[derive(Clone)]
 pub(crate) struct NetworkRun<'a> {
-    server: &'a NetworkServer,
+    pub(super) server: &'a NetworkServer,
     relays: Arc<Relays>,
-    links: Vec<NetworkLink>,
-    inboxes: Vec<Inbox>,
-    /// For each link, what it has sent on to be delivered, by the flows' numbers in the network.
-    deliveries: Vec<VecDeque<Outflow>>,
+    pub(super) links: Vec<NetworkLink>,
+    /// Those that it runs, in order: all, unless it is one of [two stages](super::stages).
+    pub(super) own_links: &'a [usize],
+    pub(super) inboxes: Vec<Inbox>,
+    /// For each link.
+    pub(super) deliveries: Vec<Deliveries>,
     entries: Vec<Ingress>,
     /// For each source, its first flow.
     senders: Vec<u32>,
-    paths: Vec<EndToEnd>,
-    /// Those of them that have a buffer, and room for a link's latest drops.
-    lossy_paths: Vec<usize>,
+    ends: Ends,
+    /// Only in a first stage.
+    pub(super) for_ends: Option<ForEnds>,
+    pub(super) windows: Windows,
+    /// Whether it has no cycle and only packet links, so that each packet is one breakpoint at
+    /// each of its links.
+    pub(super) is_plain: bool,
+    /// Room for a link's latest drops.
     losses: Vec<LossMark>,
-    queues: EndToEndPool,
-    /// Breakpoints: between links now, from sources and capacities, and handed on by fluid links
-    /// and by any.
-    in_flight: usize,
+    /// Breakpoints: between links now; from sources and capacities; handed on by fluid links and by
+    /// any; and those that the packets so far will be.
+    pub(super) in_flight: usize,
     drawn: u64,
     multiplied: u64,
     handed_on: u64,
-    /// Saturated flows send packets without any breakpoint. These two limit how fast.
-    fastest_capacity: f64,
-    smallest_endless: f64,
+    foreseen: u64,
 }
 
 impl<'a> NetworkRun<'a> {
-    pub(crate) fn new(server: &'a NetworkServer, checks_lag: bool) -> Self {
-        let (links, inboxes) = server.start(checks_lag);
+    /// `rates` has those of the capacities that are known to be constant, or is empty.
+    pub(crate) fn new(server: &'a NetworkServer, checks_lag: bool, rates: &[Option<f64>]) -> Self {
+        let (links, inboxes) = server.start(checks_lag, rates);
         let network = server.network();
         let routes = network.routes();
         let mut in_packets = vec![false; routes.len()];
@@ -94,69 +102,93 @@ impl<'a> NetworkRun<'a> {
         }
         let mut entries = Vec::new();
         let mut senders = Vec::new();
-        let mut paths = Vec::new();
-        let mut lossy_paths = Vec::new();
+        let mut ends = Ends::new();
         for (index, route) in routes.iter().enumerate() {
             let next_copy = network.next_copy[index].map(|copy| server.first_flows[copy] as u32);
-            let enters_link = network.own_places(index).start == 0;
+            let own_places = network.own_places(index);
             let buffered = network.buffered_places(index);
+            let ends_in_packets = server.ends_in_packets(index, &|link| links[link].is_steady());
             for member in 0..route.count as u32 {
-                let flow = entries.len();
-                let path = (!network.ends_at_its_link(index)).then_some(paths.len() as u32);
-                lossy_paths.extend(
-                    path.filter(|_| !buffered.is_empty())
-                        .map(|own| own as usize),
-                );
-                paths.extend(path.map(|_| EndToEnd::new(flow, &buffered)));
-                senders.extend(route.copy_of.is_none().then_some(flow as u32));
+                if network.ends_at_its_link(index) {
+                    ends.kinds.push(PathKind::AtLink);
+                } else {
+                    ends.add_path(&buffered, ends_in_packets);
+                }
+                senders.extend(route.copy_of.is_none().then_some(entries.len() as u32));
                 entries.push(Ingress {
                     route: index as u32,
                     link: route.hops[0].link as u32,
                     number: server.number_at(index, 0) as u32 + member,
-                    path,
+                    own_links: own_places.len() as u32,
                     crosses_packet_link: in_packets[route.copy_of.unwrap_or(index)],
-                    enters_link,
+                    enters_link: own_places.start == 0,
                     next_copy: next_copy.map(|first| first + member),
                 });
             }
         }
+        let is_plain =
+            server.order.feeding_back.is_empty() && !links.iter().any(NetworkLink::is_fluid);
         Self {
-            deliveries: vec![VecDeque::new(); links.len()],
+            own_links: &server.order.links,
+            deliveries: vec![Deliveries::default(); links.len()],
             relays: Arc::new(Relays::new(server)),
-            lossy_paths,
+            for_ends: None,
+            windows: Windows::new(
+                links.iter().map(|link| link.forwarding.flow_count()),
+                is_plain,
+            ),
+            is_plain,
             losses: Vec::new(),
-            queues: EndToEndPool::new(),
             in_flight: 0,
             drawn: 0,
             multiplied: 0,
             handed_on: 0,
-            fastest_capacity: 0.0,
-            smallest_endless: f64::INFINITY,
+            foreseen: 0,
             server,
             links,
             inboxes,
             entries,
             senders,
-            paths,
+            ends,
         }
     }
 
     pub(crate) fn finish(
         mut self,
         sources: &mut Sources,
-        observers: &mut RunObservers<impl Observer>,
+        observers: &mut RunObservers<impl ColumnObserver>,
         stops_at: &dyn Fn(f64) -> bool,
     ) -> Result<NetworkOutcome, Stopped> {
+        let milestones = self.through_milestones(observers, &mut |run, span, observers| {
+            run.run_until(span, 1, sources, observers, stops_at)
+        })?;
+        Ok(self.outcome(milestones))
+    }
+
+    /// The measurements at the end of the warm-up, which are empty without one, and at the horizon.
+    /// `run_until` takes it through each span.
+    pub(super) fn through_milestones<O>(
+        &mut self,
+        observers: &mut RunObservers<O>,
+        run_until: &mut impl FnMut(
+            &mut Self,
+            Range<f64>,
+            &mut RunObservers<O>,
+        ) -> Result<Milestone, Stopped>,
+    ) -> Result<[Milestone; 2], Stopped> {
         let [warmup, horizon] = self.server.milestones;
-        let (early_ends, mut early_links) = match warmup {
-            0.0 => Default::default(),
-            _ => self.run_until(0.0..warmup, 1, sources, observers, stops_at)?,
+        let early = match warmup {
+            0.0 => (Vec::new(), vec![Vec::new(); self.links.len()]),
+            _ => run_until(self, 0.0..warmup, observers)?,
         };
-        early_links.resize(self.links.len(), Vec::new());
         if let Some(observer) = &mut observers.ends.observer {
             observer.warmed_up();
         }
-        let (ends, links) = self.run_until(warmup..horizon, 1, sources, observers, stops_at)?;
+        Ok([early, run_until(self, warmup..horizon, observers)?])
+    }
+
+    pub(super) fn outcome(&self, [early, last]: [Milestone; 2]) -> NetworkOutcome {
+        let [warmup, horizon] = self.server.milestones;
         let outcome = |flows, after_warmup, breakpoints| Outcome {
             flows,
             breakpoints,
@@ -165,11 +197,11 @@ impl<'a> NetworkRun<'a> {
             warmup,
             after_warmup,
         };
-        let measured = links.into_iter().zip(early_links).zip(&self.links);
-        Ok(NetworkOutcome {
+        let measured = last.1.into_iter().zip(early.1).zip(&self.links);
+        NetworkOutcome {
             ends: outcome(
-                ends,
-                early_ends,
+                last.0,
+                early.0,
                 self.links.iter().map(|own| own.breakpoints).sum(),
             ),
             links: measured
@@ -179,128 +211,143 @@ impl<'a> NetworkRun<'a> {
                 })
                 .collect(),
             lags: self.links.iter().map(NetworkLink::lag).collect(),
-        })
+        }
     }
 
-    /// Runs from `now` to `end`, and gives the measurements there: from end to end, and of each
-    /// link. The first window has one `batch` of breakpoints.
+    /// Runs through a `span`, and gives the measurements at its end. The first window has one
+    /// `batch` of breakpoints.
     pub(crate) fn run_until(
         &mut self,
-        Range {
-            start: mut now,
-            end,
-        }: Range<f64>,
-        mut batch: u64,
+        span: Range<f64>,
+        batch: u64,
         sources: &mut Sources,
-        observers: &mut RunObservers<impl Observer>,
+        observers: &mut RunObservers<impl ColumnObserver>,
         stops_at: &dyn Fn(f64) -> bool,
-    ) -> Result<(Vec<FlowStats>, Vec<Vec<FlowStats>>), Stopped> {
-        let wanted = self.links.iter().fold(WINDOW, |sum, own| {
-            sum + 64 + 4 * own.forwarding.flow_count() as u64
-        });
-        let wanted = wanted.min(LARGEST_WINDOW);
-        while now < end {
-            let before = self.drawn + self.handed_on;
-            now = self.draw(now, end, batch, sources, observers);
-            self.run_window(now, observers, stops_at)?;
-            self.deliver(tolerance::cutoff(now), observers);
-            for &path in &self.lossy_paths {
-                self.paths[path].catch_up(
-                    tolerance::cutoff(now),
-                    &mut self.queues,
-                    &mut observers.ends,
-                );
-            }
-            batch = if self.drawn + self.handed_on - before > wanted {
-                batch.div_ceil(2)
-            } else {
-                wanted.min(2 * batch)
-            };
+    ) -> Result<Milestone, Stopped> {
+        self.windows.batch = batch;
+        let mut now = span.start;
+        while now < span.end {
+            now = self.next_window(now..span.end, sources, observers, stops_at)?;
+            self.measure(now, observers);
         }
-        for index in 0..self.links.len() {
-            self.run_link(
-                self.server.order.links[index],
-                tolerance::cutoff(end),
-                end,
-                observers,
-            )?;
-        }
-        self.deliver(tolerance::cutoff(end), observers);
-        let links: Vec<_> = (0..self.links.len())
-            .map(|link| self.links[link].stats(observers.at(link)))
-            .collect();
-        for link in 0..self.links.len() {
-            self.tell_losses(link, observers);
-        }
-        let ends = self.entries.iter().map(|entry| match entry.path {
-            Some(path) => {
-                self.paths[path as usize].stats(end, &mut self.queues, &mut observers.ends)
-            }
-            None => links[entry.link as usize][entry.number as usize],
-        });
-        Ok((ends.collect(), links))
+        self.run_to(span.end, observers)?;
+        let links = vec![Vec::new(); self.links.len()];
+        Ok(self.milestone(span.end, links, observers))
     }
 
-    /// Puts about `batch` breakpoints into the inboxes, and tells where that makes the window end.
-    fn draw(
+    /// Draws the first window of a `span`, runs the links through it, and tells where it ends.
+    pub(super) fn next_window(
         &mut self,
-        now: f64,
-        end: f64,
-        mut batch: u64,
+        span: Range<f64>,
         sources: &mut Sources,
-        observers: &mut RunObservers<impl Observer>,
-    ) -> f64 {
-        let mut last = now;
-        loop {
-            let longest =
-                (WINDOW as f64 * self.smallest_endless / self.fastest_capacity).max(1e-12 * last);
-            let limit = (last + longest).min(end);
-            // An instant is never split, with a margin for those that rounding has moved.
-            let before = if batch > 0 {
-                limit
-            } else {
-                (last * (1.0 + 8.0 * tolerance::INSTANT)).next_up()
-            };
-            match sources(before.min(tolerance::cutoff(end))) {
-                Ok((source, point)) => {
-                    last = point.time;
-                    batch = if point.time > now + longest {
-                        0
-                    } else {
-                        batch.saturating_sub(1)
-                    };
-                    self.take(source as usize, point, observers);
+        observers: &mut RunObservers<impl ColumnObserver>,
+        stops_at: &dyn Fn(f64) -> bool,
+    ) -> Result<f64, Stopped> {
+        let work = |run: &Self| {
+            run.drawn
+                + if run.is_plain {
+                    run.foreseen
+                } else {
+                    run.handed_on
                 }
-                Err(next) if next >= tolerance::cutoff(end) => return limit,
-                Err(next) => return next.min(limit),
-            }
+        };
+        let before = work(self);
+        let mut windows = self.windows.clone();
+        let end = windows.draw(span.start, span.end, sources, |windows, source, point| {
+            self.take(source, point, windows, observers);
+        });
+        self.run_window(end, observers, stops_at)?;
+        windows.adapt(work(self) - before);
+        self.windows = windows;
+        Ok(end)
+    }
+
+    /// Measures from end to end what has happened in the window that ends at `time`.
+    pub(super) fn measure<O>(&mut self, time: f64, observers: &mut RunObservers<O>) {
+        self.deliver(tolerance::cutoff(time), observers);
+        self.ends
+            .catch_up(tolerance::cutoff(time), &mut observers.ends);
+    }
+
+    /// Brings all its links to `time`, at which the last window has ended.
+    pub(super) fn run_to(
+        &mut self,
+        time: f64,
+        observers: &mut RunObservers<impl ColumnObserver>,
+    ) -> Result<(), Stopped> {
+        let mut links = self.own_links.iter();
+        links.try_for_each(|&link| self.run_link(link, tolerance::cutoff(time), time, observers))
+    }
+
+    /// Fills in the measurements of its own among the `links`.
+    pub(super) fn link_stats(
+        &mut self,
+        links: &mut [Vec<FlowStats>],
+        observers: &mut RunObservers<impl ColumnObserver>,
+    ) {
+        for &link in self.own_links {
+            links[link] = self.links[link].stats(observers.at(link));
+            self.tell_losses(link, observers);
+        }
+    }
+
+    /// The measurements at `time`. `links` has those of the links that are not its own.
+    pub(super) fn milestone(
+        &mut self,
+        time: f64,
+        mut links: Vec<Vec<FlowStats>>,
+        observers: &mut RunObservers<impl ColumnObserver>,
+    ) -> Milestone {
+        self.deliver(tolerance::cutoff(time), observers);
+        self.link_stats(&mut links, observers);
+        let ends = self.entries.iter().enumerate().map(|(flow, entry)| {
+            let own = self.ends.stats(flow, time, &mut observers.ends);
+            own.unwrap_or_else(|| links[entry.link as usize][entry.number as usize])
+        });
+        (ends.collect(), links)
+    }
+
+    /// Takes in what a first stage has left to the ends.
+    pub(super) fn take_over<O>(&mut self, left: ForEnds, observers: &mut RunObservers<O>) {
+        for (flow, point) in left.sent {
+            self.ends.send(flow as usize, point, &mut observers.ends);
+        }
+        for (link, mark) in left.losses {
+            self.lose(link, &mark, observers);
         }
     }
 
     #[inline]
-    fn take(
+    fn take<O>(
         &mut self,
         source: usize,
         point: Breakpoint,
-        observers: &mut RunObservers<impl Observer>,
+        windows: &mut Windows,
+        observers: &mut RunObservers<O>,
     ) {
         self.drawn += 1;
         let Some(source) = source.checked_sub(self.links.len()) else {
-            self.fastest_capacity = self.fastest_capacity.max(point.rate);
+            windows.limit(point.rate, f64::INFINITY);
             return self.enter(source, CAPACITY, point, Wide::ZERO);
         };
         let mut next = Some(self.senders[source]);
         while let Some(flow) = next {
             let entry = self.entries[flow as usize];
             next = entry.next_copy;
-            if let Some(observer) = &mut observers.ends.observer {
-                observer.arrival(flow as usize, &point);
+            self.foreseen += u64::from(entry.own_links);
+            let mut total = Wide::ZERO;
+            match &mut self.for_ends {
+                Some(left) => left.sent.push((flow, point)),
+                None => total = self.ends.send(flow as usize, point, &mut observers.ends),
             }
-            let total = entry.path.map_or(Wide::ZERO, |path| {
-                self.paths[path as usize].send(point, &mut self.queues)
-            });
             if entry.crosses_packet_link {
-                self.announce(entry, point);
+                assert!(
+                    point.rate == 0.0,
+                    "a flow that crosses a packet link must send packets"
+                );
+                if point.jump.is_infinite() || self.relays.has_reassemblers() {
+                    self.announce(entry, point, windows);
+                }
             }
             if entry.enters_link {
                 self.enter(entry.link as usize, entry.number, point, total);
@@ -317,11 +364,7 @@ impl<'a> NetworkRun<'a> {
     }
 
     /// Tells the reassemblers that a flow comes to first of its next packet.
-    fn announce(&mut self, entry: Ingress, point: Breakpoint) {
-        assert!(
-            point.rate == 0.0,
-            "a flow that crosses a packet link must send packets"
-        );
+    fn announce(&mut self, entry: Ingress, point: Breakpoint, windows: &mut Windows) {
         let network = self.server.network();
         let route = &network.routes()[entry.route as usize];
         let endless = point.jump.is_infinite();
@@ -331,7 +374,7 @@ impl<'a> NetworkRun<'a> {
             point.jump
         };
         if endless {
-            self.smallest_endless = self.smallest_endless.min(size);
+            windows.limit(0.0, size);
         }
         if size > 0.0 && entry.enters_link && self.relays.has_reassemblers() {
             let first = (entry.link as usize, entry.number as usize);
@@ -342,14 +385,21 @@ impl<'a> NetworkRun<'a> {
     }
 
     /// Tells the paths through a `link` what that has dropped since it was last asked.
-    fn tell_losses(&mut self, link: usize, observers: &mut RunObservers<impl Observer>) {
-        self.links[link].take_losses(&mut self.losses);
-        for mark in self.losses.drain(..) {
-            for &(flow, buffer) in self.relays.paths((link, mark.flow)) {
-                if let Some(path) = self.entries[flow].path {
-                    self.paths[path as usize].lose(buffer, &mark, &mut observers.ends);
-                }
+    fn tell_losses<O>(&mut self, link: usize, observers: &mut RunObservers<O>) {
+        let mut marks = std::mem::take(&mut self.losses);
+        self.links[link].take_losses(&mut marks);
+        for mark in marks.drain(..) {
+            match &mut self.for_ends {
+                Some(left) => left.losses.push((link, mark)),
+                None => self.lose(link, &mark, observers),
             }
+        }
+        self.losses = marks;
+    }
+
+    fn lose<O>(&mut self, link: usize, mark: &LossMark, observers: &mut RunObservers<O>) {
+        for &(flow, buffer) in self.relays.paths((link, mark.flow)) {
+            self.ends.lose(flow, buffer, mark, &mut observers.ends);
         }
     }
 
@@ -363,16 +413,18 @@ impl<'a> NetworkRun<'a> {
             .min(own.reassembler.next_time())
     }
 
-    fn run_window(
+    pub(super) fn run_window(
         &mut self,
         end: f64,
-        observers: &mut RunObservers<impl Observer>,
+        observers: &mut RunObservers<impl ColumnObserver>,
         stops_at: &dyn Fn(f64) -> bool,
     ) -> Result<(), Stopped> {
         let order = &self.server.order;
         loop {
-            let first = (0..self.links.len())
-                .map(|link| self.next_event(link))
+            let first = self
+                .own_links
+                .iter()
+                .map(|&link| self.next_event(link))
                 .fold(f64::INFINITY, f64::min);
             if stops_at(first.min(end)) {
                 return Err(Stopped::Cancelled);
@@ -393,7 +445,7 @@ impl<'a> NetworkRun<'a> {
                     }
                 }
             }
-            for &link in &order.links {
+            for &link in self.own_links {
                 if self.next_event(link) < limit {
                     self.run_link(link, limit, reach, observers)?;
                 }
@@ -409,59 +461,17 @@ impl<'a> NetworkRun<'a> {
         index: usize,
         limit: f64,
         reach: f64,
-        observers: &mut RunObservers<impl Observer>,
+        observers: &mut RunObservers<impl ColumnObserver>,
     ) -> Result<(), Stopped> {
-        let Self {
-            links,
-            inboxes,
-            deliveries,
-            ..
-        } = self;
-        self.in_flight -= links[index].run(&mut inboxes[index], limit, reach, observers.at(index));
-        let mut count = 0;
-        let mut packets = 0;
-        let mut announced = Vec::new();
-        let announces = !links[index].is_fluid() && self.relays.has_reassemblers();
-        links[index].hand_on(|onward, outflow| {
-            count += 1;
-            match onward {
-                Onward::Link {
-                    link,
-                    lane,
-                    number,
-                    in_packets,
-                } => {
-                    packets += u64::from(in_packets);
-                    if announces {
-                        let reassemblers =
-                            self.relays.reassemblers((link as usize, number as usize));
-                        announced.extend(reassemblers.iter().map(|&own| (own, outflow.point.jump)));
-                    }
-                    inboxes[link as usize].push(
-                        lane,
-                        Outflow {
-                            flow: number as usize,
-                            ..outflow
-                        },
-                    );
-                }
-                Onward::Delivery { flow } | Onward::Nowhere { flow } => deliveries[index]
-                    .push_back(Outflow {
-                        flow: flow as usize,
-                        ..outflow
-                    }),
-            }
-        });
-        for ((link, number), size) in announced {
-            links[link].reassembler.expect(number, size, false);
-        }
-        self.in_flight += count as usize;
-        self.handed_on += count;
-        self.multiplied += if links[index].is_fluid() {
-            count - packets
+        let link = &mut self.links[index];
+        self.in_flight -= link.run(&mut self.inboxes[index], limit, reach, observers.at(index));
+        let count = if link.is_steady() {
+            self.hand_on_packets(index)
         } else {
-            0
+            self.hand_on(index)
         };
+        self.in_flight += count;
+        self.handed_on += count as u64;
         self.tell_losses(index, observers);
         // Packets of saturated flows are inputs like any other, though no source drew them.
         let inputs = self.drawn + self.handed_on - self.multiplied;
@@ -476,23 +486,68 @@ impl<'a> NetworkRun<'a> {
         Ok(())
     }
 
-    /// Measures from end to end what is delivered before `limit`.
-    fn deliver(&mut self, limit: f64, observers: &mut RunObservers<impl Observer>) {
-        for deliveries in &mut self.deliveries {
-            while let Some(&Outflow { flow, point, total }) =
-                deliveries.front().filter(|next| next.point.time < limit)
-            {
-                deliveries.pop_front();
-                self.in_flight -= 1;
-                if let Some(path) = self.entries[flow].path {
-                    self.paths[path as usize].deliver(
-                        point,
-                        total,
-                        &mut self.queues,
-                        &mut observers.ends,
-                    );
+    /// Sends on what has left a steady link, and tells how many breakpoints that makes.
+    fn hand_on_packets(&mut self, index: usize) -> usize {
+        if self.relays.has_reassemblers() {
+            for (next, size) in self.links[index].packets_for_links() {
+                self.announce_at(next, size);
+            }
+        }
+        self.links[index].hand_on_packets(&mut self.inboxes, &mut self.deliveries[index])
+    }
+
+    /// The same for any other link.
+    fn hand_on(&mut self, index: usize) -> usize {
+        let is_fluid = self.links[index].is_fluid();
+        let announces = !is_fluid && self.relays.has_reassemblers();
+        let mut count = 0;
+        let mut packets = 0;
+        let mut announced = Vec::new();
+        self.links[index].hand_on(|onward, outflow| {
+            count += 1;
+            match onward {
+                Onward::Link {
+                    link,
+                    lane,
+                    number,
+                    in_packets,
+                } => {
+                    packets += usize::from(in_packets);
+                    let flow = number as usize;
+                    announced
+                        .extend(announces.then_some(((link as usize, flow), outflow.point.jump)));
+                    self.inboxes[link as usize].push(lane, Outflow { flow, ..outflow });
+                }
+                Onward::Delivery { flow }
+                | Onward::PacketDelivery { flow }
+                | Onward::Nowhere { flow } => {
+                    let flow = flow as usize;
+                    self.deliveries[index]
+                        .bits
+                        .push_back(Outflow { flow, ..outflow });
                 }
             }
+        });
+        for (next, size) in announced {
+            self.announce_at(next, size);
+        }
+        if is_fluid {
+            self.multiplied += (count - packets) as u64;
+        }
+        count
+    }
+
+    /// Tells the reassemblers from a flow's `next` link on that a packet of this `size` will come.
+    fn announce_at(&mut self, next: (usize, usize), size: f64) {
+        for &(link, number) in self.relays.reassemblers(next) {
+            self.links[link].reassembler.expect(number, size, false);
+        }
+    }
+
+    /// Measures from end to end what is delivered before `limit`.
+    fn deliver<O>(&mut self, limit: f64, observers: &mut RunObservers<O>) {
+        for deliveries in &mut self.deliveries {
+            self.in_flight -= self.ends.deliver(deliveries, limit, &mut observers.ends);
         }
     }
 }

@@ -141,8 +141,18 @@ impl NetworkServer {
         self.first_numbers[link][self.network.group(route, place)]
     }
 
-    pub(super) fn link(&self, index: usize, checks_lag: bool) -> AnyLink {
-        match self.packet_server(index) {
+    /// It is steady if it can be, and has a constant `rate`.
+    fn link(&self, index: usize, checks_lag: bool, rate: Option<f64>) -> AnyLink {
+        let server = self.packet_server(index);
+        let rate = rate.filter(|_| self.order.feeding_back.is_empty());
+        if let Some(steady) = server
+            .as_ref()
+            .zip(rate)
+            .and_then(|(server, rate)| server.steady_link(rate))
+        {
+            return AnyLink::Steady(Box::new(steady));
+        }
+        match server {
             Some(server) => AnyLink::Packet(Box::new(
                 if checks_lag {
                     server
@@ -156,17 +166,24 @@ impl NetworkServer {
     }
 
     /// Every link at time 0, and its inbox. Lane 0 is that of its capacity and its own sources.
-    pub(crate) fn start(&self, checks_lag: bool) -> (Vec<NetworkLink>, Vec<Inbox>) {
+    /// `rates` has those of the capacities that are known to be constant, or is empty.
+    pub(crate) fn start(
+        &self,
+        checks_lag: bool,
+        rates: &[Option<f64>],
+    ) -> (Vec<NetworkLink>, Vec<Inbox>) {
         let mut inboxes = vec![Inbox::default(); self.servers.len()];
         for inbox in &mut inboxes {
             _ = inbox.add_lane();
         }
-        let mut onward = self.onward(&mut inboxes);
+        let link = |index| self.link(index, checks_lag, rates.get(index).copied().flatten());
+        let bare: Vec<_> = (0..self.servers.len()).map(link).collect();
+        let is_steady = |link: usize| matches!(bare[link], AnyLink::Steady(_));
+        let mut onward = self.onward(&mut inboxes, &is_steady);
         let mut links = Vec::new();
-        for (index, spec) in self.network.links.iter().enumerate() {
+        for (index, (spec, link)) in self.network.links.iter().zip(bare).enumerate() {
             let flows = self.servers[index].flows.len();
             let forwarding = Forwarding::new(flows, std::mem::take(&mut onward[index]));
-            let link = self.link(index, checks_lag);
             links.push(NetworkLink::new(
                 link,
                 forwarding,
@@ -177,9 +194,22 @@ impl NetworkServer {
         (links, inboxes)
     }
 
+    /// Whether a `route` can be measured by whole packets: its last link is steady, nothing is
+    /// dropped, and no fluid link needs its source's totals.
+    pub(super) fn ends_in_packets(&self, route: usize, is_steady: &dyn Fn(usize) -> bool) -> bool {
+        let hops = &self.network.routes[route].hops;
+        is_steady(hops[hops.len() - 1].link)
+            && self.network.links[hops[0].link].discipline.is_some()
+            && self.network.buffered_places(route).is_empty()
+    }
+
     /// For each link, where its flows go next, by their numbers there. Each pair of links that
     /// follow each other gets a lane in the second one's inbox.
-    fn onward(&self, inboxes: &mut [Inbox]) -> Vec<Vec<(usize, Onward)>> {
+    fn onward(
+        &self,
+        inboxes: &mut [Inbox],
+        is_steady: &dyn Fn(usize) -> bool,
+    ) -> Vec<Vec<(usize, Onward)>> {
         let specs = &self.network.links;
         // Lanes are merged in their order at a tie, and that is the order of the links they leave.
         let steps = self
@@ -196,6 +226,7 @@ impl NetworkServer {
         let mut onward = vec![Vec::new(); specs.len()];
         for (index, route) in self.network.routes.iter().enumerate() {
             let last = route.hops.len() - 1;
+            let in_packets = self.ends_in_packets(index, is_steady);
             for place in self.network.own_places(index).filter(|&place| place > 0) {
                 let from = route.hops[place - 1].link;
                 let to = route.hops[place].link;
@@ -214,6 +245,8 @@ impl NetworkServer {
                 let flow = (self.first_flows[index] + member) as u32;
                 let end = if self.network.ends_at_its_link(index) {
                     Onward::Nowhere { flow }
+                } else if in_packets {
+                    Onward::PacketDelivery { flow }
                 } else {
                     Onward::Delivery { flow }
                 };

@@ -316,6 +316,35 @@ impl Meter<Counted> {
         self.depart(stretch.served(0, stretch.last()), stretch.empties);
     }
 
+    /// A `jump` joins at `time`, and may begin a backlogged period. So many bits are `sent` of a packet
+    /// that is not tallied yet. This and the next two measure whole packets, in place of stretches.
+    #[inline(always)]
+    pub(crate) fn tally_arrival(&mut self, time: f64, jump: f64, sent: f64, begins: bool) {
+        self.periods += u64::from(begins);
+        self.admit(jump);
+        self.note_backlog(self.arrived.minus(self.departures.total) - sent, time);
+    }
+
+    /// A packet of this `size` has left, and may have been the last.
+    #[inline(always)]
+    pub(crate) fn tally_departure(
+        &mut self,
+        size: f64,
+        [arrival, start, end]: [f64; 3],
+        empties: bool,
+    ) {
+        self.area += size * (0.5 * ((start - arrival) + (end - arrival)));
+        self.note_age(end - arrival, end);
+        let total = self.departures.total.plus(size);
+        self.departures.total = std::hint::select_unpredictable(empties, self.arrived, total);
+    }
+
+    /// By `time`, the packets that have not left have `sent` so many bits, and had this `area`.
+    pub(crate) fn tally_part(&mut self, time: f64, sent: f64, area: f64) {
+        self.move_to(time, area);
+        self.departures.total += sent;
+    }
+
     /// A flow that `empties` has sent all, whatever rounding has made of the `bits`.
     #[inline]
     fn depart(&mut self, bits: f64, empties: bool) {

@@ -2,6 +2,7 @@
 
 pub(crate) mod bends;
 pub(crate) mod breach;
+pub(crate) mod columns;
 pub(crate) mod corner;
 pub(crate) mod end_to_end;
 pub(crate) mod events;
@@ -15,3 +16,4 @@ pub(crate) mod process;
 pub(crate) mod stats;
 pub(crate) mod stretch;
 pub(crate) mod survivors;
+pub(crate) mod watch;

@@ -31,6 +31,13 @@ pub trait Observer {
         true
     }
 
+    /// Whether the run's outcome is of any use. An observer of a network that says no may get one
+    /// without meaning, and sooner.
+    #[inline]
+    fn wants_outcome(&self) -> bool {
+        true
+    }
+
     /// Whether it hands stretches or departures to a [`crate::Tail`] or a [`crate::Checker`]. The
     /// server then prepares long ones for a quick search.
     #[inline]

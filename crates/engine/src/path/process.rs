@@ -51,6 +51,12 @@ pub trait Process {
     /// The next breakpoint, or [`Breakpoint::NEVER`] from the end on. The last rate holds for ever.
     fn next_breakpoint(&mut self) -> Breakpoint;
 
+    /// Whether it is known to have no more breakpoints. A network runs faster on a capacity that
+    /// says so after its first.
+    fn has_ended(&self) -> bool {
+        false
+    }
+
     /// The breakpoints that are part of a run up to `horizon`.
     fn until(mut self, horizon: f64) -> impl Iterator<Item = Breakpoint>
     where
@@ -67,12 +73,20 @@ impl Process for std::slice::Iter<'_, Breakpoint> {
     fn next_breakpoint(&mut self) -> Breakpoint {
         self.next().copied().unwrap_or(Breakpoint::NEVER)
     }
+
+    fn has_ended(&self) -> bool {
+        self.as_slice().is_empty()
+    }
 }
 
 impl<P: Process + ?Sized> Process for Box<P> {
     #[inline]
     fn next_breakpoint(&mut self) -> Breakpoint {
         (**self).next_breakpoint()
+    }
+
+    fn has_ended(&self) -> bool {
+        (**self).has_ended()
     }
 }
 

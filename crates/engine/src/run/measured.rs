@@ -5,7 +5,7 @@ use crate::network::server::NetworkServer;
 use crate::path::measured::{Fate, MeasuredConditions, MeasuredPacket};
 use crate::path::observer::Observer;
 use crate::path::stats::{FlowStats, Outcome};
-use crate::path::stretch::{Departure, Stretch};
+use crate::path::watch::FlowWatch;
 
 #[derive(Default)]
 struct MeteredFlow {
@@ -56,7 +56,7 @@ impl<'a> MeasuredRun<'a> {
         if let Some(end) = packet.departure() {
             let start = end - size / self.conditions.flows[flow].line_rate;
             let times = [arrival, start, end];
-            own.queue.admit(flow, size, times, &mut Relay(observer));
+            own.queue.admit(flow, size, times, &mut FlowWatch(observer));
         } else if packet.fate == Fate::Lost {
             own.dropped += size;
             own.first_drop_time.get_or_insert(arrival);
@@ -74,7 +74,7 @@ impl<'a> MeasuredRun<'a> {
 
     fn move_to(&mut self, time: f64, observer: &mut dyn Observer) {
         for (flow, own) in self.flows.iter_mut().enumerate() {
-            own.queue.move_to(flow, time, &mut Relay(observer));
+            own.queue.move_to(flow, time, &mut FlowWatch(observer));
         }
     }
 
@@ -110,22 +110,5 @@ impl<'a> MeasuredRun<'a> {
             warmup,
             after_warmup: self.after_warmup.unwrap_or_default(),
         }
-    }
-}
-
-/// Hands on all that a meter tells, so that the meter is compiled for only one kind of observer.
-struct Relay<'a, 'b>(&'a mut (dyn Observer + 'b));
-
-impl Observer for Relay<'_, '_> {
-    fn stretch(&mut self, flow: usize, stretch: &Stretch) {
-        self.0.stretch(flow, stretch);
-    }
-
-    fn wants_departures(&self) -> bool {
-        self.0.wants_departures()
-    }
-
-    fn departure(&mut self, flow: usize, departure: &Departure) {
-        self.0.departure(flow, departure);
     }
 }

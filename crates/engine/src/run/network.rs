@@ -3,7 +3,7 @@
 use crate::check::network::NetworkChecker;
 use crate::link::merge::Merge;
 use crate::network::observers::RunObservers;
-use crate::network::run::{NetworkRun, Sources};
+use crate::network::run::{NetworkRun, SentSources, Sources};
 use crate::network::server::{NetworkOutcome, NetworkServer, Stopped};
 use crate::path::observer::Observer;
 use crate::path::process::{Breakpoint, Process};
@@ -43,30 +43,48 @@ impl NetworkServer {
         observer: Option<&mut dyn Observer>,
         stops_at: &dyn Fn(f64) -> bool,
     ) -> Result<NetworkOutcome, Stopped> {
-        let mut sources = Merge::new(capacities.into_iter().chain(arrivals));
-        let flows: usize = self
-            .network()
-            .routes()
-            .iter()
-            .filter(|route| route.copy_of.is_none())
-            .map(|route| route.count)
-            .sum();
-        assert_eq!(
-            sources.len(),
-            self.network().links().len() + flows,
-            "each link and each flow needs one process"
-        );
-        let mut next = |before: f64| {
-            let first = (sources.next_time() < before)
-                .then(|| sources.first())
-                .ok_or(sources.next_time())?;
-            sources.drop_first(false);
-            Ok(first)
-        };
-        self.run_sources(&mut next, checker, observer, stops_at)
+        let mut sources = self.merged(arrivals, capacities);
+        let rates = sources.constant_rates(self.network().links().len());
+        let next = &mut |before| next_before(&mut sources, before);
+        self.run_sources(next, &rates, checker, observer, stops_at)
     }
 
-    /// The same without checks, for `arrivals` that come in one order of time, each with the number
+    /// The same on two threads, if the network has only packet links and no cycle. The results are
+    /// the same to the bit.
+    ///
+    /// # Errors
+    /// As for [`Self::run`], which also says when it panics.
+    pub fn run_on_two_threads<P: Process + Send>(
+        &self,
+        arrivals: impl IntoIterator<Item = P>,
+        capacities: impl IntoIterator<Item = P>,
+        checker: Option<&mut NetworkChecker>,
+        observer: Option<&mut dyn Observer>,
+        stops_at: &dyn Fn(f64) -> bool,
+    ) -> Result<NetworkOutcome, Stopped> {
+        let mut sources = self.merged(arrivals, capacities);
+        let rates = sources.constant_rates(self.network().links().len());
+        let next = &mut |before| next_before(&mut sources, before);
+        self.run_in_stages(next, &rates, checker, observer, stops_at)
+    }
+
+    fn merged<P: Process>(
+        &self,
+        arrivals: impl IntoIterator<Item = P>,
+        capacities: impl IntoIterator<Item = P>,
+    ) -> Merge<P> {
+        let sources = Merge::new(capacities.into_iter().chain(arrivals));
+        let routes = self.network().routes().iter();
+        let senders = routes.filter(|route| route.copy_of.is_none());
+        assert_eq!(
+            sources.len(),
+            self.network().links().len() + senders.map(|route| route.count).sum::<usize>(),
+            "each link and each flow needs one process"
+        );
+        sources
+    }
+
+    /// As [`Self::run_watched`] without checks, for `arrivals` that come in one order of time, each with the number
     /// of its process. This serves the `fluidgps` crate, and is no promise to others.
     #[doc(hidden)]
     pub fn run_merged<P: Process>(
@@ -78,6 +96,7 @@ impl NetworkServer {
     ) -> Result<NetworkOutcome, Stopped> {
         let mut capacities = Merge::new(capacities.into_iter());
         let links = capacities.len();
+        let rates = capacities.constant_rates(links);
         let mut arrivals = arrivals.peekable();
         let mut next = |before: f64| {
             let arrival = arrivals.peek().map_or(f64::INFINITY, |next| next.1.time);
@@ -92,18 +111,19 @@ impl NetworkServer {
             capacities.drop_first(false);
             Ok(first)
         };
-        self.run_sources(&mut next, None, Some(observer), stops_at)
+        self.run_sources(&mut next, &rates, None, Some(observer), stops_at)
     }
 
     /// All but the drawing, which is not generic, and so is compiled only once.
     fn run_sources(
         &self,
         sources: &mut Sources,
+        rates: &[Option<f64>],
         checker: Option<&mut NetworkChecker>,
         observer: Option<&mut dyn Observer>,
         stops_at: &dyn Fn(f64) -> bool,
     ) -> Result<NetworkOutcome, Stopped> {
-        let run = NetworkRun::new(self, checker.is_some());
+        let run = NetworkRun::new(self, checker.is_some(), rates);
         let (checkers, claims) = checker.map(NetworkChecker::parts).unwrap_or_default();
         run.finish(
             sources,
@@ -111,4 +131,32 @@ impl NetworkServer {
             stops_at,
         )
     }
+
+    fn run_in_stages(
+        &self,
+        sources: &mut SentSources,
+        rates: &[Option<f64>],
+        checker: Option<&mut NetworkChecker>,
+        observer: Option<&mut dyn Observer>,
+        stops_at: &dyn Fn(f64) -> bool,
+    ) -> Result<NetworkOutcome, Stopped> {
+        let run = NetworkRun::new(self, checker.is_some(), rates);
+        let (checkers, claims) = checker.map(NetworkChecker::parts).unwrap_or_default();
+        run.finish_in_stages(
+            sources,
+            &mut RunObservers::new(checkers, claims, observer),
+            stops_at,
+        )
+    }
+}
+
+/// As [`Sources`].
+#[inline]
+fn next_before(sources: &mut Merge<impl Process>, before: f64) -> Result<(u32, Breakpoint), f64> {
+    if sources.next_time() >= before {
+        return Err(sources.next_time());
+    }
+    let first = sources.first();
+    sources.drop_first(false);
+    Ok(first)
 }

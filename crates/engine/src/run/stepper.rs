@@ -45,10 +45,10 @@ impl<'a> Stepper<'a> {
     /// At time 0, with empty queues.
     pub fn new(server: &'a NetworkServer) -> Self {
         let state = if server.network().is_single_link() {
-            let (mut links, mut inboxes) = server.start(false);
+            let (mut links, mut inboxes) = server.start(false, &[]);
             StepperState::Alone(Box::new(links.remove(0)), inboxes.remove(0))
         } else {
-            StepperState::Network(Box::new(NetworkRun::new(server, false)))
+            StepperState::Network(Box::new(NetworkRun::new(server, false, &[])))
         };
         Self { state, now: 0.0 }
     }

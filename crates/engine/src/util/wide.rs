@@ -51,6 +51,15 @@ impl Wide {
 }
 
 impl Wide {
+    /// The product with a `factor` that rounds nothing, such as 0 or 1.
+    #[inline]
+    pub(crate) fn times_exactly(self, factor: f64) -> Self {
+        Self {
+            high: factor * self.high,
+            low: factor * self.low,
+        }
+    }
+
     /// The difference, with all its digits.
     #[inline]
     pub(crate) fn less(self, other: Self) -> Self {

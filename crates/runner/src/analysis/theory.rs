@@ -97,7 +97,7 @@ impl Theory {
             .flat_map(|(index, flow)| routes.of_flow(index).map(|_| flow.claim.clone()));
         let checks = NetworkChecks::new(server, analysis, &claims.collect::<Vec<_>>());
         Self {
-            stage: TheoryStage::Checked(checks),
+            stage: TheoryStage::Checked(checks.proving_outputs()),
             not_tightened: self.not_tightened,
         }
     }

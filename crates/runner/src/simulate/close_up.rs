@@ -1,5 +1,8 @@
 //! Keeps a window of one path, in bounded memory.
 
+use std::cell::Cell;
+use std::rc::Rc;
+
 use fluidgps_engine::{Observer, Process, Stretch};
 
 use super::path::sketch;
@@ -31,6 +34,11 @@ impl CloseUp {
             last: PathPoint::default(),
             path: Vec::new(),
         }
+    }
+
+    /// Whether it is of a flow, and has not seen all of its window.
+    fn is_open(&self) -> bool {
+        self.number != usize::MAX && self.last.time <= self.window[1]
     }
 
     fn push(&mut self, point: PathPoint) {
@@ -94,18 +102,36 @@ impl CloseUp {
 }
 
 /// Watches one run for several close-ups.
-pub(super) struct CloseUps(pub(super) Vec<CloseUp>);
+pub(super) struct CloseUps {
+    pub(super) all: Vec<CloseUp>,
+    /// How many still need the run. Whoever drives it shares this, and may stop at 0.
+    pub(super) open: Rc<Cell<usize>>,
+}
+
+impl CloseUps {
+    pub(super) fn new(all: Vec<CloseUp>) -> Self {
+        let open = all.iter().filter(|own| own.is_open()).count();
+        Self {
+            all,
+            open: Rc::new(Cell::new(open)),
+        }
+    }
+}
 
 impl Observer for CloseUps {
     fn wants_stretches(&self, flow: usize) -> bool {
-        self.0.iter().any(|own| own.number == flow)
+        self.all.iter().any(|own| own.number == flow)
+    }
+
+    fn wants_outcome(&self) -> bool {
+        false
     }
 
     fn stretch(&mut self, flow: usize, stretch: &Stretch) {
         for close_up in self
-            .0
+            .all
             .iter_mut()
-            .filter(|own| own.number == flow && own.last.time <= own.window[1])
+            .filter(|own| own.number == flow && own.is_open())
         {
             for sample in stretch.samples() {
                 let known = |bits: f64| if bits.is_finite() { bits } else { f64::NAN };
@@ -117,6 +143,9 @@ impl Observer for CloseUps {
                     departed: sample.departed,
                     backlog,
                 });
+            }
+            if !close_up.is_open() {
+                self.open.set(self.open.get() - 1);
             }
         }
     }

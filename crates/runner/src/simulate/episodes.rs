@@ -122,13 +122,13 @@ pub(super) fn capture(
                 measured,
             ),
         };
-        let mut close_ups = CloseUps(subjects.iter().map(aim).collect());
+        let mut close_ups = CloseUps::new(subjects.iter().map(aim).collect());
         origin.watch(draw, &mut close_ups)?;
         let own = (point.varies && replication != point.task.first_replication())
             .then(|| point.theory_of(replication))
             .transpose()?;
         let theory = own.as_ref().unwrap_or(&point.theory);
-        for (&(_, subject), close_up) in subjects.iter().zip(close_ups.0) {
+        for (&(_, subject), close_up) in subjects.iter().zip(close_ups.all) {
             match subject {
                 CloseUpSubject::Worst(place) => {
                     measured.shown[place].worst =

@@ -1,6 +1,6 @@
 //! Where the paths of a replication come from: a simulation, or a measurement.
 
-use fluidgps_engine::{NetworkChecker, Observer};
+use fluidgps_engine::{NetworkChecker, Observer, Stopped};
 
 use super::close_up::{CloseUp, CloseUps};
 use super::options::Simulator;
@@ -43,7 +43,15 @@ impl PathOrigin for Point {
     fn watch(&self, draw: Draw, close_ups: &mut CloseUps) -> Result<()> {
         match self.simulator {
             Simulator::Link => watch_link(self, None, draw, close_ups),
-            Simulator::Network => self.simulate_network(draw, None, Some(close_ups)).map(drop),
+            Simulator::Network => {
+                let open = close_ups.open.clone();
+                match self.simulate_network_until(&|| open.get() == 0, draw, None, Some(close_ups))
+                {
+                    Err(Stopped::Cancelled) => self.task.cancel.check(),
+                    Err(stopped) => Err(self.stopped(stopped, draw.replication)),
+                    Ok(_) => Ok(()),
+                }
+            }
         }
     }
 

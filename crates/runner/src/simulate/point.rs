@@ -58,6 +58,8 @@ pub(crate) struct Point {
     /// Of the first replication.
     pub(crate) theory: Theory,
     pub(super) varies: bool,
+    /// Whether a replication may take a second thread, which no other work needs.
+    pub(super) has_spare_thread: bool,
     /// The routes whose paths adversaries stagger their attacks along, one in each replication.
     attacked: Vec<usize>,
     /// That of replication 0, by which they do, if a replay has another.
@@ -164,6 +166,7 @@ impl Point {
                 .map(|link| scenario.link_label(link).unwrap_or_default().into())
                 .collect(),
             queues: queues::list(&scenario),
+            has_spare_thread: false,
             varies: Theory::varies(&scenario),
             attacked: (0..flows.len())
                 .filter(is_attacked)
@@ -318,6 +321,18 @@ impl Point {
         checker: Option<&mut NetworkChecker>,
         observer: Option<&mut dyn Observer>,
     ) -> Result<NetworkOutcome> {
+        let outcome = self.simulate_network_until(&|| false, draw, checker, observer);
+        outcome.map_err(|stopped| self.stopped(stopped, draw.replication))
+    }
+
+    /// The same, but it stops as if it were cancelled once it `has_enough`.
+    pub(super) fn simulate_network_until(
+        &self,
+        has_enough: &dyn Fn() -> bool,
+        draw: Draw,
+        checker: Option<&mut NetworkChecker>,
+        observer: Option<&mut dyn Observer>,
+    ) -> std::result::Result<NetworkOutcome, Stopped> {
         let mut capacities = self.streams(draw);
         let arrivals = capacities.split_off(self.scenario.links.len());
         let cancel = &self.task.cancel;
@@ -329,11 +344,14 @@ impl Point {
                     .gauge
                     .set(Step::Simulating, time / self.scenario.horizon);
             }
-            cancel.is_cancelled()
+            cancel.is_cancelled() || has_enough()
         };
-        self.server()
-            .run_watched(arrivals, capacities, checker, observer, &stops_at)
-            .map_err(|stopped| self.stopped(stopped, draw.replication))
+        let server = self.server();
+        if self.has_spare_thread {
+            server.run_on_two_threads(arrivals, capacities, checker, observer, &stops_at)
+        } else {
+            server.run_watched(arrivals, capacities, checker, observer, &stops_at)
+        }
     }
 
     pub(super) fn stopped(&self, stopped: Stopped, replication: u64) -> Error {

@@ -17,6 +17,8 @@ use crate::records::{Consumer, Record, Shard, Sheet};
 
 /// The bytes of finished work that may wait, for each thread.
 const WAITING_BYTES: usize = 4 << 20;
+/// A replication of fewer breakpoints is over too soon for a second thread to help.
+const WORTH_A_THREAD: f64 = 50_000.0;
 /// A hierarchy is served by recursion.
 const STACK_BYTES: usize = 16 << 20;
 
@@ -127,11 +129,19 @@ impl<'a, C: Consumer> BlockPool<'a, C> {
             .block(self.workers.shard.index + position * self.workers.shard.count)
     }
 
+    fn point(&self, index: usize) -> Result<Point> {
+        let mut point = self.plan.point(self.config, index)?;
+        let blocks = self.workers.shard.share_of(self.plan.outline.blocks) - self.workers.done;
+        point.has_spare_thread =
+            self.workers.threads as u64 >= 2 * blocks && point.scenario.events() > WORTH_A_THREAD;
+        Ok(point)
+    }
+
     fn work(&self) -> Result<()> {
         while let Some((position, shared, trajectory)) = self.take() {
             let (index, place, replications) = self.block_at(position);
             let point = shared
-                .get_or_init(|| self.plan.point(self.config, index))
+                .get_or_init(|| self.point(index))
                 .as_ref()
                 .map_err(Error::clone)?;
             let send = |record| self.deliver(position, record);

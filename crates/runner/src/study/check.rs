@@ -61,7 +61,13 @@ pub(super) fn check(config: &Config, options: &Options) -> Result<Results> {
 impl Checking<'_> {
     /// Tells what reading has found, even if that fails.
     fn point(&self, index: usize, before: Option<MeasuredPoint>) -> Result<MeasuredPoint> {
-        let point = MeasuredPoint::new(&self.plan, self.config, index, before);
+        let point = MeasuredPoint::new(
+            &self.plan,
+            self.config,
+            index,
+            before,
+            self.options.thread_count(),
+        );
         for remark in self.config.remarks() {
             self.remarks.tell(remark);
         }

@@ -6,6 +6,7 @@ mod captures;
 mod cases;
 mod checks;
 mod configs;
+mod fast_path;
 mod folders;
 mod import;
 mod input;

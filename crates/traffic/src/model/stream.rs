@@ -86,6 +86,10 @@ impl Process for Stream<'_> {
             StreamKind::Other(stream) => stream.next_breakpoint(),
         }
     }
+
+    fn has_ended(&self) -> bool {
+        matches!(&self.0, StreamKind::Table(stream) if stream.has_ended())
+    }
 }
 
 impl Model {

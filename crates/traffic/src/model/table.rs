@@ -198,4 +198,8 @@ impl Process for PointListStream<'_> {
             ..*point
         }
     }
+
+    fn has_ended(&self) -> bool {
+        self.first_rate == 0.0 && self.next == self.points.len() && self.period.is_infinite()
+    }
 }

@@ -96,9 +96,12 @@ impl Filter {
     }
 
     /// Whether a packet passes; `None` if that depends on what the capture does not show.
+    #[inline]
     pub(super) fn judge(&self, headers: &Headers) -> Option<bool> {
         let (addresses, protocol, ports) = match headers {
-            _ if *self == Self::default() => return Some(true),
+            _ if self.networks.is_empty() && self.ports.is_empty() && self.protocols.is_empty() => {
+                return Some(true);
+            }
             Headers::Ip {
                 addresses,
                 protocol,

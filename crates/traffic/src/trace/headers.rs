@@ -74,6 +74,24 @@ impl Headers {
         (headers.unwrap_or(Self::Unreadable), layer)
     }
 
+    /// A quick one, of the ports and the ends of the addresses.
+    pub(super) fn rough_hash(&self) -> usize {
+        let Self::Ip {
+            addresses, ports, ..
+        } = self
+        else {
+            return 0;
+        };
+        let ends = addresses.map(|address| match address {
+            IpAddr::V4(address) => address.to_bits() as u16,
+            IpAddr::V6(address) => address.to_bits() as u16,
+        });
+        let words = ends.into_iter().chain(ports.unwrap_or_default());
+        let key = words.fold(0, |key, word| key << 16 | u64::from(word));
+        // The upper half of a product with the golden ratio depends on all bits.
+        (key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 48) as usize
+    }
+
     /// Takes off one header after another, down to IP. Each round shortens the data.
     fn unwrap(layer: &mut (u16, &[u8])) -> Option<Self> {
         loop {

@@ -33,6 +33,8 @@ struct LimitedQueue {
     rate: Wide,
     senders: u32,
     is_dropping: bool,
+    /// The greatest rates so far, in and out, whose rounded times may have left it a crumb of room.
+    fastest: f64,
     attention: Attention,
 }
 
@@ -198,7 +200,9 @@ impl FluidGate {
     fn rounding(&self, tree: &Hierarchy, queue: usize) -> f64 {
         let own = &self.queues[queue];
         let rates = own.rate.value() + self.capacity;
-        tolerance::RATE * own.limit + tolerance::INSTANT * tree.now() * rates
+        let earlier =
+            (tolerance::INSTANT * tree.now() * own.fastest).min(tolerance::RESIDUE * own.limit);
+        tolerance::RATE * own.limit + earlier.max(tolerance::INSTANT * tree.now() * rates)
     }
 
     /// A little early rather than late, so that the limit is never passed.
@@ -236,6 +240,8 @@ impl FluidGate {
         let mut must_empty = false;
         for index in 0..self.watched.len() {
             let queue = self.watched[index];
+            let own = &mut self.queues[queue];
+            own.fastest = own.fastest.max(own.rate.value() + self.capacity);
             let own = &self.queues[queue];
             let mut share = tree.service_rate(own.flows[0]) / own.rate.value();
             let is_full = self.room(tree, queue) <= self.rounding(tree, queue);

@@ -96,7 +96,7 @@ impl Drr {
 }
 
 impl PacketScheduler for Drr {
-    #[inline]
+    #[inline(always)]
     fn enqueue(&mut self, packet: Packet, endless: bool, _: &mut impl Observer) {
         // A packet that comes just as the last one leaves keeps its queue's turn going.
         if packet.arrival > self.finished * (1.0 + 4.0 * tolerance::INSTANT) {
@@ -110,7 +110,7 @@ impl PacketScheduler for Drr {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn choose(&mut self, _: Position) -> Option<Packet> {
         self.retire();
         if let Some(index) = self.turn {

@@ -2,26 +2,15 @@
 
 use std::collections::VecDeque;
 
-use super::flow::PacketFlow;
-use crate::path::meter::PacketPart;
+use super::flow::{PacketFlow, Transmission};
 use crate::path::observer::Observer;
 use crate::path::stats::FlowStats;
-
-#[derive(Clone, Copy)]
-struct TimedPacket {
-    arrival: f64,
-    size: f64,
-    /// Its bits leave evenly between these two times.
-    start: f64,
-    end: f64,
-    sent: f64,
-}
 
 #[derive(Default)]
 pub(crate) struct MeasuredFlow {
     flow: PacketFlow,
     /// In the order in which they leave.
-    queue: VecDeque<TimedPacket>,
+    queue: VecDeque<Transmission>,
 }
 
 impl MeasuredFlow {
@@ -36,7 +25,7 @@ impl MeasuredFlow {
     ) {
         self.move_to(number, arrival, observer);
         self.flow.admit(size);
-        let packet = TimedPacket {
+        let packet = Transmission {
             arrival,
             size,
             start,
@@ -53,31 +42,10 @@ impl MeasuredFlow {
 
     pub(crate) fn move_to(&mut self, number: usize, time: f64, observer: &mut impl Observer) {
         while let Some(next) = self.queue.front_mut() {
-            let is_last = next.end <= time;
-            if !is_last && time <= next.start.max(self.flow.meter.time()) {
-                break;
+            if next.end > time {
+                return self.flow.send_until(number, next, time, observer);
             }
-            self.flow.wait(number, next.start, observer);
-            let now = self.flow.meter.time();
-            let end = next.end.min(time).max(now);
-            let rest = next.size - next.sent;
-            let share = if is_last {
-                1.0
-            } else {
-                (end - now) / (next.end - now)
-            };
-            let part = PacketPart {
-                arrival: next.arrival,
-                size: next.size,
-                sent: next.sent,
-                bits: share * rest,
-                is_last,
-            };
-            self.flow.send(number, &part, end, end == now, observer);
-            next.sent += part.bits;
-            if !is_last {
-                break;
-            }
+            self.flow.finish(number, next, observer);
             self.queue.pop_front();
         }
         self.flow.wait(number, time, observer);

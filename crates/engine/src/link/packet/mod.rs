@@ -18,6 +18,8 @@ pub(crate) mod priorities;
 pub(crate) mod reference;
 pub(crate) mod scheduler;
 pub(crate) mod server;
+pub(crate) mod steady;
+pub(crate) mod steady_wire;
 pub(crate) mod tag;
 pub(crate) mod wf2q;
 pub(crate) mod wfq;

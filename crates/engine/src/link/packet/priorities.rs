@@ -82,6 +82,20 @@ impl<S: PacketScheduler> Priorities<S> {
         }
     }
 
+    /// A packet joins its queue at once. The caller orders those of one instant.
+    #[inline(always)]
+    pub(super) fn join(&mut self, packet: Packet, endless: bool) {
+        let place = &mut self.places[packet.flow];
+        let level = &mut self.levels[place.level as usize];
+        let queue = place.queue as usize;
+        level
+            .scheduler
+            .enqueue(Packet { queue, ..packet }, endless, &mut ());
+        level.packets += 1;
+        place.is_endless = endless;
+        self.first = self.first.min(place.level as usize);
+    }
+
     /// Tells the sending level that so many bits of its packet are `sent` by `time`.
     #[inline]
     fn credit(&mut self, sent: f64, time: f64, roundoff: f64) {
@@ -118,24 +132,14 @@ impl<S: PacketScheduler> PacketScheduler for Priorities<S> {
         if self.arriving.len() > 1 {
             self.arriving.sort_by_key(|(packet, _)| packet.flow);
         }
-        for (packet, endless) in self.arriving.drain(..) {
-            let place = &mut self.places[packet.flow];
-            let level = &mut self.levels[place.level as usize];
-            level.scheduler.enqueue(
-                Packet {
-                    queue: place.queue as usize,
-                    ..packet
-                },
-                endless,
-                &mut (),
-            );
-            level.packets = level.packets + 1;
-            place.is_endless = endless;
-            self.first = self.first.min(place.level as usize);
+        for place in 0..self.arriving.len() {
+            let (packet, endless) = self.arriving[place];
+            self.join(packet, endless);
         }
+        self.arriving.clear();
     }
 
-    #[inline]
+    #[inline(always)]
     fn choose(&mut self, position: Position) -> Option<Packet> {
         while self.levels.get(self.first)?.packets == 0 {
             self.first += 1;

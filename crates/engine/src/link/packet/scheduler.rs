@@ -4,7 +4,7 @@ use crate::link::lag::Lag;
 use crate::path::observer::Observer;
 use crate::util::wide::Wide;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Packet {
     pub(super) flow: usize,
     /// The scheduler's queue that it waits in: its flow's own, or that of a FIFO class.

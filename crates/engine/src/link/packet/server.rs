@@ -9,6 +9,7 @@ use super::link::{AnyScheduler, PacketLink};
 use super::linux_drr::LinuxDrr;
 use super::priorities::Priorities;
 use super::reference::Reference;
+use super::steady::{SteadyLink, SteadyScheduler};
 use super::wf2q::Wf2q;
 use super::wfq::Wfq;
 use crate::link::discipline::Discipline;
@@ -89,17 +90,22 @@ impl PacketServer {
 
     /// Its link at time 0, with empty queues, for a run that this `observer` will watch.
     pub fn link(&self, observer: &impl Observer) -> PacketLink {
-        self.link_with(observer.wants_reference_departures())
+        let scheduler = self.scheduler(observer.wants_reference_departures());
+        PacketLink::new(
+            scheduler,
+            Arc::clone(&self.saturated_sizes),
+            &self.reference,
+        )
     }
 
-    fn link_with(&self, reports_gps_departures: bool) -> PacketLink {
+    fn scheduler(&self, reports_gps_departures: bool) -> AnyScheduler {
         let server = &self.reference;
         let beside = || Reference::new(&server.flows, reports_gps_departures, self.checks_lag);
         let within = |queues: &[Share]| Reference::new(queues, false, self.checks_lag);
         let boxed = |new: &dyn Fn(&[Share]) -> BoxedScheduler| {
             AnyScheduler::Other(Priorities::new(server, new))
         };
-        let scheduler = match self.discipline {
+        match self.discipline {
             Discipline::Wfq if server.is_flat() => AnyScheduler::Wfq(Wfq::new(beside())),
             Discipline::Wf2q if server.is_flat() => AnyScheduler::Wf2q(Wf2q::new(beside())),
             Discipline::Drr => AnyScheduler::Drr(Priorities::new(server, Drr::new)),
@@ -109,8 +115,25 @@ impl PacketServer {
             Discipline::Wfq => boxed(&|queues| BoxedScheduler::new(Wfq::new(within(queues)))),
             Discipline::Wf2q => boxed(&|queues| BoxedScheduler::new(Wf2q::new(within(queues)))),
             Discipline::LinuxDrr => boxed(&|queues| BoxedScheduler::new(LinuxDrr::new(queues))),
+        }
+    }
+
+    /// Its link for a constant `rate`, if its scheduler can do without the general one.
+    pub(crate) fn steady_link(&self, rate: f64) -> Option<SteadyLink> {
+        let server = &self.reference;
+        let scheduler = match self.scheduler(false) {
+            _ if self.discipline.follows_gps() || rate == 0.0 => return None,
+            AnyScheduler::Wfq(_) | AnyScheduler::Wf2q(_) => return None,
+            AnyScheduler::Drr(drr) => SteadyScheduler::Drr(drr),
+            AnyScheduler::Fifo(fifo) => SteadyScheduler::Fifo(fifo),
+            AnyScheduler::Other(other) => SteadyScheduler::Other(other),
         };
-        PacketLink::new(scheduler, Arc::clone(&self.saturated_sizes), server)
+        Some(SteadyLink::new(
+            scheduler,
+            rate,
+            Arc::clone(&self.saturated_sizes),
+            server,
+        ))
     }
 
     /// As [`Server::run`], with the lag behind GPS. Each jump of the arrivals is one packet.

@@ -7,6 +7,7 @@ use fluidgps_traffic::fit::Fit;
 use fluidgps_traffic::trace::measured::Measurement;
 
 use super::survey::MeasurementSurvey;
+use super::threads::side_by_side;
 use crate::analysis::FITTED_PIECES;
 use crate::cancel::{Cancel, Step};
 use crate::error::{Error, Result};
@@ -21,6 +22,7 @@ pub(super) fn adapt(
     mut settings: MeasuredSettings,
     measurement: &Measurement,
     survey: &MeasurementSurvey,
+    threads: usize,
     cancel: &Cancel,
 ) -> Result<()> {
     if !settings.has_horizon {
@@ -67,7 +69,13 @@ pub(super) fn adapt(
     };
     let numbers: Vec<_> = fitted.iter().map(|member| member.0).collect();
     let names = fitted.into_iter().map(|member| member.1);
-    settings.fitted = names.zip(fitter.envelopes(&numbers)?).collect();
+    let (front, back) = numbers.split_at(numbers.len() / 2);
+    let (front, back) = side_by_side(
+        threads,
+        || fitter.envelopes(front),
+        || fitter.envelopes(back),
+    );
+    settings.fitted = names.zip(front?.into_iter().chain(back?)).collect();
     scenario.measured = Some(Box::new(settings));
     Ok(())
 }

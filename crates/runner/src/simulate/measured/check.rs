@@ -3,10 +3,11 @@
 use std::cell::RefCell;
 
 use fluidgps_engine::measured::{MeasuredChecker, MeasuredFindings, MeasuredRun};
-use fluidgps_engine::{Breakpoint, Observer, Outcome};
+use fluidgps_engine::{Breakpoint, NetworkChecks, Observer, Outcome};
 
 use super::culprits;
 use super::fates::{Fates, MeasuredEvent};
+use super::threads::side_by_side;
 use crate::analysis::Theory;
 use crate::cancel::Step;
 use crate::error::Result;
@@ -21,17 +22,19 @@ const BETWEEN_LOOKS: usize = 1 << 14;
 
 pub(super) struct MeasuredPaths<'a> {
     pub(super) fates: &'a Fates<'a>,
+    pub(super) threads: usize,
     /// Once they have been checked.
     pub(super) findings: RefCell<Option<MeasuredFindings>>,
 }
 
 impl MeasuredPaths<'_> {
-    /// Meters the packets of the flows that the `observer` wants, or with a `checker` all.
+    /// Meters the packets of the `wanted` flows, until the observer `has_enough`.
     fn meter(
         &self,
-        mut checker: Option<&mut MeasuredChecker>,
+        wanted: &[bool],
+        has_enough: &dyn Fn() -> bool,
         observer: &mut dyn Observer,
-    ) -> Result<Outcome> {
+    ) -> Outcome {
         let Fates {
             point,
             measurement,
@@ -39,34 +42,38 @@ impl MeasuredPaths<'_> {
             conditions,
             ..
         } = self.fates;
-        let cancel = &point.task.cancel;
         let mut run = MeasuredRun::new(point.server(), conditions);
-        for (index, (record, event)) in self.fates.events().enumerate() {
-            if index % BETWEEN_LOOKS == 0 {
-                cancel
-                    .gauge
-                    .set(Step::Checking, record.arrival / point.scenario.horizon);
+        for (index, (_, packet)) in self.fates.packets().enumerate() {
+            if index % BETWEEN_LOOKS == 0 && has_enough() {
+                break;
             }
-            match (event, &mut checker) {
-                (MeasuredEvent::Packet(packet), Some(checker)) => {
-                    checker.take(&packet);
-                    run.take(&packet, observer);
-                }
-                (MeasuredEvent::Packet(packet), None) if observer.wants_stretches(packet.flow) => {
-                    run.take(&packet, observer);
-                }
-                (MeasuredEvent::Stray(departure), Some(checker)) => {
-                    checker.take_stray(record.flow(), record.size, departure, record.arrival);
-                }
-                (_, None) => {}
+            if wanted[packet.flow] {
+                run.take(&packet, observer);
             }
         }
-        cancel.check()?;
         let last_seen = measurement
             .spans
             .map_or(f64::INFINITY, |_| survey.last_departure);
-        Ok(run.finish(last_seen, observer))
+        run.finish(last_seen, observer)
     }
+}
+
+fn check(fates: &Fates, checks: &NetworkChecks) -> MeasuredFindings {
+    let point = fates.point;
+    let mut checker = MeasuredChecker::new(checks, &fates.conditions);
+    for (index, (record, event)) in fates.events().enumerate() {
+        if index % BETWEEN_LOOKS == 0 {
+            let share = record.arrival / point.scenario.horizon;
+            point.task.cancel.gauge.set(Step::Checking, share);
+        }
+        match event {
+            MeasuredEvent::Packet(packet) => checker.take(&packet),
+            MeasuredEvent::Stray(departure) => {
+                checker.take_stray(record.flow(), record.size, departure, record.arrival)
+            }
+        }
+    }
+    checker.finish(point.server())
 }
 
 impl PathOrigin for MeasuredPaths<'_> {
@@ -78,9 +85,14 @@ impl PathOrigin for MeasuredPaths<'_> {
     ) -> Result<RunResult<'a>> {
         let point = self.fates.point;
         let checks = theory.checks().expect("a measurement is always checked");
-        let mut checker = MeasuredChecker::new(checks, &self.fates.conditions);
-        let outcome = self.meter(Some(&mut checker), recorder)?;
-        let findings = checker.finish(point.server());
+        let fates = self.fates;
+        let all = vec![true; point.flow_of.len()];
+        let (findings, outcome) = side_by_side(
+            self.threads,
+            || check(fates, checks),
+            || self.meter(&all, &|| false, recorder),
+        );
+        point.task.cancel.check()?;
         let found = Found {
             links: findings.found.links.clone(),
             ends: findings.found.ends.clone(),
@@ -94,7 +106,11 @@ impl PathOrigin for MeasuredPaths<'_> {
     }
 
     fn watch(&self, _: Draw, close_ups: &mut CloseUps) -> Result<()> {
-        self.meter(None, close_ups).map(drop)
+        let open = close_ups.open.clone();
+        let flows = 0..self.fates.point.flow_of.len();
+        let wanted: Vec<_> = flows.map(|flow| close_ups.wants_stretches(flow)).collect();
+        self.meter(&wanted, &|| open.get() == 0, close_ups);
+        self.fates.point.task.cancel.check()
     }
 
     /// All that is known is what it has sent of the flows.

@@ -9,5 +9,6 @@ mod gaps;
 mod model;
 mod point;
 mod survey;
+mod threads;
 
 pub(crate) use point::MeasuredPoint;

@@ -15,6 +15,7 @@ use super::check::MeasuredPaths;
 use super::fates::Fates;
 use super::model;
 use super::survey::MeasurementSurvey;
+use super::threads::side_by_side;
 use crate::cancel::{Cancel, Step};
 use crate::config::Config;
 use crate::error::{Error, Remark, Result};
@@ -40,6 +41,7 @@ impl MeasuredPoint {
         config: &Config,
         index: usize,
         before: Option<Self>,
+        threads: usize,
     ) -> Result<Self> {
         let cancel = &plan.task.cancel;
         let mut reading = plan.read(config, index)?;
@@ -47,12 +49,12 @@ impl MeasuredPoint {
         let settings = *scenario.measured.take().expect("it was read for a check");
         let measurement = match before.filter(|before| before.source == settings.source) {
             Some(before) => before.measurement,
-            None => load(config, index, &settings, cancel)?,
+            None => load(config, index, &settings, threads, cancel)?,
         };
         let survey = MeasurementSurvey::new(&measurement, scenario, &settings);
         let source = settings.source.clone();
         let tolerance = settings.tolerance;
-        let adapted = adapt(scenario, settings, &measurement, &survey, cancel);
+        let adapted = adapt(scenario, settings, &measurement, &survey, threads, cancel);
         adapted.map_err(|error| config.at_point(index, error.in_file(config.path())))?;
         let this = Self {
             point: plan.point_of(config, index, reading)?,
@@ -105,6 +107,7 @@ impl MeasuredPoint {
         let fates = Fates::new(point, &self.measurement, &self.survey, self.tolerance);
         let paths = MeasuredPaths {
             fates: &fates,
+            threads,
             findings: RefCell::new(None),
         };
         let wanted = Wanted {
@@ -113,15 +116,8 @@ impl MeasuredPoint {
             sketches: point.index < plan.outline.plotted_points,
         };
         let replay = || model::replay(&fates, send);
-        let (statistics, (mut flows, delays)) = std::thread::scope(|scope| {
-            let beside = (threads > 1).then(|| scope.spawn(replay));
-            let statistics = block::run(point, &paths, 0..1, wanted, send);
-            let compared = beside.map_or_else(|| Ok(replay()), |thread| thread.join());
-            (
-                statistics,
-                compared.unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-            )
-        });
+        let run = || block::run(point, &paths, 0..1, wanted, send);
+        let ((mut flows, delays), statistics) = side_by_side(threads, replay, run);
         let mut statistics = statistics?;
         point.task.cancel.check()?;
         self.measurement
@@ -155,6 +151,7 @@ fn load(
     config: &Config,
     index: usize,
     settings: &MeasuredSettings,
+    threads: usize,
     cancel: &Cancel,
 ) -> Result<Measurement> {
     let stops = |share| cancel.check_at(Step::Reading, share).is_err();
@@ -164,19 +161,11 @@ fn load(
             .iter()
             .try_for_each(|(name, path)| config.add_input(name, path))
     };
-    let (read, hashed) = std::thread::scope(|scope| {
-        let hashing = scope.spawn(hash);
-        let read = match &settings.source {
-            MeasuredSource::Captures(pair) => match_captures(pair, &stops),
-            MeasuredSource::Table(table) => read_packet_table(table, &stops),
-        };
-        (
-            read,
-            hashing
-                .join()
-                .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-        )
-    });
+    let read = || match &settings.source {
+        MeasuredSource::Captures(pair) => match_captures(pair, threads, &stops),
+        MeasuredSource::Table(table) => read_packet_table(table, &stops),
+    };
+    let (hashed, read) = side_by_side(threads, hash, read);
     cancel.check()?;
     let measurement = read.map_err(|MeasuredError { file, reason }| {
         let of_file = file.map_or(String::new(), |file| format!("{}: ", file.display()));

@@ -5,6 +5,7 @@
 //! 3. If that has gone badly, the cause is sought.
 
 use super::causes;
+use super::feed::SightingFeed;
 use super::fingerprint::FAMILIES;
 use super::matching::{MatchCounts, Matcher};
 use super::measurement::{CapturePair, MeasuredError, Measurement};
@@ -41,20 +42,34 @@ impl CaptureTally {
     }
 }
 
-/// Matches the packets of two captures. `stops` hears the share that is done.
+/// Matches the packets of two captures, on one or more `threads`. `stops` hears the share that is done.
 ///
 /// # Errors
 /// If a file cannot be read, hardly any packets match, or some leave before they arrive.
-pub fn match_captures(pair: &CapturePair, stops: Stops) -> Result<Measurement, MeasuredError> {
-    if let Some(measurement) = attempt(pair, &convention(pair, SORTED, stops)?, stops)? {
-        return Ok(measurement);
+pub fn match_captures(
+    pair: &CapturePair,
+    threads: usize,
+    stops: Stops,
+) -> Result<Measurement, MeasuredError> {
+    for packets in [SORTED, usize::MAX] {
+        let convention = convention(pair, packets, stops)?;
+        let measurement = std::thread::scope(|scope| {
+            let feed =
+                |side| SightingFeed::new(pair, side, &convention, (threads > 1).then_some(scope));
+            attempt(pair, &convention, [feed(0), feed(1)], stops)
+        });
+        if let Some(measurement) = measurement? {
+            return Ok(measurement);
+        }
     }
-    let measurement = attempt(pair, &convention(pair, usize::MAX, stops)?, stops)?;
-    measurement.ok_or_else(|| MeasuredError::new("a capture is still being written; stop it first"))
+    Err(MeasuredError::new(
+        "a capture is still being written; stop it first",
+    ))
 }
 
-fn look(reader: &mut CaptureReader, count: u64, stops: Stops) -> Result<(), MeasuredError> {
-    match count.is_multiple_of(BETWEEN_LOOKS) && stops(reader.progress()) {
+/// After some of each `count` of frames, tells the `progress`, and fails if that is to stop.
+fn look(count: u64, progress: impl FnOnce() -> f64, stops: Stops) -> Result<(), MeasuredError> {
+    match count.is_multiple_of(BETWEEN_LOOKS) && stops(progress()) {
         true => Err(MeasuredError::new("stopped")),
         false => Ok(()),
     }
@@ -84,8 +99,7 @@ fn convention(
             if next.is_none() {
                 break;
             }
-            let count = reader.frames.count;
-            look(&mut reader, count, stops)?;
+            look(reader.frames.count, || reader.progress(), stops)?;
         }
         if origin == i128::MAX {
             let reason = format!(
@@ -102,10 +116,10 @@ fn convention(
 fn attempt(
     pair: &CapturePair,
     convention: &Convention,
+    mut feeds: [SightingFeed; 2],
     stops: Stops,
 ) -> Result<Option<Measurement>, MeasuredError> {
-    let mut readers = [CaptureReader::open(pair, 0)?, CaptureReader::open(pair, 1)?];
-    let mut next = [readers[0].next(convention)?, readers[1].next(convention)?];
+    let mut next = [feeds[0].next()?, feeds[1].next()?];
     let mut tallies = [CaptureTally::default(); 2];
     let mut matcher = Matcher::new(pair);
     for count in 1.. {
@@ -127,18 +141,17 @@ fn attempt(
             _ => matcher.depart(seen),
         };
         taken.map_err(|error| MeasuredError::of_spool(&error))?;
-        next[side] = readers[side].next(convention)?;
-        if readers[side].is_too_short {
+        next[side] = feeds[side].next()?;
+        if feeds[side].status.is_too_short {
             return Ok(None);
         }
-        look(&mut readers[side], count, stops)?;
+        look(count, || feeds[side].status.progress, stops)?;
     }
     let (spool, counts) = matcher.finish();
     ensure_matched(pair, convention, &tallies, &counts)?;
     let mut warnings = warnings(&tallies, &counts);
-    for (reader, file) in readers.iter().zip(&pair.files) {
-        warnings.extend(reader.frames.is_cut_short.then(|| {
-            let count = reader.frames.count;
+    for (feed, file) in feeds.iter().zip(&pair.files) {
+        warnings.extend(feed.status.cut_after.map(|count| {
             format!(
                 "{} is cut short after packet {count}, and was read up to there",
                 file.display()

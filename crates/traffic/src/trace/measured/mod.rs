@@ -3,6 +3,7 @@
 
 mod captures;
 mod causes;
+mod feed;
 mod fingerprint;
 mod matching;
 mod measurement;

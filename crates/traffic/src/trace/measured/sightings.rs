@@ -1,6 +1,6 @@
 //! One capture as a stream of sightings in order of time.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::VecDeque;
 use std::fs::File;
 use std::io::Seek;
 use std::path::Path;
@@ -14,9 +14,8 @@ use crate::trace::input::Input;
 
 /// A frame may stand so many places after where its time belongs, as with several queues.
 pub(super) const SORTED: usize = 4096;
-/// With more flows than this, the verdicts of their filters are remembered, up to a limit.
-const FEW_FLOWS: usize = 8;
-const REMEMBERED: usize = 1 << 16;
+/// So many headers are remembered with their flows.
+const REMEMBERED: usize = 1 << 12;
 
 /// A frame in one capture.
 #[derive(Clone, Copy)]
@@ -44,7 +43,8 @@ pub(super) struct CaptureReader<'a> {
     /// A second handle, whose position shows the progress.
     file: File,
     pub(super) frames: FrameReader,
-    flows: HashMap<Headers, Option<usize>>,
+    /// Headers that were seen last, each in the place that its hash gives.
+    flows: Vec<Option<(Headers, Option<usize>)>>,
     /// The next sightings, sorted.
     ahead: VecDeque<Sighting>,
     has_ended: bool,
@@ -73,7 +73,7 @@ impl<'a> CaptureReader<'a> {
             offset: [0.0, pair.offset][side],
             file,
             frames,
-            flows: HashMap::new(),
+            flows: vec![None; REMEMBERED],
             ahead: VecDeque::new(),
             has_ended: false,
             last_time: f64::NEG_INFINITY,
@@ -101,12 +101,10 @@ impl<'a> CaptureReader<'a> {
                     .iter()
                     .position(|flow| flow.1.judge(&headers) == Some(true))
             };
-            if known.len() > REMEMBERED {
-                known.clear();
-            }
-            let flow = match filters.len() {
-                ..=FEW_FLOWS => first(),
-                _ => *known.entry(headers).or_insert_with(first),
+            let known = &mut known[headers.rough_hash() % REMEMBERED];
+            let flow = match known {
+                Some((seen, flow)) if *seen == headers => *flow,
+                _ => known.insert((headers, first())).1,
             };
             let is_cut = frame.data.len() < frame.bytes as usize;
             take(&frame, flow, &Invariants::of(layer, is_cut))
