@@ -113,5 +113,7 @@ def classes(bench: Bench) -> Iterator[Ratio]:
         few, many = bench.best(job(1000, check), job(10_000, check))
         yield Ratio(f"10000 busy classes: cost over 1000{note}", many.ns / few.ns, "<= 3", per_event(many, few))
     envelope = "envelope = { burst = 8, rate = 1.2 }\nshape = true\n"
-    few, many = bench.best(*(job(count, True, 2e5, envelope) for count in (1000, 10_000)))
-    yield Ratio("the same, shaped to envelopes and checked", many.ns / few.ns, "", per_event(many, few))
+    for count in (1000, 10_000):
+        nested, flat = bench.best(*(job(count, True, 1e6, envelope, flat) for flat in (False, True)))
+        workload = f"{count} busy classes of shaped flows: cost over the same flows flat, both checked"
+        yield Ratio(workload, nested.ns / flat.ns, "<= 5", per_event(nested, flat))

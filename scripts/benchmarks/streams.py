@@ -25,7 +25,8 @@ def network(bench: Bench, switches: int, streams: int, multicast: float, rate: s
     bench.write(f"{name}.csv", "\n".join(["name,from,to,period (ms),size (B),delay_target (ms)", *rows, ""]))
     return bench.write(
         f"{name}.toml",
-        f'horizon = 1\nlink_defaults = {{ capacity = "{rate}", scheduler = "fifo", packetized = true, duplex = true }}\n'
+        "horizon = 1\n"
+        f'link_defaults = {{ capacity = "{rate}", scheduler = "fifo", packetized = true, duplex = true }}\n'
         f'[[link]]\ntable = "{name}-cables.csv"\n[[flow]]\ntable = "{name}.csv"\n'
         'source = { kind = "periodic", random_offset = true }\n',
     )

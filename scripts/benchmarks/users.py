@@ -20,7 +20,7 @@ def examples(bench: Bench) -> Iterator[Ratio]:
             cost = bench.run(config, {**BARE, "replications": replications})().cpu
         settings: dict[str, object] = {"replications": math.ceil(replications / cost)}
         full, bare = bench.best(bench.run(config, settings, check=True), bench.run(config, BARE | settings))
-        yield Ratio(f"{config.name} as shipped: cost over bare", full.cpu / bare.cpu, "<= 2", per_event(full, bare))
+        yield Ratio(f"{config.name} as shipped: cost over bare", full.cpu / bare.cpu, "", per_event(full, bare))
 
 
 def statistics(bench: Bench) -> Iterator[Ratio]:

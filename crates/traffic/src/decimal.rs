@@ -99,7 +99,7 @@ impl Decimal {
             mut exponent,
         } = self;
         while mantissa.abs() >= 1 << 53 && mantissa % 1000 == 0 {
-            mantissa = mantissa / 1000;
+            mantissa /= 1000;
             exponent = exponent.saturating_add(3);
         }
         // Both operands are exact here, so the one operation rounds correctly.

@@ -182,7 +182,7 @@ impl Chain {
             let length = segment.length.min(time);
             let part = &mut parts[segment.place];
             *part = (part.0 + length, part.1 + length * segment.slope);
-            time = time - length;
+            time -= length;
         }
         parts
     }

@@ -6,6 +6,8 @@
 //! 3. It shares that by GPS, by DRR or as one FIFO queue. What a class gets is its own scheduler's
 //!    curve.
 
+use std::collections::HashMap;
+
 use super::group::Group;
 use super::schedulers::drr::DrrCurves;
 use super::schedulers::fifo;
@@ -125,15 +127,44 @@ impl LevelTree {
                 factor: 1.0,
             },
         );
+        // A class's curve takes a sweep over all its siblings, so equal ones share theirs.
+        let mut known = HashMap::new();
         for class in 0..this.classes.len() {
             let child = LevelMember::Class(class);
             let guaranteed = match this.drr_of(child) {
                 Some((drr, place)) => this.add_base(drr.guaranteed(place)),
                 None => this.guaranteed_share(child),
             };
-            this.add_levels(this.leftover(child), class + 1, guaranteed);
+            let service = match this.likeness(class) {
+                Some(key) => known
+                    .entry(key)
+                    .or_insert_with(|| this.leftover(child))
+                    .clone(),
+                None => this.leftover(child),
+            };
+            this.add_levels(service, class + 1, guaranteed);
         }
         this
+    }
+
+    /// All that the leftover curve of a `class` depends on, if that is one of many under GPS: its
+    /// node, its weight and its envelope.
+    fn likeness(&self, class: usize) -> Option<(usize, Vec<u64>)> {
+        const MANY: usize = 16;
+        let own = &self.classes[class];
+        let node = self.layout.node(own.share);
+        let siblings = &self.members[node];
+        let is_member = siblings.binary_search(&LevelMember::Class(class)).is_ok();
+        let applies = siblings.len() > MANY && is_member && self.node(node).sharing.gps().is_some();
+        let buckets = own.envelope.as_ref().filter(|_| applies)?.pieces().iter();
+        let numbers = buckets.flat_map(|bucket| [bucket.intercept, bucket.slope]);
+        Some((
+            node,
+            numbers
+                .chain([own.share.weight])
+                .map(f64::to_bits)
+                .collect(),
+        ))
     }
 
     /// The envelope of all members of these `nodes`, if each has one.

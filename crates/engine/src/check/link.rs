@@ -98,7 +98,7 @@ impl Checks {
     /// # Panics
     /// If the server and the analysis differ in their classes, or in their flows or those flows'
     /// shares; or if there are `packets` and any classes or priorities, which need
-    /// [`NetworkChecks`].
+    /// [`NetworkChecks`](crate::NetworkChecks).
     pub fn new(
         server: &Server,
         analysis: Analysis,

@@ -124,7 +124,7 @@ impl RoundoffLog {
             let joins = (earlier.breakpoints + later.breakpoints) * RESOLUTION <= age;
             if joins {
                 earlier.to = later.to;
-                earlier.breakpoints = earlier.breakpoints + later.breakpoints;
+                earlier.breakpoints += later.breakpoints;
                 earlier.roundoff.add(later.roundoff);
             }
             joins

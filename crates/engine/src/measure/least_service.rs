@@ -226,8 +226,8 @@ impl RecentPath<'_> {
             );
             opening = select_unpredictable(opens, (time(start + 1) + length).to_bits(), opening);
             closing = select_unpredictable(opens, closing, time(step + 2).to_bits());
-            start = start + usize::from(opens);
-            step = step + usize::from(!opens);
+            start += usize::from(opens);
+            step += usize::from(!opens);
         }
         *first = start;
         least

@@ -61,7 +61,9 @@ impl NetworkRun<'_> {
                     run.lead(span, later_links, sources, observers, &sender)
                 });
                 // If the second stage has stopped, nobody is told.
-                _ = ran.map_err(|stopped| sender.send(Err(stopped)));
+                if let Err(stopped) = ran {
+                    _ = sender.send(Err(stopped));
+                }
                 drop(sender);
             });
             let milestones = self.through_milestones(observers, &mut |run, _, observers| {

@@ -27,12 +27,12 @@ pub(crate) fn first_index_near(
     while low > range.start && reached(low) {
         high = low;
         low = low.saturating_sub(step).max(range.start);
-        step = 2 * step;
+        step *= 2;
     }
     while high < range.end && !reached(high) {
         low = high + 1;
         high = (high + step).min(range.end);
-        step = 2 * step;
+        step *= 2;
     }
     first_index(low..high, reached)
 }

@@ -113,7 +113,9 @@ def test_a_violation_is_a_verdict_and_shows(study):
     assert result.hops.empty and "link" in result.hops
 
 
-@pytest.mark.parametrize("folder", ["format-1/0", "format-1/merged", "format-2/1", "format-2/merged", "format-3/0", "format-4/1"])
+@pytest.mark.parametrize(
+    "folder", ["format-1/0", "format-1/merged", "format-2/1", "format-2/merged", "format-3/0", "format-4/1"]
+)
 def test_stored_folders_open_whole(folder):
     result = fluidgps.load(STORED / folder)
     for path in (STORED / folder).glob("*.csv"):

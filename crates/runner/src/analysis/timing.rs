@@ -58,7 +58,7 @@ impl Starts {
         };
         for (link, duration) in turns(target, true) {
             links[link] = Some(time);
-            time = time + duration;
+            time += duration;
         }
         let on_path = links.clone();
         let mut flows = Vec::new();

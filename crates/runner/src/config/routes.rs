@@ -237,13 +237,13 @@ impl<'a> Router<'a> {
             let before = |place: usize| place.checked_sub(1).map(|place| path[place]);
             let is_shared = |&place: &usize| crossed.get(&path[place]) == Some(&before(place));
             let shared = (0..path.len()).take_while(is_shared).count();
-            for place in shared..path.len() {
-                if crossed.insert(path[place], before(place)).is_some() {
+            for (place, &link) in path.iter().enumerate().skip(shared) {
+                if crossed.insert(link, before(place)).is_some() {
                     return Err(field.error(format!(
                         "this branch rejoins an earlier path of its flow at the link {:?}, and \
                          paths that have parted may not meet again. Give it the same links up to \
                          there, or make it a flow of its own",
-                        self.links.links[path[place]].name
+                        self.links.links[link].name
                     )));
                 }
             }

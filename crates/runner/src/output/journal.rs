@@ -96,7 +96,7 @@ impl Reader {
             while let Some(frame) = read_frame(&mut file)? {
                 position += (HEAD + frame.len()) as u64;
                 if frame[0] == 1 {
-                    reader.blocks = reader.blocks + 1;
+                    reader.blocks += 1;
                     reader.end = position;
                 }
             }

@@ -31,7 +31,7 @@ impl Moments {
             let weight = *count as f64 * share;
             let between = [x * x, x * y, y * y];
             *squares = std::array::from_fn(|k| squares[k] + others[k] + weight * between[k]);
-            *count = *count + added;
+            *count += added;
             *means = [means[0] + share * x, means[1] + share * y];
         }
     }

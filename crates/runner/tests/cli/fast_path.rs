@@ -45,7 +45,7 @@ fn config(seed: u64, horizon: f64, is_known: bool) -> String {
     let links = rng.random_range(2..5);
     let mut text = format!(
         "horizon = {horizon}\noutput = {{ packets = {}, flows = ['f0/1'] }}\n",
-        seed % 3 == 0
+        seed.is_multiple_of(3)
     );
     text += pick(
         rng,
@@ -56,7 +56,7 @@ fn config(seed: u64, horizon: f64, is_known: bool) -> String {
         ],
     );
     for number in 0..links {
-        text += &link(rng, number, seed % 5 == 0, is_known);
+        text += &link(rng, number, seed.is_multiple_of(5), is_known);
     }
     for flow in 0..rng.random_range(1..5) {
         let first = rng.random_range(0..links);

@@ -33,8 +33,8 @@ impl Markov {
             )));
         }
         let mut matrix = transitions.to_vec();
-        for state in 0..states {
-            matrix[state][state] = 0.0;
+        for (state, row) in matrix.iter_mut().enumerate() {
+            row[state] = 0.0;
         }
         Invalid::unless(
             matrix.iter().flatten().all(|&rate| is_amount(rate)),

@@ -193,9 +193,9 @@ impl<P: Process> Shaper<P> {
                 self.pause = 1.25 * instant;
             }
             self.buckets.take(bits);
-            jump = jump + bits;
-            self.backlog = self.backlog - bits;
-            time_left = time_left - bits / limit;
+            jump += bits;
+            self.backlog -= bits;
+            time_left -= bits / limit;
         }
         jump
     }

@@ -111,7 +111,7 @@ impl Link for FluidLink {
             self.advance(point.time, observer);
         }
         observer.capacity(point);
-        self.jump = self.jump + point.jump;
+        self.jump += point.jump;
         self.rate = point.rate;
     }
 

@@ -129,7 +129,7 @@ impl PacketScheduler for Drr {
     fn finish(&mut self, packet: Packet, position: Position) {
         let queue = &mut self.queues[packet.queue];
         queue.roundoff += tolerance::ROUNDING * queue.deficit.abs();
-        queue.deficit = queue.deficit - packet.size;
+        queue.deficit -= packet.size;
         self.finished = position.time;
         if self
             .packets

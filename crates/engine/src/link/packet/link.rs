@@ -159,7 +159,7 @@ impl Link for PacketLink {
         observer.capacity(point);
         self.wire.work_roundoff +=
             2.0 * tolerance::ROUNDING * point.time * (self.rate + point.rate);
-        self.jump = self.jump + point.jump;
+        self.jump += point.jump;
         self.rate = point.rate;
     }
 

@@ -94,7 +94,7 @@ impl WorkLog {
             .filter(|_| after.work.minus(work) < 0.0)
         {
             after = next;
-            self.cursor = self.cursor + 1;
+            self.cursor += 1;
         }
         let before = &self.milestones[self.cursor - 1];
         let share_ahead = (after.work.minus(work) / after.work.minus(before.work)).clamp(0.0, 1.0);

@@ -241,7 +241,7 @@ fn draw_legend(
         let width = 84 + 15 * label.chars().count() as i32;
         if left > 130 && left + width > SIZE.0 as i32 {
             left = 130;
-            middle = middle + LEGEND_ROW;
+            middle += LEGEND_ROW;
         }
         draw_stroke(
             canvas,

@@ -9,7 +9,9 @@ use crate::records::{
 use crate::units::Dimension::Time;
 use crate::units::counted;
 
-fn sum(measurement: &MeasuredStatistics, count: fn(&MeasuredFlowStatistics) -> u64) -> u64 {
+type PacketCount = fn(&MeasuredFlowStatistics) -> u64;
+
+fn sum(measurement: &MeasuredStatistics, count: PacketCount) -> u64 {
     measurement.flows.iter().map(count).sum()
 }
 
@@ -20,7 +22,7 @@ pub(crate) fn measured_table(
     extent: Extent,
 ) -> Option<TextTable> {
     let measurement = point.1.measurement.as_ref()?;
-    let counts: [(&str, fn(&MeasuredFlowStatistics) -> u64); 4] = [
+    let counts: [(&str, PacketCount); 4] = [
         ("matched", |flow| flow.matched),
         ("lost", |flow| flow.lost),
         ("undecided", |flow| flow.undecided),

@@ -57,7 +57,7 @@ pub(super) fn split(
         );
         let mut tree = CopyTree::new(&subject, guide, replication);
         tree.follow(&mut subject.start(replication), &mut tally)?;
-        split.copies = split.copies + tree.copies;
+        split.copies += tree.copies;
         split.is_capped = split.is_capped || tree.is_capped;
         match measure {
             SplitMeasure::Loss => split.dropped = Some(tally.dropped),

@@ -51,6 +51,10 @@ struct InFlight {
 /// Identical packets that have not left, the oldest first.
 struct Twins {
     first: InFlight,
+    #[expect(
+        clippy::box_collection,
+        reason = "nearly all have none, and the map should be small"
+    )]
     others: Option<Box<VecDeque<InFlight>>>,
     /// How many of them had been overtaken when a later one came. Those are most likely lost.
     stale: usize,

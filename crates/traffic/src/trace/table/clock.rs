@@ -77,7 +77,7 @@ impl<'a> Clock<'a> {
             self.hole = self
                 .hole
                 .or(Some(self.last_line + 1).filter(|&next| self.rows > 0 && next < line));
-            self.rows = self.rows + 1;
+            self.rows += 1;
             self.last_line = line;
             return Ok(interval
                 .times(Decimal::new(self.rows as i64 - 1, 0))
@@ -167,7 +167,7 @@ impl<'a> Clock<'a> {
         if self.rows == 0 {
             self.first = exact;
         }
-        self.rows = self.rows + 1;
+        self.rows += 1;
         self.last = exact;
         self.earliest = self.earliest.min(exact);
         self.latest = self.latest.max(exact);
