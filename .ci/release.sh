@@ -27,6 +27,8 @@ for release in "${releases[@]}"; do
     sed -i 's/contains("<script")/contains("<script>alert")/' "$work/crates/runner/tests/cli/input.rs"
     find "$work/crates/runner/tests/cli" -name library.rs -exec sed -i 's/contains("every check passed")/contains(" replications")/' {} +
     find "$work/crates/runner/tests/cli" -name import.rs -exec sed -i -e 's/.tells("f:m")//' -e 's/\[0.2; 2\]/[0.1; 2]/' {} +
+    # A new column is no break, and `lossless` is the first that is true or false.
+    find "$work/crates/runner/tests/cli" -name library.rs -exec sed -i 's/Value::String(text) => assert_eq!(text, cell/Value::Bool(flag) => assert_eq!(\&flag.to_string(), cell),\n&/' {} +
     # A lower bound that is still proven is no break either.
     sed -i 's/Ok(wanted) if wanted.is_finite() => {/Ok(wanted) if column.contains("bound") \&\& row.number(column) < wanted => {}\n&/' "$work/crates/runner/tests/cli/configs.rs"
     find "$work/crates/engine/tests" -name schedulers.rs -exec sed -i 's/(1.0 + total\.\.(1.0 + total)/(5.0..(1.0 + total)/' {} +

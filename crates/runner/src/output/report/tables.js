@@ -9,12 +9,14 @@ function numberIn(text) {
     return text === "inf" ? Infinity : parseFloat(text.replace("±", ""));
 }
 
+// The page has the worst rows first, by their exact values. That settles the order of cells that look alike.
 function sorted(rows, column, isText, direction) {
     const keyed = rows.map(row => {
         const text = row.cells[column].textContent;
         return { row, text, number: numberIn(text), isEmpty: text === "-" };
     });
     const compare = (a, b) => (isText ? byWords(a.text, b.text) : Math.sign(a.number - b.number) || 0);
+    if (!isText && direction > 0) keyed.reverse();
     keyed.sort((a, b) => a.isEmpty - b.isEmpty || direction * compare(a, b));
     return keyed.map(entry => entry.row);
 }
@@ -26,7 +28,8 @@ function enliven(table) {
     const count = document.createElement("output");
     const more = Object.assign(document.createElement("button"), { textContent: "Show more" });
     const words = new Map();
-    let rows = [...body.rows];
+    const worstFirst = [...body.rows];
+    let rows = worstFirst;
     let limit = FIRST_ROWS;
 
     function matches(row, wanted) {
@@ -53,7 +56,7 @@ function enliven(table) {
             const ascends = title.ariaSort ? title.ariaSort === "descending" : isText;
             for (const other of titles) other.ariaSort = null;
             title.ariaSort = ascends ? "ascending" : "descending";
-            rows = sorted(rows, column, isText, ascends ? 1 : -1);
+            rows = sorted(worstFirst, column, isText, ascends ? 1 : -1);
             show();
         };
     });
