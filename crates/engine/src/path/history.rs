@@ -14,7 +14,7 @@ use crate::util::wide::Wide;
 const BLOCK: usize = 32;
 
 /// From this many corners on, a search starts with a guess.
-const LONG_RANGE: usize = 4096;
+const LONG_RANGE: usize = 256;
 
 /// The corners of V that members catch up on, numbered from 0.
 pub(crate) trait Past {

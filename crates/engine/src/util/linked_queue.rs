@@ -81,6 +81,13 @@ impl<T: Copy> QueuePool<T> {
         queue.tail = index;
     }
 
+    /// Drops all of a queue that is not empty.
+    #[inline]
+    pub(crate) fn clear(&mut self, queue: &mut LinkedQueue) {
+        self.cells[queue.tail as usize].1 = self.free;
+        self.free = std::mem::replace(&mut queue.head, END);
+    }
+
     /// Drops the front of a queue that is not empty.
     #[inline]
     pub(crate) fn pop(&mut self, queue: &mut LinkedQueue) {

@@ -1,11 +1,9 @@
 //! The first of a changing set of values that stay as they are over time.
 
-use std::hint::select_unpredictable;
-
 use super::cache::prefetch;
 
 /// Up to this many slots, replaying all of a slot's matches costs less than asking where to stop.
-const SMALL: usize = 256;
+const SMALL: usize = 1024;
 
 /// What a [`TournamentTree`] orders.
 pub(crate) trait Entrant: Copy + Default {
@@ -18,14 +16,16 @@ pub(crate) trait Entrant: Copy + Default {
     fn precedes(&self, other: &Self) -> bool;
 }
 
-/// The bits of a key, which order as it does, and a slot.
-type Winner = (u64, u32);
+/// The bits of a key, which order as it does, with a slot in place of the last ones. So one `min`
+/// plays a match.
+type Winner = u64;
 
-/// The key of a vacant slot is a NaN: above all others, and far from those of other vacant slots.
-const VACANT: u64 = 0x7ff8 << 48;
+/// Vacant slots have the sign bit, which puts them after all others.
+const VACANT: Winner = 1 << 63;
 
+/// It is far from other vacant slots, so that their matches are not close.
 fn vacant(slot: u32) -> Winner {
-    (VACANT | u64::from(slot) << 19, slot)
+    VACANT | u64::from(slot) << 30
 }
 
 /// A knockout tournament in slots that are reused, so n is the most entrants held at once.
@@ -65,8 +65,25 @@ impl<T: Entrant> TournamentTree<T> {
 
     #[inline]
     fn winner_of(&self, node: usize) -> Option<&T> {
-        let &(key, slot) = self.winners.get(node)?;
-        (key < VACANT).then(|| &self.entrants[slot as usize])
+        let winner = *self.winners.get(node)?;
+        (winner < VACANT).then(|| &self.entrants[self.slot_of(winner)])
+    }
+
+    /// The number of slots is a power of two, so this has the bits of a slot.
+    #[inline]
+    fn slot_bits(&self) -> u64 {
+        self.entrants.len() as u64 - 1
+    }
+
+    #[inline]
+    fn slot_of(&self, winner: Winner) -> usize {
+        (winner & self.slot_bits()) as usize
+    }
+
+    #[inline]
+    fn player(&self, slot: u32) -> Winner {
+        let key = self.entrants[slot as usize].key().abs().to_bits();
+        key & !self.slot_bits() | u64::from(slot)
     }
 
     /// Starts to load what a change of this slot will read.
@@ -83,9 +100,15 @@ impl<T: Entrant> TournamentTree<T> {
     /// Adds an entrant, and returns its slot.
     #[inline(always)]
     pub(crate) fn insert(&mut self, entrant: T) -> u32 {
-        let slot = self.free.pop().unwrap_or_else(|| self.grow());
+        let slot = self.take_slot();
         self.replace(slot, entrant);
         slot
+    }
+
+    /// A vacant slot, which [`Self::replace`] is to fill.
+    #[inline(always)]
+    pub(crate) fn take_slot(&mut self) -> u32 {
+        self.free.pop().unwrap_or_else(|| self.grow())
     }
 
     #[inline(always)]
@@ -94,52 +117,59 @@ impl<T: Entrant> TournamentTree<T> {
             self.doubt = 2.0 * entrant.doubt();
         }
         self.entrants[slot as usize] = entrant;
-        self.enter((entrant.key().abs().to_bits(), slot));
+        self.enter(slot, self.player(slot));
     }
 
     #[inline(always)]
     pub(crate) fn remove(&mut self, slot: u32) {
         self.free.push(slot);
-        self.enter(vacant(slot));
+        self.enter(slot, vacant(slot));
     }
 
     #[inline(always)]
     pub(crate) fn pop(&mut self) -> Option<T> {
         let first = *self.first()?;
-        self.remove(self.winners[1].1);
+        self.remove(self.slot_of(self.winners[1]) as u32);
         Some(first)
     }
 
     #[inline(always)]
-    fn enter(&mut self, player: Winner) {
+    fn enter(&mut self, slot: u32, player: Winner) {
         if self.entrants.len() <= SMALL {
-            self.replay::<false>(player)
+            self.replay::<false>(slot, player)
         } else {
-            self.replay::<true>(player)
+            self.replay::<true>(slot, player)
         }
     }
 
-    /// A branch on close matches would turn the selection into a branch too, so they are only
-    /// noted.
+    /// Plays a slot's matches again. A branch on close ones would turn the selection into a branch
+    /// too, so they are only noted.
     #[inline(always)]
-    fn replay<const STOPS: bool>(&mut self, mut winner: Winner) {
-        let winners = &mut self.winners[..];
-        let slot = winner.1;
+    fn replay<const STOPS: bool>(&mut self, slot: u32, player: Winner) {
+        let slot_bits = self.slot_bits();
+        // With this mask the compiler sees that no node is out of bounds.
+        let last = 2 * self.entrants.len() - 1;
+        let winners = &mut self.winners[..=last];
         let mut node = self.entrants.len() + slot as usize;
+        let mut winner = player;
         let mut closest = 1 << 52;
-        winners[node] = winner;
+        winners[node & last] = winner;
         while node > 1 {
-            let other = winners[node ^ 1];
-            closest = other.0.abs_diff(winner.0).min(closest);
-            winner = select_unpredictable(other.0 < winner.0, other, winner);
+            let other = winners[(node ^ 1) & last];
+            closest = other.abs_diff(winner).min(closest);
+            winner = winner.min(other);
             node /= 2;
-            if STOPS && ((winner.1 != slot) & (winners[node].1 == winner.1)) {
+            if STOPS && ((winner != player) & (winners[node & last] == winner)) {
                 break;
             }
-            winners[node] = winner;
+            winners[node & last] = winner;
         }
-        // That many last digits are worth least at the lowest key.
-        if f64::from_bits(winner.0 + closest) - f64::from_bits(winner.0) <= self.doubt {
+        // The slots have blurred the keys. What is left of that many last digits is worth least at
+        // the lowest key.
+        let surely = closest.saturating_sub(2 * slot_bits);
+        let lowest = f64::from_bits(winner);
+        let is_in_doubt = || f64::from_bits(winner + surely) - lowest <= self.doubt;
+        if surely == 0 || (self.doubt > 0.0 && winner < VACANT && is_in_doubt()) {
             self.replay_closely(slot);
         }
     }
@@ -155,10 +185,10 @@ impl<T: Entrant> TournamentTree<T> {
     fn play(&mut self, node: usize) {
         let left = self.winners[2 * node];
         let right = self.winners[2 * node + 1];
-        let upset = if left.0.max(right.0) < VACANT {
-            self.entrants[right.1 as usize].precedes(&self.entrants[left.1 as usize])
+        let upset = if left.max(right) < VACANT {
+            self.entrants[self.slot_of(right)].precedes(&self.entrants[self.slot_of(left)])
         } else {
-            right.0 < left.0
+            right < left
         };
         self.winners[node] = if upset { right } else { left };
     }
@@ -169,10 +199,11 @@ impl<T: Entrant> TournamentTree<T> {
         let taken = self.entrants.len();
         let slots = (2 * taken).max(1);
         self.entrants.resize(slots, T::default());
-        self.winners
-            .splice(..taken, std::iter::repeat_n((0, 0), slots));
-        self.winners
-            .extend((taken as u32..slots as u32).map(vacant));
+        let leaves = (0..slots as u32).map(|slot| match slot < taken as u32 {
+            true => self.player(slot),
+            false => vacant(slot),
+        });
+        self.winners = std::iter::repeat_n(0, slots).chain(leaves).collect();
         for node in (1..slots).rev() {
             self.play(node);
         }
@@ -201,15 +232,43 @@ mod tests {
         }
     }
 
+    impl Entrant for u64 {
+        fn key(&self) -> f64 {
+            f64::from_bits(1.0_f64.to_bits() + self)
+        }
+
+        fn doubt(&self) -> f64 {
+            0.0
+        }
+
+        fn precedes(&self, other: &Self) -> bool {
+            self < other
+        }
+    }
+
+    #[test]
+    fn orders_keys_that_differ_only_in_the_bits_of_a_slot() {
+        let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(5);
+        for count in [3, 100, 3000] {
+            let mut tournament = TournamentTree::new();
+            let mut keys: Vec<u64> = (0..count).map(|_| rng.random_range(0..9 * count)).collect();
+            for &key in &keys {
+                tournament.insert(key);
+            }
+            keys.sort_unstable();
+            assert!(std::iter::from_fn(|| tournament.pop()).eq(keys));
+        }
+    }
+
     #[test]
     fn agrees_with_a_scan_also_where_keys_are_in_doubt() {
         let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(3);
         let mut tournament = TournamentTree::new();
         let mut held = Vec::<(u32, u32)>::new();
-        for step in 0..12_000 {
+        for step in 0..16_000 {
             let entrant = rng.random_range(0..600);
             let index = rng.random_range(0..held.len().max(1));
-            if held.is_empty() || rng.random_bool(if step < 6000 { 0.45 } else { 0.25 }) {
+            if held.is_empty() || rng.random_bool(if step < 8000 { 0.5 } else { 0.25 }) {
                 held.push((entrant, tournament.insert(entrant)));
             } else if rng.random_bool(0.4) {
                 held[index].0 = entrant;

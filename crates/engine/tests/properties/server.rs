@@ -1,6 +1,6 @@
 //! The fluid server.
 
-use fluidgps_engine::{Breakpoint, Server, Share};
+use fluidgps_engine::{Breakpoint, Link, Server, Share, Simulation};
 
 use crate::exact::{Point, float, ratio, zero};
 use crate::scenario::{Dice, Scenario, assert_close, for_seeds};
@@ -341,4 +341,25 @@ fn senseless_servers_are_refused() {
     assert!(Server::new(vec![], vec![Share::of_link(0.0)], 1.0).is_err());
     assert!(Server::new(vec![Share::of_class(0, 1.0)], vec![], 1.0).is_err());
     assert!(Server::new(vec![], vec![], f64::NAN).is_err());
+}
+
+/// A link that hands on takes the general steps from the start.
+#[test]
+fn the_short_steps_for_packets_give_the_bits_of_the_general_ones() {
+    for_seeds(300, |dice| {
+        let is_nested = dice.chance(0.3);
+        let mut scenario = Scenario::random(dice, is_nested);
+        let ramps = if dice.chance(0.3) { 0.02 } else { 0.0 };
+        for points in &mut scenario.arrivals {
+            *points = dice.process(30, 3, 0.9, ramps);
+        }
+        let (arrivals, capacity) = scenario.inputs();
+        let mut link = scenario.server().link();
+        for flow in 0..arrivals.len() {
+            link.hand_on(flow);
+        }
+        let arrivals = arrivals.iter().map(|points| points.iter());
+        let (general, _) = Simulation::new(link, arrivals, capacity.iter()).finish(&mut ());
+        assert_eq!(scenario.run(&mut ()), general);
+    });
 }

@@ -30,7 +30,7 @@ impl Member {
     }
 
     /// Drops the segments that have been served, and finds the greatest age that they reached.
-    #[inline]
+    #[inline(always)]
     pub(super) fn retire_segments(
         &mut self,
         flow: usize,
@@ -39,11 +39,20 @@ impl Member {
         past: &mut impl Past,
         observer: &mut impl Observer,
     ) {
+        // Mostly a flow empties before even its oldest bit is near the record.
+        if empties
+            && !observer.wants_departures()
+            && let Some(oldest) = shared.segments.front(self.queue)
+            && shared.time - oldest.from <= self.meter.max_delay()
+        {
+            return shared.segments.clear(&mut self.queue);
+        }
         let roundoff = shared.roundoff - self.roundoff_origin
             + tolerance::INSTANT * shared.time * shared.slope;
         while let Some(segment) = shared.segments.front(self.queue) {
             let end = self.head_start.plus(segment.size);
-            let slack = roundoff.min(tolerance::RESIDUE * segment.size);
+            let cap = tolerance::RESIDUE * segment.size;
+            let slack = if roundoff < cap { roundoff } else { cap };
             let served = empties || end.minus(shared.virtual_time) <= slack;
             if shared.time - segment.from > self.meter.max_delay() || observer.wants_departures() {
                 self.follow_head(flow, segment, slack, served, past, observer);
@@ -58,6 +67,7 @@ impl Member {
 
     /// Follows the oldest bit through the first segment. Its age where it enters a segment is no
     /// more than where it left the one before, so only corners and the exit count.
+    #[inline(never)]
     fn follow_head(
         &mut self,
         flow: usize,

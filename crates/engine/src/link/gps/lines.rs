@@ -112,6 +112,25 @@ impl BacklogLines {
         };
     }
 
+    /// As [`Self::set`], for a member whose line has no slope, and had none.
+    #[inline(always)]
+    pub(super) fn set_level(&mut self, owner: u32, height: Wide) {
+        let place = &mut self.places[owner as usize];
+        let slot = match *place {
+            LinePlace::Flat(slot) => slot,
+            _ => self.flat.take_slot(),
+        };
+        *place = LinePlace::Flat(slot);
+        self.flat.replace(slot, FlatLine { height, owner });
+    }
+
+    /// As [`Self::remove`], for the owner of the lowest flat line.
+    #[inline(always)]
+    pub(super) fn remove_level(&mut self, owner: u32) {
+        self.places[owner as usize] = LinePlace::Absent;
+        self.flat.pop();
+    }
+
     #[inline(always)]
     pub(super) fn remove(&mut self, member: u32, time: f64) {
         match std::mem::replace(&mut self.places[member as usize], LinePlace::Absent) {

@@ -119,6 +119,14 @@ impl Member {
         if estimate < cap { estimate } else { cap }
     }
 
+    /// The same, if it has no rate.
+    #[inline]
+    pub(super) fn level_residue(&self, roundoff: f64) -> f64 {
+        let cap = tolerance::RESIDUE * self.period_size;
+        let estimate = roundoff - self.roundoff_origin;
+        if estimate < cap { estimate } else { cap }
+    }
+
     /// Starts a backlogged period at this `corner` of the history. The member has caught up.
     #[inline]
     pub(super) fn begin_period(&mut self, shared: &NodeState, corner: usize) {
@@ -259,6 +267,40 @@ impl Member {
         if empties {
             self.state = QueueState::Empty;
             self.gap = 0.0;
+        }
+    }
+
+    /// As [`Self::catch_up`], for a backlogged flow without a rate, if V has moved or it `empties`.
+    #[inline(always)]
+    pub(super) fn catch_up_level(
+        &mut self,
+        flow: usize,
+        empties: bool,
+        shared: &mut NodeState,
+        history: &mut History,
+        observer: &mut impl Observer,
+    ) {
+        self.report_stretch(flow, history, empties, observer);
+        let gap = self.tag.minus(shared.virtual_time);
+        let mut area = 0.0;
+        if shared.measures {
+            let span = shared.time - self.meter.time();
+            let relief = shared.time * (self.gap - gap) - shared.moment.minus(self.moment);
+            area = self.weight * (self.gap * span - relief);
+            let has_moved = (self.cursor as usize) < history.last();
+            if self.weight * self.gap > self.meter.max_backlog() && has_moved {
+                self.find_max_backlog(history);
+            }
+            self.retire_segments(flow, empties, shared, history, observer);
+        }
+        self.meter.move_to(shared.time, area);
+        if empties {
+            self.state = QueueState::Empty;
+            self.gap = 0.0;
+        } else {
+            self.gap = gap;
+            self.moment = shared.moment;
+            self.cursor = history.last() as u32;
         }
     }
 

@@ -8,6 +8,7 @@ pub(crate) mod delay;
 pub(crate) mod lines;
 pub(crate) mod member;
 pub(crate) mod node;
+pub(crate) mod packets;
 pub(crate) mod sleep;
 pub(crate) mod state;
 pub(crate) mod step;

@@ -57,6 +57,8 @@ pub(crate) struct Node {
     pub(crate) woken: Vec<u32>,
     /// Only if some flow's departures are handed on.
     pub(crate) outlet: Option<Box<FluidOutlet>>,
+    /// So far it has had nothing but finite jumps of flows, and hands nothing on.
+    pub(crate) has_only_packets: bool,
 }
 
 impl Node {
@@ -96,6 +98,7 @@ impl Node {
             passing_rate: Wide::ZERO,
             woken: Vec::new(),
             outlet: None,
+            has_only_packets: members.iter().all(|member| !member.is_class),
             members,
         }
     }
@@ -182,6 +185,10 @@ impl Node {
         rate: f64,
         observer: &mut impl Observer,
     ) {
+        if self.has_only_packets && rate == 0.0 && jump > 0.0 && jump < f64::INFINITY {
+            return self.take_packet(index, jump, observer);
+        }
+        self.has_only_packets &= rate == 0.0 && jump == 0.0;
         let member = &mut self.members[index as usize];
         if member.state == QueueState::Saturated {
             return;
@@ -332,7 +339,7 @@ impl Node {
     }
 
     #[inline(always)]
-    fn begin_period(&mut self, index: u32, observer: &mut impl Observer) {
+    pub(super) fn begin_period(&mut self, index: u32, observer: &mut impl Observer) {
         if self.backlogged == 0 {
             self.shared.roundoff = 0.0;
             self.shared.slope = 0.0;
@@ -357,14 +364,7 @@ impl Node {
     #[inline(always)]
     pub(super) fn end_period(&mut self, index: u32, observer: &mut impl Observer) {
         self.lines.remove(index, self.shared.time);
-        if self.members.len() > CACHED_FLOWS {
-            for &(_, next) in self.lines.lowest_flat().iter() {
-                self.prefetch_queue(next);
-            }
-            for next in self.lines.next_flat() {
-                self.prefetch_member(next);
-            }
-        }
+        self.prefetch_next_to_empty();
         let member = &mut self.members[index as usize];
         let flow = self.shared.flow(index);
         member.catch_up(
@@ -377,10 +377,18 @@ impl Node {
         if !member.is_class {
             observer.backlogged(flow, false);
         }
-        self.backlogged -= 1;
         if let Some(outlet) = &mut self.outlet {
             outlet.end_period(index, member.weight, self.shared.virtual_time);
         }
+        self.count_out(index, observer);
+        self.start_passing(index);
+    }
+
+    /// Takes a member that has emptied out of the backlogged ones.
+    #[inline(always)]
+    pub(super) fn count_out(&mut self, index: u32, observer: &mut impl Observer) {
+        let member = &self.members[index as usize];
+        self.backlogged -= 1;
         if self.backlogged == 0 {
             self.backlogged_weight = Wide::ZERO;
             observer.idle(self.class);
@@ -390,7 +398,18 @@ impl Node {
             // Those who stay get whatever rounding has made the leaver's bits more or fewer.
             self.shared.roundoff += tolerance::RATE * member.period_bits() * self.per_weight;
         }
-        self.start_passing(index);
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch_next_to_empty(&self) {
+        if self.members.len() > CACHED_FLOWS {
+            for &(_, next) in self.lines.lowest_flat().iter() {
+                self.prefetch_queue(next);
+            }
+            for next in self.lines.next_flat() {
+                self.prefetch_member(next);
+            }
+        }
     }
 
     #[inline(always)]

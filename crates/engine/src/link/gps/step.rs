@@ -37,24 +37,12 @@ impl Node {
             if self.outlet.is_some() && span > tolerance::INSTANT / 2.0 * start {
                 self.emit();
             }
-            self.shared.roundoff += self.roundoff_of(span);
-            self.shared.slope = self.share;
-            self.now = if span < left {
+            let end = if span < left {
                 self.now.plus(span)
             } else {
                 until
             };
-            self.shared.time = self.now.value();
-            self.raise(
-                self.share * span,
-                span,
-                0.5 * (start + self.shared.time),
-                observer,
-            );
-            self.history.extend(
-                Corner::new(self.shared.time, self.shared.virtual_time),
-                self.share,
-            );
+            self.rise(span, end, observer);
         }
         // 3. The member that it has met passes from here on. It needs no more than it got, so the
         //    share can only rise.
@@ -63,6 +51,20 @@ impl Node {
             self.reshare();
         }
         step
+    }
+
+    /// V keeps its slope for a `span` of time, which has this `end`.
+    #[inline(always)]
+    pub(super) fn rise(&mut self, span: f64, end: Wide, observer: &mut impl Observer) {
+        let start = self.shared.time;
+        self.shared.roundoff += self.roundoff_of(span);
+        self.shared.slope = self.share;
+        self.now = end;
+        self.shared.time = end.value();
+        let mean_time = 0.5 * (start + self.shared.time);
+        self.raise(self.share * span, span, mean_time, observer);
+        let corner = Corner::new(self.shared.time, self.shared.virtual_time);
+        self.history.extend(corner, self.share);
     }
 
     /// What a step adds to the roundoff: its start may be off by rounding, and so may its slope.
@@ -252,13 +254,22 @@ impl Node {
         if jump > 0.0 {
             self.serve_jump(jump, observer);
         }
-        self.settle(Supply::of_link(rate), observer);
+        if self.has_only_packets {
+            self.supply = Supply::of_link(rate);
+            self.share_among_packets();
+        } else {
+            self.settle(Supply::of_link(rate), observer);
+        }
     }
 
     /// Moves a flat link on to the instant `time`.
     #[inline(always)]
     pub(crate) fn advance(&mut self, time: f64, observer: &mut impl Observer) {
-        while let StepEnd::Emptied(_) = self.step(time.into(), observer) {}
+        if self.has_only_packets {
+            self.serve_packets(time, observer);
+        } else {
+            while let StepEnd::Emptied(_) = self.step(time.into(), observer) {}
+        }
         if self.has_long_history() {
             self.flush(false, observer);
         }

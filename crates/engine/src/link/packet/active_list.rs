@@ -1,169 +1,110 @@
-//! The order in which the active queues of a round robin take their turns, where a queue may sit
-//! out rounds.
+//! The order in which the active queues of a round robin take their turns.
 //!
-//! The queues stand in a fixed ring, and a round goes once through it from its start. Each has a
-//! label that rises along the ring, so the next turn is that of the least (round, label). A queue
-//! that is due in the next round costs O(1), since those are listed in order anyway. One that sits
-//! out costs O(log n), however many rounds it is.
+//! While each of them sends in its next turn, as with a quantum of at least a packet, that is a plain
+//! list. Once one has to sit out a round, a [`RoundRing`] takes over.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::VecDeque;
 
-#[derive(Clone, Copy)]
-struct RingPlace {
-    label: u128,
-    before: u32,
-    after: u32,
-}
+use super::round_ring::RoundRing;
 
 #[derive(Clone)]
 pub(super) struct ActiveList {
-    /// For each queue, and then for the ring's start.
-    places: Vec<RingPlace>,
-    /// The end of the list of active queues, after which a new one joins: the place just before the
-    /// turn.
-    end: u32,
-    round: u128,
-    /// The queues that are due in this round, from the last to the first; in the next, in order;
-    /// and later.
-    due: Vec<u32>,
-    due_next: Vec<u32>,
-    due_later: BinaryHeap<Reverse<(u128, u32)>>,
+    queues: usize,
+    /// The queue whose turn it is, and those that wait for theirs, until there is a ring.
+    turn: Option<u32>,
+    waiting: VecDeque<u32>,
+    ring: Option<Box<RoundRing>>,
 }
 
 impl ActiveList {
     pub(super) fn new(queues: usize) -> Self {
-        let start = queues as u32;
-        let (due, due_next, due_later) = Default::default();
-        let places = vec![
-            RingPlace {
-                label: 0,
-                before: start,
-                after: start
-            };
-            queues + 1
-        ];
         Self {
-            places,
-            end: start,
-            round: 0,
-            due,
-            due_next,
-            due_later,
+            queues,
+            turn: None,
+            waiting: VecDeque::new(),
+            ring: None,
         }
-    }
-
-    fn start(&self) -> u32 {
-        self.places.len() as u32 - 1
     }
 
     /// A queue joins the end of the list, and sends in the last of so many `turns`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn join(&mut self, queue: usize, turns: f64) {
-        let before = self.end;
-        let after = self.places[self.end as usize].after;
-        let low = self.places[before as usize].label;
-        let high = if after == self.start() {
-            u128::MAX
+        if self.ring.is_none() && turns <= 1.0 {
+            self.waiting.push_back(queue as u32);
         } else {
-            self.places[after as usize].label
-        };
-        // All other queues may still join behind it, so it takes only its share of the gap.
-        let step = (high - low) >> (self.places.len().ilog2() + 1);
-        self.places[queue] = RingPlace {
-            label: low + step,
-            before,
-            after,
-        };
-        self.places[before as usize].after = queue as u32;
-        self.places[after as usize].before = queue as u32;
-        self.end = queue as u32;
-        if step == 0 {
-            self.spread_labels();
-        }
-        self.wait(queue, turns);
-    }
-
-    #[cold]
-    fn spread_labels(&mut self) {
-        let step = u128::MAX / self.places.len() as u128;
-        let mut place = self.places[self.start() as usize];
-        while place.after != self.start() {
-            let next = &mut self.places[place.after as usize];
-            next.label = place.label + step;
-            place = *next;
+            self.ring().join(queue, turns);
         }
     }
 
-    /// A queue that the round has passed sends in the last of so many more `turns`.
-    #[inline]
+    /// The queue whose turn it is goes to the end, and sends in the last of so many more `turns`.
+    #[inline(always)]
     pub(super) fn wait(&mut self, queue: usize, turns: f64) {
-        if turns <= 1.0 {
-            self.due_next.push(queue as u32);
+        if self.ring.is_none() && turns <= 1.0 {
+            self.turn = None;
+            self.waiting.push_back(queue as u32);
         } else {
-            self.due_later.push(Reverse((
-                self.round.saturating_add(turns as u128),
-                queue as u32,
-            )));
+            self.ring().wait(queue, turns);
         }
     }
 
-    /// The queue whose turn it is leaves the ring.
-    #[inline]
+    /// The queue whose turn it is leaves the list.
+    #[inline(always)]
     pub(super) fn leave(&mut self, queue: usize) {
-        let RingPlace { before, after, .. } = self.places[queue];
-        self.places[before as usize].after = after;
-        self.places[after as usize].before = before;
+        match &mut self.ring {
+            Some(ring) => ring.leave(queue),
+            None => self.turn = None,
+        }
     }
 
     /// The next queue that sends.
-    #[inline]
+    #[inline(always)]
     pub(super) fn next(&mut self) -> Option<usize> {
-        if self.due.is_empty() {
-            self.start_round()?;
+        if let Some(ring) = &mut self.ring {
+            return ring.next();
         }
-        let queue = self.due.pop()? as usize;
-        self.end = self.places[queue].before;
-        Some(queue)
+        self.turn = self.waiting.pop_front();
+        self.turn.map(|queue| queue as usize)
     }
 
-    fn start_round(&mut self) -> Option<()> {
-        let listed = self.due_next.len();
-        self.round = if listed > 0 {
-            self.round.saturating_add(1)
-        } else {
-            self.due_later.peek()?.0.0
-        };
-        while let Some(&Reverse((_, queue))) = self
-            .due_later
-            .peek()
-            .filter(|first| first.0.0 <= self.round)
-        {
-            self.due_next.push(queue);
-            self.due_later.pop();
-        }
-        if self.due_next.len() > listed {
-            self.due_next
-                .sort_by_key(|&queue| self.places[queue as usize].label);
-        }
-        self.due.extend(self.due_next.drain(..).rev());
-        Some(())
+    #[inline]
+    fn ring(&mut self) -> &mut RoundRing {
+        self.ring
+            .get_or_insert_with(|| ring_of(self.queues, self.turn, &self.waiting))
     }
+}
+
+#[cold]
+fn ring_of(queues: usize, turn: Option<u32>, waiting: &VecDeque<u32>) -> Box<RoundRing> {
+    let mut ring = Box::new(RoundRing::new(queues));
+    for &queue in turn.iter().chain(waiting) {
+        ring.join(queue as usize, 1.0);
+    }
+    if turn.is_some() {
+        ring.next();
+    }
+    ring
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use rand::{RngExt, SeedableRng};
-    use std::collections::VecDeque;
 
     #[test]
     fn agrees_with_a_list_that_takes_every_turn() {
-        let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(4);
+        compare(4, 0, 30_000);
+        for seed in 0..200 {
+            compare(seed, seed, 400);
+        }
+    }
+
+    /// No queue sits out a round in the first `plain_steps`.
+    fn compare(seed: u64, plain_steps: u64, steps: u64) {
+        let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed);
         let mut active_list = ActiveList::new(300);
         let mut list = VecDeque::new();
         let mut idle = Vec::from_iter(0..300);
-        for _ in 0..30_000 {
+        for step in 0..steps {
             let mut first = list.pop_front();
             while let Some((queue, turns @ 2..)) = first {
                 list.push_back((queue, turns - 1));
@@ -177,7 +118,7 @@ mod tests {
             }
             let joining = idle.split_off(idle.len().saturating_sub(rng.random_range(0..3)));
             let mut turns = || {
-                if rng.random_bool(0.5) {
+                if step < plain_steps || rng.random_bool(0.5) {
                     1
                 } else {
                     rng.random_range(1..30_u32)

@@ -35,11 +35,10 @@ impl DeficitQueue {
     /// Adds the quanta of as many turns as its first packet needs, and tells how many those are.
     #[inline]
     fn save_for(&mut self, size: f64) -> f64 {
-        let lack = self.lack(size);
-        let turns = if lack <= self.quantum {
+        let turns = if size - self.deficit <= self.quantum {
             1.0
         } else {
-            (lack / self.quantum).ceil()
+            (self.lack(size) / self.quantum).ceil().max(1.0)
         };
         self.deficit += turns * self.quantum;
         self.roundoff += tolerance::ROUNDING * self.deficit;
@@ -116,7 +115,7 @@ impl PacketScheduler for Drr {
         if let Some(index) = self.turn {
             let queue = &mut self.queues[index];
             let (packet, _) = self.packets.front(queue.packets)?;
-            if queue.lack(packet.size) <= 0.0 {
+            if packet.size <= queue.deficit || queue.lack(packet.size) <= 0.0 {
                 return Some(packet);
             }
             self.active_list.wait(index, queue.save_for(packet.size));

@@ -16,6 +16,7 @@ mod occupancy;
 pub(crate) mod outlet;
 pub(crate) mod priorities;
 pub(crate) mod reference;
+pub(crate) mod round_ring;
 pub(crate) mod scheduler;
 pub(crate) mod server;
 pub(crate) mod steady;

@@ -75,6 +75,7 @@ impl Hierarchy {
 
     pub(crate) fn hand_on(&mut self, flow: usize) {
         let MemberPlace { node, member } = self.places[flow];
+        self.nodes[node as usize].has_only_packets = false;
         let (outlet, members) = self.outlet(node as usize);
         outlet
             .get_or_insert_with(|| Box::new(FluidOutlet::new(members)))
