@@ -122,6 +122,21 @@ fn a_mistake_in_a_table_names_its_row_and_column() {
 }
 
 #[test]
+fn a_point_that_may_part_thousands_is_not_guessed() {
+    for table in [
+        "name,from,to,period,size\ns,A,D,10 ms,1.500\n",
+        "name;from;to;period_us;size\ns;A;D;2.000;100\n",
+    ] {
+        let sandbox = with_table("s.csv", table);
+        sandbox.run("").refuses("row 2").tells("decimal_mark");
+    }
+    let proven = with_table("s.csv", "name;from;to;period_ms;size\ns;A;D;7,5;1.500\n");
+    proven.fluidgps("bounds a.toml --out out").exits(0);
+    let load = proven.table("out/queues.csv")[0].number("link_load");
+    assert_near(load, 0.2, 1e-12);
+}
+
+#[test]
 fn a_changed_table_is_another_study() {
     let sandbox = with_table("s.csv", "name,from,to,period,size\ns,A,D,1 ms,100 B\n");
     sandbox.run("").exits(0);

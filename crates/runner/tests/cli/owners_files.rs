@@ -100,4 +100,10 @@ fn tsnkits_tables_come_in_any_order() {
         ran.exits(0);
         assert_bound(&sandbox, "7", 20e-6, "0.0001");
     }
+    let titled = format!("Our links\n\n{}", links.1);
+    let (sandbox, _) = import(&[(links.0, &titled), streams]);
+    assert_bound(&sandbox, "7", 20e-6, "0.0001");
+    let grouped = links.1.replace("2000", "2.000");
+    let (_, ran) = import(&[(links.0, &grouped), streams]);
+    ran.refuses("row 2, column 4").tells("thousands");
 }

@@ -213,6 +213,7 @@ fn a_table_that_is_wrong_names_its_line() {
             "line 2: this packet leaves 1 s before it arrives",
         ),
         ("a,8,1,2\na,eight,1,2", "line 3"),
+        ("a,1.500,1,2", "a point between thousands"),
         ("a,0,1,2", "must be above 0"),
         ("a,8,,2", "the arrival is missing"),
         ("a,8,1,inf", "line 2"),

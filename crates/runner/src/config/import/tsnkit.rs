@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use fluidgps_traffic::trace::grid::Grid;
+use fluidgps_traffic::trace::grid::{self, Grid, GridCell};
 
 use super::notes::{ImportedConfig, Notes};
 use super::streams::{self, ImportedLink, PeriodicFlow, Port, Way, amount, positive};
@@ -16,11 +16,16 @@ use crate::units::Dimension::{Data, Number, Time};
 const STREAM_COLUMNS: [&str; 6] = ["stream", "src", "dst", "size", "period", "deadline"];
 const LINK_COLUMNS: [&str; 4] = ["link", "rate", "t_proc", "t_prop"];
 
-/// Whether the first line of a `text` is the header of either table.
+/// A title may stand above the header.
+const HEADER_LINES: usize = 50;
+
+/// Whether a `text` has the header of either table.
 pub(super) fn is_one(text: &str) -> bool {
-    let header = text.lines().next().unwrap_or("").to_lowercase();
-    let has = |titles: &[&str]| titles.iter().all(|title| header.contains(title));
-    has(&["src", "dst", "period"]) || has(&["link", "t_proc"])
+    text.lines().take(HEADER_LINES).any(|line| {
+        let header = line.to_lowercase();
+        let has = |titles: &[&str]| titles.iter().all(|title| header.contains(title));
+        has(&["src", "dst", "period"]) || has(&["link", "t_proc"])
+    })
 }
 
 /// Each row of a file as a table of texts.
@@ -35,7 +40,12 @@ impl TsnkitTable {
         if !is_one(ConfigSource::read(path)?.text().trim_start()) {
             return Err(Error::at(
                 path,
-                "is no table of tsnkit, and only those come as two files; import one network at a time",
+                format!(
+                    "is no table of tsnkit, and only those come as two files; import one network \
+                     at a time, or give it the columns {} or {}",
+                    STREAM_COLUMNS.join(","),
+                    LINK_COLUMNS.join(",")
+                ),
             ));
         }
         let is_key = |title: &str| {
@@ -59,6 +69,14 @@ impl TsnkitTable {
                 row: row.number as u32,
                 column,
             };
+            let is_doubtful = |cell: &GridCell| grid::may_group_by_points(&cell.text);
+            if let Some(column) = row.cells.iter().position(is_doubtful) {
+                let reason = format!(
+                    "{:?} may have a decimal point, or a point between thousands; write it without",
+                    row.cells[column].text
+                );
+                return Err(source.error(place(column as u16 + 1), "", reason));
+            }
             let cells = header
                 .iter()
                 .zip(&row.cells)

@@ -45,6 +45,7 @@ fn kind_of(key: &str) -> CellKind {
 pub(super) struct CellReader {
     of_links: bool,
     decimal_mark: Option<char>,
+    has_semicolons: bool,
     /// For times, data and rates: the unit that the entry sets.
     units: [Option<Decimal>; 3],
     /// The columns that have been read in a unit that nobody has named.
@@ -52,7 +53,12 @@ pub(super) struct CellReader {
 }
 
 impl CellReader {
-    pub(super) fn new(entry: &Field, columns: &[TableColumn], rows: &[GridRow]) -> Result<Self> {
+    pub(super) fn new(
+        entry: &Field,
+        columns: &[TableColumn],
+        rows: &[GridRow],
+        has_semicolons: bool,
+    ) -> Result<Self> {
         let unit = |key, dimension| {
             entry.optional(key, |field| {
                 parse_unit(field.text()?.trim(), dimension).map_err(|reason| field.error(reason))
@@ -75,6 +81,7 @@ impl CellReader {
         Ok(Self {
             of_links: entry.path == "link",
             decimal_mark: given.or_else(|| proven.next()),
+            has_semicolons,
             units: [
                 unit("time_unit", Dimension::Time)?,
                 unit("size_unit", Dimension::Data)?,
@@ -114,14 +121,12 @@ impl CellReader {
         dimension: Dimension,
     ) -> std::result::Result<f64, Refusal> {
         let (digits, own_unit) = grid::split_unit(&cell.text);
-        let number = grid::number(
-            digits,
-            if cell.is_number {
-                Some('.')
-            } else {
-                self.decimal_mark
-            },
-        )?;
+        let mark = if cell.is_number {
+            Some('.')
+        } else {
+            self.decimal_mark
+        };
+        let number = grid::number(digits, mark)?;
         let size = match (dimension, own_unit, column.unit.as_str()) {
             (Dimension::Number, "", _) => Decimal::ONE,
             (_, "", "") => {
@@ -129,6 +134,10 @@ impl CellReader {
             }
             (_, "", unit) | (_, unit, _) => unit_size(unit, dimension)?,
         };
+        let counts_bytes = dimension == Dimension::Data && size.to_f64() <= 8.0;
+        if counts_bytes || self.has_semicolons {
+            grid::doubted_number(digits, mark)?;
+        }
         Ok(number.times(size).to_f64())
     }
 

@@ -77,7 +77,7 @@ fn rows(entry: &Field, section: &str, traces: &Traces) -> Result<Vec<ConfigNode>
     for key in KEYS {
         defaults.remove(key);
     }
-    let mut reader = CellReader::new(entry, &columns, rows)?;
+    let mut reader = CellReader::new(entry, &columns, rows, grid.has_semicolons)?;
     let mut entries = Vec::new();
     for row in rows {
         let mut own = ConfigNode {

@@ -46,6 +46,8 @@ pub struct Grid {
     pub header_row: u64,
     /// Those below the header.
     pub rows: Vec<GridRow>,
+    /// Whether semicolons part its cells, as they do where the decimal mark is a comma.
+    pub has_semicolons: bool,
     /// What may be a mistake.
     pub warnings: Vec<String>,
 }

@@ -13,7 +13,7 @@ use super::TraceError;
 use super::input::Input;
 pub use super::table::unit::UnitKind;
 pub use cells::{Grid, GridCell, GridRow};
-pub use quantity::{number, proven_mark, split_unit, unit};
+pub use quantity::{doubted_number, may_group_by_points, number, proven_mark, split_unit, unit};
 
 impl Grid {
     /// Reads a text table, or one `sheet` of an .xlsx workbook. The header is the row near the top

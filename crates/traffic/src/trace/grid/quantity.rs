@@ -19,6 +19,24 @@ pub fn proven_mark(text: &str) -> Option<char> {
     Number::parse(text)?.proven_mark()
 }
 
+/// Whether `text` is like `1.500`, which is 1500 to those who write decimal commas.
+pub fn may_group_by_points(text: &str) -> bool {
+    matches!(
+        Number::parse(text),
+        Some(Number::Ambiguous { mark: '.', .. })
+    )
+}
+
+/// As [`number`], where a point is in doubt too: between semicolons, or in a count of bits or bytes.
+pub fn doubted_number(text: &str, mark: Option<char>) -> Result<Decimal, String> {
+    if mark.is_none() && may_group_by_points(text) {
+        return Err(format!(
+            "{text:?} may have a decimal point, or a point between thousands; set decimal_mark to \".\" or \",\""
+        ));
+    }
+    number(text, mark)
+}
+
 /// The value of `text` in a table with this decimal `mark`. The error is the mend.
 pub fn number(text: &str, mark: Option<char>) -> Result<Decimal, String> {
     match (Number::parse(text), mark) {

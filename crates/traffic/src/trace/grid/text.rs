@@ -101,6 +101,7 @@ pub(super) fn read(input: &Input, is_key: &dyn Fn(&str) -> bool) -> Result<Grid,
             row.cells.len()
         ));
     }
+    grid.has_semicolons = separator == b';';
     grid.warnings = warnings;
     Ok(grid)
 }

@@ -10,6 +10,7 @@ use crate::Decimal;
 use crate::trace::TraceError;
 use crate::trace::grid::{self, UnitKind};
 use crate::trace::input::Input;
+use crate::trace::table::split::Delimiter;
 use crate::trace::table::split::Fields;
 use crate::trace::table::{MAX_ROWS, is_blank_or_comment};
 
@@ -196,7 +197,12 @@ impl RowReader<'_> {
             Some((own, Some(size))) if own == kind => size,
             Some(_) => return Err(format!("{cell:?} has no clear unit of the {what}; mend it")),
         };
-        let value = grid::number(number, self.header.decimal_mark);
+        let counts_bytes = column == SIZE && unit.to_f64() <= 8.0;
+        let value = if counts_bytes || matches!(self.header.delimiter, Delimiter::Mark(b';')) {
+            grid::doubted_number(number, self.header.decimal_mark)
+        } else {
+            grid::number(number, self.header.decimal_mark)
+        };
         let value = value.map_err(|reason| reason.replace(", or leave the cell empty", ""))?;
         Ok(value.times(unit))
     }

@@ -95,6 +95,8 @@ const WORDS: [(ColumnRole, u8, &str); 10] = [
     (ColumnRole::Rate, 1, "speed"),
 ];
 
+const DIRECTIONS: &str = "rx tx in out up down recv sent send";
+
 impl ColumnMeaning {
     pub(super) fn of(name: &str) -> Self {
         let name = name.trim_matches(['*', '`', ' ']);
@@ -147,23 +149,37 @@ fn words(name: &str) -> Vec<&str> {
         .split(|c: char| !c.is_alphanumeric())
         .filter(|part| !part.is_empty())
     {
-        let pairs = part.char_indices().zip(part.chars().skip(1));
-        let humps =
-            pairs.filter(|((_, letter), next)| letter.is_lowercase() && next.is_uppercase());
-        let ends = humps
-            .map(|((at, letter), _)| at + letter.len_utf8())
-            .filter(|_| Unit::parse(part).is_none());
-        let mut start = 0;
-        words.extend(
-            ends.chain([part.len()])
-                .map(|end| &part[std::mem::replace(&mut start, end)..end]),
-        );
+        let mut rest = part;
+        while let Some(end) = first_hump(rest).filter(|_| Unit::parse(rest).is_none()) {
+            words.push(&rest[..end]);
+            rest = &rest[end..];
+        }
+        words.push(rest);
     }
     words
 }
 
+/// Where the second word of `camelCase` starts. The k of `sizekB` is the unit's, and that of `peakB`
+/// is not.
+fn first_hump(text: &str) -> Option<usize> {
+    let mut pairs = text.char_indices().zip(text.chars().skip(1));
+    let ((at, letter), next) =
+        pairs.find(|((_, letter), next)| letter.is_lowercase() && next.is_uppercase())?;
+    let stem = text[..at].to_lowercase();
+    let lists = WORDS.iter().map(|known| known.2).chain([DIRECTIONS]);
+    let is_word = lists
+        .flat_map(|list| list.split(' '))
+        .any(|word| word == stem);
+    let is_kilo = (letter, next) == ('k', 'B') && is_word;
+    Some(if is_kilo { at } else { at + letter.len_utf8() })
+}
+
 /// The unit that ends a name, or else a spelt-out one within it, as in `bytes_sent`.
 fn unit_in(name: &str) -> Option<Unit> {
+    // These are sysstat's, whose kB is 1,024 bytes also in a table that was saved again.
+    if ["rxkB/s", "txkB/s"].contains(&name) {
+        return Unit::parse("KiB/s");
+    }
     let words = words(name);
     let ending = (0..words.len()).find_map(|first| {
         let text = words[first..].join(" ");
@@ -183,4 +199,26 @@ fn unit_in(name: &str) -> Option<Unit> {
             .filter(is_spelt_out)
             .find_map(|word| Unit::parse(word))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_unit_keeps_its_prefix_in_a_name_without_spaces() {
+        for (name, bits) in [
+            ("sizeKiB", 8192.0),
+            ("sizekB", 8000.0),
+            ("frameSizeMB", 8e6),
+            ("outkB/s", 8000.0),
+            ("rxkB/s", 8192.0),
+            ("rateMiB/s", 8_388_608.0),
+            ("peakBytes", 8.0),
+            ("linkB/s", 8.0),
+        ] {
+            let size = unit_in(name).and_then(|unit| unit.size);
+            assert_eq!(size.map(|size| size.to_f64()), Some(bits), "{name}");
+        }
+    }
 }
