@@ -23,11 +23,13 @@ use crate::util::tolerance;
 const IN_CROWD: CurveKind = CurveKind::MinPlus { in_crowd: true };
 
 /// How far a flow's transmissions have been checked.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub(super) struct SenderTrack {
     pub(super) last_end: f64,
-    /// The only packet so far of its backlogged period, if that was too quick to break its curve.
-    pub(super) put_off: Option<Outgoing>,
+    /// When its backlogged period began, and the packets of that, while it is too short to break
+    /// its curve.
+    pub(super) since: f64,
+    pub(super) put_off: Vec<Outgoing>,
 }
 
 /// Checks one run.

@@ -1,5 +1,7 @@
 //! The same checks of one link, for whole windows of packets.
 
+use std::hint::select_unpredictable;
+
 use super::checker::{Checker, SenderTrack};
 use super::roundoff::Roundoff;
 use super::virtual_queue::begins_period;
@@ -10,6 +12,8 @@ use crate::path::process::Breakpoint;
 
 /// The rounding of so many packets is logged as one entry.
 const LOGGED_TOGETHER: usize = 16;
+/// At most so many packets of a flow wait to be checked.
+const MOST_PUT_OFF: usize = 16;
 
 impl ColumnObserver for Checker<'_> {
     fn arrivals(&mut self, packets: &[Incoming]) {
@@ -33,31 +37,19 @@ impl ColumnObserver for Checker<'_> {
             return;
         }
         let horizon = self.checks.horizon;
-        for &(mut packet) in packets {
-            if packet.end > horizon {
-                packet.size *= (horizon - packet.start) / (packet.end - packet.start);
-                packet.end = horizon;
-            }
-            let flow = packet.flow as usize;
-            let last_end = std::mem::replace(&mut self.senders[flow].last_end, packet.end);
-            let curves = self.curves(flow);
-            if curves.promise == CurveKind::Strict {
-                self.follow_strict(last_end, &packet);
-            }
-            for (curve, tracks) in [
-                (&curves.output, &mut self.outputs),
-                (&curves.claim, &mut self.claims),
-            ] {
-                if let Some(curve) = curve {
-                    self.queues.follow_transmission(
-                        curve,
-                        &mut tracks[flow],
-                        last_end,
-                        &packet,
-                        &self.rounding,
-                    );
-                }
-            }
+        let late = packets
+            .iter()
+            .rev()
+            .take_while(|packet| packet.end > horizon);
+        let (whole, late) = packets.split_at(packets.len() - late.count());
+        self.follow_transmissions(whole);
+        for packet in late {
+            let size = packet.size * ((horizon - packet.start) / (packet.end - packet.start));
+            self.follow_transmissions(&[Outgoing {
+                size,
+                end: horizon,
+                ..*packet
+            }]);
         }
     }
 
@@ -84,22 +76,56 @@ impl Checker<'_> {
         size
     }
 
-    /// Most backlogged periods are one packet that leaves within the curve's latency, and need no
-    /// more than that seen.
+    /// None of the `packets` ends after the horizon.
+    #[inline(never)]
+    fn follow_transmissions(&mut self, packets: &[Outgoing]) {
+        for packet in packets {
+            let flow = packet.flow as usize;
+            let last_end = std::mem::replace(&mut self.senders[flow].last_end, packet.end);
+            let curves = self.curves(flow);
+            if curves.promise == CurveKind::Strict {
+                self.follow_strict(last_end, packet);
+            }
+            for (curve, tracks) in [
+                (&curves.output, &mut self.outputs),
+                (&curves.claim, &mut self.claims),
+            ] {
+                if let Some(curve) = curve {
+                    self.queues.follow_transmission(
+                        curve,
+                        &mut tracks[flow],
+                        last_end,
+                        packet,
+                        &self.rounding,
+                    );
+                }
+            }
+        }
+    }
+
+    /// Most backlogged periods end within the curve's latency, and need no more than that seen. So
+    /// their packets are put off until a period has become longer.
     #[inline(always)]
     fn follow_strict(&mut self, last_end: f64, packet: &Outgoing) {
         let flow = packet.flow as usize;
         let curve = self.checks.leftover(self.checks.group_of[flow] as usize);
-        let put_off = &mut self.senders[flow].put_off;
+        let sender = &mut self.senders[flow];
         let is_first = begins_period(last_end, packet);
-        if is_first & (packet.end - packet.arrival <= curve.latency) {
-            *put_off = Some(*packet);
-            return;
+        let earlier = select_unpredictable(is_first, 0, sender.put_off.len());
+        sender.put_off.truncate(earlier);
+        // As bits, since a choice between floats would be a branch.
+        let [arrival, since] = [packet.arrival, sender.since].map(f64::to_bits);
+        sender.since = f64::from_bits(select_unpredictable(is_first, arrival, since));
+        if packet.end - sender.since <= curve.latency && earlier < MOST_PUT_OFF {
+            return sender.put_off.push(*packet);
         }
+        sender.since = f64::NEG_INFINITY;
         let track = &mut self.leftovers[flow];
-        if let Some(first) = put_off.take().filter(|_| !is_first) {
+        let mut end = 0.0;
+        for earlier in sender.put_off.drain(..) {
             self.queues
-                .follow_transmission(curve, track, 0.0, &first, &self.rounding);
+                .follow_transmission(curve, track, end, &earlier, &self.rounding);
+            end = earlier.end;
         }
         self.queues
             .follow_transmission(curve, track, last_end, packet, &self.rounding);

@@ -518,6 +518,32 @@ impl Compliance {
         size: f64,
         rounding: Option<&Rounding>,
     ) {
+        // Against a line rate alone, the sum has mostly run out since the last packet. The margin
+        // keeps a periodic flow, which ties, on one side of this branch.
+        if let [(allowance, rate)] = curve.lines[..] {
+            let queue = &mut queues.0[self.track.first_queue as usize];
+            if queue.sum.value() <= 0.999 * rate * (time - self.time) && size <= allowance {
+                *queue = VirtualQueue {
+                    sum: size.into(),
+                    since: time,
+                    tolerance: tolerance::ROUNDING * size,
+                };
+                self.time = time;
+                return;
+            }
+        }
+        self.take_any_packet(curve, queues, time, size, rounding);
+    }
+
+    #[inline(never)]
+    fn take_any_packet(
+        &mut self,
+        curve: &CurveLines,
+        queues: &mut VirtualQueues,
+        time: f64,
+        size: f64,
+        rounding: Option<&Rounding>,
+    ) {
         let span = time - std::mem::replace(&mut self.time, time);
         let jump = PathStep {
             from: time,

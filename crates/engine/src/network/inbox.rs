@@ -34,6 +34,17 @@ impl Inbox {
         queue.push_back(input);
     }
 
+    /// The same for many `inputs`, which are in order.
+    #[inline]
+    pub(super) fn extend(&mut self, lane: u32, inputs: impl Iterator<Item = Outflow>) {
+        let queue = &mut self.lanes[lane as usize];
+        let was_empty = queue.is_empty();
+        queue.extend(inputs);
+        if let Some(first) = queue.front().filter(|_| was_empty) {
+            self.heads.push(Reverse((key(first), lane)));
+        }
+    }
+
     #[inline]
     pub(super) fn next_time(&self) -> f64 {
         self.heads

@@ -4,8 +4,8 @@ use super::ends::Deliveries;
 use super::inbox::Inbox;
 use super::observers::LinkObservers;
 use super::onward::{Forwarding, Onward};
-use super::packet_path::PacketDelivery;
 use super::reassembler::Reassembler;
+use super::steady_outlet::SteadyOutlet;
 use crate::link::fluid::link::FluidLink;
 use crate::link::interface::CAPACITY;
 use crate::link::interface::{Inside, Link, Outflow};
@@ -21,7 +21,6 @@ use crate::path::process::Breakpoint;
 use crate::path::stats::FlowStats;
 use crate::path::stretch::{Departure, Stretch};
 use crate::util::tolerance;
-use crate::util::wide::Wide;
 
 #[derive(Clone)]
 pub(super) enum AnyLink {
@@ -46,16 +45,22 @@ pub(crate) struct NetworkLink {
     pub(super) forwarding: Forwarding,
     pub(super) reassembler: Reassembler,
     delay: f64,
-    /// On a steady link, what has left of each flow.
-    totals: Vec<Wide>,
+    /// Only a steady link uses it.
+    outlet: SteadyOutlet,
     /// A time before which it hands on nothing, unless more input comes.
     pub(super) next_change: f64,
     pub(super) breakpoints: u64,
 }
 
 impl NetworkLink {
-    /// It keeps at most `limit` departures at a time.
-    pub(super) fn new(mut link: AnyLink, forwarding: Forwarding, delay: f64, limit: usize) -> Self {
+    /// It keeps at most `limit` departures at a time. `is_fluid` tells which links of the network are.
+    pub(super) fn new(
+        mut link: AnyLink,
+        forwarding: Forwarding,
+        delay: f64,
+        limit: usize,
+        is_fluid: &[bool],
+    ) -> Self {
         let flows = forwarding.flow_count();
         for flow in 0..flows {
             for onward in forwarding.of(flow) {
@@ -78,9 +83,12 @@ impl NetworkLink {
         } else {
             0
         });
-        let is_steady = matches!(link, AnyLink::Steady(_));
+        let outlet = match &link {
+            AnyLink::Steady(link) => SteadyOutlet::new(link.rate(), delay, &forwarding, is_fluid),
+            AnyLink::Fluid(_) | AnyLink::Packet(_) => SteadyOutlet::default(),
+        };
         Self {
-            totals: vec![Wide::ZERO; if is_steady { flows } else { 0 }],
+            outlet,
             link,
             forwarding,
             reassembler,
@@ -145,7 +153,7 @@ impl NetworkLink {
             return Vec::new();
         };
         let mut packets = Vec::new();
-        for packet in steady.peek_outgoing() {
+        for packet in steady.outgoing() {
             for &onward in self.forwarding.of(packet.flow as usize) {
                 if let Onward::Link { link, number, .. } = onward {
                     packets.push(((link as usize, number as usize), packet.size));
@@ -164,62 +172,10 @@ impl NetworkLink {
         let AnyLink::Steady(steady) = &mut self.link else {
             return 0;
         };
-        let rate = steady.rate();
-        let mut count = 0;
-        for Outgoing {
-            start,
-            end,
-            size,
-            flow,
-            ..
-        } in steady.outgoing()
-        {
-            let start = start + self.delay;
-            let end = end + self.delay;
-            let before = self.totals[flow as usize];
-            let total = before.plus(size);
-            self.totals[flow as usize] = total;
-            for &onward in self.forwarding.of(flow as usize) {
-                let outflow = |flow: u32, point, total| Outflow {
-                    flow: flow as usize,
-                    point,
-                    total,
-                };
-                match onward {
-                    Onward::Link {
-                        link, lane, number, ..
-                    } => {
-                        inboxes[link as usize]
-                            .push(lane, outflow(number, Breakpoint::packet(end, size), total));
-                    }
-                    Onward::PacketDelivery { flow } => {
-                        deliveries.packets.push_back(PacketDelivery {
-                            start,
-                            end,
-                            size,
-                            flow,
-                        });
-                    }
-                    Onward::Delivery { flow } => {
-                        // Those of two destinations at one link must not go back in time.
-                        let place = deliveries
-                            .bits
-                            .iter()
-                            .rposition(|other| other.point.time <= start);
-                        let first = outflow(flow, Breakpoint::rate(start, rate), before);
-                        deliveries
-                            .bits
-                            .insert(place.map_or(0, |place| place + 1), first);
-                        deliveries
-                            .bits
-                            .push_back(outflow(flow, Breakpoint::rate(end, 0.0), total));
-                        count += 1;
-                    }
-                    Onward::Nowhere { .. } => continue,
-                }
-                count += 1;
-            }
-        }
+        let count = self
+            .outlet
+            .hand_on(steady.outgoing(), &self.forwarding, inboxes, deliveries);
+        steady.clear_outgoing();
         self.next_change = steady
             .next_change()
             .max(tolerance::instant_end(steady.time()).next_up());

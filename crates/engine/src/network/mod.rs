@@ -13,4 +13,5 @@ mod relays;
 pub(crate) mod run;
 pub(crate) mod server;
 pub(crate) mod stages;
+mod steady_outlet;
 mod windows;

@@ -61,6 +61,21 @@ impl Forwarding {
         &self.entries[self.starts[flow] as usize..self.starts[flow + 1] as usize]
     }
 
+    /// If all flows go to one link, or all are delivered by whole packets, and none is copied: the
+    /// first one's entry, and each one's number there.
+    pub(super) fn one_way(&self) -> Option<(Onward, Vec<u32>)> {
+        let first = *self.entries.first()?;
+        let number = |flow| match (first, self.of(flow)) {
+            (Onward::Link { link: next, .. }, &[Onward::Link { link, number, .. }]) => {
+                (link == next).then_some(number)
+            }
+            (Onward::PacketDelivery { .. }, &[Onward::PacketDelivery { flow }]) => Some(flow),
+            _ => None,
+        };
+        let numbers = (0..self.flow_count()).map(number).collect::<Option<_>>()?;
+        Some((first, numbers))
+    }
+
     pub(super) fn needs_reassembly(&self) -> bool {
         self.entries.iter().any(Onward::needs_reassembly)
     }

@@ -110,8 +110,8 @@ impl PacketPath {
                 let part = |packet: &Transmission| {
                     packet.size * ((sent - packet.start) / (packet.end - packet.start)).max(0.0)
                 };
-                self.queue
-                    .tally_arrival(sent, size, self.delivery.as_ref().map_or(0.0, part));
+                let delivered = || self.delivery.as_ref().map_or(0.0, part);
+                self.queue.tally_arrival(sent, size, delivered);
             }
         }
     }

@@ -180,6 +180,8 @@ impl NetworkServer {
         let bare: Vec<_> = (0..self.servers.len()).map(link).collect();
         let is_steady = |link: usize| matches!(bare[link], AnyLink::Steady(_));
         let mut onward = self.onward(&mut inboxes, &is_steady);
+        let is_fluid = |link: &AnyLink| matches!(link, AnyLink::Fluid(_));
+        let is_fluid: Vec<_> = bare.iter().map(is_fluid).collect();
         let mut links = Vec::new();
         for (index, (spec, link)) in self.network.links.iter().zip(bare).enumerate() {
             let flows = self.servers[index].flows.len();
@@ -189,6 +191,7 @@ impl NetworkServer {
                 forwarding,
                 spec.delay,
                 Self::IN_FLIGHT + 1,
+                &is_fluid,
             ));
         }
         (links, inboxes)

@@ -19,6 +19,8 @@ use crate::path::stats::FlowStats;
 const AHEAD: usize = 8;
 /// Its share of all crossings of links. The second has the ends and the observer too.
 const FIRST_SHARE: f64 = 0.75;
+/// The same where links measure nothing, so that drawing the sources weighs more.
+const FIRST_SHARE_UNMEASURED: f64 = 0.5;
 
 /// What the first stage has done in one window.
 struct StageWindow {
@@ -47,7 +49,12 @@ impl NetworkRun<'_> {
             return self.finish(sources, observers, stops_at);
         }
         let mut first = self.clone();
-        (first.own_links, self.own_links) = self.own_links.split_at(self.first_links());
+        let share = if observers.wants_outcome {
+            FIRST_SHARE
+        } else {
+            FIRST_SHARE_UNMEASURED
+        };
+        (first.own_links, self.own_links) = self.own_links.split_at(self.first_links(share));
         first.for_ends = Some(ForEnds::default());
         let mut checkers = observers.checkers.to_vec();
         let wants_outcome = observers.wants_outcome;
@@ -83,12 +90,12 @@ impl NetworkRun<'_> {
         Ok(self.outcome(milestones))
     }
 
-    /// How many links the first stage gets. A link that is a flow's whole path tells the observer
+    /// How many links make the first stage's `share`. A link that is a flow's whole path tells the observer
     /// itself, so it is of the second.
-    fn first_links(&self) -> usize {
+    fn first_links(&self, share: f64) -> usize {
         let network = self.server.network();
         let flows = |link: &usize| self.links[*link].forwarding.flow_count() as f64;
-        let mut room = FIRST_SHARE * self.own_links.iter().map(flows).sum::<f64>();
+        let mut room = share * self.own_links.iter().map(flows).sum::<f64>();
         let fits = |link: &&usize| {
             room -= flows(link);
             let mut routes = network.crossings(**link).iter();

@@ -7,14 +7,14 @@ use crate::util::tolerance;
 /// flow adds a few, since they are loaded anew for each window.
 const WINDOW: u64 = 8192;
 /// Packets take less room, and two threads should meet rarely.
-const PLAIN_WINDOW: u64 = 24_000;
+const PLAIN_WINDOW: u64 = 16_000;
 const LARGEST_WINDOW: u64 = 500_000;
 
 /// The next breakpoint of any link or source if it is before the given time, with its number among
 /// the links and then the sources; or else its time.
-pub(crate) type Sources<'a> = dyn FnMut(f64) -> Result<(u32, Breakpoint), f64> + 'a;
+pub(crate) type Sources<'a> = dyn FnMut(f64) -> Result<(usize, Breakpoint), f64> + 'a;
 /// The same for another thread.
-pub(crate) type SentSources<'a> = dyn FnMut(f64) -> Result<(u32, Breakpoint), f64> + Send + 'a;
+pub(crate) type SentSources<'a> = dyn FnMut(f64) -> Result<(usize, Breakpoint), f64> + Send + 'a;
 
 #[derive(Clone)]
 pub(super) struct Windows {
@@ -99,7 +99,7 @@ impl Windows {
                     } else {
                         batch.saturating_sub(1)
                     };
-                    take(self, source as usize, point);
+                    take(self, source, point);
                 }
                 Err(next) if next >= cutoff => return limit,
                 Err(next) => return next.min(limit),

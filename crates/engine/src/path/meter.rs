@@ -316,13 +316,29 @@ impl Meter<Counted> {
         self.depart(stretch.served(0, stretch.last()), stretch.empties);
     }
 
-    /// A `jump` joins at `time`, and may begin a backlogged period. So many bits are `sent` of a packet
-    /// that is not tallied yet. This and the next two measure whole packets, in place of stretches.
+    /// A packet joins at `time`, and may begin a backlogged period. So many bits are `sent` of a packet
+    /// that is not tallied yet. This and the next three measure whole packets, in place of stretches.
     #[inline(always)]
-    pub(crate) fn tally_arrival(&mut self, time: f64, jump: f64, sent: f64, begins: bool) {
+    pub(crate) fn tally_arrival(
+        &mut self,
+        time: f64,
+        size: f64,
+        sent: impl FnOnce() -> f64,
+        begins: bool,
+    ) {
         self.periods += u64::from(begins);
-        self.admit(jump);
-        self.note_backlog(self.arrived.minus(self.departures.total) - sent, time);
+        // The departures add the same sizes in the same order, so what rounding costs them cancels.
+        self.arrived = self.arrived.plus_lesser(size);
+        let whole_packets = self.arrived.minus(self.departures.total);
+        if whole_packets > self.max_backlog.value {
+            self.note_backlog(whole_packets - sent(), time);
+        }
+    }
+
+    /// The same for an endless jump.
+    pub(crate) fn tally_saturation(&mut self, begins: bool) {
+        self.periods += u64::from(begins);
+        self.admit(f64::INFINITY);
     }
 
     /// A packet of this `size` has left, and may have been the last.
@@ -335,7 +351,7 @@ impl Meter<Counted> {
     ) {
         self.area += size * (0.5 * ((start - arrival) + (end - arrival)));
         self.note_age(end - arrival, end);
-        let total = self.departures.total.plus(size);
+        let total = self.departures.total.plus_lesser(size);
         self.departures.total = std::hint::select_unpredictable(empties, self.arrived, total);
     }
 

@@ -105,11 +105,9 @@ impl NetworkServer {
                 return Err(time);
             }
             if let Some((source, point)) = arrivals.next_if(|_| arrival < capacities.next_time()) {
-                return Ok(((links + source) as u32, point));
+                return Ok((links + source, point));
             }
-            let first = capacities.first();
-            capacities.drop_first(false);
-            Ok(first)
+            next_before(&mut capacities, before)
         };
         self.run_sources(&mut next, &rates, None, Some(observer), stops_at)
     }
@@ -151,12 +149,12 @@ impl NetworkServer {
 }
 
 /// As [`Sources`].
-#[inline]
-fn next_before(sources: &mut Merge<impl Process>, before: f64) -> Result<(u32, Breakpoint), f64> {
+#[inline(always)]
+fn next_before(sources: &mut Merge<impl Process>, before: f64) -> Result<(usize, Breakpoint), f64> {
     if sources.next_time() >= before {
         return Err(sources.next_time());
     }
-    let first = sources.first();
+    let (source, point) = sources.first();
     sources.drop_first(false);
-    Ok(first)
+    Ok((source as usize, point))
 }

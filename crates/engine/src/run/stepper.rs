@@ -91,7 +91,8 @@ impl<'a> Stepper<'a> {
                 Ok(link.stats(observers.at(0)))
             }
             StepperState::Network(run) => {
-                let mut inputs = inputs.iter().copied().peekable();
+                let numbered = |&(input, point): &(u32, Breakpoint)| (input as usize, point);
+                let mut inputs = inputs.iter().map(numbered).peekable();
                 let mut next = |before: f64| {
                     let next = inputs.next_if(|input| input.1.time < before);
                     next.ok_or_else(|| inputs.peek().map_or(f64::INFINITY, |input| input.1.time))

@@ -31,6 +31,18 @@ impl Wide {
         }
     }
 
+    /// The sum with a `term` that is nearly always the lesser, as in a running total. That takes four
+    /// flops. A greater term may cost its own last bit.
+    #[inline]
+    #[must_use]
+    pub(crate) fn plus_lesser(self, term: f64) -> Self {
+        let high = self.high + term;
+        Self {
+            high,
+            low: self.low + (term - (high - self.high)),
+        }
+    }
+
     /// Adds a `term` as a plain double would, and keeps the digits that it has.
     #[inline]
     pub(crate) fn add_roughly(&mut self, term: f64) {

@@ -135,9 +135,13 @@ impl PacketFlow {
 
     /// A packet joins at `time`, when so many bits of an earlier one are `sent`.
     #[inline(always)]
-    pub(crate) fn tally_arrival(&mut self, time: f64, size: f64, sent: f64) {
-        self.meter
-            .tally_arrival(time, size, sent, self.packets == 0);
+    pub(crate) fn tally_arrival(&mut self, time: f64, size: f64, sent: impl FnOnce() -> f64) {
+        let begins = self.packets == 0;
+        if size < f64::INFINITY {
+            self.meter.tally_arrival(time, size, sent, begins);
+        } else {
+            self.meter.tally_saturation(begins);
+        }
         self.packets += 1;
     }
 

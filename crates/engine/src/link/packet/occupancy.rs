@@ -76,6 +76,19 @@ impl Occupancy {
         fill.peak_time = time;
     }
 
+    /// The same where the capacity never jumps, so that a peak is never taken back. So many bits
+    /// are `sent` of the `queue`'s first packet.
+    #[inline(always)]
+    pub(super) fn admit_steadily(&mut self, queue: usize, size: f64, sent: f64) {
+        let fill = &mut self.fills[queue];
+        fill.packets += 1;
+        fill.bits += size;
+        let backlog = fill.bits.value() - sent;
+        if backlog > fill.most {
+            fill.most = backlog;
+        }
+    }
+
     /// Bits that a jump of the capacity serves in the instant in which they came were never there.
     pub(super) fn serve_at_once(&mut self, flow: usize, bits: f64, time: f64) {
         let fill = self
@@ -96,7 +109,7 @@ impl Occupancy {
             fill.bits = if fill.packets == 0 {
                 Wide::ZERO
             } else {
-                fill.bits.plus(-packet.size)
+                fill.bits.plus_lesser(-packet.size)
             };
         }
     }

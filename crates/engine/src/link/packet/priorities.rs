@@ -96,6 +96,15 @@ impl<S: PacketScheduler> Priorities<S> {
         self.first = self.first.min(place.level as usize);
     }
 
+    /// The `packet` that was chosen last has left. This is for schedulers that need not hear of the
+    /// service that it took.
+    #[inline(always)]
+    pub(super) fn leave(&mut self, packet: Packet, position: Position) {
+        let level = &mut self.levels[self.sending.0];
+        level.packets -= usize::from(!self.places[packet.flow].is_endless);
+        level.scheduler.finish(packet, position);
+    }
+
     /// Tells the sending level that so many bits of its packet are `sent` by `time`.
     #[inline]
     fn credit(&mut self, sent: f64, time: f64, roundoff: f64) {
@@ -164,15 +173,8 @@ impl<S: PacketScheduler> PacketScheduler for Priorities<S> {
     #[inline]
     fn finish(&mut self, packet: Packet, position: Position) {
         self.credit(packet.size, position.time, 0.0);
-        let level = &mut self.levels[self.sending.0];
-        level.packets -= usize::from(!self.places[packet.flow].is_endless);
-        level.scheduler.finish(
-            packet,
-            Position {
-                spent: level.spent,
-                ..position
-            },
-        );
+        let spent = self.levels[self.sending.0].spent;
+        self.leave(packet, Position { spent, ..position });
     }
 
     fn queued(&self) -> impl Iterator<Item = Packet> {

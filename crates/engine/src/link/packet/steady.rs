@@ -81,12 +81,7 @@ impl SteadyLink {
     /// Takes the `incoming` packets, and serves up to `end`.
     pub(crate) fn run(&mut self, end: f64, observer: &mut dyn ColumnObserver) {
         if self.now == 0.0 {
-            for (number, flow) in self.wire.flows.iter_mut().enumerate() {
-                flow.is_watched = observer.needs_stretches(number);
-            }
-            let is_watched = self.wire.flows.iter().any(|flow| flow.is_watched);
-            self.wire.is_measured =
-                observer.needs_statistics() || is_watched || self.wire.ledger.is_some();
+            self.wire.prepare(observer);
         }
         self.now = end;
         observer.arrivals(&self.incoming);
@@ -96,13 +91,13 @@ impl SteadyLink {
         self.incoming.clear();
     }
 
-    /// The packets that have started since they were last taken out, in order.
-    pub(crate) fn peek_outgoing(&self) -> &[Outgoing] {
+    /// The packets that have started since they were last cleared, in order.
+    pub(crate) fn outgoing(&self) -> &[Outgoing] {
         &self.wire.outgoing
     }
 
-    pub(crate) fn outgoing(&mut self) -> std::vec::Drain<'_, Outgoing> {
-        self.wire.outgoing.drain(..)
+    pub(crate) fn clear_outgoing(&mut self) {
+        self.wire.outgoing.clear();
     }
 
     pub(crate) fn next_change(&self) -> f64 {

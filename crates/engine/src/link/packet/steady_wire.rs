@@ -3,7 +3,6 @@
 //! A packet's end is then known when it starts. So nothing is accounted in between, and the packet
 //! is handed on at once. The results are those of the [general wire](super::wire), but for rounding.
 
-use std::hint::select_unpredictable;
 use std::sync::Arc;
 
 use super::flow::{PacketFlow, Transmission, Unfinished};
@@ -11,7 +10,7 @@ use super::occupancy::Occupancy;
 use super::priorities::Priorities;
 use super::scheduler::{Packet, PacketScheduler, Position};
 use crate::link::drops::DropLedger;
-use crate::path::columns::{Incoming, Outgoing};
+use crate::path::columns::{ColumnObserver, Incoming, Outgoing};
 use crate::path::observer::Observer;
 use crate::path::stats::FlowStats;
 use crate::path::watch::FlowWatch;
@@ -19,22 +18,24 @@ use crate::util::tolerance;
 use crate::util::wide::Wide;
 
 #[derive(Clone, Default)]
-pub(super) struct SteadyFlow {
+struct SteadyFlow {
     queue: PacketFlow,
     is_saturated: bool,
     /// If not, its packets are only tallied.
-    pub(super) is_watched: bool,
+    is_watched: bool,
+    /// Whether it is saturated, is watched or has a buffer.
+    is_special: bool,
 }
 
 #[derive(Clone)]
 pub(super) struct SteadyWire {
     pub(super) rate: f64,
-    pub(super) flows: Vec<SteadyFlow>,
+    flows: Vec<SteadyFlow>,
     pub(super) occupancy: Occupancy,
     /// Only if some queue has a buffer.
     pub(super) ledger: Option<DropLedger>,
     /// If not, it only schedules, and its statistics mean nothing.
-    pub(super) is_measured: bool,
+    is_measured: bool,
     saturated_sizes: Arc<[f64]>,
     pub(super) outgoing: Vec<Outgoing>,
     /// The packets that are queued or on the wire. An endless one stays.
@@ -94,6 +95,16 @@ impl SteadyWire {
         }
     }
 
+    /// Learns what its `observer` needs, before the first packet.
+    pub(super) fn prepare(&mut self, observer: &dyn ColumnObserver) {
+        for (number, flow) in self.flows.iter_mut().enumerate() {
+            flow.is_watched = observer.needs_stretches(number);
+            flow.is_special |= flow.is_watched || self.occupancy.numbers.limit_of(number).is_some();
+        }
+        let is_watched = self.flows.iter().any(|flow| flow.is_watched);
+        self.is_measured = observer.needs_statistics() || is_watched || self.ledger.is_some();
+    }
+
     /// Takes `arrivals` that are in order, each with the time of its instant, and serves up to `end`.
     #[inline(never)]
     pub(super) fn run(
@@ -116,7 +127,7 @@ impl SteadyWire {
     fn serve_until(
         &mut self,
         time: f64,
-        scheduler: &mut impl PacketScheduler,
+        scheduler: &mut Priorities<impl PacketScheduler>,
         observer: &mut dyn Observer,
     ) {
         loop {
@@ -147,7 +158,7 @@ impl SteadyWire {
             start + packet.size * self.seconds_per_bit,
             packet.size * self.seconds_per_bit,
         );
-        self.work += packet.size;
+        self.work = self.work.plus_lesser(packet.size);
         let end = self.busy_since + self.work.value() / self.rate;
         self.chosen = packet;
         self.is_sending = true;
@@ -168,9 +179,13 @@ impl SteadyWire {
     }
 
     #[inline(always)]
-    fn finish(&mut self, scheduler: &mut impl PacketScheduler, observer: &mut dyn Observer) {
+    fn finish(
+        &mut self,
+        scheduler: &mut Priorities<impl PacketScheduler>,
+        observer: &mut dyn Observer,
+    ) {
         let packet = self.chosen;
-        scheduler.finish(packet, position(self.transmission.end));
+        scheduler.leave(packet, position(self.transmission.end));
         self.is_sending = false;
         let own = &mut self.flows[packet.flow];
         self.packets -= usize::from(!own.is_saturated);
@@ -189,6 +204,28 @@ impl SteadyWire {
     #[inline(always)]
     fn admit(
         &mut self,
+        packet: &Incoming,
+        scheduler: &mut Priorities<impl PacketScheduler>,
+        observer: &mut dyn Observer,
+    ) {
+        let Incoming { time, size, flow } = *packet;
+        let flow = flow as usize;
+        // A comparison with infinity would compile to thirty instructions here.
+        let is_packet = size > 0.0 && size < f64::MAX;
+        if self.flows[flow].is_special || !is_packet {
+            return self.admit_special(packet, scheduler, observer);
+        }
+        self.join(flow, time, size, false, scheduler);
+        if self.is_measured {
+            self.tally_arrival(flow, time, size);
+            self.occupy(flow, time, size);
+        }
+    }
+
+    /// The same for any packet.
+    #[inline(never)]
+    fn admit_special(
+        &mut self,
         &Incoming { time, size, flow }: &Incoming,
         scheduler: &mut Priorities<impl PacketScheduler>,
         observer: &mut dyn Observer,
@@ -203,10 +240,9 @@ impl SteadyWire {
         } else {
             size
         };
-        let rest = (self.transmission.end - time) * self.rate;
-        let sending = self.is_sending.then_some((self.chosen, rest));
         let is_limited = self.ledger.is_some() && self.occupancy.numbers.limit_of(flow).is_some();
         if let Some(ledger) = self.ledger.as_mut().filter(|_| is_limited) {
+            let sending = self.is_sending.then_some((self.chosen, 0.0));
             let fits = self.occupancy.has_room(flow, bits, sending);
             ledger.take_jump(flow, time, [bits, if fits { bits } else { 0.0 }], observer);
             if !fits {
@@ -215,21 +251,9 @@ impl SteadyWire {
         }
         // A buffer cuts an endless jump to one packet.
         let endless = endless && !is_limited;
-        if self.packets == 0 && time > self.transmission.end {
-            self.busy_since = time;
-            self.work = Wide::ZERO;
-            self.transmission.end = time;
-            self.ending = around(time, bits * self.seconds_per_bit);
-        }
-        self.packets += 1;
-        let packet = Packet {
-            flow,
-            queue: flow,
-            size: bits,
-            arrival: time,
-        };
-        scheduler.join(packet, endless);
+        self.join(flow, time, bits, endless, scheduler);
         self.flows[flow].is_saturated = endless;
+        self.flows[flow].is_special |= endless;
         if !self.is_measured {
             return;
         }
@@ -238,11 +262,56 @@ impl SteadyWire {
             self.move_flow(flow, time, observer);
             self.flows[flow].queue.admit(jump);
         } else {
-            let is_own = self.is_sending & (self.chosen.flow == flow);
-            let sent = select_unpredictable(is_own, self.chosen.size - rest, 0.0);
-            self.flows[flow].queue.tally_arrival(time, jump, sent);
+            self.tally_arrival(flow, time, jump);
         }
-        self.occupancy.admit(flow, bits, time, sending);
+        self.occupy(flow, time, bits);
+    }
+
+    /// A packet joins its queue, and may begin a busy period.
+    #[inline(always)]
+    fn join(
+        &mut self,
+        flow: usize,
+        time: f64,
+        size: f64,
+        endless: bool,
+        scheduler: &mut Priorities<impl PacketScheduler>,
+    ) {
+        if self.packets == 0 && time > self.transmission.end {
+            self.busy_since = time;
+            self.work = Wide::ZERO;
+            self.transmission.end = time;
+            self.ending = around(time, size * self.seconds_per_bit);
+        }
+        self.packets += 1;
+        let packet = Packet {
+            flow,
+            queue: flow,
+            size,
+            arrival: time,
+        };
+        scheduler.join(packet, endless);
+    }
+
+    #[inline(always)]
+    fn tally_arrival(&mut self, flow: usize, time: f64, size: f64) {
+        let sent = || {
+            let is_own = self.is_sending & (self.chosen.flow == flow);
+            let rest = (self.transmission.end - time) * self.rate;
+            if is_own { self.chosen.size - rest } else { 0.0 }
+        };
+        self.flows[flow].queue.tally_arrival(time, size, sent);
+    }
+
+    #[inline(always)]
+    fn occupy(&mut self, flow: usize, time: f64, size: f64) {
+        let Some(queue) = self.occupancy.numbers.of_flow(flow) else {
+            return;
+        };
+        let is_own = self.occupancy.numbers.of_flow(self.chosen.flow) == Some(queue);
+        let rest = (self.transmission.end - time) * self.rate;
+        let sent = f64::from(self.is_sending & is_own) * (self.chosen.size - rest);
+        self.occupancy.admit_steadily(queue, size, sent);
     }
 
     /// Brings a watched flow's meter to `time`, up to which the link has served.
