@@ -98,3 +98,16 @@ impl std::iter::Sum<f64> for Wide {
         terms.fold(Self::ZERO, Self::plus)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_running_total_keeps_small_terms_after_a_great_one() {
+        let before = Wide::from(0.1).plus_lesser(1e18);
+        let after = (0..1000).fold(before, |total, _| total.plus_lesser(0.125));
+        assert_eq!(after.minus(before), 125.0);
+        assert_eq!(before.value(), 1e18);
+    }
+}
