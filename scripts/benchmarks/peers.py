@@ -48,6 +48,5 @@ def loop(bench: Bench) -> Iterator[Ratio]:
         yield Ratio(workload, other.cpu / own.cpu, f">= {target}", seconds(own, other))
     one, two = bench.best(*(bench.run(config, {"horizon": 400}, threads, check=True) for threads in (1, 2)))
     measured = f"{two.wall:.2f} s against {one.wall:.2f} s"
-    yield Ratio(
-        "one long default replication of them: wall time on 2 threads over 1", two.wall / one.wall, "<= 0.7", measured
-    )
+    workload = "four FIFO links in a row, one long default replication: wall time on 2 threads over 1"
+    yield Ratio(workload, two.wall / one.wall, "<= 0.7", measured)
