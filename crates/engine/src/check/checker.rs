@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use super::compliance::Compliance;
 use super::convolution::Claims;
 use super::findings::{Findings, FlowFindings};
 use super::link::{Checks, GroupCurves};
 use super::roundoff::Roundoff;
 use super::universal::{UniversalCheck, UniversalState};
-use super::virtual_queue::{Compliance, CurveLines, Rounding, Track, VirtualQueues};
+use super::virtual_queue::{CurveLines, Rounding, Track, VirtualQueues};
 use crate::analysis::link::CurveKind;
 use crate::curve::bounds::Bounds;
 use crate::path::breach::Breach;

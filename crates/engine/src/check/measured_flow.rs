@@ -4,9 +4,10 @@
 use std::ops::Range;
 
 use super::checker::check_bounds;
+use super::compliance::Compliance;
 use super::convolution::Claims;
 use super::findings::FlowFindings;
-use super::virtual_queue::{Compliance, CurveLines, VirtualQueues};
+use super::virtual_queue::{CurveLines, VirtualQueues};
 use super::whole_packets::WholePacketCheck;
 use crate::analysis::group::Guarantee;
 use crate::analysis::network::NetworkAnalysis;

@@ -2,6 +2,7 @@
 
 pub(crate) mod checker;
 mod columns;
+mod compliance;
 pub(crate) mod convolution;
 pub(crate) mod findings;
 pub(crate) mod link;

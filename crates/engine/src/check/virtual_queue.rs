@@ -9,13 +9,12 @@
 
 use std::hint::select_unpredictable;
 
-use super::roundoff::{Roundoff, RoundoffLog};
+use super::roundoff::RoundoffLog;
 use crate::curve::envelope::Envelope;
 use crate::curve::service::ServiceCurve;
 use crate::path::bends::WORTH_A_SEARCH;
 use crate::path::breach::Breach;
 use crate::path::columns::Outgoing;
-use crate::path::process::Breakpoint;
 use crate::path::stretch::Stretch;
 use crate::util::tolerance;
 use crate::util::wide::Wide;
@@ -25,8 +24,8 @@ pub(super) struct CurveLines {
     /// (how far a path may run ahead or fall behind, the rate that it is measured against)
     lines: Vec<(f64, f64)>,
     /// 1 if the path must stay below the curve, and −1 if above.
-    sign: f64,
-    relative_tolerance: f64,
+    pub(super) sign: f64,
+    pub(super) relative_tolerance: f64,
     /// How long a path may stand still.
     pub(super) latency: f64,
 }
@@ -62,6 +61,13 @@ impl CurveLines {
         &self.lines
     }
 
+    /// How far rounding may take a path past a line, in an interval that has gathered this
+    /// `tolerance` by its `end`.
+    #[inline(always)]
+    fn forgiven(&self, (allowance, rate): (f64, f64), tolerance: f64, end: f64) -> f64 {
+        tolerance + self.relative_tolerance * allowance + tolerance::INSTANT * end * rate
+    }
+
     /// The same for a path that may be off by so many `seconds`, and so many `bits`.
     pub(super) fn widened(mut self, seconds: f64, bits: f64) -> Self {
         for (allowance, rate) in &mut self.lines {
@@ -73,18 +79,18 @@ impl CurveLines {
 
 /// The running sum of one line over the interval from `since`.
 #[derive(Clone, Copy, Default)]
-struct VirtualQueue {
+pub(super) struct VirtualQueue {
     /// Wide, since it can be as large as a deep bucket while each step adds one packet.
-    sum: Wide,
-    since: f64,
+    pub(super) sum: Wide,
+    pub(super) since: f64,
     /// The part of the tolerance that grows with the interval.
-    tolerance: f64,
+    pub(super) tolerance: f64,
 }
 
 impl VirtualQueue {
     /// An empty one from `time` on, if it `starts_anew`.
     #[inline(always)]
-    fn or_anew(self, starts_anew: bool, time: f64) -> Self {
+    pub(super) fn or_anew(self, starts_anew: bool, time: f64) -> Self {
         let keeps = f64::from(!starts_anew);
         Self {
             sum: self.sum.times_exactly(keeps),
@@ -98,7 +104,7 @@ impl VirtualQueue {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Track {
     first_queue: u32,
-    worst: Breach,
+    pub(super) worst: Breach,
 }
 
 impl Track {
@@ -108,7 +114,7 @@ impl Track {
 
     /// `explained` tells whether rounding elsewhere accounts for so many bits in an interval.
     #[inline(always)]
-    fn step(
+    pub(super) fn step(
         &mut self,
         curve: &CurveLines,
         (allowance, rate): (f64, f64),
@@ -137,9 +143,7 @@ impl Track {
         // 4. It is a breach if the sum passes the burst or the latency of the line, by more than
         //    rounding explains.
         if total - allowance > self.worst.amount {
-            let forgiven = tolerance
-                + curve.relative_tolerance * allowance
-                + tolerance::INSTANT * step.to * rate;
+            let forgiven = curve.forgiven((allowance, rate), tolerance, step.to);
             let breach = Breach {
                 amount: total - allowance,
                 start: queue.since,
@@ -166,8 +170,7 @@ impl Track {
         let sum = queue.sum.plus(curve.sign * (step.bits - due));
         let tolerance = queue.tolerance + curve.relative_tolerance * due + step.roundoff;
         let amount = sum.value() - allowance;
-        let forgiven =
-            tolerance + curve.relative_tolerance * allowance + tolerance::INSTANT * step.to * rate;
+        let forgiven = curve.forgiven((allowance, rate), tolerance, step.to);
         if (amount > forgiven) & (amount > self.worst.amount) {
             let breach = Breach {
                 amount,
@@ -200,12 +203,12 @@ pub(super) fn begins_period(last_end: f64, packet: &Outgoing) -> bool {
 
 /// A linear part of a path; a jump if it takes no time.
 #[derive(Clone, Copy)]
-struct PathStep {
-    from: f64,
-    to: f64,
-    bits: f64,
+pub(super) struct PathStep {
+    pub(super) from: f64,
+    pub(super) to: f64,
+    pub(super) bits: f64,
     /// The bits that the rounding of this very step may have moved.
-    roundoff: f64,
+    pub(super) roundoff: f64,
 }
 
 impl PathStep {
@@ -312,6 +315,12 @@ impl VirtualQueues {
         }
     }
 
+    /// The queues of a `track`, one for each line of its curve, and then those of later tracks.
+    #[inline(always)]
+    pub(super) fn of(&mut self, track: &Track) -> &mut [VirtualQueue] {
+        &mut self.0[track.first_queue as usize..]
+    }
+
     /// Follows a flow from the `last_end` of its transmissions through its next `packet`.
     pub(super) fn follow_transmission(
         &mut self,
@@ -341,7 +350,7 @@ impl VirtualQueues {
             bits,
             roundoff: 0.0,
         };
-        let queues = &mut self.0[track.first_queue as usize..];
+        let queues = self.of(track);
         for (&line, stored) in curve.lines.iter().zip(queues) {
             let mut queue = stored.or_anew(is_new_period, from);
             track.step_evenly(curve, line, &mut queue, step(from, start, 0.0), explained);
@@ -367,7 +376,7 @@ impl VirtualQueues {
         bits: f64,
         goes_on: bool,
     ) {
-        let queues = &mut self.0[track.first_queue as usize..];
+        let queues = self.of(track);
         for (&line, queue) in curve.lines.iter().zip(queues) {
             if !goes_on || queue.sum == Wide::ZERO {
                 *queue = VirtualQueue {
@@ -406,11 +415,7 @@ impl VirtualQueues {
         }
         // Most stretches are one step, and all of a packet link's.
         let step = PathStep::of(stretch, 0, 1);
-        for (&line, queue) in curve
-            .lines
-            .iter()
-            .zip(&mut self.0[track.first_queue as usize..])
-        {
+        for (&line, queue) in curve.lines.iter().zip(self.of(track)) {
             queue.since = if queue.sum == Wide::ZERO {
                 step.from
             } else {
@@ -439,11 +444,7 @@ impl VirtualQueues {
         let explained = |excess, start, end| rounding.explains(excess, start, end);
         let whole = part(0, stretch.last());
         let (least, greatest) = stretch.service_rates;
-        for (&line, queue) in curve
-            .lines
-            .iter()
-            .zip(&mut self.0[track.first_queue as usize..])
-        {
+        for (&line, queue) in curve.lines.iter().zip(self.of(track)) {
             let (allowance, rate) = line;
             let span = whole.to - whole.from;
             let sum = queue.sum.value();
@@ -488,143 +489,5 @@ impl VirtualQueues {
                 *queue = VirtualQueue::default();
             }
         }
-    }
-}
-
-/// An input process on its way along a curve.
-#[derive(Clone, Copy)]
-pub(super) struct Compliance {
-    pub(super) track: Track,
-    time: f64,
-    rate: f64,
-}
-
-impl Compliance {
-    pub(super) fn new(track: Track) -> Self {
-        Self {
-            track,
-            time: 0.0,
-            rate: 0.0,
-        }
-    }
-
-    /// As [`Self::take`] for a process that has only packets, of finite sizes.
-    #[inline(always)]
-    pub(super) fn take_packet(
-        &mut self,
-        curve: &CurveLines,
-        queues: &mut VirtualQueues,
-        time: f64,
-        size: f64,
-        rounding: Option<&Rounding>,
-    ) {
-        // Against a line rate alone, the sum has mostly run out since the last packet. The margin
-        // keeps a periodic flow, which ties, on one side of this branch.
-        if let [(allowance, rate)] = curve.lines[..] {
-            let queue = &mut queues.0[self.track.first_queue as usize];
-            if queue.sum.value() <= 0.999 * rate * (time - self.time) && size <= allowance {
-                *queue = VirtualQueue {
-                    sum: size.into(),
-                    since: time,
-                    tolerance: tolerance::ROUNDING * size,
-                };
-                self.time = time;
-                return;
-            }
-        }
-        self.take_any_packet(curve, queues, time, size, rounding);
-    }
-
-    #[inline(never)]
-    fn take_any_packet(
-        &mut self,
-        curve: &CurveLines,
-        queues: &mut VirtualQueues,
-        time: f64,
-        size: f64,
-        rounding: Option<&Rounding>,
-    ) {
-        let span = time - std::mem::replace(&mut self.time, time);
-        let jump = PathStep {
-            from: time,
-            to: time,
-            bits: size,
-            roundoff: tolerance::ROUNDING * size,
-        };
-        let explained =
-            |excess, start, end| rounding.is_some_and(|own| own.explains(excess, start, end));
-        let queues = &mut queues.0[self.track.first_queue as usize..];
-        for (&line, stored) in curve.lines.iter().zip(queues) {
-            // Between packets the sum only falls, which breaks nothing.
-            let due = line.1 * span;
-            let sum = stored.sum.plus(-due);
-            let tolerance = stored.tolerance + curve.relative_tolerance * due;
-            let fallen = VirtualQueue {
-                sum,
-                tolerance,
-                ..*stored
-            };
-            *stored = fallen.or_anew(sum.value() <= tolerance, time);
-            self.track.step(curve, line, stored, jump, explained);
-        }
-    }
-
-    /// Takes the next breakpoint, and tells its roundoff. What comes from another link has the
-    /// `rounding` of departures.
-    #[inline]
-    pub(super) fn take(
-        &mut self,
-        curve: &CurveLines,
-        queues: &mut VirtualQueues,
-        point: &Breakpoint,
-        rounding: Option<&Rounding>,
-    ) -> Roundoff {
-        let from = self.time;
-        let to = point.time;
-        let before = self.rate;
-        let ramp = PathStep {
-            from,
-            to,
-            bits: before * (to - from),
-            roundoff: 2.0 * tolerance::ROUNDING * to * before,
-        };
-        let jump = PathStep {
-            from: to,
-            to,
-            bits: point.jump,
-            roundoff: tolerance::ROUNDING * point.jump.min(f64::MAX),
-        };
-        let explained = |excess: f64, start, end: f64| {
-            excess <= tolerance::INSTANT * end * before
-                || rounding.is_some_and(|rounding| rounding.explains(excess, start, end))
-        };
-        for (&line, queue) in curve
-            .lines
-            .iter()
-            .zip(&mut queues.0[self.track.first_queue as usize..])
-        {
-            self.track.step(curve, line, queue, ramp, explained);
-            if point.jump == f64::INFINITY && curve.sign > 0.0 {
-                self.track.worst = Breach {
-                    amount: f64::INFINITY,
-                    start: queue.since,
-                    end: to,
-                };
-            } else if point.jump > 0.0 {
-                self.track.step(
-                    curve,
-                    line,
-                    queue,
-                    PathStep {
-                        bits: point.jump.min(f64::MAX),
-                        ..jump
-                    },
-                    explained,
-                );
-            }
-        }
-        self.time = to;
-        self.rate = point.rate;
-        Roundoff::of(point, before)
     }
 }

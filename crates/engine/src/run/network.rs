@@ -1,5 +1,6 @@
 //! A run of a network from start to end, with its checks.
 
+use crate::check::checker::Checker;
 use crate::check::network::NetworkChecker;
 use crate::link::merge::Merge;
 use crate::network::observers::RunObservers;
@@ -121,13 +122,8 @@ impl NetworkServer {
         observer: Option<&mut dyn Observer>,
         stops_at: &dyn Fn(f64) -> bool,
     ) -> Result<NetworkOutcome, Stopped> {
-        let run = NetworkRun::new(self, checker.is_some(), rates);
-        let (checkers, claims) = checker.map(NetworkChecker::parts).unwrap_or_default();
-        run.finish(
-            sources,
-            &mut RunObservers::new(checkers, claims, observer),
-            stops_at,
-        )
+        let (run, mut observers) = self.begin(rates, checker, observer);
+        run.finish(sources, &mut observers, stops_at)
     }
 
     fn run_in_stages(
@@ -138,13 +134,20 @@ impl NetworkServer {
         observer: Option<&mut dyn Observer>,
         stops_at: &dyn Fn(f64) -> bool,
     ) -> Result<NetworkOutcome, Stopped> {
+        let (run, mut observers) = self.begin(rates, checker, observer);
+        run.finish_in_stages(sources, &mut observers, stops_at)
+    }
+
+    /// A run at time 0, and those who watch it.
+    fn begin<'a, 'b, 'c>(
+        &self,
+        rates: &[Option<f64>],
+        checker: Option<&'a mut NetworkChecker<'c>>,
+        observer: Option<&'b mut dyn Observer>,
+    ) -> (NetworkRun<'_>, RunObservers<'a, 'b, Checker<'c>>) {
         let run = NetworkRun::new(self, checker.is_some(), rates);
         let (checkers, claims) = checker.map(NetworkChecker::parts).unwrap_or_default();
-        run.finish_in_stages(
-            sources,
-            &mut RunObservers::new(checkers, claims, observer),
-            stops_at,
-        )
+        (run, RunObservers::new(checkers, claims, observer))
     }
 }
 
