@@ -25,7 +25,9 @@ pub(super) struct Chain {
     segments: Vec<CurveSegment>,
     /// The slope after the last segment, if all are finite. Any would be valid there.
     last_slope: f64,
-    rate_slack: f64,
+    /// The highest long-run rate that every link serves, each to within its own rounding. `None`
+    /// if all segments are finite.
+    top_rate: Option<f64>,
 }
 
 impl Chain {
@@ -72,10 +74,11 @@ impl Chain {
             .iter()
             .map(|segment| segment.slope)
             .fold(link_rate, f64::max);
+        let endless = segments.last().filter(|last| last.length.is_infinite());
         Self {
+            top_rate: endless.map(|last| last.slope + rate_slack),
             segments,
             last_slope,
-            rate_slack,
         }
     }
 
@@ -89,7 +92,8 @@ impl Chain {
     pub(super) fn append(&mut self, other: Self) {
         self.segments.extend(other.segments);
         self.last_slope = self.last_slope.max(other.last_slope);
-        self.rate_slack = self.rate_slack.max(other.rate_slack);
+        let top_rates = self.top_rate.into_iter().chain(other.top_rate);
+        self.top_rate = top_rates.reduce(f64::min);
     }
 
     /// Adds a pure delay, which counts for the link in this `place`.
@@ -166,7 +170,9 @@ impl Chain {
             time = time.plus(segment.length);
             value = value.plus(segment.slope * segment.length);
         }
-        ServiceCurve::from_lines(lines, self.rate_slack)
+        let rate = lines.last().map_or(0.0, |last| last.1);
+        let top_rate = self.top_rate.unwrap_or(rate * (1.0 + tolerance::RATE));
+        ServiceCurve::from_lines(lines, (top_rate - rate).max(0.0))
     }
 
     /// The part of the curve's first `time` seconds that is each of so many `places`', and the bits

@@ -122,7 +122,8 @@ impl<'a> Checker<'a> {
                 .map(UniversalCheck::start)
                 .collect(),
             rounding: Rounding {
-                link_rate: checks.fastest_rate,
+                link_rate: checks.rounding_rate,
+                fastest_rate: checks.fastest_rate,
                 ..Rounding::default()
             },
             busy_roundoff: Roundoff::default(),

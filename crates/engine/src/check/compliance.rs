@@ -67,7 +67,7 @@ impl Compliance {
             roundoff: tolerance::ROUNDING * size,
         };
         let explained =
-            |excess, start, end| rounding.is_some_and(|own| own.explains(excess, start, end));
+            |excess, start, end| rounding.is_some_and(|own| own.explains_arrivals(excess, start, end));
         let queues = queues.of(&self.track);
         for (&line, stored) in curve.lines().iter().zip(queues) {
             // Between packets the sum only falls, which breaks nothing.
@@ -111,7 +111,7 @@ impl Compliance {
         };
         let explained = |excess: f64, start, end: f64| {
             excess <= tolerance::INSTANT * end * before
-                || rounding.is_some_and(|rounding| rounding.explains(excess, start, end))
+                || rounding.is_some_and(|rounding| rounding.explains_arrivals(excess, start, end))
         };
         for (&line, queue) in curve.lines().iter().zip(queues.of(&self.track)) {
             self.track.step(curve, line, queue, ramp, explained);

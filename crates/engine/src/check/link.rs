@@ -78,6 +78,8 @@ pub struct Checks {
     analysis: Arc<Analysis>,
     /// The rate that turns the clock's resolution into bits.
     pub(super) fastest_rate: f64,
+    /// The rate at which a tick of the clock counts as rounding in this link's own results.
+    pub(super) rounding_rate: f64,
     pub(super) line_rate: Option<CurveLines>,
     pub(super) horizon: f64,
     /// Whether it sends packets, so that any GPS server only runs beside it.
@@ -193,6 +195,7 @@ impl Checks {
             packets: packets.is_some()
                 || (0..analysis.groups().len()).any(|group| analysis.correction(group).is_some()),
             fastest_rate: analysis.link().long_run_rate(),
+            rounding_rate: analysis.link().long_run_rate(),
             line_rate: None,
             link: CurveLines::at_least(analysis.link(), horizon, tolerance::ASSUMPTION),
             universal: analysis

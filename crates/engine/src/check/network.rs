@@ -14,6 +14,9 @@ use crate::path::breach::Breach;
 use crate::path::observer::Observer;
 use crate::util::tolerance;
 
+/// Behind a faster link, a link is excused at most this many times its own rounding.
+const SLOWER_LINK_ROUNDING: f64 = 1000.0;
+
 /// What the checks found in one run of a network.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -76,11 +79,13 @@ impl NetworkChecks {
                 }
             };
             let mut checks = Checks::of_link(server.server(index), own, at_link, None, passage);
-            // The times of arrivals were rounded at the links before, at those links' rates.
+            // The times of arrivals were rounded at the links before, at those links' rates. That
+            // moves bits in time, and so cannot excuse more than this link could serve meanwhile.
             let before = crossings
                 .iter()
                 .flat_map(|&(route, place)| &network.routes()[route].hops[..place]);
             checks.fastest_rate = before.map(|hop| rate(hop.link)).fold(rate(index), f64::max);
+            checks.rounding_rate = checks.fastest_rate.min(SLOWER_LINK_ROUNDING * rate(index));
             let line_rate = network.links()[index]
                 .line_rate
                 .map(|rate| Envelope::from_lines(vec![(0.0, rate)]));
@@ -192,11 +197,11 @@ impl<'a> NetworkChecker<'a> {
                 .map(|group| group.least_rate)
                 .fold(f64::INFINITY, f64::min);
             let least_rate = least_rate.min(analysis.rate_in_fluid_fifo(index));
+            let slowest = route.hops.iter().map(|hop| self.rate(hop.link));
+            let slowest = slowest.fold(f64::INFINITY, f64::min);
             let explained = |bits, time| {
-                route
-                    .hops
-                    .iter()
-                    .any(|hop| self.links[hop.link].explains(bits, time))
+                let mut hops = route.hops.iter();
+                hops.any(|hop| self.explains_at(hop.link, slowest, bits, time))
             };
             // The propagation after each link rounds times once more.
             let bounds = analysis.bounds(index, Guarantee::Leftover);
@@ -221,6 +226,17 @@ impl<'a> NetworkChecker<'a> {
         Some(NetworkFindings { links, ends })
     }
 
+    fn rate(&self, link: usize) -> f64 {
+        self.checks.analysis.link(link).link().long_run_rate()
+    }
+
+    /// Whether the rounding of a `link` can account for so many `bits` at a link of this `rate`.
+    /// A far faster link rounds away more bits, but they take no longer than its clock's tick.
+    fn explains_at(&self, link: usize, rate: f64, bits: f64, time: f64) -> bool {
+        let scale = (self.rate(link) / (SLOWER_LINK_ROUNDING * rate)).max(1.0);
+        self.links[link].explains(bits * scale, time)
+    }
+
     /// The rounding of a busy period at an earlier link moves the arrivals at this `link`, and with
     /// them all that follows. It can move both ends of an interval.
     fn drop_inherited_rounding(&self, link: usize, findings: &mut Findings) {
@@ -232,24 +248,24 @@ impl<'a> NetworkChecker<'a> {
                 .iter()
                 .flat_map(|&(route, place)| &network.routes()[route].hops[..place])
         };
-        let drop = |breach: &mut Option<Breach>, bits_each: f64| {
+        let drop = |breach: &mut Option<Breach>, bits_each: f64, rate: f64| {
             breach.take_if(|found| {
-                earlier().any(|hop| {
-                    self.links[hop.link].explains(0.5 * bits_each * found.amount, found.end)
-                })
+                let bits = 0.5 * bits_each * found.amount;
+                earlier().any(|hop| self.explains_at(hop.link, rate, bits, found.end))
             });
         };
+        let rate = self.rate(link);
         for (flow, &group) in findings.flows.iter_mut().zip(&checks.group_of) {
+            drop(&mut flow.entering, 1.0, f64::INFINITY);
             for breach in [
-                &mut flow.entering,
                 &mut flow.service,
                 &mut flow.output,
                 &mut flow.backlog,
                 &mut flow.loss,
             ] {
-                drop(breach, 1.0);
+                drop(breach, 1.0, rate);
             }
-            drop(&mut flow.delay, checks.groups[group as usize].least_rate);
+            drop(&mut flow.delay, checks.groups[group as usize].least_rate, rate);
         }
     }
 }

@@ -289,6 +289,8 @@ pub(super) struct Rounding {
     pub(super) inputs: RoundoffLog,
     /// The link's long-run rate, which turns the clock's resolution into bits.
     pub(super) link_rate: f64,
+    /// The same for arrivals, which come at the rates of the links before.
+    pub(super) fastest_rate: f64,
 }
 
 impl Rounding {
@@ -299,6 +301,12 @@ impl Rounding {
             start,
             end,
         )
+    }
+
+    /// The same for an excess of the arrivals from an earlier link.
+    pub(super) fn explains_arrivals(&self, excess: f64, start: f64, end: f64) -> bool {
+        let tick = tolerance::INSTANT * end * self.fastest_rate;
+        self.inputs.explains(excess - tick, start, end)
     }
 }
 

@@ -4,6 +4,7 @@ use super::bounds::Bounds;
 use super::envelope::Envelope;
 use super::piece::Piece;
 use crate::util::search::first_index;
+use crate::util::tolerance;
 
 /// The most pieces of an output envelope. Leaving pieces out keeps it valid.
 pub(crate) const OUTPUT_PIECES: usize = 64;
@@ -42,8 +43,15 @@ pub(crate) trait Convex {
         if rate == 0.0 {
             return 0.0;
         }
-        let least = (rate - self.rate_slack()).max(rate / 2.0);
-        match first_index(0..self.piece_count(), |k| self.piece(k).slope >= least) {
+        // The slack decides between a bound and none, and so belongs to the last piece. A long
+        // earlier piece that is slower by as much would hide a real backlog.
+        let last_slack = self.rate_slack().min(rate / 2.0);
+        let earlier_slack = last_slack.min(tolerance::ASSUMPTION * rate);
+        let is_fast = |k: usize| {
+            let is_last = k + 1 == self.piece_count();
+            self.piece(k).slope >= rate - if is_last { last_slack } else { earlier_slack }
+        };
+        match first_index(0..self.piece_count(), is_fast) {
             k if k < self.piece_count() => self.piece(k).start.max(self.last_time_at_most(0.0)),
             _ => f64::INFINITY,
         }

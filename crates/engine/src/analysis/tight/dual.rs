@@ -11,10 +11,7 @@ const SUM_ROUNDING: f64 = 1e-14;
 /// Most limits are 0, and a simplex method stalls among such ties. So it sees them raised by up to
 /// this, unevenly.
 const NUDGE: f64 = 1e-8;
-/// At full load a queue may never empty, and has no ceiling. A shortfall that is only rounding
-/// then counts with this one, just as rates that differ by rounding are equal in all bounds.
-const CEILING_AT_FULL_LOAD: f64 = 1e4;
-const LEAST_SHORTFALL: f64 = 1e-12;
+
 
 /// The dual of a [`DelayProgram`](crate::DelayProgram), for any solver of linear programs: find
 /// unknowns y ≥ 0 with the least Σ cost · y that meet every demand.
@@ -91,12 +88,8 @@ impl LinearProgram {
             let terms = || column.iter().map(|&(row, own)| multiplier(row) * own);
             let rounding = SUM_ROUNDING * terms().map(f64::abs).sum::<f64>();
             let shortfall = f64::from(index == objective.0) - terms().sum::<f64>() + rounding;
-            let ceiling = match self.ceilings[index] {
-                ceiling if shortfall <= LEAST_SHORTFALL => ceiling.min(CEILING_AT_FULL_LOAD),
-                ceiling => ceiling,
-            };
             if shortfall > 0.0 {
-                limit += shortfall * ceiling;
+                limit += shortfall * self.ceilings[index];
             }
         }
         (limit * (1.0 + MARGIN)).min(f64::INFINITY)
@@ -145,6 +138,15 @@ mod tests {
                 assert!(limit >= 3.0, "{first} and {second} give {limit}");
             }
         }
+    }
+
+    #[test]
+    fn a_tiny_shortfall_counts_with_the_whole_ceiling() {
+        // The greatest x with x − 1e-13·y ≤ 1 is 101.
+        let mut program = LinearProgram::default();
+        let [x, y] = [1e3, 1e15].map(|ceiling| program.variable(ceiling));
+        program.at_most([(x, 1.0), (y, -1e-13)], 1.0);
+        assert!(program.limit_by(x, &[1.0]) >= 101.0);
     }
 
     #[test]
