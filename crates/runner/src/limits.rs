@@ -5,6 +5,10 @@ use std::ops::RangeInclusive;
 pub(crate) const CONFIG_BYTES: u64 = 32 << 20;
 /// In a network, a flow counts once at each of its links.
 pub(crate) const FLOWS: usize = 5_000_000;
+/// The entries that the flows, or the links, are written as. Each takes some kilobytes.
+pub(crate) const ENTRIES: usize = fluidgps_traffic::trace::grid::MAX_ROWS;
+/// The names in all lists of the flows' tables together, such as the nodes of their routes.
+pub(crate) const LISTED_NAMES: usize = 2_000_000;
 pub(crate) const CLASSES: usize = 10_000;
 /// Of all links and classes together, beyond the first of each.
 pub(crate) const PRIORITIES: usize = 10_000;

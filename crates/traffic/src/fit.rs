@@ -12,6 +12,8 @@ use fluidgps_engine::{
     tolerance,
 };
 
+use crate::Model;
+use crate::model::Sequel;
 use crate::sum::Sum;
 
 const RATES: usize = 48;
@@ -22,6 +24,13 @@ pub struct Fit {
     horizon: f64,
     pieces: usize,
     long_run_rate: Option<f64>,
+}
+
+/// Of a line: arrivals get ahead of it, and a capacity falls behind it.
+#[derive(Clone, Copy)]
+pub(crate) enum Side {
+    Ahead,
+    Behind,
 }
 
 struct Survey {
@@ -38,6 +47,23 @@ impl Fit {
             horizon,
             pieces: pieces.max(1),
             long_run_rate: None,
+        }
+    }
+
+    /// Goes on past the horizon, to the end of the list or trace that the `model` is made from. If
+    /// that repeats, the curve holds for all time.
+    #[must_use]
+    pub fn over_all_of(self, model: &Model) -> Self {
+        let Some(extent) = model.extent().filter(|e| e.sequel != Sequel::Steady) else {
+            return self;
+        };
+        let horizon = extent.end(self.horizon);
+        let repeats = extent.sequel == Sequel::Repeats;
+        let lasting_rate = model.mean_rate(horizon).filter(|_| repeats);
+        Self {
+            horizon,
+            long_run_rate: self.long_run_rate.or(lasting_rate),
+            ..self
         }
     }
 
@@ -59,12 +85,12 @@ impl Fit {
         } else {
             2e-3
         };
-        let rates = std::array::from_fn(|k| match k {
+        let rates: [f64; RATES] = std::array::from_fn(|k| match k {
             0 => mean,
             1 => greatest.max(mean),
             _ => mean + range * libm::pow(nearest, (k - 1) as f64 / (RATES - 2) as f64),
         });
-        let bursts = self.greatest_backlogs(path(), &rates, 1.0);
+        let bursts = self.greatest_backlogs(path(), &rates, Side::Ahead);
         let all = Envelope::new(
             rates
                 .iter()
@@ -82,12 +108,12 @@ impl Fit {
         let Survey { mean, least, .. } = self.survey(path())?;
         let least = least.min(mean);
         let half = RATES / 2;
-        let rates = std::array::from_fn(|k| match k {
+        let rates: [f64; RATES] = std::array::from_fn(|k| match k {
             0 => mean,
             _ if k <= half => least + (mean - least) * (k - 1) as f64 / half as f64,
             _ => mean - (mean - least) / half as f64 * libm::pow(0.8, (k - half - 1) as f64),
         });
-        let deficits = self.greatest_backlogs(path(), &rates, -1.0);
+        let deficits = self.greatest_backlogs(path(), &rates, Side::Behind);
         let curve = |(rate, deficit): (f64, f64)| RateLatency {
             rate,
             latency: if rate > 0.0 { deficit / rate } else { 0.0 },
@@ -140,16 +166,20 @@ impl Fit {
         })
     }
 
-    /// For each rate, how far the path gets ahead of it if `sign` is 1, and behind it if −1.
-    fn greatest_backlogs(
+    /// For each rate, how far the path gets to this `side` of it.
+    pub(crate) fn greatest_backlogs(
         self,
         path: impl Process,
-        rates: &[f64; RATES],
-        sign: f64,
-    ) -> [f64; RATES] {
+        rates: &[f64],
+        side: Side,
+    ) -> Vec<f64> {
+        let sign = match side {
+            Side::Ahead => 1.0,
+            Side::Behind => -1.0,
+        };
         let greater = |a: f64, b: f64| if a > b { a } else { b };
-        let mut levels = [Sum::default(); RATES];
-        let mut greatest = [0.0; RATES];
+        let mut levels = vec![Sum::default(); rates.len()];
+        let mut greatest = vec![0.0; rates.len()];
         for (before, point) in self.steps(path) {
             let span = sign * (point.time - before.time);
             let jump = sign * point.jump;

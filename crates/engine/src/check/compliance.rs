@@ -66,8 +66,9 @@ impl Compliance {
             bits: size,
             roundoff: tolerance::ROUNDING * size,
         };
-        let explained =
-            |excess, start, end| rounding.is_some_and(|own| own.explains_arrivals(excess, start, end));
+        let explained = |excess, start, end| {
+            rounding.is_some_and(|own| own.explains_arrivals(excess, start, end))
+        };
         let queues = queues.of(&self.track);
         for (&line, stored) in curve.lines().iter().zip(queues) {
             // Between packets the sum only falls, which breaks nothing.

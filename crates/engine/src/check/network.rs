@@ -265,7 +265,11 @@ impl<'a> NetworkChecker<'a> {
             ] {
                 drop(breach, 1.0, rate);
             }
-            drop(&mut flow.delay, checks.groups[group as usize].least_rate, rate);
+            drop(
+                &mut flow.delay,
+                checks.groups[group as usize].least_rate,
+                rate,
+            );
         }
     }
 }

@@ -138,7 +138,9 @@ pub(super) fn link_curve(
     };
     let curve = match &link.curve {
         Curve::Given(curve) => Ok(curve.clone()),
-        Curve::Fitted => Fit::new(scenario.horizon, FITTED_PIECES).service_curve(path),
+        Curve::Fitted => Fit::new(scenario.horizon, FITTED_PIECES)
+            .over_all_of(&link.capacity)
+            .service_curve(path),
     };
     cancel.check().and(curve.map_err(Into::into))
 }
@@ -155,6 +157,7 @@ pub(super) fn fitted_envelope(
     }
     let seed = StreamKey::new(&flow.member_name(member)).of(scenario.seed, replication);
     let envelope = Fit::new(scenario.horizon, FITTED_PIECES)
+        .over_all_of(&flow.source)
         .envelope(|| cancel.cutting_off(flow.source.stream(seed)));
     cancel.check().and(envelope.map_err(Into::into))
 }

@@ -76,6 +76,12 @@ fn heaviest(scenario: &Scenario, flow: Flow) -> Result<Flow> {
             ..flow
         });
     }
+    if flow.periodic.is_some() {
+        return Ok(Flow {
+            source: scenario.heaviest_source(&flow)?,
+            ..flow
+        });
+    }
     let packet_size = flow
         .needs_packets
         .then(|| flow.largest_packet_within(flow.given_envelope()));
@@ -132,7 +138,9 @@ pub(crate) fn of_member(
     let wanted = worst.horizon;
     let least = horizon.unwrap_or(1e-15 * worst.horizon);
     // Fluid is as much work at any horizon, but packets are not.
-    while worst.has_packet_link() && worst.horizon > least && !is_affordable(&worst) {
+    let has_packets =
+        worst.has_packet_link() || worst.flows.iter().any(|flow| flow.periodic.is_some());
+    while has_packets && worst.horizon > least && !is_affordable(&worst) {
         worst.horizon = round_towards(worst.horizon / 2.0, 2, false).max(least);
     }
     let warning = (worst.horizon < wanted).then(|| {
@@ -195,7 +203,7 @@ pub(crate) fn time_to_reach_bounds(
     let largest = worst
         .flows
         .iter()
-        .filter_map(|flow| flow.packet_size)
+        .filter_map(Flow::worst_packet)
         .fold(0.0, f64::max);
     let time = |&flow: &usize| {
         let link = analysis.link(worst.flows[flow].path[0]);

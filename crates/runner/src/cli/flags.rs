@@ -64,15 +64,18 @@ Examples:
   fluidgps fit frames.csv --time-column 2 --size-column 4 --time-unit ms
   fluidgps fit lte.down --service --format mahimahi")]
     Fit(Box<FitFlags>),
-    /// Print a network from another tool's files as a config
+    /// Turn a network from another tool's files into a config
     #[command(after_help = "\
 Examples:
-  fluidgps import network.xml > network.toml && fluidgps bounds network.toml
-  fluidgps import task.csv topo.csv > network.toml")]
+  fluidgps import network.xml --out network.toml && fluidgps bounds network.toml
+  fluidgps import task.csv topo.csv --out network.toml")]
     Import {
         /// WOPANet XML, Saihu's JSON, a list of TSN streams, or tsnkit's two tables
         #[arg(value_name = "FILE", required = true, num_args = 1..=2)]
         files: Vec<PathBuf>,
+        /// The config to write, instead of printing it. A failed import leaves it as it was
+        #[arg(long, value_name = "FILE")]
+        out: Option<PathBuf>,
     },
     /// Join the shards of a study into the results of one run
     #[command(after_help = "Example:\n  fluidgps merge shards/* --out results/study")]

@@ -46,7 +46,9 @@ pub(crate) fn dispatch(arguments: impl IntoIterator<Item = OsString>, cancel: &C
         Command::Size(flags) => commands::size(flags, cancel),
         Command::Merge(flags) => commands::merge(flags, cancel),
         Command::Fit(flags) => fit::fit(flags, cancel).map(|()| Verdict::Unchecked),
-        Command::Import { files } => import::import(files, cancel).map(|()| Verdict::Unchecked),
+        Command::Import { files, out } => {
+            import::import(files, out.as_deref(), cancel).map(|()| Verdict::Unchecked)
+        }
         Command::Init { dir } => init::init(dir).map(|()| Verdict::Unchecked),
         Command::Completions { shell } => completions(*shell).map(|()| Verdict::Unchecked),
     };

@@ -149,6 +149,9 @@ pub(super) fn results(results: &Results, view: &Showing) -> Result<Verdict> {
     failures(study, view)?;
     wording::nothing_bounded(study).iter().try_for_each(say)?;
     answer(study, view)?;
+    if let Some(line) = wording::contradiction(study) {
+        terminal::print_verdict(&line, false)?;
+    }
     // Beside targets, a green line would be taken for their answer.
     match (study.simulated(), is_sound && targets.is_some()) {
         (false, _) => Ok(()),
@@ -195,6 +198,9 @@ pub(super) fn size(results: &Results, question: &Question, folder: &Path) -> Res
                  bounds alone."
             )),
         }?;
+    }
+    if let Some(line) = wording::contradiction(&results.summary) {
+        terminal::print_verdict(&line, false)?;
     }
     note_folder(results, folder);
     Ok(())

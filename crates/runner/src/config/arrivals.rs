@@ -7,13 +7,14 @@ use super::curves;
 use super::field::Field;
 use super::process::{self, Context, ProcessKind, ProcessRole};
 use crate::error::Result;
-use crate::scenario::{Curve, greedy_from};
+use crate::scenario::{Curve, Periodic, greedy_from};
 use crate::units::Dimension::Data;
 
 /// All sizes include the overhead.
 pub(super) struct FlowTraffic {
     pub(super) envelope: Option<Curve<Envelope>>,
     pub(super) source: Model,
+    pub(super) periodic: Option<Periodic>,
     pub(super) packet_size: Option<f64>,
     pub(super) max_packet: Option<f64>,
     /// 0 if it is not known.
@@ -28,16 +29,28 @@ pub(super) fn read(flow: &Field, context: &Context) -> Result<FlowTraffic> {
     let overhead = flow.amount_or_zero("overhead", Data)?;
     let max_packet = flow.optional("max_packet", |size| Ok(size.positive(Data)? + overhead))?;
     let packet_size = packet_size(flow, envelope.as_ref(), max_packet, overhead, context)?;
-    let source = source(flow, envelope.as_ref(), [packet_size, max_packet], context)?;
+    let (source, kind) = source(flow, envelope.as_ref(), [packet_size, max_packet], context)?;
+
+    let mut periodic = None;
     if let Some(bucket) = source.token_bucket().filter(|_| envelope.is_none()) {
         envelope = Some(Curve::Given(flow.accept(Envelope::new([bucket]))?));
+        if let ProcessKind::Periodic(messages) = kind {
+            periodic = Some(Periodic {
+                cut: flow.optional("packet_size", |size| size.positive(Data))?,
+                overhead,
+                ..messages
+            });
+        }
     }
-    // Packets of `max_packet` only stand for any that are not larger.
-    let min_packet = match packet_size {
-        Some(size) => flow.get("packet_size").map_or(0.0, |_| size),
-        None => source.smallest_packet(),
+
+    // A source that stands for "as much as is allowed" stands for packets of any size too.
+    let min_packet = match (packet_size, kind) {
+        (Some(size), _) => flow.get("packet_size").map_or(0.0, |_| size),
+        (None, ProcessKind::Compliant | ProcessKind::Saturated(_)) => 0.0,
+        (None, _) => source.smallest_packet(),
     };
     Ok(FlowTraffic {
+        periodic,
         min_packet,
         envelope,
         source,
@@ -86,9 +99,9 @@ fn source(
     envelope: Option<&Curve<Envelope>>,
     [packet_size, max_packet]: [Option<f64>; 2],
     context: &Context,
-) -> Result<Model> {
+) -> Result<(Model, ProcessKind)> {
     if context.is_measured && flow.get("source").is_none() {
-        return Ok(Model::constant(0.0)?);
+        return Ok((Model::constant(0.0)?, ProcessKind::Other));
     }
     // Bounds need only the largest packet, so with that declared the source does not matter to
     // them.
@@ -139,7 +152,7 @@ fn source(
     // A source that is made from its envelope sends whole frames already.
     let overhead = match kind {
         ProcessKind::Compliant | ProcessKind::Saturated(_) => 0.0,
-        ProcessKind::Constant(_) | ProcessKind::Other => flow.amount_or_zero("overhead", Data)?,
+        _ => flow.amount_or_zero("overhead", Data)?,
     };
     if let Some(size) = packet_size.filter(|_| !saturated) {
         let payload = match flow.get("packet_size").filter(|_| overhead > 0.0) {
@@ -165,16 +178,17 @@ fn source(
             .with_overhead(overhead)
             .map_err(|invalid| field.error(mend(invalid)))?;
     }
-    match shaper {
+    let model = match shaper {
         Some(envelope) if needs_packets || packet_size.is_some() => {
             let mend = |invalid| {
                 flow.error(format!(
                     "{invalid}; raise the burst, or set a smaller packet_size"
                 ))
             };
-            model.shaped_in_packets(envelope).map_err(mend)
+            model.shaped_in_packets(envelope).map_err(mend)?
         }
-        Some(envelope) => Ok(model.shaped(envelope)),
-        None => Ok(model),
-    }
+        Some(envelope) => model.shaped(envelope),
+        None => model,
+    };
+    Ok((model, kind))
 }

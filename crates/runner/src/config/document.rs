@@ -292,6 +292,11 @@ impl ConfigSource {
     }
 
     pub(super) fn read(path: &Path) -> Result<Self> {
+        Self::read_as(path, |_| None)
+    }
+
+    /// For a format in which a file's bytes may name their `encoding`.
+    pub(super) fn read_as(path: &Path, encoding: fn(&[u8]) -> Option<Vec<u8>>) -> Result<Self> {
         let mut bytes = Vec::new();
         let read = File::open(path)
             .and_then(|file| file.take(limits::CONFIG_BYTES + 1).read_to_end(&mut bytes));
@@ -302,7 +307,8 @@ impl ConfigSource {
                 format!("is over the limit of {limit} MiB; move long lists into trace files"),
             ));
         }
-        let text = fluidgps_traffic::trace::decode(&bytes).map_err(|line| {
+        let text = fluidgps_traffic::trace::decode_as(&bytes, encoding(&bytes).as_deref());
+        let text = text.map_err(|line| {
             Error::new(format!(
                 "{}:{line}: line {line} is neither UTF-8 nor UTF-16; save it as UTF-8",
                 path.display()

@@ -199,6 +199,21 @@ impl<'a> Field<'a> {
             .ok_or_else(|| self.error("may not be negative"))
     }
 
+    /// A number from 0 up, which may be written as a percentage.
+    pub(super) fn share(&self) -> Result<f64> {
+        let text = self.node.as_text().unwrap_or_default();
+        let Some(percent) = text.trim().strip_suffix('%') else {
+            return self.amount(Dimension::Number);
+        };
+        let percent = parse_quantity(percent, Dimension::Number).map_err(|why| self.error(why))?;
+        if percent < 0.0 {
+            return Err(self.error("may not be negative"));
+        }
+        let meaning = Interpretation::Quantity(percent / 100.0, Dimension::Number);
+        self.node.meaning.get_or_init(|| meaning);
+        Ok(percent / 100.0)
+    }
+
     pub(super) fn positive(&self, dimension: Dimension) -> Result<f64> {
         Some(self.signed(dimension)?)
             .filter(|&number| number > 0.0)

@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::limits;
 use crate::scenario::{Class, Flow, FlowCopy};
 use crate::text::suggestion;
-use crate::units::Dimension::{Data, Number, Time};
+use crate::units::Dimension::{Data, Time};
 
 pub(super) const FLOW_KEYS: [&str; 22] = [
     "name",
@@ -175,8 +175,10 @@ fn read_classes(
 }
 
 fn share(field: &Field) -> Result<f64> {
-    let share = Some(field.amount(Number)?).filter(|&share| share <= 1.0);
-    share.ok_or_else(|| field.error("is a share of the bits, and so at most 1; write 0.01 for 1%"))
+    let share = Some(field.share()?).filter(|&share| share <= 1.0);
+    share.ok_or_else(|| {
+        field.error("is a share of the bits, and so at most 1; write 0.01 or \"1%\" for one in 100")
+    })
 }
 
 type Named<'a> = (&'a str, Field<'a>);
@@ -294,6 +296,7 @@ fn read_flow(
         priority: schedulers::priority(field)?,
         envelope: traffic.envelope,
         source: traffic.source,
+        periodic: traffic.periodic,
         packet_size: traffic.packet_size,
         max_packet: traffic.max_packet,
         min_packet: traffic.min_packet,

@@ -234,7 +234,7 @@ fn read_link(
         delay,
         line_rate,
         buffer: buffers::of_link(link, scheduler)?,
-        may_jump: link.get("capacity").as_ref().is_some_and(process::may_jump),
+        may_jump: link.get("capacity").as_ref().is_none_or(process::may_jump),
         laziness: Laziness::default(),
     })
 }

@@ -3,6 +3,7 @@
 mod arrivals;
 mod brief;
 mod buffers;
+mod contradictions;
 mod curves;
 mod document;
 mod field;
@@ -22,6 +23,7 @@ mod routes;
 mod schedulers;
 mod settings;
 mod shorthand;
+mod slips;
 mod sweep;
 mod table;
 mod traces;

@@ -1,11 +1,13 @@
 //! Links by their nodes, spelt out as plain links: their names, the reverse of a duplex link, and
 //! the links that routes imply.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use super::document::{ConfigNode, Value};
 use super::field::Field;
 use super::names;
+use super::slips::RouteNodes;
+use super::traces::Traces;
 use crate::error::Result;
 use crate::limits;
 
@@ -68,7 +70,7 @@ pub(super) fn are_used(root: &ConfigNode) -> bool {
 }
 
 /// All links of a config that [uses nodes](are_used).
-pub(super) fn spell_out(root: &Field) -> Result<Vec<ConfigNode>> {
+pub(super) fn spell_out(root: &Field, traces: &Traces) -> Result<Vec<ConfigNode>> {
     let mut written = root
         .optional("link", |list| list.items(limits::LINKS))?
         .unwrap_or_default();
@@ -77,7 +79,7 @@ pub(super) fn spell_out(root: &Field) -> Result<Vec<ConfigNode>> {
         .iter()
         .any(|link| link.get("from").or(link.get("to")).is_some())
     {
-        return implied(root, &written);
+        return implied(root, &written, traces);
     }
     let duplex_by_default = root
         .get("link_defaults")
@@ -112,7 +114,7 @@ fn set_ends(link: &mut ConfigNode, [from, to]: [&str; 2]) {
 
 /// The `written` links, and then one for each further hop of the routes. A written link that has a
 /// hop's name is that hop.
-fn implied(root: &Field, written: &[Field]) -> Result<Vec<ConfigNode>> {
+fn implied(root: &Field, written: &[Field], traces: &Traces) -> Result<Vec<ConfigNode>> {
     if let Some(link) = written.iter().find(|link| link.get("name").is_none()) {
         return Err(link.error(
             "the flows' routes make their own links; write [link_defaults] to set what all of \
@@ -124,8 +126,9 @@ fn implied(root: &Field, written: &[Field]) -> Result<Vec<ConfigNode>> {
         .iter()
         .map(|link| link.node.get("name").and_then(ConfigNode::as_text));
     let index: HashMap<_, _> = named.zip(0..).collect();
-    let mut hops = HashSet::new();
-    for mut flow in root.require("flow")?.items(limits::FLOWS)? {
+    let mut nodes = RouteNodes::default();
+    let flows = root.require("flow")?.items(limits::FLOWS)?;
+    for (number, mut flow) in flows.into_iter().enumerate() {
         if let Some(name) = flow.node.get("name").and_then(ConfigNode::as_text) {
             flow.path = format!("flow.{name}");
         }
@@ -142,8 +145,14 @@ fn implied(root: &Field, written: &[Field]) -> Result<Vec<ConfigNode>> {
                         pair[1].error(format!("the node {:?} follows itself; remove one", hop[0]))
                     );
                 }
-                if !hops.insert(hop) {
+                if !nodes.add_hop(number, hop, pair) {
                     continue;
+                }
+                if links.len() > limits::LINKS {
+                    return Err(pair[1].error(format!(
+                        "the routes make more links than the limit of {}; use fewer",
+                        limits::LINKS
+                    )));
                 }
                 let own = index.get(&Some(hop.join("-").as_str())).copied();
                 let own = own.filter(|&own: &usize| links[own].get("from").is_none());
@@ -157,6 +166,9 @@ fn implied(root: &Field, written: &[Field]) -> Result<Vec<ConfigNode>> {
                 set_ends(&mut links[place], hop);
             }
         }
+    }
+    for warning in nodes.check()? {
+        traces.remark(warning);
     }
     Ok(links)
 }

@@ -5,9 +5,9 @@ use fluidgps_traffic::{Distribution, Model, smooth};
 
 use super::field::Field;
 use super::traces::{self, Format, Traces};
-use crate::error::{Remark, Result};
+use crate::error::{Error, Remark, Result};
 use crate::limits;
-use crate::scenario::{Hurry, Laziness, greedy_from};
+use crate::scenario::{Hurry, Laziness, Periodic, greedy_from};
 use crate::units::Dimension::{self, Data, Number, Rate, Time};
 
 /// What a process depends on in the rest of its config.
@@ -15,7 +15,7 @@ use crate::units::Dimension::{self, Data, Number, Rate, Time};
 pub(super) struct Context<'a> {
     pub(super) horizon: Option<f64>,
     pub(super) traces: &'a Traces,
-    /// If not, a trace's file is left alone.
+    /// If not, a trace's file is read only to hold it to its curve, and need not be there.
     pub(super) draws_paths: bool,
     /// Whether a link of the flow takes only packets.
     pub(super) in_packets: bool,
@@ -40,6 +40,8 @@ pub(super) enum ProcessKind {
     Saturated(f64),
     /// Made from its curve, and so within it.
     Compliant,
+    /// Of messages that have a largest size.
+    Periodic(Periodic),
     Other,
 }
 
@@ -54,7 +56,10 @@ const KINDS: [(&str, &[&str]); 14] = [
         &["points", "repeat", "period", "random_offset"],
     ),
     ("packets", &["packets", "repeat", "period", "random_offset"]),
-    ("periodic", &["period", "size", "jitter", "random_offset"]),
+    (
+        "periodic",
+        &["period", "size", "jitter", "random_offset", "greedy"],
+    ),
     ("poisson", &["per_second", "size"]),
     ("renewal", &["interval", "size"]),
     ("on_off", &["rate", "on", "off"]),
@@ -122,6 +127,7 @@ pub(super) fn read(
             (from_curve(field, name, role)?, ProcessKind::Compliant)
         }
         "trace" => (trace(field, role, start, context)?, ProcessKind::Other),
+        "periodic" => periodic(field)?,
         _ => (generated(field, name)?, ProcessKind::Other),
     };
     ensure_advances(field, &model, context)?;
@@ -183,48 +189,67 @@ fn laziness(field: &Field) -> Result<Laziness> {
     Ok(Laziness { from, hurry })
 }
 
-/// Whether a process of this kind can bring bits in a jump. A trace may not have been read.
+/// Whether a capacity of this kind can serve bits in a jump. One that is made from a curve stands
+/// for any that keeps the curve.
 pub(super) fn may_jump(field: &Field) -> bool {
+    if !field.is_table() {
+        return field.node.is_keyword();
+    }
     let kind = field.get("kind");
     let kind = kind.as_ref().and_then(|kind| kind.keyword(&KINDS).ok());
-    let jumping = [
-        "piecewise",
-        "packets",
-        "periodic",
-        "poisson",
-        "renewal",
-        "trace",
-    ];
-    kind.is_some_and(|kind| jumping.contains(&kind.0))
+    kind.is_none_or(|kind| !["constant", "on_off", "markov", "sine"].contains(&kind.0))
+}
+
+/// The sizes of a process's packets.
+fn size(field: &Field) -> Result<Distribution> {
+    let size = field.require("size")?;
+    if !size.is_table() {
+        size.positive(Data)?;
+    }
+    distribution(&size, Data)
+}
+
+fn periodic(field: &Field) -> Result<(Model, ProcessKind)> {
+    let flag = |key| Ok::<_, Error>(field.optional(key, Field::flag)?.unwrap_or(false));
+    let period = field.require("period")?.positive(Time)?;
+    let sizes = size(field)?;
+    let jitter = field.amount_or_zero("jitter", Time)?;
+    let random_offset = flag("random_offset")?;
+    let model = field.accept(Model::periodic(period, sizes, jitter, random_offset))?;
+
+    let largest = model.largest_packet().filter(|size| size.is_finite());
+    let promise = largest.map(|size| Periodic {
+        period,
+        jitter,
+        size,
+        cut: None,
+        overhead: 0.0,
+    });
+    let kind = promise.map_or(ProcessKind::Other, ProcessKind::Periodic);
+    match (flag("greedy")?, promise) {
+        (false, _) => Ok((model, kind)),
+        (true, Some(promise)) if !random_offset => {
+            Ok((field.accept(promise.greedy_from(0.0))?, kind))
+        }
+        (true, _) => Err(field.require("greedy")?.error(
+            "sends the largest size as early as it can, and so needs sizes with a limit, and no \
+             random_offset; remove one of them",
+        )),
+    }
 }
 
 fn generated(field: &Field, kind: &str) -> Result<Model> {
     let amount = |key: &str, dimension| field.require(key)?.amount(dimension);
     let random = |key: &str, dimension| distribution(&field.require(key)?, dimension);
-    let size = || {
-        let size = field.require("size")?;
-        if !size.is_table() {
-            size.positive(Data)?;
-        }
-        distribution(&size, Data)
-    };
     field.accept(match kind {
         "piecewise" | "packets" => return listed(field, kind),
         "poisson" => {
             let per_second = field.require("per_second")?.positive(Number)?;
-            let size = size()?;
+            let size = size(field)?;
             Distribution::exponential(1.0 / per_second)
                 .and_then(|interval| Model::renewal(interval, size))
         }
-        "periodic" => Model::periodic(
-            field.require("period")?.positive(Time)?,
-            size()?,
-            field.amount_or_zero("jitter", Time)?,
-            field
-                .optional("random_offset", Field::flag)?
-                .unwrap_or(false),
-        ),
-        "renewal" => Model::renewal(random("interval", Time)?, size()?),
+        "renewal" => Model::renewal(random("interval", Time)?, size(field)?),
         "on_off" => Model::on_off(
             amount("rate", Rate)?,
             random("on", Time)?,
@@ -295,13 +320,25 @@ fn listed(field: &Field, kind: &str) -> Result<Model> {
 fn trace(table: &Field, role: ProcessRole, start: f64, context: &Context) -> Result<Model> {
     let file = table.require("file")?;
     let format = traces::format(table)?;
-    if !context.draws_paths {
-        return Ok(Model::constant(0.0)?);
-    }
-    let trace = context.traces.load(&file, &format)?;
+    let stand_in = match role {
+        _ if context.draws_paths => None,
+        ProcessRole::Capacity(Some(curve), _) => Some(Model::lazy(curve)),
+        ProcessRole::Source(Some(_)) if !context.is_measured => Some(Model::constant(0.0)?),
+        // There is nothing to hold it to.
+        _ => return Ok(Model::constant(0.0)?),
+    };
+    let trace = match (context.traces.load(&file, &format), stand_in) {
+        (Err(error), Some(stand_in)) => {
+            let note = format!("{error}\n  The bounds take its curve on trust.");
+            context.traces.remark(Remark::Note(note));
+            return Ok(stand_in);
+        }
+        (loaded, _) => loaded?,
+    };
     let (model, repeats) = repeated(table, trace.model, trace.period, format == Format::Mahimahi)?;
     if let Some(horizon) = context
         .horizon
+        .filter(|_| context.draws_paths)
         .filter(|horizon| !repeats && start + trace.period < 0.9 * horizon)
     {
         let after = match (format, role) {

@@ -5,8 +5,8 @@ use super::links::Links;
 use super::names::Names;
 use super::process::Context;
 use super::traces::Traces;
-use super::{buffers, flows, measured, schedulers, settings};
-use crate::error::Result;
+use super::{buffers, contradictions, flows, measured, schedulers, settings};
+use crate::error::{Remark, Result};
 use crate::limits;
 use crate::scenario::{MemberId, Scenario};
 use crate::units::Dimension;
@@ -96,6 +96,7 @@ pub(super) fn read(
         subset: Vec::new(),
         worst_case: None,
         measured: None,
+        contradictions: Vec::new(),
         links: links.links,
         classes,
         has_buffers: false,
@@ -109,6 +110,16 @@ pub(super) fn read(
         traces,
     )?;
     schedulers::settle(&mut scenario, &class_fields, &flow_fields, compares)?;
+    note_jumps(&scenario, traces);
+    // A run without targets finds all this itself.
+    let has_targets = flows.iter().any(|flow| flow.allowed_loss().is_some());
+    if purpose != Purpose::Run || has_targets {
+        scenario.contradictions =
+            contradictions::find(root, &scenario, &flow_fields, purpose, horizon);
+    }
+    for contradiction in &scenario.contradictions {
+        traces.remark(Remark::Warning(contradiction.clone()));
+    }
     if is_measured {
         scenario.measured = Some(Box::new(measured::read(root, &scenario, &flow_fields)?));
         scenario.replications = 1;
@@ -143,4 +154,21 @@ pub(super) fn read(
             .filter(|_| purpose == Purpose::Run)
             .map(|member| WorstCaseOf { member, horizon }),
     ))
+}
+
+/// Tells of the first link at which the linear program must allow for jumps.
+fn note_jumps(scenario: &Scenario, traces: &Traces) {
+    let handing_on = scenario.flows.iter().flat_map(|flow| {
+        let before_last = flow.path[..flow.path.len() - 1].iter();
+        before_last.filter(|&&link| !scenario.is_weighted(flow, link))
+    });
+    let mut links = handing_on.map(|&link| &scenario.links[link]);
+    let jumping = links.find(|link| link.may_jump && link.line_rate.is_none());
+    if let Some(link) = jumping.filter(|_| scenario.tight) {
+        traces.remark(Remark::Note(format!(
+            "the link {} may send in jumps, since nothing says otherwise, and so the tight bounds \
+             gain less; give each such link a line_rate, or a constant capacity",
+            link.name
+        )));
+    }
 }

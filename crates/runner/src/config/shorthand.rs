@@ -98,7 +98,7 @@ pub(super) fn spell_out(
     // 2. Nodes and routes become named links, one for each direction.
     make_due(root, false)?;
     if nodes::are_used(root) {
-        let links = nodes::spell_out(&Field::root(root, source))?;
+        let links = nodes::spell_out(&Field::root(root, source), traces)?;
         root.insert(
             "link",
             ConfigNode::new(Value::List(links), ConfigPlace::Nowhere),

@@ -8,8 +8,10 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use fluidgps_engine::SharedSort;
 use fluidgps_traffic::Decimal;
-use fluidgps_traffic::trace::grid::Grid;
-use fluidgps_traffic::trace::{Capture, Column, Endpoint, Filter, Layout, Trace, TraceError};
+use fluidgps_traffic::trace::grid::{Grid, Heading};
+use fluidgps_traffic::trace::{
+    Capture, Column, Endpoint, Filter, Layout, Marking, Trace, TraceError,
+};
 use serde_json::Value as Json;
 use sha2::{Digest, Sha256};
 
@@ -28,14 +30,24 @@ const COMMON: [&str; 7] = [
     "period",
     "random_offset",
 ];
-const ENDPOINTS: [(&str, &str, Endpoint); 3] = [
-    ("address", "port", Endpoint::Either),
-    ("source_address", "source_port", Endpoint::Source),
+/// The keys of an IP address, a port and a MAC address at each end.
+const ENDPOINTS: [([&str; 3], Endpoint); 3] = [
+    (["address", "port", "mac"], Endpoint::Either),
     (
-        "destination_address",
-        "destination_port",
+        ["source_address", "source_port", "source_mac"],
+        Endpoint::Source,
+    ),
+    (
+        ["destination_address", "destination_port", "destination_mac"],
         Endpoint::Destination,
     ),
+];
+/// Each with its greatest value.
+const MARKINGS: [(&str, Marking, u16); 4] = [
+    ("vlan", Marking::Vlan, 4095),
+    ("pcp", Marking::Pcp, 7),
+    ("dscp", Marking::Dscp, 63),
+    ("ethertype", Marking::EtherType, u16::MAX),
 ];
 const FORMATS: [(&str, &[&str]); 5] = [
     (
@@ -79,6 +91,13 @@ pub(super) const FILTERS: &[&str] = &[
     "source_port",
     "destination_port",
     "protocol",
+    "mac",
+    "source_mac",
+    "destination_mac",
+    "vlan",
+    "pcp",
+    "dscp",
+    "ethertype",
 ];
 
 /// Every key that some format takes.
@@ -152,7 +171,7 @@ impl Traces {
         file: &Field,
         sheet: Option<&str>,
         of: &str,
-        is_key: &dyn Fn(&str) -> bool,
+        heading: Heading,
     ) -> Result<Arc<Grid>> {
         let path = beside_config(file)?;
         let refuse =
@@ -165,7 +184,7 @@ impl Traces {
         );
         let cache = &mut *self.cache();
         if !cache.grids.contains_key(&key) {
-            let grid = Grid::read(&path, sheet, is_key).map_err(|error| refuse(&error))?;
+            let grid = Grid::read_by(&path, sheet, heading).map_err(|error| refuse(&error))?;
             cache
                 .hashes_by_name
                 .insert(file.text()?.to_owned(), hash_of(&path).map_err(missing)?);
@@ -406,7 +425,21 @@ fn selection(table: &Field) -> Result<Vec<(Column, Vec<String>)>> {
 
 pub(super) fn filter(table: &Field) -> Result<Filter> {
     let mut filter = Filter::default();
-    for (address, port, endpoint) in ENDPOINTS {
+    for (key, marking, most) in MARKINGS {
+        let number = |field: &Field| {
+            let digits = field.node.as_text().and_then(|own| own.strip_prefix("0x"));
+            let quoted = digits.and_then(|digits| u16::from_str_radix(digits, 16).ok());
+            let quoted = quoted.filter(|&number| number <= most);
+            quoted.map_or_else(|| Ok(field.whole(0, most.into())? as u16), Ok)
+        };
+        if let Some(field) = table.get(key) {
+            filter.require_marking(marking, &field.list(usize::MAX, number)?);
+        }
+    }
+    for ([address, port, mac], endpoint) in ENDPOINTS {
+        if let Some(field) = table.get(mac) {
+            field.accept(filter.require_mac(endpoint, &field.list(usize::MAX, Field::text)?))?;
+        }
         if let Some(field) = table.get(address) {
             field
                 .accept(filter.require_address(endpoint, &field.list(usize::MAX, Field::text)?))?;

@@ -3,7 +3,9 @@
 use fluidgps_engine::{Buffer, Envelope, RateLatency, ServiceCurve, TokenBucket};
 use toml_edit::{Array, ArrayOfTables, DocumentMut, InlineTable, Item, Table, Value};
 
-use crate::scenario::{Buffers, Flow, Hurry, Laziness, LinkConfig, Scenario, Scheduler, Weight};
+use crate::scenario::{
+    Buffers, Flow, Hurry, Laziness, LinkConfig, Periodic, Scenario, Scheduler, Weight,
+};
 use crate::units::{Dimension, parse_quantity};
 
 /// A config, or one of its tables.
@@ -243,16 +245,21 @@ fn heaviest_flow(scenario: &Scenario, flow: &Flow) -> Keys {
         );
     }
     keys.number_if("count", flow.numbered.then_some(flow.count as f64));
-    keys.number_if("packet_size", flow.packet_size);
+    match flow.periodic {
+        Some(Periodic { cut, overhead, .. }) => {
+            keys.number_if("packet_size", cut);
+            keys.number_if("max_packet", flow.max_packet.map(|size| size - overhead));
+            keys.number_if("overhead", Some(overhead).filter(|&bits| bits > 0.0));
+        }
+        None => keys.number_if("packet_size", flow.packet_size),
+    }
     keys.number_if("delay_target", flow.delay_target);
     keys.number_if("backlog_target", flow.backlog_target);
     keys.number_if("loss_target", flow.loss_target);
     keys.set_if("buffer", buffers_by_link(scenario, &flow.buffer));
     keys.set_if("source", heaviest_source(scenario, flow));
-    keys.set_if(
-        "envelope",
-        flow.given_envelope().map(|given| envelope(buckets(given))),
-    );
+    let given = flow.given_envelope().filter(|_| flow.periodic.is_none());
+    keys.set_if("envelope", given.map(|given| envelope(buckets(given))));
     let claim = flow
         .claim
         .as_ref()
@@ -267,6 +274,7 @@ fn heaviest_flow(scenario: &Scenario, flow: &Flow) -> Keys {
 /// `None` for the default, which is greedy from time 0.
 fn heaviest_source(scenario: &Scenario, flow: &Flow) -> Option<InlineTable> {
     let mut source = match (flow.given_envelope(), scenario.flood_rate(flow)) {
+        _ if flow.periodic.is_some() => greedy_periodic(flow.periodic?),
         (None, Some(rate)) => process("constant", Some(("rate", number(rate)))),
         (None, None) => process("saturated", None),
         (Some(_), _) if flow.is_silent() => {
@@ -278,6 +286,16 @@ fn heaviest_source(scenario: &Scenario, flow: &Flow) -> Option<InlineTable> {
     source.extend((flow.start > 0.0).then(|| ("start", number(flow.start))));
     source.extend((flow.start > 0.0 && flow.leads_in).then(|| ("lead_in", Value::from(true))));
     Some(source)
+}
+
+fn greedy_periodic(periodic: Periodic) -> InlineTable {
+    let mut source = process("periodic", Some(("period", number(periodic.period))));
+    source.insert("size", number(periodic.size));
+    if periodic.jitter > 0.0 {
+        source.insert("jitter", number(periodic.jitter));
+        source.insert("greedy", true.into());
+    }
+    source
 }
 
 fn process(kind: &str, key: Option<(&str, Value)>) -> InlineTable {
@@ -321,6 +339,11 @@ fn lazy_link(link: &LinkConfig, name: Option<&str>) -> Keys {
         (link.scheduler == Scheduler::PacketFifo).then_some(true),
     );
     keys.set_if("capacity", lazy_capacity(link.laziness));
+    // A lazy link is never faster than its curve or its peak. Without a line rate, the bounds of
+    // this config would have to allow for jumps, and could be above those that it is to confirm.
+    let peak = link.laziness.hurry.map_or(0.0, |hurry| hurry.peak);
+    let top_rate = link.curve.given().map(|own| own.long_run_rate().max(peak));
+    let line_rate = link.line_rate.or(top_rate.filter(|_| !link.may_jump));
     keys.set_if(
         "buffer",
         buffers(&link.buffer, |priority| priority.to_string()),
@@ -328,7 +351,7 @@ fn lazy_link(link: &LinkConfig, name: Option<&str>) -> Keys {
     keys.number_if("delay", Some(link.delay).filter(|&delay| delay > 0.0));
     keys.number_if(
         "line_rate",
-        link.line_rate.filter(|&rate| name.is_some() && rate > 0.0),
+        line_rate.filter(|&rate| name.is_some() && rate > 0.0),
     );
     keys
 }

@@ -43,6 +43,9 @@ pub(crate) struct PointAnalysis {
     /// With `tight`, how many flows were left out of that.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) not_tightened: Option<usize>,
+    /// Where the config breaks its own assumptions, in words.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) contradictions: Vec<String>,
     /// Only the first point has it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) brief: Option<super::episode::Brief>,

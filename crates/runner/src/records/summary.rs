@@ -22,6 +22,8 @@ pub(crate) struct StudySummary {
     pub(crate) totals: Totals,
     pub(crate) targets: Targets,
     pub(crate) worst_target: Option<WorstTarget>,
+    /// The first place where the config breaks its own assumptions, in words.
+    pub(crate) contradiction: Option<String>,
     pub(crate) points: Vec<(PointAnalysis, Statistics)>,
     /// Every point's swept values and trends, if there is a report.
     pub(crate) sweep: Vec<(Vec<Swept>, Vec<Trend>)>,
@@ -51,6 +53,7 @@ impl StudySummary {
             totals,
             targets: Targets::default(),
             worst_target: None,
+            contradiction: None,
             points,
             sweep,
             truncated,
@@ -115,6 +118,9 @@ impl StudySummary {
     fn keep(&mut self, analysed: PointAnalysis, measured: Statistics) {
         self.totals.merge(&measured.totals);
         self.count_targets(&analysed, &measured);
+        if self.contradiction.is_none() {
+            self.contradiction = analysed.contradictions.first().cloned();
+        }
         if self.outline.report && self.outline.points > 1 {
             let mut flows: Vec<usize> = analysed.shown.iter().map(|shown| shown.flow).collect();
             flows.dedup();
@@ -158,6 +164,10 @@ impl StudySummary {
     }
 
     pub(crate) fn verdict(&self) -> Verdict {
+        // A run's verdict is that of its own paths.
+        if !self.simulated() && self.contradiction.is_some() {
+            return Verdict::AssumptionBroken;
+        }
         Verdict::of(
             self.outline.checked,
             self.totals.broken > 0,

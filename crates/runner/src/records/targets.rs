@@ -142,7 +142,7 @@ impl PointAnalysis {
             .as_ref()
             .map(|own| own.flows[flow].certain);
         let certain = certain.unwrap_or(greatest);
-        let is_sound = measured.totals.broken == 0;
+        let is_sound = measured.totals.broken == 0 && self.contradictions.is_empty();
         // The checks know a run's rounding better than any fixed share does.
         let kept_bounds = checked && is_sound && seen.is_some_and(|seen| seen.violations == 0);
         let judge = |limited, target: f64, bound, greatest: f64, passed_level: f64, slack: f64| {

@@ -2,6 +2,7 @@
 
 mod measured;
 mod parts;
+mod periodic;
 mod queues;
 mod scheduler;
 
@@ -10,6 +11,7 @@ pub(crate) use parts::{
     Buffers, Class, Curve, Flow, FlowCopy, Hurry, Laziness, LinkConfig, MemberId, Output, Scenario,
     StatisticsSettings, Swept, Weight, greedy_from, is_scheduler,
 };
+pub(crate) use periodic::Periodic;
 pub(crate) use queues::QueueOwner;
 pub(crate) use scheduler::Scheduler;
 mod topology;

@@ -7,6 +7,7 @@ use fluidgps_traffic::{Model, StreamKey};
 use serde::{Deserialize, Serialize};
 
 use super::measured::MeasuredSettings;
+use super::periodic::Periodic;
 use super::scheduler::Scheduler;
 use crate::units::Dimension;
 
@@ -31,6 +32,8 @@ pub(crate) struct Scenario {
     pub(crate) worst_case: Option<usize>,
     /// Only where a measurement takes the place of the sources.
     pub(crate) measured: Option<Box<MeasuredSettings>>,
+    /// Where the config breaks its own assumptions, in words.
+    pub(crate) contradictions: Vec<String>,
 }
 
 /// The value that a swept key has at one point.
@@ -87,7 +90,7 @@ pub(crate) struct LinkConfig {
     pub(crate) line_rate: Option<f64>,
     /// By priority.
     pub(crate) buffer: Buffers,
-    /// Whether the capacity in the config may serve bits in a jump.
+    /// Whether the config leaves it open that the link serves bits in a jump.
     pub(crate) may_jump: bool,
     /// In a worst case, when it is lazy.
     pub(crate) laziness: Laziness,
@@ -194,6 +197,8 @@ pub(crate) struct Flow {
     pub(crate) priority: i64,
     pub(crate) envelope: Option<Curve<Envelope>>,
     pub(crate) source: Model,
+    /// Only if its envelope follows from that.
+    pub(crate) periodic: Option<Periodic>,
     pub(crate) packet_size: Option<f64>,
     /// The size that its packets are declared to keep to.
     pub(crate) max_packet: Option<f64>,
@@ -259,7 +264,7 @@ impl Flow {
 
     /// Whether it is a fluid that can send before its burst without making that smaller.
     pub(crate) fn can_lead_in(&self) -> bool {
-        self.packet_size.is_none() && self.given_envelope().is_some()
+        self.packet_size.is_none() && self.periodic.is_none() && self.given_envelope().is_some()
     }
 
     pub(crate) fn is_saturated(&self) -> bool {
@@ -272,6 +277,11 @@ impl Flow {
             .or(self.max_packet)
             .or(self.source.largest_packet())
             .unwrap_or(0.0)
+    }
+
+    /// In a worst case, the size of its packets, if its links need packets.
+    pub(crate) fn worst_packet(&self) -> Option<f64> {
+        self.needs_packets.then(|| self.largest_packet())
     }
 
     /// The size of the packets of a worst case, in which it keeps to `envelope`.

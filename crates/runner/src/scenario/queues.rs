@@ -154,10 +154,13 @@ impl Scenario {
         curve.map(|curve| 2.0 * curve.long_run_rate())
     }
 
-    /// The most that a flow may send from its start on: its envelope, in packets if they have a size,
-    /// or else everything.
+    /// The most that a flow may send from its start on: what its period allows, or its envelope, in
+    /// packets if they have a size, or else everything.
     pub(crate) fn heaviest_source(&self, flow: &Flow) -> Result<Model, Invalid> {
         let start = flow.start;
+        if let Some(periodic) = flow.periodic {
+            return periodic.greedy_from(start);
+        }
         let cut = |model: Model| {
             flow.packet_size
                 .into_iter()

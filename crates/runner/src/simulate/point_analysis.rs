@@ -81,6 +81,7 @@ impl Point {
             witness: self.witness.clone(),
             rare: self.splitting.as_ref().map(|splitting| splitting.rare),
             not_tightened: scenario.tight.then_some(self.theory.not_tightened),
+            contradictions: scenario.contradictions.clone(),
             brief: self.brief.clone(),
         })
     }

@@ -31,7 +31,7 @@ struct Scaling {
     shapes: Vec<Shape>,
     /// The rate in the config; 0 if it has none.
     given_rate: f64,
-    /// Whether a scaled link's line rate bounds what enters a link that stays as it is.
+    /// Whether a scaled link's line rate bounds what enters a link that does not gain as much.
     may_be_too_fast: bool,
 }
 
@@ -93,8 +93,14 @@ impl Scaling {
                 .iter()
                 .any(|flow| flow.path[..flow.path.len() - 1].contains(&link))
         };
-        let may_be_too_fast =
-            only.is_some_and(|link| shapes[0].line_rate.is_some() && hands_on(link));
+        // Where all links get faster, a latency stays. What arrives meanwhile grows with the rate.
+        let worst = &problem.worst;
+        let has_latency = |shape: &Shape| shape.pieces.iter().any(|piece| piece.latency > 0.0);
+        let limits_backlog =
+            worst.has_buffers || worst.flows.iter().any(|flow| flow.backlog_target.is_some());
+        let lags_behind = only.is_some() || (limits_backlog && shapes.iter().any(has_latency));
+        let is_limiting = |shape: &Shape| shape.line_rate.is_some() && hands_on(shape.link);
+        let may_be_too_fast = lags_behind && shapes.iter().any(is_limiting);
         Self {
             problem,
             shapes,
@@ -159,13 +165,24 @@ impl Scaling {
             Rate.show(rate(RATES)),
             self.problem.tightest()?.1
         );
-        Ok(match (self.may_be_too_fast, is_certain) {
+        let subject = match self.shapes.len() {
+            1 => "this link",
+            _ => "the links",
+        };
+        let finding = match (self.may_be_too_fast, is_certain) {
             (false, _) => format!("even {at_most}"),
-            (true, true) => format!("no rate of this link will do; even {at_most}"),
+            (true, true) => format!("no rate of {subject} will do; even {at_most}"),
             (true, false) => {
-                format!("the search found no rate of this link that will do; even {at_most}")
+                format!("the search found no rate of {subject} that will do; even {at_most}")
             }
-        })
+        };
+        let is_one_of_several = self.shapes.len() < self.problem.worst.links.len();
+        let cause = self.problem.cause()?;
+        let way_on = match is_one_of_several {
+            true => " Without --link, the other links get faster too.",
+            false => "",
+        };
+        Ok(format!("{finding}. {cause}{way_on}"))
     }
 
     fn warn_if_too_fast(&mut self, least: f64) -> Result<Option<String>> {
@@ -181,10 +198,16 @@ impl Scaling {
         }
         self.set(Rates::both(rate(first.number)))?;
         let flow = self.problem.tightest()?.0;
-        let link = &self.problem.worst.links[self.shapes[0].link].name;
+        let (subject, sends) = match &self.shapes[..] {
+            [shape] => {
+                let link = &self.problem.worst.links[shape.link].name;
+                (format!("a faster link {link}"), "it sends")
+            }
+            _ => ("faster links".to_owned(), "each sends"),
+        };
         Ok(Some(format!(
-            "a faster link {link} would miss a target of {flow}, first at {}, since it sends \
-             denser bursts to the next link",
+            "{subject} would miss a target of {flow}, first at {}, since {sends} denser bursts \
+             to the next link",
             Rate.show_to(rate(first.number), 8)
         )))
     }

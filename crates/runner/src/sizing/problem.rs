@@ -139,6 +139,47 @@ impl Problem {
         Ok((name, state))
     }
 
+    /// What keeps the tightest flow from its targets although the links are fast, and a way on.
+    pub(super) fn cause(&self) -> Result<String> {
+        let Some(&index) = self.tightest_first()?.first() else {
+            return Ok(String::new());
+        };
+        let flow = &self.worst.flows[index];
+        let name = &flow.name;
+        let analysis = analyse_given(&self.worst)?;
+        let bounds = analysis.bounds(index, Guarantee::Leftover);
+
+        let lossy = analysis.first_lossy_place(index);
+        if let Some(place) = lossy.filter(|_| must_keep_bits(flow) && bounds.delay.is_finite()) {
+            let link = &self.worst.links[flow.path[place]].name;
+            return Ok(format!(
+                "The buffer of {name} at {link} may drop, since a burst arrives before any rate \
+                 can serve it. Raise it: `fluidgps size --buffers` tells how far."
+            ));
+        }
+        Ok(if bounds.delay.is_infinite() {
+            format!(
+                "`fluidgps bounds` names the link that leaves {name} too little. Give the flows \
+                 before it an envelope, or {name} a higher priority."
+            )
+        } else if flow
+            .delay_target
+            .is_some_and(|own| bounds.delay > own * MET)
+        {
+            let delay = Time.show(bounds.delay);
+            format!(
+                "No rate takes away the {delay} that {name} still waits. Raise its delay_target, \
+                 or lower the latencies on its path."
+            )
+        } else {
+            let backlog = Data.show(bounds.backlog);
+            format!(
+                "Its bursts and the latencies on its path still queue {backlog}. Raise its \
+                 backlog_target, or lower its burst."
+            )
+        })
+    }
+
     /// What the packet correction of a single plain link adds to every backlog bound.
     fn largest_packet(&self) -> f64 {
         let is_corrected = self.worst.has_packet_link() && !self.worst.needs_witness();
@@ -146,7 +187,7 @@ impl Problem {
             .flows
             .iter()
             .filter(|flow| is_corrected && flow.count > 0)
-            .filter_map(|flow| flow.packet_size)
+            .filter_map(Flow::worst_packet)
             .fold(0.0, f64::max)
     }
 

@@ -18,6 +18,10 @@ use crate::units::significant;
 /// The logarithm of the least weight, the greatest among siblings being 1. A flow without a target
 /// ends there.
 const FLOOR: f64 = -6.0 * std::f64::consts::LN_10;
+/// Under DRR a queue's quantum is a whole number of bytes, and at least this: the least frame.
+const LEAST_QUANTUM: f64 = 64.0;
+/// The greatest quantum among siblings is at most so many bytes.
+const GREATEST_QUANTUM: f64 = 1e6;
 /// The steps from each start, in which their length falls from 1.5 to 1e-5. Costly trials get
 /// fewer.
 const BALANCING_STEPS: RangeInclusive<usize> = 200..=800;
@@ -107,6 +111,16 @@ fn owner(worst: &Scenario, slot: WeightSlot) -> (&String, f64) {
     )
 }
 
+/// What a slot may send in one round, if it is a queue of a DRR link.
+fn quantum_in_bytes(worst: &Scenario, slot: WeightSlot) -> Option<f64> {
+    let link = &worst.links[slot.link];
+    let has_quantum = slot.is_weighted && link.scheduler.has_quantum();
+    let bytes = has_quantum.then(|| owner(worst, slot).1 * link.quantum / 8.0)?;
+    // A weight such as 64/1500 is not exact.
+    let is_whole = (bytes - bytes.round()).abs() < 1e-9 * bytes;
+    Some(if is_whole { bytes.round() } else { bytes })
+}
+
 pub(crate) fn weights(problem: Problem) -> Result<SizingOutcome> {
     if let Some(reason) = problem.obstacle() {
         return Ok(Err(reason));
@@ -119,7 +133,9 @@ pub(crate) fn weights(problem: Problem) -> Result<SizingOutcome> {
     let given: Vec<f64> = slots
         .iter()
         .map(|&slot| {
-            if slot.is_weighted {
+            if let Some(bytes) = quantum_in_bytes(&problem.worst, slot) {
+                bytes.ln()
+            } else if slot.is_weighted {
                 owner(&problem.worst, slot).1.ln()
             } else {
                 0.0
@@ -138,7 +154,11 @@ pub(crate) fn weights(problem: Problem) -> Result<SizingOutcome> {
     search.polish()?;
     let (strain, mut best) = search.best.clone();
     search.try_out(&mut best)?;
-    let (strain, problem) = if before < strain {
+    let is_usable = |&slot: &WeightSlot| {
+        let bytes = quantum_in_bytes(&problem.worst, slot);
+        bytes.is_none_or(|bytes| bytes >= LEAST_QUANTUM && bytes == bytes.round())
+    };
+    let (strain, problem) = if before < strain && slots.iter().all(is_usable) {
         (before, problem)
     } else {
         (strain, search.problem)
@@ -179,7 +199,10 @@ pub(crate) fn weights(problem: Problem) -> Result<SizingOutcome> {
     lines.extend(
         slots
             .iter()
-            .filter(|slot| slot.is_weighted && slot.owner >= worst.flows.len())
+            .filter(|&&slot| {
+                let is_class = slot.is_weighted && slot.owner >= worst.flows.len();
+                is_class || quantum_in_bytes(worst, slot).is_some()
+            })
             .take(LISTED)
             .map(|&slot| {
                 let place = worst
@@ -187,7 +210,14 @@ pub(crate) fn weights(problem: Problem) -> Result<SizingOutcome> {
                     .map(|name| format!(" at {name}"))
                     .unwrap_or_default();
                 let (name, weight) = owner(worst, slot);
-                format!("  class {name}{place}: weight {weight}")
+                let kind = if slot.owner < worst.flows.len() {
+                    "flow"
+                } else {
+                    "class"
+                };
+                let quantum = quantum_in_bytes(worst, slot)
+                    .map_or(String::new(), |bytes| format!(", a quantum of {bytes} B"));
+                format!("  {kind} {name}{place}: weight {weight}{quantum}")
             }),
     );
     Ok(Ok(Solution {
@@ -260,13 +290,24 @@ impl WeightSearch {
     /// Scales and rounds the weights as they would be written, and gives each slot's strain there.
     fn try_out(&mut self, logs: &mut [f64]) -> Result<Vec<f64>> {
         let greatest = self.greatest(logs);
-        for (log, slot) in logs.iter_mut().zip(&self.slots) {
-            *log = (*log - greatest[slot.node]).max(FLOOR);
-        }
+        let negated: Vec<f64> = logs.iter().map(|log| -log).collect();
+        let negated_least = self.greatest(&negated);
         let worst = &mut self.problem.worst;
-        let mut weights = logs
-            .iter()
-            .map(|log| significant(log.exp(), 6).parse().unwrap_or(1.0));
+        let mut weights = Vec::new();
+        for (log, slot) in logs.iter_mut().zip(&self.slots) {
+            let link = &worst.links[slot.link];
+            if link.scheduler.has_quantum() && slot.is_weighted {
+                // A shorter round is a shorter wait, so the least sibling gets the least quantum.
+                let above_least = *log + negated_least[slot.node];
+                let bytes = (LEAST_QUANTUM * above_least.exp()).min(GREATEST_QUANTUM);
+                *log = bytes.ln();
+                weights.push(bytes.round() * 8.0 / link.quantum);
+            } else {
+                *log = (*log - greatest[slot.node]).max(FLOOR);
+                weights.push(significant(log.exp(), 6).parse().unwrap_or(1.0));
+            }
+        }
+        let mut weights = weights.into_iter();
         let owners = worst
             .flows
             .iter_mut()

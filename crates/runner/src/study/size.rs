@@ -77,6 +77,7 @@ pub(super) fn size(config: &Config, question: &Question, options: &Options) -> R
     let mut tables = Tables::default();
     let mut configs = Vec::new();
     let mut answers = Vec::new();
+    let mut contradiction = None;
     for point in 0..points {
         options.report_progress(point as u64, points as u64);
         let reading = config.read(point, purpose)?;
@@ -84,6 +85,7 @@ pub(super) fn size(config: &Config, question: &Question, options: &Options) -> R
         if reading.scenario.fits_a_curve() {
             remarks.warn_if_long(config.path(), reading.scenario.breakpoints());
         }
+        contradiction = contradiction.or(reading.scenario.contradictions.first().cloned());
         let solution = match solve(question, &reading.scenario, options).map_err(located)? {
             Ok(solution) => solution,
             Err(reason) => {
@@ -130,7 +132,7 @@ pub(super) fn size(config: &Config, question: &Question, options: &Options) -> R
     let fails = answers
         .iter()
         .any(|answer| matches!(answer.confirmation, None | Some(Confirmation::Refuted)));
-    let verdict = Verdict::of(true, false, fails);
+    let verdict = Verdict::of(true, contradiction.is_some(), fails);
     if let Some(path) = &options.out {
         manifest.verdict = Some(verdict.name().to_owned());
         let sheet = csv::header(Sheet::Size, &outline.swept_paths, outline.extras())
@@ -141,7 +143,9 @@ pub(super) fn size(config: &Config, question: &Question, options: &Options) -> R
         folder.write_all(&files)?;
         folder.finish()?;
     }
-    let results = Results::new((StudySummary::new(outline), configs), tables, remarks);
+    let mut summary = StudySummary::new(outline);
+    summary.contradiction = contradiction;
+    let results = Results::new((summary, configs), tables, remarks);
     Ok(Results {
         verdict,
         answers,

@@ -183,6 +183,14 @@ impl Model {
         Self(ModelKind::Table(PointList::new(points, true)))
     }
 
+    /// Notes how long a recording lasts.
+    pub(crate) fn lasting(mut self, duration: f64) -> Self {
+        if let ModelKind::Table(table) = &mut self.0 {
+            table.duration = duration;
+        }
+        self
+    }
+
     /// Notes the total variation of the error in one pass through a list.
     pub(crate) fn approximating(mut self, error: f64) -> Self {
         if let ModelKind::Table(table) = &mut self.0 {
@@ -222,7 +230,18 @@ impl Model {
             size,
             jitter,
             random_offset,
+            is_greedy: false,
         })))
+    }
+
+    /// The densest packets of `size` bits that a periodic source can send: the first is late by
+    /// the whole `jitter`, and comes at time 0, and all others are as early as they can be.
+    pub fn greedy_periodic(period: f64, size: f64, jitter: f64) -> Result<Self, Invalid> {
+        let mut model = Self::periodic(period, Distribution::fixed(size)?, jitter, false)?;
+        if let ModelKind::Periodic(periodic) = &mut model.0 {
+            periodic.is_greedy = true;
+        }
+        Ok(model)
     }
 
     /// `rate` while on, and nothing while off. It starts on with the stationary probability, or

@@ -2,6 +2,7 @@
 
 mod adversary;
 mod branch;
+mod conflicts;
 mod description;
 mod markov;
 mod on_off;
@@ -15,5 +16,6 @@ mod traits;
 pub use branch::Branch;
 pub use stream::Stream;
 
+pub(crate) use conflicts::Sequel;
 pub use description::Model;
 use description::ModelKind;

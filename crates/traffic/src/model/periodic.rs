@@ -12,6 +12,8 @@ pub(super) struct Periodic {
     pub(super) size: Distribution,
     pub(super) jitter: f64,
     pub(super) random_offset: bool,
+    /// Whether packet n comes at n periods less the jitter, or else at time 0.
+    pub(super) is_greedy: bool,
 }
 
 impl Periodic {
@@ -22,6 +24,14 @@ impl Periodic {
             burst: size * (1.0 + self.jitter / self.period),
             rate: size / self.period,
         }
+    }
+
+    /// The most packets that can come at once, and one more, each with the least time that they
+    /// span. From there on, each packet takes a whole period.
+    pub(super) fn densest_bunches(&self) -> [(f64, f64); 2] {
+        let at_once = (self.jitter / self.period).floor() + 1.0;
+        let next = at_once * self.period - self.jitter;
+        [(at_once, 0.0), (at_once + 1.0, next.max(0.0))]
     }
 
     pub(super) fn stream(&self, seed: Seed) -> PeriodicStream<'_> {
@@ -51,7 +61,11 @@ pub(super) struct PeriodicStream<'a> {
 
 impl Process for PeriodicStream<'_> {
     fn next_breakpoint(&mut self) -> Breakpoint {
-        let lateness = self.model.jitter * self.rng.random::<f64>();
+        let lateness = if self.model.is_greedy {
+            -self.model.jitter
+        } else {
+            self.model.jitter * self.rng.random::<f64>()
+        };
         // Waiting for the packet before never takes a packet past its own jitter.
         self.last = self.last.max(self.release.plus(lateness).value());
         self.release += self.model.period;

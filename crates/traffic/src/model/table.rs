@@ -5,6 +5,7 @@ use std::sync::Arc;
 use fluidgps_engine::{Breakpoint, Invalid, Piece, Process, Wide, tolerance};
 use rand::RngExt;
 
+use super::Sequel;
 use crate::valid::is_amount;
 use crate::{Decimal, Seed};
 
@@ -16,6 +17,8 @@ pub(super) struct PointList {
     pub(super) random_offset: bool,
     /// Whether the list is a recording, whose last rate says nothing about its mean.
     recorded: bool,
+    /// How long a recording lasts, where that is beyond its last breakpoint.
+    pub(super) duration: f64,
     /// Of its jumps, if it has no rates.
     pub(super) largest_packet: Option<f64>,
     pub(super) approximation_error: f64,
@@ -33,6 +36,7 @@ impl PointList {
             period: None,
             random_offset: false,
             recorded,
+            duration: 0.0,
             largest_packet,
             approximation_error: 0.0,
         }
@@ -114,6 +118,31 @@ impl PointList {
 
     pub(super) fn end(&self) -> f64 {
         self.points.last().map_or(0.0, |last| last.time)
+    }
+
+    /// How long one pass through the list takes, and what follows it.
+    pub(super) fn extent(&self) -> (f64, Sequel) {
+        if let Some(period) = self.period {
+            return (period, Sequel::Repeats);
+        }
+
+        // What happens at a horizon itself is left out, so a last packet needs a later one.
+        let ends_in_jump = self.points.last().is_some_and(|last| last.jump > 0.0);
+        let end = self.end() * if ends_in_jump { 1.0 + 1e-12 } else { 1.0 };
+        if self.recorded {
+            (end.max(self.duration), Sequel::Unknown)
+        } else {
+            (end, Sequel::Steady)
+        }
+    }
+
+    /// Infinite if it has a jump.
+    pub(super) fn peak_rate(&self) -> f64 {
+        let rate = |point: &Breakpoint| match point.jump {
+            0.0 => point.rate,
+            _ => f64::INFINITY,
+        };
+        self.points.iter().map(rate).fold(0.0, f64::max)
     }
 
     /// The bits from time 0 up to and including `end`, without repeats.

@@ -7,7 +7,7 @@ use fluidgps_engine::Breakpoint;
 
 use super::filter::Filter;
 use super::frames::{CapturedFrame, FrameReader};
-use super::headers::Headers;
+use super::headers::{HeaderReader, Headers};
 use super::input::Input;
 use super::table::{TraceRemarks, TraceRows};
 use super::{MAX_ROWS, Trace, TraceError};
@@ -38,7 +38,8 @@ impl Capture {
     pub fn read(path: &Path) -> Result<Self, TraceError> {
         let mut frames = FrameReader::new(Input::open(path)?.bytes()?)?;
         let mut capture = Self::default();
-        while frames.next(|frame| capture.push(&frame))?.is_some() {
+        let mut reader = HeaderReader::default();
+        while let Some(()) = frames.next(|frame| capture.push(&frame, &mut reader))? {
             if capture.packets.len() > MAX_ROWS {
                 return Err(TraceError::new(format!(
                     "has more than {MAX_ROWS} packets, which is the limit; cut it with editcap"
@@ -137,9 +138,9 @@ impl Capture {
         Ok(trace)
     }
 
-    fn push(&mut self, frame: &CapturedFrame) {
+    fn push(&mut self, frame: &CapturedFrame, reader: &mut HeaderReader) {
         let next = self.headers.len() as u32;
-        let headers = self.headers.entry(Headers::of(frame.link_type, frame.data));
+        let headers = self.headers.entry(reader.read(frame).0);
         self.packets.push(CapturedPacket {
             time: frame.time,
             bytes: frame.bytes,

@@ -1,11 +1,11 @@
-//! Choosing packets of a capture by address, port and protocol.
+//! Choosing packets of a capture by their headers.
 
 use std::net::IpAddr;
 
 use fluidgps_engine::Invalid;
 use ipnet::IpNet;
 
-use super::headers::{Headers, has_ports};
+use super::headers::{Headers, IpHeaders, has_ports};
 
 /// Which end of a packet a condition looks at.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -28,12 +28,45 @@ impl Endpoint {
     }
 }
 
+/// A number in a frame's headers that switches classify by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Marking {
+    /// The VLAN of the outermost tag. A frame without a tag has none.
+    Vlan,
+    /// The priority code point of that tag.
+    Pcp,
+    /// The differentiated services code point of IP.
+    Dscp,
+    /// The type that follows all tags.
+    EtherType,
+}
+
+impl Marking {
+    /// Whether it is `any_of` these; `None` if the capture does not show it.
+    fn is(self, any_of: &[u16], headers: &Headers) -> Option<bool> {
+        let link = &headers.link;
+        let tag = || link.tag.map(Some).or(link.ethertype.map(|_| None));
+        let value = match (self, headers.ip) {
+            (Self::Vlan, _) => tag()?.map(|tag| tag & 0xfff),
+            (Self::Pcp, _) => tag()?.map(|tag| tag >> 13),
+            (Self::EtherType, _) => Some(link.ethertype?),
+            (Self::Dscp, IpHeaders::Ip { dscp, .. }) => Some(dscp.into()),
+            (Self::Dscp, IpHeaders::NotIp) => None,
+            (Self::Dscp, IpHeaders::Unreadable) => return None,
+        };
+        Some(value.is_some_and(|value| any_of.contains(&value)))
+    }
+}
+
 /// Conditions that a packet must all meet. The default has none.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Filter {
     networks: Vec<(Endpoint, Vec<IpNet>)>,
     ports: Vec<(Endpoint, Vec<u16>)>,
     protocols: Vec<u8>,
+    macs: Vec<(Endpoint, Vec<[u8; 6]>)>,
+    markings: Vec<(Marking, Vec<u16>)>,
 }
 
 const PROTOCOLS: [(&str, u8); 8] = [
@@ -95,20 +128,71 @@ impl Filter {
         Ok(())
     }
 
+    /// Asks for one of these MAC addresses, such as `01:1b:19:00:00:00`.
+    ///
+    /// # Errors
+    /// If one is none.
+    pub fn require_mac(&mut self, endpoint: Endpoint, any_of: &[&str]) -> Result<(), Invalid> {
+        let parse = |text: &&str| {
+            let digits = text.replace([':', '-', '.'], "");
+            let is_whole = digits.len() == 12 && digits.chars().all(|c| c.is_ascii_hexdigit());
+            let number = u64::from_str_radix(&digits, 16).ok().filter(|_| is_whole);
+            let address = number.and_then(|own| own.to_be_bytes().last_chunk().copied());
+            address.ok_or_else(|| {
+                Invalid::new(format!(
+                    "{text:?} is not a MAC address; write one like 01:1b:19:00:00:00"
+                ))
+            })
+        };
+        let addresses = any_of.iter().map(parse).collect::<Result<_, _>>()?;
+        self.macs.push((endpoint, addresses));
+        Ok(())
+    }
+
+    /// Asks for one of these values of a `marking`.
+    pub fn require_marking(&mut self, marking: Marking, any_of: &[u16]) {
+        self.markings.push((marking, any_of.to_vec()));
+    }
+
+    /// Whether it asks for something that a switch or a router may change on the way.
+    pub(super) fn may_be_rewritten(&self) -> bool {
+        !self.macs.is_empty() || !self.markings.is_empty()
+    }
+
     /// Whether a packet passes; `None` if that depends on what the capture does not show.
     #[inline]
     pub(super) fn judge(&self, headers: &Headers) -> Option<bool> {
-        let (addresses, protocol, ports) = match headers {
+        let by_mac = self.macs.iter().map(|(end, wanted)| {
+            let own = end.of(&headers.link.addresses);
+            let is_wanted = own.iter().flatten().any(|own| wanted.contains(own));
+            Some(is_wanted).filter(|_| is_wanted || !own.contains(&None))
+        });
+        let by_marking = self.markings.iter().map(|own| own.0.is(&own.1, headers));
+        let mut verdict = self.judge_ip(headers);
+        for answer in by_mac.chain(by_marking) {
+            match (verdict, answer) {
+                (Some(false), _) | (_, Some(false)) => return Some(false),
+                _ => verdict = verdict.and(answer),
+            }
+        }
+        verdict
+    }
+
+    /// The same by the addresses, ports and protocol of IP alone.
+    #[inline]
+    pub(super) fn judge_ip(&self, headers: &Headers) -> Option<bool> {
+        let (addresses, protocol, ports) = match &headers.ip {
             _ if self.networks.is_empty() && self.ports.is_empty() && self.protocols.is_empty() => {
                 return Some(true);
             }
-            Headers::Ip {
+            IpHeaders::Ip {
                 addresses,
                 protocol,
                 ports,
+                ..
             } => (addresses, protocol, ports),
-            Headers::NotIp => return Some(false),
-            Headers::Unreadable => return None,
+            IpHeaders::NotIp => return Some(false),
+            IpHeaders::Unreadable => return None,
         };
         let within = |networks: &[IpNet], address: &IpAddr| {
             networks.iter().any(|network| network.contains(address))

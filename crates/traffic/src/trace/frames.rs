@@ -7,25 +7,33 @@ use pcap_parser::{Block, InterfaceDescriptionBlock, OptionCode, PcapBlockOwned, 
 
 use super::TraceError;
 use super::input::is_capture;
+use super::link_layer::cooked_header;
 
 /// No packet or block may be larger.
 const BUFFER: usize = 16 << 20;
 const ATTOSECONDS: i128 = 10_i128.pow(18);
 /// The packet block that the enhanced one has replaced.
 const OBSOLETE_PACKET_BLOCK: u32 = 2;
+/// An interface's option `if_fcslen`.
+const CHECKSUM_LENGTH: OptionCode = OptionCode(13);
 
 pub(super) struct CapturedFrame<'a> {
     /// In attoseconds, which is finer than any clock.
     pub(super) time: i128,
     /// Its length on the wire, of which `data` may be only the start.
     pub(super) bytes: u32,
-    pub(super) link_type: i32,
+    pub(super) link_type: u16,
+    /// Without a checksum that the capture declares.
     pub(super) data: &'a [u8],
+    /// Whether a snap length has cut the `data`.
+    pub(super) is_cut: bool,
 }
 
 #[derive(Clone, Copy)]
 struct Interface {
-    link_type: i32,
+    link_type: u16,
+    /// The bytes of the checksum at the end of each frame.
+    checksum: u32,
     ticks_per_second: i128,
     /// In attoseconds, if that is a whole number.
     tick: Option<i128>,
@@ -35,8 +43,11 @@ struct Interface {
 impl Interface {
     fn new(link_type: i32, ticks_per_second: i128, offset_seconds: i64) -> Self {
         let is_whole = ATTOSECONDS % ticks_per_second == 0;
+        // The upper half of a pcap header's link type may give the checksum's length, in words.
+        let has_checksum = link_type & 1 << 26 != 0;
         Self {
-            link_type,
+            link_type: link_type as u16,
+            checksum: u32::from(has_checksum) * 2 * (link_type as u32 >> 28),
             ticks_per_second,
             tick: is_whole.then(|| ATTOSECONDS / ticks_per_second),
             offset_seconds,
@@ -209,11 +220,15 @@ impl Section {
             Some(option) => i64::from_le_bytes(*option.value().first_chunk()?),
             None => 0,
         };
-        Some(Interface::new(
-            description.linktype.0,
-            ticks_per_second,
-            offset_seconds,
-        ))
+        // Writers disagree on whether this is in bits or in bytes.
+        let mut options = description.options.iter();
+        let checksum = options.find(|option| option.code == CHECKSUM_LENGTH);
+        let checksum = checksum.and_then(|option| option.value().first().copied());
+        let checksum = checksum.map_or(0, |own| if own < 8 { own } else { own / 8 });
+        Some(Interface {
+            checksum: checksum.into(),
+            ..Interface::new(description.linktype.0, ticks_per_second, offset_seconds)
+        })
     }
 
     fn obsolete_frame<'a>(&self, body: &'a [u8]) -> Option<BlockMeaning<'a>> {
@@ -249,11 +264,17 @@ impl Section {
             Some(tick) => ticks * tick,
             None => ticks * ATTOSECONDS / interface.ticks_per_second,
         };
+        let before_checksum = bytes.saturating_sub(interface.checksum) as usize;
+        let [cooked, real] = cooked_header(interface.link_type, data).unwrap_or_default();
         Some(BlockMeaning::Frame(CapturedFrame {
             time: since_offset + i128::from(interface.offset_seconds) * ATTOSECONDS,
-            bytes,
+            bytes: bytes.saturating_sub(cooked) + real,
             link_type: interface.link_type,
-            data,
+            data: match interface.checksum {
+                0 => data,
+                _ => data.get(..before_checksum).unwrap_or(data),
+            },
+            is_cut: data.len() < before_checksum,
         }))
     }
 }

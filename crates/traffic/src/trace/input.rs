@@ -139,7 +139,17 @@ fn utf_16(head: &[u8]) -> Option<&'static Encoding> {
 /// The text in `bytes`, if it is UTF-8 or UTF-16, with or without a byte-order mark; or else the
 /// number of the first line that is neither.
 pub fn decode(bytes: &[u8]) -> Result<String, usize> {
-    let (text, _, malformed) = utf_16(bytes).unwrap_or(encoding_rs::UTF_8).decode(bytes);
+    decode_as(bytes, None)
+}
+
+/// The same for `bytes` that may have given the `label` of another encoding.
+#[doc(hidden)]
+pub fn decode_as(bytes: &[u8], label: Option<&[u8]>) -> Result<String, usize> {
+    // A label that could be read as ASCII is not in UTF-16, whatever it says.
+    let declared = label.and_then(encoding_rs::Encoding::for_label);
+    let declared = declared.map(encoding_rs::Encoding::output_encoding);
+    let encoding = utf_16(bytes).or(declared).unwrap_or(encoding_rs::UTF_8);
+    let (text, _, malformed) = encoding.decode(bytes);
     match text.find('\u{fffd}').filter(|_| malformed) {
         Some(at) => Err(1 + text[..at].matches('\n').count()),
         None => Ok(text.into_owned()),

@@ -149,7 +149,7 @@ impl Trace {
             notes.insert(0, format!("taken from the file: {}", taken.join("; ")));
         }
         let duration = points[points.len() - 1].time;
-        let model = Model::recorded(points);
+        let model = Model::recorded(points).lasting(period);
         let mean_rate = if period > 0.0 {
             model.bits(period) / period
         } else {

@@ -10,6 +10,7 @@ mod frames;
 pub mod grid;
 mod headers;
 mod input;
+mod link_layer;
 mod loaded;
 #[doc(hidden)]
 pub mod measured;
@@ -19,8 +20,8 @@ mod unpack;
 
 pub use capture::Capture;
 pub use error::TraceError;
-pub use filter::{Endpoint, Filter};
-pub use input::decode;
+pub use filter::{Endpoint, Filter, Marking};
+pub use input::{decode, decode_as};
 pub use table::{Column, Layout, packet_columns};
 
 pub use format::evident_format;

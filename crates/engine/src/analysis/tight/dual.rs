@@ -12,7 +12,6 @@ const SUM_ROUNDING: f64 = 1e-14;
 /// this, unevenly.
 const NUDGE: f64 = 1e-8;
 
-
 /// The dual of a [`DelayProgram`](crate::DelayProgram), for any solver of linear programs: find
 /// unknowns y ≥ 0 with the least Σ cost · y that meet every demand.
 #[non_exhaustive]

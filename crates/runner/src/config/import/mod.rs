@@ -1,5 +1,7 @@
 //! Networks in other tools' formats, as the text of a config. A file's contents tell its format.
 
+mod attributes;
+mod leftovers;
 mod notes;
 mod saihu;
 mod stream_list;
@@ -28,7 +30,7 @@ pub(crate) fn import(files: &[&Path]) -> Result<ImportedConfig> {
             ));
         }
     };
-    let source = ConfigSource::read(file)?;
+    let source = ConfigSource::read_as(file, xml::declared_encoding)?;
     let text = source.text().trim_start();
     if text.starts_with('<') {
         let root = xml::parse(&source)?;
@@ -41,7 +43,7 @@ pub(crate) fn import(files: &[&Path]) -> Result<ImportedConfig> {
     if stream_list::is_one(text) {
         return stream_list::import(&source);
     }
-    if text.starts_with(['{', '[']) {
+    if text.starts_with(['{', '[']) && saihu::may_be_json(text) {
         return saihu::import_json(&source);
     }
     if tsnkit::is_one(text) {

@@ -5,11 +5,14 @@ use std::collections::HashMap;
 
 use fluidgps_traffic::Decimal;
 
+use super::leftovers;
 use super::notes::{ImportedConfig, Notes};
 use super::streams::{self, PeriodicFlow, Port, Way, positive};
 use crate::config::document::{ConfigNode, ConfigPlace, ConfigSource, Value};
 use crate::config::field::Field;
 use crate::config::names;
+use crate::config::slips::RouteNodes;
+use crate::config::table::names_in_list;
 use crate::error::{Error, Result};
 use crate::units::Dimension::{Data, Rate, Time};
 use crate::units::{parse_quantity, parse_unit};
@@ -75,14 +78,18 @@ pub(super) fn import(source: &ConfigSource) -> Result<ImportedConfig> {
         notes.say("limits on jitter are not checked");
     }
     let mut flows = Vec::new();
+    let mut nodes = RouteNodes::default();
     for (name, node) in &entries {
         let stream = Field {
             node,
             path: (*name).to_owned(),
             source,
         };
-        for (key, _) in stream.entries()?.filter(|entry| !KEYS.contains(&entry.0)) {
-            notes.list("these keys have no use here, and are left out", key);
+        leftovers::ensure_known(&stream, &KEYS)?;
+        let path = stream.require("path")?;
+        let route = names_in_list(path.text()?).map_err(|reason| path.error(reason))?;
+        for hop in route.windows(2) {
+            nodes.add_hop(flows.len(), [hop[0], hop[1]], &[path.clone(), path.clone()]);
         }
         flows.push(flow(names::checked(name, &stream)?, &stream, &rules)?);
     }
@@ -97,10 +104,12 @@ pub(super) fn import(source: &ConfigSource) -> Result<ImportedConfig> {
         delay: 0.0,
         has_priorities: true,
     };
+    let mut remarks = notes.remarks();
+    remarks.extend(nodes.check()?);
     Ok(ImportedConfig {
         origin: "From a list of TSN streams. Each hop of a route is a link.",
-        text: streams::config(port, &[], &flows),
-        remarks: notes.remarks(),
+        text: streams::config(port, &streams::hops_of(&flows, port), &flows),
+        remarks,
     })
 }
 
@@ -157,7 +166,8 @@ fn parse(source: &ConfigSource) -> Result<(Rules, Vec<(&str, ConfigNode)>)> {
 
 fn flow(name: &str, stream: &Field, rules: &Rules) -> Result<PeriodicFlow> {
     let path = stream.require("path")?;
-    let route: Vec<String> = path.text()?.split_whitespace().map(str::to_owned).collect();
+    let route = names_in_list(path.text()?).map_err(|reason| path.error(reason))?;
+    let route: Vec<String> = route.into_iter().map(str::to_owned).collect();
     if route.len() < 2 {
         return Err(path.error("needs at least two nodes, as in ES1 SW1 ES2"));
     }
@@ -180,6 +190,7 @@ fn flow(name: &str, stream: &Field, rules: &Rules) -> Result<PeriodicFlow> {
         name: name.to_owned(),
         way: Way::Routes(vec![(String::new(), route)]),
         period,
+        count: 1,
         size: positive(
             &stream.require("maxFrameSize")?,
             Data,

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use fluidgps_traffic::trace::grid::may_group_by_points;
 use toml_edit::{Array, InlineTable};
 
 use crate::config::field::Field;
@@ -42,6 +43,8 @@ pub(super) struct PeriodicFlow {
     pub(super) name: String,
     pub(super) way: Way,
     pub(super) period: f64,
+    /// The frames of one period.
+    pub(super) count: u64,
     pub(super) size: f64,
     pub(super) jitter: f64,
     pub(super) overhead: f64,
@@ -57,6 +60,13 @@ pub(super) fn amount(field: &Field, dimension: Dimension, unit: &str) -> Result<
     } else {
         unit
     };
+    let digits = text.trim_end_matches(char::is_alphabetic).trim_end();
+    let is_in_bytes = dimension == Data && ["", "B", "b"].contains(&text[digits.len()..].trim());
+    if is_in_bytes && may_group_by_points(digits) {
+        return Err(field.error(format!(
+            "{text:?} may have a decimal point, or a point between thousands; write it without"
+        )));
+    }
     let amount = parse_quantity(&format!("{text}{unit}"), dimension)
         .map_err(|reason| field.error(reason))?;
     if amount != 0.0 && !limits::MAGNITUDE.contains(&amount) {
@@ -91,7 +101,22 @@ pub(super) fn usual_port(hops: &[ImportedLink]) -> Port {
         .unwrap_or(hops[0].port)
 }
 
-/// Without `hops`, the routes make their own links.
+/// The hops of all routes, each with this `port`.
+pub(super) fn hops_of(flows: &[PeriodicFlow], port: Port) -> Vec<ImportedLink> {
+    let routes = flows.iter().flat_map(|flow| match &flow.way {
+        Way::Routes(routes) => &routes[..],
+        Way::Ends { .. } => &[],
+    });
+    let mut seen = HashSet::new();
+    let hops = routes.flat_map(|route| route.1.windows(2));
+    let link = |hop: &[String]| ImportedLink {
+        ends: [hop[0].clone(), hop[1].clone()],
+        port,
+    };
+    hops.filter(|&hop| seen.insert(hop)).map(link).collect()
+}
+
+/// It lists the links, so that a mistyped hop that is added later is an error, and no new cable.
 pub(super) fn config(usual: Port, hops: &[ImportedLink], flows: &[PeriodicFlow]) -> String {
     let mut config = Keys::default();
     config.set("horizon", write::quantity(horizon(flows), Time));
@@ -104,14 +129,12 @@ pub(super) fn config(usual: Port, hops: &[ImportedLink], flows: &[PeriodicFlow])
         (usual.delay > 0.0).then(|| write::quantity(usual.delay, Time)),
     );
     defaults.set_if("priorities", (!usual.has_priorities).then_some(false));
-    if !hops.is_empty() {
-        let mut links = links(usual, hops);
-        if links.iter().all(|link| link.contains_key("duplex")) {
-            defaults.set("duplex", true);
-            links.iter_mut().for_each(|link| _ = link.remove("duplex"));
-        }
-        config.set("link", write::lines(links.into_iter().collect()));
+    let mut links = links(usual, hops);
+    if links.iter().all(|link| link.contains_key("duplex")) {
+        defaults.set("duplex", true);
+        links.iter_mut().for_each(|link| _ = link.remove("duplex"));
     }
+    config.set("link", write::lines(links.into_iter().collect()));
     config.section("link_defaults", defaults);
     for flow in flows {
         config.append("flow", flow_keys(flow));
@@ -121,7 +144,10 @@ pub(super) fn config(usual: Port, hops: &[ImportedLink], flows: &[PeriodicFlow])
 
 fn horizon(flows: &[PeriodicFlow]) -> f64 {
     let longest = flows.iter().map(|flow| flow.period).fold(0.0, f64::max);
-    let frames_per_second: f64 = flows.iter().map(|flow| 1.0 / flow.period).sum();
+    let frames_per_second: f64 = flows
+        .iter()
+        .map(|flow| flow.count as f64 / flow.period)
+        .sum();
     round_towards((PERIODS * longest).min(FRAMES / frames_per_second), 3, true)
 }
 
@@ -191,6 +217,7 @@ fn flow_keys(flow: &PeriodicFlow) -> Keys {
             }
         }
     }
+    keys.set_if("count", (flow.count > 1).then_some(flow.count as i64));
     let mut source = InlineTable::from_iter([("kind", "periodic")]);
     source.insert("period", write::quantity(flow.period, Time));
     source.insert("size", write::quantity(flow.size, Data));

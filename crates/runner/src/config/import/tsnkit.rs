@@ -252,6 +252,7 @@ fn flows(table: &TsnkitTable, hops: &[ImportedLink]) -> Result<Vec<PeriodicFlow>
                 to: known(&row.require("dst")?)?,
             },
             period: positive(&row.require("period")?, Time, "ns")?,
+            count: 1,
             size: positive(&row.require("size")?, Data, "B")?,
             jitter: 0.0,
             overhead: 0.0,

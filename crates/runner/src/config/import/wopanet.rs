@@ -2,8 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::attributes::{self, CAPACITY, FrameDefaults, Inherited};
 use super::notes::{ImportedConfig, Notes};
-use super::streams::{self, ImportedLink, PeriodicFlow, Port, Way, amount, positive};
+use super::streams::{self, ImportedLink, PeriodicFlow, Port, Way, positive};
 use super::xml::Element;
 use crate::config::document::ConfigSource;
 use crate::config::field::Field;
@@ -11,56 +12,25 @@ use crate::config::graph::NodeGraph;
 use crate::config::names;
 use crate::error::Result;
 use crate::text::suggestion;
-use crate::units::Dimension::{Data, Rate, Time};
+use crate::units::Dimension::Rate;
 
-const CAPACITY: &str = "transmission-capacity";
-/// What is read, and what is only for drawing or naming.
-const KNOWN: [(&str, &[&str]); 7] = [
-    (
-        "network",
-        &[
-            "name",
-            "overhead",
-            CAPACITY,
-            "technology",
-            "shortest-path-policy",
-            "x-type",
-        ],
-    ),
-    ("station", &["name", "service-policy", CAPACITY, "x", "y"]),
-    (
-        "switch",
-        &[
-            "name",
-            "service-policy",
-            CAPACITY,
-            "tech-latency",
-            "switching-technique",
-            "x",
-            "y",
-        ],
-    ),
-    (
-        "link",
-        &["name", "from", "fromPort", "to", "toPort", CAPACITY],
-    ),
-    (
-        "flow",
-        &[
-            "name",
-            "source",
-            "max-payload",
-            "period",
-            "jitter",
-            "deadline",
-            "priority",
-        ],
-    ),
-    ("target", &["name", "mode"]),
-    ("path", &["node"]),
-];
+/// The attributes that are read, by their element's tag.
+fn known(tag: &str) -> Option<Vec<&'static str>> {
+    use attributes::{OF_FLOWS, OF_LINKS, OF_NODES};
+    let parts: &[&[&str]] = match tag {
+        "network" => &[&OF_NODES, &OF_FLOWS, &["shortest-path-policy", "x-type"]],
+        "station" | "switch" => &[&OF_NODES],
+        "link" => &[&OF_LINKS],
+        "flow" => &[&OF_FLOWS, &["source", "arrival-curve"]],
+        "target" => &[&["mode"]],
+        "path" => &[&["node"]],
+        _ => return None,
+    };
+    Some(parts.concat())
+}
 
-struct Device {
+struct Device<'a> {
+    attributes: Field<'a>,
     is_switch: bool,
     capacity: Option<f64>,
     latency: f64,
@@ -70,7 +40,7 @@ struct Device {
 struct WopanetReader<'a> {
     source: &'a ConfigSource,
     network: Field<'a>,
-    devices: HashMap<&'a str, Device>,
+    devices: HashMap<&'a str, Device<'a>>,
     /// Whether any of them serves by priority.
     has_priorities: bool,
     hops: Vec<ImportedLink>,
@@ -88,15 +58,8 @@ pub(super) fn import(root: &Element, source: &ConfigSource) -> Result<ImportedCo
         hop_index: HashMap::new(),
         notes: Notes::default(),
     };
-    if let Some(field) = reader
-        .network
-        .get("x-type")
-        .filter(|field| !field.is_word("FULL"))
-    {
-        return Err(
-            field.error("only full-duplex cables are modelled; write \"FULL\" if they are that")
-        );
-    }
+    root.ensure_known(source, &known)?;
+    reader.network.optional("technology", attributes::flags)?;
     root.nodes().try_for_each(|node| reader.device(node))?;
     root.all("link")
         .try_for_each(|link| reader.cable(&link.field(source)))?;
@@ -117,7 +80,6 @@ pub(super) fn import(root: &Element, source: &ConfigSource) -> Result<ImportedCo
     reader
         .notes
         .say("each flow sends a frame of max-payload in every period, and all start together");
-    root.note_unknown(&KNOWN, &mut reader.notes);
     Ok(ImportedConfig {
         origin: "From a network in WOPANet XML.",
         text: streams::config(streams::usual_port(&reader.hops), &reader.hops, &flows),
@@ -133,30 +95,25 @@ impl<'a> WopanetReader<'a> {
     fn device(&mut self, element: &'a Element) -> Result<()> {
         let node = element.field(self.source);
         let name = names::name(&node.require("name")?)?;
-        let policies = [
-            ("FIRST_IN_FIRST_OUT", false),
-            ("FIFO", false),
-            ("STATIC_PRIORITY", true),
-        ];
-        let policy = node.optional("service-policy", |field| field.keyword(&policies))?;
-        if node
-            .get("switching-technique")
-            .is_some_and(|field| !field.is_word("STORE_AND_FORWARD"))
-        {
-            let what = "the file asks for cut-through or the like, but these switches are taken as store and forward";
-            self.notes.list(what, name);
-        }
+        let inherited = Inherited(&[&node, &self.network]);
+        attributes::ensure_same_technology(&node, &self.network)?;
+        attributes::note_cut_through(inherited, name, &mut self.notes);
         let is_switch = element.tag == "switch";
-        let latency = node.optional("tech-latency", |field| amount(field, Time, "us"))?;
         let device = Device {
+            attributes: node.clone(),
             is_switch,
             capacity: capacity(&node)?,
-            latency: latency.filter(|_| is_switch).unwrap_or(0.0),
-            has_priorities: policy.is_some_and(|policy| policy.1),
+            latency: match is_switch {
+                true => inherited.crossing_time()?,
+                false => Inherited(&[&node]).crossing_time()?,
+            },
+            has_priorities: inherited.has_priorities()?,
         };
         if device.latency > 0.0 {
-            self.notes
-                .say("a switch's tech-latency is the delay of each link that leads to it");
+            self.notes.say(match is_switch {
+                true => "a switch's tech-latency is the delay of each link that leads to it",
+                false => "a station's tech-latency is added to the delay of each of its links",
+            });
         }
         self.has_priorities |= device.has_priorities;
         match self.devices.insert(name, device) {
@@ -183,16 +140,26 @@ impl<'a> WopanetReader<'a> {
         if one == other {
             return Err(link.error(format!("leads from {one:?} to itself; name another node")));
         }
+        attributes::ensure_same_technology(link, &self.network)?;
         for [from, to] in [[one, other], [other, one]] {
+            let sender = &self.devices[from];
+            let owners = [link, &sender.attributes, &self.network];
+            let sending = if sender.is_switch {
+                0.0
+            } else {
+                sender.latency
+            };
+            let delay = sending + Inherited(&owners).propagation()? + self.devices[to].latency;
             let port = Port {
                 capacity: self.line_rate(link, [from, to])?,
-                delay: self.devices[to].latency,
+                delay,
                 // Where no port has priorities, the flows have none either.
                 has_priorities: self.devices[from].has_priorities || !self.has_priorities,
             };
             let index = *self.hop_index.entry([from, to]).or_insert(self.hops.len());
             if let Some(earlier) = self.hops.get_mut(index) {
                 earlier.port.capacity = earlier.port.capacity.min(port.capacity);
+                earlier.port.delay = earlier.port.delay.max(port.delay);
                 let what = "a path names only nodes, so where several cables join two of them, all frames take the slowest";
                 self.notes
                     .list(what, &format!("{}-{}", one.min(other), one.max(other)));
@@ -225,51 +192,26 @@ impl<'a> WopanetReader<'a> {
     fn flow(&mut self, element: &'a Element) -> Result<PeriodicFlow> {
         let flow = element.field(self.source);
         let name = names::name(&flow.require("name")?)?;
-        let period = positive(&flow.require("period")?, Time, "ms")?;
-        let jitter = flow.optional("jitter", |field| amount(field, Time, "ms"))?;
-        let deadline = flow.optional("deadline", |field| positive(field, Time, "ms"))?;
+        flow.optional("arrival-curve", |own| own.keyword(&[("periodic", ())]))?;
+        let network = self.network.clone();
+        let inherited = Inherited(&[&flow, &network]);
+        let frames = inherited.frames(FrameDefaults::default(), &mut self.notes)?;
+        let deadline = inherited.deadline()?;
         if deadline.is_none() {
             self.notes
                 .list("the period is taken as the deadline of", name);
         }
-        if jitter.is_some_and(|jitter| jitter > 0.0) {
-            self.notes
-                .say("a flow's jitter is taken as that of its release");
-        }
-        let overhead = self
-            .network
-            .optional("overhead", |field| amount(field, Data, "B"))?;
-        let payload = amount(&flow.require("max-payload")?, Data, "B")?;
-        let (size, overhead) = match overhead {
-            Some(overhead) if payload == 0.0 && overhead > 0.0 => (overhead, 0.0),
-            _ => (
-                positive(&flow.require("max-payload")?, Data, "B")?,
-                overhead.unwrap_or(0.0),
-            ),
-        };
         Ok(PeriodicFlow {
             name: name.to_owned(),
             way: Way::Routes(self.routes(element)?),
-            period,
-            size,
-            jitter: jitter.unwrap_or(0.0),
-            overhead,
-            priority: self.priority(&flow)?,
-            deadline: deadline.or(Some(period)),
+            period: frames.period,
+            count: frames.count,
+            size: frames.payload,
+            jitter: frames.jitter,
+            overhead: frames.overhead,
+            priority: inherited.priority(self.has_priorities, &mut self.notes)?,
+            deadline: deadline.or(Some(frames.period)),
         })
-    }
-
-    fn priority(&mut self, flow: &Field) -> Result<i64> {
-        let Some(field) = flow.get("priority") else {
-            return Ok(0);
-        };
-        if self.has_priorities {
-            return Ok(field.keyword(&[("Low", 0), ("High", 1)])?.1);
-        }
-        if !field.is_word("Low") {
-            self.notes.say("no node has the service-policy STATIC_PRIORITY, so the flows' priorities are left out");
-        }
-        Ok(0)
     }
 
     fn routes(&mut self, element: &'a Element) -> Result<Vec<(String, Vec<String>)>> {

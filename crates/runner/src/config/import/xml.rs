@@ -3,7 +3,7 @@
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
 
-use super::notes::Notes;
+use super::leftovers;
 use crate::config::document::{ConfigNode, ConfigPlace, ConfigSource, Value};
 use crate::config::field::Field;
 use crate::error::Result;
@@ -47,28 +47,48 @@ impl Element {
     pub(super) fn network<'a>(&'a self, source: &'a ConfigSource) -> Result<Field<'a>> {
         let mut networks = self.all("network").map(|network| network.field(source));
         match (networks.next(), networks.next()) {
-            (Some(network), None) => Ok(network),
+            (Some(network), None) => match network.get("x-type") {
+                Some(cables) if !cables.is_word("FULL") => Err(cables.error(
+                    "only full-duplex cables are modelled; write \"FULL\" if they are that",
+                )),
+                _ => Ok(network),
+            },
             (_, Some(second)) => Err(second.error("is a second <network>; keep one")),
             (None, _) => Err(self.field(source).error("holds no <network>; add one")),
         }
     }
 
-    /// Notes each element and attribute below this one that is not `known`, by tag.
-    pub(super) fn note_unknown(&self, known: &[(&str, &[&str])], notes: &mut Notes) {
-        const WHAT: &str = "these have no use here, and are left out";
+    /// Makes sure that each element below this one, and each attribute, is read or harmless. The
+    /// attributes that are read are `known` by their element's tag.
+    pub(super) fn ensure_known(
+        &self,
+        source: &ConfigSource,
+        known: &dyn Fn(&str) -> Option<Vec<&'static str>>,
+    ) -> Result<()> {
+        let tags: &[&str] = match self.tag.as_str() {
+            "elements" => &["network", "station", "switch", "link", "flow"],
+            "flow" => &["target"],
+            "target" => &["path"],
+            _ => &[],
+        };
         for child in &self.children {
-            let Some((tag, used)) = known.iter().find(|known| known.0 == child.tag) else {
-                notes.list(WHAT, &format!("<{}>", child.tag));
-                continue;
-            };
-            if let Value::Table(attributes) = &child.attributes.value {
-                let unused = attributes
-                    .iter()
-                    .filter(|entry| !used.contains(&entry.0.as_str()));
-                unused.for_each(|(key, _)| notes.list(WHAT, &format!("{tag}.{key}")));
+            let field = child.field(source);
+            match known(&child.tag).filter(|_| tags.contains(&child.tag.as_str())) {
+                Some(used) => leftovers::ensure_known(&field, &used)?,
+                None if leftovers::is_harmless(&child.tag) => continue,
+                None => return Err(leftovers::refusal(&field, &child.tag, tags.iter().copied())),
             }
-            child.note_unknown(known, notes);
+            child.ensure_known(source, known)?;
         }
+        Ok(())
+    }
+}
+
+/// The label of the encoding that a file's declaration names.
+pub(super) fn declared_encoding(bytes: &[u8]) -> Option<Vec<u8>> {
+    match Reader::from_reader(bytes).read_event().ok()? {
+        Event::Decl(declaration) => Some(declaration.encoding()?.ok()?.into_owned()),
+        _ => None,
     }
 }
 

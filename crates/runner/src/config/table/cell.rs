@@ -6,6 +6,7 @@ use fluidgps_traffic::Decimal;
 use fluidgps_traffic::trace::grid::{self, GridCell, GridRow, UnitKind};
 
 use super::header::TableColumn;
+use super::lists::names;
 use crate::config::document::{ConfigNode, ConfigPlace, Value};
 use crate::config::field::Field;
 use crate::error::Result;
@@ -42,6 +43,32 @@ fn kind_of(key: &str) -> CellKind {
     }
 }
 
+pub(super) fn holds_quantities(key: &str) -> bool {
+    matches!(kind_of(key), CellKind::Quantity(_))
+}
+
+/// The size of a unit of shares.
+pub(super) fn share_unit(unit: &str) -> Option<Decimal> {
+    match unit.to_lowercase().as_str() {
+        "%" | "percent" | "per cent" | "pct" => Some(Decimal::new(1, -2)),
+        "‰" => Some(Decimal::new(1, -3)),
+        "ppm" => Some(Decimal::new(1, -6)),
+        _ => None,
+    }
+}
+
+/// A cell as its number and its unit, which may be that of a share.
+fn split_unit(text: &str) -> (&str, &str) {
+    let (number, unit) = text.split_at(
+        text.rfind(|c: char| c.is_ascii_digit())
+            .map_or(0, |at| at + 1),
+    );
+    match share_unit(unit.trim()) {
+        Some(_) => (number, unit.trim()),
+        None => grid::split_unit(text),
+    }
+}
+
 pub(super) struct CellReader {
     of_links: bool,
     decimal_mark: Option<char>,
@@ -56,7 +83,7 @@ impl CellReader {
     pub(super) fn new(
         entry: &Field,
         columns: &[TableColumn],
-        rows: &[GridRow],
+        rows: &[&GridRow],
         has_semicolons: bool,
     ) -> Result<Self> {
         let unit = |key, dimension| {
@@ -67,9 +94,7 @@ impl CellReader {
         let given = entry.optional("decimal_mark", |field| {
             Ok(field.keyword(&[(".", '.'), (",", ',')])?.1)
         })?;
-        let numeric = columns
-            .iter()
-            .filter(|column| matches!(kind_of(column.key), CellKind::Quantity(_)));
+        let numeric = columns.iter().filter(|column| holds_quantities(column.key));
         let cells = rows.iter().flat_map(|row| {
             numeric
                 .clone()
@@ -77,7 +102,7 @@ impl CellReader {
         });
         let mut proven = cells
             .filter(|cell| !cell.is_number)
-            .filter_map(|cell| grid::proven_mark(grid::split_unit(&cell.text).0));
+            .filter_map(|cell| grid::proven_mark(split_unit(&cell.text).0));
         Ok(Self {
             of_links: entry.path == "link",
             decimal_mark: given.or_else(|| proven.next()),
@@ -102,7 +127,7 @@ impl CellReader {
         let value = match kind_of(column.key) {
             CellKind::Name => return Ok(name(text)),
             CellKind::Names if self.of_links => return Ok(name(text)),
-            CellKind::Names => Value::List(names(text).into_iter().map(name).collect()),
+            CellKind::Names => Value::List(names(text)?.into_iter().map(name).collect()),
             CellKind::Flag => Value::Flag(flag(text)?),
             CellKind::Quantity(dimension) if !text.starts_with('{') => {
                 Value::Float(self.quantity(column, cell, dimension)?)
@@ -120,7 +145,7 @@ impl CellReader {
         cell: &GridCell,
         dimension: Dimension,
     ) -> std::result::Result<f64, Refusal> {
-        let (digits, own_unit) = grid::split_unit(&cell.text);
+        let (digits, own_unit) = split_unit(&cell.text);
         let mark = if cell.is_number {
             Some('.')
         } else {
@@ -128,7 +153,20 @@ impl CellReader {
         };
         let number = grid::number(digits, mark)?;
         let size = match (dimension, own_unit, column.unit.as_str()) {
+            (Dimension::Number, "", unit) | (Dimension::Number, unit, _)
+                if column.key == "loss_target" =>
+            {
+                let is_plain = ["", "-", "1", "share", "ratio", "fraction"].contains(&unit);
+                let size = share_unit(unit).or(is_plain.then_some(Decimal::ONE));
+                size.ok_or_else(|| format!("{unit:?} is no unit of a share; use %, or none"))?
+            }
+            (Dimension::Number, "", _) | (Dimension::Number, "%", _) if column.key == "weight" => {
+                Decimal::ONE
+            }
             (Dimension::Number, "", _) => Decimal::ONE,
+            (Dimension::Time, "", title) if title.eq_ignore_ascii_case("min") => self.units
+                [dimension as usize]
+                .ok_or("`min` in the title may be minutes, or the minimum; set time_unit to the unit of these numbers, such as \"min\" or \"ms\"")?,
             (_, "", "") => {
                 self.units[dimension as usize].unwrap_or_else(|| self.assume(column, dimension))
             }
@@ -171,36 +209,4 @@ fn flag(text: &str) -> std::result::Result<bool, Refusal> {
             "{text:?} is neither true nor false; write one of those"
         )),
     }
-}
-
-/// The names in a list. They stand between commas, semicolons or arrows, or else between spaces.
-/// One that holds such a mark needs quotes.
-fn names(text: &str) -> Vec<&str> {
-    const MARKS: [&str; 5] = [",", ";", "->", "→", ">"];
-    let brackets = [('[', ']'), ('(', ')'), ('{', '}')];
-    let inside = brackets
-        .into_iter()
-        .find_map(|(open, close)| text.strip_prefix(open)?.strip_suffix(close));
-    let mut rest = inside.unwrap_or(text).trim();
-    let has_marks = MARKS.iter().any(|mark| rest.contains(mark));
-    let mut names = Vec::new();
-    while !rest.is_empty() {
-        let quoted = ['"', '\'']
-            .into_iter()
-            .find_map(|quote| rest.strip_prefix(quote)?.split_once(quote));
-        let end = if has_marks {
-            MARKS.iter().filter_map(|mark| rest.find(mark)).min()
-        } else {
-            rest.find(char::is_whitespace)
-        };
-        let (name, after) = quoted.unwrap_or(rest.split_at(end.unwrap_or(rest.len())));
-        names.push(name.trim());
-        let after = after.trim_start();
-        rest = MARKS
-            .iter()
-            .find_map(|mark| after.strip_prefix(mark))
-            .unwrap_or(after)
-            .trim_start();
-    }
-    names
 }

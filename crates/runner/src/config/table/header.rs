@@ -1,7 +1,8 @@
 //! Which key each column of a table is, and in what unit.
 
-use fluidgps_traffic::trace::grid::{self, Grid, GridRow};
+use fluidgps_traffic::trace::grid::{self, Grid, GridCell, GridRow};
 
+use super::cell::{holds_quantities, share_unit};
 use crate::config::document::ConfigPlace;
 use crate::config::field::Field;
 use crate::config::traces::Traces;
@@ -29,6 +30,9 @@ const OTHER_TITLES: [(&str, &str); 6] = [
     ("destination", "to"),
 ];
 
+/// In bytes. It keeps the search for a unit short in a long cell.
+const LONGEST_UNIT: usize = 40;
+
 pub(super) struct TableColumn {
     pub(super) index: usize,
     pub(super) key: &'static str,
@@ -36,11 +40,21 @@ pub(super) struct TableColumn {
     pub(super) unit: String,
 }
 
+impl TableColumn {
+    /// Its cell, unless that is empty or says so.
+    pub(super) fn cell_in<'a>(&self, row: &'a GridRow) -> Option<&'a GridCell> {
+        let cell = row.cells.get(self.index)?;
+        (!["", "-", "–", "—"].contains(&cell.text.as_str())).then_some(cell)
+    }
+}
+
 /// The keys that a table may have, and the titles that its entry maps to them.
 pub(super) struct KeyNames<'a> {
     entry: &'a Field<'a>,
     of_flows: bool,
     mapped: Vec<(&'static str, Field<'a>)>,
+    /// The keys that are mapped to a column by its place, from 0.
+    numbered: Vec<(&'static str, usize)>,
 }
 
 /// Letter case and what stands between words do not count.
@@ -49,16 +63,23 @@ fn plain(title: &str) -> String {
     letters.flat_map(char::to_lowercase).collect()
 }
 
+fn is_unit(text: &str) -> bool {
+    grid::unit(text).is_some() || share_unit(text).is_some()
+}
+
 /// A title such as `Period (ms)`, `size_bytes` or `rate in Mbit/s`, as its name and its unit.
 fn split_title(title: &str) -> (&str, &str) {
     if let Some((name, rest)) = title.split_once(['(', '[']) {
         return (name, rest.trim_end_matches([')', ']']).trim());
     }
+    if let Some(name) = title.strip_suffix('%') {
+        let name = name.trim_end();
+        return (name.strip_suffix(" in").unwrap_or(name), "%");
+    }
     let cuts = title.match_indices([' ', '_', '-', '/', ',']);
+    let cuts = cuts.filter(|&(at, _)| title.len() - at <= LONGEST_UNIT);
     let mut halves = cuts.map(|(at, _)| (&title[..at], title[at + 1..].trim()));
-    let (name, unit) = halves
-        .find(|half| grid::unit(half.1).is_some())
-        .unwrap_or((title, ""));
+    let (name, unit) = halves.find(|half| is_unit(half.1)).unwrap_or((title, ""));
     (
         name.strip_suffix(" in")
             .or(name.strip_suffix("_in"))
@@ -73,13 +94,21 @@ impl<'a> KeyNames<'a> {
             entry,
             of_flows: section == "flow",
             mapped: Vec::new(),
+            numbered: Vec::new(),
         };
         if let Some(columns) = entry.get("columns") {
             columns.allow(&Vec::from_iter(this.all()))?;
             for key in this.all() {
-                if let Some(title) = columns.get(key) {
-                    title.text()?;
-                    this.mapped.push((key, title));
+                match columns.get(key) {
+                    Some(title) if title.node.as_text().is_some() => this.mapped.push((key, title)),
+                    Some(number) => {
+                        let index = number.whole(1, grid::MAX_COLUMNS as u64)? as usize - 1;
+                        if this.numbered.iter().any(|other| other.1 == index) {
+                            return Err(number.error("another key has this column; choose one"));
+                        }
+                        this.numbered.push((key, index));
+                    }
+                    None => {}
                 }
             }
         }
@@ -105,7 +134,14 @@ impl<'a> KeyNames<'a> {
             .mapped
             .iter()
             .map(|(key, title)| (key, title.node.as_text()));
-        format!("{} {:?}", self.of_flows, Vec::from_iter(titles))
+        let titles = Vec::from_iter(titles);
+        format!("{} {titles:?} {:?}", self.of_flows, self.numbered)
+    }
+
+    /// How many columns the table must have, if it needs no titles since all are given by number.
+    pub(super) fn numbered_columns(&self) -> Option<usize> {
+        let last = self.numbered.iter().map(|own| own.1 + 1).max();
+        last.filter(|_| self.mapped.is_empty())
     }
 
     pub(super) fn key_of(&self, title: &str) -> Option<&'static str> {
@@ -156,6 +192,13 @@ impl<'a> KeyNames<'a> {
 
         // 1. A key goes to the title that is mapped to it, or else to its own name, or else to a common one.
         let mut keys = vec![None; header.len()];
+        for &(key, index) in &self.numbered {
+            let Some(place) = keys.get_mut(index) else {
+                let reason = format!("{name} has only {} columns; lower it", header.len());
+                return Err(self.entry.require("columns")?.require(key)?.error(reason));
+            };
+            *place = Some(key);
+        }
         let ways = [Self::mapped_key, Self::own_key, Self::other_key];
         for (way, key_of) in ways.into_iter().enumerate() {
             let taken = keys.clone();
@@ -197,7 +240,8 @@ impl<'a> KeyNames<'a> {
         let has = |key| keys.contains(&Some(key));
         let is_node = (has("period") || has("to"))
             && !has("from")
-            && self.mapped.iter().all(|mapped| mapped.0 != "source");
+            && self.mapped.iter().all(|mapped| mapped.0 != "source")
+            && self.numbered.iter().all(|mapped| mapped.0 != "source");
         if let Some(key) = keys
             .iter_mut()
             .find(|key| is_node && **key == Some("source"))
@@ -234,36 +278,39 @@ impl<'a> KeyNames<'a> {
                         ),
                     ));
                 }
-                (None, None) if grid.rows.iter().any(is_filled) => left_out.push(title),
+                (None, None) if grid.rows.iter().any(is_filled) => {
+                    left_out.push(match title.as_str() {
+                        "" => (index + 1).to_string(),
+                        title => format!("{title:?}"),
+                    });
+                }
                 (None, None) => {}
             }
         }
         if let Some(first) = left_out.first() {
             traces.remark(Remark::Warning(format!(
-                "{name}: the columns {left_out:?} are no keys, and are left out. To read one, write columns = {{ KEY = {first:?} }}"
+                "{name}: the columns [{}] are no keys, and are left out. To read one, write columns = {{ KEY = {first} }}",
+                left_out.join(", ")
             )));
         }
         Ok(columns)
     }
 }
 
-/// If a `row` holds nothing but units, this gives them to their `columns`, and tells so.
-pub(super) fn take_units(columns: &mut [TableColumn], row: &GridRow) -> bool {
+/// The unit of each column, or none, if a `row` has units where the entries have numbers.
+pub(super) fn units_in<'a>(columns: &[TableColumn], row: &'a GridRow) -> Option<Vec<&'a str>> {
     let unit = |column: &TableColumn| {
-        let text = row.cells.get(column.index).map_or("", |cell| &cell.text);
-        text.trim_matches(['(', ')', '[', ']', '-']).to_owned()
+        let cell = column.cell_in(row).filter(|_| holds_quantities(column.key));
+        let text = cell.map_or("", |cell| &cell.text);
+        let text = text.trim_matches(['(', ')', '[', ']', '-']).trim();
+        text.strip_prefix("in ").unwrap_or(text)
     };
-    let units: Vec<String> = columns.iter().map(unit).collect();
-    let named = || units.iter().filter(|unit| !unit.is_empty());
-    if named().count() == 0 || !named().all(|unit| grid::unit(unit).is_some()) {
-        return false;
-    }
-    for (column, unit) in columns
-        .iter_mut()
-        .zip(units)
-        .filter(|(_, unit)| !unit.is_empty())
-    {
-        column.unit = unit;
-    }
-    true
+    let units: Vec<&str> = columns.iter().map(unit).collect();
+
+    // What stands under a plain number, such as `0..7` under a priority, is no unit.
+    let is_plain = |column: &TableColumn| ["count", "weight", "priority"].contains(&column.key);
+    let measured = columns.iter().zip(&units).filter(|own| !is_plain(own.0));
+    let mut named = measured.map(|own| *own.1).filter(|unit| !unit.is_empty());
+    let are_units = named.clone().next().is_some() && named.all(is_unit);
+    are_units.then_some(units)
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use fluidgps_traffic::trace::grid::{Grid, GridCell, GridRow};
+use fluidgps_traffic::trace::grid::{Grid, GridCell, GridRow, Heading};
 
 use super::header::KeyNames;
 use crate::config::document::{ConfigNode, Value};
@@ -19,9 +19,11 @@ pub(super) fn load(entry: &Field, keys: &KeyNames, traces: &Traces) -> Result<(S
         return Ok((name, Arc::new(of_columns(&table)?)));
     }
     let sheet = entry.optional("sheet", Field::text)?;
-    let grid = traces.load_grid(&table, sheet, &keys.identity(), &|title| {
-        keys.key_of(title).is_some()
-    })?;
+    let heading = Heading {
+        is_key: &|title| keys.key_of(title).is_some(),
+        numbered_columns: keys.numbered_columns(),
+    };
+    let grid = traces.load_grid(&table, sheet, &keys.identity(), heading)?;
     let path = traces::beside_config(&table)?;
     let name = match &grid.sheet {
         Some(sheet) => format!("{}, sheet {sheet:?}", path.display()),
@@ -34,7 +36,7 @@ pub(super) fn load(entry: &Field, keys: &KeyNames, traces: &Traces) -> Result<(S
 fn of_columns(table: &Field) -> Result<Grid> {
     let mut grid = Grid::default();
     for (title, column) in table.entries()? {
-        let cells = column.items(limits::FLOWS)?;
+        let cells = column.items(limits::ENTRIES)?;
         if grid.header.is_empty() {
             grid.rows
                 .extend((1..=cells.len() as u64).map(|number| GridRow {

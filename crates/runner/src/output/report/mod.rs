@@ -70,7 +70,7 @@ pub(crate) fn render(study: &StudySummary) -> Result<Vec<(String, String)>> {
 fn answer(page: &mut Page, study: &StudySummary) -> Result<()> {
     let class = match study.targets.verdict() {
         Some(verdict) => verdict.name(),
-        None if study.simulated() => study.verdict().name(),
+        None if study.simulated() || study.contradiction.is_some() => study.verdict().name(),
         None => Verdict::Unchecked.name(),
     };
     let mut lines = wording::answer(study);
@@ -82,6 +82,7 @@ fn answer(page: &mut Page, study: &StudySummary) -> Result<()> {
         theory.clone()
     };
     page.body += &format!("<p class=\"verdict {class}\">{}</p>\n", escaped(&first));
+    lines.extend(wording::contradiction(study));
     lines.extend(wording::nothing_bounded(study).map(str::to_owned));
     for line in &lines {
         page.element("p", line);

@@ -16,4 +16,4 @@ pub(crate) use links::{link_table, queue_table};
 pub(crate) use measured::{likely_causes, measured_table};
 pub(crate) use remarks::{detailed_remarks, point_title, remarks};
 pub(crate) use table::{Entry, Extent, TextTable, percent};
-pub(crate) use verdict::{evidence, failure, nothing_bounded, verdict};
+pub(crate) use verdict::{contradiction, evidence, failure, nothing_bounded, verdict};

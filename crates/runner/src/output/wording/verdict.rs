@@ -62,6 +62,23 @@ pub(crate) fn nothing_bounded(study: &StudySummary) -> Option<&'static str> {
     )
 }
 
+/// Why no target is guaranteed, if the config is at odds with itself.
+pub(crate) fn contradiction(study: &StudySummary) -> Option<String> {
+    let place = study.contradiction.as_ref()?.lines().next()?;
+    Some(format!(
+        "assumption broken: the config contradicts itself, so its bounds do not apply. {place}"
+    ))
+}
+
+/// Of all points, which have the same packets. A capture that was cut tells nothing of some.
+fn judged_packets(study: &StudySummary) -> u64 {
+    let first = study.points.first();
+    let measurement = first.and_then(|point| point.1.measurement.as_ref());
+    let flows = measurement.iter().flat_map(|own| &own.flows);
+    let judged: u64 = flows.map(|flow| flow.matched + flow.lost).sum();
+    judged * study.outline.points as u64
+}
+
 /// Beside targets it has other words, since "holds" would be taken for their answer.
 pub(crate) fn verdict(study: &StudySummary) -> String {
     let totals = &study.totals;
@@ -75,7 +92,7 @@ pub(crate) fn verdict(study: &StudySummary) -> String {
     let runs = counted(totals.replications, "replication") + &sweep;
     let events = counted(totals.breakpoints, "event");
     let has_targets = study.worst_target.is_some();
-    let packets = counted(totals.breakpoints, "measured packet") + &sweep;
+    let packets = counted(judged_packets(study), "measured packet") + &sweep;
     let is_measured = study.outline.measured;
     let finding = match study.verdict() {
         Verdict::Holds if is_measured && has_targets => {

@@ -25,9 +25,10 @@ pub(super) fn adapt(
     threads: usize,
     cancel: &Cancel,
 ) -> Result<()> {
+    // What happens at the horizon itself is no part of a run.
+    let whole_length = (survey.end * (1.0 + 1e-12)).max(1e-9);
     if !settings.has_horizon {
-        // What happens at the horizon itself is no part of a run.
-        scenario.horizon = (survey.end * (1.0 + 1e-12)).max(1e-9);
+        scenario.horizon = whole_length;
     }
     if survey.members.iter().all(|member| member.packets == 0) {
         return Err(Error::new(
@@ -63,7 +64,8 @@ pub(super) fn adapt(
     let fitter = Fitter {
         measurement,
         survey,
-        fit: Fit::new(scenario.horizon, FITTED_PIECES),
+        // A guarantee covers what was measured after the horizon too.
+        fit: Fit::new(scenario.horizon.max(whole_length), FITTED_PIECES),
         slack: 2.0 * settings.tolerance,
         cancel,
     };

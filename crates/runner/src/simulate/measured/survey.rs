@@ -52,7 +52,7 @@ fn sending_rate(link: &LinkConfig, horizon: f64) -> f64 {
     let of_curve = link.curve.given().map(|curve| curve.long_run_rate());
     let mean = link.capacity.mean_rate(horizon);
     let rates = [mean, of_curve].into_iter().flatten();
-    let rate = rates.reduce(f64::max).or(link.line_rate);
+    let rate = link.line_rate.or(rates.reduce(f64::max));
     rate.filter(|&rate| rate > 0.0).unwrap_or(f64::INFINITY)
 }
 
@@ -158,11 +158,11 @@ impl MeasurementSurvey {
             if record.arrival < cutoff {
                 own.packets += 1;
                 own.bits += record.size;
-                own.sizes.largest = own.sizes.largest.max(record.size);
-                own.smallest = own.smallest.min(record.size);
             } else {
                 self.after_horizon += 1;
             }
+            own.sizes.largest = own.sizes.largest.max(record.size);
+            own.smallest = own.smallest.min(record.size);
             if departure.is_nan() {
                 continue;
             }

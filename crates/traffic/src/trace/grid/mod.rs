@@ -11,8 +11,9 @@ use std::path::Path;
 
 use super::TraceError;
 use super::input::Input;
+pub use super::table::is_total;
 pub use super::table::unit::UnitKind;
-pub use cells::{Grid, GridCell, GridRow};
+pub use cells::{Grid, GridCell, GridRow, Heading, MAX_COLUMNS, MAX_ROWS, Uncomputed};
 pub use quantity::{doubted_number, may_group_by_points, number, proven_mark, split_unit, unit};
 
 impl Grid {
@@ -23,15 +24,24 @@ impl Grid {
         sheet: Option<&str>,
         is_key: &dyn Fn(&str) -> bool,
     ) -> Result<Self, TraceError> {
+        let heading = Heading {
+            is_key,
+            numbered_columns: None,
+        };
+        Self::read_by(path, sheet, heading)
+    }
+
+    /// The same for a table that may have no header.
+    pub fn read_by(path: &Path, sheet: Option<&str>, heading: Heading) -> Result<Self, TraceError> {
         let input = Input::open(path)?;
         if input.bytes()?.fill_buf()?.starts_with(b"PK\x03\x04") {
-            return workbook::read(&input, sheet, is_key);
+            return workbook::read(&input, sheet, heading);
         }
         if sheet.is_some() {
             return Err(TraceError::new(
                 "is no .xlsx workbook, and has no sheets; remove the key `sheet`",
             ));
         }
-        text::read(&input, is_key)
+        text::read(&input, heading)
     }
 }

@@ -1,7 +1,7 @@
 //! A table in a text file, with whichever separator gives it the best header.
 
 use super::cells::{
-    Grid, GridCell, GridRow, HEADER_ROWS, MAX_CELLS, MAX_COLUMNS, find_header, too_large,
+    Grid, GridCell, GridRow, HEADER_ROWS, Heading, MAX_CELLS, MAX_COLUMNS, MAX_TEXT, too_large,
 };
 use crate::trace::TraceError;
 use crate::trace::input::Input;
@@ -9,17 +9,16 @@ use crate::trace::table::is_blank_or_comment;
 
 /// In the order of preference. A space stands for any run of blanks.
 const SEPARATORS: [u8; 5] = [b'\t', b';', b',', b'|', b' '];
-const MAX_BYTES: usize = 256 << 20;
 /// A last line that no table has. It is lost in a quote that is never closed.
 const END: &str = "\u{1}";
 
-pub(super) fn read(input: &Input, is_key: &dyn Fn(&str) -> bool) -> Result<Grid, TraceError> {
+pub(super) fn read(input: &Input, heading: Heading) -> Result<Grid, TraceError> {
     let mut lines = Vec::new();
     let mut bytes = 0;
     let mut reader = input.lines()?;
     while let Some((_, line)) = reader.next()? {
         bytes += line.len() + size_of::<String>();
-        if bytes > MAX_BYTES {
+        if bytes > MAX_TEXT {
             return Err(too_large());
         }
         lines.push(line.into_owned());
@@ -32,28 +31,39 @@ pub(super) fn read(input: &Input, is_key: &dyn Fn(&str) -> bool) -> Result<Grid,
         .filter(|(line, _)| !line.trim().is_empty())
         .take(HEADER_ROWS);
     let best = |&separator: &u8| {
-        let alone = top
-            .clone()
-            .filter_map(|(line, number)| split(line, number, separator).into_iter().next());
-        let rows: Vec<_> = alone.collect();
-        let (place, keys) = find_header(&rows, is_key);
-        (keys, separator, rows.get(place).map_or(1, |row| row.number))
+        let is_read = |line: &str| heading.numbered_columns.is_none() || is_row(line, separator);
+        let alone = top.clone().filter(|(line, _)| is_read(line));
+        let alone = alone.filter_map(|(line, number)| split(line, number, separator).ok()?.pop());
+        let mut rows: Vec<_> = alone.collect();
+        let start = heading.find(&rows);
+        let first = rows.get(start.place).map_or(1, |row| row.number);
+        rows.truncate(start.place);
+        (start.score, separator, first, rows)
     };
-    let (_, separator, first) = SEPARATORS
+    let (_, separator, first, mut above) = SEPARATORS
         .iter()
         .rev()
         .map(best)
         .max_by_key(|best| best.0)
         .unwrap_or_default();
+    above.retain(|row| is_row(&lines[row.number as usize - 1], separator));
 
     // 2. Split all from the header on. Comments become empty lines, so that the rows keep their numbers.
     let mut warnings = Vec::new();
     let mut text = String::new();
     for (line, number) in lines.iter().zip(1..).skip(first as usize - 1) {
-        let is_skipped = number > first && is_blank_or_comment(line);
+        let is_skipped = number > first && !is_row(line, separator);
         let looks_like_row = separator != b' '
             && line.contains(separator as char)
             && line.contains(char::is_alphanumeric);
+        let after_mark = line.trim_start().strip_prefix('#').unwrap_or_default();
+        if is_skipped && looks_like_row && after_mark.starts_with(|c: char| c.is_ascii_digit()) {
+            return Err(TraceError::at(
+                number,
+                "may be a comment, or an entry whose name starts with #; put quotes round the \
+                 name, or a space after the #",
+            ));
+        }
         if is_skipped && looks_like_row && warnings.is_empty() {
             warnings.push(format!(
                 "row {number} starts as a comment does, so it and all like it are left out"
@@ -62,20 +72,17 @@ pub(super) fn read(input: &Input, is_key: &dyn Fn(&str) -> bool) -> Result<Grid,
         text += if is_skipped { "" } else { line };
         text.push('\n');
     }
-    let mut rows = split(&(text + END), first, separator);
+    let mut rows = split(&(text + END), first, separator)?;
     if let Some(last) = rows.pop().filter(|last| last.cells[0].text != END) {
         return Err(TraceError::at(
             last.number,
             "a quote is opened here and never closed; close it",
         ));
     }
-    let cells = rows.iter().map(|row| row.cells.len());
-    if cells.clone().any(|count| count > MAX_COLUMNS) || cells.sum::<usize>() > MAX_CELLS {
-        return Err(too_large());
-    }
+    rows.splice(..0, above);
 
     // 3. A row with too many or too few cells may have them under the wrong titles.
-    let mut grid = Grid::new(rows, is_key)?;
+    let mut grid = Grid::new(rows, heading)?;
     let width = grid.header.len();
     for row in &grid.rows {
         let is_long = row
@@ -106,8 +113,18 @@ pub(super) fn read(input: &Input, is_key: &dyn Fn(&str) -> bool) -> Result<Grid,
     Ok(grid)
 }
 
+/// Whether a `line` is neither blank nor a comment. A spreadsheet quotes a comment that holds the
+/// separator, but a quoted cell with others after it is a name.
+fn is_row(line: &str, separator: u8) -> bool {
+    let has_more_cells = || {
+        let rows = split(line, 1, separator).unwrap_or_default();
+        rows.first().is_some_and(|row| row.filled().count() > 1)
+    };
+    !is_blank_or_comment(line) || (line.trim_start().starts_with('"') && has_more_cells())
+}
+
 /// The rows of a `text` whose first line has this `number`.
-fn split(text: &str, number: u64, separator: u8) -> Vec<GridRow> {
+fn split(text: &str, number: u64, separator: u8) -> Result<Vec<GridRow>, TraceError> {
     let text = if separator == b' ' {
         text.replace('\t', " ")
     } else {
@@ -119,6 +136,7 @@ fn split(text: &str, number: u64, separator: u8) -> Vec<GridRow> {
         .delimiter(separator)
         .from_reader(text.as_bytes());
     let mut rows = Vec::new();
+    let mut count = 0;
     for record in reader.records().flatten() {
         // A record's position is before the empty lines that precede it.
         let (line, byte) = record
@@ -132,6 +150,10 @@ fn split(text: &str, number: u64, separator: u8) -> Vec<GridRow> {
             .iter()
             .filter(|field| separator != b' ' || !field.is_empty());
         let cells = rejoined(fields, separator as char);
+        count += cells.len();
+        if cells.len() > MAX_COLUMNS || count > MAX_CELLS {
+            return Err(too_large());
+        }
         if !cells.is_empty() {
             rows.push(GridRow {
                 number: number + line - 1 + empty_lines as u64,
@@ -139,7 +161,7 @@ fn split(text: &str, number: u64, separator: u8) -> Vec<GridRow> {
             });
         }
     }
-    rows
+    Ok(rows)
 }
 
 /// The `fields` as cells. A list in brackets is one, and so is text whose quote follows a space.

@@ -90,7 +90,7 @@ fn convention(
             let next = reader.next_frame(|frame, flow, invariants| {
                 let Some(flow) = flow else { return };
                 seen += 1;
-                let least = &mut compared[flow][invariants.family];
+                let least = &mut compared[flow.flow][invariants.family];
                 *least = invariants.shown().map_or(*least, |shown| shown.min(*least));
                 if side == 0 {
                     origin = origin.min(frame.time);
@@ -109,6 +109,13 @@ fn convention(
             return Err(MeasuredError::in_file(&pair.files[0], reason));
         }
     }
+
+    // A packet whose tags are changed may leave as one of another flow.
+    if pair.flows.iter().any(|flow| flow.1.may_be_rewritten()) {
+        let least = |family: usize| compared.iter().map(|own| own[family]).min().unwrap_or(0);
+        let common = std::array::from_fn(least);
+        compared.fill(common);
+    }
     Ok(Convention { origin, compared })
 }
 
@@ -124,7 +131,7 @@ fn attempt(
     let mut matcher = Matcher::new(pair);
     for count in 1.. {
         // By the stamps, a packet may leave twice the tolerance before it arrives.
-        let (side, seen) = match next {
+        let (side, mut seen) = match next {
             [Some(arrival), Some(departure)]
                 if departure.time + 2.0 * pair.tolerance < arrival.time =>
             {
@@ -134,6 +141,9 @@ fn attempt(
             [None, Some(departure)] => (1, departure),
             [None, None] => break,
         };
+        let is_presumed = seen.is_presumed;
+        seen.identity
+            .take_if(|own| is_presumed && !matcher.is_in_flight(own.1));
         let overlaps = tallies[1 - side].span.is_some() && next[1 - side].is_some();
         tallies[side].add(&seen, overlaps);
         let taken = match side {

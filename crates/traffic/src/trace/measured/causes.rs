@@ -1,6 +1,6 @@
 //! Why two captures do not match, from a sample of each.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use super::measurement::{CapturePair, MeasuredError};
 use super::sightings::{CaptureReader, Convention};
@@ -103,22 +103,26 @@ fn lags(pair: &CapturePair, convention: &Convention) -> Result<Vec<f64>, Measure
     Ok(lags)
 }
 
-/// Whether most of the flows' arrivals are among all departures, but for their ends.
+/// Whether most of the flows' arrivals are among all departures, with other ends.
 fn is_translated(pair: &CapturePair) -> Result<bool, MeasuredError> {
     let sample = |side| {
         let mut reader = CaptureReader::open(pair, side)?;
-        let mut prints = HashSet::new();
+        let mut ends = HashMap::new();
         for _ in 0..SAMPLE {
-            let next = reader.next_frame(|_, flow, own| (own.fingerprint_without_ends(), flow))?;
-            let Some((print, flow)) = next else { break };
-            if side == 1 || flow.is_some() {
-                prints.insert(print);
+            let next = reader.next_frame(|_, flow, own| {
+                let print = own.fingerprint_without_ends();
+                let print = print.filter(|_| side == 1 || flow.is_some());
+                ends.extend(print.map(|print| (print, own.ends())));
+            })?;
+            if next.is_none() {
+                break;
             }
         }
-        Ok(prints)
+        Ok(ends)
     };
     let arrivals = sample(0)?;
     let departures = sample(1)?;
-    let found = arrivals.intersection(&departures);
-    Ok(2 * found.count() > arrivals.len())
+    let is_changed =
+        |(print, ends): &(&u64, &u64)| departures.get(print).is_some_and(|e| e != *ends);
+    Ok(2 * arrivals.iter().filter(is_changed).count() > arrivals.len())
 }

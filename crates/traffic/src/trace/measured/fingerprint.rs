@@ -1,11 +1,13 @@
 //! What forwarding leaves unchanged of a packet.
 //!
-//! Left out are all headers below IP, the TTL, the DSCP and ECN bits, the flow label, IP options,
-//! the checksums, and Ethernet's padding.
+//! Left out are all headers below IP, the TTL, the DSCP and ECN bits, the flow label, IP options and
+//! extension headers, the checksums, and Ethernet's padding and trailers.
 
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use crate::trace::headers::{IPV4, IPV6};
+use crate::trace::frames::CapturedFrame;
+use crate::trace::headers::Transport;
+use crate::trace::link_layer::{IPV4, IPV6, Layer, trailer_length};
 
 /// The fixed fields start with two addresses.
 const ADDRESSES: usize = 32;
@@ -27,8 +29,9 @@ pub(super) struct Invariants<'a> {
 }
 
 impl<'a> Invariants<'a> {
-    /// Of a frame's innermost layer, which has this type. `is_cut` is of the whole frame.
-    pub(super) fn of((kind, data): (u16, &'a [u8]), is_cut: bool) -> Self {
+    /// Of a `frame` with this innermost layer.
+    pub(super) fn of(frame: &CapturedFrame, (kind, data): Layer<'a>) -> Self {
+        let is_cut = frame.is_cut;
         let parsed = match kind {
             IPV4 => Self::of_ipv4(data, is_cut),
             IPV6 => Self::of_ipv6(data, is_cut),
@@ -37,10 +40,16 @@ impl<'a> Invariants<'a> {
         parsed.unwrap_or_else(|| {
             let mut fixed = [0; FIXED];
             fixed[ADDRESSES..][..2].copy_from_slice(&kind.to_be_bytes());
+            // Only IP says where its payload ends.
+            let is_whole_ethernet = frame.link_type == 1 && !is_cut;
+            let trailer = match is_whole_ethernet {
+                true => trailer_length(frame.data),
+                false => 0,
+            };
             Self {
                 family: 2,
                 fixed,
-                payload: data,
+                payload: &data[..data.len().saturating_sub(trailer)],
                 is_cut,
                 protocol: None,
             }
@@ -75,15 +84,29 @@ impl<'a> Invariants<'a> {
         let (header, payload): (&[u8; 40], _) = data.split_first_chunk()?;
         let mut fixed = [0; FIXED];
         fixed[..ADDRESSES].copy_from_slice(&header[8..]);
-        fixed[ADDRESSES..][..3].copy_from_slice(&header[4..7]);
+        fixed[ADDRESSES..][..2].copy_from_slice(&header[4..6]);
         let whole = Self {
             family: 1,
             fixed,
             payload,
             is_cut,
-            protocol: Some(header[6]),
+            protocol: None,
         };
-        Some(whole.of_length(u16::from_be_bytes([header[4], header[5]]).into()))
+        let mut this = whole.of_length(u16::from_be_bytes([header[4], header[5]]).into());
+
+        let transport = Transport::after_extensions(header[6].into(), this.payload, true);
+        this.payload = transport.data;
+        this.protocol = transport
+            .protocol
+            .filter(|_| !transport.is_later_fragment());
+        if let Some(fragment) = transport.fragment {
+            let rest = &mut this.fixed[ADDRESSES + 2..];
+            rest[..4].copy_from_slice(&fragment.identification.to_be_bytes());
+            rest[4..].copy_from_slice(&fragment.offset.to_be_bytes());
+        } else {
+            this.fixed[ADDRESSES + 2] = header[6];
+        }
+        Some(this)
     }
 
     /// With a payload of this `length` by its header. A card that segments leaves that at 0.
@@ -112,11 +135,17 @@ impl<'a> Invariants<'a> {
         xxh3_64_with_seed(rest, xxh3_64(&self.head(start)))
     }
 
-    /// A weak one, which survives the translation of addresses and ports.
-    pub(super) fn fingerprint_without_ends(&self) -> u64 {
+    /// A weak one, which survives the translation of addresses and ports. Only IP has those.
+    pub(super) fn fingerprint_without_ends(&self) -> Option<u64> {
         let mut head = self.head(self.payload.get(..8).unwrap_or_default());
         head[FIXED..][..4].fill(0);
-        xxh3_64(&head[ADDRESSES..])
+        (self.family != 2).then(|| xxh3_64(&head[ADDRESSES..]))
+    }
+
+    /// A hash of the addresses and the ports.
+    pub(super) fn ends(&self) -> u64 {
+        let ports = self.payload.get(..4).unwrap_or_default();
+        xxh3_64_with_seed(ports, xxh3_64(&self.fixed[..ADDRESSES]))
     }
 
     /// The fixed fields, and the `start` of the payload without its checksum.

@@ -203,6 +203,10 @@ impl<'a> Matcher<'a> {
         Ok(())
     }
 
+    pub(super) fn is_in_flight(&self, fingerprint: u64) -> bool {
+        self.in_flight.contains_key(&fingerprint)
+    }
+
     /// The oldest that is not stale, or else the youngest.
     fn take_in_flight(&mut self, fingerprint: u64) -> Option<InFlight> {
         let Entry::Occupied(mut known) = self.in_flight.entry(fingerprint) else {

@@ -9,7 +9,7 @@ use super::fingerprint::{FAMILIES, Invariants};
 use super::measurement::{CapturePair, MeasuredError};
 use crate::trace::TraceError;
 use crate::trace::frames::{CapturedFrame, FrameReader};
-use crate::trace::headers::Headers;
+use crate::trace::headers::{HeaderReader, Headers};
 use crate::trace::input::Input;
 
 /// A frame may stand so many places after where its time belongs, as with several queues.
@@ -25,6 +25,18 @@ pub(super) struct Sighting {
     pub(super) bytes: u32,
     /// The place of its flow among the filters, and its fingerprint.
     pub(super) identity: Option<(usize, u64)>,
+    /// As [`Membership::is_presumed`].
+    pub(super) is_presumed: bool,
+}
+
+/// The flow of a frame.
+#[derive(Clone, Copy)]
+pub(super) struct Membership {
+    /// Its place among the filters.
+    pub(super) flow: usize,
+    /// Whether the frame is a departure that passes the filter only if its tags or its MAC
+    /// addresses were changed on the way. It is then the flow's only if it has arrived so.
+    is_presumed: bool,
 }
 
 /// What both captures must agree on.
@@ -40,11 +52,13 @@ pub(super) struct CaptureReader<'a> {
     pair: &'a CapturePair,
     path: &'a Path,
     offset: f64,
+    has_departures: bool,
+    headers: HeaderReader,
     /// A second handle, whose position shows the progress.
     file: File,
     pub(super) frames: FrameReader,
     /// Headers that were seen last, each in the place that its hash gives.
-    flows: Vec<Option<(Headers, Option<usize>)>>,
+    flows: Vec<Option<(Headers, Option<Membership>)>>,
     /// The next sightings, sorted.
     ahead: VecDeque<Sighting>,
     has_ended: bool,
@@ -71,6 +85,8 @@ impl<'a> CaptureReader<'a> {
             pair,
             path,
             offset: [0.0, pair.offset][side],
+            has_departures: side == 1,
+            headers: HeaderReader::default(),
             file,
             frames,
             flows: vec![None; REMEMBERED],
@@ -90,24 +106,28 @@ impl<'a> CaptureReader<'a> {
     /// What `take` makes of the next frame in the file, its flow, and its invariants.
     pub(super) fn next_frame<T>(
         &mut self,
-        take: impl FnOnce(&CapturedFrame, Option<usize>, &Invariants) -> T,
+        take: impl FnOnce(&CapturedFrame, Option<Membership>, &Invariants) -> T,
     ) -> Result<Option<T>, MeasuredError> {
         let filters = &self.pair.flows;
         let known = &mut self.flows;
         let taken = self.frames.next(|frame| {
-            let (headers, layer) = Headers::with_innermost(frame.link_type, frame.data);
+            let (headers, layer) = self.headers.read(&frame);
             let first = || {
-                filters
-                    .iter()
-                    .position(|flow| flow.1.judge(&headers) == Some(true))
+                let by = |is_presumed| {
+                    let flow = filters.iter().position(|flow| match is_presumed {
+                        false => flow.1.judge(&headers) == Some(true),
+                        true => flow.1.judge_ip(&headers) == Some(true),
+                    })?;
+                    Some(Membership { flow, is_presumed })
+                };
+                by(false).or_else(|| by(true).filter(|_| self.has_departures))
             };
             let known = &mut known[headers.rough_hash() % REMEMBERED];
             let flow = match known {
                 Some((seen, flow)) if *seen == headers => *flow,
                 _ => known.insert((headers, first())).1,
             };
-            let is_cut = frame.data.len() < frame.bytes as usize;
-            take(&frame, flow, &Invariants::of(layer, is_cut))
+            take(&frame, flow, &Invariants::of(&frame, layer))
         });
         taken.map_err(|error| MeasuredError::in_file(self.path, error))
     }
@@ -124,7 +144,8 @@ impl<'a> CaptureReader<'a> {
             time: seconds(frame.time.saturating_sub(by.origin)) - offset,
             number,
             bytes: frame.bytes,
-            identity: flow.map(|flow| {
+            is_presumed: flow.is_some_and(|own| own.is_presumed),
+            identity: flow.map(|Membership { flow, .. }| {
                 let compared = by.compared[flow][invariants.family];
                 is_too_short = invariants.shown().is_some_and(|shown| shown < compared);
                 (flow, invariants.fingerprint(compared))

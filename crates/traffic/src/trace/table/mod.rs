@@ -22,6 +22,7 @@ use super::input::Input;
 pub(super) use content::{Content, MAX_ROWS, TraceRemarks, TraceRows, quoted};
 pub use layout::{Column, Layout};
 use plan::TablePlan;
+pub use plan::is_total;
 pub(super) use split::is_blank_or_comment;
 pub use survey::packet_columns;
 

@@ -76,7 +76,8 @@ pub(super) fn total_label<'a>(fields: &Fields, line: &'a str) -> Option<&'a str>
         .filter(|label| is_total(label))
 }
 
-pub(super) fn is_total(label: &str) -> bool {
+/// Whether a row with this `label` may sum up the others.
+pub fn is_total(label: &str) -> bool {
     const WORDS: [&str; 9] = [
         "total", "totals", "grand", "subtotal", "sum", "summe", "gesamt", "totale", "σ",
     ];

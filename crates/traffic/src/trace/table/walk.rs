@@ -108,9 +108,10 @@ pub(super) fn for_each_row(
 
 /// An unquoted 1,500 or a blank cell shifts the columns, and then shows only in their count.
 struct Widths {
-    /// The width of the header or first row, and whether that row was all numbers.
+    /// The width of the header or first row, and whether a number in that row may have been split.
     model: Option<(usize, bool)>,
     first_column: usize,
+    last_column: usize,
     applies: bool,
     started: bool,
 }
@@ -123,6 +124,10 @@ impl Widths {
                 .time
                 .map_or(usize::MAX, |time| time.column)
                 .min(plan.value.column),
+            last_column: plan
+                .time
+                .map_or(0, |time| time.column)
+                .max(plan.value.column),
             applies: plan.delimiter.can_split_numbers(),
             started: false,
         }
@@ -140,9 +145,19 @@ impl Widths {
             .skip(self.first_column)
             .all(|field| field.starts_with(|c: char| c.is_ascii_digit()));
         let count = fields.len();
-        let (width, all_numbers) = *self.model.get_or_insert((fields.len(), numeric));
+        // A decimal point rules out decimal commas. That leaves the separators of thousands.
+        let after_first = fields.iter(line).skip(self.first_column + 1);
+        let mut followers = after_first.take(self.last_column - self.first_column + 1);
+        let is_group = |field: &str| {
+            field
+                .split('.')
+                .next()
+                .is_some_and(|whole| whole.len() == 3)
+        };
+        let is_whole = line.contains('.') && !followers.any(is_group);
+        let (width, may_be_split) = *self.model.get_or_insert((count, numeric && !is_whole));
         self.started = true;
-        if (count > width && numeric) || (count < width && all_numbers) {
+        if (count > width && numeric) || (count < width && may_be_split) {
             let line = quoted(line);
             return Err(format!(
                 "has {count} columns, but the table has {width}: {line}. Fill empty cells, and \

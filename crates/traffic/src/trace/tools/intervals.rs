@@ -7,6 +7,11 @@ use fluidgps_engine::SharedSort;
 
 use crate::trace::table::{Content, TraceRemarks, TraceRows};
 
+/// In seconds: the most by which rounding can part an interval from the next.
+const LONGEST_ROUNDING: f64 = 0.5;
+/// In seconds: the most by which the ends of streams differ that were stopped together.
+const LONGEST_SKEW: f64 = 1e-3;
+
 /// What one stream moved from `start` to `end`. A tool may have rounded the two amounts apart.
 pub(super) struct Interval {
     pub(super) stream: usize,
@@ -87,9 +92,13 @@ fn rate_changes(intervals: &[Interval], period: f64) -> Vec<RateChange> {
         ..
     } in intervals.iter().rev()
     {
-        // Times are printed rounded, so only a gap of half an interval is one.
-        let next_start = next_starts.insert(stream, start).unwrap_or(period);
-        if next_start - end > 0.5 * (end - start) {
+        // Times are printed rounded, so a gap that is small beside its interval is none. Nothing
+        // follows a stream's last interval.
+        let is_over = match next_starts.insert(stream, start) {
+            Some(next_start) => next_start - end > (0.5 * (end - start)).min(LONGEST_ROUNDING),
+            None => period - end > (0.5 * (end - start)).min(LONGEST_SKEW),
+        };
+        if is_over {
             changes.push(RateChange {
                 time: end,
                 stream,

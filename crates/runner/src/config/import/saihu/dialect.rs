@@ -1,54 +1,54 @@
 //! Saihu's dialect of WOPANet XML, turned into the tree that its JSON would be.
 
-use std::collections::HashMap;
-
+use super::ports::{LATENCY, Ports, RATE};
 use crate::config::document::{ConfigNode, ConfigPlace, ConfigSource, Value};
 use crate::config::field::Field;
+use crate::config::import::attributes::{self, CAPACITY, FrameDefaults, Inherited};
 use crate::config::import::notes::Notes;
 use crate::config::import::xml::Element;
 use crate::error::Result;
-use crate::text::suggestion;
 
-const RATE: &str = "service-rate";
-const LATENCY: &str = "service-latency";
-const CAPACITY: &str = "transmission-capacity";
+/// Keys for what only the XML can say. Their values are in seconds, or plain numbers.
+pub(super) const DELAY: &str = "xml:delay";
+pub(super) const HEEDS_PRIORITIES: &str = "xml:priorities";
+pub(super) const DEADLINE: &str = "xml:deadline";
+pub(super) const PRIORITY: &str = "xml:priority";
+
 const PACKET: &str = "maximum-packet-size";
-const KNOWN: [(&str, &[&str]); 7] = [
-    ("network", &["name", "technology", CAPACITY, PACKET]),
-    ("station", &["name", RATE, LATENCY, CAPACITY]),
-    ("switch", &["name", RATE, LATENCY, CAPACITY]),
-    (
-        "link",
-        &[
-            "name", "from", "fromPort", "to", "toPort", RATE, LATENCY, CAPACITY,
-        ],
-    ),
-    (
-        "flow",
-        &[
-            "name",
-            "source",
-            "arrival-curve",
-            "lb-burst",
-            "lb-rate",
-            PACKET,
-        ],
-    ),
-    ("target", &["name"]),
-    ("path", &["node"]),
-];
-
-type Devices<'a> = HashMap<&'a str, Field<'a>>;
-/// For each pair of nodes that a link joins: the server that sends there, if there is one.
-type Crossings<'a> = HashMap<[&'a str; 2], Vec<Option<String>>>;
+const BUCKET: [&str; 4] = ["arrival-curve", "lb-burst", "lb-rate", PACKET];
+/// Those of xTFA: 16 B, and 64 B.
+const FRAME: FrameDefaults = FrameDefaults {
+    overhead: 128.0,
+    least: 512.0,
+};
 
 pub(in crate::config::import) fn is_dialect(root: &Element) -> bool {
-    root.children
-        .iter()
-        .any(|element| element.has(RATE) || element.has("arrival-curve") || element.has("lb-burst"))
+    let signs = [RATE, LATENCY, "lb-burst"];
+    let mut elements = root.children.iter();
+    elements.any(|element| signs.iter().any(|sign| element.has(sign)))
 }
 
-fn table<const N: usize>(
+fn known(tag: &str) -> Option<Vec<&'static str>> {
+    use attributes::{OF_FLOWS, OF_LINKS, OF_NODES};
+    let service = [RATE, LATENCY];
+    let parts: &[&[&str]] = match tag {
+        "network" => &[
+            &OF_NODES,
+            &service,
+            &OF_FLOWS,
+            &[PACKET, "shortest-path-policy", "x-type"],
+        ],
+        "station" | "switch" => &[&OF_NODES, &service],
+        "link" => &[&OF_LINKS, &service],
+        "flow" => &[&OF_FLOWS, &BUCKET, &["source"]],
+        "target" => &[&["mode"]],
+        "path" => &[&["node"]],
+        _ => return None,
+    };
+    Some(parts.concat())
+}
+
+pub(super) fn table<const N: usize>(
     place: ConfigPlace,
     entries: [(&str, Option<ConfigNode>); N],
 ) -> ConfigNode {
@@ -58,8 +58,13 @@ fn table<const N: usize>(
     ConfigNode::new(Value::Table(entries.collect()), place)
 }
 
-fn text(place: ConfigPlace, text: &str) -> ConfigNode {
+pub(super) fn text(place: ConfigPlace, text: &str) -> ConfigNode {
     ConfigNode::new(Value::Text(text.to_owned()), place)
+}
+
+/// `None` for 0.
+pub(super) fn float(place: ConfigPlace, number: f64) -> Option<ConfigNode> {
+    (number != 0.0).then(|| ConfigNode::new(Value::Float(number), place))
 }
 
 fn list(place: ConfigPlace, items: Vec<ConfigNode>) -> Option<ConfigNode> {
@@ -67,7 +72,7 @@ fn list(place: ConfigPlace, items: Vec<ConfigNode>) -> Option<ConfigNode> {
 }
 
 /// Saihu's own tools disagree on what a bare time or size means.
-fn with_unit(field: &Field) -> Result<ConfigNode> {
+pub(super) fn with_unit(field: &Field) -> Result<ConfigNode> {
     if field
         .text()?
         .parse::<f64>()
@@ -83,202 +88,146 @@ pub(super) fn as_json(
     source: &ConfigSource,
     notes: &mut Notes,
 ) -> Result<ConfigNode> {
+    root.ensure_known(source, &known)?;
     let network = root.network(source)?;
-    let technology = network
-        .optional("technology", Field::text)?
-        .unwrap_or("FIFO");
+    let flags = network.optional("technology", attributes::flags)?;
+    let flags = flags.unwrap_or(vec!["FIFO".to_owned()]);
     let has = |flag: &str| {
-        technology
-            .split('+')
-            .any(|given| given.trim().eq_ignore_ascii_case(flag))
+        let mut flags = flags.iter();
+        flags.any(|own| [flag, "AFDX", "ETHERNET"].contains(&own.as_str()))
     };
     if !has("FIFO") {
         return Err(network.require("technology")?.error(
             "without FIFO it asks for bounds under any scheduler, and a config names its own; add FIFO if the ports are that",
         ));
     }
-    let packet = |owner: &Field| {
-        if has("PK") {
-            owner.optional(PACKET, with_unit)
-        } else {
-            Ok(None)
-        }
-    };
     if !has("PK") {
         notes.say(
             "the technology has no PK, so the flows are fluids, and packet sizes are left out",
         );
     }
 
-    let mut devices = Devices::new();
-    for node in root.nodes().map(|node| node.field(source)) {
-        if devices
-            .insert(node.require("name")?.text()?, node.clone())
-            .is_some()
-        {
-            return Err(node.error("duplicate name; give each station and switch its own"));
-        }
+    let mut reader = FlowReader {
+        source,
+        network: network.clone(),
+        ports: Ports::new(root, source, notes)?,
+        is_packetized: has("PK"),
+        notes,
+    };
+    let flows = root.all("flow").map(|element| reader.flow(element));
+    let flows = flows.collect::<Result<_>>()?;
+    if reader.ports.servers.is_empty() {
+        return Err(root.field(source).error(format!(
+            "no node or link has a {RATE}, so nothing queues; add one"
+        )));
     }
-    let (servers, crossings) = servers(root, &devices, source)?;
-    let mut flows = Vec::new();
-    for element in root.all("flow") {
-        let mut flow = flow(element, &devices, &crossings, source)?;
-        if let Some(size) = packet(&element.field(source))? {
-            flow.insert("max_packet_length", size);
-        }
-        flows.push(flow);
-    }
-    root.note_unknown(&KNOWN, notes);
 
     let place = network.node.place;
+    let packetizer = ConfigNode::new(Value::Flag(has("PK")), place);
     let shared = [
-        (
-            "packetizer",
-            Some(ConfigNode::new(Value::Flag(has("PK")), place)),
-        ),
+        ("packetizer", Some(packetizer)),
         ("capacity", network.node.get(CAPACITY).cloned()),
-        ("max_packet_length", packet(&network)?),
     ];
     let sections = [
         ("network", Some(table(place, shared))),
-        ("servers", list(place, servers)),
+        ("servers", list(place, reader.ports.servers)),
         ("flows", list(place, flows)),
     ];
     Ok(table(place, sections))
 }
 
-fn node<'a>(field: &Field<'a>, devices: &Devices) -> Result<&'a str> {
-    let name = field.text()?;
-    if devices.contains_key(name) {
-        return Ok(name);
-    }
-    let known = std::collections::BTreeSet::from_iter(devices.keys().copied());
-    Err(field.error(format!(
-        "unknown node: no station or switch is named {name:?}; {}",
-        suggestion(name, known)
-    )))
+struct FlowReader<'a, 'n> {
+    source: &'a ConfigSource,
+    network: Field<'a>,
+    ports: Ports<'a>,
+    is_packetized: bool,
+    notes: &'n mut Notes,
 }
 
-/// One for each output port that has a service rate.
-fn servers<'a>(
-    root: &'a Element,
-    devices: &Devices<'a>,
-    source: &'a ConfigSource,
-) -> Result<(Vec<ConfigNode>, Crossings<'a>)> {
-    let mut servers = Vec::new();
-    let mut written = HashMap::new();
-    let mut crossings = Crossings::new();
-    for link in root.all("link").map(|link| link.field(source)) {
-        let from = node(&link.require("from")?, devices)?;
-        let to = node(&link.require("to")?, devices)?;
-        let name = format!(
-            "{from}-{}",
-            link.optional("fromPort", Field::text)?.unwrap_or("o0")
-        );
-        let [rate, latency, capacity] =
-            [RATE, LATENCY, CAPACITY].map(|key| link.get(key).or(devices[from].get(key)));
-        crossings
-            .entry([from, to])
-            .or_default()
-            .push(rate.as_ref().map(|_| name.clone()));
-        let Some(rate) = rate else {
-            continue;
+impl<'a> FlowReader<'a, '_> {
+    fn flow(&mut self, element: &'a Element) -> Result<ConfigNode> {
+        let flow = element.field(self.source);
+        let network = self.network.clone();
+        let inherited = Inherited(&[&flow, &network]);
+        let place = flow.node.place;
+
+        let targets = element.all("target").enumerate();
+        let paths = targets.map(|(number, target)| self.path(&flow, target, number));
+        let mut paths = paths.collect::<Result<Vec<_>>>()?;
+        let Some(first) = paths.first_mut().and_then(|first| first.remove("path")) else {
+            return Err(flow.error("has no <target>; add one"));
         };
-        let place = link.node.place;
-        let latency = latency.map_or(Ok(text(place, "0")), |latency| with_unit(&latency))?;
-        let curve = table(
-            place,
-            [
-                ("latencies", Some(latency)),
-                ("rates", Some(rate.node.clone())),
-            ],
-        );
-        let capacity = capacity.map(|capacity| capacity.node.clone());
-        let server = table(
-            place,
-            [
-                ("name", Some(text(place, &name))),
-                ("service_curve", Some(curve)),
-                ("capacity", capacity),
-            ],
-        );
-        match written.insert(name.clone(), server.resolved(false)) {
-            None => servers.push(server),
-            Some(earlier) if earlier == server.resolved(false) => {}
-            Some(_) => return Err(link.error(format!("an earlier link gives the port {name:?} another service; give this one its own fromPort"))),
-        }
-    }
-    if servers.is_empty() {
-        return Err(root.field(source).error(format!(
-            "no node or link has a {RATE}, so nothing queues; add one"
-        )));
-    }
-    Ok((servers, crossings))
-}
 
-fn flow<'a>(
-    element: &'a Element,
-    devices: &Devices,
-    crossings: &Crossings<'a>,
-    source: &'a ConfigSource,
-) -> Result<ConfigNode> {
-    let flow = element.field(source);
-    flow.optional("arrival-curve", |curve| {
-        curve.keyword(&[("leaky_bucket", ())])
-    })?;
-    let mut paths = Vec::new();
-    for (number, target) in element.all("target").enumerate() {
-        let mut from = node(&flow.require("source")?, devices)?;
+        let (bucket, largest) = self.arrivals(inherited)?;
+        let priority = inherited.priority(self.ports.has_priorities, self.notes)?;
+        let deadline = inherited.deadline()?;
+        let keys = [
+            ("name", Some(flow.require("name")?.node.clone())),
+            ("path", Some(first)),
+            ("arrival_curve", Some(bucket)),
+            ("multicast", list(place, paths.split_off(1))),
+            ("max_packet_length", largest),
+            (PRIORITY, float(place, priority as f64)),
+            (DEADLINE, float(place, deadline.unwrap_or(0.0))),
+        ];
+        Ok(table(place, keys))
+    }
+
+    /// The servers from a `flow`'s source to the `target` with this `number`.
+    fn path(&mut self, flow: &Field<'a>, target: &'a Element, number: usize) -> Result<ConfigNode> {
+        let field = target.field(self.source);
+        if target.all("path").next().is_none() {
+            return Err(field.error("has no <path>; list the nodes after the source"));
+        }
+        let mut from = self.ports.node(&flow.require("source")?)?;
         let mut path = Vec::new();
         for step in target.all("path") {
             let step = Field {
                 path: flow.path.clone(),
-                ..step.field(source)
+                ..step.field(self.source)
             };
-            let to = node(&step.require("node")?, devices)?;
-            let Some(servers) = crossings.get(&[from, to]) else {
-                return Err(step.error(format!(
-                    "no link leads from {from:?} to {to:?}; add that link, or mend the path"
-                )));
-            };
-            if servers.iter().any(|server| *server != servers[0]) {
-                return Err(step.error(format!("several ports lead from {from:?} to {to:?}, and a path cannot choose; keep one link")));
-            }
-            path.extend(
-                servers[0]
-                    .iter()
-                    .map(|server| text(step.node.place, server)),
-            );
+            let to = self.ports.node(&step.require("node")?)?;
+            let server = self.ports.cross([from, to], &step)?;
+            path.extend(server.map(|name| text(step.node.place, &name)));
             from = to;
         }
-        let field = target.field(source);
-        if target.all("path").next().is_none() {
-            return Err(field.error("has no <path>; list the nodes after the source"));
-        }
+
         let place = field.node.place;
-        let name = field
-            .node
-            .get("name")
-            .cloned()
-            .unwrap_or(text(place, &format!("p{number}")));
-        paths.push(table(
+        let name = field.node.get("name").cloned();
+        let name = name.unwrap_or(text(place, &format!("p{number}")));
+        Ok(table(
             place,
             [("name", Some(name)), ("path", list(place, path))],
-        ));
+        ))
     }
-    let Some(first) = paths.first_mut().and_then(|first| first.remove("path")) else {
-        return Err(flow.error("has no <target>; add one"));
-    };
-    let place = flow.node.place;
-    let bucket = [
-        ("bursts", Some(with_unit(&flow.require("lb-burst")?)?)),
-        ("rates", Some(flow.require("lb-rate")?.node.clone())),
-    ];
-    let keys = [
-        ("name", Some(flow.require("name")?.node.clone())),
-        ("path", Some(first)),
-        ("arrival_curve", Some(table(place, bucket))),
-        ("multicast", list(place, paths.split_off(1))),
-    ];
-    Ok(table(place, keys))
+
+    /// A flow's token bucket, and its largest packet if that matters.
+    fn arrivals(&mut self, inherited: Inherited) -> Result<(ConfigNode, Option<ConfigNode>)> {
+        let flow = inherited.0[0];
+        let place = flow.node.place;
+        let curves = [("leaky_bucket", true), ("periodic", false)];
+        let curve = flow.optional("arrival-curve", |own| Ok(own.keyword(&curves)?.1))?;
+        let has_bucket = flow.get("lb-burst").is_some() || inherited.get("period").is_none();
+        let has_payload = inherited.get("max-payload").is_some();
+        if has_payload && inherited.get("overhead").is_none() {
+            let what = "as in xTFA, a frame has 16 B beside its max-payload, and at least 64 B";
+            self.notes.say(what);
+        }
+
+        let (burst, rate) = if curve.unwrap_or(has_bucket) {
+            let burst = with_unit(&flow.require("lb-burst")?)?;
+            (Some(burst), Some(flow.require("lb-rate")?.node.clone()))
+        } else {
+            let frames = inherited.frames(FRAME, self.notes)?;
+            let bits = frames.count as f64 * (frames.payload + frames.overhead);
+            let burst = bits * (1.0 + frames.jitter / frames.period);
+            (float(place, burst), float(place, bits / frames.period))
+        };
+        let largest = match (flow.get(PACKET), inherited.get(PACKET)) {
+            _ if !self.is_packetized => None,
+            (None, _) if has_payload => float(place, inherited.frame(FRAME)?.iter().sum()),
+            (_, given) => given.as_ref().map(with_unit).transpose()?,
+        };
+        Ok((table(place, [("bursts", burst), ("rates", rate)]), largest))
+    }
 }

@@ -3,6 +3,7 @@
 
 mod dialect;
 mod json;
+mod ports;
 mod units;
 mod write;
 
@@ -10,6 +11,7 @@ use std::collections::{HashMap, HashSet};
 
 use fluidgps_engine::{RateLatency, TokenBucket};
 
+use super::leftovers;
 use super::notes::{ImportedConfig, Notes};
 use super::xml::Element;
 use crate::config::document::{ConfigNode, ConfigPlace, ConfigSource};
@@ -20,6 +22,7 @@ use crate::limits;
 use crate::text::suggestion;
 use crate::units::Dimension::{self, Data, Rate, Time};
 pub(super) use dialect::is_dialect;
+use dialect::{DEADLINE, DELAY, HEEDS_PRIORITIES, PRIORITY};
 use units::Units;
 use write::{SaihuFlow, SaihuServer};
 
@@ -32,6 +35,15 @@ struct SaihuReader<'a> {
     flows: Vec<SaihuFlow>,
     taken: HashSet<String>,
     notes: Notes,
+}
+
+/// False for a `text` that is whole JSON, and has none of Saihu's layout.
+pub(super) fn may_be_json(text: &str) -> bool {
+    let json = serde_json::from_str::<serde_json::Value>(text);
+    let has_layout = |json: serde_json::Value| {
+        json.get("servers").is_some() || json["flows"][0].get("arrival_curve").is_some()
+    };
+    json.map_or(true, has_layout)
 }
 
 pub(super) fn import_json(source: &ConfigSource) -> Result<ImportedConfig> {
@@ -58,13 +70,11 @@ pub(super) fn import_xml(root: &Element, source: &ConfigSource) -> Result<Import
 fn import(root: &ConfigNode, source: &ConfigSource, notes: Notes) -> Result<ImportedConfig> {
     let nothing = ConfigNode::parse_value("{}", ConfigPlace::Nowhere);
     let root = Field::root(root, source);
-    if !root.is_table() {
-        return Err(root.error("must be one JSON object, with the keys network, servers and flows"));
-    }
     let network = root.get("network").unwrap_or(Field::root(&nothing, source));
     let mut reader = SaihuReader::new(network, notes)?;
-    reader.note_unused(&root, "", &["network", "servers", "flows"])?;
-    entries(&root, "servers", limits::LINKS)?
+    let servers = entries(&root, "servers", limits::LINKS)?;
+    leftovers::ensure_known(&root, &["network", "servers", "flows"])?;
+    servers
         .iter()
         .try_for_each(|server| reader.server(server))?;
     entries(&root, "flows", limits::FLOWS)?
@@ -104,7 +114,14 @@ impl<'a> SaihuReader<'a> {
         let packetized = network
             .optional("packetizer", Field::flag)?
             .unwrap_or(false);
-        let mut this = Self {
+        let used = [
+            "multiplexing",
+            "packetizer",
+            "capacity",
+            "max_packet_length",
+        ];
+        leftovers::ensure_known(&network, &[&used[..], &units::KEYS].concat())?;
+        Ok(Self {
             network: network.clone(),
             units,
             packetized,
@@ -113,43 +130,7 @@ impl<'a> SaihuReader<'a> {
             flows: Vec::new(),
             taken: HashSet::new(),
             notes,
-        };
-        this.note_unused(
-            &network,
-            "network.",
-            &[
-                "name",
-                "multiplexing",
-                "packetizer",
-                "capacity",
-                this.packet_key(),
-            ],
-        )?;
-        Ok(this)
-    }
-
-    /// A fluid network has no use for it.
-    fn packet_key(&self) -> &'static str {
-        if self.packetized {
-            "max_packet_length"
-        } else {
-            "name"
-        }
-    }
-
-    fn note_unused(&mut self, table: &Field, prefix: &str, used: &[&str]) -> Result<()> {
-        let has_units = ["network.", "servers.", "flows."].contains(&prefix);
-        let keys = table
-            .entries()?
-            .map(|entry| entry.0)
-            .filter(|key| !(used.contains(key) || has_units && units::KEYS.contains(key)));
-        for key in keys {
-            self.notes.list(
-                "these keys have no use here, and are left out",
-                &format!("{prefix}{key}"),
-            );
-        }
-        Ok(())
+        })
     }
 
     /// The quantity under `key` in a `table`, or else the network's. Saihu puts a default in its
@@ -169,13 +150,12 @@ impl<'a> SaihuReader<'a> {
 
     /// A curve's two lists as pairs, the second of which are its rates.
     fn pairs(
-        &mut self,
+        &self,
         curve: &Field,
-        prefix: &str,
         units: Units,
         (key, dimension): (&str, Dimension),
     ) -> Result<Vec<(f64, f64)>> {
-        self.note_unused(curve, prefix, &[key, "rates"])?;
+        leftovers::ensure_known(curve, &[key, "rates"])?;
         let firsts = entries(curve, key, limits::CURVE_PIECES)?;
         let rates = entries(curve, "rates", limits::CURVE_PIECES)?;
         if firsts.len() != rates.len() {
@@ -193,7 +173,8 @@ impl<'a> SaihuReader<'a> {
     }
 
     fn server(&mut self, table: &Field<'a>) -> Result<()> {
-        self.note_unused(table, "servers.", &["name", "service_curve", "capacity"])?;
+        let used = ["service_curve", "capacity", DELAY, HEEDS_PRIORITIES];
+        leftovers::ensure_known(table, &[&used[..], &units::KEYS].concat())?;
         let name = names::name(&table.require("name")?)?;
         let units = self.units.within(table)?;
         if self.index.insert(name, self.servers.len()).is_some() {
@@ -201,12 +182,7 @@ impl<'a> SaihuReader<'a> {
                 .require("name")?
                 .error(format!("duplicate name {name:?}; give each server its own")));
         }
-        let pairs = self.pairs(
-            &table.require("service_curve")?,
-            "servers.service_curve.",
-            units,
-            ("latencies", Time),
-        )?;
+        let pairs = self.pairs(&table.require("service_curve")?, units, ("latencies", Time))?;
         let fastest = pairs.iter().map(|pair| pair.1).fold(0.0, f64::max);
         let line_rate = match self.own_or_shared(table, units, "capacity", Rate)? {
             Some((rate, field)) if rate < fastest => {
@@ -225,6 +201,8 @@ impl<'a> SaihuReader<'a> {
             name: name.to_owned(),
             curve,
             line_rate,
+            delay: table.amount_or_zero(DELAY, Time)?,
+            has_priorities: table.get(HEEDS_PRIORITIES).is_none(),
         });
         Ok(())
     }
@@ -251,25 +229,14 @@ impl<'a> SaihuReader<'a> {
     }
 
     fn flow(&mut self, table: &Field<'a>) -> Result<()> {
-        self.note_unused(
+        let used = ["path", "arrival_curve", "multicast", "max_packet_length"];
+        leftovers::ensure_known(
             table,
-            "flows.",
-            &[
-                "name",
-                "path",
-                "arrival_curve",
-                "multicast",
-                self.packet_key(),
-            ],
+            &[&used[..], &[DEADLINE, PRIORITY], &units::KEYS].concat(),
         )?;
         let name = names::name(&table.require("name")?)?;
         let units = self.units.within(table)?;
-        let pairs = self.pairs(
-            &table.require("arrival_curve")?,
-            "flows.arrival_curve.",
-            units,
-            ("bursts", Data),
-        )?;
+        let pairs = self.pairs(&table.require("arrival_curve")?, units, ("bursts", Data))?;
         let buckets = pairs
             .into_iter()
             .map(|(burst, rate)| TokenBucket { burst, rate })
@@ -279,6 +246,8 @@ impl<'a> SaihuReader<'a> {
             path: self.path(table)?,
             buckets,
             packet_size: None,
+            priority: table.optional(PRIORITY, |own| own.signed(Dimension::Number))?,
+            deadline: table.optional(DEADLINE, |own| own.positive(Time))?,
             branches: Vec::new(),
         };
         if self.packetized {
@@ -305,7 +274,7 @@ impl<'a> SaihuReader<'a> {
         const UNSERVED: &str = "these flows cross no server, and are left out";
         let mut apart = Vec::new();
         for (branch, number) in branches.iter().zip(1_u32..) {
-            self.note_unused(branch, "flows.multicast.", &["name", "path"])?;
+            leftovers::ensure_known(branch, &["path"])?;
             let key = branch
                 .optional("name", names::name)?
                 .map_or(number.to_string(), str::to_owned);

@@ -9,6 +9,8 @@ pub(super) struct SaihuServer {
     pub(super) name: String,
     pub(super) curve: Vec<RateLatency>,
     pub(super) line_rate: f64,
+    pub(super) delay: f64,
+    pub(super) has_priorities: bool,
 }
 
 #[derive(Clone)]
@@ -19,6 +21,8 @@ pub(super) struct SaihuFlow {
     pub(super) branches: Vec<(String, Vec<usize>)>,
     pub(super) buckets: Vec<TokenBucket>,
     pub(super) packet_size: Option<f64>,
+    pub(super) priority: Option<f64>,
+    pub(super) deadline: Option<f64>,
 }
 
 impl SaihuFlow {
@@ -58,7 +62,7 @@ fn horizon(servers: &[SaihuServer], flows: &[SaihuFlow]) -> f64 {
     let time = |&server: &usize| {
         let pieces = servers[server].curve.iter();
         let times = pieces.map(|piece| piece.latency + bursts[server] / piece.rate);
-        times.fold(f64::INFINITY, f64::min)
+        servers[server].delay + times.fold(f64::INFINITY, f64::min)
     };
     let along = |path: &Vec<usize>| path.iter().map(time).filter(|time| time.is_finite()).sum();
     let longest = flows
@@ -89,6 +93,8 @@ pub(super) fn config(servers: &[SaihuServer], flows: &[SaihuFlow], packetized: b
             "line_rate",
             Some(server.line_rate).filter(|&rate| rate > 0.0),
         );
+        link.number_if("delay", Some(server.delay).filter(|&delay| delay > 0.0));
+        link.set_if("priorities", (!server.has_priorities).then_some(false));
         config.append("link", link);
     }
     let names = |path: &[usize]| write::names(path.iter().map(|&server| &servers[server].name));
@@ -104,6 +110,8 @@ pub(super) fn config(servers: &[SaihuServer], flows: &[SaihuFlow], packetized: b
         );
         keys.set("envelope", write::envelope(flow.buckets.iter().copied()));
         keys.number_if("packet_size", flow.packet_size);
+        keys.set_if("priority", flow.priority.map(|number| number as i64));
+        keys.number_if("delay_target", flow.deadline);
         config.append("flow", keys);
     }
     config.text()
