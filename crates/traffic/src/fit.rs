@@ -28,7 +28,7 @@ pub struct Fit {
 
 /// Of a line: arrivals get ahead of it, and a capacity falls behind it.
 #[derive(Clone, Copy)]
-pub(crate) enum Side {
+pub(crate) enum Drift {
     Ahead,
     Behind,
 }
@@ -90,7 +90,7 @@ impl Fit {
             1 => greatest.max(mean),
             _ => mean + range * libm::pow(nearest, (k - 1) as f64 / (RATES - 2) as f64),
         });
-        let bursts = self.greatest_backlogs(path(), &rates, Side::Ahead);
+        let bursts = self.greatest_backlogs(path(), &rates, Drift::Ahead);
         let all = Envelope::new(
             rates
                 .iter()
@@ -113,7 +113,7 @@ impl Fit {
             _ if k <= half => least + (mean - least) * (k - 1) as f64 / half as f64,
             _ => mean - (mean - least) / half as f64 * libm::pow(0.8, (k - half - 1) as f64),
         });
-        let deficits = self.greatest_backlogs(path(), &rates, Side::Behind);
+        let deficits = self.greatest_backlogs(path(), &rates, Drift::Behind);
         let curve = |(rate, deficit): (f64, f64)| RateLatency {
             rate,
             latency: if rate > 0.0 { deficit / rate } else { 0.0 },
@@ -171,11 +171,11 @@ impl Fit {
         self,
         path: impl Process,
         rates: &[f64],
-        side: Side,
+        side: Drift,
     ) -> Vec<f64> {
         let sign = match side {
-            Side::Ahead => 1.0,
-            Side::Behind => -1.0,
+            Drift::Ahead => 1.0,
+            Drift::Behind => -1.0,
         };
         let greater = |a: f64, b: f64| if a > b { a } else { b };
         let mut levels = vec![Sum::default(); rates.len()];

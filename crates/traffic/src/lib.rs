@@ -11,6 +11,7 @@
 //! # Ok::<(), fluidgps_engine::Invalid>(())
 //! ```
 
+mod conflicts;
 mod decimal;
 mod distribution;
 pub mod fit;

@@ -7,14 +7,14 @@ use super::curves;
 use super::field::Field;
 use super::process::{self, Context, ProcessKind, ProcessRole};
 use crate::error::Result;
-use crate::scenario::{Curve, Periodic, greedy_from};
+use crate::scenario::{Curve, PeriodicPromise, greedy_from};
 use crate::units::Dimension::Data;
 
 /// All sizes include the overhead.
 pub(super) struct FlowTraffic {
     pub(super) envelope: Option<Curve<Envelope>>,
     pub(super) source: Model,
-    pub(super) periodic: Option<Periodic>,
+    pub(super) periodic: Option<PeriodicPromise>,
     pub(super) packet_size: Option<f64>,
     pub(super) max_packet: Option<f64>,
     /// 0 if it is not known.
@@ -35,7 +35,7 @@ pub(super) fn read(flow: &Field, context: &Context) -> Result<FlowTraffic> {
     if let Some(bucket) = source.token_bucket().filter(|_| envelope.is_none()) {
         envelope = Some(Curve::Given(flow.accept(Envelope::new([bucket]))?));
         if let ProcessKind::Periodic(messages) = kind {
-            periodic = Some(Periodic {
+            periodic = Some(PeriodicPromise {
                 cut: flow.optional("packet_size", |size| size.positive(Data))?,
                 overhead,
                 ..messages

@@ -4,7 +4,7 @@
 //! them is no error, since a run may be meant to show just that, but no target is then guaranteed.
 
 use super::field::Field;
-use super::reader::Purpose;
+use super::process::Context;
 use crate::limits;
 use crate::scenario::{Flow, LinkConfig, Scenario};
 use crate::units::Dimension::{Data, Rate};
@@ -17,11 +17,10 @@ pub(super) fn find(
     root: &Field,
     scenario: &Scenario,
     flows: &[Field],
-    purpose: Purpose,
-    horizon: Option<f64>,
+    context: &Context,
 ) -> Vec<String> {
-    let horizon = horizon.unwrap_or(0.0);
-    let is_measured = purpose == Purpose::Check;
+    let horizon = context.horizon.unwrap_or(0.0);
+    let is_measured = context.is_measured;
     // Beside one measured link, the line rate only says how long a packet takes.
     let has_line_rates = !is_measured || scenario.links.len() > 1;
 

@@ -7,7 +7,7 @@ use super::field::Field;
 use super::traces::{self, Format, Traces};
 use crate::error::{Error, Remark, Result};
 use crate::limits;
-use crate::scenario::{Hurry, Laziness, Periodic, greedy_from};
+use crate::scenario::{Hurry, Laziness, PeriodicPromise, greedy_from};
 use crate::units::Dimension::{self, Data, Number, Rate, Time};
 
 /// What a process depends on in the rest of its config.
@@ -41,7 +41,7 @@ pub(super) enum ProcessKind {
     /// Made from its curve, and so within it.
     Compliant,
     /// Of messages that have a largest size.
-    Periodic(Periodic),
+    Periodic(PeriodicPromise),
     Other,
 }
 
@@ -218,7 +218,7 @@ fn periodic(field: &Field) -> Result<(Model, ProcessKind)> {
     let model = field.accept(Model::periodic(period, sizes, jitter, random_offset))?;
 
     let largest = model.largest_packet().filter(|size| size.is_finite());
-    let promise = largest.map(|size| Periodic {
+    let promise = largest.map(|size| PeriodicPromise {
         period,
         jitter,
         size,

@@ -114,8 +114,7 @@ pub(super) fn read(
     // A run without targets finds all this itself.
     let has_targets = flows.iter().any(|flow| flow.allowed_loss().is_some());
     if purpose != Purpose::Run || has_targets {
-        scenario.contradictions =
-            contradictions::find(root, &scenario, &flow_fields, purpose, horizon);
+        scenario.contradictions = contradictions::find(root, &scenario, &flow_fields, &context);
     }
     for contradiction in &scenario.contradictions {
         traces.remark(Remark::Warning(contradiction.clone()));
@@ -158,13 +157,7 @@ pub(super) fn read(
 
 /// Tells of the first link at which the linear program must allow for jumps.
 fn note_jumps(scenario: &Scenario, traces: &Traces) {
-    let handing_on = scenario.flows.iter().flat_map(|flow| {
-        let before_last = flow.path[..flow.path.len() - 1].iter();
-        before_last.filter(|&&link| !scenario.is_weighted(flow, link))
-    });
-    let mut links = handing_on.map(|&link| &scenario.links[link]);
-    let jumping = links.find(|link| link.may_jump && link.line_rate.is_none());
-    if let Some(link) = jumping.filter(|_| scenario.tight) {
+    if let Some(link) = scenario.jumping_feeder() {
         traces.remark(Remark::Note(format!(
             "the link {} may send in jumps, since nothing says otherwise, and so the tight bounds \
              gain less; give each such link a line_rate, or a constant capacity",

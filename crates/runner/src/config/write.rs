@@ -4,7 +4,7 @@ use fluidgps_engine::{Buffer, Envelope, RateLatency, ServiceCurve, TokenBucket};
 use toml_edit::{Array, ArrayOfTables, DocumentMut, InlineTable, Item, Table, Value};
 
 use crate::scenario::{
-    Buffers, Flow, Hurry, Laziness, LinkConfig, Periodic, Scenario, Scheduler, Weight,
+    Buffers, Flow, Hurry, Laziness, LinkConfig, PeriodicPromise, Scenario, Scheduler, Weight,
 };
 use crate::units::{Dimension, parse_quantity};
 
@@ -246,7 +246,7 @@ fn heaviest_flow(scenario: &Scenario, flow: &Flow) -> Keys {
     }
     keys.number_if("count", flow.numbered.then_some(flow.count as f64));
     match flow.periodic {
-        Some(Periodic { cut, overhead, .. }) => {
+        Some(PeriodicPromise { cut, overhead, .. }) => {
             keys.number_if("packet_size", cut);
             keys.number_if("max_packet", flow.max_packet.map(|size| size - overhead));
             keys.number_if("overhead", Some(overhead).filter(|&bits| bits > 0.0));
@@ -288,7 +288,7 @@ fn heaviest_source(scenario: &Scenario, flow: &Flow) -> Option<InlineTable> {
     Some(source)
 }
 
-fn greedy_periodic(periodic: Periodic) -> InlineTable {
+fn greedy_periodic(periodic: PeriodicPromise) -> InlineTable {
     let mut source = process("periodic", Some(("period", number(periodic.period))));
     source.insert("size", number(periodic.size));
     if periodic.jitter > 0.0 {

@@ -11,7 +11,7 @@ pub(crate) use parts::{
     Buffers, Class, Curve, Flow, FlowCopy, Hurry, Laziness, LinkConfig, MemberId, Output, Scenario,
     StatisticsSettings, Swept, Weight, greedy_from, is_scheduler,
 };
-pub(crate) use periodic::Periodic;
+pub(crate) use periodic::PeriodicPromise;
 pub(crate) use queues::QueueOwner;
 pub(crate) use scheduler::Scheduler;
 mod topology;

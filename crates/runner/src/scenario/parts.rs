@@ -7,7 +7,7 @@ use fluidgps_traffic::{Model, StreamKey};
 use serde::{Deserialize, Serialize};
 
 use super::measured::MeasuredSettings;
-use super::periodic::Periodic;
+use super::periodic::PeriodicPromise;
 use super::scheduler::Scheduler;
 use crate::units::Dimension;
 
@@ -198,7 +198,7 @@ pub(crate) struct Flow {
     pub(crate) envelope: Option<Curve<Envelope>>,
     pub(crate) source: Model,
     /// Only if its envelope follows from that.
-    pub(crate) periodic: Option<Periodic>,
+    pub(crate) periodic: Option<PeriodicPromise>,
     pub(crate) packet_size: Option<f64>,
     /// The size that its packets are declared to keep to.
     pub(crate) max_packet: Option<f64>,

@@ -5,7 +5,7 @@ use fluidgps_traffic::Model;
 
 /// At most ⌊(t + jitter) / period⌋ + 1 messages come in any closed window of length t.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Periodic {
+pub(crate) struct PeriodicPromise {
     pub(crate) period: f64,
     pub(crate) jitter: f64,
     /// The largest message, without any overhead.
@@ -16,7 +16,7 @@ pub(crate) struct Periodic {
     pub(crate) overhead: f64,
 }
 
-impl Periodic {
+impl PeriodicPromise {
     /// The densest arrivals that keep the promise, from `start` on.
     pub(crate) fn greedy_from(self, start: f64) -> Result<Model, Invalid> {
         let mut model = Model::greedy_periodic(self.period, self.size, self.jitter)?;

@@ -3,7 +3,7 @@
 use fluidgps_engine::{Buffer, Envelope, Invalid, TokenBucket};
 use fluidgps_traffic::Model;
 
-use super::parts::{Flow, Scenario, greedy_from};
+use super::parts::{Flow, LinkConfig, Scenario, greedy_from};
 use super::topology::Topology;
 
 /// Whose queue a flow waits in at one link.
@@ -124,6 +124,17 @@ impl Scenario {
     pub(crate) fn is_weighted(&self, flow: &Flow, link: usize) -> bool {
         !self.links[link].scheduler.is_fifo()
             && flow.parent.is_none_or(|class| !self.classes[class].is_fifo)
+    }
+
+    /// With `tight`, the first link that may hand on the bits of a shared queue in jumps.
+    pub(crate) fn jumping_feeder(&self) -> Option<&LinkConfig> {
+        let flows = self.flows.iter().filter(|_| self.tight);
+        let handing_on = flows.flat_map(|flow| {
+            let before_last = flow.path[..flow.path.len() - 1].iter();
+            before_last.filter(|&&link| !self.is_weighted(flow, link))
+        });
+        let mut links = handing_on.map(|&link| &self.links[link]);
+        links.find(|link| link.may_jump && link.line_rate.is_none())
     }
 
     /// Whether a flow's members wait with others in one FIFO queue at their first link.

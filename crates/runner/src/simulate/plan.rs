@@ -93,6 +93,12 @@ impl StudyPlan {
                 if scenario.has_cycle() {
                     hasher.update("verified cycles");
                 }
+                // Nor that with bounds which assumed more than the config states.
+                let fits_a_trace = scenario.fits_a_curve() && config.inputs() != json!({});
+                let is_contradictory = !scenario.contradictions.is_empty();
+                if fits_a_trace || is_contradictory || scenario.jumping_feeder().is_some() {
+                    hasher.update("stated assumptions");
+                }
             }
             if plan.points.is_empty() {
                 plan.resolved = reading.resolved();

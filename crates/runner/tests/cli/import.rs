@@ -55,11 +55,12 @@ fn bounds_are_within_those_of_panco_and_greedy_runs_keep_them() {
 }
 
 #[test]
-fn multicast_paths_share_their_first_server_and_unused_keys_are_named() {
+fn multicast_paths_share_their_first_server_and_an_unknown_key_is_refused() {
     let sandbox = Sandbox::new("");
-    import(&sandbox, &small().to_string())
-        .exits(0)
-        .tells("flows.colour");
+    let mut with_delay = small();
+    with_delay["servers"][0]["propagation"] = json!("1ms");
+    import(&sandbox, &with_delay.to_string()).refuses("\"propagation\" is not known");
+    import(&sandbox, &small().to_string()).exits(0);
     sandbox.run("").exits(0);
     // One burst of 100 B waits at the first server, and the next passes it on as it comes.
     assert_eq!(

@@ -9,7 +9,7 @@ use crate::sandbox::repository;
 const ENGINE: [&str; 9] = [
     "util", "curve", "path", "link", "network", "analysis", "check", "measure", "run",
 ];
-const TRAFFIC: [&str; 10] = [
+const TRAFFIC: [&str; 11] = [
     "valid",
     "sum",
     "decimal",
@@ -19,6 +19,7 @@ const TRAFFIC: [&str; 10] = [
     "model",
     "smooth",
     "fit",
+    "conflicts",
     "trace",
 ];
 const RUNNER: [&str; 15] = [

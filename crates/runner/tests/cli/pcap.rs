@@ -30,7 +30,7 @@ impl Udp {
         }
     }
 
-    fn frame(&self) -> Vec<u8> {
+    pub(crate) fn frame(&self) -> Vec<u8> {
         let hop = self.hop;
         let mut frame = vec![2 + 2 * hop; 12];
         if self.has_tag {
@@ -56,12 +56,28 @@ impl Udp {
 
 /// A pcap file with nanoseconds, which keeps so many bytes of each frame.
 pub(crate) fn pcap(packets: &[Udp], snap_length: usize) -> Vec<u8> {
-    let header = [0xa1b2_3c4d, 0x0004_0002, 0, 0, snap_length as u32, 1];
+    let frames = packets.iter().map(|own| (own.time, own.frame()));
+    pcap_of(frames, 1, snap_length)
+}
+
+/// The same of any `frames` of this `link_type`, each with its time.
+pub(crate) fn pcap_of(
+    frames: impl Iterator<Item = (f64, Vec<u8>)>,
+    link_type: u32,
+    snap_length: usize,
+) -> Vec<u8> {
+    let header = [
+        0xa1b2_3c4d,
+        0x0004_0002,
+        0,
+        0,
+        snap_length as u32,
+        link_type,
+    ];
     let mut file = header.map(u32::to_le_bytes).concat();
-    for packet in packets {
-        let frame = packet.frame();
+    for (time, frame) in frames {
         let kept = frame.len().min(snap_length);
-        let time = (1_700_000_000 * 1_000_000_000 + (packet.time * 1e9).round() as i64) as u64;
+        let time = (1_700_000_000 * 1_000_000_000 + (time * 1e9).round() as i64) as u64;
         let fields = [
             time / 1_000_000_000,
             time % 1_000_000_000,

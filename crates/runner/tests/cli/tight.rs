@@ -120,9 +120,8 @@ fn no_search_finds_timing_that_passes_a_tight_bound() {
 
 /// Four flows of 10 bits each across links of 10 bits a second. The worst case is 4 s.
 fn four_flows(links: usize, more: &str) -> String {
-    let link = |link| {
-        format!("[[link]]\nname = 'l{link}'\nscheduler = 'fifo'\nservice_curve = {{ rate = 10 }}\n")
-    };
+    let keys = "scheduler = 'fifo'\nservice_curve = { rate = 10 }\nline_rate = 1e4\n";
+    let link = |link| format!("[[link]]\nname = 'l{link}'\n{keys}");
     let path = Vec::from_iter((0..links).map(|link| format!("l{link}")));
     let links: String = (0..links).map(link).collect();
     format!(
@@ -181,13 +180,60 @@ fn sizing_uses_the_tight_bounds_and_its_config_keeps_them() {
 }
 
 #[test]
-fn a_capacity_with_jumps_keeps_its_queue_out_of_the_program() {
-    let sandbox = Sandbox::new(&four_flows(2, ""));
-    let capacity = "link.l0.capacity={kind='periodic',period=1,size=10}";
-    sandbox
-        .fluidgps(&format!("bounds a.toml --out out --tight --set {capacity}"))
-        .exits(0);
-    assert!(sandbox.row("out/bounds.csv", "a").number("delay_bound_s") > 7.9);
+fn a_link_that_may_jump_keeps_its_queue_out_of_the_program() {
+    let by_curve = four_flows(2, "").replace("line_rate = 1e4", "");
+    let sandbox = Sandbox::new(&by_curve);
+    let bound = |setting: &str, note: &str| {
+        let ran = sandbox.fluidgps(&format!("bounds a.toml --out out --tight --set {setting}"));
+        ran.exits(0).tells(note);
+        sandbox.row("out/bounds.csv", "a").number("delay_bound_s")
+    };
+    assert!(bound("seed=1", "line_rate") > 7.9);
+    assert!(bound("link.l0.capacity='lazy'", "line_rate") > 7.9);
+    let steps = "link.l0.capacity={kind='periodic',period=1,size=10}";
+    assert!(bound(&format!("{steps} --set link.l0.top_up=true"), "") > 7.9);
+    assert_near(bound("link.l0.line_rate=1e4", ""), 4.0, 1e-7);
+}
+
+/// Links are analysed by their curves alone, and then run with capacities that keep those curves in
+/// the worst way: they hold the bits back, and release them in one jump.
+#[test]
+fn no_capacity_that_keeps_a_curve_passes_the_bounds_of_that_curve() {
+    let factor = std::env::var("FLUIDGPS_CASES").map_or(1, |factor| factor.parse().unwrap());
+    for seed in 0..12 * factor {
+        let mut dice = Dice(SeedableRng::seed_from_u64(seed));
+        let config = dice.config(FAMILIES[[0, 0, 4, 2][seed as usize % 4]]);
+        let lines = config.lines().filter(|line| !line.starts_with("line_rate"));
+        let config = Vec::from_iter(lines).join("\n");
+        let sandbox = Sandbox::new(&config.replace("horizon = 1", "horizon = 9"));
+        sandbox
+            .fluidgps("bounds a.toml --tight --out by-curve")
+            .exits(0);
+
+        // Topped up, a capacity of one jump is lazy before and after it.
+        let mut jumps = |link: usize| {
+            let times = Vec::from_iter((0..6).map(|_| dice.0.random_range(0.0..4.0)));
+            let jump = |time| format!("{{ kind = 'packets', packets = [[{time}, 99]] }}");
+            let jumps = Vec::from_iter(times.into_iter().map(jump)).join(", ");
+            format!("'link.l{link}.capacity' = [{jumps}]\n")
+        };
+        let sweep = format!(
+            "\n[sweep]\n'link.*.top_up' = [true]\n{}{}",
+            jumps(0),
+            jumps(1)
+        );
+        sandbox.write("a.toml", sandbox.read("a.toml") + &sweep);
+        sandbox.run("--no-check --quiet --threads 1").exits(0);
+        for row in sandbox.table("out/summary.csv") {
+            let bound = sandbox.row("by-curve/bounds.csv", &row["flow"]);
+            let reached = row["max_delay_s"].parse().unwrap_or(0.0);
+            let limit = bound.number("delay_bound_s") * (1.0 + 1e-9);
+            assert!(
+                reached <= limit,
+                "seed {seed}: {reached} > {limit}\n{config}"
+            );
+        }
+    }
 }
 
 /// The delay of the witness of the flow `a`, which its own config must give again.

@@ -2,7 +2,7 @@
 
 mod adversary;
 mod branch;
-mod conflicts;
+mod certainties;
 mod description;
 mod markov;
 mod on_off;
@@ -16,6 +16,6 @@ mod traits;
 pub use branch::Branch;
 pub use stream::Stream;
 
-pub(crate) use conflicts::Sequel;
 pub use description::Model;
 use description::ModelKind;
+pub(crate) use table::Sequel;

@@ -5,9 +5,19 @@ use std::sync::Arc;
 use fluidgps_engine::{Breakpoint, Invalid, Piece, Process, Wide, tolerance};
 use rand::RngExt;
 
-use super::Sequel;
 use crate::valid::is_amount;
 use crate::{Decimal, Seed};
+
+/// What follows one pass through a list.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Sequel {
+    /// The same again.
+    Repeats,
+    /// A recording ends, and tells nothing more.
+    Unknown,
+    /// One rate for ever.
+    Steady,
+}
 
 #[derive(Clone, Debug)]
 pub(super) struct PointList {

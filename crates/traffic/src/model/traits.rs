@@ -29,7 +29,7 @@ impl Model {
     }
 
     /// The mean size of its packets, where that has a formula.
-    pub(super) fn mean_packet(&self) -> Option<f64> {
+    pub(crate) fn mean_packet(&self) -> Option<f64> {
         let size = match &self.0 {
             ModelKind::Renewal(renewal) => renewal.size.mean(),
             ModelKind::Periodic(periodic) => periodic.size.mean(),

@@ -278,10 +278,13 @@ fn filters_see_through_every_wrapping_and_count_what_they_cannot_judge() {
         .concat(),
         [&[0x88, 0x64, 0x11, 0, 0, 1, 0, 99, 0, 0x21], ip].concat(),
         [&[0, 99, 0xaa, 0xaa, 3, 0, 0, 0, 8, 0], ip].concat(),
+        [&[0x89, 0x2f, 0, 99, 0, 1, 8, 0], ip].concat(),
+        [&[0xf1, 0xc1, 0, 0, 0, 1, 8, 0], ip].concat(),
         six(44, &[17, 0, 0, 1, 0, 0, 0, 7, 9, 9, 0, 53]),
+        six(44, &[17, 0, 0, 8, 0, 0, 0, 7, 9, 9, 9, 9]),
     ];
     let hidden = [
-        six(44, &[17, 0, 0, 8, 0, 0, 0, 7, 9, 9, 0, 53]),
+        six(44, &[17, 0, 0, 8, 0, 0, 0, 8, 9, 9, 0, 53]),
         six(0, &[17]),
         vec![0x12, 0x34, 0, 0],
         vec![0x81],

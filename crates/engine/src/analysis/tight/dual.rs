@@ -11,6 +11,9 @@ const SUM_ROUNDING: f64 = 1e-14;
 /// Most limits are 0, and a simplex method stalls among such ties. So it sees them raised by up to
 /// this, unevenly.
 const NUDGE: f64 = 1e-8;
+/// At full load a queue may never empty, and some variables have no ceiling. A shortfall of this
+/// share of its terms is then rounding, just as rates that differ so little are equal in all bounds.
+const ROUNDING_AT_FULL_LOAD: f64 = 1e-12;
 
 /// The dual of a [`DelayProgram`](crate::DelayProgram), for any solver of linear programs: find
 /// unknowns y ≥ 0 with the least Σ cost · y that meet every demand.
@@ -85,7 +88,11 @@ impl LinearProgram {
         let mut limit: f64 = rows.map(|(row, limit)| multiplier(row) * limit).sum();
         for (index, column) in self.columns.iter().enumerate() {
             let terms = || column.iter().map(|&(row, own)| multiplier(row) * own);
-            let rounding = SUM_ROUNDING * terms().map(f64::abs).sum::<f64>();
+            let size = terms().map(f64::abs).sum::<f64>();
+            let rounding = match self.ceilings[index] {
+                f64::INFINITY => -ROUNDING_AT_FULL_LOAD * size,
+                _ => SUM_ROUNDING * size,
+            };
             let shortfall = f64::from(index == objective.0) - terms().sum::<f64>() + rounding;
             if shortfall > 0.0 {
                 limit += shortfall * self.ceilings[index];
@@ -142,10 +149,12 @@ mod tests {
     #[test]
     fn a_tiny_shortfall_counts_with_the_whole_ceiling() {
         // The greatest x with x − 1e-13·y ≤ 1 is 101.
-        let mut program = LinearProgram::default();
-        let [x, y] = [1e3, 1e15].map(|ceiling| program.variable(ceiling));
-        program.at_most([(x, 1.0), (y, -1e-13)], 1.0);
-        assert!(program.limit_by(x, &[1.0]) >= 101.0);
+        for ceiling in [1e15, f64::INFINITY] {
+            let mut program = LinearProgram::default();
+            let [x, y] = [1e3, ceiling].map(|ceiling| program.variable(ceiling));
+            program.at_most([(x, 1.0), (y, -1e-13)], 1.0);
+            assert!(program.limit_by(x, &[1.0]) >= 101.0);
+        }
     }
 
     #[test]

@@ -2,7 +2,7 @@
 
 use fluidgps_traffic::trace::grid::{self, Grid, GridCell, GridRow};
 
-use super::cell::{holds_quantities, share_unit};
+use super::kinds::{holds_quantities, share_unit};
 use crate::config::document::ConfigPlace;
 use crate::config::field::Field;
 use crate::config::traces::Traces;

@@ -3,6 +3,7 @@
 mod cell;
 mod footer;
 mod header;
+mod kinds;
 mod lists;
 mod source;
 

@@ -82,8 +82,17 @@ pub struct Uncomputed {
 impl Uncomputed {
     /// As a spreadsheet shows it, such as `F3`.
     pub fn name(self) -> String {
-        super::workbook::cell_name(self.row, self.column)
+        cell_name(self.row, self.column)
     }
+}
+
+/// The `column` counts from 0.
+pub(super) fn cell_name(row: u64, column: usize) -> String {
+    let places = std::iter::successors(Some(column), |rest| (rest / 26).checked_sub(1));
+    let letter = |rest: usize| char::from(b'A' + (rest % 26) as u8);
+    let mut letters: Vec<char> = places.map(letter).collect();
+    letters.reverse();
+    format!("{}{row}", String::from_iter(letters))
 }
 
 /// A table.

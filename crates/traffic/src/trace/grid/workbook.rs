@@ -6,7 +6,7 @@ use calamine::{DataRef, Dimensions, Reader, Xlsx};
 
 use super::cells::{
     Grid, GridCell, GridRow, HEADER_ROWS, Heading, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, MAX_TEXT,
-    Uncomputed, too_large,
+    Uncomputed, cell_name, too_large,
 };
 use crate::trace::TraceError;
 use crate::trace::input::Input;
@@ -210,16 +210,6 @@ fn spread(rows: &mut [GridRow], range: Dimensions, room: &mut Room) -> Result<()
         }
     }
     Ok(())
-}
-
-/// As a spreadsheet shows it, such as `F3`. The `column` counts from 0.
-pub(super) fn cell_name(row: u64, column: usize) -> String {
-    let places = std::iter::successors(Some(column), |rest| (rest / 26).checked_sub(1));
-    let mut letters: Vec<char> = places
-        .map(|rest| (b'A' + (rest % 26) as u8) as char)
-        .collect();
-    letters.reverse();
-    format!("{}{row}", String::from_iter(letters))
 }
 
 fn cell(value: &DataRef) -> GridCell {

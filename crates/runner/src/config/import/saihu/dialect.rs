@@ -1,18 +1,13 @@
 //! Saihu's dialect of WOPANet XML, turned into the tree that its JSON would be.
 
 use super::ports::{LATENCY, Ports, RATE};
-use crate::config::document::{ConfigNode, ConfigPlace, ConfigSource, Value};
+use super::tree::{DEADLINE, PRIORITY, float, list, table, text, with_unit};
+use crate::config::document::{ConfigNode, ConfigSource, Value};
 use crate::config::field::Field;
 use crate::config::import::attributes::{self, CAPACITY, FrameDefaults, Inherited};
 use crate::config::import::notes::Notes;
 use crate::config::import::xml::Element;
 use crate::error::Result;
-
-/// Keys for what only the XML can say. Their values are in seconds, or plain numbers.
-pub(super) const DELAY: &str = "xml:delay";
-pub(super) const HEEDS_PRIORITIES: &str = "xml:priorities";
-pub(super) const DEADLINE: &str = "xml:deadline";
-pub(super) const PRIORITY: &str = "xml:priority";
 
 const PACKET: &str = "maximum-packet-size";
 const BUCKET: [&str; 4] = ["arrival-curve", "lb-burst", "lb-rate", PACKET];
@@ -46,41 +41,6 @@ fn known(tag: &str) -> Option<Vec<&'static str>> {
         _ => return None,
     };
     Some(parts.concat())
-}
-
-pub(super) fn table<const N: usize>(
-    place: ConfigPlace,
-    entries: [(&str, Option<ConfigNode>); N],
-) -> ConfigNode {
-    let entries = entries
-        .into_iter()
-        .filter_map(|(key, node)| Some((key.to_owned(), node?)));
-    ConfigNode::new(Value::Table(entries.collect()), place)
-}
-
-pub(super) fn text(place: ConfigPlace, text: &str) -> ConfigNode {
-    ConfigNode::new(Value::Text(text.to_owned()), place)
-}
-
-/// `None` for 0.
-pub(super) fn float(place: ConfigPlace, number: f64) -> Option<ConfigNode> {
-    (number != 0.0).then(|| ConfigNode::new(Value::Float(number), place))
-}
-
-fn list(place: ConfigPlace, items: Vec<ConfigNode>) -> Option<ConfigNode> {
-    Some(ConfigNode::new(Value::List(items), place))
-}
-
-/// Saihu's own tools disagree on what a bare time or size means.
-pub(super) fn with_unit(field: &Field) -> Result<ConfigNode> {
-    if field
-        .text()?
-        .parse::<f64>()
-        .is_ok_and(|number| number != 0.0)
-    {
-        return Err(field.error("has no unit, and Saihu's tools read that in different ways; add one, as in \"10us\" or \"50B\""));
-    }
-    Ok(field.node.clone())
 }
 
 pub(super) fn as_json(

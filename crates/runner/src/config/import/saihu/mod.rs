@@ -4,6 +4,7 @@
 mod dialect;
 mod json;
 mod ports;
+mod tree;
 mod units;
 mod write;
 
@@ -22,7 +23,7 @@ use crate::limits;
 use crate::text::suggestion;
 use crate::units::Dimension::{self, Data, Rate, Time};
 pub(super) use dialect::is_dialect;
-use dialect::{DEADLINE, DELAY, HEEDS_PRIORITIES, PRIORITY};
+use tree::{DEADLINE, DELAY, HEEDS_PRIORITIES, PRIORITY};
 use units::Units;
 use write::{SaihuFlow, SaihuServer};
 
@@ -39,7 +40,7 @@ struct SaihuReader<'a> {
 
 /// False for a `text` that is whole JSON, and has none of Saihu's layout.
 pub(super) fn may_be_json(text: &str) -> bool {
-    let json = serde_json::from_str::<serde_json::Value>(text);
+    let json = json::parse(text);
     let has_layout = |json: serde_json::Value| {
         json.get("servers").is_some() || json["flows"][0].get("arrival_curve").is_some()
     };

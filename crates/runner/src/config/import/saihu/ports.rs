@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::dialect::{DELAY, HEEDS_PRIORITIES, float, table, text, with_unit};
+use super::tree::{DELAY, HEEDS_PRIORITIES, float, table, text, with_unit};
 use crate::config::document::{ConfigNode, ConfigSource, Value};
 use crate::config::field::Field;
 use crate::config::import::attributes::{self, CAPACITY, Inherited};
@@ -16,7 +16,7 @@ pub(super) const LATENCY: &str = "service-latency";
 
 /// One direction of a `<link>`.
 #[derive(Clone)]
-struct Direction<'a> {
+struct LinkDirection<'a> {
     link: Field<'a>,
     ends: [&'a str; 2],
     /// The sender's.
@@ -27,7 +27,7 @@ pub(super) struct Ports<'a> {
     network: Field<'a>,
     devices: HashMap<&'a str, (&'a Element, Field<'a>)>,
     /// As they are listed, or else the other way.
-    directions: HashMap<[&'a str; 2], Vec<Direction<'a>>>,
+    directions: HashMap<[&'a str; 2], Vec<LinkDirection<'a>>>,
     /// Whether any node serves by priority.
     pub(super) has_priorities: bool,
     /// Whether a port without a service rate queues at its line rate, as that of a station in a
@@ -77,7 +77,7 @@ impl<'a> Ports<'a> {
             let direction = |ends, key, default| -> Result<_> {
                 let port = link.optional(key, Field::text)?.unwrap_or(default);
                 let link = link.clone();
-                Ok(Direction { link, ends, port })
+                Ok(LinkDirection { link, ends, port })
             };
             let forward = direction([from, to], "fromPort", "o0")?;
             if Inherited(&this.owners(&forward)).get(RATE).is_some() {
@@ -128,13 +128,13 @@ impl<'a> Ports<'a> {
         Ok(servers.swap_remove(0))
     }
 
-    fn owners<'s>(&'s self, direction: &'s Direction<'a>) -> [&'s Field<'a>; 3] {
+    fn owners<'s>(&'s self, direction: &'s LinkDirection<'a>) -> [&'s Field<'a>; 3] {
         let sender = &self.devices[direction.ends[0]].1;
         [&direction.link, sender, &self.network]
     }
 
     /// The time from the end of a transmission until the frame can join its next queue.
-    fn delay(&self, direction: &Direction<'a>) -> Result<f64> {
+    fn delay(&self, direction: &LinkDirection<'a>) -> Result<f64> {
         let [sender, receiver] = direction.ends.map(|name| &self.devices[name]);
         let is_switch = |node: &(&Element, Field)| node.0.tag == "switch";
         let mut delay = Inherited(&self.owners(direction)).propagation()?;
@@ -149,7 +149,7 @@ impl<'a> Ports<'a> {
     }
 
     /// Its name, unless nothing takes any time there.
-    fn add_server(&mut self, direction: &Direction<'a>) -> Result<Option<String>> {
+    fn add_server(&mut self, direction: &LinkDirection<'a>) -> Result<Option<String>> {
         let link = &direction.link;
         let place = link.node.place;
         let owners = self.owners(direction);
