@@ -4,8 +4,8 @@
 
 use std::collections::BTreeMap;
 
+use super::bands::BandMember;
 use super::group::Guarantee;
-use super::levels::LevelMember;
 use super::link::{Analysis, BufferedQueue};
 use super::schedulers::fifo::BucketChoice;
 use crate::curve::bounds::Bounds;
@@ -55,14 +55,14 @@ impl Analysis {
         for groups in self.queues() {
             let share = self.groups()[groups[0]].share;
             let class = share.parent.filter(|_| self.nodes.is_in_fifo(share));
-            let member = class.map_or(LevelMember::Group(groups[0]), LevelMember::Class);
+            let member = class.map_or(BandMember::Group(groups[0]), BandMember::Class);
             let Some(buffer) = self.nodes.describe(member).share.buffer else {
                 continue;
             };
-            let level = self.nodes.number_of(member);
+            let band = self.nodes.number_of(member);
             let longest_tag = *longest_tags
-                .entry(level)
-                .or_insert_with(|| self.longest_tag(level));
+                .entry(band)
+                .or_insert_with(|| self.longest_tag(band));
             let queue = BufferedQueue {
                 bounds: self.bounds_by_buffer(groups[0], member, buffer, longest_tag),
                 strain: self.strain(&groups, buffer),
@@ -74,18 +74,18 @@ impl Analysis {
         all
     }
 
-    /// The greatest packet per unit of weight among the queues of a `level`.
-    fn longest_tag(&self, level: usize) -> f64 {
+    /// The greatest packet per unit of weight among the queues of a `band`.
+    fn longest_tag(&self, band: usize) -> f64 {
         let tree = &self.nodes;
-        let tag = |&own: &LevelMember| tree.largest_packet(own) / tree.describe(own).share.weight;
-        tree.members[level].iter().map(tag).fold(0.0, f64::max)
+        let tag = |&own: &BandMember| tree.largest_packet(own) / tree.describe(own).share.weight;
+        tree.members[band].iter().map(tag).fold(0.0, f64::max)
     }
 
-    /// Of the queue of `group`, which is this `member` of its level.
+    /// Of the queue of `group`, which is this `member` of its band.
     fn bounds_by_buffer(
         &self,
         group: usize,
-        member: LevelMember,
+        member: BandMember,
         buffer: Buffer,
         longest_tag: f64,
     ) -> Bounds {

@@ -1,6 +1,6 @@
 //! Whom a flow competes with at one link, and for what.
 
-use super::levels::LevelMember;
+use super::bands::BandMember;
 use super::link::Analysis;
 use crate::curve::service::ServiceCurve;
 use crate::link::share::Share;
@@ -43,7 +43,7 @@ impl Analysis {
         }
         let tree = &self.nodes;
         let own = self.groups()[group].share;
-        let node = tree.number_of(LevelMember::Group(group));
+        let node = tree.number_of(BandMember::Group(group));
         let mut contest = Contest {
             service: tree.node(node).service.clone(),
             rivals: Vec::new(),
@@ -55,11 +55,11 @@ impl Analysis {
         for &member in &tree.members[node] {
             let weight = tree.describe(member).share.weight;
             match member {
-                LevelMember::Group(other) => {
+                BandMember::Group(other) => {
                     let rival = self.competitor(group, other, Precedence::Weighted(weight));
                     contest.rivals.extend(rival);
                 }
-                LevelMember::Class(_) => contest.other_weight += weight,
+                BandMember::Class(_) => contest.other_weight += weight,
             }
         }
         // On a fluid link itself, the higher priorities can take part, and so be paid for once.

@@ -2,10 +2,10 @@
 
 use std::sync::OnceLock;
 
+use super::bands::{BandMember, BandTree, LinkSetting};
 use super::blind::Surplus;
 use super::chain::Chain;
 use super::group::{Group, Guarantee};
-use super::levels::{LevelMember, LevelTree, LinkSetting};
 use super::schedulers::fifo::{BucketChoice, FifoCurves};
 use super::schedulers::gps;
 use super::schedulers::wfq::PacketCorrection;
@@ -65,7 +65,7 @@ const CHECKED_PIECES: usize = 16;
 /// # Ok::<(), fluidgps_engine::Invalid>(())
 /// ```
 pub struct Analysis {
-    pub(super) nodes: LevelTree,
+    pub(super) nodes: BandTree,
     /// Whether it is a packet link with no GPS server beside it.
     pub(super) is_apart_from_gps: bool,
     surplus: OnceLock<Surplus>,
@@ -90,7 +90,7 @@ impl Analysis {
         groups: Vec<Group>,
         setting: LinkSetting,
     ) -> Self {
-        let nodes = LevelTree::new(link, classes, groups, setting);
+        let nodes = BandTree::new(link, classes, groups, setting);
         let is_apart_from_gps = nodes
             .setting
             .discipline
@@ -127,8 +127,8 @@ impl Analysis {
     /// A service curve of a flow of `group`. It is strict, unless the flow shares a FIFO queue.
     pub fn service_curve(&self, group: usize, guarantee: Guarantee) -> ServiceCurve {
         match guarantee {
-            Guarantee::Leftover => self.nodes.leftover(LevelMember::Group(group)),
-            Guarantee::GuaranteedRate => self.nodes.guaranteed(LevelMember::Group(group)).curve(),
+            Guarantee::Leftover => self.nodes.leftover(BandMember::Group(group)),
+            Guarantee::GuaranteedRate => self.nodes.guaranteed(BandMember::Group(group)).curve(),
             Guarantee::Blind => match self.surplus().of(self.envelope(group)) {
                 Some(blind) => blind.curve(),
                 None => self.link().scaled(0.0),
@@ -147,7 +147,7 @@ impl Analysis {
             Guarantee::Leftover => self.least_bounds(group, envelope),
             Guarantee::GuaranteedRate => self
                 .nodes
-                .guaranteed(LevelMember::Group(group))
+                .guaranteed(BandMember::Group(group))
                 .bounds(envelope),
             Guarantee::Blind => match self.surplus().of(Some(envelope)) {
                 Some(blind) => blind.bounds(envelope),
@@ -173,7 +173,7 @@ impl Analysis {
             let queue = self.groups()[group]
                 .share
                 .parent
-                .map_or(LevelMember::Group(group), LevelMember::Class);
+                .map_or(BandMember::Group(group), BandMember::Class);
             let delay = self
                 .nodes
                 .drr_of(queue)
@@ -255,7 +255,7 @@ impl Analysis {
             let found =
                 gps::long_run_rates(link_rate, &self.nodes.rivals(node).collect::<Vec<_>>());
             for (member, rate) in members.iter().zip(found) {
-                if let LevelMember::Group(group) = *member {
+                if let BandMember::Group(group) = *member {
                     let in_queue = |_| {
                         self.while_backlogged(group, BucketChoice::Last)
                             .curve()
@@ -284,7 +284,7 @@ impl Analysis {
         match self.shared_queue(group) {
             Some(_) => self
                 .nodes
-                .node_of(LevelMember::Group(group))
+                .node_of(BandMember::Group(group))
                 .service
                 .least_rate(),
             None => self.while_backlogged(group, BucketChoice::All).least_rate(),
@@ -293,11 +293,11 @@ impl Analysis {
 
     /// What must be added to the results of `group` on a packet link.
     pub(crate) fn correction(&self, group: usize) -> Option<PacketCorrection> {
-        self.nodes.node_of(LevelMember::Group(group)).correction
+        self.nodes.node_of(BandMember::Group(group)).correction
     }
 
     pub(crate) fn promise(&self, group: usize) -> CurveKind {
-        let node = self.nodes.node_of(LevelMember::Group(group));
+        let node = self.nodes.node_of(BandMember::Group(group));
         let queue = self.shared_queue(group);
         let Some(discipline) = self.nodes.setting.discipline else {
             return queue.map_or(CurveKind::OfGps, |queue| CurveKind::MinPlus {
@@ -355,12 +355,12 @@ impl Analysis {
 
     /// The FIFO queue that the flows of `group` share with others.
     pub(super) fn shared_queue(&self, group: usize) -> Option<&FifoCurves> {
-        self.nodes.node_of(LevelMember::Group(group)).sharing.fifo()
+        self.nodes.node_of(BandMember::Group(group)).sharing.fifo()
     }
 
     pub(super) fn while_backlogged(&self, group: usize, buckets: BucketChoice) -> Scaled<'_> {
         self.nodes
-            .while_backlogged(LevelMember::Group(group), buckets)
+            .while_backlogged(BandMember::Group(group), buckets)
     }
 
     fn surplus(&self) -> &Surplus {

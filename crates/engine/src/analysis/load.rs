@@ -1,7 +1,7 @@
 //! Which flows a link can carry in the long run (the paper's "The backlog process").
 
 use crate::curve::fairness::{Request, allocate, feasible_partition};
-use crate::link::levels::LevelNumbers;
+use crate::link::bands::BandNumbers;
 use crate::link::share;
 use crate::link::share::Share;
 use crate::util::error::Invalid;
@@ -45,7 +45,7 @@ pub fn classify_load(
     offers: &[Offer],
 ) -> Result<Vec<Load>, Invalid> {
     share::validate(classes, offers.iter().map(|offer| offer.share))?;
-    let layout = LevelNumbers::new(
+    let layout = BandNumbers::new(
         classes,
         offers
             .iter()
@@ -80,9 +80,9 @@ pub fn classify_load(
         members[layout.node(offer.share)].push(index);
     }
     for (class, share) in classes.iter().enumerate().rev() {
-        let levels = layout.levels(class + 1);
+        let bands = layout.bands(class + 1);
         let amounts = || {
-            levels
+            bands
                 .iter()
                 .flat_map(|&node| &members[node])
                 .map(|&member| requests[member].amount)
@@ -108,7 +108,7 @@ pub fn classify_load(
         };
         let whole = resource;
         for members in layout
-            .levels(scheduler)
+            .bands(scheduler)
             .into_iter()
             .map(|node| &members[node])
         {

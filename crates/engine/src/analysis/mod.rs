@@ -3,6 +3,7 @@
 //! Nothing here simulates, because the simulation and the analysis check each other.
 
 pub(crate) mod along_path;
+pub(crate) mod bands;
 pub(crate) mod blind;
 mod buffers;
 pub(crate) mod chain;
@@ -10,7 +11,6 @@ mod contest;
 pub(crate) mod cycles;
 pub(crate) mod descent;
 pub(crate) mod group;
-pub(crate) mod levels;
 pub(crate) mod link;
 pub(crate) mod load;
 pub(crate) mod network;

@@ -1,8 +1,8 @@
 //! One step of the analysis of a network: from the envelopes that enter a link to those that leave
 //! it.
 
+use super::bands::LinkSetting;
 use super::group::{Group, Traffic};
-use super::levels::LinkSetting;
 use super::link::Analysis;
 use super::schedulers::fifo::{BucketChoice, Feed};
 use super::schedulers::wfq::PacketCorrection;

@@ -1,7 +1,7 @@
 //! The queue that a flow waits in at one link, as a whole.
 
+use super::bands::BandMember;
 use super::group::{BoundMethod, Guarantee};
-use super::levels::LevelMember;
 use super::link::Analysis;
 use super::schedulers::fifo::BucketChoice;
 use crate::curve::bounds::Bounds;
@@ -15,8 +15,8 @@ impl Analysis {
         let mut queues = Vec::new();
         for (node, members) in self.nodes.members.iter().enumerate() {
             let groups = members.iter().filter_map(|member| match *member {
-                LevelMember::Group(group) => Some(group),
-                LevelMember::Class(_) => None,
+                BandMember::Group(group) => Some(group),
+                BandMember::Class(_) => None,
             });
             if self.nodes.node(node).sharing.fifo().is_some() {
                 queues.push(groups.collect());
@@ -83,11 +83,7 @@ impl Analysis {
     /// A service curve of the queue of `group`, before any packet correction.
     pub(super) fn queue_curve(&self, group: usize) -> ServiceCurve {
         match self.shared_queue(group) {
-            Some(_) => self
-                .nodes
-                .node_of(LevelMember::Group(group))
-                .service
-                .clone(),
+            Some(_) => self.nodes.node_of(BandMember::Group(group)).service.clone(),
             None => self.service_curve(group, Guarantee::Leftover),
         }
     }
@@ -103,7 +99,7 @@ impl Analysis {
 
     /// The curve of a flow of `group` in a shared queue whose `others` keep to this bucket.
     pub(super) fn curve_beside(&self, group: usize, others: TokenBucket) -> ServiceCurve {
-        let service = &self.nodes.node_of(LevelMember::Group(group)).service;
+        let service = &self.nodes.node_of(BandMember::Group(group)).service;
         let others = Envelope::from_lines(vec![(others.burst, others.rate)]);
         service.minus(&others, service.bounds(&others).delay)
     }

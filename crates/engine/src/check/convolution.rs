@@ -2,12 +2,12 @@
 //! times.
 //!
 //! While no bit has waited for longer than the latency of S, the claim holds for that reason alone.
-//! Arrivals are then only noted, and go through the [stages](super::stages) if they are still
+//! Arrivals are then only noted, and go through the [factors](super::factors) if they are still
 //! within reach when a bit does wait longer.
 
 use std::collections::VecDeque;
 
-use super::stages::{Stage, TimedLine, send};
+use super::factors::{Factor, TimedLine, send};
 use crate::curve::service::ServiceCurve;
 use crate::path::breach::Breach;
 use crate::path::observer::Observer;
@@ -16,7 +16,7 @@ use crate::util::tolerance;
 
 #[derive(Clone)]
 struct Claim {
-    stages: Vec<Stage>,
+    factors: Vec<Factor>,
     /// The arrivals' line, which stays the same for as long as they do.
     arrivals: TimedLine,
     worst: Option<Breach>,
@@ -26,9 +26,9 @@ struct Claim {
     /// A time and the bits that had arrived by then. Once those have left, the claim is safe for
     /// the latency after it.
     mark: (f64, f64),
-    /// The arrivals that the stages have not had, with the times from and to which each line held.
+    /// The arrivals that the factors have not had, with the times from and to which each line held.
     unsent: VecDeque<(TimedLine, f64, f64)>,
-    /// Twice the time for which the later stages remember.
+    /// Twice the time for which the later factors remember.
     memory: f64,
 }
 
@@ -47,20 +47,20 @@ impl Claim {
         }
     }
 
-    /// Sends the arrivals through the stages, and holds the departures of this stretch to what
+    /// Sends the arrivals through the factors, and holds the departures of this stretch to what
     /// comes out.
     fn check(&mut self, stretch: &Stretch) {
         let Claim {
-            stages,
+            factors,
             arrivals,
             worst,
             unsent,
             ..
         } = self;
         for (line, from, to) in unsent.drain(..) {
-            send(stages, line, from, to, &mut |_, _, _| {});
+            send(factors, line, from, to, &mut |_, _, _| {});
         }
-        let fastest = stages[0].slope;
+        let fastest = factors[0].slope;
         for (from, to) in stretch
             .samples()
             .zip(stretch.samples().skip(1))
@@ -71,7 +71,7 @@ impl Claim {
                     + (to.departed - from.departed) * ((time - from.time) / (to.time - from.time))
             };
             send(
-                stages,
+                factors,
                 *arrivals,
                 from.time,
                 to.time,
@@ -110,7 +110,7 @@ impl Claim {
         is_safe
     }
 
-    /// Notes the arrivals of a safe stretch. What the later stages would have forgotten by now goes
+    /// Notes the arrivals of a safe stretch. What the later factors would have forgotten by now goes
     /// through the first alone.
     #[inline]
     fn put_off(&mut self, from: f64, to: f64) {
@@ -124,13 +124,13 @@ impl Claim {
             .filter(|first| first.2 + self.memory < to)
         {
             self.unsent.pop_front();
-            self.stages[0].follow(line, from, end, &mut |_, _, _| {});
+            self.factors[0].follow(line, from, end, &mut |_, _, _| {});
             if self
-                .stages
+                .factors
                 .get(1)
-                .is_some_and(|stage| stage.input.is_some())
+                .is_some_and(|factor| factor.input.is_some())
             {
-                self.stages[1..].iter_mut().for_each(Stage::clear);
+                self.factors[1..].iter_mut().for_each(Factor::clear);
             }
         }
     }
@@ -149,21 +149,21 @@ impl Claims {
                 .skip(1)
                 .map(|next| next.start)
                 .chain([f64::INFINITY]);
-            let stages = curve
+            let factors = curve
                 .pieces()
                 .iter()
                 .zip(ends)
-                .map(|(piece, end)| Stage::new(piece.slope, end - piece.start));
-            let mut stages: Vec<Stage> = stages.collect();
-            stages.reverse();
+                .map(|(piece, end)| Factor::new(piece.slope, end - piece.start));
+            let mut factors: Vec<Factor> = factors.collect();
+            factors.reverse();
             let latency = curve
                 .pieces()
                 .iter()
                 .find(|piece| piece.slope > 0.0)
                 .map_or(f64::INFINITY, |piece| piece.start);
             Box::new(Claim {
-                memory: 2.0 * stages[1..].iter().map(|stage| stage.length).sum::<f64>(),
-                stages,
+                memory: 2.0 * factors[1..].iter().map(|factor| factor.length).sum::<f64>(),
+                factors,
                 arrivals: TimedLine {
                     time: 0.0,
                     value: 0.0,

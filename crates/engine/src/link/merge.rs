@@ -10,8 +10,8 @@ const PARTS: usize = 16;
 
 /// A loser tree over the processes' next breakpoints.
 ///
-/// Replacing the earliest takes one comparison a level, without a branch, and the addresses of all
-/// levels are known beforehand, so their cache misses overlap. A binary heap has neither property.
+/// Replacing the earliest takes one comparison a layer, without a branch, and the addresses of all
+/// layers are known beforehand, so their cache misses overlap. A binary heap has neither property.
 #[derive(Clone)]
 pub(crate) struct Merge<P> {
     pending: Vec<(P, Breakpoint)>,
@@ -107,8 +107,8 @@ impl<P: Process> Merge<P> {
     #[inline]
     fn prefetch(&self, index: usize) {
         prefetch(&self.pending, index);
-        for level in 1..7 {
-            prefetch(&self.losers, (self.pending.len() + index) >> level);
+        for layer in 1..7 {
+            prefetch(&self.losers, (self.pending.len() + index) >> layer);
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::cache::prefetch;
 
-/// A larger heap loads the entries three levels down ahead of need.
+/// A larger heap loads the entries three layers down ahead of need.
 const CACHED_ENTRIES: usize = 2048;
 
 /// A binary heap that knows where each member is, which the standard one does not. Every

@@ -30,7 +30,7 @@ fn vacant(slot: u32) -> Winner {
 
 /// A knockout tournament in slots that are reused, so n is the most entrants held at once.
 ///
-/// A change costs one comparison on each of log n levels. Unlike a heap's, these need no branch
+/// A change costs one comparison on each of log n layers. Unlike a heap's, these need no branch
 /// that is hard to predict, their addresses are known beforehand, and no entrant ever moves.
 #[derive(Clone)]
 pub(crate) struct TournamentTree<T> {
@@ -89,10 +89,10 @@ impl<T: Entrant> TournamentTree<T> {
     /// Starts to load what a change of this slot will read.
     #[inline]
     pub(crate) fn prefetch(&self, slot: u32) {
-        for level in 0..3 {
+        for layer in 0..3 {
             prefetch(
                 &self.winners,
-                (self.entrants.len() + slot as usize) >> level,
+                (self.entrants.len() + slot as usize) >> layer,
             );
         }
     }
@@ -177,8 +177,8 @@ impl<T: Entrant> TournamentTree<T> {
     #[cold]
     fn replay_closely(&mut self, slot: u32) {
         let leaf = self.entrants.len() + slot as usize;
-        for level in 1..=leaf.ilog2() {
-            self.play(leaf >> level);
+        for layer in 1..=leaf.ilog2() {
+            self.play(leaf >> layer);
         }
     }
 

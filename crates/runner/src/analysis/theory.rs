@@ -17,12 +17,12 @@ use crate::scenario::{Curve, Flow, LinkConfig, Scenario};
 pub(crate) const FITTED_PIECES: usize = 16;
 
 pub(crate) struct Theory {
-    stage: TheoryStage,
+    state: TheoryState,
     /// The routes that `tight` has left as they were.
     pub(crate) not_tightened: usize,
 }
 
-enum TheoryStage {
+enum TheoryState {
     Unchecked(NetworkAnalysis),
     Checked(NetworkChecks),
 }
@@ -75,7 +75,7 @@ impl Theory {
             0
         };
         Ok(Self {
-            stage: TheoryStage::Unchecked(analysis),
+            state: TheoryState::Unchecked(analysis),
             not_tightened,
         })
     }
@@ -87,7 +87,7 @@ impl Theory {
         routes: &Routes,
         server: &NetworkServer,
     ) -> Self {
-        let TheoryStage::Unchecked(analysis) = self.stage else {
+        let TheoryState::Unchecked(analysis) = self.state else {
             return self;
         };
         let claims = scenario
@@ -97,7 +97,7 @@ impl Theory {
             .flat_map(|(index, flow)| routes.of_flow(index).map(|_| flow.claim.clone()));
         let checks = NetworkChecks::new(server, analysis, &claims.collect::<Vec<_>>());
         Self {
-            stage: TheoryStage::Checked(checks.proving_outputs()),
+            state: TheoryState::Checked(checks.proving_outputs()),
             not_tightened: self.not_tightened,
         }
     }
@@ -109,14 +109,14 @@ impl Theory {
     }
 
     pub(crate) fn analysis(&self) -> &NetworkAnalysis {
-        match &self.stage {
-            TheoryStage::Unchecked(analysis) => analysis,
-            TheoryStage::Checked(checks) => checks.analysis(),
+        match &self.state {
+            TheoryState::Unchecked(analysis) => analysis,
+            TheoryState::Checked(checks) => checks.analysis(),
         }
     }
 
     pub(crate) fn checks(&self) -> Option<&NetworkChecks> {
-        if let TheoryStage::Checked(checks) = &self.stage {
+        if let TheoryState::Checked(checks) = &self.state {
             Some(checks)
         } else {
             None

@@ -124,7 +124,7 @@ pub(super) fn settle(
     }
     (0..flows.len())
         .try_for_each(|flow| check_flow(scenario, flow, &flows[flow], compares, only_fifo))?;
-    let levels = scenario
+    let bands = scenario
         .flows
         .iter()
         .map(|flow| (flow.parent, flow.priority))
@@ -136,7 +136,7 @@ pub(super) fn settle(
         );
     if let Some(field) = flows
         .last()
-        .filter(|_| levels.collect::<HashSet<_>>().len() > limits::PRIORITIES + classes.len() + 1)
+        .filter(|_| bands.collect::<HashSet<_>>().len() > limits::PRIORITIES + classes.len() + 1)
     {
         return Err(field.error(format!(
             "the config is over the limit of {} priorities; use fewer",

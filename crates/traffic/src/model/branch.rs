@@ -14,7 +14,7 @@ use super::renewal::RenewalStream;
 use super::stream::framed;
 use super::{Model, ModelKind, Stream};
 use crate::Seed;
-use crate::regulate::{Gated, Next, PacketShaper, Packetizer, Shaper, TopUp};
+use crate::regulate::{Next, PacketShaper, Packetizer, ReadUpTo, Shaper, TopUp};
 
 /// One path of a [`Model`] that can be copied in its middle, so that each copy has a future of its
 /// own. Until it is redrawn it is the path of [`Model::stream`], to rounding.
@@ -48,17 +48,17 @@ enum BranchKind<'a> {
     Shared(Stream<'a>, Breakpoint),
     Delayed(Box<Branch<'a>>, f64),
     Framed(Box<Branch<'a>>, f64),
-    Shaped(Box<Shaper<Gate<'a>>>),
+    Shaped(Box<Shaper<LimitedInput<'a>>>),
     /// With a packet that has arrived, and waits for its time.
     PacketShaped(Box<PacketShaper<Branch<'a>>>, Option<Breakpoint>),
-    ToppedUp(Box<TopUp<Gate<'a>>>),
-    Cut(Box<Packetizer<Gate<'a>>>),
+    ToppedUp(Box<TopUp<LimitedInput<'a>>>),
+    Cut(Box<Packetizer<LimitedInput<'a>>>),
 }
 
 impl Model {
     /// The path for `seed`, in the form that can be split.
     pub fn branch(&self, seed: Seed) -> Branch<'_> {
-        let gate = |input| Gate {
+        let limited = |input| LimitedInput {
             input: Self::branch(input, seed),
             limit: 0.0,
             soonest: 0.0,
@@ -71,17 +71,17 @@ impl Model {
                 BranchKind::Delayed(Box::new(input.branch(seed)), *start)
             }
             ModelKind::Shaped(input, envelope) => {
-                BranchKind::Shaped(Box::new(Shaper::new(gate(input), envelope)))
+                BranchKind::Shaped(Box::new(Shaper::new(limited(input), envelope)))
             }
             ModelKind::PacketShaped(input, envelope) => BranchKind::PacketShaped(
                 Box::new(PacketShaper::new(input.branch(seed), envelope)),
                 None,
             ),
             ModelKind::ToppedUp(input, curve) => {
-                BranchKind::ToppedUp(Box::new(TopUp::new(gate(input), curve)))
+                BranchKind::ToppedUp(Box::new(TopUp::new(limited(input), curve)))
             }
             ModelKind::Cut(input, size) => {
-                BranchKind::Cut(Box::new(Packetizer::new(gate(input), *size)))
+                BranchKind::Cut(Box::new(Packetizer::new(limited(input), *size)))
             }
             ModelKind::Framed(input, overhead) => {
                 BranchKind::Framed(Box::new(input.branch(seed)), *overhead)
@@ -200,13 +200,13 @@ impl<'a> Branch<'a> {
 
 /// The input of a regulator.
 #[derive(Clone)]
-struct Gate<'a> {
+struct LimitedInput<'a> {
     input: Branch<'a>,
     limit: f64,
     soonest: f64,
 }
 
-impl Process for Gate<'_> {
+impl Process for LimitedInput<'_> {
     fn next_breakpoint(&mut self) -> Breakpoint {
         self.input
             .next_before(self.limit)
@@ -217,7 +217,7 @@ impl Process for Gate<'_> {
     }
 }
 
-impl Gated for Gate<'_> {
+impl ReadUpTo for LimitedInput<'_> {
     fn open(&mut self, limit: f64, pending: &mut Breakpoint) {
         self.limit = limit;
         if pending.time == f64::INFINITY {

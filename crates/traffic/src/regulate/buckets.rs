@@ -1,6 +1,6 @@
 //! Token buckets, which fill at their own rates and are all drawn on together.
 //!
-//! With every rate negated they also hold a link's credit against a service curve.
+//! With every rate negated they also hold a link's allowance against a service curve.
 
 use fluidgps_engine::{Piece, tolerance};
 

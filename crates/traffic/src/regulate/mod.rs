@@ -1,7 +1,7 @@
 //! Processes that hold another process to a curve, or to whole packets.
 
 mod buckets;
-mod gate;
+mod input;
 mod packets;
 mod shaper;
 mod top_up;
@@ -10,5 +10,5 @@ pub(crate) use packets::{PacketShaper, Packetizer};
 pub(crate) use shaper::Shaper;
 pub(crate) use top_up::TopUp;
 
-use gate::PATIENCE;
-pub(crate) use gate::{Gated, Next};
+use input::PATIENCE;
+pub(crate) use input::{Next, ReadUpTo};

@@ -3,7 +3,7 @@
 use fluidgps_engine::{Breakpoint, Envelope, Process, Wide, tolerance};
 
 use super::buckets::Buckets;
-use super::{Gated, Next};
+use super::{Next, ReadUpTo};
 
 /// Lets each packet go, in order, once every bucket has its size.
 #[derive(Clone)]
@@ -125,7 +125,7 @@ impl<P: Process> Packetizer<P> {
     }
 }
 
-impl<P: Gated> Packetizer<P> {
+impl<P: ReadUpTo> Packetizer<P> {
     /// It reads no further than the next packet needs. A shaper behind it may stop asking there,
     /// and what has been drawn by then must not depend on the limits.
     pub(crate) fn next_before(&mut self, limit: f64) -> Next {

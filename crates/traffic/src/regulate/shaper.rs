@@ -3,7 +3,7 @@
 use fluidgps_engine::{Breakpoint, Envelope, Process, tolerance};
 
 use super::buckets::{Buckets, lesser};
-use super::{Gated, Next, PATIENCE};
+use super::{Next, PATIENCE, ReadUpTo};
 use crate::sum::Sum;
 
 /// With more pieces than this, runs of steps are worked out at once.
@@ -201,7 +201,7 @@ impl<P: Process> Shaper<P> {
     }
 }
 
-impl<P: Gated> Shaper<P> {
+impl<P: ReadUpTo> Shaper<P> {
     pub(crate) fn next_before(&mut self, limit: f64) -> Next {
         self.input.open(limit, &mut self.pending);
         let own = lesser(

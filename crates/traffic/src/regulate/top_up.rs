@@ -3,15 +3,15 @@
 use fluidgps_engine::{Breakpoint, Process, ServiceCurve};
 
 use super::buckets::{Buckets, lesser};
-use super::{Gated, Next};
+use super::{Next, ReadUpTo};
 
-/// Each line of the curve gives the link a credit of rate × latency, which it spends while it is
-/// slower than that line. With no credit left it must serve at the line's rate.
+/// Each line of the curve gives the link an allowance of rate × latency, which it spends while it is
+/// slower than that line. With no allowance left it must serve at the line's rate.
 #[derive(Clone)]
 pub(crate) struct TopUp<P> {
     pub(crate) input: P,
     pending: Breakpoint,
-    credit: Buckets,
+    allowance: Buckets,
     time: f64,
     input_rate: f64,
     output_rate: f64,
@@ -20,11 +20,11 @@ pub(crate) struct TopUp<P> {
 impl<P: Process> TopUp<P> {
     pub(crate) fn new(mut input: P, curve: &ServiceCurve) -> Self {
         let pending = input.next_breakpoint();
-        let credit = Buckets::new(curve.pieces(), -1.0);
+        let allowance = Buckets::new(curve.pieces(), -1.0);
         Self {
             input,
             pending,
-            credit,
+            allowance,
             time: 0.0,
             input_rate: 0.0,
             output_rate: 0.0,
@@ -32,12 +32,12 @@ impl<P: Process> TopUp<P> {
     }
 }
 
-impl<P: Gated> TopUp<P> {
+impl<P: ReadUpTo> TopUp<P> {
     pub(crate) fn next_before(&mut self, limit: f64) -> Next {
         self.input.open(limit, &mut self.pending);
         let due = lesser(
             self.input.soonest(&self.pending),
-            self.time + self.credit.time_to_empty(-self.output_rate),
+            self.time + self.allowance.time_to_empty(-self.output_rate),
         );
         if due < limit {
             Ok(self.next_breakpoint())
@@ -49,7 +49,7 @@ impl<P: Gated> TopUp<P> {
 
 impl<P: Process> Process for TopUp<P> {
     fn next_breakpoint(&mut self) -> Breakpoint {
-        let own = self.credit.time_to_empty(-self.output_rate);
+        let own = self.allowance.time_to_empty(-self.output_rate);
         let time = lesser(self.pending.time, self.time + own);
         if time == f64::INFINITY {
             return Breakpoint::NEVER;
@@ -59,16 +59,17 @@ impl<P: Process> Process for TopUp<P> {
         } else {
             f64::NEG_INFINITY
         };
-        self.credit.draw(-self.output_rate, time - self.time, due);
+        self.allowance
+            .draw(-self.output_rate, time - self.time, due);
         let mut jump = 0.0;
         if self.pending.time == time {
             jump = self.pending.jump;
             self.input_rate = self.pending.rate;
             self.pending = self.input.next_breakpoint();
-            self.credit.take(-jump);
+            self.allowance.take(-jump);
         }
         self.time = time;
-        self.output_rate = self.input_rate.max(-self.credit.rate_limit());
+        self.output_rate = self.input_rate.max(-self.allowance.rate_limit());
         Breakpoint {
             time,
             jump,

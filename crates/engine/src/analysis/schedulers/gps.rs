@@ -188,7 +188,7 @@ pub(crate) fn long_run_rates(link_rate: f64, rivals: &[Rival]) -> Vec<f64> {
     }
     let mut rates = vec![0.0; rivals.len()];
     for (rank, &own) in order.iter().enumerate() {
-        let level = |k: usize| {
+        let fair_share = |k: usize| {
             let (left, weight) = rests[k];
             if k <= rank {
                 return left.value() / weight.value();
@@ -196,8 +196,8 @@ pub(crate) fn long_run_rates(link_rate: f64, rivals: &[Rival]) -> Vec<f64> {
             left.plus(rate(&rivals[own])).value() / weight.plus(rivals[own].weight).value()
         };
         let per_weight = |k: usize| rate(&rivals[order[k]]) / rivals[order[k]].weight;
-        let satisfied = first_index(0..rests.len() - 1, |k| per_weight(k) > level(k));
-        rates[own] = rivals[own].weight * level(satisfied).max(0.0);
+        let satisfied = first_index(0..rests.len() - 1, |k| per_weight(k) > fair_share(k));
+        rates[own] = rivals[own].weight * fair_share(satisfied).max(0.0);
     }
     rates
 }

@@ -1,6 +1,6 @@
 //! The fluid link: it groups its input into instants, and hands those to the tree of schedulers.
 
-use super::gate::FluidGate;
+use super::admission::FluidAdmission;
 use super::hierarchy::nodes::Hierarchy;
 use crate::link::gps::node::CACHED_FLOWS;
 use crate::link::interface::{Inside, Link, Outflow};
@@ -20,7 +20,7 @@ use crate::util::wide::Wide;
 pub struct FluidLink {
     tree: Hierarchy,
     /// Only if some queue has a buffer.
-    gate: Option<Box<FluidGate>>,
+    admission: Option<Box<FluidAdmission>>,
     class_count: usize,
     instant_end: f64,
     /// The capacity's jump in this instant, and its rate.
@@ -37,14 +37,14 @@ impl FluidLink {
             !counts_packets(classes.iter().chain(flows).copied()),
             "a fluid link has no packets for a buffer to count"
         );
-        let gate = FluidGate::new(QueueNumbers::new(classes, flows), flows.len());
+        let admission = FluidAdmission::new(QueueNumbers::new(classes, flows), flows.len());
         let mut tree = Hierarchy::new(classes, flows);
-        if gate.is_some() {
+        if admission.is_some() {
             tree.keep_up_to_date();
         }
         Self {
             tree,
-            gate,
+            admission,
             class_count: classes.len(),
             instant_end: 0.0,
             jump: 0.0,
@@ -60,9 +60,9 @@ impl FluidLink {
     #[inline]
     pub(crate) fn set_arrived(&mut self, flow: usize, total: Wide) {
         if !self
-            .gate
+            .admission
             .as_mut()
-            .is_some_and(|gate| gate.set_offered(flow, total))
+            .is_some_and(|admission| admission.set_offered(flow, total))
         {
             self.tree.set_arrived(flow, total);
         }
@@ -78,8 +78,8 @@ impl FluidLink {
     #[inline(always)]
     fn move_to(&mut self, time: f64, observer: &mut impl Observer) {
         let jump = std::mem::take(&mut self.jump);
-        if let Some(gate) = &mut self.gate {
-            gate.move_to(&mut self.tree, [jump, self.rate], time, observer);
+        if let Some(admission) = &mut self.admission {
+            admission.move_to(&mut self.tree, [jump, self.rate], time, observer);
         } else {
             self.tree.settle(jump, self.rate, observer);
             self.tree.advance(time, observer);
@@ -96,9 +96,9 @@ impl Link for FluidLink {
         }
         observer.arrival(flow, point);
         if !self
-            .gate
+            .admission
             .as_mut()
-            .is_some_and(|gate| gate.offer(flow, *point))
+            .is_some_and(|admission| admission.offer(flow, *point))
         {
             self.tree
                 .arrive(flow as u32, point.jump, point.rate, observer);
@@ -130,8 +130,8 @@ impl Link for FluidLink {
 
     fn hand_on(&mut self, flow: usize) {
         self.tree.hand_on(flow);
-        if let Some(gate) = &mut self.gate {
-            gate.ledger.hand_on(flow);
+        if let Some(admission) = &mut self.admission {
+            admission.ledger.hand_on(flow);
         }
     }
 
@@ -142,8 +142,8 @@ impl Link for FluidLink {
 
     fn stats(&mut self, observer: &mut impl Observer) -> Vec<FlowStats> {
         let mut stats = self.tree.stats(observer);
-        if let Some(gate) = &mut self.gate {
-            gate.ledger.complete(self.tree.now(), &mut stats);
+        if let Some(admission) = &mut self.admission {
+            admission.ledger.complete(self.tree.now(), &mut stats);
         }
         stats
     }
@@ -159,15 +159,18 @@ impl Inside for FluidLink {
     }
 
     fn next_change(&self) -> f64 {
-        let filling = self.gate.as_ref().map(|gate| gate.next_filling(&self.tree));
+        let filling = self
+            .admission
+            .as_ref()
+            .map(|admission| admission.next_filling(&self.tree));
         self.tree
             .next_change()
             .min(filling.unwrap_or(f64::INFINITY))
     }
 
     fn take_losses(&mut self, marks: &mut Vec<LossMark>) {
-        if let Some(gate) = &mut self.gate {
-            marks.append(&mut gate.ledger.marks);
+        if let Some(admission) = &mut self.admission {
+            marks.append(&mut admission.ledger.marks);
         }
     }
 

@@ -1,6 +1,6 @@
 //! When the sleeping classes of a scheduler must be woken.
 
-/// A class may sleep up to some time, while its parent's V is below a level and the parent's fair
+/// A class may sleep up to some time, while its parent's V is below a height and the parent's fair
 /// share within a range.
 ///
 /// The least share is negated, so that the first of two alarms is the minimum in each place.
@@ -14,12 +14,12 @@ impl Alarm {
     pub(crate) const ALL: Self = Self([0.0, 1.0, 0.0, 0.0]);
 
     #[inline]
-    pub(super) fn new(time: f64, level: f64, (least_share, greatest_share): (f64, f64)) -> Self {
-        Self([level, -least_share, greatest_share, time])
+    pub(super) fn new(time: f64, height: f64, (least_share, greatest_share): (f64, f64)) -> Self {
+        Self([height, -least_share, greatest_share, time])
     }
 
     #[inline]
-    pub(super) fn level(self) -> f64 {
+    pub(super) fn height(self) -> f64 {
         self.0[0]
     }
 
@@ -38,7 +38,7 @@ impl Alarm {
         self.0[3]
     }
 
-    /// Whether it rings once the parent has come to the time, the level and the shares of `reach`.
+    /// Whether it rings once the parent has come to the time, the height and the shares of `reach`.
     #[inline]
     pub(super) fn rings_within(self, reach: Self) -> bool {
         (0..4).fold(false, |rings, k| rings | (self.0[k] < reach.0[k]))

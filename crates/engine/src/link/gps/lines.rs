@@ -114,7 +114,7 @@ impl BacklogLines {
 
     /// As [`Self::set`], for a member whose line has no slope, and had none.
     #[inline(always)]
-    pub(super) fn set_level(&mut self, owner: u32, height: Wide) {
+    pub(super) fn set_horizontal(&mut self, owner: u32, height: Wide) {
         let place = &mut self.places[owner as usize];
         let slot = match *place {
             LinePlace::Flat(slot) => slot,
@@ -126,7 +126,7 @@ impl BacklogLines {
 
     /// As [`Self::remove`], for the owner of the lowest flat line.
     #[inline(always)]
-    pub(super) fn remove_level(&mut self, owner: u32) {
+    pub(super) fn remove_horizontal(&mut self, owner: u32) {
         self.places[owner as usize] = LinePlace::Absent;
         self.flat.pop();
     }

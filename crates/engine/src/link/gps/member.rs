@@ -121,7 +121,7 @@ impl Member {
 
     /// The same, if it has no rate.
     #[inline]
-    pub(super) fn level_residue(&self, roundoff: f64) -> f64 {
+    pub(super) fn horizontal_residue(&self, roundoff: f64) -> f64 {
         let cap = tolerance::RESIDUE * self.period_size;
         let estimate = roundoff - self.roundoff_origin;
         if estimate < cap { estimate } else { cap }
@@ -272,7 +272,7 @@ impl Member {
 
     /// As [`Self::catch_up`], for a backlogged flow without a rate, if V has moved or it `empties`.
     #[inline(always)]
-    pub(super) fn catch_up_level(
+    pub(super) fn catch_up_horizontal(
         &mut self,
         flow: usize,
         empties: bool,

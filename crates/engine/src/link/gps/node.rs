@@ -1,4 +1,4 @@
-//! One GPS scheduler: a priority level of the link or of a class.
+//! One GPS scheduler: a band of the link or of a class.
 //!
 //! It keeps the virtual time V, the service given per unit of backlogged weight. One instant and
 //! the time after it take four steps:

@@ -1,6 +1,6 @@
 //! The steps of a GPS scheduler whose members have only ever had jumps, such as packets.
 //!
-//! Nobody passes and all lines are level, so most of a step falls away. What is left is the same
+//! Nobody passes and all lines are horizontal, so most of a step falls away. What is left is the same
 //! arithmetic in the same order, and gives the same bits.
 
 use super::member::QueueState;
@@ -21,7 +21,7 @@ impl Node {
             member.meter.pass(flow, 0.0, self.shared.time, observer);
             self.begin_period(index, observer);
         } else if member.cursor as usize + 1 < self.history.corners().len() {
-            member.catch_up_level(flow, false, &mut self.shared, &mut self.history, observer);
+            member.catch_up_horizontal(flow, false, &mut self.shared, &mut self.history, observer);
         }
         let member = &mut self.members[index as usize];
         let packet = Queued {
@@ -31,7 +31,7 @@ impl Node {
         };
         observer.queued(flow, &packet);
         member.enqueue(size, &mut self.shared);
-        self.lines.set_level(index, member.tag());
+        self.lines.set_horizontal(index, member.tag());
     }
 
     /// As [`Node::step`], again and again up to `until`.
@@ -44,7 +44,7 @@ impl Node {
             let gap = tag.minus(self.shared.virtual_time);
             let roundoff =
                 self.shared.roundoff + self.roundoff_of(left) + tolerance::INSTANT * until * share;
-            let residue = self.members[index as usize].level_residue(roundoff);
+            let residue = self.members[index as usize].horizontal_residue(roundoff);
             if !(share > 0.0 && gap - share * left <= residue) {
                 if left > 0.0 {
                     self.rise(left, until.into(), observer);
@@ -59,11 +59,11 @@ impl Node {
                 self.rise(span, self.now.plus(span), observer);
             }
             // 3. Its member is empty, and the others share the link.
-            self.lines.remove_level(index);
+            self.lines.remove_horizontal(index);
             self.prefetch_next_to_empty();
             let flow = self.shared.flow(index);
             let member = &mut self.members[index as usize];
-            member.catch_up_level(flow, true, &mut self.shared, &mut self.history, observer);
+            member.catch_up_horizontal(flow, true, &mut self.shared, &mut self.history, observer);
             observer.backlogged(flow, false);
             self.count_out(index, observer);
             self.share_among_packets();

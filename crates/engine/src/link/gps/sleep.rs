@@ -110,15 +110,15 @@ impl Node {
     #[inline]
     pub(crate) fn reach(&self, until: Wide) -> Alarm {
         let left = until.minus(self.now).max(0.0);
-        let level = self.shared.virtual_time.value() + self.share * left;
+        let height = self.shared.virtual_time.value() + self.share * left;
         let roundoff = self.shared.roundoff
             + self.roundoff_of(left)
             + tolerance::INSTANT * until.value() * self.share;
         let slack = 0.5 * self.supply.slack * self.per_weight;
-        let level = level * (1.0 + tolerance::RATE) + 2.0 * roundoff;
+        let height = height * (1.0 + tolerance::RATE) + 2.0 * roundoff;
         Alarm::new(
             tolerance::instant_end(until.value()),
-            level,
+            height,
             (self.share + slack, self.share - slack),
         )
     }
@@ -207,7 +207,7 @@ impl Node {
             });
         [
             (
-                flat.min(inner.level() - virtual_time.value() * (1.0 + tolerance::RATE)),
+                flat.min(inner.height() - virtual_time.value() * (1.0 + tolerance::RATE)),
                 0.0,
             ),
             racing,

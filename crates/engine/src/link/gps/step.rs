@@ -88,7 +88,7 @@ impl Node {
         let empties = |member: u32, gap: f64, closing: f64| {
             closing > 0.0 && gap - closing * left <= members[member as usize].residue(roundoff, end)
         };
-        // 1. Level lines never cross, so only the lowest can be met first.
+        // 1. Horizontal lines never cross, so only the lowest can be met first.
         let mut first = (left, StepEnd::Reached);
         if let Some((tag, member)) = self.lines.lowest_flat() {
             let gap = tag.minus(virtual_time);

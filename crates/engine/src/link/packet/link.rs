@@ -3,10 +3,10 @@
 
 use std::sync::Arc;
 
+use super::admission::PacketAdmission;
 use super::boxed::BoxedScheduler;
 use super::drr::Drr;
 use super::fifo::PacketFifo;
-use super::gate::PacketGate;
 use super::occupancy::Occupancy;
 use super::priorities::Priorities;
 use super::scheduler::{PacketScheduler, Service};
@@ -55,7 +55,7 @@ pub struct PacketLink {
     wire: Wire,
     scheduler: AnyScheduler,
     /// Only if some queue has a buffer.
-    gate: Option<Box<PacketGate>>,
+    admission: Option<Box<PacketAdmission>>,
     class_count: usize,
     saturated_sizes: Arc<[f64]>,
     instant_end: f64,
@@ -74,9 +74,9 @@ impl PacketLink {
         let flows = saturated_sizes.len();
         let numbers = QueueNumbers::new(&server.classes, &server.flows);
         Self {
-            gate: numbers
+            admission: numbers
                 .has_buffer()
-                .then(|| Box::new(PacketGate::new(flows))),
+                .then(|| Box::new(PacketAdmission::new(flows))),
             class_count: server.classes.len(),
             wire: Wire::new(flows, Occupancy::new(numbers)),
             scheduler,
@@ -96,8 +96,8 @@ impl PacketLink {
     }
 
     fn follow_losses(&mut self, flow: usize) {
-        if let Some(gate) = &mut self.gate {
-            gate.ledger.hand_on(flow);
+        if let Some(admission) = &mut self.admission {
+            admission.ledger.hand_on(flow);
         }
     }
 
@@ -115,10 +115,10 @@ impl PacketLink {
             until,
             roundoff: 0.0,
         };
-        if let Some(gate) = &mut self.gate
-            && (service.jump > 0.0 || gate.is_over(until))
+        if let Some(admission) = &mut self.admission
+            && (service.jump > 0.0 || admission.is_over(until))
         {
-            with_scheduler!(&mut self.scheduler, scheduler => gate.admit(&mut self.wire, scheduler, observer));
+            with_scheduler!(&mut self.scheduler, scheduler => admission.admit(&mut self.wire, scheduler, observer));
         }
         with_scheduler!(&mut self.scheduler, scheduler => self.wire.serve(service, scheduler, observer));
         self.instant_end = tolerance::instant_end(until);
@@ -140,9 +140,9 @@ impl Link for PacketLink {
             } else {
                 point.jump
             };
-            match &mut self.gate {
-                Some(gate) if self.wire.occupancy.numbers.limit_of(flow).is_some() => {
-                    gate.offer(flow, size, self.wire.now);
+            match &mut self.admission {
+                Some(admission) if self.wire.occupancy.numbers.limit_of(flow).is_some() => {
+                    admission.offer(flow, size, self.wire.now);
                 }
                 _ => {
                     with_scheduler!(&mut self.scheduler, scheduler => self.wire.admit(flow, size, endless, scheduler, observer))
@@ -189,8 +189,8 @@ impl Link for PacketLink {
     fn stats(&mut self, observer: &mut impl Observer) -> Vec<FlowStats> {
         let mut stats =
             with_scheduler!(&mut self.scheduler, scheduler => self.wire.stats(scheduler, observer));
-        if let Some(gate) = &mut self.gate {
-            gate.ledger.complete(self.wire.now, &mut stats);
+        if let Some(admission) = &mut self.admission {
+            admission.ledger.complete(self.wire.now, &mut stats);
         }
         stats
     }
@@ -206,15 +206,19 @@ impl Inside for PacketLink {
     }
 
     fn next_change(&self) -> f64 {
-        if self.gate.as_ref().is_some_and(|gate| gate.is_waiting()) {
+        if self
+            .admission
+            .as_ref()
+            .is_some_and(|admission| admission.is_waiting())
+        {
             return self.wire.now;
         }
         self.wire.next_change(self.rate)
     }
 
     fn take_losses(&mut self, marks: &mut Vec<LossMark>) {
-        if let Some(gate) = &mut self.gate {
-            marks.append(&mut gate.ledger.marks);
+        if let Some(admission) = &mut self.admission {
+            marks.append(&mut admission.ledger.marks);
         }
     }
 

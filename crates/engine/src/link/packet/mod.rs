@@ -3,11 +3,11 @@
 //! A packet costs O(log flows) under WFQ and WF²Q, and O(1) under DRR and FIFO.
 
 pub(crate) mod active_list;
+mod admission;
 pub(crate) mod boxed;
 pub(crate) mod drr;
 pub(crate) mod fifo;
 pub(crate) mod flow;
-mod gate;
 pub(crate) mod lag;
 pub(crate) mod link;
 pub(crate) mod linux_drr;

@@ -3,16 +3,16 @@
 //! Each priority has a scheduler of its own, whose capacity is the work that the link spends on it.
 
 use super::scheduler::{Packet, PacketScheduler, Position, Service};
+use crate::link::bands::BandNumbers;
 use crate::link::fluid::server::Server;
 use crate::link::lag::Lag;
-use crate::link::levels::LevelNumbers;
 use crate::link::share::Share;
 use crate::path::observer::Observer;
 use crate::util::tolerance;
 use crate::util::wide::Wide;
 
 #[derive(Clone)]
-struct PriorityLevel<S> {
+struct Band<S> {
     scheduler: S,
     packets: usize,
     /// The bits of its last service.
@@ -22,7 +22,7 @@ struct PriorityLevel<S> {
 /// Where a flow's packets wait.
 #[derive(Clone, Copy)]
 struct QueuePlace {
-    level: u32,
+    band: u32,
     queue: u32,
     is_endless: bool,
 }
@@ -30,31 +30,31 @@ struct QueuePlace {
 #[derive(Clone)]
 pub(super) struct Priorities<S> {
     /// From the highest down. None before `first` has a packet.
-    levels: Vec<PriorityLevel<S>>,
+    bands: Vec<Band<S>>,
     first: usize,
     places: Vec<QueuePlace>,
     /// The packets of this instant. They join in the order of their flows, once all are known.
     arriving: Vec<(Packet, bool)>,
-    /// The level of the packet on the wire, and the bits of it that this level has heard of.
+    /// The band of the packet on the wire, and the bits of it that this band has heard of.
     sending: (usize, f64),
 }
 
 impl<S: PacketScheduler> Priorities<S> {
-    /// `scheduler` makes that of one level from the shares of its queues.
+    /// `scheduler` makes that of one band from the shares of its queues.
     pub(super) fn new(server: &Server, scheduler: impl Fn(&[Share]) -> S) -> Self {
-        let layout = LevelNumbers::new(&server.classes, server.flows.iter().copied());
-        let nodes = layout.levels(0);
+        let layout = BandNumbers::new(&server.classes, server.flows.iter().copied());
+        let nodes = layout.bands(0);
         let mut ranks = vec![0; layout.nodes()];
         for (&node, rank) in nodes.iter().zip(0..) {
             ranks[node] = rank;
         }
         let mut queues = vec![Vec::new(); nodes.len()];
         let mut place = |share: &Share| {
-            let level = ranks[layout.node(*share)];
-            queues[level].push(Share::of_link(share.weight));
+            let band = ranks[layout.node(*share)];
+            queues[band].push(Share::of_link(share.weight));
             QueuePlace {
-                level: level as u32,
-                queue: queues[level].len() as u32 - 1,
+                band: band as u32,
+                queue: queues[band].len() as u32 - 1,
                 is_endless: false,
             }
         };
@@ -68,13 +68,13 @@ impl<S: PacketScheduler> Priorities<S> {
                     .map_or_else(|| place(share), |class| of_classes[class])
             })
             .collect();
-        let levels = queues.iter().map(|queues| PriorityLevel {
+        let bands = queues.iter().map(|queues| Band {
             scheduler: scheduler(queues),
             packets: 0,
             spent: Wide::ZERO,
         });
         Self {
-            levels: levels.collect(),
+            bands: bands.collect(),
             first: 0,
             places,
             arriving: Vec::new(),
@@ -86,31 +86,30 @@ impl<S: PacketScheduler> Priorities<S> {
     #[inline(always)]
     pub(super) fn join(&mut self, packet: Packet, endless: bool) {
         let place = &mut self.places[packet.flow];
-        let level = &mut self.levels[place.level as usize];
+        let band = &mut self.bands[place.band as usize];
         let queue = place.queue as usize;
-        level
-            .scheduler
+        band.scheduler
             .enqueue(Packet { queue, ..packet }, endless, &mut ());
-        level.packets += 1;
+        band.packets += 1;
         place.is_endless = endless;
-        self.first = self.first.min(place.level as usize);
+        self.first = self.first.min(place.band as usize);
     }
 
     /// The `packet` that was chosen last has left. This is for schedulers that need not hear of the
     /// service that it took.
     #[inline(always)]
     pub(super) fn leave(&mut self, packet: Packet, position: Position) {
-        let level = &mut self.levels[self.sending.0];
-        level.packets -= usize::from(!self.places[packet.flow].is_endless);
-        level.scheduler.finish(packet, position);
+        let band = &mut self.bands[self.sending.0];
+        band.packets -= usize::from(!self.places[packet.flow].is_endless);
+        band.scheduler.finish(packet, position);
     }
 
-    /// Tells the sending level that so many bits of its packet are `sent` by `time`.
+    /// Tells the sending band that so many bits of its packet are `sent` by `time`.
     #[inline]
-    fn credit(&mut self, sent: f64, time: f64, roundoff: f64) {
-        let level = &mut self.levels[self.sending.0];
+    fn tell_progress(&mut self, sent: f64, time: f64, roundoff: f64) {
+        let band = &mut self.bands[self.sending.0];
         let jump = (sent - self.sending.1).max(0.0);
-        level.scheduler.serve(
+        band.scheduler.serve(
             Service {
                 jump,
                 rate: 0.0,
@@ -119,7 +118,7 @@ impl<S: PacketScheduler> Priorities<S> {
             },
             &mut (),
         );
-        level.spent = jump.into();
+        band.spent = jump.into();
         self.sending.1 = sent;
     }
 }
@@ -150,20 +149,20 @@ impl<S: PacketScheduler> PacketScheduler for Priorities<S> {
 
     #[inline(always)]
     fn choose(&mut self, position: Position) -> Option<Packet> {
-        while self.levels.get(self.first)?.packets == 0 {
+        while self.bands.get(self.first)?.packets == 0 {
             self.first += 1;
         }
-        let level = &mut self.levels[self.first];
+        let band = &mut self.bands[self.first];
         self.sending = (self.first, 0.0);
-        level.scheduler.choose(Position {
-            spent: level.spent,
+        band.scheduler.choose(Position {
+            spent: band.spent,
             ..position
         })
     }
 
     #[inline]
     fn pause(&mut self, sent: f64, service: Service) {
-        self.credit(
+        self.tell_progress(
             sent,
             service.until,
             tolerance::INSTANT * (service.until * service.rate + service.jump.min(sent)),
@@ -172,21 +171,19 @@ impl<S: PacketScheduler> PacketScheduler for Priorities<S> {
 
     #[inline]
     fn finish(&mut self, packet: Packet, position: Position) {
-        self.credit(packet.size, position.time, 0.0);
-        let spent = self.levels[self.sending.0].spent;
+        self.tell_progress(packet.size, position.time, 0.0);
+        let spent = self.bands[self.sending.0].spent;
         self.leave(packet, Position { spent, ..position });
     }
 
     fn queued(&self) -> impl Iterator<Item = Packet> {
-        self.levels
-            .iter()
-            .flat_map(|level| level.scheduler.queued())
+        self.bands.iter().flat_map(|band| band.scheduler.queued())
     }
 
     fn lag(&self) -> Option<Lag> {
-        self.levels
+        self.bands
             .iter()
-            .filter_map(|level| level.scheduler.lag())
+            .filter_map(|band| band.scheduler.lag())
             .reduce(Lag::join)
     }
 }

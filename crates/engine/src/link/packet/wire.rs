@@ -25,7 +25,7 @@ pub(super) struct Wire {
     /// The packet on the wire, and its bits still to send.
     sending: Option<(Packet, f64)>,
     /// Work that rounding left over or overspent at the end of a packet.
-    credit: f64,
+    carried_work: f64,
     /// The size of the packet that was chosen last, and of the smallest so far.
     last_size: f64,
     smallest: f64,
@@ -42,7 +42,7 @@ impl Wire {
             now: 0.0,
             backlogged: 0,
             sending: None,
-            credit: 0.0,
+            carried_work: 0.0,
             last_size: 0.0,
             smallest: f64::INFINITY,
             work_roundoff: 0.0,
@@ -156,8 +156,8 @@ impl Wire {
         let from = self.now;
         self.work_roundoff += tolerance::RATE * work;
         let roundoff = self.work_roundoff + tolerance::INSTANT * until * rate;
-        let mut spent = Wide::from(-self.credit);
-        let mut ahead = work + self.credit;
+        let mut spent = Wide::from(-self.carried_work);
+        let mut ahead = work + self.carried_work;
         let mut time = from;
         let position = |spent: Wide, time| Position {
             time,
@@ -218,7 +218,7 @@ impl Wire {
                 break;
             }
         }
-        self.credit = ahead;
+        self.carried_work = ahead;
     }
 
     #[inline(always)]

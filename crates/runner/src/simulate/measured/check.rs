@@ -11,11 +11,11 @@ use super::threads::side_by_side;
 use crate::analysis::Theory;
 use crate::cancel::Step;
 use crate::error::Result;
-use crate::simulate::close_up::{CloseUp, CloseUps};
-use crate::simulate::origin::PathOrigin;
-use crate::simulate::point::Draw;
-use crate::simulate::recorder::Recorder;
-use crate::simulate::run::{Found, RunResult};
+use crate::simulate::judge::run::{Found, RunResult};
+use crate::simulate::point::ready::Draw;
+use crate::simulate::record::close_up::{CloseUp, CloseUps};
+use crate::simulate::record::recorder::Recorder;
+use crate::simulate::replicate::origin::PathOrigin;
 
 /// Progress is told after so many packets.
 const BETWEEN_LOOKS: usize = 1 << 14;

@@ -5,7 +5,7 @@ use fluidgps_engine::measured::{Fate, MeasuredPacket};
 
 use super::fates::Fates;
 use crate::records::Check;
-use crate::simulate::run::{Culprits, Found, breaches};
+use crate::simulate::judge::run::{Culprits, Found, breaches};
 
 struct Suspect {
     check: Check,

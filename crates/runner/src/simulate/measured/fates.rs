@@ -5,7 +5,7 @@ use fluidgps_engine::{Guarantee, tolerance};
 use fluidgps_traffic::trace::measured::{Measurement, PacketRecord};
 
 use super::survey::MeasurementSurvey;
-use crate::simulate::point::Point;
+use crate::simulate::point::ready::Point;
 
 pub(super) enum MeasuredEvent {
     Packet(MeasuredPacket),

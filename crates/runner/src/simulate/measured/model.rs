@@ -12,8 +12,8 @@ use super::fates::Fates;
 use super::gaps::GapHistogram;
 use crate::records::rows::{DropRow, Name, PacketRow};
 use crate::records::{MeasuredFlowStatistics, PLOTTED_FLOWS, Record, Sheet};
-use crate::simulate::point::{Draw, Point};
-use crate::simulate::row_buffer::RowBuffer;
+use crate::simulate::point::ready::{Draw, Point};
+use crate::simulate::record::row_buffer::RowBuffer;
 
 /// A packet that is in the model.
 #[derive(Clone, Copy)]

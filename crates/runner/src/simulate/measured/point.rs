@@ -21,9 +21,9 @@ use crate::config::Config;
 use crate::error::{Error, Remark, Result};
 use crate::records::{MeasuredStatistics, PointAnalysis, Record, Statistics};
 use crate::scenario::{MeasuredSettings, MeasuredSource};
-use crate::simulate::block::{self, Wanted};
-use crate::simulate::plan::StudyPlan;
-use crate::simulate::point::Point;
+use crate::simulate::plan::blocks::StudyPlan;
+use crate::simulate::point::ready::Point;
+use crate::simulate::replicate::block::{self, Wanted};
 use crate::units::counted;
 
 pub(crate) struct MeasuredPoint {

@@ -8,7 +8,7 @@ use fluidgps_traffic::{Branch, Seed};
 use super::queued::{Arrivals, QueuedPackets};
 use crate::error::Result;
 use crate::records::Rare;
-use crate::simulate::point::Point;
+use crate::simulate::point::ready::Point;
 
 /// So many declared flows have signs of their own. The others share the last of them.
 const GROUPS: usize = 6;

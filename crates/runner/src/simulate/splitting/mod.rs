@@ -6,10 +6,10 @@ mod queued;
 mod regression;
 mod tree;
 
-use super::guide::Splitting;
-use super::point::Point;
 use crate::analysis::Theory;
 use crate::error::Result;
+use crate::simulate::point::guide::Splitting;
+use crate::simulate::point::ready::Point;
 use copy::{SplitMeasure, SplitSubject};
 use tree::CopyTree;
 

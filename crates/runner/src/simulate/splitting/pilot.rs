@@ -1,7 +1,7 @@
-//! Finds a [`Guide`] in stages, each of which splits by the guide of the stage before, and so
+//! Finds a [`Guide`] in rounds, each of which splits by the guide of the round before, and so
 //! reaches further.
 //!
-//! It ends when the highest level is seen often, or no stage gets further.
+//! It ends when the highest level is seen often, or no round gets further.
 
 use fluidgps_engine::Observer;
 use fluidgps_engine::SharedSort;
@@ -10,15 +10,15 @@ use super::copy::{Look, RunCopy, SplitSubject};
 use super::regression;
 use super::tree::{CopyTree, Visit, Visitor};
 use crate::error::Result;
-use crate::simulate::guide::{Guide, HANDICAP};
+use crate::simulate::point::guide::{Guide, HANDICAP};
 
 /// Shares below 2^-54, or 6e-17, are out of reach.
 const DEEPEST: usize = 54;
-const STAGES: usize = 24;
-/// How many thresholds a stage may add, and how many stages in a row may add none.
+const ROUNDS: usize = 24;
+/// How many thresholds a round may add, and how many rounds in a row may add none.
 const GROWTH: usize = 6;
 const PATIENCE: usize = 4;
-/// A stage has so many looks for each threshold: fewer among many flows, where a look takes long.
+/// A round has so many looks for each threshold: fewer among many flows, where a look takes long.
 const LOOKS: [usize; 2] = [400, 2000];
 const LOOKS_TIMES_FLOWS: usize = 60_000;
 /// A trial has so many steps, and starts at one in so many looks.
@@ -43,16 +43,16 @@ pub(super) fn run(subject: &SplitSubject) -> Result<Option<Guide>> {
     let mut reached = None;
     let mut deepest = 0;
     let mut stalled = 0;
-    for _ in 0..STAGES {
-        let stage = PilotStage::run(subject, &guide, &mut trunk)?;
-        let next = stage.next_guide(steps);
+    for _ in 0..ROUNDS {
+        let round = PilotRound::run(subject, &guide, &mut trunk)?;
+        let next = round.next_guide(steps);
         let depth = guide.depth();
         let is_settled = depth > 0 && (0.5..2.0).contains(&(next.step / guide.step));
         reached = subject
             .levels
             .iter()
             .rev()
-            .find_map(|&level| Some((level, stage.depth_of(level, &next)?)));
+            .find_map(|&level| Some((level, round.depth_of(level, &next)?)));
         guide = next;
         if let Some((_, needed)) = reached.filter(|reached| reached.0 == highest) {
             guide.truncate(needed);
@@ -109,7 +109,7 @@ fn first_guide(subject: &SplitSubject) -> Result<(Guide, [f64; 2])> {
     ))
 }
 
-struct PilotStage<'a> {
+struct PilotRound<'a> {
     subject: &'a SplitSubject<'a>,
     guide: &'a Guide,
     /// Each look's weight and height, and all their signs in a row.
@@ -128,8 +128,8 @@ struct PilotStage<'a> {
     nobody: (),
 }
 
-impl<'a> PilotStage<'a> {
-    /// The `trunk` goes on from stage to stage, so that the pilot sees more than the start of a
+impl<'a> PilotRound<'a> {
+    /// The `trunk` goes on from round to round, so that the pilot sees more than the start of a
     /// long run.
     fn run<'b: 'a>(
         subject: &'a SplitSubject<'b>,
@@ -138,7 +138,7 @@ impl<'a> PilotStage<'a> {
     ) -> Result<Self> {
         let (weights, signs, trials) = Default::default();
         let effort = (LOOKS_TIMES_FLOWS / subject.point.flow_of.len()).clamp(LOOKS[0], LOOKS[1]);
-        let mut stage = Self {
+        let mut round = Self {
             subject,
             guide,
             weights,
@@ -152,13 +152,13 @@ impl<'a> PilotStage<'a> {
             trials,
             nobody: (),
         };
-        while stage.wants_more() {
+        while round.wants_more() {
             if trunk.now >= subject.point.scenario.horizon {
                 *trunk = subject.start(trunk.replication - 1);
             }
-            CopyTree::new(subject, guide, trunk.replication).follow(trunk, &mut stage)?;
+            CopyTree::new(subject, guide, trunk.replication).follow(trunk, &mut round)?;
         }
-        Ok(stage)
+        Ok(round)
     }
 
     fn wants_more(&self) -> bool {
@@ -280,7 +280,7 @@ impl<'a> PilotStage<'a> {
     }
 }
 
-impl Visitor for PilotStage<'_> {
+impl Visitor for PilotRound<'_> {
     fn observer(&mut self, _: f64, _: u32) -> &mut dyn Observer {
         &mut self.nobody
     }

@@ -10,7 +10,7 @@ use super::copy::{Look, RunCopy, SplitMeasure, SplitSubject};
 use crate::analysis::Theory;
 use crate::error::Result;
 use crate::records::Lineage;
-use crate::simulate::guide::Guide;
+use crate::simulate::point::guide::Guide;
 
 /// A twin lives on so many thresholds below that of its birth, but never below them all.
 const SLACK: usize = 2;

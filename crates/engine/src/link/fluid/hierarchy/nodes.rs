@@ -1,11 +1,11 @@
 //! The schedulers of a link, and how they are related.
 
+use crate::link::bands::BandNumbers;
 use crate::link::fluid::fifo::queue::FifoQueue;
 use crate::link::gps::alarms::Alarms;
 use crate::link::gps::member::Member;
 use crate::link::gps::node::Node;
 use crate::link::gps::sleep::Sleep;
-use crate::link::levels::LevelNumbers;
 use crate::link::share::Share;
 use crate::path::history::History;
 use crate::util::cache::prefetch;
@@ -31,7 +31,7 @@ pub(super) struct Relations {
     lower: Option<u32>,
     pub(super) may_starve: bool,
     pub(super) is_starved: bool,
-    /// While it is the first starved level: what rounding has done to the supply of it and of those
+    /// While it is the first starved band: what rounding has done to the supply of it and of those
     /// below.
     pub(super) missed_roundoff: f64,
     /// For a FIFO class with several flows, this serves in place of the node.
@@ -45,7 +45,7 @@ pub(super) struct Relations {
     pub(super) alarms: Alarms,
     /// Only a top node has the rest, for its whole class.
     pub(super) place: Option<MemberPlace>,
-    /// Its starved levels that have had a breakpoint in this instant.
+    /// Its starved bands that have had a breakpoint in this instant.
     pub(super) touched: Vec<u32>,
     /// The sum of its members' arrival rates, and how many of them are positive.
     pub(super) rate: Wide,
@@ -75,7 +75,7 @@ pub(crate) struct Hierarchy {
 
 impl Hierarchy {
     pub(crate) fn new(classes: &[Share], flows: &[Share]) -> Self {
-        let layout = LevelNumbers::new(classes, flows.iter().copied());
+        let layout = BandNumbers::new(classes, flows.iter().copied());
         let mut sizes = vec![0; layout.nodes()];
         let mut relations = vec![Relations::default(); layout.nodes()];
         for &share in flows.iter().chain(classes) {
@@ -98,18 +98,18 @@ impl Hierarchy {
             .map(|(share, flow)| place(share, Some(flow)))
             .collect();
         for scheduler in 0..=classes.len() {
-            let levels = layout.levels(scheduler);
-            for (rank, &node) in levels.iter().enumerate() {
-                relations[node].top = levels[0] as u32;
-                relations[node].may_starve = levels.len() >= FEWEST_LEVELS;
-                relations[node].lower = levels.get(rank + 1).map(|&lower| lower as u32);
+            let bands = layout.bands(scheduler);
+            for (rank, &node) in bands.iter().enumerate() {
+                relations[node].top = bands[0] as u32;
+                relations[node].may_starve = bands.len() >= FEWEST_LEVELS;
+                relations[node].lower = bands.get(rank + 1).map(|&lower| lower as u32);
             }
             if let Some(share) = scheduler.checked_sub(1).map(|class| &classes[class]) {
-                relations[levels[0]].rank = relations[layout.node(*share)].children.len() as u32;
+                relations[bands[0]].rank = relations[layout.node(*share)].children.len() as u32;
                 relations[layout.node(*share)]
                     .children
-                    .push(levels[0] as u32);
-                relations[levels[0]].place = Some(place(share, None));
+                    .push(bands[0] as u32);
+                relations[bands[0]].place = Some(place(share, None));
             }
         }
         for (node, _) in (1..).zip(classes).filter(|(_, share)| share.fifo) {
@@ -147,7 +147,7 @@ impl Hierarchy {
         }
     }
 
-    /// Lets no class sleep and no level starve, so that every service rate is known at all times.
+    /// Lets no class sleep and no band starve, so that every service rate is known at all times.
     pub(crate) fn keep_up_to_date(&mut self) {
         for relation in &mut self.relations {
             relation.may_sleep = false;

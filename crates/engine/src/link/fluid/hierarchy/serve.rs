@@ -148,7 +148,7 @@ impl Hierarchy {
         }
     }
 
-    /// The bits by which rounding may have moved the end of a level's busy period.
+    /// The bits by which rounding may have moved the end of a band's busy period.
     fn roundoff_bits(&self, index: usize) -> f64 {
         let arrivals = self.relations[self.relations[index].top as usize]
             .rate

@@ -1,9 +1,9 @@
 //! Priorities that get no service, so that an event need not visit every one.
 //!
-//! 1. A level that ends an instant with no supply is *starved*, and so are all below it. Their V
+//! 1. A band that ends an instant with no supply is *starved*, and so are all below it. Their V
 //!    stands still, so none of their members can empty, and time passes them by.
 //! 2. When service reaches the first of them again, that one makes up for the time in one step.
-//! 3. A breakpoint does the same for its own level, which is settled by itself when the instant
+//! 3. A breakpoint does the same for its own band, which is settled by itself when the instant
 //!    ends.
 
 use super::nodes::Hierarchy;
@@ -38,19 +38,19 @@ impl Hierarchy {
     }
 
     #[inline(never)]
-    fn make_up_for_starving(&mut self, level: usize, until: Wide, observer: &mut impl Observer) {
-        if until.minus(self.nodes[level].now) > 0.0 {
-            self.advance_nested(level, until, observer);
+    fn make_up_for_starving(&mut self, band: usize, until: Wide, observer: &mut impl Observer) {
+        if until.minus(self.nodes[band].now) > 0.0 {
+            self.advance_nested(band, until, observer);
         }
     }
 
-    /// Makes a `level` ready for a breakpoint.
+    /// Makes a `band` ready for a breakpoint.
     #[inline]
-    pub(super) fn touch(&mut self, level: usize, observer: &mut impl Observer) {
-        if self.relations[level].is_starved {
-            self.make_up_for_starving(level, self.now.into(), observer);
-            let top = self.relations[level].top as usize;
-            self.relations[top].touched.push(level as u32);
+    pub(super) fn touch(&mut self, band: usize, observer: &mut impl Observer) {
+        if self.relations[band].is_starved {
+            self.make_up_for_starving(band, self.now.into(), observer);
+            let top = self.relations[band].top as usize;
+            self.relations[top].touched.push(band as u32);
         }
     }
 
@@ -92,9 +92,9 @@ impl Hierarchy {
         may_sleep: bool,
         observer: &mut impl Observer,
     ) {
-        while let Some(level) = self.relations[top].touched.pop() {
-            if self.relations[level as usize].is_starved {
-                self.settle_nested(level as usize, nothing, may_sleep, observer);
+        while let Some(band) = self.relations[top].touched.pop() {
+            if self.relations[band as usize].is_starved {
+                self.settle_nested(band as usize, nothing, may_sleep, observer);
             }
         }
     }

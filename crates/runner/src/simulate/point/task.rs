@@ -1,0 +1,114 @@
+//! What is asked of a study, and which sheets that gives.
+
+use crate::cancel::Cancel;
+use crate::records::Sheet;
+use crate::scenario::{Scenario, Topology};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Replay {
+    pub(crate) point: usize,
+    pub(crate) replication: u64,
+}
+
+/// What runs a scenario. The choice of files follows it, and the rest of a study follows the files.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::simulate) enum Simulator {
+    /// The fast path: one link's own server and checks, with nothing between links.
+    Link,
+    Network,
+}
+
+impl Simulator {
+    pub(in crate::simulate) fn of(scenario: &Scenario) -> Self {
+        match scenario.topology() {
+            Topology::SingleLink => Self::Link,
+            Topology::Network => Self::Network,
+        }
+    }
+
+    /// Roughly how long a replication takes, in breakpoints of a single link.
+    pub(in crate::simulate) fn work(self, scenario: &Scenario) -> f64 {
+        match self {
+            Self::Link => scenario.breakpoints(),
+            Self::Network => 4.0 * scenario.events(),
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Task {
+    /// If not, there is only the analysis.
+    pub(crate) simulates: bool,
+    pub(crate) checks: bool,
+    /// Whether a measurement takes the place of the simulation.
+    pub(crate) measures: bool,
+    pub(crate) replay: Option<Replay>,
+    pub(crate) cancel: Cancel,
+}
+
+impl Task {
+    pub(in crate::simulate) fn first_replication(&self) -> u64 {
+        self.replay.map_or(0, |replay| replay.replication)
+    }
+
+    pub(in crate::simulate) fn verb(&self) -> &'static str {
+        match (self.measures, self.simulates) {
+            (true, _) => "check",
+            (_, true) => "run",
+            _ => "bounds",
+        }
+    }
+
+    /// Those of the command that asks for this.
+    pub(in crate::simulate) fn flags(&self) -> Vec<String> {
+        let replay = self
+            .replay
+            .map(|replay| format!("--replay={}:{}", replay.point, replay.replication));
+        replay
+            .into_iter()
+            .chain((self.simulates && !self.checks).then(|| "--no-check".to_owned()))
+            .collect()
+    }
+
+    pub(in crate::simulate) fn sheets(&self, scenario: &Scenario) -> Vec<Sheet> {
+        Sheet::ALL
+            .iter()
+            .copied()
+            .filter(|&sheet| self.writes(sheet, scenario))
+            .collect()
+    }
+
+    pub(crate) fn writes(&self, sheet: Sheet, scenario: &Scenario) -> bool {
+        let output = &scenario.output;
+        let statistics = &scenario.statistics;
+        let has_hops = Simulator::of(scenario) == Simulator::Network;
+        match sheet {
+            Sheet::Bounds | Sheet::Curves => true,
+            Sheet::HopSummary | Sheet::Links => has_hops,
+            // They go with bounds.csv and packets.csv, and no stored list has them. So stored work
+            // still matches.
+            Sheet::Queues | Sheet::Drops => false,
+            _ if !self.simulates => false,
+            Sheet::Summary | Sheet::Violations => true,
+            Sheet::Runs => output.runs || self.replay.is_some(),
+            Sheet::Trajectory => output.trajectory > 0 || self.replay.is_some(),
+            // No curve from end to end promises anything of a backlogged interval.
+            Sheet::Service => output.report && !has_hops,
+            Sheet::Tails => {
+                !(statistics.backlog_levels.is_empty() && statistics.delay_levels.is_empty())
+            }
+            Sheet::Quantiles => !statistics.delay_quantiles.is_empty(),
+            Sheet::Packets => output.packets,
+            Sheet::Subset => self.checks && !scenario.subset.is_empty(),
+            Sheet::SubsetPath => {
+                self.writes(Sheet::Subset, scenario) && self.writes(Sheet::Trajectory, scenario)
+            }
+            Sheet::WorstCase => scenario.worst_case.is_some(),
+            Sheet::Hops => {
+                scenario.links.len() > 1 && !self.measures && self.writes(Sheet::Runs, scenario)
+            }
+            Sheet::Measured => self.measures,
+            Sheet::Size => false,
+        }
+    }
+}
