@@ -46,10 +46,10 @@ mod measure;
 mod run;
 
 pub use analysis::along_path::Leg;
-pub use analysis::group::{BoundMethod, Group, Guarantee, Traffic};
+pub use analysis::group::{BoundMethod, Effort, Group, Guarantee, Traffic};
 pub use analysis::link::Analysis;
 pub use analysis::load::{Load, Offer, classify_load};
-pub use analysis::network::NetworkAnalysis;
+pub use analysis::network::{NetworkAnalysis, Undo};
 pub use analysis::schedulers::wfq::PacketCorrection;
 pub use analysis::tight::dual::DualProgram;
 pub use analysis::tight::program::DelayProgram;

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::chain::Chain;
-use super::group::{BoundMethod, Guarantee, Traffic};
+use super::group::{BoundMethod, Effort, Guarantee, Traffic};
 use super::link::Analysis;
 use super::schedulers::fifo::BucketChoice;
 use super::schedulers::wfq::PacketCorrection;
@@ -73,6 +73,7 @@ pub(super) struct PathView<'a> {
     pub(super) sets: &'a [SetsAtLink],
     pub(super) traffic: &'a [Traffic],
     pub(super) route: usize,
+    pub(super) effort: Effort,
 }
 
 impl<'a> PathView<'a> {
@@ -84,6 +85,8 @@ impl<'a> PathView<'a> {
                 method: first.bound_method(group),
             };
         }
+
+        // 1. The sum of the links' own bounds. With buffers, that needs no envelope.
         let mut proof = Proof {
             bounds: Bounds::NONE,
             method: BoundMethod::Leftover,
@@ -106,6 +109,8 @@ impl<'a> PathView<'a> {
             );
             return proof;
         };
+
+        // 2. The links' curves, convolved, so that the flow's own burst is paid once.
         let is_shared = self.shared_queues() > 0;
         let in_fifo = |method| {
             if self.rests_on_sets() {
@@ -128,9 +133,13 @@ impl<'a> PathView<'a> {
             proof.take(self.bounds_of_chain(method), name);
         }
         proof.take(by_link, BoundMethod::TotalFlow);
-        let known = proof.bounds.delay;
-        let once = pay_once::bounds(self.network, self.links, self.traffic, self.route, known);
-        proof.take(once, BoundMethod::PayOnce);
+
+        // 3. A curve for the whole path, so that the rivals' bursts are paid once too.
+        if self.effort == Effort::Full {
+            let known = proof.bounds.delay;
+            let once = pay_once::bounds(self.network, self.links, self.traffic, self.route, known);
+            proof.take(once, BoundMethod::PayOnce);
+        }
         proof.bounds = proof.bounds.within(envelope);
         proof
     }

@@ -21,6 +21,7 @@ use crate::curve::scaled::Scaled;
 use crate::curve::service::ServiceCurve;
 use crate::link::bands::BandNumbers;
 use crate::link::discipline::Discipline;
+use crate::link::packet::shaping::PortShaping;
 use crate::link::share::Share;
 use crate::util::sort::SharedSort;
 use crate::util::wide::Wide;
@@ -49,10 +50,18 @@ struct GuaranteedShare {
     factor: f64,
 }
 
+impl GuaranteedShare {
+    const LINK: Self = Self {
+        base: 0,
+        factor: 1.0,
+    };
+}
+
 /// What a link in a network knows beyond its flows' shares and envelopes.
-#[derive(Default)]
+#[derive(Default, PartialEq)]
 pub(super) struct LinkSetting {
     pub(super) discipline: Option<Discipline>,
+    pub(super) shaping: Option<PortShaping>,
     /// For each group, or empty.
     pub(super) largest_packets: Vec<f64>,
     pub(super) smallest_packets: Vec<f64>,
@@ -119,14 +128,11 @@ impl BandTree {
         for members in &mut this.members {
             members.shared_sort();
         }
-        this.add_bands(
-            link,
-            0,
-            GuaranteedShare {
-                base: 0,
-                factor: 1.0,
-            },
-        );
+        match this.setting.shaping.clone() {
+            Some(shaping) => this.add_shaped_bands(&link, &shaping),
+            None => this.add_bands(link, 0, GuaranteedShare::LINK),
+        }
+
         // A class's curve takes a sweep over all its siblings, so equal ones share theirs.
         let mut known = HashMap::new();
         for class in 0..this.classes.len() {
@@ -201,7 +207,21 @@ impl BandTree {
         }
     }
 
-    /// Adds the bands of a `scheduler` that is offered `service`.
+    /// Adds the bands of a link that may idle. What one leaves need not go to the next, so each has
+    /// only its own guarantee.
+    fn add_shaped_bands(&mut self, capacity: &ServiceCurve, PortShaping(shaping): &PortShaping) {
+        let sizes = self.setting.largest_packets.iter();
+        let largest = sizes.copied().fold(0.0, f64::max);
+        for node in self.layout.bands(0) {
+            let priority = self.members[node].first();
+            let priority = priority.map_or(0, |&own| self.describe(own).share.priority);
+            let service = shaping.guarantee(priority, capacity, largest);
+            let base = self.add_base(service.clone());
+            self.add_node(node, service, true, base, largest);
+        }
+    }
+
+    /// Adds the bands of a work-conserving `scheduler` that is offered `service`.
     fn add_bands(
         &mut self,
         mut service: ServiceCurve,

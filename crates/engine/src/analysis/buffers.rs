@@ -11,7 +11,7 @@ use super::schedulers::fifo::BucketChoice;
 use crate::curve::bounds::Bounds;
 use crate::curve::convex::Convex;
 use crate::link::buffer::Buffer;
-use crate::link::discipline::Discipline;
+use crate::link::discipline::{BandSharing, Discipline, LeadOverGps};
 
 /// A backlog bound that equals its buffer in exact arithmetic fits, whatever rounding does.
 const ROUNDING: f64 = 1e-12;
@@ -96,16 +96,13 @@ impl Analysis {
         let backlog = buffer.most_bits(packet) + packet;
         // 2. A bit waits until a strict curve has served that much. WFQ and WF²Q have one only in
         //    their GPS server, which they may be ahead of. Elsewhere it may lack a packet.
-        let more = match discipline {
-            Some(Discipline::Wfq) => tree.describe(member).share.weight * longest_tag,
-            Some(Discipline::Wf2q) => packet,
-            Some(Discipline::Fifo | Discipline::Drr | Discipline::LinuxDrr) | None => {
-                if tree.node_of(member).is_strict {
-                    0.0
-                } else {
-                    packet
-                }
-            }
+        let more = match discipline.map(Discipline::sharing) {
+            Some(BandSharing::Gps { ahead }) => match ahead {
+                LeadOverGps::LongestTag => tree.describe(member).share.weight * longest_tag,
+                LeadOverGps::OwnPacket => packet,
+            },
+            _ if tree.node_of(member).is_strict => 0.0,
+            _ => packet,
         };
         let wait = match self.shared_queue(group) {
             _ if (backlog + more).is_infinite() => f64::INFINITY,

@@ -36,8 +36,9 @@ pub(super) struct Contest {
 }
 
 impl Analysis {
-    /// The contest of a flow of `group`: under GPS if there is such a one, and else blind.
-    pub(super) fn contest(&self, group: usize) -> Contest {
+    /// The contest of a flow of `group`: under GPS if there is such a one, and else blind. `None`
+    /// if the link may idle, and no GPS server shares the flow's band.
+    pub(super) fn contest(&self, group: usize) -> Option<Contest> {
         if !self.competes_by_gps(group) {
             return self.blind_contest(group);
         }
@@ -62,20 +63,22 @@ impl Analysis {
                 BandMember::Class(_) => contest.other_weight += weight,
             }
         }
+
         // On a fluid link itself, the higher priorities can take part, and so be paid for once.
         if !self.is_contest_narrow(group) {
-            contest.service = self.link().clone();
+            contest.service = self.whole_link_curve()?.clone();
             let is_higher = |&other: &usize| self.priority_on_link(other) > own.priority;
             let higher = (0..self.groups().len()).filter(is_higher);
             let rivals =
                 higher.filter_map(|other| self.competitor(group, other, Precedence::Ahead));
             contest.rivals.extend(rivals);
         }
-        contest
+        Some(contest)
     }
 
     /// The contest for the whole link, with every flow that is not of a lower priority.
-    pub(super) fn blind_contest(&self, group: usize) -> Contest {
+    pub(super) fn blind_contest(&self, group: usize) -> Option<Contest> {
+        let whole = self.whole_link_curve()?;
         let own = self.priority_on_link(group);
         let setting = &self.nodes.setting;
         let is_serial = setting.discipline.is_some();
@@ -88,14 +91,14 @@ impl Analysis {
                 in_the_way = in_the_way.max(setting.largest_packets[other]);
             }
         }
-        Contest {
-            service: self.link().lagged(0.0, in_the_way),
+        Some(Contest {
+            service: whole.lagged(0.0, in_the_way),
             rivals,
             weight: 1.0,
             other_weight: 0.0,
             lag: 0.0,
             is_serial,
-        }
+        })
     }
 
     /// Whether the [contest](Self::contest) of `group` is not for the link's own bits, so that the

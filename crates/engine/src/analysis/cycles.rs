@@ -5,11 +5,14 @@
 //! [`verify`] alone.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use super::link::Analysis;
-use super::passes::{Crossing, Passes};
+use super::passes::Passes;
 use super::schedulers::fifo::BucketChoice;
 use crate::curve::envelope::Envelope;
+use crate::network::description::Crossing;
+use crate::network::indices::{LinkIndex, PerSeat, Seat, TypedIndex};
 
 /// The share by which a derived burst is raised, for so many passes each. A pass that drops pieces
 /// wavers, and needs more.
@@ -53,16 +56,15 @@ impl Guess {
     }
 }
 
-/// For each link and group.
-type Guesses = Vec<Vec<Guess>>;
+type Guesses = PerSeat<Guess>;
 
 /// What is known of a network's cycles.
 #[derive(Default)]
 pub(super) struct Proven {
-    /// A link, a group there, and a token bucket that the group's flows enter within.
-    pub(super) buckets: Vec<(usize, usize, Envelope)>,
+    /// Token buckets that the flows in some seats enter within.
+    pub(super) buckets: Vec<(Seat, Envelope)>,
     /// The links at which bursts grew without end.
-    pub(super) diverging: Vec<usize>,
+    pub(super) diverging: Vec<LinkIndex>,
 }
 
 pub(super) fn prove(passes: &Passes) -> Proven {
@@ -71,16 +73,11 @@ pub(super) fn prove(passes: &Passes) -> Proven {
     };
     let mut guesses = search.run();
     verify(passes, &mut guesses);
-    let mut buckets = Vec::new();
-    for (link, guesses) in guesses.iter().enumerate() {
-        let own = guesses
-            .iter()
-            .enumerate()
-            .filter_map(|(group, guess)| Some((link, group, guess.bucket()?)));
-        buckets.extend(own);
-    }
+
+    let seats = passes.onward.values().iter().flatten().map(|own| own.to);
+    let buckets = seats.filter_map(|seat| Some((seat, guesses[seat].bucket()?)));
     Proven {
-        buckets,
+        buckets: buckets.collect(),
         diverging: search.diverging.into_iter().collect(),
     }
 }
@@ -90,14 +87,14 @@ pub(super) fn prove(passes: &Passes) -> Proven {
 /// No burst is changed here. So when this ends, every link has last been analysed with exactly the
 /// guesses that are reported, which is the condition F(b) < b of the proof.
 fn verify(passes: &Passes, guesses: &mut Guesses) {
-    let mut unverified: BTreeSet<usize> = (0..guesses.len()).collect();
+    let mut unverified: BTreeSet<LinkIndex> = guesses.indices().collect();
     while let Some(link) = unverified.pop_first() {
         if passes.onward[link].is_empty() {
             continue;
         }
         let analysis = analyse(passes, link, &guesses[link]);
         for &crossing in &passes.onward[link] {
-            let guess = &mut guesses[crossing.to.0][crossing.to.1];
+            let guess = &mut guesses[crossing.to];
             if !guess.is_open() {
                 continue;
             }
@@ -106,14 +103,14 @@ fn verify(passes: &Passes, guesses: &mut Guesses) {
             if !holds {
                 // Whatever the next link has derived from this guess must be looked at again.
                 *guess = Guess::NONE;
-                unverified.insert(crossing.to.0);
+                unverified.insert(crossing.to.link);
             }
         }
     }
 }
 
 /// The analysis of a `link` whose groups keep to these `guesses`, and to all that is known of them.
-fn analyse(passes: &Passes, link: usize, guesses: &[Guess]) -> Analysis {
+fn analyse(passes: &Passes, link: LinkIndex, guesses: &[Guess]) -> Arc<Analysis> {
     let both = passes.entering[link].iter().zip(guesses);
     passes.analyse(
         link,
@@ -131,42 +128,28 @@ struct BurstSearch<'a> {
     passes: &'a Passes<'a>,
     guesses: Guesses,
     limit: Option<f64>,
-    diverging: BTreeSet<usize>,
+    diverging: BTreeSet<LinkIndex>,
 }
 
 impl<'a> BurstSearch<'a> {
     /// `None` unless there is a cycle, and a flow that is not known to keep its source's long-run
     /// rate.
     fn new(passes: &'a Passes) -> Option<Self> {
-        let mut places = vec![0; passes.order.len()];
-        for (place, &link) in passes.order.iter().enumerate() {
-            places[link] = place;
+        if !passes.has_cycle() {
+            return None;
         }
-        passes
-            .onward
-            .iter()
-            .flatten()
-            .find(|crossing| places[crossing.to.0] < places[crossing.from.0])?;
-        let mut guesses: Vec<_> = passes
-            .entering
-            .iter()
-            .map(|groups| vec![Guess::NONE; groups.len()])
-            .collect();
+
+        let mut guesses = passes.entering.map(|own| vec![Guess::NONE; own.len()]);
         let mut is_needed = false;
-        for &Crossing {
-            route,
-            to: (link, group),
-            ..
-        } in passes.onward.iter().flatten()
-        {
-            if let Some(source) = &passes.traffic[route].envelope {
+        for &Crossing { route, to, .. } in passes.onward.values().iter().flatten() {
+            if let Some(source) = &passes.traffic[route.get()].envelope {
                 let rate = source.long_run_rate();
-                guesses[link][group] = Guess {
+                guesses[to] = Guess {
                     burst: source.burst_at(rate) + LEAST_BURST,
                     rate,
                     ..Guess::NONE
                 };
-                is_needed |= passes.entering[link][group]
+                is_needed |= passes.entering[to]
                     .as_ref()
                     .is_none_or(|known| known.long_run_rate() > rate);
             }
@@ -216,6 +199,7 @@ impl<'a> BurstSearch<'a> {
 
     fn open(&self) -> impl Iterator<Item = &Guess> {
         self.guesses
+            .values()
             .iter()
             .flatten()
             .filter(|guess| guess.is_open())
@@ -232,7 +216,7 @@ impl<'a> BurstSearch<'a> {
         {
             let analysis = analyse(passes, link, &self.guesses[link]);
             for &crossing in &passes.onward[link] {
-                let guess = &mut self.guesses[crossing.to.0][crossing.to.1];
+                let guess = &mut self.guesses[crossing.to];
                 if guess.is_open() {
                     let derived = derived_burst(passes, &analysis, crossing, guess.rate);
                     let burst = derived * (1.0 + margin) + LEAST_BURST;
@@ -265,6 +249,7 @@ impl<'a> BurstSearch<'a> {
         }
         for guess in self
             .guesses
+            .values_mut()
             .iter_mut()
             .flatten()
             .filter(|guess| guess.is_open())
@@ -280,11 +265,11 @@ impl<'a> BurstSearch<'a> {
     }
 
     fn give_up(&mut self, is_hopeless: impl Fn(&Guess) -> bool) {
-        for crossing in self.passes.onward.iter().flatten() {
-            let guess = &mut self.guesses[crossing.to.0][crossing.to.1];
+        for crossing in self.passes.onward.values().iter().flatten() {
+            let guess = &mut self.guesses[crossing.to];
             if guess.is_open() && is_hopeless(guess) {
                 guess.burst = f64::INFINITY;
-                self.diverging.insert(crossing.from.0);
+                self.diverging.insert(crossing.from.link);
             }
         }
     }

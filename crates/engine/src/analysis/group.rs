@@ -28,6 +28,17 @@ pub enum Guarantee {
     Blind,
 }
 
+/// How much work an analysis of a network spends on lower bounds. All are proven.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Effort {
+    /// Link by link only, for a search that tries many designs.
+    Quick,
+    /// Also by the methods that take sets of flows, or a path, as a whole.
+    #[default]
+    Full,
+}
+
 /// What has given a flow its delay bound. docs/theory/tight.md compares them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use super::bands::{BandMember, BandTree, LinkSetting};
-use super::blind::Surplus;
+use super::blind::{Blind, Surplus};
 use super::chain::Chain;
 use super::group::{Group, Guarantee};
 use super::schedulers::fifo::{BucketChoice, FifoCurves};
@@ -38,6 +38,14 @@ pub(crate) struct BufferedQueue {
     pub(crate) bounds: Bounds,
     /// The buffer that the queue needs so as never to drop, over the one that it has.
     pub(crate) strain: f64,
+}
+
+/// All that the analysis of one link depends on.
+pub(super) struct LinkInputs {
+    pub(super) curve: ServiceCurve,
+    pub(super) classes: Vec<Share>,
+    pub(super) groups: Vec<Group>,
+    pub(super) setting: LinkSetting,
 }
 
 /// A fluid FIFO queue with more flows than this is a crowd.
@@ -81,16 +89,16 @@ impl Analysis {
     /// If a weight is not positive, or a parent is not an earlier class.
     pub fn new(link: ServiceCurve, classes: &[Share], groups: Vec<Group>) -> Result<Self, Invalid> {
         share::validate(classes, groups.iter().map(|group| group.share))?;
-        Ok(Self::within(link, classes, groups, LinkSetting::default()))
+        Ok(Self::of(LinkInputs {
+            curve: link,
+            classes: classes.to_vec(),
+            groups,
+            setting: LinkSetting::default(),
+        }))
     }
 
-    pub(super) fn within(
-        link: ServiceCurve,
-        classes: &[Share],
-        groups: Vec<Group>,
-        setting: LinkSetting,
-    ) -> Self {
-        let nodes = BandTree::new(link, classes, groups, setting);
+    pub(super) fn of(inputs: LinkInputs) -> Self {
+        let nodes = BandTree::new(inputs.curve, &inputs.classes, inputs.groups, inputs.setting);
         let is_apart_from_gps = nodes
             .setting
             .discipline
@@ -101,6 +109,18 @@ impl Analysis {
             surplus: OnceLock::new(),
             buffered: OnceLock::new(),
         }
+    }
+
+    pub(super) fn is_of(&self, inputs: &LinkInputs) -> bool {
+        *self.link() == inputs.curve
+            && self.groups() == inputs.groups
+            && self.nodes.setting == inputs.setting
+            && self.class_shares().eq(inputs.classes.iter().copied())
+    }
+
+    /// What the link serves whenever any flow is backlogged. One that may idle has no such curve.
+    pub(super) fn whole_link_curve(&self) -> Option<&ServiceCurve> {
+        self.nodes.setting.shaping.is_none().then(|| self.link())
     }
 
     /// The link's strict service curve.
@@ -129,7 +149,7 @@ impl Analysis {
         match guarantee {
             Guarantee::Leftover => self.nodes.leftover(BandMember::Group(group)),
             Guarantee::GuaranteedRate => self.nodes.guaranteed(BandMember::Group(group)).curve(),
-            Guarantee::Blind => match self.surplus().of(self.envelope(group)) {
+            Guarantee::Blind => match self.blind(self.envelope(group)) {
                 Some(blind) => blind.curve(),
                 None => self.link().scaled(0.0),
             },
@@ -149,7 +169,7 @@ impl Analysis {
                 .nodes
                 .guaranteed(BandMember::Group(group))
                 .bounds(envelope),
-            Guarantee::Blind => match self.surplus().of(Some(envelope)) {
+            Guarantee::Blind => match self.blind(Some(envelope)) {
                 Some(blind) => blind.bounds(envelope),
                 None => self.link().scaled(0.0).bounds(envelope),
             },
@@ -363,9 +383,11 @@ impl Analysis {
             .while_backlogged(BandMember::Group(group), buckets)
     }
 
-    fn surplus(&self) -> &Surplus {
-        self.surplus
-            .get_or_init(|| Surplus::new(self.link(), self.groups()))
+    /// The blind curve of a flow with the envelope `own`, if it has one.
+    fn blind<'a>(&'a self, own: Option<&'a Envelope>) -> Option<Blind<'a>> {
+        let whole = self.whole_link_curve()?;
+        let surplus = || Surplus::new(whole, self.groups());
+        self.surplus.get_or_init(surplus).of(own)
     }
 }
 

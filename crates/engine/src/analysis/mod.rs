@@ -10,6 +10,7 @@ pub(crate) mod chain;
 mod contest;
 pub(crate) mod cycles;
 pub(crate) mod descent;
+mod earlier;
 pub(crate) mod group;
 pub(crate) mod link;
 pub(crate) mod load;

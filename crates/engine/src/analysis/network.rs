@@ -8,7 +8,8 @@
 use std::sync::{Arc, OnceLock};
 
 use super::along_path::{ChainMethod, ChainPurpose, Leg, PathView, Proof};
-use super::group::{BoundMethod, Guarantee, Traffic};
+use super::earlier::Earlier;
+use super::group::{BoundMethod, Effort, Guarantee, Traffic};
 use super::link::{Analysis, BufferedQueue, CurveKind};
 use super::passes::Passes;
 use super::schedulers::wfq::PacketCorrection;
@@ -19,6 +20,7 @@ use crate::curve::bounds::Bounds;
 use crate::curve::envelope::Envelope;
 use crate::curve::service::ServiceCurve;
 use crate::network::description::Network;
+use crate::network::indices::{LinkIndex, PerLink, TypedIndex};
 use crate::util::error::Invalid;
 
 /// The curves and bounds of all flows of a network, at each link and from end to end.
@@ -40,14 +42,20 @@ use crate::util::error::Invalid;
 /// ```
 pub struct NetworkAnalysis {
     network: Network,
-    links: Vec<Arc<Analysis>>,
-    sets: Vec<SetsAtLink>,
-    links_without_sets: Vec<Arc<Analysis>>,
+    links: PerLink<Arc<Analysis>>,
+    /// Empty with [`Effort::Quick`].
+    sets: PerLink<SetsAtLink>,
+    links_without_sets: PerLink<Arc<Analysis>>,
+    has_cycle: bool,
     diverging: Vec<usize>,
     traffic: Vec<Traffic>,
+    effort: Effort,
     /// By the leftover curves, since they are asked for again and again.
     bounds: Vec<OnceLock<Proof>>,
 }
+
+/// What [`NetworkAnalysis::undo`] goes back to.
+pub struct Undo(NetworkAnalysis);
 
 impl NetworkAnalysis {
     /// Analyses `network`, with one strict service curve for each link and one `traffic` for each
@@ -58,7 +66,58 @@ impl NetworkAnalysis {
     pub fn new(
         network: Network,
         curves: Vec<ServiceCurve>,
+        traffic: Vec<Traffic>,
+    ) -> Result<Self, Invalid> {
+        Self::with_effort(network, curves, traffic, Effort::Full)
+    }
+
+    /// The same with a chosen `effort`.
+    ///
+    /// # Errors
+    /// As for [`Self::new`].
+    pub fn with_effort(
+        network: Network,
+        curves: Vec<ServiceCurve>,
+        traffic: Vec<Traffic>,
+        effort: Effort,
+    ) -> Result<Self, Invalid> {
+        Self::after(None, network, &curves, traffic, effort)
+    }
+
+    /// Becomes the analysis of a changed design, exactly as a new one with the same effort would be.
+    /// A link is analysed again only if it has changed, or what enters it has. So without a cycle,
+    /// only what lies downstream of a change takes time.
+    ///
+    /// # Errors
+    /// As for [`Self::new`]. It then stays as it was.
+    pub fn apply(
+        &mut self,
+        network: Network,
+        curves: Vec<ServiceCurve>,
+        traffic: Vec<Traffic>,
+    ) -> Result<Undo, Invalid> {
+        let earlier = Earlier {
+            network: &self.network,
+            traffic: &self.traffic,
+            links: &self.links_without_sets,
+            links_with_sets: &self.links,
+            has_cycle: self.has_cycle,
+        };
+        let changed = Self::after(Some(earlier), network, &curves, traffic, self.effort)?;
+        Ok(Undo(std::mem::replace(self, changed)))
+    }
+
+    /// Becomes again what it was before a change was [applied](Self::apply), at no cost.
+    pub fn undo(&mut self, undo: Undo) {
+        *self = undo.0;
+    }
+
+    fn after(
+        earlier: Option<Earlier>,
+        network: Network,
+        curves: &[ServiceCurve],
         mut traffic: Vec<Traffic>,
+        effort: Effort,
     ) -> Result<Self, Invalid> {
         let specs = network.links();
         let routes = network.routes();
@@ -71,19 +130,24 @@ impl NetworkAnalysis {
                 traffic[index] = traffic[first].clone();
             }
         }
-        let mut passes = Passes::new(&network, &curves, &traffic);
-        let (links, diverging) = passes.run();
-        let links_without_sets: Vec<_> = links.into_iter().map(Arc::new).collect();
-        let mut links = links_without_sets.clone();
-        let sets = fifo_sets::lower(&passes, &mut links);
+
+        let mut passes = Passes::new(&network, curves, &traffic, earlier);
+        let descent = passes.run();
+        let mut links = descent.links.clone();
+        let sets = match effort {
+            Effort::Quick => PerLink::default(),
+            Effort::Full => fifo_sets::lower(&passes, &mut links),
+        };
         Ok(Self {
             links,
             sets,
-            links_without_sets,
+            links_without_sets: descent.links,
+            has_cycle: passes.has_cycle(),
+            diverging: descent.diverging.into_iter().map(LinkIndex::get).collect(),
             bounds: vec![OnceLock::new(); routes.len()],
             traffic,
             network,
-            diverging,
+            effort,
         })
     }
 
@@ -135,7 +199,7 @@ impl NetworkAnalysis {
     /// The analysis of one `link`, before any packet correction. Its groups are the routes that
     /// cross it, with the envelopes that enter it.
     pub fn link(&self, link: usize) -> &Analysis {
-        &self.links[link]
+        &self.links[LinkIndex::new(link)]
     }
 
     /// The links of cycles round which the bursts grow without end, so that no finite envelope
@@ -262,6 +326,7 @@ impl NetworkAnalysis {
     pub fn long_run_rates(&self) -> Vec<f64> {
         let at_links: Vec<_> = self
             .links
+            .values()
             .iter()
             .map(|link| link.long_run_rates())
             .collect();
@@ -293,7 +358,7 @@ impl NetworkAnalysis {
         // Seeded adversaries time their attacks by the durations, so those stay as they were.
         if path.rests_on_sets() || path.has_set_of_others() {
             let apart = PathView {
-                links: &self.links_without_sets,
+                links: self.links_without_sets.values(),
                 sets: &[],
                 ..path
             };
@@ -324,7 +389,7 @@ impl NetworkAnalysis {
     }
 
     pub(crate) fn shared_link(&self, link: usize) -> Arc<Analysis> {
-        Arc::clone(&self.links[link])
+        Arc::clone(&self.links[LinkIndex::new(link)])
     }
 
     fn hop_count(&self, route: usize) -> usize {
@@ -332,19 +397,18 @@ impl NetworkAnalysis {
     }
 
     fn at(&self, route: usize, place: usize) -> (&Analysis, usize) {
-        (
-            &self.links[self.network.routes()[route].hops[place].link],
-            self.group(route, place),
-        )
+        let seat = self.network.seat(route, place);
+        (&self.links[seat.link], seat.group.get())
     }
 
     fn path(&self, route: usize) -> PathView<'_> {
         PathView {
             network: &self.network,
-            links: &self.links,
-            sets: &self.sets,
+            links: self.links.values(),
+            sets: self.sets.values(),
             traffic: &self.traffic,
             route,
+            effort: self.effort,
         }
     }
 

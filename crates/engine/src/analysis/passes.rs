@@ -1,37 +1,33 @@
 //! One step of the analysis of a network: from the envelopes that enter a link to those that leave
 //! it.
 
+use std::sync::Arc;
+
 use super::bands::LinkSetting;
+use super::earlier::Earlier;
 use super::group::{Group, Traffic};
-use super::link::Analysis;
+use super::link::{Analysis, LinkInputs};
 use super::schedulers::fifo::{BucketChoice, Feed};
 use super::schedulers::wfq::PacketCorrection;
 use crate::curve::convex::Convex;
 use crate::curve::envelope::{Envelope, TokenBucket};
 use crate::curve::service::ServiceCurve;
-use crate::network::description::Network;
+use crate::network::description::{Crossing, Network};
+use crate::network::indices::{LinkIndex, PerLink, PerSeat, TypedIndex};
 
 /// The most pieces that a link adds to an envelope that goes on to the next.
 pub(super) const ONWARD_PIECES: usize = 128;
 
-/// A route's flows on their way from one link to the next.
-#[derive(Clone, Copy)]
-pub(super) struct Crossing {
-    pub(super) route: usize,
-    /// The link and the group there, at both ends.
-    pub(super) from: (usize, usize),
-    pub(super) to: (usize, usize),
-}
-
 pub(super) struct Passes<'a> {
     pub(super) network: &'a Network,
-    pub(super) curves: &'a [ServiceCurve],
+    curves: &'a [ServiceCurve],
     pub(super) traffic: &'a [Traffic],
-    pub(super) order: Vec<usize>,
-    /// For each link, what goes on from it.
-    pub(super) onward: Vec<Vec<Crossing>>,
-    /// For each link and group, the best envelope that is known to enter.
-    pub(super) entering: Vec<Vec<Option<Envelope>>>,
+    pub(super) earlier: Option<Earlier<'a>>,
+    pub(super) order: Vec<LinkIndex>,
+    /// What goes on from each link.
+    pub(super) onward: PerLink<Vec<Crossing>>,
+    /// The best envelope that is known to enter.
+    pub(super) entering: PerSeat<Option<Envelope>>,
 }
 
 impl<'a> Passes<'a> {
@@ -39,45 +35,57 @@ impl<'a> Passes<'a> {
         network: &'a Network,
         curves: &'a [ServiceCurve],
         traffic: &'a [Traffic],
+        earlier: Option<Earlier<'a>>,
     ) -> Self {
         let links = 0..network.links().len();
-        let mut onward = vec![Vec::new(); network.links().len()];
-        for (route, own) in network
-            .routes()
-            .iter()
-            .enumerate()
-            .filter(|(_, own)| own.count > 0)
-        {
-            for place in network.own_places(route).filter(|&place| place > 0) {
-                let [from, to] = [place - 1, place]
-                    .map(|place| (own.hops[place].link, network.group(route, place)));
-                onward[from.0].push(Crossing { route, from, to });
+        let mut onward: PerLink<_> = links.clone().map(|_| Vec::new()).collect();
+        let routes = network.routes().iter().enumerate();
+        for (route, _) in routes.filter(|(_, own)| own.count > 0) {
+            let seats = network
+                .own_places(route)
+                .map(|own| network.seat(route, own));
+            for crossing in seats.filter_map(|seat| network.crossing_into(seat)) {
+                onward[crossing.from.link].push(crossing);
             }
         }
-        let source = |&(route, place): &(usize, usize)| {
-            (place == 0)
-                .then(|| traffic[route].envelope.clone())
-                .flatten()
+
+        // At first, only what comes from a source is known.
+        let source = |&(route, place): &(usize, usize)| match place {
+            0 => traffic[route].envelope.clone(),
+            _ => None,
         };
-        let entering = links
-            .map(|link| network.crossings(link).iter().map(source).collect())
-            .collect();
+        let entering = links.map(|link| network.crossings(link).iter().map(source).collect());
         Self {
             network,
             curves,
             traffic,
-            order: network.path_order(),
+            earlier,
+            order: network
+                .path_order()
+                .into_iter()
+                .map(LinkIndex::new)
+                .collect(),
             onward,
-            entering,
+            entering: entering.collect(),
         }
+    }
+
+    /// Whether some flow goes on to a link that comes earlier in the order.
+    pub(super) fn has_cycle(&self) -> bool {
+        let mut places = self.onward.map(|_| 0);
+        for (place, &link) in self.order.iter().enumerate() {
+            places[link] = place;
+        }
+        let mut crossings = self.onward.values().iter().flatten();
+        crossings.any(|crossing| places[crossing.to.link] < places[crossing.from.link])
     }
 
     /// The analysis of a `link` whose groups have these `envelopes`.
     pub(super) fn analyse(
         &self,
-        link: usize,
+        link: LinkIndex,
         envelopes: impl Iterator<Item = Option<Envelope>>,
-    ) -> Analysis {
+    ) -> Arc<Analysis> {
         self.analyse_with_sets(link, envelopes, &[])
     }
 
@@ -85,60 +93,59 @@ impl<'a> Passes<'a> {
     /// among the `sets`.
     pub(super) fn analyse_with_sets(
         &self,
-        link: usize,
+        link: LinkIndex,
         envelopes: impl Iterator<Item = Option<Envelope>>,
         sets: &[Option<TokenBucket>],
-    ) -> Analysis {
-        let specs = self.network.links();
+    ) -> Arc<Analysis> {
         let routes = self.network.routes();
-        let crossings = self.network.crossings(link);
+        let crossings = self.network.crossings(link.get());
         let group = |(&(route, place), envelope): (&(usize, usize), _)| Group {
             share: routes[route].hops[place].share,
             count: routes[route].count,
             envelope,
         };
+        let inputs = LinkInputs {
+            curve: self.curves[link.get()].clone(),
+            classes: self.network.link(link).class_shares(),
+            groups: crossings.iter().zip(envelopes).map(group).collect(),
+            setting: self.setting(link, sets),
+        };
+
+        let known = self.earlier.and_then(|own| own.analysis(link, &inputs));
+        known.unwrap_or_else(|| Arc::new(Analysis::of(inputs)))
+    }
+
+    fn setting(&self, link: LinkIndex, sets: &[Option<TokenBucket>]) -> LinkSetting {
+        let spec = self.network.link(link);
+        let crossings = self.network.crossings(link.get());
+        let traffic = || crossings.iter().map(|&(route, _)| &self.traffic[route]);
         let feed = |(group, &(route, place)): (usize, &(usize, usize))| {
-            let from = routes[route].hops[place.checked_sub(1)?].link;
-            let overhang = self.overhang(route, [from, link]);
-            let is_serial = specs[from].discipline.is_some();
-            let line_rate = specs[from].line_rate;
+            let seat = self.network.seat(route, place);
+            let crossing = self.network.crossing_into(seat)?;
+            let feeder = self.network.link(crossing.from.link);
             let set = sets.get(group).copied().flatten();
-            (line_rate.is_some() || set.is_some()).then_some(Feed {
-                link: from,
-                line_rate: line_rate.unwrap_or(f64::INFINITY),
+            (feeder.line_rate.is_some() || set.is_some()).then(|| Feed {
+                link: crossing.from.link,
+                line_rate: feeder.line_rate.unwrap_or(f64::INFINITY),
                 set,
-                overhang,
-                is_serial,
+                overhang: self.overhang(crossing),
+                is_serial: feeder.discipline.is_some(),
             })
         };
-        let setting = LinkSetting {
-            discipline: specs[link].discipline,
-            largest_packets: crossings
-                .iter()
-                .map(|crossing| self.traffic[crossing.0].largest_packet)
-                .collect(),
-            smallest_packets: crossings
-                .iter()
-                .map(|crossing| self.traffic[crossing.0].smallest_packet)
-                .collect(),
+        LinkSetting {
+            discipline: spec.discipline,
+            shaping: spec.shaping.clone(),
+            largest_packets: traffic().map(|own| own.largest_packet).collect(),
+            smallest_packets: traffic().map(|own| own.smallest_packet).collect(),
             feeds: crossings.iter().enumerate().map(feed).collect(),
-        };
-        let groups = crossings.iter().zip(envelopes).map(group).collect();
-        Analysis::within(
-            self.curves[link].clone(),
-            &specs[link].class_shares(),
-            groups,
-            setting,
-        )
+        }
     }
 
     /// What is handed on in whole packets can be ahead of its bits by one packet.
-    fn overhang(&self, route: usize, links: [usize; 2]) -> f64 {
-        let in_packets = links
-            .iter()
-            .any(|&link| self.network.links()[link].discipline.is_some());
-        if in_packets {
-            self.traffic[route].largest_packet
+    fn overhang(&self, Crossing { route, from, to }: Crossing) -> f64 {
+        let has_packets = |link| self.network.link(link).discipline.is_some();
+        if has_packets(from.link) || has_packets(to.link) {
+            self.traffic[route.get()].largest_packet
         } else {
             0.0
         }
@@ -151,58 +158,45 @@ impl<'a> Passes<'a> {
         crossing: Crossing,
         buckets: BucketChoice,
     ) -> Option<Envelope> {
-        let Crossing {
-            route,
-            from: (link, group),
-            to,
-        } = crossing;
+        let group = crossing.from.group.get();
+        let packet = self.overhang(crossing);
+        let correction = analysis.correction(group);
+
         // 1. No more leaves than the line carries. Whole packets may be one packet ahead of their
         //    bits.
-        let packet = self.overhang(route, [link, to.0]);
-        let correction = analysis.correction(group);
-        let mut lines = Vec::from_iter(
-            self.network.links()[link]
-                .line_rate
-                .map(|rate| (packet, rate)),
-        );
+        let line_rate = self.network.link(crossing.from.link).line_rate;
+        let mut lines = Vec::from_iter(line_rate.map(|rate| (packet, rate)));
         let mut add = |envelope: Option<Envelope>, more: f64| {
-            lines.extend(
-                envelope
-                    .iter()
-                    .flat_map(Envelope::pieces)
-                    .map(|bucket| (bucket.intercept + more, bucket.slope)),
-            );
+            let buckets = envelope.iter().flat_map(Envelope::pieces);
+            lines.extend(buckets.map(|bucket| (bucket.intercept + more, bucket.slope)));
         };
+
         if let Some(envelope) = analysis.envelope(group) {
             // 2. Its envelope, deconvolved by its curve here.
             let most = ONWARD_PIECES.max(envelope.pieces().len());
-            add(
-                analysis.leaving(group, most, buckets),
-                packet + correction.map_or(0.0, |packets| packets.largest),
-            );
-            // With a buffer, no more leaves than has come and was held, whatever the load.
+            let ahead = packet + correction.map_or(0.0, |packets| packets.largest);
+            add(analysis.leaving(group, most, buckets), ahead);
+
+            // 3. With a buffer, no more leaves than has come and was held, whatever the load.
             if let Some(held) = analysis.buffered(group).map(|queue| queue.bounds) {
                 add(Some(envelope.raised(held.backlog)), packet);
-                add(
-                    envelope.jittered(held.delay),
-                    if correction.is_some() { 0.0 } else { packet },
-                );
+                let ahead = if correction.is_some() { 0.0 } else { packet };
+                add(envelope.jittered(held.delay), ahead);
             }
-            // 3. After a packet link, the same by its curve for whole packets, or by the delay of
+
+            // 4. After a packet link, the same by its curve for whole packets, or by the delay of
             //    its queue.
             if let Some(PacketCorrection { lag, .. }) = correction {
                 let mut chain = analysis.chain(group, buckets, 0);
                 chain.withhold(packet);
                 chain.delay(lag, 0);
                 add(chain.curve().output_envelope(envelope, most), 0.0);
-                add(
-                    analysis
-                        .shared_queue(group)
-                        .and_then(|queue| envelope.jittered(queue.bounds.delay + lag)),
-                    0.0,
-                );
+                let queue = analysis.shared_queue(group);
+                let jittered = queue.and_then(|own| envelope.jittered(own.bounds.delay + lag));
+                add(jittered, 0.0);
             }
         }
+
         lines.retain(|line| line.0.is_finite());
         (!lines.is_empty()).then(|| Envelope::from_lines(lines))
     }

@@ -22,21 +22,48 @@ pub enum Discipline {
     LinuxDrr,
 }
 
+/// How the queues of one band share it, as far as their curves go.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum BandSharing {
+    /// In the order of a GPS server, which the link may be `ahead` of.
+    Gps {
+        ahead: LeadOverGps,
+    },
+    Drr,
+    LinuxDrr,
+    /// A band has only one queue.
+    OneQueue,
+}
+
+/// How far a queue's packets may be sent ahead of the GPS server that the link follows.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum LeadOverGps {
+    /// What its weight gets while the band's longest tag runs.
+    LongestTag,
+    OwnPacket,
+}
+
 impl Discipline {
-    /// Whether it takes its order from a GPS server.
-    pub(crate) fn follows_gps(self) -> bool {
+    /// All that the analysis asks of it.
+    pub(crate) fn sharing(self) -> BandSharing {
+        let gps = |ahead| BandSharing::Gps { ahead };
         match self {
-            Self::Wfq | Self::Wf2q => true,
-            Self::Drr | Self::LinuxDrr | Self::Fifo => false,
+            Self::Wfq => gps(LeadOverGps::LongestTag),
+            Self::Wf2q => gps(LeadOverGps::OwnPacket),
+            Self::Drr => BandSharing::Drr,
+            Self::LinuxDrr => BandSharing::LinuxDrr,
+            Self::Fifo => BandSharing::OneQueue,
         }
     }
 
+    /// Whether it takes its order from a GPS server.
+    pub(crate) fn follows_gps(self) -> bool {
+        matches!(self.sharing(), BandSharing::Gps { .. })
+    }
+
     /// Whether it can choose among several queues of one priority.
-    fn shares_a_priority(self) -> bool {
-        match self {
-            Self::Wfq | Self::Wf2q | Self::Drr | Self::LinuxDrr => true,
-            Self::Fifo => false,
-        }
+    pub(crate) fn shares_a_priority(self) -> bool {
+        self.sharing() != BandSharing::OneQueue
     }
 
     /// Whether it can serve these `classes` and `flows`.

@@ -3,8 +3,10 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
+use super::indices::{GroupIndex, LinkIndex, RouteIndex, Seat, TypedIndex};
 use crate::link::buffer::Buffer;
 use crate::link::discipline::Discipline;
+use crate::link::packet::shaping::PortShaping;
 use crate::link::share;
 use crate::link::share::Share;
 use crate::link::share::counts_packets;
@@ -27,6 +29,8 @@ pub struct LinkSpec {
     /// Whether its capacity is known to have no jumps, even without a line rate. The bits of a FIFO
     /// queue then reach the next link in their order, which [tight bounds](crate::DelayProgram) need.
     pub never_jumps: bool,
+    /// Only of a packet link that may idle while packets wait. Its discipline may not follow GPS.
+    pub(crate) shaping: Option<PortShaping>,
 }
 
 impl LinkSpec {
@@ -93,6 +97,14 @@ impl Route {
             copy_of: None,
         }
     }
+}
+
+/// A route's flows on their way from one link to the next.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Crossing {
+    pub(crate) route: RouteIndex,
+    pub(crate) from: Seat,
+    pub(crate) to: Seat,
 }
 
 /// Links, and the routes across them. Flows are numbered route by route, both in the whole network
@@ -225,6 +237,28 @@ impl Network {
     /// The index that a route has among the crossings of the link in this `place` of its path.
     pub(crate) fn group(&self, route: usize, place: usize) -> usize {
         self.groups[route][place]
+    }
+
+    pub(crate) fn link(&self, link: LinkIndex) -> &LinkSpec {
+        &self.links[link.get()]
+    }
+
+    /// Where a route is in this `place` of its path.
+    pub(crate) fn seat(&self, route: usize, place: usize) -> Seat {
+        Seat {
+            link: LinkIndex::new(self.routes[route].hops[place].link),
+            group: GroupIndex::new(self.group(route, place)),
+        }
+    }
+
+    /// How the flows in a seat have come to it. `None` if it is their first, or there is no such seat.
+    pub(crate) fn crossing_into(&self, to: Seat) -> Option<Crossing> {
+        let &(route, place) = self.crossings.get(to.link.get())?.get(to.group.get())?;
+        Some(Crossing {
+            route: RouteIndex::new(route),
+            from: self.seat(route, place.checked_sub(1)?),
+            to,
+        })
     }
 
     /// The places on a route's path that it does not share with an earlier route of its flows.

@@ -3,6 +3,7 @@
 pub(crate) mod description;
 mod ends;
 pub(crate) mod inbox;
+pub(crate) mod indices;
 pub(crate) mod link;
 pub(crate) mod observers;
 pub(crate) mod onward;

@@ -132,7 +132,10 @@ impl NetworkServer {
             .iter()
             .map(|&(route, _)| &self.network.routes[route]);
         let sizes = routes.flat_map(|route| std::iter::repeat_n(route.saturated_size, route.count));
-        PacketServer::new(self.servers[link].clone(), discipline, sizes.collect()).ok()
+        let server = PacketServer::new(self.servers[link].clone(), discipline, sizes.collect());
+        let mut server = server.ok()?;
+        server.shaping = self.network.links[link].shaping.clone();
+        Some(server)
     }
 
     /// The number that a route's first flow has at the link in this `place` of its path.

@@ -3,3 +3,4 @@
 pub(crate) mod measured;
 pub(crate) mod network;
 pub(crate) mod stepper;
+mod time_slots;

@@ -167,6 +167,14 @@ fn limited(share: Share, buffer: Option<Buffer>) -> Share {
 
 /// The analysis of a scenario whose curves are all given. Its routes are the declared flows.
 pub(crate) fn analyse_given(scenario: &Scenario) -> Result<NetworkAnalysis> {
+    analyse_changed(None, scenario)
+}
+
+/// The same, with all that is still true of an `earlier` one.
+pub(crate) fn analyse_changed(
+    earlier: Option<NetworkAnalysis>,
+    scenario: &Scenario,
+) -> Result<NetworkAnalysis> {
     let curves: Option<Vec<_>> = scenario
         .links
         .iter()
@@ -178,9 +186,11 @@ pub(crate) fn analyse_given(scenario: &Scenario) -> Result<NetworkAnalysis> {
         traffic
     };
     let curves = curves.ok_or_else(|| Error::new("a link's curve is still to be fitted"))?;
-    Ok(NetworkAnalysis::new(
-        Routes::new(scenario)?.1,
-        curves,
-        scenario.flows.iter().map(traffic).collect(),
-    )?)
+    let network = Routes::new(scenario)?.1;
+    let traffic = scenario.flows.iter().map(traffic).collect();
+    let Some(mut analysis) = earlier else {
+        return Ok(NetworkAnalysis::new(network, curves, traffic)?);
+    };
+    analysis.apply(network, curves, traffic)?;
+    Ok(analysis)
 }

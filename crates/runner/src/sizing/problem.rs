@@ -1,8 +1,11 @@
 //! A worst case with targets, and how far it is from meeting them.
 
+use std::cell::RefCell;
+use std::rc::Rc;
+
 use fluidgps_engine::{Guarantee, NetworkAnalysis, SharedSort};
 
-use crate::analysis::{analyse_given, tighten};
+use crate::analysis::{analyse_changed, analyse_given, tighten};
 use crate::cancel::{Cancel, Step};
 use crate::error::Result;
 use crate::scenario::{Flow, Scenario};
@@ -39,21 +42,38 @@ pub(crate) struct Problem {
     /// A worst case, so all its curves are given.
     pub(crate) worst: Scenario,
     pub(crate) cancel: Cancel,
+    /// That of the last trial, which the next one differs little from.
+    last_analysis: Rc<RefCell<Option<NetworkAnalysis>>>,
 }
 
 impl Problem {
+    pub(crate) fn new(worst: Scenario, cancel: Cancel) -> Self {
+        Self {
+            worst,
+            cancel,
+            last_analysis: Rc::default(),
+        }
+    }
+
+    /// What `ask` finds in the analysis of the design as it stands.
+    fn trial<T>(&self, ask: impl FnOnce(&mut NetworkAnalysis) -> Result<T>) -> Result<T> {
+        self.cancel.check_at(Step::Sizing, 0.0)?;
+        let analysis = analyse_changed(self.last_analysis.take(), &self.worst)?;
+        ask(self.last_analysis.borrow_mut().insert(analysis))
+    }
+
     /// For each flow, the greater quotient of a bound and its target; 0 if it has no target or no
     /// members.
     pub(super) fn strains(&self, guarantee: Guarantee) -> Result<Vec<f64>> {
-        self.cancel.check_at(Step::Sizing, 0.0)?;
-        let mut analysis = analyse_given(&self.worst)?;
-        let strains = self.strains_by(&analysis, guarantee);
-        if !self.may_be_tightened(guarantee, &strains) {
-            return Ok(strains);
-        }
-        // A target that is met already needs no program.
-        tighten(&mut analysis, |flow| strains[flow] > MET, &self.cancel)?;
-        Ok(self.strains_by(&analysis, guarantee))
+        self.trial(|analysis| {
+            let strains = self.strains_by(analysis, guarantee);
+            if !self.may_be_tightened(guarantee, &strains) {
+                return Ok(strains);
+            }
+            // A target that is met already needs no program.
+            tighten(analysis, |flow| strains[flow] > MET, &self.cancel)?;
+            Ok(self.strains_by(analysis, guarantee))
+        })
     }
 
     fn may_be_tightened(&self, guarantee: Guarantee, strains: &[f64]) -> bool {
@@ -78,9 +98,11 @@ impl Problem {
     }
 
     pub(super) fn is_met(&self, guarantee: Guarantee) -> Result<bool> {
-        self.cancel.check_at(Step::Sizing, 0.0)?;
-        let mut analysis = analyse_given(&self.worst)?;
-        let mut strains = self.strains_by(&analysis, guarantee);
+        self.trial(|analysis| self.is_met_by(analysis, guarantee))
+    }
+
+    fn is_met_by(&self, analysis: &mut NetworkAnalysis, guarantee: Guarantee) -> Result<bool> {
+        let mut strains = self.strains_by(analysis, guarantee);
         // Mostly the worst flow alone shows that the answer is no, and spares the other programs.
         for only_worst in [true, false] {
             if !self.may_be_tightened(guarantee, &strains) {
@@ -89,8 +111,8 @@ impl Problem {
             let worst = strains.iter().copied().fold(0.0, f64::max);
             let wanted =
                 |flow: usize| strains[flow] > MET && (!only_worst || strains[flow] == worst);
-            tighten(&mut analysis, wanted, &self.cancel)?;
-            let lowered = self.strains_by(&analysis, guarantee);
+            tighten(analysis, wanted, &self.cancel)?;
+            let lowered = self.strains_by(analysis, guarantee);
             if (0..lowered.len()).any(|flow| wanted(flow) && lowered[flow] > MET) {
                 return Ok(false);
             }

@@ -168,10 +168,8 @@ fn solve(
         ));
     }
     let problem = || {
-        worst_case::of_all(scenario, &options.cancel).map(|worst| Problem {
-            worst,
-            cancel: options.cancel.clone(),
-        })
+        let worst = worst_case::of_all(scenario, &options.cancel);
+        worst.map(|worst| Problem::new(worst, options.cancel.clone()))
     };
     match question {
         Question::LinkRate => sizing::link_rate(problem()?, None),

@@ -14,6 +14,7 @@ use crate::curve::convex::Convex;
 use crate::curve::envelope::{Envelope, TokenBucket};
 use crate::curve::piece::{Piece, piece_at};
 use crate::curve::service::ServiceCurve;
+use crate::network::indices::LinkIndex;
 use crate::util::search;
 use crate::util::sort::SharedSort;
 use crate::util::wide::Wide;
@@ -22,9 +23,9 @@ use crate::util::wide::Wide;
 const PIECES: usize = 64;
 
 /// The link that a flow comes from, and what it keeps to together with the others from there.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Feed {
-    pub(crate) link: usize,
+    pub(crate) link: LinkIndex,
     /// Infinite if it has none.
     pub(crate) line_rate: f64,
     /// The bucket of all that comes from there into the same queue.
@@ -40,7 +41,7 @@ pub(crate) fn aggregate<'a>(
     flows: impl Iterator<Item = (&'a Envelope, f64, Option<Feed>)>,
 ) -> Envelope {
     let mut terms = Vec::new();
-    let mut by_link = BTreeMap::<usize, (Vec<_>, f64, Feed)>::new();
+    let mut by_link = BTreeMap::<LinkIndex, (Vec<_>, f64, Feed)>::new();
     for (envelope, count, feed) in flows {
         let Some(feed) = feed else {
             terms.push((envelope, count));

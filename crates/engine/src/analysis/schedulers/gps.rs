@@ -31,12 +31,22 @@ pub(crate) struct UniversalCurve {
     pub(crate) end: f64,
 }
 
+/// A rival that has an envelope, and so can be satisfied.
 struct Contender<'a> {
     rival: Rival<'a>,
     buckets: &'a [Piece],
     /// The tournament slots of the buckets, until the rival is satisfied.
     slots: Vec<u32>,
+    /// The bucket that its envelope follows now.
     bucket: usize,
+}
+
+/// Where the link's curve, or a contender's envelope, turns to its next piece.
+struct Turn {
+    time: f64,
+    /// `None` for the link.
+    contender: Option<usize>,
+    piece: usize,
 }
 
 /// Σ E over the satisfied rivals, as the line that holds now.
@@ -54,105 +64,143 @@ impl Demand {
     }
 }
 
+/// The subset M of Theorem 1, which holds the satisfied rivals, and those who are still outside it.
+struct BestSubset<'a> {
+    contenders: Vec<Contender<'a>>,
+    /// Of the rivals in M.
+    demand: Demand,
+    /// How many rivals are outside M, and their weight.
+    outside: usize,
+    weight: Wide,
+    /// Their envelopes per unit weight, bucket by bucket. The lowest is the next to be satisfied.
+    waiting: KineticTournament,
+}
+
+impl<'a> BestSubset<'a> {
+    /// At time 0 it is empty.
+    fn new(rivals: impl Iterator<Item = Rival<'a>>) -> Self {
+        let mut this = Self {
+            contenders: Vec::new(),
+            demand: Demand::default(),
+            outside: 0,
+            weight: Wide::ZERO,
+            waiting: KineticTournament::new(),
+        };
+        for rival in rivals.filter(|rival| rival.count > 0.0) {
+            this.weight += rival.count * rival.weight;
+            this.outside += 1;
+            let Some(buckets) = rival.envelope.map(Envelope::pieces) else {
+                continue;
+            };
+
+            let per_weight = |bucket: &Piece| Line {
+                time: 0.0,
+                value: (bucket.intercept / rival.weight).into(),
+                slope: bucket.slope / rival.weight,
+                owner: this.contenders.len() as u32,
+            };
+            let lines = buckets.iter().map(per_weight);
+            let slots = lines.map(|line| this.waiting.insert(line, 0.0)).collect();
+            this.contenders.push(Contender {
+                rival,
+                buckets,
+                slots,
+                bucket: 0,
+            });
+        }
+        this
+    }
+
+    /// Those of the `link` and of all envelopes, in order of time.
+    fn turns(&self, link: &ServiceCurve) -> Vec<Turn> {
+        let envelopes = self.contenders.iter().enumerate();
+        let envelopes = envelopes.map(|(index, own)| (Some(index), own.buckets));
+        let mut turns = Vec::new();
+        for (contender, pieces) in [(None, link.pieces())].into_iter().chain(envelopes) {
+            turns.extend((1..pieces.len()).map(|piece| Turn {
+                time: pieces[piece].start,
+                contender,
+                piece,
+            }));
+        }
+        turns.sort_by_key(|turn| OrderedFloat(turn.time));
+        turns
+    }
+
+    /// A `contender`'s envelope turns to this `bucket`.
+    fn turn(&mut self, contender: usize, bucket: usize) {
+        let own = &mut self.contenders[contender];
+        let is_satisfied = own.slots.is_empty();
+        if is_satisfied {
+            self.demand.add(own, -1.0);
+        }
+        own.bucket = bucket;
+        if is_satisfied {
+            self.demand.add(own, 1.0);
+        }
+    }
+
+    /// From `now` on, a `contender` takes its envelope from the link, and no longer its weight.
+    fn join(&mut self, contender: usize, now: f64) {
+        let own = &mut self.contenders[contender];
+        for slot in own.slots.drain(..) {
+            self.waiting.remove(slot, now);
+        }
+        self.demand.add(own, 1.0);
+        self.weight += -own.rival.count * own.rival.weight;
+        self.outside -= 1;
+    }
+}
+
+/// Theorem 1 for all t: the greatest (C − Σ_M E) / (the weight outside M) over the subsets M of the
+/// `rivals`, where C is the `link`'s curve.
 pub(crate) fn sweep<'a>(
     link: &ServiceCurve,
     rivals: impl Iterator<Item = Rival<'a>>,
 ) -> UniversalCurve {
-    let mut weight = Wide::ZERO;
-    let mut unsatisfied = 0_usize;
-    let mut waiting = KineticTournament::new();
-    let mut contenders = Vec::new();
-    // (time, contender or else the link, piece)
-    let mut corners: Vec<_> = link
-        .pieces()
-        .iter()
-        .enumerate()
-        .skip(1)
-        .map(|(k, p)| (p.start, None, k))
-        .collect();
-    for rival in rivals.filter(|rival| rival.count > 0.0) {
-        weight += rival.count * rival.weight;
-        unsatisfied += 1;
-        let Some(buckets) = rival.envelope.map(Envelope::pieces) else {
-            continue;
-        };
-        let owner = contenders.len();
-        corners.extend(
-            buckets
-                .iter()
-                .enumerate()
-                .skip(1)
-                .map(|(k, p)| (p.start, Some(owner), k)),
-        );
-        let slots = buckets.iter().map(|bucket| {
-            let value = (bucket.intercept / rival.weight).into();
-            let slope = bucket.slope / rival.weight;
-            waiting.insert(
-                Line {
-                    time: 0.0,
-                    value,
-                    slope,
-                    owner: owner as u32,
-                },
-                0.0,
-            )
-        });
-        contenders.push(Contender {
-            rival,
-            buckets,
-            slots: slots.collect(),
-            bucket: 0,
-        });
-    }
-    corners.sort_by_key(|corner| OrderedFloat(corner.0));
-    let mut corners = corners.into_iter().peekable();
-
-    let mut now = 0.0;
+    let mut subset = BestSubset::new(rivals);
+    let mut turns = subset.turns(link).into_iter().peekable();
     let mut supply = link.piece(0);
-    let mut demand = Demand::default();
     let mut lines = Vec::<(f64, f64)>::new();
     let mut slack = 0.0;
-    while unsatisfied > 0 {
-        let intercept = Wide::from(supply.intercept).minus(demand.burst) / weight.value();
-        let slope = Wide::from(supply.slope).minus(demand.rate) / weight.value();
-        slack = link.rate_slack() / weight.value();
-        if slope > lines.last().map_or(0.0, |last| last.1 + slack)
-            || (lines.is_empty() && slope > 0.0)
-        {
+    let mut now = 0.0;
+
+    while subset.outside > 0 {
+        // 1. The term of the current M is one line: what the link has left after M's envelopes, for
+        //    each unit of the weight outside. It is a new piece if it is steeper than the last.
+        let weight = subset.weight.value();
+        let intercept = Wide::from(supply.intercept).minus(subset.demand.burst) / weight;
+        let slope = Wide::from(supply.slope).minus(subset.demand.rate) / weight;
+        slack = link.rate_slack() / weight;
+        if slope > lines.last().map_or(0.0, |last| last.1 + slack) {
             lines.push((intercept.min(0.0), slope));
         }
-        let join = waiting
-            .lowest()
-            .filter(|line| slope - line.slope > slack)
-            .map_or(f64::INFINITY, |line| {
-                ((line.value.value() - intercept) / (slope - line.slope)).max(now)
-            });
-        let corner = corners.peek().map_or(f64::INFINITY, |corner| corner.0);
-        now = join.min(corner).min(waiting.expiry());
+
+        // 2. A rival is satisfied once that line reaches its envelope per unit weight. From then
+        //    on, the term with the rival in M is the greater.
+        let lowest = subset.waiting.lowest();
+        let reached = lowest.filter(|line| slope - line.slope > slack);
+        let join = reached.map_or(f64::INFINITY, |line| {
+            ((line.value.value() - intercept) / (slope - line.slope)).max(now)
+        });
+
+        // 3. The line holds until that, or until a curve turns, or another rival is the lowest.
+        let turn = turns.peek().map_or(f64::INFINITY, |turn| turn.time);
+        now = join.min(turn).min(subset.waiting.expiry());
         if now.is_infinite() {
             break;
         }
-        if let Some((_, owner, piece)) = corners.next_if(|corner| corner.0 <= now) {
-            match owner.map(|owner| &mut contenders[owner]) {
-                None => supply = link.piece(piece),
-                Some(satisfied) if satisfied.slots.is_empty() => {
-                    demand.add(satisfied, -1.0);
-                    satisfied.bucket = piece;
-                    demand.add(satisfied, 1.0);
-                }
-                Some(other) => other.bucket = piece,
+        if let Some(turn) = turns.next_if(|turn| turn.time <= now) {
+            match turn.contender {
+                None => supply = link.piece(turn.piece),
+                Some(contender) => subset.turn(contender, turn.piece),
             }
-        } else if let Some(line) = waiting.lowest().filter(|_| join <= now) {
-            let joiner = &mut contenders[line.owner as usize];
-            for slot in joiner.slots.drain(..) {
-                waiting.remove(slot, now);
-            }
-            demand.add(joiner, 1.0);
-            weight += -joiner.rival.count * joiner.rival.weight;
-            unsatisfied -= 1;
+        } else if let Some(line) = reached.filter(|_| join <= now) {
+            subset.join(line.owner as usize, now);
         }
-        waiting.advance(now);
+        subset.waiting.advance(now);
     }
+
     UniversalCurve {
         curve: ServiceCurve::from_lines(lines, slack),
         end: now,
@@ -169,8 +217,9 @@ pub(crate) fn long_run_rates(link_rate: f64, rivals: &[Rival]) -> Vec<f64> {
     };
     let mut order: Vec<usize> = (0..rivals.len()).collect();
     order.sort_by_key(|&j| OrderedFloat(rate(&rivals[j]) / rivals[j].weight));
-    // With the first k rivals of the order satisfied: the rate that is left, and the weight that
-    // shares it.
+
+    // 1. With the first k rivals of the order satisfied: the rate that is left, and the weight that
+    //    shares it.
     let mut rests = vec![(
         Wide::from(link_rate),
         rivals.iter().map(|r| r.count * r.weight).sum::<Wide>(),
@@ -186,6 +235,9 @@ pub(crate) fn long_run_rates(link_rate: f64, rivals: &[Rival]) -> Vec<f64> {
             weight.plus(-rival.count * rival.weight),
         ));
     }
+
+    // 2. A member that asks for everything is never satisfied itself. The others are, up to the
+    //    first that asks for more than the fair share.
     let mut rates = vec![0.0; rivals.len()];
     for (rank, &own) in order.iter().enumerate() {
         let fair_share = |k: usize| {

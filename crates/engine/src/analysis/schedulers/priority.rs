@@ -28,13 +28,7 @@ impl Blocking {
         // A packet of its own can hold up a higher band, whose whole backlog then comes at once.
         // That counts for a strict curve, which a scheduler needs to share it out. One FIFO queue
         // does without.
-        let needs_strict = match discipline {
-            Some(Discipline::Fifo) => false,
-            None
-            | Some(Discipline::Wfq | Discipline::Wf2q | Discipline::Drr | Discipline::LinuxDrr) => {
-                true
-            }
-        };
+        let needs_strict = discipline.is_none_or(Discipline::shares_a_priority);
         let bits = if has_higher && needs_strict {
             own.max(lower)
         } else {

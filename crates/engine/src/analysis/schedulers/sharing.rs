@@ -5,7 +5,7 @@ use super::fifo::FifoCurves;
 use super::gps::{Rival, UniversalCurve, sweep};
 use super::linux_drr;
 use crate::curve::service::ServiceCurve;
-use crate::link::discipline::Discipline;
+use crate::link::discipline::{BandSharing, Discipline};
 
 /// How the members of one priority share its service.
 pub(crate) enum Sharing {
@@ -23,18 +23,20 @@ impl Sharing {
         service: &ServiceCurve,
         rivals: impl Iterator<Item = (Rival<'a>, f64)>,
     ) -> Self {
-        match discipline {
-            None | Some(Discipline::Wfq | Discipline::Wf2q) => {
+        match discipline.map(Discipline::sharing) {
+            None | Some(BandSharing::Gps { .. }) => {
                 Self::Gps(sweep(service, rivals.map(|own| own.0)))
             }
-            Some(Discipline::Drr) => Self::Drr(DrrCurves::new(
+            Some(BandSharing::Drr) => Self::Drr(DrrCurves::new(
                 service.clone(),
                 rivals.map(DrrQueue::new).collect(),
             )),
-            Some(Discipline::LinuxDrr) => {
+            Some(BandSharing::LinuxDrr) => {
                 Self::Drr(linux_drr::curves(service, rivals.map(DrrQueue::new)))
             }
-            Some(Discipline::Fifo) => unreachable!("a FIFO link has one queue for each priority"),
+            Some(BandSharing::OneQueue) => {
+                unreachable!("a FIFO link has one queue for each priority")
+            }
         }
     }
 

@@ -14,6 +14,7 @@ use super::set_bursts::SetBursts;
 use crate::analysis::link::Analysis;
 use crate::analysis::passes::Passes;
 use crate::curve::envelope::TokenBucket;
+use crate::network::indices::{LinkIndex, PerLink, QueueIndex, Seat, TypedIndex};
 
 /// The work for a whole network, which its strands share evenly.
 const WORK: usize = 20_000_000;
@@ -32,10 +33,13 @@ pub(crate) struct SetsAtLink {
 }
 
 /// Lowers the analyses of the `links` that the `passes` have found.
-pub(in crate::analysis) fn lower(passes: &Passes, links: &mut [Arc<Analysis>]) -> Vec<SetsAtLink> {
-    let mut found = vec![SetsAtLink::default(); links.len()];
-    let is_shared = |(link, group): (usize, usize)| links[link].shared_queue(group).is_some();
-    let mut crossings = passes.onward.iter().flatten();
+pub(in crate::analysis) fn lower(
+    passes: &Passes,
+    links: &mut PerLink<Arc<Analysis>>,
+) -> PerLink<SetsAtLink> {
+    let mut found = links.map(|_| SetsAtLink::default());
+    let is_shared = |seat: Seat| links[seat.link].shared_queue(seat.group.get()).is_some();
+    let mut crossings = passes.onward.values().iter().flatten();
     if !crossings.any(|crossing| is_shared(crossing.from) && is_shared(crossing.to)) {
         return found;
     }
@@ -50,7 +54,7 @@ pub(in crate::analysis) fn lower(passes: &Passes, links: &mut [Arc<Analysis>]) -
         let fed = finder.by_feeding_link(link, groups);
         if fed.iter().any(Option::is_some) {
             let envelopes = passes.entering[link].iter().cloned();
-            links[link] = Arc::new(passes.analyse_with_sets(link, envelopes, &fed));
+            links[link] = passes.analyse_with_sets(link, envelopes, &fed);
             finder.bursts.learn(link, &links[link]);
             found[link].is_lowered = true;
         }
@@ -67,17 +71,17 @@ struct SetFinder<'a> {
 }
 
 impl<'a> SetFinder<'a> {
-    fn shared_queues(&self, link: usize) -> impl Iterator<Item = usize> + use<'a> {
+    fn shared_queues(&self, link: LinkIndex) -> impl Iterator<Item = QueueIndex> + use<'a> {
         let graph = self.graph;
-        let queues = graph.of_link[link].clone();
+        let queues = graph.queues_of(link);
         queues.filter(move |&queue| graph.queues[queue].is_shared)
     }
 
     /// For each of the `groups` of a `link`, the bucket of all that comes with it into its queue.
-    fn by_feeding_link(&mut self, link: usize, groups: usize) -> Vec<Option<TokenBucket>> {
+    fn by_feeding_link(&mut self, link: LinkIndex, groups: usize) -> Vec<Option<TokenBucket>> {
         let mut buckets = vec![None; groups];
         for queue in self.shared_queues(link) {
-            let mut sets = BTreeMap::<usize, Vec<u32>>::new();
+            let mut sets = BTreeMap::<LinkIndex, Vec<u32>>::new();
             for strand in self.graph.queues[queue].strands.clone() {
                 if let Some(from) = self.graph.feeding_link(strand) {
                     sets.entry(from).or_default().push(strand);
@@ -95,7 +99,7 @@ impl<'a> SetFinder<'a> {
     }
 
     /// For each of the `groups` of a `link`, the bucket of its queue without one of its flows.
-    fn others(&mut self, link: usize, groups: usize) -> Vec<Option<TokenBucket>> {
+    fn others(&mut self, link: LinkIndex, groups: usize) -> Vec<Option<TokenBucket>> {
         let mut buckets = vec![None; groups];
         for queue in self.shared_queues(link) {
             let strands = self.graph.queues[queue].strands.clone();

@@ -44,15 +44,19 @@ pub(in crate::analysis) fn bounds(
     let Some(envelope) = envelope.filter(|_| hops.len() > 1 && rivals <= work) else {
         return Bounds::NONE;
     };
-    let mut contests = vec![Vec::from_iter(
-        places().map(|(link, group)| link.contest(group)),
-    )];
+
+    // 1. The flow competes by its weight where it can. If that is for less than the whole link, it
+    //    may do better against all at once.
+    let narrow = places().map(|(link, group)| link.contest(group));
+    let mut contests: Vec<Option<Vec<_>>> = vec![narrow.collect()];
     if places().any(|(link, group)| link.is_contest_narrow(group)) {
         let blind = places().map(|(link, group)| link.blind_contest(group));
         contests.push(blind.collect());
     }
+
+    // 2. Each of those gives a curve for the whole path.
     let mut least = Bounds::NONE;
-    for contests in &contests {
+    for contests in contests.iter().flatten() {
         let Some(mut path) = ContestedPath::new(network, links, traffic, route, contests) else {
             continue;
         };
@@ -64,6 +68,8 @@ pub(in crate::analysis) fn bounds(
             }
         }
     }
+
+    // 3. The last link may hold a packet more than the contest does.
     let (last, group) = at(hops.len() - 1);
     least.backlog += last
         .correction(group)

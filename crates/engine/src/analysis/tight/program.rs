@@ -16,10 +16,11 @@ use super::tree::{QueueTree, Unfolder};
 use super::tree_rows::{longest_delay, row_count};
 use crate::analysis::link::Analysis;
 use crate::network::description::Network;
+use crate::network::indices::{PerLink, QueueIndex};
 
 /// How large the programs are made.
 #[derive(Clone, Copy)]
-struct Effort {
+struct ProgramSize {
     /// The most [chains](super::cuts) of a program, and the most queues of its tree.
     chains: usize,
     queues: usize,
@@ -29,22 +30,22 @@ struct Effort {
 }
 
 /// Each is tried until all programs fit. Further chains are a luxury, and get the smaller budget.
-const EFFORTS: [Effort; 10] = [
-    Effort::new(8, 40),
-    Effort::new(4, 40),
-    Effort::new(3, 40),
-    Effort::new(2, 40),
-    Effort::new(1, 40),
-    Effort::new(1, 28),
-    Effort::new(1, 20),
-    Effort::new(1, 14),
-    Effort::new(1, 10),
-    Effort::new(1, 0),
+const SIZES: [ProgramSize; 10] = [
+    ProgramSize::new(8, 40),
+    ProgramSize::new(4, 40),
+    ProgramSize::new(3, 40),
+    ProgramSize::new(2, 40),
+    ProgramSize::new(1, 40),
+    ProgramSize::new(1, 28),
+    ProgramSize::new(1, 20),
+    ProgramSize::new(1, 14),
+    ProgramSize::new(1, 10),
+    ProgramSize::new(1, 0),
 ];
 /// The most rows of one program. Beyond that the solver's time grows faster than their square.
 const ROWS: usize = 6000;
 
-impl Effort {
+impl ProgramSize {
     const fn new(chains: usize, queues: usize) -> Self {
         let budget = if chains > 1 { 1e9 } else { 2.5e9 };
         Self {
@@ -67,13 +68,13 @@ pub struct DelayProgram {
 }
 
 impl DelayProgram {
-    /// The largest for a `run` of queues that is within the `effort`, and has not too many rows.
-    fn new(unfolder: &mut Unfolder, run: &[usize], effort: Effort) -> Option<Self> {
-        let is_within = |own: &&Effort| own.chains <= effort.chains && own.queues <= effort.queues;
-        EFFORTS
+    /// The largest for a `run` of queues that is within the `size`, and has not too many rows.
+    fn new(unfolder: &mut Unfolder, run: &[QueueIndex], size: ProgramSize) -> Option<Self> {
+        let is_within = |own: &&ProgramSize| own.chains <= size.chains && own.queues <= size.queues;
+        SIZES
             .iter()
             .filter(is_within)
-            .find_map(|&Effort { chains, queues, .. }| {
+            .find_map(|&ProgramSize { chains, queues, .. }| {
                 let tree = unfolder.tree(unfolder.nodes(run, queues)?, run.len())?;
                 let rows = row_count(&tree, chains);
                 (rows <= ROWS).then(|| Self {
@@ -105,13 +106,13 @@ impl DelayProgram {
 pub(in crate::analysis) struct PathPart {
     pub(in crate::analysis) places: std::ops::Range<usize>,
     /// The run of queues that it is, unless a program would gain nothing.
-    run: Option<Vec<usize>>,
+    run: Option<Vec<QueueIndex>>,
 }
 
 pub(in crate::analysis) struct ProgramPlan {
     programs: Vec<DelayProgram>,
     /// For each run that fits the budget, its program.
-    numbers: BTreeMap<Vec<usize>, usize>,
+    numbers: BTreeMap<Vec<QueueIndex>, usize>,
     /// The routes that have any run, with their parts.
     pub(in crate::analysis) paths: Vec<(usize, Vec<PathPart>)>,
 }
@@ -119,7 +120,7 @@ pub(in crate::analysis) struct ProgramPlan {
 impl ProgramPlan {
     pub(in crate::analysis) fn new(
         network: &Network,
-        links: &[Arc<Analysis>],
+        links: &PerLink<Arc<Analysis>>,
         graph: &QueueGraph,
         routes: &[usize],
     ) -> Self {
@@ -134,25 +135,25 @@ impl ProgramPlan {
         };
         let has_run = |parts: &[PathPart]| parts.iter().any(|part| part.run.is_some());
         plan.paths.retain(|path| has_run(&path.1));
-        for effort in EFFORTS {
-            if plan.unfold(&mut unfolder, effort) {
+        for size in SIZES {
+            if plan.unfold(&mut unfolder, size) {
                 break;
             }
         }
         plan
     }
 
-    /// Makes the programs with this `effort`, and tells whether all fit its budget.
-    fn unfold(&mut self, unfolder: &mut Unfolder, effort: Effort) -> bool {
+    /// Makes the programs with this `size`, and tells whether all fit its budget.
+    fn unfold(&mut self, unfolder: &mut Unfolder, size: ProgramSize) -> bool {
         self.programs.clear();
         self.numbers.clear();
-        let mut left = effort.budget;
+        let mut left = size.budget;
         let parts = self.paths.iter().flat_map(|path| &path.1);
         for run in parts.filter_map(|part| part.run.as_ref()) {
             if self.numbers.contains_key(run) {
                 continue;
             }
-            let Some(program) = DelayProgram::new(unfolder, run, effort) else {
+            let Some(program) = DelayProgram::new(unfolder, run, size) else {
                 continue;
             };
             left -= (program.rows as f64).powi(2);
@@ -197,14 +198,13 @@ fn parts(
     unfolder: &Unfolder,
     route: usize,
 ) -> Vec<PathPart> {
-    let hops = network.routes()[route].hops.iter().enumerate();
-    let strands =
-        hops.map(|(place, hop)| graph.first_strand[hop.link][network.group(route, place)]);
+    let places = 0..network.routes()[route].hops.len();
+    let strands = places.map(|place| graph.first_strand[network.seat(route, place)]);
     let queues: Vec<_> = strands.map(|strand| graph.strand(strand).queue).collect();
     let mut parts = Vec::new();
     let mut start = 0;
     let runs = queues.chunk_by(|&queue, &next| unfolder.can_feed(queue, next));
-    for run in runs.flat_map(|run| run.chunks(EFFORTS[0].queues)) {
+    for run in runs.flat_map(|run| run.chunks(SIZES[0].queues)) {
         let is_shared = run.iter().any(|&queue| graph.queues[queue].is_shared);
         // One queue that nothing feeds has its exact bound already.
         let is_network = run.len() > 1 || unfolder.is_fed(run[0]);

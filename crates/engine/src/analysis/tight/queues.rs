@@ -5,7 +5,10 @@ use std::sync::Arc;
 
 use crate::analysis::group::Traffic;
 use crate::analysis::link::Analysis;
-use crate::network::description::Network;
+use crate::network::description::{Crossing, Network};
+use crate::network::indices::{
+    GroupIndex, LinkIndex, PerLink, PerQueue, PerSeat, QueueIndex, Seat, TypedIndex,
+};
 
 /// Flows of one group at one link, which no set ever parts.
 ///
@@ -15,7 +18,7 @@ use crate::network::description::Network;
 pub(super) struct Strand {
     pub(super) group: usize,
     pub(super) count: f64,
-    pub(super) queue: usize,
+    pub(super) queue: QueueIndex,
     /// The same flows at the link before.
     pub(super) before: Option<u32>,
     /// The long-run rate of their sources together; infinite without an envelope.
@@ -29,7 +32,7 @@ pub(super) struct Strand {
 
 /// A FIFO queue, or a group whose flows each have a queue of their own.
 pub(super) struct QueueOfStrands {
-    pub(super) link: usize,
+    pub(super) link: LinkIndex,
     pub(super) strands: Range<u32>,
     /// Whether several flows wait in it, in the order in which they came.
     pub(super) is_shared: bool,
@@ -40,33 +43,34 @@ pub(super) struct QueueOfStrands {
 /// Strands are numbered queue by queue, so a sorted set falls apart into its queues.
 pub(in crate::analysis) struct QueueGraph {
     pub(super) strands: Vec<Strand>,
-    pub(super) queues: Vec<QueueOfStrands>,
-    /// For each link, its queues.
-    pub(super) of_link: Vec<Range<usize>>,
+    pub(super) queues: PerQueue<QueueOfStrands>,
+    /// The queues of each link.
+    of_link: PerLink<Range<QueueIndex>>,
     /// For each link and group with flows, its first strand.
-    pub(super) first_strand: Vec<Vec<u32>>,
+    pub(super) first_strand: PerSeat<u32>,
 }
 
 impl QueueGraph {
     pub(in crate::analysis) fn new(
         network: &Network,
-        links: &[Arc<Analysis>],
+        links: &PerLink<Arc<Analysis>>,
         traffic: &[Traffic],
     ) -> Self {
         let mut graph = Self {
             strands: Vec::new(),
-            queues: Vec::new(),
-            of_link: Vec::new(),
-            first_strand: Vec::new(),
+            queues: PerQueue::default(),
+            of_link: PerLink::default(),
+            first_strand: PerSeat::default(),
         };
-        for (link, analysis) in links.iter().enumerate() {
-            let first_queue = graph.queues.len();
+        for link in links.indices() {
+            let analysis = &links[link];
+            let first_queue = graph.queues.next_index();
             graph.first_strand.push(vec![0; analysis.groups().len()]);
-            let source = |group: usize| &traffic[network.crossings(link)[group].0];
+            let source = |group: usize| &traffic[network.crossings(link.get())[group].0];
             for groups in analysis.queues() {
                 graph.add_queue(link, analysis, &groups, source);
             }
-            graph.of_link.push(first_queue..graph.queues.len());
+            graph.of_link.push(first_queue..graph.queues.next_index());
         }
         graph.connect(network);
         graph
@@ -74,7 +78,7 @@ impl QueueGraph {
 
     fn add_queue<'a>(
         &mut self,
-        link: usize,
+        link: LinkIndex,
         analysis: &Analysis,
         groups: &[usize],
         source: impl Fn(usize) -> &'a Traffic,
@@ -91,7 +95,7 @@ impl QueueGraph {
                 self.strands.push(Strand {
                     group,
                     count,
-                    queue: self.queues.len(),
+                    queue: self.queues.next_index(),
                     before: None,
                     rate: count * rate,
                     burst: count * burst,
@@ -111,18 +115,18 @@ impl QueueGraph {
     }
 
     fn connect(&mut self, network: &Network) {
-        let is_fluid = |link: usize| network.links()[link].discipline.is_none();
+        let is_fluid = |seat: Seat| network.link(seat.link).discipline.is_none();
         for (index, strand) in (0..).zip(&mut self.strands) {
-            let link = self.queues[strand.queue].link;
-            let (route, place) = network.crossings(link)[strand.group];
-            let Some(earlier) = place.checked_sub(1) else {
+            let seat = Seat {
+                link: self.queues[strand.queue].link,
+                group: GroupIndex::new(strand.group),
+            };
+            let Some(Crossing { from, .. }) = network.crossing_into(seat) else {
                 continue;
             };
-            let from = network.routes()[route].hops[earlier].link;
-            let within_group = index - self.first_strand[link][strand.group];
-            let first_there = self.first_strand[from][network.group(route, earlier)];
-            strand.before = Some(first_there + within_group);
-            if is_fluid(from) && !is_fluid(link) {
+            let within_group = index - self.first_strand[seat];
+            strand.before = Some(self.first_strand[from] + within_group);
+            if is_fluid(from) && !is_fluid(seat) {
                 strand.reassembled = strand.count * strand.largest_packet;
             }
         }
@@ -132,18 +136,23 @@ impl QueueGraph {
         &self.strands[strand as usize]
     }
 
+    pub(super) fn queues_of(&self, link: LinkIndex) -> impl Iterator<Item = QueueIndex> + use<> {
+        let Range { start, end } = self.of_link[link];
+        (start.get()..end.get()).map(QueueIndex::new)
+    }
+
     /// Any group that waits in a `queue`.
-    pub(super) fn group_in(&self, queue: usize) -> usize {
+    pub(super) fn group_in(&self, queue: QueueIndex) -> usize {
         self.strand(self.queues[queue].strands.start).group
     }
 
     /// The queue that a `strand` comes from.
-    pub(super) fn feeder(&self, strand: u32) -> Option<usize> {
+    pub(super) fn feeder(&self, strand: u32) -> Option<QueueIndex> {
         Some(self.strand(self.strand(strand).before?).queue)
     }
 
     /// The link that a `strand` comes from.
-    pub(super) fn feeding_link(&self, strand: u32) -> Option<usize> {
+    pub(super) fn feeding_link(&self, strand: u32) -> Option<LinkIndex> {
         Some(self.queues[self.feeder(strand)?].link)
     }
 
@@ -157,7 +166,7 @@ impl QueueGraph {
     }
 
     /// The strands of a `queue` that are not in this sorted `set` of them.
-    pub(super) fn others(&self, queue: usize, set: &[u32]) -> Vec<u32> {
+    pub(super) fn others(&self, queue: QueueIndex, set: &[u32]) -> Vec<u32> {
         let mut left_out = set.iter().peekable();
         let all = self.queues[queue].strands.clone();
         all.filter(|strand| left_out.next_if_eq(&strand).is_none())

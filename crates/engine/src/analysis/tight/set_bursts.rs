@@ -17,6 +17,7 @@ use super::queues::QueueGraph;
 use crate::analysis::link::Analysis;
 use crate::curve::convex::Convex;
 use crate::curve::service::ServiceCurve;
+use crate::network::indices::{LinkIndex, PerLink, PerQueue, QueueIndex};
 
 /// A set is followed so many queues upstream, one after the other while the work lasts.
 const DEPTHS: [u32; 7] = [1, 2, 4, 8, 16, 32, 64];
@@ -36,7 +37,7 @@ struct QueuePromise {
 
 pub(super) struct SetBursts<'a> {
     graph: &'a QueueGraph,
-    promises: Vec<Option<QueuePromise>>,
+    promises: PerQueue<Option<QueuePromise>>,
     /// How each set leaves its queue, and the depth at which that was found.
     leaving: HashMap<Vec<u32>, (SetBurst, u32)>,
     /// How many more strands may be looked at. Unlike a time, that is the same on every machine.
@@ -44,22 +45,22 @@ pub(super) struct SetBursts<'a> {
 }
 
 impl<'a> SetBursts<'a> {
-    pub(super) fn new(graph: &'a QueueGraph, links: &[Arc<Analysis>]) -> Self {
+    pub(super) fn new(graph: &'a QueueGraph, links: &PerLink<Arc<Analysis>>) -> Self {
         let mut this = Self {
             graph,
-            promises: graph.queues.iter().map(|_| None).collect(),
+            promises: graph.queues.map(|_| None),
             leaving: HashMap::new(),
             work: 0,
         };
-        for (link, analysis) in links.iter().enumerate() {
-            this.learn(link, analysis);
+        for link in links.indices() {
+            this.learn(link, &links[link]);
         }
         this
     }
 
     /// Takes the curves of a `link` from this `analysis` of it.
-    pub(super) fn learn(&mut self, link: usize, analysis: &Analysis) {
-        for queue in self.graph.of_link[link].clone() {
+    pub(super) fn learn(&mut self, link: LinkIndex, analysis: &Analysis) {
+        for queue in self.graph.queues_of(link) {
             let own = &self.graph.queues[queue];
             let group = self.graph.group_in(queue);
             self.promises[queue] = own.is_shared.then(|| QueuePromise {
@@ -147,7 +148,7 @@ impl<'a> SetBursts<'a> {
     }
 
     /// The latency that a `queue` has for a set, if the other flows have this `burst`.
-    fn wait(&self, queue: usize, burst: f64) -> f64 {
+    fn wait(&self, queue: QueueIndex, burst: f64) -> f64 {
         let Some(QueuePromise { service, delay }) = &self.promises[queue] else {
             return f64::INFINITY;
         };

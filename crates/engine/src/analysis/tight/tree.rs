@@ -13,11 +13,15 @@ use crate::curve::envelope::{Envelope, TokenBucket};
 use crate::curve::piece::Piece;
 use crate::curve::service::ServiceCurve;
 use crate::network::description::Network;
+use crate::network::indices::{LinkIndex, PerLink, PerQueue, QueueIndex};
 
 /// The most pieces that are taken of a curve. Each is valid alone.
 const PIECES: usize = 4;
 /// The work that each strand brings for the burst of a set that enters a tree.
 const WORK_EACH: usize = 2_000;
+/// A line rate of more than so many times a link's own limits next to nothing, and would cost the
+/// solver its digits.
+const USEFUL_LINE_RATE: f64 = 1e4;
 
 /// What a queue promises.
 #[derive(Clone)]
@@ -58,7 +62,7 @@ fn evenly(pieces: &[Piece]) -> Vec<Piece> {
 }
 
 pub(super) struct TreeNode {
-    queue: usize,
+    queue: QueueIndex,
     /// `None` for the root.
     pub(super) next: Option<usize>,
     pub(super) depth: usize,
@@ -91,19 +95,19 @@ pub(super) struct QueueTree {
 
 pub(super) struct Unfolder<'a> {
     network: &'a Network,
-    links: &'a [Arc<Analysis>],
+    links: &'a PerLink<Arc<Analysis>>,
     graph: &'a QueueGraph,
     bursts: SetBursts<'a>,
     /// For each queue, its terms for what it hands on; `None` if it cannot be in a tree.
-    terms: Vec<Option<QueueTerms>>,
+    terms: PerQueue<Option<QueueTerms>>,
     /// For each queue, those that it can be unfolded to.
-    feeders: Vec<Vec<usize>>,
+    feeders: PerQueue<Vec<QueueIndex>>,
 }
 
 impl<'a> Unfolder<'a> {
     pub(super) fn new(
         network: &'a Network,
-        links: &'a [Arc<Analysis>],
+        links: &'a PerLink<Arc<Analysis>>,
         graph: &'a QueueGraph,
     ) -> Self {
         let mut this = Self {
@@ -111,35 +115,35 @@ impl<'a> Unfolder<'a> {
             links,
             graph,
             bursts: SetBursts::new(graph, links),
-            terms: Vec::new(),
-            feeders: Vec::new(),
+            terms: PerQueue::default(),
+            feeders: PerQueue::default(),
         };
-        let queues = 0..graph.queues.len();
+        let queues = graph.queues.indices();
         this.terms = queues.clone().map(|own| this.terms_of(own)).collect();
         this.feeders = queues.map(|own| this.feeders_of(own)).collect();
         this
     }
 
-    fn can_be_node(&self, queue: usize) -> bool {
+    fn can_be_node(&self, queue: QueueIndex) -> bool {
         self.terms[queue].is_some()
     }
 
     /// Whether `queue` can have a child in a tree.
-    pub(super) fn is_fed(&self, queue: usize) -> bool {
+    pub(super) fn is_fed(&self, queue: QueueIndex) -> bool {
         self.can_be_node(queue) && !self.feeders[queue].is_empty()
     }
 
     /// Whether `queue` can be a child of `next` in a tree.
-    pub(super) fn can_feed(&self, queue: usize, next: usize) -> bool {
+    pub(super) fn can_feed(&self, queue: QueueIndex, next: QueueIndex) -> bool {
         self.can_be_node(next) && self.feeders[next].contains(&queue)
     }
 
-    fn analysis_of(&self, queue: usize) -> (&'a Analysis, usize) {
+    fn analysis_of(&self, queue: QueueIndex) -> (&'a Analysis, usize) {
         let link = self.graph.queues[queue].link;
         (&self.links[link], self.graph.group_in(queue))
     }
 
-    fn terms_of(&self, queue: usize) -> Option<QueueTerms> {
+    fn terms_of(&self, queue: QueueIndex) -> Option<QueueTerms> {
         let own = &self.graph.queues[queue];
         let (analysis, group) = self.analysis_of(queue);
         if !own.is_shared && own.strands.len() > 1 {
@@ -152,10 +156,10 @@ impl<'a> Unfolder<'a> {
 
     /// The program needs the bits that a queue hands on to keep their order. They may lose it when
     /// they wait to become whole packets, or when they leave in one jump.
-    fn feeders_of(&self, queue: usize) -> Vec<usize> {
+    fn feeders_of(&self, queue: QueueIndex) -> Vec<QueueIndex> {
         let graph = self.graph;
-        let spec = |queue: usize| &self.network.links()[graph.queues[queue].link];
-        let keeps_order = |&feeder: &usize| {
+        let spec = |queue: QueueIndex| self.network.link(graph.queues[queue].link);
+        let keeps_order = |&feeder: &QueueIndex| {
             let from = spec(feeder);
             let is_reassembled = from.discipline.is_none() && spec(queue).discipline.is_some();
             let is_steady = from.never_jumps || from.line_rate.is_some();
@@ -171,7 +175,7 @@ impl<'a> Unfolder<'a> {
 
     /// The nodes for a `run` of queues that each [can feed](Self::can_feed) the next, and as many
     /// more as `most` allows, the nearest first.
-    pub(super) fn nodes(&self, run: &[usize], most: usize) -> Option<Vec<TreeNode>> {
+    pub(super) fn nodes(&self, run: &[QueueIndex], most: usize) -> Option<Vec<TreeNode>> {
         let mut nodes = Vec::new();
         for (depth, &queue) in run.iter().rev().enumerate() {
             nodes.push(TreeNode {
@@ -246,7 +250,7 @@ impl<'a> Unfolder<'a> {
         nodes: &[TreeNode],
         node: usize,
         lasts: &mut [Vec<usize>],
-    ) -> BTreeMap<Option<usize>, BTreeMap<usize, Vec<u32>>> {
+    ) -> BTreeMap<Option<LinkIndex>, BTreeMap<usize, Vec<u32>>> {
         let graph = self.graph;
         let children = (0..nodes.len()).filter(|&child| nodes[child].next == Some(node));
         let children: BTreeMap<_, _> = children.map(|own| (nodes[own].queue, own)).collect();
@@ -270,7 +274,7 @@ impl<'a> Unfolder<'a> {
         &mut self,
         tree: &mut QueueTree,
         node: usize,
-        link: Option<usize>,
+        link: Option<LinkIndex>,
         sets: BTreeMap<usize, Vec<u32>>,
     ) {
         let first_bundle = tree.bundles.len();
@@ -348,14 +352,16 @@ impl<'a> Unfolder<'a> {
 
     /// What the line rate of a `link` allows a `set` that it hands on. Whole packets are ahead of
     /// their bits.
-    fn line(&self, link: usize, set: &[u32]) -> Option<TokenBucket> {
-        let spec = &self.network.links()[link];
+    fn line(&self, link: LinkIndex, set: &[u32]) -> Option<TokenBucket> {
+        let spec = self.network.link(link);
         let strands = set.iter().map(|&strand| self.graph.strand(strand));
         let burst = match spec.discipline {
             Some(_) => strands.map(|own| own.largest_packet).fold(0.0, f64::max),
             None => strands.map(|own| own.reassembled).sum(),
         };
-        let rate = spec.line_rate.filter(|_| burst.is_finite())?;
+        let fastest = USEFUL_LINE_RATE * self.links[link].link().long_run_rate();
+        let is_useful = |&rate: &f64| burst.is_finite() && rate <= fastest;
+        let rate = spec.line_rate.filter(is_useful)?;
         Some(TokenBucket { burst, rate })
     }
 }

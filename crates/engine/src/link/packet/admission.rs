@@ -1,6 +1,6 @@
 //! The buffers of a packet link. They stand before its scheduler, which sees only what is admitted.
 
-use super::scheduler::PacketScheduler;
+use super::scheduler::{Packet, PacketScheduler};
 use super::wire::Wire;
 use crate::link::drops::DropLedger;
 use crate::path::observer::Observer;
@@ -49,11 +49,11 @@ impl PacketAdmission {
     ) {
         self.offered.sort_by_key(|packet| packet.0);
         for (flow, size) in self.offered.drain(..) {
-            let fits = wire.has_room(flow, size);
-            let kept = if fits { size } else { 0.0 };
-            self.ledger
-                .take_jump(flow, wire.now, [size, kept], observer);
-            if fits {
+            let packet = Packet::new(flow, size, wire.now);
+            if self
+                .ledger
+                .admits(packet, &wire.occupancy, wire.sending, observer)
+            {
                 wire.admit(flow, size, false, scheduler, observer);
             }
         }

@@ -3,14 +3,14 @@
 
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
-use super::scheduler::{Packet, PacketScheduler, Position, Service};
+use super::scheduler::{Choice, Packet, PacketScheduler, Position, Service};
 use crate::link::lag::Lag;
 use crate::path::observer::Observer;
 
 /// A [`PacketScheduler`] without its type parameters. No observer sees into one priority.
 trait DynScheduler: Send + Sync + UnwindSafe + RefUnwindSafe {
     fn enqueue(&mut self, packet: Packet, endless: bool);
-    fn choose(&mut self, position: Position) -> Option<Packet>;
+    fn choose(&mut self, position: Position) -> Choice;
     fn finish(&mut self, packet: Packet, position: Position);
     fn serve(&mut self, service: Service);
     fn queued(&self) -> Vec<Packet>;
@@ -25,7 +25,7 @@ impl<S: PacketScheduler + Clone + Send + Sync + UnwindSafe + RefUnwindSafe + 'st
         PacketScheduler::enqueue(self, packet, endless, &mut ());
     }
 
-    fn choose(&mut self, position: Position) -> Option<Packet> {
+    fn choose(&mut self, position: Position) -> Choice {
         PacketScheduler::choose(self, position)
     }
 
@@ -50,10 +50,10 @@ impl<S: PacketScheduler + Clone + Send + Sync + UnwindSafe + RefUnwindSafe + 'st
     }
 }
 
-pub(super) struct BoxedScheduler(Box<dyn DynScheduler>);
+pub(crate) struct BoxedScheduler(Box<dyn DynScheduler>);
 
 impl BoxedScheduler {
-    pub(super) fn new(
+    pub(crate) fn new(
         scheduler: impl PacketScheduler + Clone + Send + Sync + UnwindSafe + RefUnwindSafe + 'static,
     ) -> Self {
         Self(Box::new(scheduler))
@@ -71,7 +71,7 @@ impl PacketScheduler for BoxedScheduler {
         self.0.enqueue(packet, endless);
     }
 
-    fn choose(&mut self, position: Position) -> Option<Packet> {
+    fn choose(&mut self, position: Position) -> Choice {
         self.0.choose(position)
     }
 

@@ -7,7 +7,7 @@
 //! a small quantum costs no time.
 
 use super::active_list::ActiveList;
-use super::scheduler::{Packet, PacketScheduler, Position};
+use super::scheduler::{Choice, Packet, PacketScheduler, Position};
 use crate::link::share::Share;
 use crate::path::observer::Observer;
 use crate::util::linked_queue::{LinkedQueue, QueuePool};
@@ -110,18 +110,21 @@ impl PacketScheduler for Drr {
     }
 
     #[inline(always)]
-    fn choose(&mut self, _: Position) -> Option<Packet> {
+    fn choose(&mut self, _: Position) -> Choice {
         self.retire();
         if let Some(index) = self.turn {
             let queue = &mut self.queues[index];
-            let (packet, _) = self.packets.front(queue.packets)?;
+            let Some((packet, _)) = self.packets.front(queue.packets) else {
+                return Choice::Empty;
+            };
             if packet.size <= queue.deficit || queue.lack(packet.size) <= 0.0 {
-                return Some(packet);
+                return Choice::Send(packet);
             }
             self.active_list.wait(index, queue.save_for(packet.size));
         }
         self.turn = self.active_list.next();
-        Some(self.packets.front(self.queues[self.turn?].packets)?.0)
+        let first = |turn: usize| Some(self.packets.front(self.queues[turn].packets)?.0);
+        self.turn.and_then(first).into()
     }
 
     #[inline]

@@ -2,12 +2,12 @@
 
 use std::collections::VecDeque;
 
-use super::scheduler::{Packet, PacketScheduler, Position};
+use super::scheduler::{Choice, Packet, PacketScheduler, Position};
 use crate::path::observer::Observer;
 
 /// Each packet with whether it is endless.
 #[derive(Clone, Default)]
-pub(super) struct PacketFifo(VecDeque<(Packet, bool)>);
+pub(crate) struct PacketFifo(VecDeque<(Packet, bool)>);
 
 impl PacketScheduler for PacketFifo {
     #[inline]
@@ -16,8 +16,8 @@ impl PacketScheduler for PacketFifo {
     }
 
     #[inline]
-    fn choose(&mut self, _: Position) -> Option<Packet> {
-        self.0.front().map(|first| first.0)
+    fn choose(&mut self, _: Position) -> Choice {
+        self.0.front().map(|first| first.0).into()
     }
 
     #[inline]

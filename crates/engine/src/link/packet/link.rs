@@ -4,11 +4,8 @@
 use std::sync::Arc;
 
 use super::admission::PacketAdmission;
-use super::boxed::BoxedScheduler;
-use super::drr::Drr;
-use super::fifo::PacketFifo;
 use super::occupancy::Occupancy;
-use super::priorities::Priorities;
+use super::port::{Port, with_port};
 use super::scheduler::{PacketScheduler, Service};
 use super::wf2q::Wf2q;
 use super::wfq::Wfq;
@@ -23,16 +20,12 @@ use crate::path::process::Breakpoint;
 use crate::path::stats::FlowStats;
 use crate::util::tolerance;
 
-/// The wire is compiled for each of these, and for each observer, which keeps their calls direct.
-/// The first two are for a flat link, beside which one GPS server runs in real time. All further
-/// schedulers share the last.
+/// The first two are for a flat link, beside which one GPS server runs in real time.
 #[derive(Clone)]
 pub(super) enum AnyScheduler {
     Wfq(Wfq),
     Wf2q(Wf2q),
-    Drr(Priorities<Drr>),
-    Fifo(Priorities<PacketFifo>),
-    Other(Priorities<BoxedScheduler>),
+    Banded(Port),
 }
 
 macro_rules! with_scheduler {
@@ -40,9 +33,7 @@ macro_rules! with_scheduler {
         match $any {
             AnyScheduler::Wfq($scheduler) => $body,
             AnyScheduler::Wf2q($scheduler) => $body,
-            AnyScheduler::Drr($scheduler) => $body,
-            AnyScheduler::Other($scheduler) => $body,
-            AnyScheduler::Fifo($scheduler) => $body,
+            AnyScheduler::Banded(port) => with_port!(port, $scheduler => $body),
         }
     };
 }

@@ -5,7 +5,7 @@
 //! end with a new quantum.
 
 use super::drr::Drr;
-use super::scheduler::{Packet, PacketScheduler, Position};
+use super::scheduler::{Choice, Packet, PacketScheduler, Position};
 use crate::link::share::Share;
 use crate::path::observer::Observer;
 
@@ -33,12 +33,14 @@ impl PacketScheduler for LinuxDrr {
     }
 
     #[inline]
-    fn choose(&mut self, position: Position) -> Option<Packet> {
-        let packet = self.qdisc.choose(position)?;
-        self.qdisc.finish(packet, position);
-        self.qdisc.retire();
-        self.on_wire = Some(packet);
-        self.on_wire
+    fn choose(&mut self, position: Position) -> Choice {
+        let choice = self.qdisc.choose(position);
+        if let Choice::Send(packet) = choice {
+            self.qdisc.finish(packet, position);
+            self.qdisc.retire();
+            self.on_wire = Some(packet);
+        }
+        choice
     }
 
     #[inline]

@@ -2,7 +2,7 @@
 //!
 //! Each priority has a scheduler of its own, whose capacity is the work that the link spends on it.
 
-use super::scheduler::{Packet, PacketScheduler, Position, Service};
+use super::scheduler::{Choice, Packet, PacketScheduler, Position, Service};
 use crate::link::bands::BandNumbers;
 use crate::link::fluid::server::Server;
 use crate::link::lag::Lag;
@@ -42,6 +42,11 @@ pub(super) struct Priorities<S> {
 impl<S: PacketScheduler> Priorities<S> {
     /// `scheduler` makes that of one band from the shares of its queues.
     pub(super) fn new(server: &Server, scheduler: impl Fn(&[Share]) -> S) -> Self {
+        Self::by_priority(server, |_, queues| scheduler(queues))
+    }
+
+    /// The same for a `scheduler` that depends on the band's priority.
+    pub(super) fn by_priority(server: &Server, scheduler: impl Fn(i64, &[Share]) -> S) -> Self {
         let layout = BandNumbers::new(&server.classes, server.flows.iter().copied());
         let nodes = layout.bands(0);
         let mut ranks = vec![0; layout.nodes()];
@@ -49,8 +54,10 @@ impl<S: PacketScheduler> Priorities<S> {
             ranks[node] = rank;
         }
         let mut queues = vec![Vec::new(); nodes.len()];
+        let mut priorities = vec![0; nodes.len()];
         let mut place = |share: &Share| {
             let band = ranks[layout.node(*share)];
+            priorities[band] = share.priority;
             queues[band].push(Share::of_link(share.weight));
             QueuePlace {
                 band: band as u32,
@@ -68,11 +75,14 @@ impl<S: PacketScheduler> Priorities<S> {
                     .map_or_else(|| place(share), |class| of_classes[class])
             })
             .collect();
-        let bands = queues.iter().map(|queues| Band {
-            scheduler: scheduler(queues),
-            packets: 0,
-            spent: Wide::ZERO,
-        });
+        let bands = queues
+            .iter()
+            .zip(priorities)
+            .map(|(queues, priority)| Band {
+                scheduler: scheduler(priority, queues),
+                packets: 0,
+                spent: Wide::ZERO,
+            });
         Self {
             bands: bands.collect(),
             first: 0,
@@ -102,6 +112,33 @@ impl<S: PacketScheduler> Priorities<S> {
         let band = &mut self.bands[self.sending.0];
         band.packets -= usize::from(!self.places[packet.flow].is_endless);
         band.scheduler.finish(packet, position);
+    }
+
+    /// Asks one `band`, whose own position is the work that it has had.
+    #[inline(always)]
+    fn ask(&mut self, band: usize, position: Position) -> Choice {
+        self.sending = (band, 0.0);
+        let own = &mut self.bands[band];
+        own.scheduler.choose(Position {
+            spent: own.spent,
+            ..position
+        })
+    }
+
+    /// While the first band waits `until` some time, a lower one may send.
+    #[cold]
+    fn ask_lower(&mut self, mut until: f64, position: Position) -> Choice {
+        for band in self.first + 1..self.bands.len() {
+            if self.bands[band].packets == 0 {
+                continue;
+            }
+            match self.ask(band, position) {
+                Choice::Send(packet) => return Choice::Send(packet),
+                Choice::WaitUntil(time) => until = until.min(time),
+                Choice::Empty => {}
+            }
+        }
+        Choice::WaitUntil(until)
     }
 
     /// Tells the sending band that so many bits of its packet are `sent` by `time`.
@@ -148,16 +185,18 @@ impl<S: PacketScheduler> PacketScheduler for Priorities<S> {
     }
 
     #[inline(always)]
-    fn choose(&mut self, position: Position) -> Option<Packet> {
-        while self.bands.get(self.first)?.packets == 0 {
-            self.first += 1;
+    fn choose(&mut self, position: Position) -> Choice {
+        loop {
+            match self.bands.get(self.first) {
+                None => return Choice::Empty,
+                Some(band) if band.packets == 0 => self.first += 1,
+                Some(_) => break,
+            }
         }
-        let band = &mut self.bands[self.first];
-        self.sending = (self.first, 0.0);
-        band.scheduler.choose(Position {
-            spent: band.spent,
-            ..position
-        })
+        match self.ask(self.first, position) {
+            Choice::WaitUntil(time) => self.ask_lower(time, position),
+            choice => choice,
+        }
     }
 
     #[inline]

@@ -13,9 +13,37 @@ pub(crate) struct Packet {
     pub(super) arrival: f64,
 }
 
+impl Packet {
+    /// One that is still in its flow's own queue.
+    #[inline]
+    pub(super) fn new(flow: usize, size: f64, arrival: f64) -> Self {
+        Self {
+            flow,
+            queue: flow,
+            size,
+            arrival,
+        }
+    }
+}
+
+/// What a scheduler answers a free wire.
+#[derive(Clone, Copy)]
+pub(crate) enum Choice {
+    Send(Packet),
+    /// Packets wait, but none may start before this later time, unless another arrives.
+    WaitUntil(f64),
+    Empty,
+}
+
+impl From<Option<Packet>> for Choice {
+    fn from(packet: Option<Packet>) -> Self {
+        packet.map_or(Self::Empty, Self::Send)
+    }
+}
+
 /// The capacity from one instant to the next: a jump, and then a rate.
 #[derive(Clone, Copy)]
-pub(super) struct Service {
+pub(crate) struct Service {
     pub(super) jump: f64,
     pub(super) rate: f64,
     pub(super) until: f64,
@@ -25,8 +53,8 @@ pub(super) struct Service {
 
 /// How far the link has got with a [`Service`].
 #[derive(Clone, Copy)]
-pub(super) struct Position {
-    pub(super) time: f64,
+pub(crate) struct Position {
+    pub(crate) time: f64,
     /// The bits of it that have been spent, and what rounding may have done to them.
     pub(super) spent: Wide,
     pub(super) roundoff: f64,
@@ -37,12 +65,13 @@ pub(super) struct Position {
 /// In each instant the link calls [`Self::enqueue`] for every arrival, and then [`Self::serve`]
 /// once. Up to the next instant, [`Self::choose`] and [`Self::finish`] then take turns.
 #[allow(unused_variables)]
-pub(super) trait PacketScheduler {
+pub(crate) trait PacketScheduler {
     /// A packet joins its queue. If it is `endless`, copies of it follow for ever.
     fn enqueue(&mut self, packet: Packet, endless: bool, observer: &mut impl Observer);
 
-    /// The packet to send next. It stays at the head of its queue until it is finished.
-    fn choose(&mut self, position: Position) -> Option<Packet>;
+    /// What to do next. A packet stays at the head of its queue until it is finished. Only the
+    /// scheduler of a [shaping](super::shaping) port may ask to wait.
+    fn choose(&mut self, position: Position) -> Choice;
 
     /// The `packet` that was chosen last has left.
     fn finish(&mut self, packet: Packet, position: Position);

@@ -7,9 +7,11 @@ use super::drr::Drr;
 use super::fifo::PacketFifo;
 use super::link::{AnyScheduler, PacketLink};
 use super::linux_drr::LinuxDrr;
+use super::port::Port;
 use super::priorities::Priorities;
 use super::reference::Reference;
-use super::steady::{SteadyLink, SteadyScheduler};
+use super::shaping::PortShaping;
+use super::steady::SteadyLink;
 use super::wf2q::Wf2q;
 use super::wfq::Wfq;
 use crate::link::discipline::Discipline;
@@ -41,6 +43,7 @@ pub struct PacketServer {
     discipline: Discipline,
     saturated_sizes: Arc<[f64]>,
     checks_lag: bool,
+    pub(crate) shaping: Option<PortShaping>,
 }
 
 impl PacketServer {
@@ -69,6 +72,7 @@ impl PacketServer {
             discipline,
             saturated_sizes: saturated_sizes.into(),
             checks_lag: true,
+            shaping: None,
         })
     }
 
@@ -90,7 +94,13 @@ impl PacketServer {
 
     /// Its link at time 0, with empty queues, for a run that this `observer` will watch.
     pub fn link(&self, observer: &impl Observer) -> PacketLink {
-        let scheduler = self.scheduler(observer.wants_reference_departures());
+        let reports_departures = observer.wants_reference_departures();
+        let beside = || Reference::new(&self.reference.flows, reports_departures, self.checks_lag);
+        let scheduler = match self.discipline {
+            Discipline::Wfq if self.has_reference() => AnyScheduler::Wfq(Wfq::new(beside())),
+            Discipline::Wf2q if self.has_reference() => AnyScheduler::Wf2q(Wf2q::new(beside())),
+            _ => AnyScheduler::Banded(self.port()),
+        };
         PacketLink::new(
             scheduler,
             Arc::clone(&self.saturated_sizes),
@@ -98,20 +108,19 @@ impl PacketServer {
         )
     }
 
-    fn scheduler(&self, reports_gps_departures: bool) -> AnyScheduler {
+    fn port(&self) -> Port {
         let server = &self.reference;
-        let beside = || Reference::new(&server.flows, reports_gps_departures, self.checks_lag);
+        if let Some(PortShaping(shaping)) = &self.shaping {
+            let scheduler = |priority, queues: &[Share]| shaping.scheduler(priority, queues);
+            return Port::Other(Priorities::by_priority(server, scheduler));
+        }
+
         let within = |queues: &[Share]| Reference::new(queues, false, self.checks_lag);
-        let boxed = |new: &dyn Fn(&[Share]) -> BoxedScheduler| {
-            AnyScheduler::Other(Priorities::new(server, new))
-        };
+        let boxed =
+            |new: &dyn Fn(&[Share]) -> BoxedScheduler| Port::Other(Priorities::new(server, new));
         match self.discipline {
-            Discipline::Wfq if server.is_flat() => AnyScheduler::Wfq(Wfq::new(beside())),
-            Discipline::Wf2q if server.is_flat() => AnyScheduler::Wf2q(Wf2q::new(beside())),
-            Discipline::Drr => AnyScheduler::Drr(Priorities::new(server, Drr::new)),
-            Discipline::Fifo => {
-                AnyScheduler::Fifo(Priorities::new(server, |_| PacketFifo::default()))
-            }
+            Discipline::Drr => Port::Drr(Priorities::new(server, Drr::new)),
+            Discipline::Fifo => Port::Fifo(Priorities::new(server, |_| PacketFifo::default())),
             Discipline::Wfq => boxed(&|queues| BoxedScheduler::new(Wfq::new(within(queues)))),
             Discipline::Wf2q => boxed(&|queues| BoxedScheduler::new(Wf2q::new(within(queues)))),
             Discipline::LinuxDrr => boxed(&|queues| BoxedScheduler::new(LinuxDrr::new(queues))),
@@ -120,20 +129,9 @@ impl PacketServer {
 
     /// Its link for a constant `rate`, if its scheduler can do without the general one.
     pub(crate) fn steady_link(&self, rate: f64) -> Option<SteadyLink> {
-        let server = &self.reference;
-        let scheduler = match self.scheduler(false) {
-            _ if self.discipline.follows_gps() || rate == 0.0 => return None,
-            AnyScheduler::Wfq(_) | AnyScheduler::Wf2q(_) => return None,
-            AnyScheduler::Drr(drr) => SteadyScheduler::Drr(drr),
-            AnyScheduler::Fifo(fifo) => SteadyScheduler::Fifo(fifo),
-            AnyScheduler::Other(other) => SteadyScheduler::Other(other),
-        };
-        Some(SteadyLink::new(
-            scheduler,
-            rate,
-            Arc::clone(&self.saturated_sizes),
-            server,
-        ))
+        let sizes = Arc::clone(&self.saturated_sizes);
+        let is_steady = rate > 0.0 && !self.discipline.follows_gps();
+        is_steady.then(|| SteadyLink::new(self.port(), rate, sizes, &self.reference))
     }
 
     /// As [`Server::run`], with the lag behind GPS. Each jump of the arrivals is one packet.

@@ -2,11 +2,8 @@
 
 use std::sync::Arc;
 
-use super::boxed::BoxedScheduler;
-use super::drr::Drr;
-use super::fifo::PacketFifo;
 use super::occupancy::Occupancy;
-use super::priorities::Priorities;
+use super::port::{Port, with_port};
 use super::scheduler::{Packet, PacketScheduler};
 use super::steady_wire::SteadyWire;
 use crate::link::fluid::server::Server;
@@ -16,28 +13,11 @@ use crate::path::losses::LossMark;
 use crate::path::stats::FlowStats;
 use crate::util::tolerance;
 
-/// The schedulers that need not hear of a packet's progress, as those do that follow GPS.
-#[derive(Clone)]
-pub(super) enum SteadyScheduler {
-    Drr(Priorities<Drr>),
-    Fifo(Priorities<PacketFifo>),
-    Other(Priorities<BoxedScheduler>),
-}
-
-macro_rules! with_scheduler {
-    ($any:expr, $scheduler:ident => $body:expr) => {
-        match $any {
-            SteadyScheduler::Drr($scheduler) => $body,
-            SteadyScheduler::Fifo($scheduler) => $body,
-            SteadyScheduler::Other($scheduler) => $body,
-        }
-    };
-}
-
+/// Its port may not follow GPS, whose schedulers need to hear of a packet's progress.
 #[derive(Clone)]
 pub(crate) struct SteadyLink {
     wire: SteadyWire,
-    scheduler: SteadyScheduler,
+    scheduler: Port,
     class_count: usize,
     now: f64,
     horizon: f64,
@@ -47,7 +27,7 @@ pub(crate) struct SteadyLink {
 
 impl SteadyLink {
     pub(super) fn new(
-        scheduler: SteadyScheduler,
+        scheduler: Port,
         rate: f64,
         saturated_sizes: Arc<[f64]>,
         server: &Server,
@@ -86,7 +66,7 @@ impl SteadyLink {
         self.now = end;
         observer.arrivals(&self.incoming);
         order_instants(&mut self.incoming);
-        with_scheduler!(&mut self.scheduler, scheduler => self.wire.run(scheduler, &self.incoming, end, observer));
+        with_port!(&mut self.scheduler, scheduler => self.wire.run(scheduler, &self.incoming, end, observer));
         observer.transmissions(&self.wire.outgoing);
         self.incoming.clear();
     }
@@ -113,10 +93,11 @@ impl SteadyLink {
                 size: 0.0,
                 flow: packet.flow as u32,
             };
-            let packets: Vec<_> = with_scheduler!(&self.scheduler, scheduler => scheduler.queued().map(waiting).collect());
+            let packets: Vec<_> =
+                with_port!(&self.scheduler, scheduler => scheduler.queued().map(waiting).collect());
             observer.transmissions(&packets);
         }
-        with_scheduler!(&self.scheduler, scheduler => self.wire.stats(self.now, &mut scheduler.queued(), observer))
+        with_port!(&self.scheduler, scheduler => self.wire.stats(self.now, &mut scheduler.queued(), observer))
     }
 
     pub(crate) fn take_losses(&mut self, marks: &mut Vec<LossMark>) {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::flow::{PacketFlow, Transmission, Unfinished};
 use super::occupancy::Occupancy;
 use super::priorities::Priorities;
-use super::scheduler::{Packet, PacketScheduler, Position};
+use super::scheduler::{Choice, Packet, PacketScheduler, Position};
 use crate::link::drops::DropLedger;
 use crate::path::columns::{ColumnObserver, Incoming, Outgoing};
 use crate::path::observer::Observer;
@@ -51,6 +51,8 @@ pub(super) struct SteadyWire {
     /// does not add up.
     busy_since: f64,
     work: Wide,
+    /// The time that the scheduler last asked to wait for.
+    resumes: f64,
 }
 
 /// The times that are one instant with the `end` of a transmission of this `duration`.
@@ -92,6 +94,7 @@ impl SteadyWire {
             seconds_per_bit: 1.0 / rate,
             busy_since: 0.0,
             work: Wide::ZERO,
+            resumes: 0.0,
         }
     }
 
@@ -138,21 +141,40 @@ impl SteadyWire {
                 }
                 self.finish(scheduler, observer);
             }
+
             // 2. The choice of the next waits for time to pass, so that a packet that arrives just
             //    then is in it.
             if self.packets == 0 || time <= self.ending[1] {
                 return;
             }
-            self.start(scheduler);
+            match scheduler.choose(position(self.transmission.end)) {
+                Choice::Send(packet) => self.start(packet),
+                Choice::WaitUntil(resumes) => self.idle(resumes, time),
+                Choice::Empty => return,
+            }
         }
     }
 
+    /// The scheduler is asked again when it `resumes`, or after the next `arrival` if that is sooner.
+    #[cold]
+    fn idle(&mut self, resumes: f64, arrival: f64) {
+        self.resumes = resumes;
+        let time = resumes.min(arrival);
+        self.begin_busy_period(time, time);
+    }
+
+    /// At this `time`, with a transmission of about this `duration`.
     #[inline(always)]
-    fn start(&mut self, scheduler: &mut impl PacketScheduler) {
+    fn begin_busy_period(&mut self, time: f64, duration: f64) {
+        self.busy_since = time;
+        self.work = Wide::ZERO;
+        self.transmission.end = time;
+        self.ending = around(time, duration);
+    }
+
+    #[inline(always)]
+    fn start(&mut self, packet: Packet) {
         let start = self.transmission.end;
-        let packet = scheduler
-            .choose(position(start))
-            .expect("a packet is queued");
         // The next branches wait for this, so it does without the exact end and its division.
         self.ending = around(
             start + packet.size * self.seconds_per_bit,
@@ -243,9 +265,8 @@ impl SteadyWire {
         let is_limited = self.ledger.is_some() && self.occupancy.numbers.limit_of(flow).is_some();
         if let Some(ledger) = self.ledger.as_mut().filter(|_| is_limited) {
             let sending = self.is_sending.then_some((self.chosen, 0.0));
-            let fits = self.occupancy.has_room(flow, bits, sending);
-            ledger.take_jump(flow, time, [bits, if fits { bits } else { 0.0 }], observer);
-            if !fits {
+            let packet = Packet::new(flow, bits, time);
+            if !ledger.admits(packet, &self.occupancy, sending, observer) {
                 return;
             }
         }
@@ -278,19 +299,11 @@ impl SteadyWire {
         scheduler: &mut Priorities<impl PacketScheduler>,
     ) {
         if self.packets == 0 && time > self.transmission.end {
-            self.busy_since = time;
-            self.work = Wide::ZERO;
-            self.transmission.end = time;
-            self.ending = around(time, size * self.seconds_per_bit);
+            self.begin_busy_period(time, size * self.seconds_per_bit);
         }
         self.packets += 1;
-        let packet = Packet {
-            flow,
-            queue: flow,
-            size,
-            arrival: time,
-        };
-        scheduler.join(packet, endless);
+        self.resumes = 0.0;
+        scheduler.join(Packet::new(flow, size, time), endless);
     }
 
     #[inline(always)]
@@ -331,8 +344,10 @@ impl SteadyWire {
     pub(super) fn next_change(&self) -> f64 {
         if self.packets == 0 {
             f64::INFINITY
-        } else {
+        } else if self.is_sending {
             self.transmission.end
+        } else {
+            self.transmission.end.max(self.resumes)
         }
     }
 

@@ -2,7 +2,7 @@
 //! started.
 
 use super::reference::Reference;
-use super::scheduler::{Packet, PacketScheduler, Position, Service};
+use super::scheduler::{Choice, Packet, PacketScheduler, Position, Service};
 use super::tag::Tag;
 use crate::link::lag::Lag;
 use crate::path::observer::Observer;
@@ -54,18 +54,21 @@ impl PacketScheduler for Wf2q {
     }
 
     #[inline(always)]
-    fn choose(&mut self, position: Position) -> Option<Packet> {
+    fn choose(&mut self, position: Position) -> Choice {
         if self.early.first().is_some() {
             let (virtual_time, roundoff) = self.gps.virtual_time_at(position);
             // In exact arithmetic some packet is always eligible.
             while self.early.first().is_some_and(|tag| {
                 tag.is_reached(virtual_time, roundoff) || self.eligible.first().is_none()
             }) {
-                let tag = self.early.pop()?;
+                let Some(tag) = self.early.pop() else { break };
                 self.enter(tag.queue as usize, |_| tag.value);
             }
         }
-        self.gps.head(self.eligible.pop()?.queue as usize)
+        let first = self.eligible.pop();
+        first
+            .and_then(|tag| self.gps.head(tag.queue as usize))
+            .into()
     }
 
     #[inline(always)]

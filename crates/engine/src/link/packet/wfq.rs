@@ -2,7 +2,7 @@
 //! packet that GPS would finish first if nothing more arrived.
 
 use super::reference::Reference;
-use super::scheduler::{Packet, PacketScheduler, Position, Service};
+use super::scheduler::{Choice, Packet, PacketScheduler, Position, Service};
 use super::tag::Tag;
 use crate::link::lag::Lag;
 use crate::path::observer::Observer;
@@ -45,8 +45,11 @@ impl PacketScheduler for Wfq {
     }
 
     #[inline(always)]
-    fn choose(&mut self, _: Position) -> Option<Packet> {
-        self.gps.head(self.waiting.pop()?.queue as usize)
+    fn choose(&mut self, _: Position) -> Choice {
+        let first = self.waiting.pop();
+        first
+            .and_then(|tag| self.gps.head(tag.queue as usize))
+            .into()
     }
 
     #[inline(always)]

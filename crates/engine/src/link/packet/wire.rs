@@ -6,7 +6,7 @@
 use super::flow::PacketFlow;
 use super::occupancy::Occupancy;
 use super::outlet::PacketOutlet;
-use super::scheduler::{Packet, PacketScheduler, Position, Service};
+use super::scheduler::{Choice, Packet, PacketScheduler, Position, Service};
 use crate::path::meter::PacketPart;
 use crate::path::observer::Observer;
 use crate::path::process::Breakpoint;
@@ -23,7 +23,7 @@ pub(super) struct Wire {
     /// How many flows have packets.
     backlogged: usize,
     /// The packet on the wire, and its bits still to send.
-    sending: Option<(Packet, f64)>,
+    pub(super) sending: Option<(Packet, f64)>,
     /// Work that rounding left over or overspent at the end of a packet.
     carried_work: f64,
     /// The size of the packet that was chosen last, and of the smallest so far.
@@ -49,10 +49,6 @@ impl Wire {
         }
     }
 
-    pub(super) fn has_room(&self, flow: usize, size: f64) -> bool {
-        self.occupancy.has_room(flow, size, self.sending)
-    }
-
     /// A packet of `size` bits arrives now. If it is `endless`, its flow is saturated from here on.
     #[inline(always)]
     pub(super) fn admit(
@@ -76,16 +72,7 @@ impl Wire {
         own.wait(flow, self.now, observer);
         own.admit(if endless { f64::INFINITY } else { size });
         self.occupancy.admit(flow, size, self.now, self.sending);
-        scheduler.enqueue(
-            Packet {
-                flow,
-                queue: flow,
-                size,
-                arrival: self.now,
-            },
-            endless,
-            observer,
-        );
+        scheduler.enqueue(Packet::new(flow, size, self.now), endless, observer);
     }
 
     /// Moves on to the end of the `service`.
@@ -147,13 +134,13 @@ impl Wire {
     fn spend<const AT_ONCE: bool>(
         &mut self,
         earlier: f64,
-        work: f64,
+        mut work: f64,
         service: Service,
         scheduler: &mut impl PacketScheduler,
         observer: &mut impl Observer,
     ) {
         let Service { rate, until, .. } = service;
-        let from = self.now;
+        let mut from = self.now;
         self.work_roundoff += tolerance::RATE * work;
         let roundoff = self.work_roundoff + tolerance::INSTANT * until * rate;
         let mut spent = Wide::from(-self.carried_work);
@@ -169,17 +156,28 @@ impl Wire {
             roundoff,
         };
         let lesser = |a: f64, b: f64| if a < b { a } else { b };
+
         loop {
             // 1. A free wire takes the next packet. The choice waits for real work, so that a
             //    packet that arrives just then is in it.
             if self.sending.is_none()
                 && ahead > lesser(roundoff, tolerance::RESIDUE * self.last_size)
+                && let Some(resume) = self.choose(position(spent, time), scheduler, observer)
             {
-                self.choose(position(spent, time), scheduler, observer);
+                // The work that a waiting port lets pass is lost.
+                if AT_ONCE || resume >= until {
+                    ahead = 0.0;
+                    break;
+                }
+                (from, time, spent) = (resume, resume, Wide::ZERO);
+                work = rate * (until - resume);
+                ahead = work;
+                continue;
             }
             let Some((packet, rest)) = self.sending else {
                 break;
             };
+
             // 2. If the work does not finish that packet, it stays on the wire for the next
             //    instant.
             if rest - ahead > lesser(roundoff, tolerance::RESIDUE * packet.size) {
@@ -196,6 +194,7 @@ impl Wire {
                 ahead = 0.0;
                 break;
             }
+
             // 3. Otherwise it leaves. Its time follows from all the work so far, so that rounding
             //    does not add up.
             spent += rest;
@@ -221,17 +220,23 @@ impl Wire {
         self.carried_work = ahead;
     }
 
+    /// Puts the scheduler's choice on the wire, or tells until when it waits.
     #[inline(always)]
     fn choose(
         &mut self,
         position: Position,
         scheduler: &mut impl PacketScheduler,
         observer: &mut impl Observer,
-    ) {
-        if let Some(packet) = scheduler.choose(position) {
-            self.flows[packet.flow].wait(packet.flow, position.time, observer);
-            self.sending = Some((packet, packet.size));
-            self.last_size = packet.size;
+    ) -> Option<f64> {
+        match scheduler.choose(position) {
+            Choice::Send(packet) => {
+                self.flows[packet.flow].wait(packet.flow, position.time, observer);
+                self.sending = Some((packet, packet.size));
+                self.last_size = packet.size;
+                None
+            }
+            Choice::WaitUntil(time) => Some(time),
+            Choice::Empty => None,
         }
     }
 
