@@ -176,10 +176,15 @@ impl<'a> PathView<'a> {
             });
             Some(legs.collect())
         };
+
+        // 1. Without an envelope, only buffers bound the flow, and each link has its own bound.
         let Some(envelope) = self.envelope() else {
             let is_bounded = self.least().bounds.delay.is_finite();
             return whole_links().filter(|_| is_bounded);
         };
+
+        // 2. Otherwise the chain with the least delay counts, unless the links' own bounds add up
+        //    to less.
         let chains = self
             .methods()
             .map(|method| self.chain(method, ChainPurpose::Delay));
@@ -189,8 +194,9 @@ impl<'a> PathView<'a> {
         if by_link.clone().sum::<f64>() < bounds.delay * (1.0 - 1e-9) {
             return whole_links();
         }
-        // The slowest bit came at `arrival`. That time is taken off each link by its share of the
-        // bits before it.
+
+        // 3. The slowest bit came at `arrival`. That time is taken off each link by its share of
+        //    the bits before it.
         let parts = bounds
             .delay
             .is_finite()
@@ -340,6 +346,8 @@ impl<'a> PathView<'a> {
         let mut fluid = Chain::default();
         for (place, hop) in hops.iter().enumerate() {
             let (analysis, group) = self.at(place);
+
+            // 1. The link's own curve, by the method that was asked for.
             let mut own = match (method, analysis.shared_queue(group)) {
                 (ChainMethod::By(guarantee), _)
                     if guarantee != Guarantee::Leftover || purpose == ChainPurpose::Curve =>
@@ -359,6 +367,9 @@ impl<'a> PathView<'a> {
                 (ChainMethod::LastBuckets, _) => analysis.chain(group, BucketChoice::Last, place),
                 _ => analysis.chain(group, BucketChoice::All, place),
             };
+
+            // 2. A packet link sends only whole packets. It hands on only whole ones too, unless it
+            //    is the last.
             if let Some(packets) = analysis.correction(group) {
                 fluid.withhold(own_packet);
                 whole.append(std::mem::take(&mut fluid));
@@ -382,6 +393,8 @@ impl<'a> PathView<'a> {
             } else {
                 fluid.append(own);
             }
+
+            // 3. The propagation after it is a pure delay.
             whole.delay(self.network.links()[hop.link].delay, place);
         }
         whole.append(fluid);

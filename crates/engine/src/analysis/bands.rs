@@ -253,6 +253,7 @@ impl BandTree {
             } else {
                 self.add_node(node, service.clone(), is_strict, guaranteed, largest[rank]);
             }
+
             // 2. It takes at most its envelope from those below.
             if rank + 1 < bands.len() {
                 let higher = self.envelope_of(&[node]);
@@ -278,6 +279,8 @@ impl BandTree {
             .and_then(|class| self.classes.get(class))
             .filter(|class| class.share.fifo);
         let parent = fifo_class.map(|class| self.node(self.layout.node(class.share)));
+
+        // 1. How its members share the service.
         let is_shared = self.rivals(node).map(|rival| rival.count).sum::<f64>() > 1.0;
         let sharing = if !is_shared {
             Sharing::Gps(sweep(&service, self.rivals(node)))
@@ -297,12 +300,16 @@ impl BandTree {
                 self.rivals(node).zip(largest_packets),
             )
         };
+
+        // 2. What whole packets add. A FIFO class has that of the band that it is in.
         let correction = self.setting.discipline.and_then(|discipline| match parent {
             Some(parent) => parent.correction,
             None if discipline.follows_gps() => Some(PacketCorrection::new(&service, largest)),
             None => Some(PacketCorrection::NONE),
         });
-        // A FIFO queue promises its flows no share of their own.
+
+        // 3. What each unit of weight is sure of. A FIFO queue promises its flows no share of their
+        //    own.
         let total_weight = self
             .rivals(node)
             .map(|rival| rival.count * rival.weight)
@@ -318,6 +325,8 @@ impl BandTree {
             factor,
             ..guaranteed
         };
+
+        // 4. A member's curve is strict only if every curve on the way to it is.
         let is_strict =
             is_strict && sharing.is_strict() && parent.is_none_or(|parent| parent.is_strict);
         self.nodes[node] = Some(BandCurves {

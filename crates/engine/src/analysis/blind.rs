@@ -25,8 +25,10 @@ impl Surplus {
                 .iter()
                 .filter_map(|group| Some((group.envelope.as_ref()?, group.count as f64)))
         };
-        // Each flow's line replaces its last. A sum of the envelopes could lose a very short piece,
-        // and adding a flow's own back would then leave a line that is too steep.
+
+        // 1. List where each flow's line replaces its last. A sum of the envelopes could lose a
+        //    very short piece, and adding a flow's own back would then leave a line that is too
+        //    steep.
         let mut changes = Vec::new();
         for (envelope, count) in known() {
             let before = [&Piece::ZERO].into_iter().chain(envelope.pieces());
@@ -42,13 +44,17 @@ impl Surplus {
         let mut changes = changes.into_iter().peekable();
         let mut burst = Wide::ZERO;
         let mut rate = Wide::ZERO;
-        // Every flow's own corners, so that adding its envelope back is linear on each piece.
+
+        // 2. A piece starts at each corner of any curve, so that a flow's envelope, when it is
+        //    added back, is linear on each piece.
         let corners = known()
             .flat_map(|(envelope, _)| envelope.pieces())
             .chain(link.pieces());
         let mut starts: Vec<f64> = corners.map(|piece| piece.start).collect();
         starts.shared_sort_by_key(|&start| OrderedFloat(start));
         starts.dedup_by(|later, earlier| *later <= *earlier * (1.0 + 1e3 * tolerance::INSTANT));
+
+        // 3. On each piece, take the lines that hold there off the link's.
         let pieces = (0..starts.len()).map(|k| {
             let inside = inside(starts[k], starts.get(k + 1).copied());
             while let Some((new, old, count)) = changes.next_if(|change| change.0.start <= inside) {
@@ -66,6 +72,7 @@ impl Surplus {
                 slope,
             }
         });
+
         let unknown = groups
             .iter()
             .filter(|group| group.envelope.is_none())

@@ -91,9 +91,11 @@ impl Analysis {
     ) -> Bounds {
         let tree = &self.nodes;
         let discipline = tree.setting.discipline;
+
         // 1. Besides what waits, one of its packets may be on the wire.
         let packet = discipline.map_or(0.0, |_| tree.largest_packet(member));
         let backlog = buffer.most_bits(packet) + packet;
+
         // 2. A bit waits until a strict curve has served that much. WFQ and WF²Q have one only in
         //    their GPS server, which they may be ahead of. Elsewhere it may lack a packet.
         let more = match discipline.map(Discipline::sharing) {

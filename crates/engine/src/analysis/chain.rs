@@ -44,6 +44,7 @@ impl Chain {
         let count = curve.piece_count();
         let rate_slack = curve.rate_slack();
         let mut segments = Vec::new();
+
         for index in 0..count {
             let piece = curve.piece(index);
             let end = if index + 1 < count {
@@ -51,6 +52,8 @@ impl Chain {
             } else {
                 f64::INFINITY
             };
+
+            // 1. The piece ends early if it overtakes the envelope: the queue is then empty.
             let meets =
                 envelope.filter(|envelope| end.is_infinite() || piece.at(end) > envelope.at(end));
             let slower = meets
@@ -61,6 +64,7 @@ impl Chain {
                 (bucket.intercept - piece.intercept) / (piece.slope - bucket.slope - rate_slack)
             });
             let meeting = meeting.fold(f64::INFINITY, f64::min).max(piece.start);
+
             segments.push(CurveSegment {
                 length: end.min(meeting) - piece.start,
                 slope: piece.slope,
@@ -70,6 +74,8 @@ impl Chain {
                 break;
             }
         }
+
+        // 2. After a finite chain, any slope that keeps it convex is valid.
         let last_slope = segments
             .iter()
             .map(|segment| segment.slope)

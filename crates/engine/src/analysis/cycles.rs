@@ -171,6 +171,7 @@ impl<'a> BurstSearch<'a> {
                 // 1. The bursts that a pass derives, raised a little, are the next guess. They
                 //    start at the sources' own, which are too small, and rise.
                 let has_lost_one = self.pass(margin);
+
                 // 2. If every guess was undercut, they are high enough. They are good once they
                 //    also stop falling. A guess that was lost in this pass may still have been used
                 //    in it, so that pass does not count.
@@ -183,12 +184,14 @@ impl<'a> BurstSearch<'a> {
                     }
                     best = Some(self.guesses.clone());
                 }
+
                 // 3. Steps that shrink by a steady ratio are summed in one leap.
                 ratio = self.leap(ratio, margin);
             }
             if let Some(best) = best {
                 return best;
             }
+
             // 4. The rest gets a chance with a wider margin, and without those that are still
             //    growing fast.
             self.give_up(|guess| guess.steps[0] > 1e-2 * guess.burst);

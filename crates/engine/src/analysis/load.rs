@@ -52,7 +52,9 @@ pub fn classify_load(
             .filter(|offer| offer.count > 0)
             .map(|offer| offer.share),
     );
-    // The members of each node, as indices into the offers followed by the classes.
+
+    // 1. Each offer asks its node for its rate. Members are indices into the offers, followed by
+    //    the classes.
     let mut members = vec![Vec::new(); layout.nodes()];
     let mut requests = vec![
         Request {
@@ -79,6 +81,8 @@ pub fn classify_load(
         };
         members[layout.node(offer.share)].push(index);
     }
+
+    // 2. From the leaves up, a class asks for the sum of what its members do.
     for (class, share) in classes.iter().enumerate().rev() {
         let bands = layout.bands(class + 1);
         let amounts = || {
@@ -98,6 +102,9 @@ pub fn classify_load(
         };
         members[layout.node(*share)].push(offers.len() + class);
     }
+
+    // 3. From the link down, each band shares what it is granted by max-min fairness. Its feasible
+    //    partition tells who is critical, and who is overloaded.
     let mut loads = vec![Load::Underloaded; requests.len()];
     let mut granted = vec![0.0; requests.len()];
     for scheduler in 0..=classes.len() {
@@ -126,6 +133,8 @@ pub fn classify_load(
                     growth: (requests[member].amount - granted[member]) / count,
                 };
             }
+
+            // 4. The next band gets the rest, unless that is only rounding.
             let rest = resource
                 - members
                     .iter()
@@ -139,6 +148,7 @@ pub fn classify_load(
             };
         }
     }
+
     loads.truncate(offers.len());
     Ok(loads)
 }

@@ -72,6 +72,8 @@ impl Checks {
 
 impl<'a> Checker<'a> {
     pub(super) fn new(checks: &'a Checks, exact: bool) -> Self {
+        // 1. Each line of each curve is followed by a virtual queue. A kind of curve that no flow
+        //    has gets none.
         let mut queues = VirtualQueues::default();
         let link = Compliance::new(queues.track(Some(&checks.link)));
         let line_rate = Compliance::new(queues.track(checks.line_rate.as_ref()));
@@ -84,6 +86,9 @@ impl<'a> Checker<'a> {
                 .map(|&group| queues.track(curve(group as usize)))
                 .collect()
         };
+
+        // 2. The quick check leaves GPS's curves to the check of V, and those of a crowd to their
+        //    latency. The exact one follows each flow.
         let is_strict =
             |promise| promise == CurveKind::Strict || (exact && promise == CurveKind::OfGps);
         let convolved = |curves: &'a GroupCurves| {
@@ -96,6 +101,7 @@ impl<'a> Checker<'a> {
             .groups
             .iter()
             .any(|curves| convolved(curves).is_some());
+
         Self {
             arrivals: tracks(&|group| checks.groups[group].envelope.as_ref())
                 .into_iter()
@@ -142,7 +148,8 @@ impl<'a> Checker<'a> {
     }
 
     pub(super) fn conclude(&mut self, outcome: &Outcome) -> Option<Findings> {
-        // A flow that never waits past its curve's latency keeps that curve.
+        // 1. The quick check cannot tell if V has left the universal curve, or a flow in a crowd
+        //    has waited past its curve's latency.
         let waits_too_long = |(flow, stats): (usize, &FlowStats)| {
             let curve = self
                 .curves(flow)
@@ -156,12 +163,17 @@ impl<'a> Checker<'a> {
         {
             return None;
         }
+
+        // 2. An interval that ends with the horizon counts too, so every process is brought there.
         let end = Breakpoint::rate(self.checks.horizon, 0.0);
         self.capacity(&end);
         for flow in 0..self.arrivals.len() {
             self.arrival(flow, &end);
         }
         self.idle(None);
+
+        // 3. Each flow's findings are the worst breaches of its curves, and its greatest backlog
+        //    and delay against their bounds.
         let flows = outcome.flows.iter().enumerate().map(|(flow, stats)| {
             let breach = |tracks: &[Track]| tracks.get(flow).and_then(Track::breach);
             let GroupCurves {
@@ -193,6 +205,7 @@ impl<'a> Checker<'a> {
                 loss: lossless_buffer.and_then(|held| self.loss(stats, held)),
             }
         });
+
         Some(Findings {
             link: self.link.track.breach(),
             line_rate: self.line_rate.track.breach(),

@@ -95,6 +95,7 @@ impl Compliance {
         point: &Breakpoint,
         rounding: Option<&Rounding>,
     ) -> Roundoff {
+        // 1. Since the last breakpoint the process has been a ramp, and now it jumps.
         let from = self.time;
         let to = point.time;
         let before = self.rate;
@@ -110,6 +111,8 @@ impl Compliance {
             bits: point.jump,
             roundoff: tolerance::ROUNDING * point.jump.min(f64::MAX),
         };
+
+        // 2. Each line's virtual queue takes both. An endless jump passes any envelope.
         let explained = |excess: f64, start, end: f64| {
             excess <= tolerance::INSTANT * end * before
                 || rounding.is_some_and(|rounding| rounding.explains_arrivals(excess, start, end))
@@ -135,6 +138,7 @@ impl Compliance {
                 );
             }
         }
+
         self.time = to;
         self.rate = point.rate;
         Roundoff::of(point, before)

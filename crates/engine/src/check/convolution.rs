@@ -57,9 +57,14 @@ impl Claim {
             unsent,
             ..
         } = self;
+
+        // 1. What has arrived while nothing had to be checked goes through first.
         for (line, from, to) in unsent.drain(..) {
             send(factors, line, from, to, &mut |_, _, _| {});
         }
+
+        // 2. On each straight part of the departures, what comes out is A ⊗ S. The departures may
+        //    not be below that.
         let fastest = factors[0].slope;
         for (from, to) in stretch
             .samples()

@@ -66,6 +66,8 @@ impl Factor {
         to: f64,
         pass: &mut impl FnMut(TimedLine, f64, f64),
     ) {
+        // 1. A new line of the input starts at a corner. That is a candidate for the least, and
+        //    outlasts the candidates that it undercuts.
         if self.input != Some(line) {
             // The process is left-continuous, so the value before a jump is the corner's.
             let before = self.input.replace(line).unwrap_or(TimedLine {
@@ -97,6 +99,9 @@ impl Factor {
                 });
             }
         }
+
+        // 2. The output is the lowest of the input, the delayed input and the best corner, until
+        //    one of those changes.
         while from < to {
             while self
                 .corners
@@ -108,6 +113,7 @@ impl Factor {
             while self.delayed.get(1).is_some_and(|next| next.time <= from) {
                 self.delayed.pop_front();
             }
+
             // Corners leave the window just when the delayed input comes to them.
             let end = self
                 .delayed
@@ -121,6 +127,7 @@ impl Factor {
                 .front()
                 .copied()
                 .filter(|line| line.time <= from);
+
             lowest_of(
                 [Some(line), delayed, self.corners.front().copied()],
                 from,

@@ -133,6 +133,7 @@ impl Checks {
             is_same,
             "the server and the analysis must have the same flows and classes, in the same order"
         );
+
         let horizon = server.horizon;
         let groups = analysis.groups().iter().enumerate().map(|(index, group)| {
             let bounds = analysis.bounds(index, Guarantee::Leftover);
@@ -142,10 +143,13 @@ impl Checks {
                 declared_size,
             } = passage(index);
             let packets = packets.or(analysis.correction(index));
+
+            // 1. In what sense the group is promised its curve, which decides how that is checked.
             let promise = analysis.promise(index);
             let convolved =
                 matches!(promise, CurveKind::MinPlus { .. }).then(|| analysis.checked_curve(index));
-            // What goes on to another link is checked as it enters that.
+
+            // 2. Its output envelope. What goes on to another link is checked as it enters that.
             let output = if to_link {
                 None
             } else {
@@ -159,6 +163,9 @@ impl Checks {
             let output = output.map(|fluid| {
                 packets.map_or(fluid.clone(), |packets| packets.output_envelope(&fluid))
             });
+
+            // 3. All its curves as lines. Arrivals from another link are a result, and have a
+            //    result's tolerance.
             let claim = claims.get(index).and_then(Option::as_ref);
             GroupCurves {
                 envelope: group
@@ -185,6 +192,7 @@ impl Checks {
                 least_rate: analysis.least_rate(index),
             }
         });
+
         let members = analysis
             .groups()
             .iter()

@@ -68,6 +68,9 @@ impl MeasuredFlowCheck {
         let mut strict = WholePacketCheck::new(slack, seen.clone());
         let mut strict_curves = [None; 2];
         let mut convolved = [None, None];
+
+        // 1. A strict curve is held to every backlogged interval. Any other is convolved with the
+        //    arrivals.
         if analysis.is_strict(route) {
             let curve = analysis.service_curve(route, Guarantee::Leftover);
             strict_curves[SERVICE] = Some(strict.hold_to(&curve, sizes.largest, true));
@@ -75,19 +78,24 @@ impl MeasuredFlowCheck {
             let curve = analysis.curve_of_whole_packets(route, sizes.largest);
             convolved[SERVICE] = Some(curve).filter(|curve| curve.long_run_rate() > 0.0);
         }
+
+        // 2. A claim is strict on a single link only.
         if network.is_single_link() {
             strict_curves[CLAIM] = claim.map(|claim| strict.hold_to(claim, sizes.largest, true));
         } else {
             convolved[CLAIM] = claim.map(|claim| claim.lagged(0.0, sizes.largest));
         }
+
+        // 3. The envelope is widened by what the stamps may err. A copy has the arrivals of its
+        //    sender, which are checked there.
         let mut queues = VirtualQueues::default();
-        // A copy has the arrivals of its sender, which are checked there.
         let is_sender = network.routes()[route].copy_of.is_none();
         let envelope = analysis.envelope(route).filter(|_| is_sender).map(|own| {
             let lines = CurveLines::at_most(own, tolerance::ASSUMPTION).widened(slack, 0.0);
             let track = queues.track(Some(&lines));
             (lines, Compliance::new(track))
         });
+
         Self {
             slack,
             seen_until: seen.end,

@@ -61,6 +61,7 @@ impl NetworkChecks {
             network == analysis.network(),
             "the server and the analysis must be of the same network"
         );
+
         let at_link = if network.is_single_link() {
             claims
         } else {
@@ -68,6 +69,7 @@ impl NetworkChecks {
         };
         let rate = |link: usize| analysis.link(link).link().long_run_rate();
         let link = |index: usize| {
+            // 1. The link's own checks, with each group's place on its path.
             let crossings = network.crossings(index);
             let own = analysis.shared_link(index);
             let passage = |group: usize| {
@@ -79,13 +81,17 @@ impl NetworkChecks {
                 }
             };
             let mut checks = Checks::of_link(server.server(index), own, at_link, None, passage);
-            // The times of arrivals were rounded at the links before, at those links' rates. That
-            // moves bits in time, and so cannot excuse more than this link could serve meanwhile.
+
+            // 2. The times of arrivals were rounded at the links before, at those links' rates.
+            //    That moves bits in time, and so cannot excuse more than this link could serve
+            //    meanwhile.
             let before = crossings
                 .iter()
                 .flat_map(|&(route, place)| &network.routes()[route].hops[..place]);
             checks.fastest_rate = before.map(|hop| rate(hop.link)).fold(rate(index), f64::max);
             checks.rounding_rate = checks.fastest_rate.min(SLOWER_LINK_ROUNDING * rate(index));
+
+            // 3. The bounds downstream rest on its line rate, so that is checked too.
             let line_rate = network.links()[index]
                 .line_rate
                 .map(|rate| Envelope::from_lines(vec![(0.0, rate)]));
@@ -93,6 +99,7 @@ impl NetworkChecks {
                 line_rate.map(|line| CurveLines::at_most(&line, tolerance::ASSUMPTION));
             checks
         };
+
         Self {
             links: (0..network.links().len()).map(link).collect(),
             claims: claims.to_vec(),
@@ -172,6 +179,7 @@ impl<'a> NetworkChecker<'a> {
     /// What the run with this `outcome` showed; `None` if a [`NetworkChecks::quick`] checker cannot
     /// tell.
     pub fn finish(mut self, outcome: &NetworkOutcome) -> Option<NetworkFindings> {
+        // 1. Each link's findings, without what the rounding at earlier links explains.
         let links = self
             .links
             .iter_mut()
@@ -183,6 +191,9 @@ impl<'a> NetworkChecker<'a> {
         for (link, findings) in links.iter_mut().enumerate() {
             self.drop_inherited_rounding(link, findings);
         }
+
+        // 2. From end to end, each flow is held to its route's bounds. The rounding of any link on
+        //    the path may explain an excess.
         for (index, route) in analysis
             .network()
             .routes()
@@ -203,6 +214,7 @@ impl<'a> NetworkChecker<'a> {
                 let mut hops = route.hops.iter();
                 hops.any(|hop| self.explains_at(hop.link, slowest, bits, time))
             };
+
             // The propagation after each link rounds times once more.
             let bounds = analysis.bounds(index, Guarantee::Leftover);
             let roundings = 2.0 * route.hops.len() as f64;
@@ -223,6 +235,7 @@ impl<'a> NetworkChecker<'a> {
                 });
             }
         }
+
         Some(NetworkFindings { links, ends })
     }
 

@@ -126,6 +126,7 @@ impl Track {
         let due = rate * (step.to - step.from);
         let growth = curve.sign * (step.bits - due);
         let tolerance = queue.tolerance + curve.relative_tolerance * due + step.roundoff;
+
         // 2. An interval in which the path has gained nothing cannot begin a worse one, so the
         //    worst interval that ends later starts here. This branch is hard to predict, so it must
         //    not wait for the wide sum.
@@ -136,10 +137,12 @@ impl Track {
             };
             return;
         }
+
         // 3. Otherwise the worst interval that ends now is the last one, made longer.
         queue.sum = queue.sum.plus(growth);
         queue.tolerance = tolerance;
         let total = queue.sum.value();
+
         // 4. It is a breach if the sum passes the burst or the latency of the line, by more than
         //    rounding explains.
         if total - allowance > self.worst.amount {
@@ -338,7 +341,8 @@ impl VirtualQueues {
         packet: &Outgoing,
         rounding: &Rounding,
     ) {
-        // A promise holds only while the flow is backlogged.
+        // 1. The flow waits, and is then sent. A promise holds only while it is backlogged, so a
+        //    new backlogged period starts the sums anew.
         let is_new_period = (curve.sign < 0.0) & begins_period(last_end, packet);
         let from = select_unpredictable(is_new_period, packet.arrival, last_end);
         let start = if packet.start > from {
@@ -351,6 +355,8 @@ impl VirtualQueues {
         } else {
             start
         };
+
+        // 2. Each line's virtual queue takes the wait, and then the transmission.
         let explained = |excess, start, end| rounding.explains(excess, start, end);
         let step = |from, to, bits| PathStep {
             from,
@@ -452,6 +458,7 @@ impl VirtualQueues {
         let explained = |excess, start, end| rounding.explains(excess, start, end);
         let whole = part(0, stretch.last());
         let (least, greatest) = stretch.service_rates;
+
         for (&line, queue) in curve.lines.iter().zip(self.of(track)) {
             let (allowance, rate) = line;
             let span = whole.to - whole.from;
@@ -459,6 +466,8 @@ impl VirtualQueues {
             if sum == 0.0 {
                 queue.since = whole.from;
             }
+
+            // 1. The sum can turn within the stretch only if the service crosses the line's rate.
             let rise = if promise {
                 (rate - least) * span
             } else {
@@ -478,6 +487,8 @@ impl VirtualQueues {
                         whole.to,
                     )
             };
+
+            // 2. Then its corners are searched, or walked if they are few. Otherwise one step does.
             if crosses && !every_corner && stretch.last() >= WORTH_A_SEARCH {
                 StretchSearch {
                     curve,
@@ -493,6 +504,8 @@ impl VirtualQueues {
             } else {
                 track.step(curve, line, queue, whole, explained);
             }
+
+            // 3. A promise ends with the backlogged period.
             if promise && stretch.empties {
                 *queue = VirtualQueue::default();
             }

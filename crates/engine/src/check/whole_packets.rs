@@ -113,8 +113,10 @@ impl WholePacketCheck {
         }
         let waits_since = self.oldest.front().map_or(departure, |first| first[0]);
         let last = std::mem::replace(&mut self.last_departure, departure);
+
         // 2. The backlogged period goes on only if that packet surely came before the last one left.
         let goes_on = waits_since < last - self.slack;
+
         // 3. Nothing was served in between, as far as whole packets show.
         let to = departure.min(self.seen.end);
         let from = waits_since.max(last).max(self.seen.start).min(to);

@@ -133,7 +133,10 @@ impl<L: Link, P: Process, C: Process> Simulation<L, P, C> {
         let mut points = [Breakpoint::NEVER; BATCH];
         let mut taken = 0;
         let prefetches = link.prefetches();
+
         loop {
+            // 1. A batch of breakpoints is drawn in order of time, while their flows are fetched
+            //    into the cache.
             let mut count = 0;
             for (flow, point) in flows
                 .iter_mut()
@@ -160,6 +163,8 @@ impl<L: Link, P: Process, C: Process> Simulation<L, P, C> {
                     link.prefetch_queue(flow);
                 }
             }
+
+            // 2. The link takes them.
             for (&flow, point) in flows[..count].iter().zip(&points) {
                 if flow == CAPACITY {
                     link.supply(point, observer)
@@ -167,6 +172,7 @@ impl<L: Link, P: Process, C: Process> Simulation<L, P, C> {
                     link.arrive(flow as usize, point, observer)
                 }
             }
+
             taken += count as u64;
             if count < BATCH {
                 self.breakpoints += taken;

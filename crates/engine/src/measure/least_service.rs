@@ -101,7 +101,10 @@ impl LeastService {
         let times = &self.times[..self.count];
         let served = &self.served[..self.count];
         let [begin, .., end] = *times else { return };
-        // A hair shorter, so that jumps exactly one length apart are both outside the interval.
+
+        // 1. Only a length that fits into the path, and whose record the least rate could lower, is
+        //    open. Each is a hair shorter, so that jumps exactly one length apart are both outside
+        //    the interval.
         let shortened = |length: f64| length - lesser(tolerance::INSTANT * end, length / 2.0);
         let reached = self
             .lengths
@@ -117,6 +120,7 @@ impl LeastService {
         if !(0..reached).any(|k| is_open(k, &self.least)) {
             return;
         }
+
         let short = self.lengths[..reached]
             .partition_point(|&length| length * (last as f64) < LONG * (end - begin));
         self.rates.clear();
@@ -131,6 +135,8 @@ impl LeastService {
             served,
             rates: &self.rates,
         };
+
+        // 2. The sieve tells where short intervals can be low.
         self.sieve.aim(
             (0..short).filter(|&k| is_open(k, &self.least)),
             &self.lengths,
@@ -144,6 +150,8 @@ impl LeastService {
                 .map(|peak| rate * self.lengths[k] - peak);
             self.least[k] = path.lower(self.least[k], shortened(self.lengths[k]), floors);
         }
+
+        // 3. The bands do so for the long ones.
         if short < reached {
             self.bands.follow(times, served);
         }
@@ -195,6 +203,9 @@ impl RecentPath<'_> {
         } = *self;
         let within =
             |k: usize, time: f64| lesser(served[k] + rates[k] * (time - times[k]), served[k + 1]);
+
+        // 1. The first corner at which an interval can start, and the first step in which one can
+        //    end.
         let is_open = |k: usize| times[k] + length > times[steps.start];
         let mut start = if is_open(*first) {
             *first
@@ -205,9 +216,10 @@ impl RecentPath<'_> {
         while start == 0 && step < steps.end && times[0] + length > times[step + 1] {
             step += 1;
         }
-        // Which corner comes next, at the start or at the end, is too hard to predict for a branch.
-        // The one after each is loaded a round early. Times are not negative, so their bits order
-        // as they do.
+
+        // 2. Each corner, at the start or at the end, gives one interval. Which comes next is too
+        //    hard to predict for a branch, so the one after each is loaded a round early. Times are
+        //    not negative, so their bits order as they do.
         let time = |corner: usize| times[corner.min(times.len() - 1)];
         let mut opening = (time(start) + length).to_bits();
         let mut closing = time(step + 1).to_bits();
@@ -229,6 +241,7 @@ impl RecentPath<'_> {
             start += usize::from(opens);
             step += usize::from(!opens);
         }
+
         *first = start;
         least
     }

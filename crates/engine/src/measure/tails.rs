@@ -242,6 +242,8 @@ impl<'a> Tail<'a> {
             corners,
             ..
         } = *departure;
+
+        // 1. The bits that leave between the two corners. A few steps are added one by one.
         let before = corners[from].virtual_time.minus(start);
         let after = corners[to].virtual_time.minus(start);
         let first = before.max(0.0);
@@ -252,6 +254,9 @@ impl<'a> Tail<'a> {
         if to <= from + 2 {
             return self.add_delay_steps(departure, from, to);
         }
+
+        // 2. Their delays as they would be if V were straight. That will do if V bends by less than
+        //    the resolution.
         let is_fine_packet = arrival.0 == arrival.1 && self.levels.resolution > 0.0;
         let arrived = |bit: f64| arrival.0 + (arrival.1 - arrival.0) * (bit / length);
         let [early, late] = [from, to].map(|corner| tolerance::cutoff(corners[corner].time));
@@ -271,6 +276,9 @@ impl<'a> Tail<'a> {
         if is_fine_packet && to - from <= SHORT_PACKET {
             return self.add_packet_steps(departure, from, to);
         }
+
+        // 3. Otherwise they lie within the bend of that. If a level may be among them, each half is
+        //    looked at.
         let low = (low - bend).max(early - arrived(last));
         let high = (high + bend).min(late - arrived(first));
         // A part that spans more than its resolution has a level in it, unless the grid is coarser.

@@ -132,6 +132,8 @@ impl Network {
     /// Also if a fluid link's buffer counts packets, or comes before a packet link on a path.
     pub fn new(links: Vec<LinkSpec>, routes: Vec<Route>) -> Result<Self, Invalid> {
         let mut crossings = vec![Vec::new(); links.len()];
+
+        // 1. The copies of a multicast route are chained.
         let mut next_copy = vec![None; routes.len()];
         for index in (0..routes.len()).rev() {
             validate_route(&routes, index)?;
@@ -139,6 +141,8 @@ impl Network {
                 next_copy[index] = next_copy[first].replace(index);
             }
         }
+
+        // 2. Each route is listed at its links, and each link that its copies share only once.
         let mut groups = Vec::new();
         let mut trees = HashMap::new();
         for index in 0..routes.len() {
@@ -149,6 +153,8 @@ impl Network {
             };
             groups.push(add_crossings(&routes, index, tree, &mut crossings)?);
         }
+
+        // 3. Each link must be able to serve what crosses it.
         for (link, crossing) in links.iter().zip(&crossings) {
             share::validate(
                 &link.class_shares(),
@@ -175,6 +181,7 @@ impl Network {
                 discipline.validate(&link.class_shares(), shares)?;
             }
         }
+
         let network = Self {
             links,
             routes,

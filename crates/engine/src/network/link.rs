@@ -61,6 +61,7 @@ impl NetworkLink {
         limit: usize,
         is_fluid: &[bool],
     ) -> Self {
+        // 1. The link learns in what form each flow's departures are wanted.
         let flows = forwarding.flow_count();
         for flow in 0..flows {
             for onward in forwarding.of(flow) {
@@ -78,6 +79,9 @@ impl NetworkLink {
         if let AnyLink::Fluid(link) = &mut link {
             link.limit_departures(limit);
         }
+
+        // 2. Fluid that goes on to a packet link is gathered into packets. A steady link hands on
+        //    by columns.
         let reassembler = Reassembler::new(if forwarding.needs_reassembly() {
             flows
         } else {
@@ -87,6 +91,7 @@ impl NetworkLink {
             AnyLink::Steady(link) => SteadyOutlet::new(link.rate(), delay, &forwarding, is_fluid),
             AnyLink::Fluid(_) | AnyLink::Packet(_) => SteadyOutlet::default(),
         };
+
         Self {
             outlet,
             link,
@@ -193,6 +198,7 @@ impl NetworkLink {
                 }
             }
         };
+
         let (now, next_change) = with_link!(&self.link, link => (link.time(), link.next_change()));
         let instant_end = tolerance::instant_end(now);
         match &mut self.link {
@@ -225,6 +231,7 @@ impl NetworkLink {
                 }
             }
         }
+
         // It is never within this instant, so that a run always gets on.
         self.next_change = next_change.max(instant_end.next_up());
     }

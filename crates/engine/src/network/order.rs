@@ -72,7 +72,8 @@ fn sort(mut feeders: Vec<BTreeSet<usize>>, slack: impl Fn(usize) -> f64) -> (Vec
 impl Order {
     /// The error is a cycle that cannot be cut.
     pub(super) fn new(network: &Network) -> Result<Self, Vec<usize>> {
-        // A packet link needs no delay: a transmission ends whatever arrives in that instant.
+        // 1. Cut the cycles where that allows the longest window. A packet link needs no delay: a
+        //    transmission ends whatever arrives in that instant.
         let is_instant = |link: usize| {
             network.links[link].delay == 0.0 && network.links[link].discipline.is_none()
         };
@@ -84,6 +85,8 @@ impl Order {
                 network.links[link].delay
             }
         });
+
+        // 2. A cut after a link that takes no time shows a cycle that cannot be run.
         let mut place = vec![0; links.len()];
         for (index, &link) in links.iter().enumerate() {
             place[link] = index;
@@ -116,6 +119,7 @@ impl Order {
             walk[1..].reverse();
             return Err(walk);
         }
+
         let feeding_back: BTreeSet<usize> = backwards().map(|edge| edge.0).collect();
         Ok(Self {
             links,

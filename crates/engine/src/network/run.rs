@@ -94,12 +94,16 @@ impl<'a> NetworkRun<'a> {
         let (links, inboxes) = server.start(checks_lag, rates);
         let network = server.network();
         let routes = network.routes();
+
+        // 1. A flow is sent in packets if any of its paths crosses a packet link.
         let mut in_packets = vec![false; routes.len()];
         for (index, route) in routes.iter().enumerate() {
             let mut specs = route.hops.iter().map(|hop| &network.links()[hop.link]);
             in_packets[route.copy_of.unwrap_or(index)] |=
                 specs.any(|spec| spec.discipline.is_some());
         }
+
+        // 2. Each flow gets its way into the network, and a meter from end to end.
         let mut entries = Vec::new();
         let mut senders = Vec::new();
         let mut ends = Ends::new();
@@ -126,6 +130,8 @@ impl<'a> NetworkRun<'a> {
                 });
             }
         }
+
+        // 3. A network of packet links without a cycle can take whole windows at once.
         let is_plain =
             server.order.feeding_back.is_empty() && !links.iter().any(NetworkLink::is_fluid);
         Self {
@@ -421,6 +427,7 @@ impl<'a> NetworkRun<'a> {
     ) -> Result<(), Stopped> {
         let order = &self.server.order;
         loop {
+            // 1. The window is done once no link has an event in it.
             let first = self
                 .own_links
                 .iter()
@@ -432,6 +439,9 @@ impl<'a> NetworkRun<'a> {
             if first >= tolerance::cutoff(end) {
                 return Ok(());
             }
+
+            // 2. From the first event, all links may run for as long as the least delay that leads
+            //    backwards.
             let mut reach = end.min(first + order.lookahead);
             let mut limit = tolerance::cutoff(reach);
             if limit <= first {
@@ -445,6 +455,8 @@ impl<'a> NetworkRun<'a> {
                     }
                 }
             }
+
+            // 3. Each link runs after those that feed it.
             for &link in self.own_links {
                 if self.next_event(link) < limit {
                     self.run_link(link, limit, reach, observers)?;

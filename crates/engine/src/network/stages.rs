@@ -48,6 +48,8 @@ impl NetworkRun<'_> {
         if !self.is_plain {
             return self.finish(sources, observers, stops_at);
         }
+
+        // 1. The first stage gets a copy of the run, the first links, and their checkers.
         let mut first = self.clone();
         let share = if observers.wants_outcome {
             FIRST_SHARE
@@ -59,6 +61,8 @@ impl NetworkRun<'_> {
         let mut checkers = observers.checkers.to_vec();
         let wants_outcome = observers.wants_outcome;
         let later_links = self.own_links;
+
+        // 2. Both run side by side. The first may be a few windows ahead.
         let (sender, receiver) = sync_channel(AHEAD);
         let milestones = std::thread::scope(|scope| {
             let own = scope.spawn(|| {
@@ -81,6 +85,8 @@ impl NetworkRun<'_> {
                 .unwrap_or_else(|panic| std::panic::resume_unwind(panic));
             milestones
         })?;
+
+        // 3. The first stage's links and checkers are taken back.
         for &link in first.own_links {
             std::mem::swap(&mut self.links[link], &mut first.links[link]);
             if let Some(checker) = checkers.get_mut(link) {

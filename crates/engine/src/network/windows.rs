@@ -84,6 +84,7 @@ impl Windows {
                     (last + longest).min(cutoff),
                 )
             };
+
             // An instant is never split, with a margin for those that rounding has moved.
             let before = match batch {
                 0 => (last * (1.0 + 8.0 * tolerance::INSTANT))
@@ -91,6 +92,7 @@ impl Windows {
                     .min(cutoff),
                 _ => before,
             };
+
             match sources(before) {
                 Ok((source, point)) => {
                     last = point.time;

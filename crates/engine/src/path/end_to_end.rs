@@ -205,6 +205,8 @@ impl EndToEnd {
             self.arrivals = mark;
             return;
         }
+
+        // 1. The batch of fluid that was still arriving now has its size.
         let start = self.arrivals.at(time);
         if let Some(open) = pool
             .batches
@@ -218,6 +220,8 @@ impl EndToEnd {
                 0.0
             };
         }
+
+        // 2. A jump is a batch, and a rate opens one.
         if jump > 0.0 && !self.saturated {
             pool.batches.push(
                 &mut self.batches,
@@ -313,6 +317,7 @@ impl EndToEnd {
     ) {
         let [from, to] = corners;
         while let Some(batch) = pool.batches.front(self.batches) {
+            // 1. The part of the oldest batch that is delivered between the corners.
             let before = from.virtual_time.minus(batch.start);
             let after = to.virtual_time.minus(batch.start);
             let first = before.max(0.0);
@@ -321,6 +326,9 @@ impl EndToEnd {
             let slack = (self.roundoff + tolerance::RATE * batch.size.min(after.abs()))
                 .min(tolerance::RESIDUE * batch.size);
             let is_done = batch.size - after <= slack || batch.size == 0.0;
+
+            // 2. Arrivals and deliveries are both straight there, so its oldest bit is its first or
+            //    its last.
             if last > first && batch.size - first > slack {
                 let left =
                     |bit: f64| from.time_between(to, || bit - before, after - bit, after - before);
@@ -350,6 +358,7 @@ impl EndToEnd {
                     &Departure::straight(arrival, batch.start, 0.0, corners, Some(from.time)),
                 );
             }
+
             if !is_done {
                 break;
             }

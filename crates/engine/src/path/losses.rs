@@ -163,6 +163,9 @@ impl Losses {
         let [from, to] = corners;
         let rise = to.virtual_time.minus(from.virtual_time);
         let slack = self.slack(to.time);
+
+        // 1. The buffers' drops tell which of the source's bits are delivered up to the second
+        //    corner.
         let flow = self.flow;
         let sifting = &mut Sifting {
             time: to.time,
@@ -170,6 +173,8 @@ impl Losses {
             report: &mut |packet| observer.dropped(flow, packet),
         };
         self.survivors.prepare(to.virtual_time, sifting);
+
+        // 2. Each run of those survivors is straight, so its oldest bit is at one of its ends.
         let delivered_at = |place: Wide| {
             let ahead = place.minus(from.virtual_time).max(0.0).min(rise);
             if rise > 0.0 {
@@ -191,6 +196,7 @@ impl Losses {
                     meter.note_age(age, time);
                 }
             }
+
             if observer.wants_departures() {
                 let arrival = (run.sent_at(run.from), run.sent_at(run.to));
                 let finished = run.ends_packet().then(|| delivered_at(run.to));

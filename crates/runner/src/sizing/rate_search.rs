@@ -60,6 +60,7 @@ pub(super) fn first(
     let mut trials = 0;
     while let Some((low, high)) = ranges.pop() {
         trials += 1;
+
         // 1. No rate of a range does better than its highest service rate with its lowest line
         //    rate, and none does worse than the reverse. If even that extreme is not what is
         //    wanted, the range is ruled out.
@@ -67,6 +68,7 @@ pub(super) fn first(
         if is_met(Rates { service, line })? != wanted {
             continue;
         }
+
         // 2. Ranges are taken from the lowest up, so a single rate that passes is the first.
         if low == high {
             return Ok(First {
@@ -74,6 +76,7 @@ pub(super) fn first(
                 is_certain,
             });
         }
+
         // 3. Where the two roles cancel, ranges are ruled out only when they are tiny. That has to
         //    end somewhere.
         if trials > TRIALS && high - low <= COARSE {

@@ -148,12 +148,14 @@ impl DrrCurves {
             quanta,
             head_starts,
         };
+
         for _ in 0..REPETITIONS {
             // 1. The output envelopes that are known so far, at first none, give valid curves.
             this.rounds = match this.queues.len() {
                 count @ ..=FEW => (0..count).map(|own| this.lines(Some(own))).collect(),
                 _ => vec![this.lines(None)],
             };
+
             // 2. Those curves give output envelopes. Where one has fallen, the next curves can be
             //    higher.
             let mut has_fallen = false;
@@ -172,6 +174,7 @@ impl DrrCurves {
                     has_fallen = true;
                 }
             }
+
             if !has_fallen {
                 break;
             }
@@ -250,6 +253,7 @@ impl DrrCurves {
             .map(|(queue, output, count)| DrrRival::new(queue, output, count))
             .collect();
         let mut tangent = |time: f64| self.tangent(own, &mut rivals, time);
+
         // 1. The first and the last tangent are below the curve, which is convex.
         let mut lines = Vec::with_capacity(CURVE_PIECES);
         lines.extend([
@@ -258,6 +262,7 @@ impl DrrCurves {
         ]);
         let mut gaps = VecDeque::with_capacity(CURVE_PIECES);
         gaps.push_back((lines[0], lines[1]));
+
         // 2. Where two neighbours cross, the curve is furthest above them. A higher tangent there
         //    is a further piece.
         while let Some((left, right)) = gaps.pop_front().filter(|_| lines.len() < CURVE_PIECES) {
@@ -283,6 +288,7 @@ impl DrrCurves {
         for rival in rivals.iter_mut() {
             rival.look_at(time);
         }
+
         // With no queue of its own, one rival must be left to count the rounds.
         let last = match own {
             Some(_) => f64::INFINITY,
@@ -316,6 +322,7 @@ impl DrrCurves {
                     next_satisfied = from;
                 }
             }
+
             // 3. More rounds satisfy more rivals, which raises the line. Once no more are
             //    satisfied, it is the best.
             let line = Piece {
@@ -340,6 +347,7 @@ impl DrrCurves {
         let Some(envelope) = own.envelope.as_ref().filter(|_| self.queues.len() <= FEW) else {
             return f64::INFINITY;
         };
+
         // 1. By its curve, find the bit that waits longest, and the round in which that is sent.
         let curve = self.curve(index);
         let (bounds, slowest) = curve.deviations(envelope);
@@ -347,6 +355,7 @@ impl DrrCurves {
             return f64::INFINITY;
         }
         let rounds = ((envelope.at(slowest) + own.largest) / own.quantum).floor();
+
         // 2. Up to the end of that round, a rival sends no more than a fixed number of quanta.
         let limits = self.rivals(Some(index)).map(|(queue, output, count)| {
             let mut lines = vec![(rounds * queue.quantum + queue.head_start(), 0.0)];
@@ -362,6 +371,7 @@ impl DrrCurves {
         let in_the_way =
             Envelope::sum(limits.iter().map(|limit| (&limit.0, limit.1))).raised(own.left_on_wire);
         let within = self.service.minus(&in_the_way, 0.0);
+
         // 3. Of the later bits, the first waits longest by the curve.
         let next = (rounds + 1.0) * own.quantum - own.largest;
         let waits = envelope

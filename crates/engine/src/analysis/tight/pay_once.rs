@@ -125,6 +125,9 @@ impl<'a> ContestedPath<'a> {
         let mut precedences = Vec::new();
         // For each group of the link before, its stretch.
         let mut open = Vec::new();
+
+        // 1. A rival that comes along from the link before goes on with its stretch. Any other
+        //    begins one.
         for (place, contest) in contests.iter().enumerate() {
             let link = hops[place].link;
             let before = std::mem::replace(&mut open, vec![None; network.crossings(link).len()]);
@@ -151,6 +154,7 @@ impl<'a> ContestedPath<'a> {
                 precedences.push((stretch, place, rival.precedence));
                 open[rival.group] = Some(stretch);
             }
+
             links.push(ContestedLink {
                 contest,
                 piece: Piece::ZERO,
@@ -159,6 +163,9 @@ impl<'a> ContestedPath<'a> {
                     && (has_packets(place) || has_packets(place + 1)),
             });
         }
+
+        // 2. The method needs an envelope of each rival that must be paid for, and a stretch of
+        //    several links to gain from.
         let is_endless = |own: &RivalStretch| own.must_be_paid && own.envelope.is_none();
         let can_gain = |own: &RivalStretch| own.places.len() > 1 && own.envelope.is_some();
         if stretches.iter().any(is_endless) || !stretches.iter().any(can_gain) {
@@ -201,6 +208,7 @@ impl<'a> ContestedPath<'a> {
             let all = self.stretches.iter().zip(paid);
             all.filter_map(move |(stretch, &own)| (own == is_paid).then_some(stretch))
         };
+
         // 1. The weight of the rivals that are not paid for leaves the others a share of each link.
         let mut tallies: Vec<_> = self.links.iter().map(LinkTally::new).collect();
         for stretch in stretches(false) {
@@ -212,6 +220,7 @@ impl<'a> ContestedPath<'a> {
             tally.share = 1.0 / (1.0 + tally.unpaid_weight / link.contest.weight);
             tally.hold_back(link, 1.0, self.largest_packet);
         }
+
         // 2. Each bit of a paid rival costs what it costs at its dearest link.
         let mut bits = 0.0;
         for stretch in stretches(true) {
@@ -228,6 +237,7 @@ impl<'a> ContestedPath<'a> {
                 }
             }
         }
+
         // 3. The slowest link sets the rate, and the rivals go on sending through all latencies.
         let mut rate = f64::INFINITY;
         let mut latency = 0.0;
@@ -335,6 +345,7 @@ impl<'a> ChoiceSearch<'a> {
         let stride = free.div_ceil(FIRST_CHOICES).max(1);
         let counts = (0..free).step_by(stride).chain([free]);
         let firsts: Vec<_> = counts.map(|count| self.paying_first(count)).collect();
+
         // 2. From the best of those, and from both ends, flip one stretch at a time.
         let by_delay = |&index: &usize| OrderedFloat(firsts[index].delay);
         let best = (0..firsts.len()).min_by_key(by_delay).unwrap_or(0);

@@ -79,6 +79,9 @@ impl<'a> TreeRows<'a> {
     fn new(tree: &'a QueueTree, chains: usize, second: f64, bit: f64) -> Self {
         let cuts = NodeCuts::of_tree(tree, chains);
         let mut program = LinearProgram::default();
+
+        // 1. Each cut has a variable for its age. No cut is older than the busy periods from its
+        //    node to the root.
         let mut oldest = Vec::<f64>::new();
         let mut ages = Vec::new();
         for (node, cuts) in tree.nodes.iter().zip(&cuts) {
@@ -87,6 +90,8 @@ impl<'a> TreeRows<'a> {
             let age = |cut| (cut, program.variable(ceiling / second));
             ages.push(cuts.since(0).map(age).collect());
         }
+
+        // 2. In that time, a bundle brings at most what its token buckets allow.
         let mut most = vec![f64::INFINITY; tree.bundles.len()];
         for Limit {
             node,
@@ -103,6 +108,8 @@ impl<'a> TreeRows<'a> {
                 most[bundle] = most[bundle].min(within);
             }
         }
+
+        // 3. That is the ceiling of its variables: the bits that it has sent since each cut.
         let mut bits = Vec::new();
         for (bundle, most) in tree.bundles.iter().zip(most) {
             let own = cuts[bundle.first]
@@ -110,6 +117,7 @@ impl<'a> TreeRows<'a> {
                 .skip(1);
             bits.push(own.map(|cut| (cut, program.variable(most / bit))).collect());
         }
+
         Self {
             tree,
             cuts,

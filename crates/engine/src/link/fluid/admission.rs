@@ -222,6 +222,7 @@ impl FluidAdmission {
         if any_without_room {
             self.release_empty(tree, observer);
         }
+
         // 1. A queue that holds nothing is served what it admits. Only by asking for all that it
         //    is offered does it learn what it could get.
         let mut has_changed = false;
@@ -235,6 +236,7 @@ impl FluidAdmission {
             tree.settle(0.0, self.capacity, observer);
             self.release_empty(tree, observer);
         }
+
         // 2. A full queue admits what it is served. One without room stays just below that, and so
         //    empty.
         let mut must_empty = false;

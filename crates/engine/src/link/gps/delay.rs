@@ -83,6 +83,9 @@ impl Member {
         let end = self.head_start.plus(segment.size);
         let duration = segment.to - segment.from;
         let slope = segment.size / duration;
+
+        // 1. If V never rises faster than the segment arrived, its last bit is its oldest. A
+        //    segment that has left is then of no interest unless that can be a record.
         let age_rises = slope >= past.slopes().1;
         let wanted = observer.wants_departures();
         if age_rises
@@ -92,7 +95,9 @@ impl Member {
         {
             return;
         }
-        // Most segments are retired as their flow empties, in the last step.
+
+        // 2. The age of its last bit, when V reaches that. Most segments are retired as their flow
+        //    empties, in the last step.
         let exit = match served {
             false => last + 1,
             true if last > first && end.minus(past.corner(last - 1).virtual_time) > slack => last,
@@ -102,6 +107,8 @@ impl Member {
         if let Some(time) = finished {
             self.meter.note_age(time - segment.to, time);
         }
+
+        // 3. Any other bit is oldest at a corner of V, which the convex hull gives.
         let entry = if age_rises && !wanted {
             first
         } else {
@@ -115,6 +122,8 @@ impl Member {
                 peak.time,
             );
         }
+
+        // 4. The observer gets the corners between which the segment has left.
         if wanted {
             let from = entry.saturating_sub(1).clamp(first, exit.min(last));
             let to = exit.min(last);

@@ -225,6 +225,7 @@ impl Member {
         if first == last && !empties {
             return;
         }
+
         // 1. Per unit of its weight, it has been served what V has risen, and its rate has brought
         //    more.
         let span = shared.time - self.meter.time();
@@ -233,6 +234,7 @@ impl Member {
         if !self.is_class && (past.is_written_out() || observer.wants_stretches(flow)) {
             self.report_stretch(flow, past.written_out(), empties, observer);
         }
+
         let mut area = 0.0;
         if self.state == QueueState::Saturated {
             self.meter.admit(self.weight * served);
@@ -243,6 +245,7 @@ impl Member {
                 //    ∫ t dV adds that up.
                 let relief = shared.time * served - shared.moment.minus(self.moment);
                 area = self.weight * ((self.gap + 0.5 * brought) * span - relief);
+
                 // 3. Its greatest backlog and delay lie at corners of V, which are searched only if
                 //    a record is in reach.
                 if self.weight * (self.gap + brought) > self.meter.max_backlog() && first < last {
@@ -253,6 +256,7 @@ impl Member {
                 }
                 self.retire_segments(flow, empties, shared, past, observer);
             }
+
             // 4. Its line now starts here.
             if brought > 0.0 {
                 self.meter.admit(self.rate * span);
@@ -261,6 +265,7 @@ impl Member {
             }
             self.gap = self.tag.minus(shared.virtual_time);
         }
+
         self.meter.move_to(shared.time, area);
         self.moment = shared.moment;
         self.cursor = last as u32;

@@ -188,6 +188,7 @@ impl Node {
         if self.has_only_packets && rate == 0.0 && jump > 0.0 && jump < f64::INFINITY {
             return self.take_packet(index, jump, observer);
         }
+
         self.has_only_packets &= rate == 0.0 && jump == 0.0;
         let member = &mut self.members[index as usize];
         if member.state == QueueState::Saturated {
@@ -203,6 +204,7 @@ impl Node {
                 },
             );
         }
+
         // 1. Its arrivals have been one line until now, so it can account for all that time at
         //    once.
         let flow = self.shared.flow(index);
@@ -213,6 +215,7 @@ impl Node {
             &mut self.history,
             observer,
         );
+
         // 2. Only a jump makes an empty member backlogged here.
         if member.state == QueueState::Empty {
             self.stop_passing(index);
@@ -227,6 +230,7 @@ impl Node {
         } else {
             member.set_rate(rate);
         }
+
         let member = &mut self.members[index as usize];
         if jump > 0.0 && !member.is_class {
             observer.queued(
@@ -238,6 +242,7 @@ impl Node {
                 },
             );
         }
+
         // 3. A jump lifts its line, and the rate tilts it. V never meets the line of a saturated
         //    member.
         if jump == f64::INFINITY {
@@ -288,6 +293,7 @@ impl Node {
     #[inline(always)]
     pub(crate) fn settle(&mut self, supply: Supply, observer: &mut impl Observer) {
         self.supply = supply;
+
         // 1. Passing members that ask for more than the fair share become backlogged, the steepest
         //    first. By Lemma 1 a member does if the rate does not suffice to give all backlogged
         //    ones as much per weight. This form needs no division, and works without any backlog
@@ -310,6 +316,7 @@ impl Node {
             self.lines
                 .set(self.members[index as usize].line(index), 0.0);
         }
+
         // 2. The others are satisfied. What they leave, per unit of backlogged weight, is the slope
         //    of V.
         self.reshare();

@@ -51,6 +51,7 @@ impl Node {
                 }
                 return;
             }
+
             // 2. V rises to that line.
             let span = not_negative(gap / share);
             if span >= left && left > 0.0 {
@@ -58,6 +59,7 @@ impl Node {
             } else if span > 0.0 && left > 0.0 {
                 self.rise(span, self.now.plus(span), observer);
             }
+
             // 3. Its member is empty, and the others share the link.
             self.lines.remove_horizontal(index);
             self.prefetch_next_to_empty();

@@ -135,6 +135,9 @@ impl Node {
         if self.backlogged == 0 || self.outlet.is_some() {
             return None;
         }
+
+        // 1. While no member changes, its V is an affine function of the time and of its parent's
+        //    V.
         let weight = parent.members[member as usize].weight;
         let map = Affine {
             scale: weight * self.per_weight,
@@ -143,6 +146,9 @@ impl Node {
         if map.drift > DRIFT_PER_SLOPE * self.share {
             return None;
         }
+
+        // 2. A member changes if V meets its line, or if the fair share leaves the range in which
+        //    the same members pass and race.
         self.shared.roundoff += self.roundoff_of(0.0);
         self.shared.slope = self.share;
         self.lines.racing().advance(self.shared.time);
@@ -157,6 +163,8 @@ impl Node {
             .max(inner.least_share())
             .max(map.drift / DRIFT_PER_SLOPE);
         let greatest_share = self.lines.least_steep_slope().min(inner.greatest_share());
+
+        // 3. In the parent's terms, the first of those is the alarm.
         let (rise, ceiling) = safe_rise(lines, parent.share, map.ancestors_slope(greatest_share));
         let alarm = Alarm::new(
             self.lines.lowest_racing().1.min(inner.time()),

@@ -26,9 +26,11 @@ impl Node {
             self.shared.time = until.value();
             return StepEnd::Reached;
         }
+
         // 1. V keeps its slope until it meets the line of a backlogged member.
         let left = until.minus(self.now).max(0.0);
         let (span, step) = self.first_to_empty(left, until.value());
+
         // 2. V rises that far. No member is touched: each reads this corner from the history when
         //    it next catches up.
         if span > 0.0 {
@@ -44,6 +46,7 @@ impl Node {
             };
             self.rise(span, end, observer);
         }
+
         // 3. The member that it has met passes from here on. It needs no more than it got, so the
         //    share can only rise.
         if let StepEnd::Emptied(member) = step {
@@ -88,6 +91,7 @@ impl Node {
         let empties = |member: u32, gap: f64, closing: f64| {
             closing > 0.0 && gap - closing * left <= members[member as usize].residue(roundoff, end)
         };
+
         // 1. Horizontal lines never cross, so only the lowest can be met first.
         let mut first = (left, StepEnd::Reached);
         if let Some((tag, member)) = self.lines.lowest_flat() {
@@ -96,6 +100,7 @@ impl Node {
                 first = ((gap / share).max(0.0).min(left), StepEnd::Emptied(member));
             }
         }
+
         // 2. Rising lines overtake each other. The lowest counts only for as long as it stays the
         //    lowest.
         let racing = self.lines.racing();
@@ -145,6 +150,7 @@ impl Node {
         if bits.is_finite() && self.backlogged > 0 {
             self.shared.roundoff += tolerance::RATE * bits * self.per_weight;
         }
+
         let mut left = Wide::from(bits.min(f64::MAX));
         let mut begun = false;
         while self.backlogged > 0 {
@@ -165,6 +171,7 @@ impl Node {
                 .into_iter()
                 .chain(racing)
                 .min_by(|a, b| a.0.total_cmp(&b.0));
+
             // 2. V rises to that line, or as far as the bits reach.
             let available = left.value().max(0.0) * self.per_weight;
             let roundoff = self.shared.roundoff + tolerance::RATE * available;
@@ -186,6 +193,7 @@ impl Node {
                     f64::INFINITY,
                 );
             }
+
             // 3. That member is empty, and the others share the rest.
             let Some((_, member)) = leaver else {
                 return 0.0;

@@ -47,12 +47,15 @@ impl<S: PacketScheduler> Priorities<S> {
 
     /// The same for a `scheduler` that depends on the band's priority.
     pub(super) fn by_priority(server: &Server, scheduler: impl Fn(i64, &[Share]) -> S) -> Self {
+        // 1. The bands are ranked from the highest priority down.
         let layout = BandNumbers::new(&server.classes, server.flows.iter().copied());
         let nodes = layout.bands(0);
         let mut ranks = vec![0; layout.nodes()];
         for (&node, rank) in nodes.iter().zip(0..) {
             ranks[node] = rank;
         }
+
+        // 2. Each class, and each flow outside the classes, is a queue of its band.
         let mut queues = vec![Vec::new(); nodes.len()];
         let mut priorities = vec![0; nodes.len()];
         let mut place = |share: &Share| {
@@ -75,6 +78,8 @@ impl<S: PacketScheduler> Priorities<S> {
                     .map_or_else(|| place(share), |class| of_classes[class])
             })
             .collect();
+
+        // 3. Each band has a scheduler for its queues.
         let bands = queues
             .iter()
             .zip(priorities)

@@ -121,6 +121,9 @@ impl Reference {
             size,
             arrival,
         } = packet;
+
+        // 1. The packet arrives at the GPS server, which tells the virtual time at which it starts
+        //    there.
         let bits = if endless { f64::INFINITY } else { size };
         self.gps.arrive(
             index as u32,
@@ -131,6 +134,9 @@ impl Reference {
                 observer,
             },
         );
+
+        // 2. That tag is known only up to the rounding of V since its queue's backlogged period
+        //    began.
         let queue = &mut self.queues[index];
         let state = &mut self.state;
         if std::mem::take(&mut state.began) {
@@ -140,6 +146,8 @@ impl Reference {
             tolerance::RATE * (state.start.minus(state.virtual_time).abs() + size / queue.weight);
         let is_first = queue.packets.is_empty();
         let roundoff = (queue.roundoff_origin, state.full_roundoff + own_roundoff);
+
+        // 3. It waits with its tag.
         self.packets.push(
             &mut queue.packets,
             StampedPacket {

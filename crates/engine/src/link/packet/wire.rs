@@ -251,6 +251,7 @@ impl Wire {
         rate: f64,
         observer: &mut impl Observer,
     ) {
+        // 1. The flow's meter and its queue account for the bits.
         let own = &mut self.flows[packet.flow];
         let done = bits == rest;
         let sent = packet.size - rest;
@@ -270,6 +271,8 @@ impl Wire {
         if AT_ONCE {
             self.occupancy.serve_at_once(packet.flow, bits, time);
         }
+
+        // 2. The next link hears of them as they are sent, or of the whole packet once it is done.
         if self.outlet.is_open() {
             let jump = if AT_ONCE { bits } else { 0.0 };
             if !(AT_ONCE && done) {

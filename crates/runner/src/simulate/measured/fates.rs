@@ -114,18 +114,21 @@ impl<'a> Fates<'a> {
         };
         let own = &self.survey.members[flow];
         let (has_buffer, overdue) = self.flows[flow];
+
         // 1. It may have left before the capture began. But if that saw the very first packet leave,
         //    a buffer is the likelier cause.
         let is_early = arrival < began && own.matched.is_none_or(|[first, _]| index < first);
         if arrival > ended || (is_early && (self.survey.misses_first || !has_buffer)) {
             return Fate::Unseen;
         }
+
         // 2. It is lost if a later one of its flow has left, or if it should have left by now.
         let is_overtaken = own.matched.is_some_and(|[_, last]| index < last);
         let may_be_late = own.is_reordered && ended - arrival < own.longest_delay;
         if (is_overtaken && !may_be_late) || arrival < overdue {
             return Fate::Lost;
         }
+
         // 3. Otherwise the capture has ended too soon.
         if has_buffer {
             Fate::Unseen

@@ -99,6 +99,8 @@ impl FifoFlow {
     ) -> f64 {
         let time = head.time;
         let first = self.cursor as usize;
+
+        // 1. A flow with no bits at the head of the queue has not been served.
         if !self.is_backlogged {
             if time > self.meter.time() {
                 self.meter
@@ -116,12 +118,17 @@ impl FifoFlow {
         if first == last && !empties {
             return 0.0;
         }
+
+        // 2. Otherwise it has had its rate at the head for each second that the head has moved. Its
+        //    peaks lie at the head's corners.
         let start = head.history.corners()[first].virtual_time;
         self.find_peaks(first, last, start, &mut head.history);
         let corners = &head.history.corners()[first..];
         let (least, greatest) = head.history.slopes();
         let length = head.position.minus(start);
         let weight = self.head_rate;
+
+        // 3. The observer hears of those bits, and the meter of the whole stretch.
         if length > 0.0 && observer.wants_departures() {
             let arrival = (start.value(), head.position.value());
             observer.departure(
@@ -154,6 +161,7 @@ impl FifoFlow {
             time,
             observer,
         );
+
         self.follow(head);
         weight * length
     }

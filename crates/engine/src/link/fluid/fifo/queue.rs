@@ -280,7 +280,9 @@ impl FifoQueue {
         if self.is_busy {
             self.content.serve(rate, until.minus(self.now));
         }
+
         while self.is_busy {
+            // 1. The head moves to its goal, which is the next mark, or as far as the time allows.
             let goal = self.goal();
             let left = until.minus(self.now).max(0.0);
             let closing = rate - goal.growth;
@@ -298,6 +300,8 @@ impl FifoQueue {
             if span == 0.0 && !reaches {
                 break;
             }
+
+            // 2. The service of that span is handed on and accounted for.
             if span > tolerance::INSTANT / 2.0 * self.head.time {
                 self.emit();
             }
@@ -311,6 +315,7 @@ impl FifoQueue {
             self.head.time = self.now.value();
             self.serve(rate * span, span, reaches, observer);
         }
+
         if !self.is_busy {
             self.content.clear();
             self.emit();
@@ -361,6 +366,9 @@ impl FifoQueue {
     /// `reached` the goal.
     fn serve(&mut self, bits: f64, span: f64, reached: bool, observer: &mut impl Observer) {
         let time = self.head.time;
+
+        // 1. The head moves through fluid by the rate at which that arrived. It stands still within
+        //    a jump.
         let jump = self.jump_at_head();
         let sent = self.served.value();
         let goal = self.marks.front().map_or(self.now, |mark| mark.time.into());
@@ -379,6 +387,8 @@ impl FifoQueue {
             Corner::new(time, self.head.position),
             if gain > 0.0 { gain / span } else { 0.0 },
         );
+
+        // 2. The bits of a jump are all one flow's.
         self.served += bits;
         if let Some((mark, size)) = jump {
             let part = PacketPart {
@@ -391,6 +401,8 @@ impl FifoQueue {
             self.members[mark.member as usize].send(&part, &self.head, observer);
             self.note(mark.member, part.bits);
         }
+
+        // 3. At its goal, the head goes on to the next mark, or the queue is empty.
         if !reached {
             return;
         }

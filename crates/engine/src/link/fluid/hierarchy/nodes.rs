@@ -14,7 +14,7 @@ use crate::util::wide::Wide;
 /// With fewer classes than this, it is quicker to visit them all.
 const FEWEST_CLASSES: usize = 6;
 /// With fewer priorities than this, it is quicker to visit them all.
-const FEWEST_LEVELS: usize = 16;
+const FEWEST_BANDS: usize = 16;
 
 /// A member of a node.
 #[derive(Clone, Copy)]
@@ -76,6 +76,8 @@ pub(crate) struct Hierarchy {
 impl Hierarchy {
     pub(crate) fn new(classes: &[Share], flows: &[Share]) -> Self {
         let layout = BandNumbers::new(classes, flows.iter().copied());
+
+        // 1. Each flow becomes a member of the node of its band.
         let mut sizes = vec![0; layout.nodes()];
         let mut relations = vec![Relations::default(); layout.nodes()];
         for &share in flows.iter().chain(classes) {
@@ -97,11 +99,14 @@ impl Hierarchy {
             .zip(0..)
             .map(|(share, flow)| place(share, Some(flow)))
             .collect();
+
+        // 2. The bands of one scheduler are chained from the highest down, and a class is a member
+        //    of its parent's node.
         for scheduler in 0..=classes.len() {
             let bands = layout.bands(scheduler);
             for (rank, &node) in bands.iter().enumerate() {
                 relations[node].top = bands[0] as u32;
-                relations[node].may_starve = bands.len() >= FEWEST_LEVELS;
+                relations[node].may_starve = bands.len() >= FEWEST_BANDS;
                 relations[node].lower = bands.get(rank + 1).map(|&lower| lower as u32);
             }
             if let Some(share) = scheduler.checked_sub(1).map(|class| &classes[class]) {
@@ -112,6 +117,8 @@ impl Hierarchy {
                 relations[bands[0]].place = Some(place(share, None));
             }
         }
+
+        // 3. A FIFO class with several flows is a queue, in place of a GPS node.
         for (node, _) in (1..).zip(classes).filter(|(_, share)| share.fifo) {
             if members[node].len() > 1 {
                 members[node].clear();
@@ -119,7 +126,8 @@ impl Hierarchy {
                 relations[node].fifo = Some(Box::new(FifoQueue::new(flows)));
             }
         }
-        // Only a class of one priority can sleep, and its node comes after its parent's.
+
+        // 4. Only a class of one priority can sleep, and its node comes after its parent's.
         for node in (0..relations.len()).rev() {
             let below: usize = relations[node]
                 .children
@@ -133,6 +141,7 @@ impl Hierarchy {
                 && relation.fifo.is_none();
             relation.alarms = Alarms::new(relation.children.len());
         }
+
         let nodes = members
             .into_iter()
             .zip(flows_of)
