@@ -33,7 +33,7 @@ def bounds(bench: Bench) -> Iterator[Ratio]:
 def networks(bench: Bench) -> Iterator[Ratio]:
     """The same shaped flows through one link, and through four links each. Every link has a load of about 0.8."""
 
-    def job(flows: int, links: int, scheduler: str, source: str, default: bool) -> Job:
+    def job(flows: int, links: int, scheduler: str, source: str, default: bool, delay: float = 0) -> Job:
         dice, hops = random.Random(1), min(links, 4)
         paths = [sorted(dice.sample(range(links), hops)) for _ in range(flows)]
         text = f"horizon = {2e6 / flows / hops}\n" + ("" if default else NO_FILES)
@@ -41,10 +41,11 @@ def networks(bench: Bench) -> Iterator[Ratio]:
             # Each is a little slower than the last, so that flows queue at all of them.
             capacity = (1.25 - 0.04 * link / links) * sum(link in path for path in paths)
             text += f'[[link]]\nname = "l{link}"\ncapacity = {capacity}\nscheduler = "{scheduler}"\n'
+            text += f"delay = {delay}\n"
         for index, path in enumerate(paths):
             text += f'[[flow]]\nname = "f{index}"\nweight = {1 + index % 4}\nsource = {source}\nshape = true\n'
             text += f"path = {json.dumps([f'l{link}' for link in path])}\nenvelope = [{{ burst = 1000, rate = 1.1 }}]\n"
-        return bench.run(bench.write(f"links{links}.toml", text), {}, check=default)
+        return bench.run(bench.write(f"links{links}-{delay}.toml", text), {}, check=default)
 
     packets, on_off = '{ kind = "poisson", per_second = 1, size = 1 }', f'{{ kind = "on_off", rate = 4, {ON_OFF} }}'
     workloads = (("fluid", "gps", on_off), ("packets", "gps", packets), ("wfq", "wfq", packets))
@@ -56,6 +57,14 @@ def networks(bench: Bench) -> Iterator[Ratio]:
             ", default runs" if default else ""
         )
         yield Ratio(workload, many.ns / one.ns, "<= 2", per_event(many, one))
+
+    # A delay after a single link makes it a network, and changes nothing else.
+    for name, scheduler, source in (*workloads[:2], ("fifo", "fifo", packets)):
+        alone = job(100, 1, scheduler, source, True)
+        delayed = job(100, 1, scheduler, source, True, delay=1e-3)
+        slow, fast = bench.best(delayed, alone)
+        workload = f"{name}, one link run as a network: cost over its fast path, default runs"
+        yield Ratio(workload, slow.ns / fast.ns, "", per_event(slow, fast))
 
     def mesh(flows: int) -> Job:
         dice, links = random.Random(1), flows // 25

@@ -1,6 +1,7 @@
 //! Quantities with units: read exactly, and written for people.
 
 use fluidgps_traffic::Decimal;
+use fluidgps_traffic::trace::grid::{UnitKind, careful_unit};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -64,9 +65,15 @@ pub(crate) fn significant(value: f64, digits: usize) -> String {
     }
 }
 
-/// The nearest number of that many `digits` that is not below `value` if `up`, or else not above
-/// it.
-pub(crate) fn round_towards(value: f64, digits: usize, up: bool) -> f64 {
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Side {
+    Below,
+    Above,
+}
+
+/// The nearest number of that many `digits` that is `value`, or on this `side` of it.
+pub(crate) fn round_towards(value: f64, digits: usize, side: Side) -> f64 {
+    let up = side == Side::Above;
     let text = format!("{value:.*e}", digits - 1);
     let nearest = text.parse().unwrap_or(value);
     if nearest == value || (nearest > value) == up {
@@ -117,90 +124,25 @@ pub(crate) fn parse_quantity(text: &str, dimension: Dimension) -> Result<f64, St
 
 /// The size of a unit in seconds, bits or bits per second.
 pub(crate) fn parse_unit(unit: &str, dimension: Dimension) -> Result<Decimal, String> {
-    let lower = unit.to_ascii_lowercase();
-    let per_second = ["/s", "/sec", "ps"]
-        .iter()
-        .find_map(|end| lower.strip_suffix(end));
-    let (amount, suffix) = unit.split_at(per_second.map_or(unit.len(), str::len));
-    let (found, size) = match (time_unit(&lower), data_unit(amount, suffix)) {
-        (Some(size), _) => (Dimension::Time, Ok(size)),
-        (_, Some(size)) => (
-            if suffix.is_empty() {
-                Dimension::Data
-            } else {
-                Dimension::Rate
-            },
-            size,
-        ),
-        _ => {
-            return Err(format!(
-                "{unit:?} is not a unit; give {}",
-                dimension.describe()
-            ));
-        }
+    let refuse = |fault| format!("{unit:?} is {fault}; give {}", dimension.describe());
+    let (kind, size) = careful_unit(unit).ok_or_else(|| refuse("not a unit"))?;
+    let (found, [bits, bytes]) = match kind {
+        UnitKind::Time => (Dimension::Time, ["", ""]),
+        UnitKind::Data => (Dimension::Data, ["b", "B"]),
+        UnitKind::Rate => (Dimension::Rate, ["bps", "B/s"]),
     };
     if found != dimension {
-        return Err(format!(
-            "{unit:?} is the wrong kind of unit; give {}",
-            dimension.describe()
-        ));
+        return Err(refuse("the wrong kind of unit"));
     }
-    size
-}
 
-fn time_unit(unit: &str) -> Option<Decimal> {
-    let (mantissa, exponent) = match unit {
-        "ns" => (1, -9),
-        "us" | "µs" | "μs" => (1, -6),
-        "ms" => (1, -3),
-        "s" | "sec" => (1, 0),
-        "min" => (60, 0),
-        "h" => (3600, 0),
-        "d" => (86_400, 0),
-        _ => return None,
-    };
-    Some(Decimal::new(mantissa, exponent))
-}
-
-/// The size of `amount`, or why it could be either bits or bytes. `suffix` makes it a rate.
-fn data_unit(amount: &str, suffix: &str) -> Option<Result<Decimal, String>> {
-    const PREFIXES: [(&str, i64); 10] = [
-        ("", 1),
-        ("k", 1_000),
-        ("M", 1_000_000),
-        ("G", 1_000_000_000),
-        ("T", 1_000_000_000_000),
-        ("P", 1_000_000_000_000_000),
-        ("Ki", 1 << 10),
-        ("Mi", 1 << 20),
-        ("Gi", 1 << 30),
-        ("Ti", 1 << 40),
-    ];
-    let (written, word) = amount.split_at(amount.find(['b', 'B'])?);
-    let &(prefix, factor) = PREFIXES
-        .iter()
-        .find(|(prefix, _)| prefix.eq_ignore_ascii_case(written))?;
-    // Whoever wrote the rest of the unit in the wrong case may have done so with the b too.
-    let careful = (written == prefix || written == "K") && !suffix.contains(char::is_uppercase);
-    let bits = match word.to_ascii_lowercase().as_str() {
-        "bit" | "bits" => 1,
-        "byte" | "bytes" => 8,
-        _ if word == "b" && (careful || suffix == "ps") => 1,
-        _ if word == "B" && careful => 8,
-        "b" => {
-            let [bits, bytes] = if suffix.is_empty() {
-                ["b", "B"]
-            } else {
-                ["bps", "B/s"]
-            };
-            let readings = format!("write {prefix}{bits} for bits or {prefix}{bytes} for bytes");
-            return Some(Err(format!(
-                "\"{amount}{suffix}\" is ambiguous; {readings}"
-            )));
-        }
-        _ => return None,
-    };
-    Some(Ok(Decimal::new(factor * bits, 0)))
+    size.ok_or_else(|| {
+        let written = unit.split(['b', 'B']).next().unwrap_or_default();
+        let prefix = match written.to_uppercase().replace('I', "i") {
+            kilo if kilo == "K" => "k".to_owned(),
+            prefix => prefix,
+        };
+        format!("{unit:?} is ambiguous; write {prefix}{bits} for bits or {prefix}{bytes} for bytes")
+    })
 }
 
 #[cfg(test)]
@@ -259,7 +201,7 @@ mod tests {
 
     #[test]
     fn rounding_keeps_its_side() {
-        let both = |value| [false, true].map(|up| round_towards(value, 3, up));
+        let both = |value| [Side::Below, Side::Above].map(|side| round_towards(value, 3, side));
         assert_eq!(
             [1.2341, 1.2371, 0.5, 0.0, 999.1].map(both),
             [[1.23, 1.24], [1.23, 1.24], [0.5; 2], [0.0; 2], [999.0, 1e3]]

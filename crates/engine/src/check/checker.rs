@@ -61,17 +61,25 @@ pub struct Checker<'a> {
 impl Checks {
     /// An observer that checks a run cheaply, but may be unable to tell.
     pub fn quick(&self) -> Checker<'_> {
-        Checker::new(self, false)
+        Checker::new(self, Rigour::Quick)
     }
 
     /// An observer that always tells. An event costs it time in proportion to the backlogged flows.
     pub fn exact(&self) -> Checker<'_> {
-        Checker::new(self, true)
+        Checker::new(self, Rigour::Exact)
     }
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Rigour {
+    Quick,
+    Exact,
+}
+
 impl<'a> Checker<'a> {
-    pub(super) fn new(checks: &'a Checks, exact: bool) -> Self {
+    fn new(checks: &'a Checks, rigour: Rigour) -> Self {
+        let exact = rigour == Rigour::Exact;
+
         // 1. Each line of each curve is followed by a virtual queue. A kind of curve that no flow
         //    has gets none.
         let mut queues = VirtualQueues::default();

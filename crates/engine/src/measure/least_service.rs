@@ -3,7 +3,7 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use super::sieve::{Bands, PART, Sieve};
+use super::sieve::{PART, Sieve, Strips};
 use crate::path::stretch::Stretch;
 use crate::util::search::first_index_near;
 use crate::util::tolerance;
@@ -27,14 +27,14 @@ pub struct LeastService {
     rates: Vec<f64>,
     search_at: usize,
     sieve: Sieve,
-    bands: Bands,
+    strips: Strips,
 }
 
 impl LeastService {
     /// For intervals of these `lengths`, in seconds, positive and ascending.
     pub fn new(lengths: Vec<f64>) -> Self {
         let least = vec![f64::INFINITY; lengths.len()];
-        let (times, served, rates, sieve, bands) = Default::default();
+        let (times, served, rates, sieve, strips) = Default::default();
         Self {
             lengths,
             least,
@@ -44,7 +44,7 @@ impl LeastService {
             rates,
             search_at: BATCH,
             sieve,
-            bands,
+            strips,
         }
     }
 
@@ -96,7 +96,7 @@ impl LeastService {
     }
 
     /// For each length, walks through the parts of the path in which an interval with less service
-    /// could end. The bands tell those for long intervals, and the sieve for the others.
+    /// could end. The strips tell those for long intervals, and the sieve for the others.
     fn search(&mut self) {
         let times = &self.times[..self.count];
         let served = &self.served[..self.count];
@@ -151,14 +151,14 @@ impl LeastService {
             self.least[k] = path.lower(self.least[k], shortened(self.lengths[k]), floors);
         }
 
-        // 3. The bands do so for the long ones.
+        // 3. The strips do so for the long ones.
         if short < reached {
-            self.bands.follow(times, served);
+            self.strips.follow(times, served);
         }
         for k in short..reached {
             if is_open(k, &self.least) {
                 let length = shortened(self.lengths[k]);
-                self.least[k] = path.lower(self.least[k], length, self.bands.floors(length));
+                self.least[k] = path.lower(self.least[k], length, self.strips.floors(length));
             }
         }
     }

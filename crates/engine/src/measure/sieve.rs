@@ -79,28 +79,28 @@ impl Sieve {
     }
 }
 
-/// For each part of a path, the band in which it runs about the chord of the whole.
+/// For each part of a path, the strip in which it runs about the chord of the whole.
 ///
 /// An interval gets what the chord gives, plus how far its end is above the chord, less how far its
 /// start is.
 #[derive(Default)]
-pub(super) struct Bands {
+pub(super) struct Strips {
     rate: f64,
-    parts: Vec<Band>,
+    parts: Vec<Strip>,
 }
 
-struct Band {
+struct Strip {
     from: f64,
     to: f64,
     lowest: f64,
     highest: f64,
 }
 
-impl Bands {
+impl Strips {
     pub(super) fn follow(&mut self, times: &[f64], served: &[f64]) {
         let last = times.len() - 1;
         let rate = (served[last] - served[0]) / (times[last] - times[0]);
-        let band = |first: usize| {
+        let strip = |first: usize| {
             let end = (first + PART).min(last);
             let heights =
                 (first..=end).map(|k| served[k] - served[0] - rate * (times[k] - times[0]));
@@ -111,7 +111,7 @@ impl Bands {
                         if height > high { height } else { high },
                     )
                 });
-            Band {
+            Strip {
                 from: times[first],
                 to: times[end],
                 lowest,
@@ -120,7 +120,7 @@ impl Bands {
         };
         self.rate = rate;
         self.parts.clear();
-        self.parts.extend((0..last).step_by(PART).map(band));
+        self.parts.extend((0..last).step_by(PART).map(strip));
     }
 
     /// For each part, a lower bound on the service in the intervals of this `length` that end in

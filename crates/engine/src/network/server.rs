@@ -262,3 +262,27 @@ impl NetworkServer {
         onward
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Discipline, Hop, LinkSpec, Route, Share};
+
+    #[test]
+    fn a_link_of_one_known_rate_takes_the_fast_path() {
+        let is_steady = |discipline, rate| {
+            let link = LinkSpec {
+                discipline: Some(discipline),
+                ..LinkSpec::default()
+            };
+            let route = Route::new(vec![Hop::new(0, Share::of_link(1.0))], 1);
+            let network = Network::new(vec![link], vec![route]).unwrap();
+            let server = NetworkServer::new(network, 1.0, 0.0).unwrap();
+            matches!(server.link(0, true, rate), AnyLink::Steady(_))
+        };
+        for discipline in [Discipline::Fifo, Discipline::Drr, Discipline::LinuxDrr] {
+            assert!(is_steady(discipline, Some(5.0)) && !is_steady(discipline, None));
+        }
+        assert!(!is_steady(Discipline::Wfq, Some(5.0)));
+    }
+}

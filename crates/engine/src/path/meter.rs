@@ -371,3 +371,16 @@ impl Meter<Counted> {
         };
     }
 }
+
+/// What a flow's queue is once the flow has caught up with its server.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Afterwards {
+    AsBefore,
+    Empty,
+}
+
+impl Afterwards {
+    pub(crate) fn empty_if(empties: bool) -> Self {
+        if empties { Self::Empty } else { Self::AsBefore }
+    }
+}

@@ -4,6 +4,7 @@
 
 mod analysis;
 mod buffers;
+mod changes;
 mod checks;
 mod crowds;
 mod cycles;

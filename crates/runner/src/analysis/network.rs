@@ -71,7 +71,7 @@ impl Routes {
     }
 
     /// A member's route, and its number within that.
-    pub(crate) fn of_member(&self, (flow, member): MemberId) -> (usize, usize) {
+    pub(crate) fn of_member(&self, MemberId { flow, member }: MemberId) -> (usize, usize) {
         let routes = self.of_flow(flow);
         if routes.len() > 1 {
             (routes.start + member, 0)

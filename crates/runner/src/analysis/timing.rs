@@ -11,6 +11,15 @@ use crate::scenario::{Hurry, Laziness, Scenario};
 /// A link without a line rate hurries at so many times its curve's highest rate.
 const HURRY: f64 = 1000.0;
 
+/// When the rivals start that come to the target's path from other links.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Rivals {
+    /// Early by those links' propagation.
+    Delayed,
+    /// So early that those links release their worst just in time.
+    PiledUp,
+}
+
 /// When each link of a worst case turns lazy, and each flow greedy. A copy starts with its sender.
 #[derive(Clone, PartialEq)]
 pub(crate) struct Starts {
@@ -36,10 +45,9 @@ impl Starts {
         }
     }
 
-    /// The staggered regime against the route `target`. With `piled_up`, a rival that comes from
-    /// other links starts so early that these release their worst just then; otherwise it only
-    /// allows for their delays.
-    pub(crate) fn staggered(analysis: &NetworkAnalysis, target: usize, piled_up: bool) -> Self {
+    /// The staggered regime against the route `target`.
+    pub(crate) fn staggered(analysis: &NetworkAnalysis, target: usize, rivals: Rivals) -> Self {
+        let piled_up = rivals == Rivals::PiledUp;
         let network = analysis.network();
         let mut links = vec![None; network.links().len()];
         let mut time = 0.0;

@@ -10,6 +10,7 @@ use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::scenario::{Curve, Flow, Laziness, LinkConfig, MemberId, Scenario};
 use crate::units::Dimension::Time;
+use crate::units::Side;
 use crate::units::round_towards;
 
 /// A horizon that fluidgps chooses itself asks for no more work than this many events: a few
@@ -112,7 +113,7 @@ fn heaviest(scenario: &Scenario, flow: Flow) -> Result<Flow> {
 /// If that would take too long it is shorter, and comes with a warning.
 pub(crate) fn of_member(
     scenario: &Scenario,
-    (flow, member): MemberId,
+    MemberId { flow, member }: MemberId,
     horizon: Option<f64>,
     cancel: &Cancel,
 ) -> Result<(Scenario, Option<String>)> {
@@ -141,7 +142,7 @@ pub(crate) fn of_member(
     let has_packets =
         worst.has_packet_link() || worst.flows.iter().any(|flow| flow.periodic.is_some());
     while has_packets && worst.horizon > least && !is_affordable(&worst) {
-        worst.horizon = round_towards(worst.horizon / 2.0, 2, false).max(least);
+        worst.horizon = round_towards(worst.horizon / 2.0, 2, Side::Below).max(least);
     }
     let warning = (worst.horizon < wanted).then(|| {
         let [wanted, taken] = [wanted, worst.horizon].map(|time| Time.show(time));
@@ -150,9 +151,9 @@ pub(crate) fn of_member(
              ends at {taken}; set the horizon to go further"
         )
     });
-    let chosen_member = (chosen, member - offset);
+    let chosen_member = MemberId::new(chosen, member - offset);
     let others = worst
-        .shown(false)
+        .shown()
         .into_iter()
         .filter(|&other| other != chosen_member);
     worst.output.flows = Some([chosen_member].into_iter().chain(others).collect());
@@ -244,7 +245,7 @@ pub(crate) fn time_to_reach_bounds(
         .map(time)
         .reduce(f64::max)
         .filter(|&time| time > 0.0)
-        .map(|time| round_towards(2.0 * time, 2, true)))
+        .map(|time| round_towards(2.0 * time, 2, Side::Above)))
 }
 
 /// When a greedy flow's backlog stops growing.

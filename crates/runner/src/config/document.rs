@@ -226,15 +226,16 @@ impl ConfigNode {
             .is_some_and(|text| text.starts_with(char::is_alphabetic))
     }
 
-    /// The tree with all that has been read in seconds and bits, and with sorted keys. With
-    /// `by_content`, a file stands there as its hash.
-    pub(super) fn resolved(&self, by_content: bool) -> Json {
+    /// The tree with all that has been read in seconds and bits, and with sorted keys.
+    pub(super) fn resolved(&self, files: FilesBy) -> Json {
         match (self.meaning.get(), &self.value) {
             (Some(Interpretation::Quantity(number, _)), _) | (None, Value::Float(number)) => {
                 Json::from(*number)
             }
             (Some(Interpretation::Keyword(word)), _) => Json::from(*word),
-            (Some(Interpretation::File(hash)), _) if by_content => Json::from(hash.as_str()),
+            (Some(Interpretation::File(hash)), _) if files == FilesBy::Content => {
+                Json::from(hash.as_str())
+            }
             (_, Value::Text(text)) => Json::from(text.as_str()),
             (_, Value::Integer(integer)) => {
                 u64::try_from(*integer).map_or(Json::from(*integer as f64), Json::from)
@@ -242,13 +243,13 @@ impl ConfigNode {
             (_, Value::Float(number)) => Json::from(*number),
             (_, Value::Flag(flag)) => Json::from(*flag),
             (_, Value::Pairs(pairs)) => pairs.resolved(),
-            (_, Value::List(items)) => items.iter().map(|item| item.resolved(by_content)).collect(),
+            (_, Value::List(items)) => items.iter().map(|item| item.resolved(files)).collect(),
             (_, Value::Table(entries)) => {
                 let mut entries: Vec<_> = entries.iter().collect();
                 entries.shared_sort_by(|one, other| one.0.cmp(&other.0));
                 entries
                     .into_iter()
-                    .map(|(key, node)| (key.as_str(), node.resolved(by_content)))
+                    .map(|(key, node)| (key.as_str(), node.resolved(files)))
                     .collect()
             }
         }
@@ -412,4 +413,12 @@ impl ConfigSource {
         };
         Error::new(message).about(path, at_line)
     }
+}
+
+/// What stands for a file in a resolved config.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum FilesBy {
+    Name,
+    /// Its hash.
+    Content,
 }

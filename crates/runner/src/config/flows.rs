@@ -12,6 +12,7 @@ use super::routes::{Destination, Router};
 use super::{arrivals, curves, schedulers};
 use crate::error::Result;
 use crate::limits;
+use crate::scenario::MemberId;
 use crate::scenario::{Class, Flow, FlowCopy};
 use crate::text::suggestion;
 use crate::units::Dimension::{Data, Time};
@@ -120,9 +121,9 @@ pub(super) fn read<'a>(
                 "duplicate name: a flow and a multicast destination are both called {name:?}; rename one"
             )));
         }
-        if let Some((other, _)) = names
+        if let Some(MemberId { flow: other, .. }) = names
             .numbered(name)
-            .filter(|&(other, member)| member < flows[other].count)
+            .filter(|other| other.member < flows[other.flow].count)
         {
             return Err(field.error(format!(
                 "duplicate name: {:?} has a member called so; rename one",

@@ -59,7 +59,7 @@ pub(super) fn read(root: &Field, scenario: &Scenario, flows: &[Field]) -> Result
         let file = named_file(&keys.get("file").unwrap_or(packets))?;
         let names = scenario
             .members()
-            .map(|(flow, member)| scenario.flows[flow].member_name(member));
+            .map(|own| scenario.flows[own.flow].member_name(own.member));
         let source = PacketTable {
             file: file.1.clone(),
             layout: traces::layout(&keys, "size", Data, Decimal::new(8, 0))?,

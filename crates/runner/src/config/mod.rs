@@ -37,6 +37,7 @@ pub(crate) use import::import;
 pub(crate) use reader::{Purpose, WorstCaseOf};
 pub(crate) use traces::read_trace_from_flags;
 
+use crate::config::document::FilesBy;
 use crate::error::{Error, Remark, Result};
 use crate::scenario::{Scenario, Swept, is_scheduler};
 use document::{ConfigNode, ConfigPlace, ConfigSource};
@@ -75,12 +76,12 @@ pub(crate) struct Reading {
 impl Reading {
     /// The config with its defaults, in seconds and bits.
     pub(crate) fn resolved(&self) -> Json {
-        self.root.resolved(false)
+        self.root.resolved(FilesBy::Name)
     }
 
     /// The same with each trace as the hash of its contents: all that the results depend on.
     pub(crate) fn fingerprint(&self) -> Json {
-        self.root.resolved(true)
+        self.root.resolved(FilesBy::Content)
     }
 }
 
@@ -235,7 +236,7 @@ impl Config {
         let values = |nodes: &[ConfigNode]| {
             nodes
                 .iter()
-                .map(|node| node.resolved(false))
+                .map(|node| node.resolved(FilesBy::Name))
                 .collect::<Json>()
         };
         self.sweep

@@ -48,13 +48,16 @@ impl<'a> Names<'a> {
     /// count.
     pub(super) fn numbered(&self, name: &str) -> Option<MemberId> {
         let of_copy = |(colon, _): (usize, &str)| {
-            let (sender, member) = self.numbered_sender(&name[..colon])?;
+            let MemberId {
+                flow: sender,
+                member,
+            } = self.numbered_sender(&name[..colon])?;
             let copy = format!("{}{}", self.flows[sender].name, &name[colon..]);
             let copy = self
                 .index
                 .get(copy.as_str())
                 .filter(|&&copy| self.flows[copy].copy.is_some())?;
-            Some((*copy, member))
+            Some(MemberId::new(*copy, member))
         };
         self.numbered_sender(name)
             .or_else(|| name.match_indices(':').find_map(of_copy))
@@ -69,7 +72,7 @@ impl<'a> Names<'a> {
             .get(stem)
             .copied()
             .filter(|&flow| self.flows[flow].numbered && self.flows[flow].copy.is_none())?;
-        Some((flow, digits.parse::<usize>().ok()? - 1))
+        Some(MemberId::new(flow, digits.parse::<usize>().ok()? - 1))
     }
 
     /// The declared flow called `name`, which is written at `field`.
@@ -91,7 +94,7 @@ impl<'a> Names<'a> {
             .numbered(name)
             .filter(|_| !self.index.contains_key(name))
         {
-            Some((flow, member)) => Ok((flow, Some(member))),
+            Some(MemberId { flow, member }) => Ok((flow, Some(member))),
             None => Ok((self.flow(name, field)?, None)),
         }
     }
@@ -102,7 +105,7 @@ impl<'a> Names<'a> {
         let member = member.unwrap_or(0);
         let Flow { name, count, .. } = &self.flows[flow];
         if member < *count {
-            Ok((flow, member))
+            Ok(MemberId::new(flow, member))
         } else {
             Err(field.error(format!("{name:?} has {count} members; name one")))
         }

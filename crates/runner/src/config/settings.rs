@@ -53,7 +53,7 @@ fn shown(list: &Field, names: &Names, traces: &Traces) -> Result<Vec<MemberId>> 
         shown.extend(
             members
                 .take(limits::SHOWN_FLOWS + 1)
-                .map(|member| (flow, member))
+                .map(|member| MemberId::new(flow, member))
                 .filter(|&new| seen.insert(new)),
         );
         if shown.len() > limits::SHOWN_FLOWS {

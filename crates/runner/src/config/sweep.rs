@@ -3,6 +3,7 @@
 use serde_json::Value as Json;
 
 use super::document::{ConfigNode, ConfigSource, Interpretation, Value};
+use crate::config::document::FilesBy;
 use crate::error::Result;
 use crate::limits;
 use crate::scenario::Swept;
@@ -10,7 +11,7 @@ use crate::units::Dimension;
 
 /// The value that a swept key has, once it has been read.
 pub(super) fn swept(node: &ConfigNode) -> Swept {
-    match (node.meaning.get(), node.resolved(false)) {
+    match (node.meaning.get(), node.resolved(FilesBy::Name)) {
         (Some(&Interpretation::Quantity(number, dimension)), _) => {
             Swept::Quantity(number, dimension)
         }

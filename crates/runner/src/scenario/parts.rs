@@ -327,8 +327,20 @@ pub(crate) fn greedy_from(
     }
 }
 
-/// A declared flow's index, and a member's among its `count`.
-pub(crate) type MemberId = (usize, usize);
+/// One of the flows that a declared flow stands for.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub(crate) struct MemberId {
+    /// The declared flow's index.
+    pub(crate) flow: usize,
+    /// Among its `count`, from 0.
+    pub(crate) member: usize,
+}
+
+impl MemberId {
+    pub(crate) fn new(flow: usize, member: usize) -> Self {
+        Self { flow, member }
+    }
+}
 
 #[derive(Clone)]
 pub(crate) struct Output {
@@ -401,25 +413,30 @@ impl Scenario {
     }
 
     pub(crate) fn members(&self) -> impl Iterator<Item = MemberId> {
-        self.flows
-            .iter()
-            .enumerate()
-            .flat_map(|(index, flow)| (0..flow.count).map(move |member| (index, member)))
+        self.flows.iter().enumerate().flat_map(|(index, flow)| {
+            (0..flow.count).map(move |member| MemberId::new(index, member))
+        })
     }
 
     pub(crate) fn member_count(&self) -> usize {
         self.flows.iter().map(|flow| flow.count).sum()
     }
 
-    /// The members whose paths and curves are written. By default a `replay` shows all, if they are
-    /// few.
-    pub(crate) fn shown(&self, replay: bool) -> Vec<MemberId> {
+    /// As [`Self::shown`] in a replay, which by default shows all members if they are few.
+    pub(crate) fn shown_in_replay(&self) -> Vec<MemberId> {
+        if self.output.flows.is_none() && self.member_count() <= 100 {
+            return self.members().collect();
+        }
+        self.shown()
+    }
+
+    /// The members whose paths and curves are written.
+    pub(crate) fn shown(&self) -> Vec<MemberId> {
         match &self.output.flows {
             Some(chosen) => chosen.clone(),
-            None if replay && self.member_count() <= 100 => self.members().collect(),
             None => (0..self.flows.len().min(20))
                 .filter(|&k| self.flows[k].count > 0)
-                .map(|k| (k, 0))
+                .map(|k| MemberId::new(k, 0))
                 .collect(),
         }
     }

@@ -27,6 +27,14 @@ impl Scenario {
         }
     }
 
+    /// Roughly how long a replication takes, in breakpoints of a single link.
+    pub(crate) fn work(&self) -> f64 {
+        match self.topology() {
+            Topology::SingleLink => self.breakpoints(),
+            Topology::Network => 4.0 * self.events(),
+        }
+    }
+
     /// The name of a link in rows, configs and messages. A single link needs none.
     pub(crate) fn link_label(&self, link: usize) -> Option<&str> {
         match self.topology() {

@@ -54,7 +54,7 @@ pub(crate) fn link_rate(problem: Problem, only: Option<usize>) -> Result<SizingO
     let older = scaling.least(Guarantee::GuaranteedRate)?.rate;
     let warning = scaling.warn_if_too_fast(least.rate)?;
     scaling.set(Rates::both(rate(
-        number_above(least.rate, false)?.saturating_sub(1),
+        number_from(least.rate)?.saturating_sub(1),
     )))?;
     let decider = scaling.problem.tightest()?.0;
     scaling.set(Rates::both(least.rate))?;
@@ -76,11 +76,9 @@ pub(crate) fn link_rate(problem: Problem, only: Option<usize>) -> Result<SizingO
     }))
 }
 
-/// The number of the first rate that is at least `least`, or `strictly` above it.
-fn number_above(least: f64, strictly: bool) -> Result<u64> {
-    first_that(0..RATES, |number| {
-        Ok(rate(number) > least || (rate(number) == least && !strictly))
-    })
+/// The number of the first rate that is at least `least`.
+fn number_from(least: f64) -> Result<u64> {
+    first_that(0..RATES, |number| Ok(rate(number) >= least))
 }
 
 impl Scaling {
@@ -146,7 +144,7 @@ impl Scaling {
         };
         // Whatever the search has assumed, the answer is not above a config that meets its targets
         // as it stands.
-        let given_number = number_above(self.given_rate, false)?;
+        let given_number = number_from(self.given_rate)?;
         let is_lower = self.given_rate >= rate(0) && given_number < first.number;
         if is_lower && self.is_met(Rates::both(self.given_rate), guarantee)? {
             first.is_certain = false;
@@ -189,7 +187,7 @@ impl Scaling {
         if !self.may_be_too_fast {
             return Ok(None);
         }
-        let above = number_above(least, true)?;
+        let above = number_from(least.next_up())?;
         let first = rate_search::first(above, false, &mut |rates| {
             self.is_met(rates, Guarantee::Leftover)
         })?;

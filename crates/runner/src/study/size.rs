@@ -5,6 +5,7 @@ use std::path::Path;
 use super::options::{Options, Remarks};
 use super::results::{Answer, Confirmation, Results};
 use crate::analysis::analyse_given;
+use crate::analysis::timing::Rivals;
 use crate::analysis::timing::Starts;
 use crate::analysis::worst_case;
 use crate::config::{Config, Purpose, write};
@@ -251,7 +252,7 @@ fn confirm(
     worst.horizon = worst_case::time_to_reach_bounds(&worst, watched, None)?.unwrap_or(1.0);
     if let Some(&target) = tightest.first().filter(|_| worst.needs_witness()) {
         let analysis = analyse_given(&worst)?;
-        worst = Starts::staggered(&analysis, target, false).apply(&worst, target)?;
+        worst = Starts::staggered(&analysis, target, Rivals::Delayed).apply(&worst, target)?;
         obstacle = analysis
             .network()
             .instant_cycle()

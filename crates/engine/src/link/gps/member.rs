@@ -5,6 +5,7 @@
 
 use super::state::{ArrivalSegment, NodeState};
 use crate::path::history::{History, Past};
+use crate::path::meter::Afterwards;
 use crate::path::meter::Meter;
 use crate::path::observer::Observer;
 use crate::path::stats::FlowStats;
@@ -275,16 +276,17 @@ impl Member {
         }
     }
 
-    /// As [`Self::catch_up`], for a backlogged flow without a rate, if V has moved or it `empties`.
+    /// As [`Self::catch_up`], for a backlogged flow without a rate, if V has moved or it empties.
     #[inline(always)]
     pub(super) fn catch_up_horizontal(
         &mut self,
         flow: usize,
-        empties: bool,
+        afterwards: Afterwards,
         shared: &mut NodeState,
         history: &mut History,
         observer: &mut impl Observer,
     ) {
+        let empties = afterwards == Afterwards::Empty;
         self.report_stretch(flow, history, empties, observer);
         let gap = self.tag.minus(shared.virtual_time);
         let mut area = 0.0;

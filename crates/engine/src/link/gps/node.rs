@@ -451,9 +451,10 @@ impl Node {
         history.corners().len() > 256 + 4 * members || history.searches > 1024 + members / 8
     }
 
-    /// Lets the backlogged members catch up, or `all` of them, and restarts the history.
+    /// Lets some members catch up, and restarts the history.
     #[inline(never)]
-    pub(crate) fn flush(&mut self, all: bool, observer: &mut impl Observer) {
+    pub(crate) fn flush(&mut self, who: CatchingUp, observer: &mut impl Observer) {
+        let all = who == CatchingUp::All;
         let prefetches = self.members.len() > CACHED_FLOWS;
         for index in 0..self.members.len() {
             if let Some(ahead) = self
@@ -478,4 +479,11 @@ impl Node {
         self.history
             .restart(Corner::new(self.shared.time, self.shared.virtual_time));
     }
+}
+
+/// The members that a flush brings up to date.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum CatchingUp {
+    Backlogged,
+    All,
 }

@@ -6,6 +6,7 @@
 use super::member::QueueState;
 use super::node::Node;
 use crate::path::events::Queued;
+use crate::path::meter::Afterwards;
 use crate::path::observer::Observer;
 use crate::util::tolerance;
 use crate::util::wide::Wide;
@@ -21,7 +22,13 @@ impl Node {
             member.meter.pass(flow, 0.0, self.shared.time, observer);
             self.begin_period(index, observer);
         } else if member.cursor as usize + 1 < self.history.corners().len() {
-            member.catch_up_horizontal(flow, false, &mut self.shared, &mut self.history, observer);
+            member.catch_up_horizontal(
+                flow,
+                Afterwards::AsBefore,
+                &mut self.shared,
+                &mut self.history,
+                observer,
+            );
         }
         let member = &mut self.members[index as usize];
         let packet = Queued {
@@ -65,7 +72,13 @@ impl Node {
             self.prefetch_next_to_empty();
             let flow = self.shared.flow(index);
             let member = &mut self.members[index as usize];
-            member.catch_up_horizontal(flow, true, &mut self.shared, &mut self.history, observer);
+            member.catch_up_horizontal(
+                flow,
+                Afterwards::Empty,
+                &mut self.shared,
+                &mut self.history,
+                observer,
+            );
             observer.backlogged(flow, false);
             self.count_out(index, observer);
             self.share_among_packets();

@@ -5,6 +5,7 @@ use super::member::{Occasion, QueueState};
 use super::node::Node;
 use super::state::NodeState;
 use super::view::View;
+use crate::link::gps::node::CatchingUp;
 use crate::path::corner::Corner;
 use crate::path::events::VirtualTimeStep;
 use crate::path::history::{History, Past};
@@ -249,7 +250,7 @@ impl Node {
         (first, map): (usize, Affine),
         observer: &mut impl Observer,
     ) {
-        self.flush(false, observer);
+        self.flush(CatchingUp::Backlogged, observer);
         let mapping = self.make_up(elapsed, history, (first, map), observer);
         let mut view = View::new(history, mapping, spare);
         for (member, index) in self

@@ -2,6 +2,7 @@
 
 use super::node::Node;
 use super::state::NodeState;
+use crate::link::gps::node::CatchingUp;
 use crate::link::supply::Supply;
 use crate::path::corner::Corner;
 use crate::path::events::VirtualTimeStep;
@@ -279,7 +280,7 @@ impl Node {
             while let StepEnd::Emptied(_) = self.step(time.into(), observer) {}
         }
         if self.has_long_history() {
-            self.flush(false, observer);
+            self.flush(CatchingUp::Backlogged, observer);
         }
     }
 }

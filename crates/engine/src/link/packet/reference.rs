@@ -4,6 +4,7 @@ use super::scheduler::{Packet, Position, Service};
 use super::tag::Tag;
 use super::work_log::WorkLog;
 use crate::link::gps::member::Member;
+use crate::link::gps::node::CatchingUp;
 use crate::link::gps::node::Node;
 use crate::link::lag::Lag;
 use crate::link::share::Share;
@@ -277,7 +278,7 @@ impl Reference {
     pub(super) fn flush(&mut self, observer: &mut impl Observer) {
         self.gps.set_time(self.now);
         self.gps.flush(
-            true,
+            CatchingUp::All,
             &mut ReferenceObserver {
                 state: &mut self.state,
                 observer,

@@ -10,6 +10,7 @@ use crate::config::write::{self, Keys};
 use crate::error::Result;
 use crate::limits;
 use crate::units::Dimension::{self, Data, Rate, Time};
+use crate::units::Side;
 use crate::units::{parse_quantity, round_towards};
 
 /// The horizon is this many of the longest periods, unless a run would then have more frames.
@@ -148,7 +149,11 @@ fn horizon(flows: &[PeriodicFlow]) -> f64 {
         .iter()
         .map(|flow| flow.count as f64 / flow.period)
         .sum();
-    round_towards((PERIODS * longest).min(FRAMES / frames_per_second), 3, true)
+    round_towards(
+        (PERIODS * longest).min(FRAMES / frames_per_second),
+        3,
+        Side::Above,
+    )
 }
 
 /// Two directions that are alike are one duplex link.

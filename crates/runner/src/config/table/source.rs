@@ -5,6 +5,7 @@ use std::sync::Arc;
 use fluidgps_traffic::trace::grid::{Grid, GridCell, GridRow, Heading};
 
 use super::header::KeyNames;
+use crate::config::document::FilesBy;
 use crate::config::document::{ConfigNode, Value};
 use crate::config::field::Field;
 use crate::config::traces::{self, Traces};
@@ -72,7 +73,7 @@ fn cell(node: &ConfigNode) -> GridCell {
         Value::Flag(flag) => GridCell::of_text(&flag.to_string()),
         Value::List(items) if items.is_empty() => GridCell::default(),
         Value::List(_) | Value::Table(_) | Value::Pairs(_) => {
-            let written = toml::Value::try_from(node.resolved(false));
+            let written = toml::Value::try_from(node.resolved(FilesBy::Name));
             GridCell::of_text(
                 &written.map_or_else(|error| error.to_string(), |value| value.to_string()),
             )

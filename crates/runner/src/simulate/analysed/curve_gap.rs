@@ -6,6 +6,7 @@ use fluidgps_traffic::Model;
 
 use crate::analysis::timing::Starts;
 use crate::error::Result;
+use crate::scenario::MemberId;
 use crate::simulate::point::ready::{Draw, Point};
 use crate::simulate::record::recorder::watch_link;
 
@@ -27,9 +28,9 @@ pub(in crate::simulate) fn curve_gap(point: &Point, flow: usize) -> Result<f64> 
     let curve = point
         .theory
         .analysis()
-        .service_curve(point.route((flow, 0)), Guarantee::Leftover);
+        .service_curve(point.route(MemberId::new(flow, 0)), Guarantee::Leftover);
     let mut gap = CurveGap {
-        flow: point.number((flow, 0)),
+        flow: point.number(MemberId::new(flow, 0)),
         curve,
         greatest: 0.0,
     };

@@ -233,7 +233,7 @@ impl Point {
             .filter_map(|(name, envelope)| Some(NamedCurve::new(name, envelope?.pieces())));
         ShownAnalysis {
             name: shown.name.to_string(),
-            flow: shown.member.0,
+            flow: shown.member.flow,
             bounds: analysis.bounds(route, Guarantee::Leftover).into(),
             curves: service.into_iter().chain(envelopes).collect(),
             lengths: shown.lengths.clone(),

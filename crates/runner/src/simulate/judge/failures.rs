@@ -28,7 +28,7 @@ impl Failures<'_, '_> {
         for member in point.scenario.members() {
             let (route, within) = point.routes.of_member(member);
             let mut fails = false;
-            for (place, &link) in point.scenario.flows[member.0].path.iter().enumerate() {
+            for (place, &link) in point.scenario.flows[member.flow].path.iter().enumerate() {
                 let number = point.server().number_at(route, place) + within;
                 let own = &found.links[link].flows[number];
                 let lag = run.lag_breach(link, number);
@@ -38,7 +38,7 @@ impl Failures<'_, '_> {
                 .ends
                 .get(point.number(member))
                 .is_some_and(|ends| self.of_member(member, None, ends, None, broken));
-            self.measured.flows[member.0].violations += u64::from(fails && !broken);
+            self.measured.flows[member.flow].violations += u64::from(fails && !broken);
         }
         self.measured.totals.broken += u64::from(broken);
         self.measured.totals.violated += u64::from(!broken);
@@ -69,7 +69,7 @@ impl Failures<'_, '_> {
         }
         let checks = breaches(found, lag, broken);
         // A link that several paths share has its failures listed once, under the first.
-        let own_links = self.point.scenario.flows[member.0].own_links();
+        let own_links = self.point.scenario.flows[member.flow].own_links();
         if link.is_some_and(|link| !own_links.contains(&link)) {
             return checks.iter().any(|check| check.1.is_some());
         }
@@ -116,7 +116,8 @@ impl Failures<'_, '_> {
         let (packet, packet_in_words) = culprit.cloned().unwrap_or_default();
         totals.failure_count += 1;
         if totals.failures.len() < FAILURES_KEPT {
-            let hidden = member.is_some_and(|member| !point.scenario.shown(true).contains(&member));
+            let hidden =
+                member.is_some_and(|member| !point.scenario.shown_in_replay().contains(&member));
             let flow = flow.to_string();
             let link = link.to_string();
             let interval = [start, end];

@@ -15,8 +15,8 @@ use crate::analysis::Theory;
 use crate::records::rows::{HopRow, RunRow, SubsetPathRow, SubsetRow};
 use crate::records::{Check, Pair, Sheet, Statistics, Verdict, raise};
 use crate::scenario::MemberId;
+use crate::scenario::Topology;
 use crate::simulate::point::ready::{Draw, Point};
-use crate::simulate::point::task::Simulator;
 use crate::simulate::record::row_buffer::RowBuffer;
 
 pub(in crate::simulate) struct Judge<'a, 'b> {
@@ -111,7 +111,7 @@ impl<'b> Judge<'_, 'b> {
         }
         let point = self.point;
         // A measurement does not see into a network.
-        let is_seen = !point.task.measures || point.simulator == Simulator::Link;
+        let is_seen = !point.task.measures || point.topology == Topology::SingleLink;
         let queues = point.queues.iter().zip(&mut self.measured.queues);
         for (queue, seen) in queues.filter(|_| is_seen) {
             let outcome = run.links.get(queue.link).unwrap_or(&run.ends);
@@ -157,7 +157,7 @@ impl<'b> Judge<'_, 'b> {
         let mut hop_throughputs = vec![0.0; self.measured.flows[index].hops.len()];
         // Members mostly share their route, and so their bounds.
         let mut known_bounds = (None, Pair::NONE);
-        for member in (0..flow.count).map(|member| (index, member)) {
+        for member in (0..flow.count).map(|member| MemberId::new(index, member)) {
             let number = point.number(member);
             let marks = self.judge_path(member, run, broken, &mut hop_throughputs);
             let verdict = Verdict::of(run.found.is_some(), broken, marks.fails || in_failed_subset);
@@ -228,7 +228,7 @@ impl<'b> Judge<'_, 'b> {
     fn add_loss(&mut self, flow: usize, run: &RunResult) {
         let scenario = &self.point.scenario;
         let seen = &mut self.measured.flows[flow];
-        let first = self.point.number((flow, 0));
+        let first = self.point.number(MemberId::new(flow, 0));
         let mut dropped = 0.0;
         let mut offered = 0.0;
         for number in first..first + scenario.flows[flow].count {
@@ -264,7 +264,7 @@ impl<'b> Judge<'_, 'b> {
         let point = self.point;
         let analysis = self.theory.analysis();
         let mut all = Marks::NONE;
-        let flow = &point.scenario.flows[member.0];
+        let flow = &point.scenario.flows[member.flow];
         let (route, within) = point.routes.of_member(member);
         for (place, &link) in flow.path.iter().enumerate() {
             let number = point.server().number_at(route, place) + within;
@@ -303,7 +303,7 @@ impl<'b> Judge<'_, 'b> {
             };
             let bounds = Pair::from(analysis.hop_bounds(route, place, Guarantee::Leftover));
             let saturated = place == 0 && flow.is_saturated();
-            let seen = &mut self.measured.flows[member.0].hops[place];
+            let seen = &mut self.measured.flows[member.flow].hops[place];
             seen.greatest = seen.greatest.max(greatest(outcome, number, saturated));
             seen.bounds = seen.bounds.max(bounds);
             throughputs[place] += outcome.throughput(number);

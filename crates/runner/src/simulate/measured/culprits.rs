@@ -59,7 +59,7 @@ pub(super) fn find(fates: &Fates, found: &Found) -> Culprits {
     let scenario = &point.scenario;
     let suspects = |member| {
         let (route, within) = point.routes.of_member(member);
-        let first_link = &found.links[scenario.flows[member.0].path[0]];
+        let first_link = &found.links[scenario.flows[member.flow].path[0]];
         let at_first = first_link
             .flows
             .get(point.server().number_at(route, 0) + within);

@@ -46,7 +46,7 @@ impl<'a> Fates<'a> {
             if scenario.links.len() == 1 {
                 overdue = overdue.max(survey.last_empty - scenario.links[0].delay);
             }
-            (scenario.may_drop(&scenario.flows[member.0]), overdue)
+            (scenario.may_drop(&scenario.flows[member.flow]), overdue)
         });
         let mut this = Self {
             point,

@@ -66,8 +66,8 @@ impl MeasurementSurvey {
         let rates: Vec<_> = links
             .map(|link| sending_rate(link, scenario.horizon))
             .collect();
-        let members = scenario.members().map(|(flow, _)| {
-            let flow = &scenario.flows[flow];
+        let members = scenario.members().map(|member| {
+            let flow = &scenario.flows[member.flow];
             MemberSurvey {
                 sizes: MeasuredSizes {
                     largest: 0.0,

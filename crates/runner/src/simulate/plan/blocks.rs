@@ -15,7 +15,6 @@ use crate::records::Sheet;
 use crate::records::{Outline, PLOTTED_FLOWS};
 use crate::scenario::Scenario;
 use crate::simulate::point::ready::Point;
-use crate::simulate::point::task::Simulator;
 use crate::simulate::point::task::Task;
 use crate::simulate::witness;
 use crate::text::hex;
@@ -105,7 +104,7 @@ impl StudyPlan {
                 plan.brief = Some(config.brief(&reading, task.verb(), task.flags()));
             }
             sheets.extend(task.sheets(scenario));
-            plotted += scenario.shown(replay.is_some()).len().max(1);
+            plotted += plan.task.shown(scenario).len().max(1);
             plan.outline.plotted_points +=
                 usize::from(plan.points.is_empty() || plotted <= PLOTTED_FLOWS);
             plan.add(index, scenario);
@@ -168,8 +167,7 @@ impl StudyPlan {
             scenario.replications
         };
         let breakpoints = scenario.breakpoints();
-        let work =
-            Simulator::of(scenario).work(scenario) + 10.0 * scenario.member_count() as f64 + 20.0;
+        let work = scenario.work() + 10.0 * scenario.member_count() as f64 + 20.0;
         let block_size = ((BLOCK_WORK / work) as u64).clamp(1, count.div_ceil(BLOCKS_WANTED));
         let outline = &mut self.outline;
         self.points.push(PlannedPoint {

@@ -11,14 +11,14 @@ use fluidgps_traffic::{Model, Seed, Stream, StreamKey};
 
 use super::guide::Splitting;
 use super::queues::{self, LinkQueue};
-use super::task::{Simulator, Task};
-use crate::analysis::timing::Starts;
+use super::task::Task;
+use crate::analysis::timing::{Rivals, Starts};
 use crate::analysis::{Routes, Theory};
 use crate::cancel::Step;
 use crate::error::{Error, Result};
 use crate::records::rows::Name;
 use crate::records::{Brief, Lineage, Sheet, Witness, delay_grid};
-use crate::scenario::{MemberId, Scenario, Swept};
+use crate::scenario::{MemberId, Scenario, Swept, Topology};
 use crate::simulate::record::records_so_far::Records;
 use crate::units::Dimension::Time;
 
@@ -41,7 +41,7 @@ pub(crate) struct Point {
     pub(crate) routes: Routes,
     /// `None` if nothing is simulated.
     server: Option<NetworkServer>,
-    pub(in crate::simulate) simulator: Simulator,
+    pub(in crate::simulate) topology: Topology,
     /// Of a single link.
     packet_server: Option<PacketServer>,
     /// For each member that is no copy: its declared flow, and its random stream.
@@ -115,10 +115,10 @@ impl Point {
             .simulates
             .then(|| NetworkServer::new(network.clone(), horizon, statistics.warmup))
             .transpose()?;
-        let simulator = Simulator::of(&scenario);
-        let packet_server = match simulator {
-            Simulator::Link => server.as_ref().and_then(|server| server.packet_server(0)),
-            Simulator::Network => None,
+        let topology = scenario.topology();
+        let packet_server = match topology {
+            Topology::SingleLink => server.as_ref().and_then(|server| server.packet_server(0)),
+            Topology::Network => None,
         };
         let grid = if statistics.delay_quantiles.is_empty() {
             Vec::new()
@@ -161,7 +161,7 @@ impl Point {
                     Some(std::mem::replace(next, *next + flow.count))
                 })
                 .collect(),
-            flow_of: scenario.members().map(|(flow, _)| flow as u32).collect(),
+            flow_of: scenario.members().map(|own| own.flow as u32).collect(),
             link_names: (0..scenario.links.len())
                 .map(|link| scenario.link_label(link).unwrap_or_default().into())
                 .collect(),
@@ -190,19 +190,14 @@ impl Point {
             task,
             routes,
             server,
-            simulator,
+            topology,
             theory,
         };
         if point.varies && point.task.first_replication() > 0 && !point.attacked.is_empty() {
             point.theory_of_first = Some(point.theory_of(0)?);
         }
         let breakpoints = point.scenario.breakpoints();
-        for (member, place) in point
-            .scenario
-            .shown(point.task.replay.is_some())
-            .into_iter()
-            .zip(0..)
-        {
+        for (member, place) in point.task.shown(&point.scenario).into_iter().zip(0..) {
             let lengths = if point.writes(Sheet::Service) {
                 point.interval_lengths(member, breakpoints)
             } else {
@@ -252,20 +247,20 @@ impl Point {
         self.task.writes(sheet, &self.scenario)
     }
 
-    pub(in crate::simulate) fn number(&self, (flow, member): MemberId) -> usize {
+    pub(in crate::simulate) fn number(&self, MemberId { flow, member }: MemberId) -> usize {
         self.firsts[flow] + member
     }
 
     pub(in crate::simulate) fn member(&self, number: usize) -> MemberId {
         let flow = self.flow_of[number] as usize;
-        (flow, number - self.firsts[flow])
+        MemberId::new(flow, number - self.firsts[flow])
     }
 
     pub(in crate::simulate) fn route(&self, member: MemberId) -> usize {
         self.routes.of_member(member).0
     }
 
-    pub(in crate::simulate) fn name(&self, (flow, member): MemberId) -> Name {
+    pub(in crate::simulate) fn name(&self, MemberId { flow, member }: MemberId) -> Name {
         self.scenario.flows[flow].member_name(member).into()
     }
 
@@ -429,14 +424,15 @@ impl Point {
     /// When each adversary attacks in this replication, after their shared schedule.
     fn attack_lags(&self, replication: u64) -> Option<Starts> {
         let turn = replication.checked_rem(self.attacked.len() as u64)?;
-        let piled_up = (replication / self.attacked.len() as u64) % 2 == 1;
+        let round = replication / self.attacked.len() as u64;
+        let rivals = [Rivals::Delayed, Rivals::PiledUp][(round % 2) as usize];
         Some(Starts::staggered(
             self.theory_of_first
                 .as_ref()
                 .unwrap_or(&self.theory)
                 .analysis(),
             self.attacked[turn as usize],
-            piled_up,
+            rivals,
         ))
     }
 

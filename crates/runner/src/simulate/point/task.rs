@@ -2,37 +2,12 @@
 
 use crate::cancel::Cancel;
 use crate::records::Sheet;
-use crate::scenario::{Scenario, Topology};
+use crate::scenario::{MemberId, Scenario, Topology};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Replay {
     pub(crate) point: usize,
     pub(crate) replication: u64,
-}
-
-/// What runs a scenario. The choice of files follows it, and the rest of a study follows the files.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::simulate) enum Simulator {
-    /// The fast path: one link's own server and checks, with nothing between links.
-    Link,
-    Network,
-}
-
-impl Simulator {
-    pub(in crate::simulate) fn of(scenario: &Scenario) -> Self {
-        match scenario.topology() {
-            Topology::SingleLink => Self::Link,
-            Topology::Network => Self::Network,
-        }
-    }
-
-    /// Roughly how long a replication takes, in breakpoints of a single link.
-    pub(in crate::simulate) fn work(self, scenario: &Scenario) -> f64 {
-        match self {
-            Self::Link => scenario.breakpoints(),
-            Self::Network => 4.0 * scenario.events(),
-        }
-    }
 }
 
 #[derive(Clone)]
@@ -49,6 +24,13 @@ pub(crate) struct Task {
 impl Task {
     pub(in crate::simulate) fn first_replication(&self) -> u64 {
         self.replay.map_or(0, |replay| replay.replication)
+    }
+
+    pub(in crate::simulate) fn shown(&self, scenario: &Scenario) -> Vec<MemberId> {
+        match self.replay {
+            Some(_) => scenario.shown_in_replay(),
+            None => scenario.shown(),
+        }
     }
 
     pub(in crate::simulate) fn verb(&self) -> &'static str {
@@ -81,7 +63,7 @@ impl Task {
     pub(crate) fn writes(&self, sheet: Sheet, scenario: &Scenario) -> bool {
         let output = &scenario.output;
         let statistics = &scenario.statistics;
-        let has_hops = Simulator::of(scenario) == Simulator::Network;
+        let has_hops = scenario.topology() == Topology::Network;
         match sheet {
             Sheet::Bounds | Sheet::Curves => true,
             Sheet::HopSummary | Sheet::Links => has_hops,

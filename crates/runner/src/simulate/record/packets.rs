@@ -87,7 +87,7 @@ impl<'a> PacketLog<'a> {
         }
         let member = self.point.member(flow);
         let scenario = &self.point.scenario;
-        let link = scenario.flows[member.0].path[dropped.place];
+        let link = scenario.flows[member.flow].path[dropped.place];
         buffer.push(DropRow {
             point: self.point.index,
             replication: self.replication,
@@ -130,7 +130,7 @@ impl<'a> PacketLog<'a> {
         for rows in self.finished.chunk_by(|a, b| a.0 == b.0) {
             let name = self.point.name(self.point.member(rows[0].0));
             let scenario = &self.point.scenario;
-            let path = &scenario.flows[self.point.member(rows[0].0).0].path;
+            let path = &scenario.flows[self.point.member(rows[0].0).flow].path;
             let has_gps = self.point.has_reference()
                 || path
                     .iter()

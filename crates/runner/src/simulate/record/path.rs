@@ -40,7 +40,7 @@ impl<'a> Paths<'a> {
     ) -> Self {
         let horizon = point.scenario.horizon;
         let path = |(place, shown): (usize, &crate::simulate::point::ready::Shown)| {
-            let saturated = point.scenario.flows[shown.member.0].is_saturated();
+            let saturated = point.scenario.flows[shown.member.flow].is_saturated();
             let nothing = if saturated { f64::NAN } else { 0.0 };
             let origin = PathPoint {
                 time: 0.0,

@@ -13,6 +13,7 @@ use crate::records::{
     FlowStatistics, PLOTTED_FLOWS, QueueStatistics, Record, Sheet, ShownStatistics, Statistics,
     lower,
 };
+use crate::scenario::MemberId;
 use crate::scenario::Scenario;
 use crate::simulate::judge::failures::Failures;
 use crate::simulate::judge::run::RunResult;
@@ -294,7 +295,7 @@ impl Block<'_> {
 fn subset_check(point: &Point, rows: u64) -> Result<SubsetCheck> {
     let members = |&(flow, share): &(usize, f64)| {
         (0..point.scenario.flows[flow].count)
-            .map(move |member| (point.number((flow, member)), share))
+            .map(move |member| (point.number(MemberId::new(flow, member)), share))
     };
     let requests: Vec<_> = point.scenario.subset.iter().flat_map(members).collect();
     Ok(SubsetCheck::new(

@@ -15,8 +15,8 @@ use crate::records::{
     Check, Episode, FAILURES_SHOWN, Failure, Lineage, NamedCurve, PathPoint, Statistics, value_at,
 };
 use crate::scenario::MemberId;
+use crate::scenario::Topology;
 use crate::simulate::point::ready::{Draw, Point};
-use crate::simulate::point::task::Simulator;
 use crate::simulate::record::close_up::{CloseUp, CloseUps};
 use crate::simulate::record::records_so_far::Worst;
 
@@ -33,17 +33,20 @@ pub(in crate::simulate) fn note(
 ) {
     let by_name = point.scenario.output.flows.is_some() || point.task.replay.is_some();
     for (worst, shown) in worst.iter_mut().zip(&point.shown) {
-        let (index, own) = shown.member;
+        let MemberId {
+            flow: index,
+            member: own,
+        } = shown.member;
         let flow = &point.scenario.flows[index];
         for member in
             (if by_name { own..own + 1 } else { 0..flow.count }).filter(|_| !flow.is_saturated())
         {
-            let stats = &outcome.flows[point.number((index, member))];
+            let stats = &outcome.flows[point.number(MemberId::new(index, member))];
             if stats.max_delay > worst.delay {
                 *worst = Worst {
                     delay: stats.max_delay,
                     time: stats.max_delay_time,
-                    member: (index, member),
+                    member: MemberId::new(index, member),
                     replication,
                 };
             }
@@ -173,7 +176,7 @@ fn aim_at(
 ) -> CloseUp {
     let [start, end] = failure.interval;
     let horizon = point.scenario.horizon;
-    let delay = member.map_or(0.0, |member| measured.flows[member.0].greatest.delay);
+    let delay = member.map_or(0.0, |member| measured.flows[member.flow].greatest.delay);
     let margin = [0.25 * (end - start), delay, 1e-3 * horizon]
         .into_iter()
         .find(|&time| time > 0.0)
@@ -232,7 +235,9 @@ fn of_worst(point: &Point, theory: &Theory, worst: Worst, close_up: CloseUp) -> 
     let path = close_up.finish();
     // Only a strict curve promises service from the start of a backlogged period.
     let promise = match &path[..] {
-        [first, .., last] if analysis.is_strict(route) && point.simulator == Simulator::Link => {
+        [first, .., last]
+            if analysis.is_strict(route) && point.topology == Topology::SingleLink =>
+        {
             let curve = analysis.service_curve(route, Guarantee::Leftover);
             (
                 "guaranteed service".to_owned(),
@@ -284,7 +289,7 @@ fn of_failure(
     let [arrived, departed]: [fn(&PathPoint) -> f64; 2] = [|at| at.arrived, |at| at.departed];
     let promise = match (
         failure.check,
-        member.map(|member| (point.route(member), &point.scenario.flows[member.0])),
+        member.map(|member| (point.route(member), &point.scenario.flows[member.flow])),
     ) {
         (Check::LinkCurve, _) => Some(from(
             "service curve",
@@ -297,9 +302,9 @@ fn of_failure(
         (Check::Claim, Some((_, flow))) => {
             // A link's claim is strict, and counts from what had left. A path's counts from what
             // had arrived.
-            let origin = match point.simulator {
-                Simulator::Link => departed,
-                Simulator::Network => arrived,
+            let origin = match point.topology {
+                Topology::SingleLink => departed,
+                Topology::Network => arrived,
             };
             flow.claim
                 .as_ref()

@@ -1,12 +1,12 @@
 //! Where the paths of a replication come from: a simulation, or a measurement.
 
-use fluidgps_engine::{NetworkChecker, Observer, Stopped};
+use fluidgps_engine::{NetworkChecks, Observer, Stopped};
 
 use crate::analysis::Theory;
 use crate::error::{Error, ErrorKind, Result};
+use crate::scenario::Topology;
 use crate::simulate::judge::run::{Found, RunResult};
 use crate::simulate::point::ready::{Draw, Point};
-use crate::simulate::point::task::Simulator;
 use crate::simulate::record::close_up::{CloseUp, CloseUps};
 use crate::simulate::record::recorder::{Recorder, watch_link};
 
@@ -34,16 +34,21 @@ impl PathOrigin for Point {
         draw: Draw,
         recorder: &mut Recorder<'a, '_>,
     ) -> Result<RunResult<'a>> {
-        match self.simulator {
-            Simulator::Link => run_link(theory, draw, recorder),
-            Simulator::Network => run_network(theory, draw, recorder),
+        let checks = theory.checks();
+        let mut result = run_once(checks, Pass::Recorded, draw, recorder)?;
+
+        // The quick checks cannot always tell. The same paths then run again under the exact ones.
+        if checks.is_some() && result.found.is_none() {
+            let again = run_once(checks, Pass::Exact, draw, recorder)?;
+            result.found = Some(again.found.ok_or_else(no_answer)?);
         }
+        Ok(result)
     }
 
     fn watch(&self, draw: Draw, close_ups: &mut CloseUps) -> Result<()> {
-        match self.simulator {
-            Simulator::Link => watch_link(self, None, draw, close_ups),
-            Simulator::Network => {
+        match self.topology {
+            Topology::SingleLink => watch_link(self, None, draw, close_ups),
+            Topology::Network => {
                 let open = close_ups.open.clone();
                 match self.simulate_network_until(&|| open.get() == 0, draw, None, Some(close_ups))
                 {
@@ -60,62 +65,34 @@ impl PathOrigin for Point {
     }
 }
 
-/// Runs a single link. If the quick checks cannot tell, it runs again under the exact ones.
-fn run_link<'a>(
-    theory: &'a Theory,
-    draw: Draw,
-    recorder: &mut Recorder<'a, '_>,
-) -> Result<RunResult<'a>> {
-    let point = recorder.point;
-    let checks = theory.checks().map(|checks| checks.link(0));
-    recorder.checker = checks.map(|checks| checks.quick());
-    // The server is compiled for each observer, so what is off costs nothing.
-    let (ends, lag) = match (recorder.is_idle(), &mut recorder.checker) {
-        (true, None) => point.simulate_link(None, draw, &mut ()),
-        (true, Some(checker)) => point.simulate_link(None, draw, checker),
-        (false, _) => point.simulate_link(None, draw, recorder),
-    }?;
-    let mut findings = recorder
-        .checker
-        .take()
-        .and_then(|quick| quick.finish(&ends));
-    if let Some(mut exact) = checks
-        .filter(|_| findings.is_none())
-        .map(|checks| checks.exact())
-    {
-        let (outcome, _) = point.simulate_link(None, draw, &mut exact)?;
-        findings = Some(exact.finish(&outcome).ok_or_else(no_answer)?);
-    }
-    let found = findings.map(|findings| Found {
-        links: vec![findings],
-        ends: Vec::new(),
-    });
-    Ok(RunResult::new(ends, Vec::new(), found, vec![lag]))
+#[derive(Clone, Copy, PartialEq)]
+enum Pass {
+    /// Under the quick checks, and shown to the recorder.
+    Recorded,
+    /// Under the exact checks alone.
+    Exact,
 }
 
-/// The same for a network.
-fn run_network<'a>(
-    theory: &Theory,
+/// Runs the paths of a `draw`. The result has no findings if the `checks` cannot tell.
+fn run_once<'a>(
+    checks: Option<&'a NetworkChecks>,
+    pass: Pass,
     draw: Draw,
     recorder: &mut Recorder<'a, '_>,
 ) -> Result<RunResult<'a>> {
     let point = recorder.point;
-    let mut quick = theory.checks().map(|checks| checks.quick());
-    let observer = if recorder.is_idle() {
-        None
-    } else {
-        Some(recorder as &mut dyn Observer)
-    };
-    let outcome = point.simulate_network(draw, quick.as_mut(), observer)?;
-    let mut findings = quick.and_then(|quick: NetworkChecker| quick.finish(&outcome));
-    if let Some(mut exact) = theory
-        .checks()
-        .filter(|_| findings.is_none())
-        .map(|checks| checks.exact())
-    {
-        let outcome = point.simulate_network(draw, Some(&mut exact), None)?;
-        findings = Some(exact.finish(&outcome).ok_or_else(no_answer)?);
+    if point.topology == Topology::SingleLink {
+        return run_without_network(checks, pass, draw, recorder);
     }
+
+    let mut checker = checks.map(|checks| match pass {
+        Pass::Recorded => checks.quick(),
+        Pass::Exact => checks.exact(),
+    });
+    let records = pass == Pass::Recorded && !recorder.is_idle();
+    let observer = records.then_some(recorder as &mut dyn Observer);
+    let outcome = point.simulate_network(draw, checker.as_mut(), observer)?;
+    let findings = checker.and_then(|checker| checker.finish(&outcome));
     let found = findings.map(|findings| Found {
         links: findings.links,
         ends: findings.ends,
@@ -126,6 +103,34 @@ fn run_network<'a>(
         found,
         outcome.lags,
     ))
+}
+
+/// The fast path of a single link, whose server is compiled together with its observer. So what is
+/// off costs nothing. `scripts/bench.py networks` shows the gain.
+fn run_without_network<'a>(
+    checks: Option<&'a NetworkChecks>,
+    pass: Pass,
+    draw: Draw,
+    recorder: &mut Recorder<'a, '_>,
+) -> Result<RunResult<'a>> {
+    let point = recorder.point;
+    recorder.checker = checks.map(|checks| match pass {
+        Pass::Recorded => checks.link(0).quick(),
+        Pass::Exact => checks.link(0).exact(),
+    });
+    let records = pass == Pass::Recorded && !recorder.is_idle();
+    let (ends, lag) = match &mut recorder.checker {
+        _ if records => point.simulate_link(None, draw, recorder),
+        Some(checker) => point.simulate_link(None, draw, checker),
+        None => point.simulate_link(None, draw, &mut ()),
+    }?;
+
+    let findings = recorder.checker.take().and_then(|own| own.finish(&ends));
+    let found = findings.map(|findings| Found {
+        links: vec![findings],
+        ends: Vec::new(),
+    });
+    Ok(RunResult::new(ends, Vec::new(), found, vec![lag]))
 }
 
 fn no_answer() -> Error {

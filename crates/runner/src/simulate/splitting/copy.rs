@@ -8,6 +8,7 @@ use fluidgps_traffic::{Branch, Seed};
 use super::queued::{Arrivals, QueuedPackets};
 use crate::error::Result;
 use crate::records::Rare;
+use crate::scenario::MemberId;
 use crate::simulate::point::ready::Point;
 
 /// So many declared flows have signs of their own. The others share the last of them.
@@ -96,7 +97,7 @@ impl<'a> SplitSubject<'a> {
         let flows = &point.scenario.flows;
         let statistics = &point.scenario.statistics;
         let own = &flows[rare.flow];
-        let first = point.number((rare.flow, 0));
+        let first = point.number(MemberId::new(rare.flow, 0));
         let bounds = point
             .routes
             .of_flow(rare.flow)

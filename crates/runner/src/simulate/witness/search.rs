@@ -16,6 +16,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::moves::{Cast, NUDGE};
 use super::trial::{Trial, TrialRunner};
 use crate::analysis::analyse_given;
+use crate::analysis::timing::Rivals;
 use crate::analysis::timing::Starts;
 use crate::cancel::{Cancel, Step};
 use crate::error::Result;
@@ -92,8 +93,8 @@ impl<'a> WitnessSearch<'a> {
     fn try_regimes(&mut self) -> Result<()> {
         // Staggered along the path, the same with the rivals' bursts piled up upstream, and at once.
         let regimes = [
-            Starts::staggered(self.analysis, self.target, false),
-            Starts::staggered(self.analysis, self.target, true),
+            Starts::staggered(self.analysis, self.target, Rivals::Delayed),
+            Starts::staggered(self.analysis, self.target, Rivals::PiledUp),
             Starts::at_once(self.worst),
         ];
         // Who comes first at a tie matters, so each is also tried with the target last.
@@ -128,7 +129,7 @@ impl<'a> WitnessSearch<'a> {
         for flow in others() {
             alone.flows[flow].count = 0;
         }
-        let mut starts = Starts::staggered(&analyse_given(&alone)?, self.target, false);
+        let mut starts = Starts::staggered(&analyse_given(&alone)?, self.target, Rivals::Delayed);
         for flow in others() {
             starts.flows[flow] = starts.flows[self.target] + self.worst.horizon;
         }

@@ -14,7 +14,10 @@ use super::input::Input;
 pub use super::table::is_total;
 pub use super::table::unit::UnitKind;
 pub use cells::{Grid, GridCell, GridRow, Heading, MAX_COLUMNS, MAX_ROWS, Uncomputed};
-pub use quantity::{doubted_number, may_group_by_points, number, proven_mark, split_unit, unit};
+pub use quantity::{
+    careful_unit, doubted_number, may_group_by_points, number, proven_mark, split_unit, unit,
+};
+pub(super) use text::TableStart;
 
 impl Grid {
     /// Reads a text table, or one `sheet` of an .xlsx workbook. The header is the row near the top

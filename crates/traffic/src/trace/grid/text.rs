@@ -12,6 +12,49 @@ const SEPARATORS: [u8; 5] = [b'\t', b';', b',', b'|', b' '];
 /// A last line that no table has. It is lost in a quote that is never closed.
 const END: &str = "\u{1}";
 
+/// How a table with titles is written, and where it starts.
+#[derive(Default)]
+pub(in crate::trace) struct TableStart {
+    /// A space stands for any run of blanks.
+    pub(in crate::trace) separator: u8,
+    /// The number of its header's line, from 1.
+    pub(in crate::trace) line: u64,
+    /// The rows before that.
+    above: Vec<GridRow>,
+}
+
+impl TableStart {
+    /// The separator and the line that give the best header. Each of the `lines` is split alone,
+    /// since a title may hold a quote.
+    pub(in crate::trace) fn find<'a>(
+        lines: impl Iterator<Item = (u64, &'a str)> + Clone,
+        heading: Heading,
+    ) -> Self {
+        let top = lines.filter(|(_, line)| !line.trim().is_empty());
+        let scored = |&separator: &u8| {
+            let is_read =
+                |line: &str| heading.numbered_columns.is_none() || is_row(line, separator);
+            let alone = top.clone().take(HEADER_ROWS).filter(|own| is_read(own.1));
+            let alone =
+                alone.filter_map(|(number, line)| split(line, number, separator).ok()?.pop());
+            let mut above: Vec<_> = alone.collect();
+            let start = heading.find(&above);
+            let line = above.get(start.place).map_or(1, |row| row.number);
+            above.truncate(start.place);
+            (
+                start.score,
+                Self {
+                    separator,
+                    line,
+                    above,
+                },
+            )
+        };
+        let best = SEPARATORS.iter().rev().map(scored).max_by_key(|own| own.0);
+        best.unwrap_or_default().1
+    }
+}
+
 pub(super) fn read(input: &Input, heading: Heading) -> Result<Grid, TraceError> {
     let mut lines = Vec::new();
     let mut bytes = 0;
@@ -24,28 +67,13 @@ pub(super) fn read(input: &Input, heading: Heading) -> Result<Grid, TraceError> 
         lines.push(line.into_owned());
     }
 
-    // 1. Find the separator and the header. Each line is split alone, since a title may hold a quote.
-    let top = lines
-        .iter()
-        .zip(1..)
-        .filter(|(line, _)| !line.trim().is_empty())
-        .take(HEADER_ROWS);
-    let best = |&separator: &u8| {
-        let is_read = |line: &str| heading.numbered_columns.is_none() || is_row(line, separator);
-        let alone = top.clone().filter(|(line, _)| is_read(line));
-        let alone = alone.filter_map(|(line, number)| split(line, number, separator).ok()?.pop());
-        let mut rows: Vec<_> = alone.collect();
-        let start = heading.find(&rows);
-        let first = rows.get(start.place).map_or(1, |row| row.number);
-        rows.truncate(start.place);
-        (start.score, separator, first, rows)
-    };
-    let (_, separator, first, mut above) = SEPARATORS
-        .iter()
-        .rev()
-        .map(best)
-        .max_by_key(|best| best.0)
-        .unwrap_or_default();
+    // 1. Find the separator and the header.
+    let numbered = (1..).zip(lines.iter().map(String::as_str));
+    let TableStart {
+        separator,
+        line: first,
+        mut above,
+    } = TableStart::find(numbered, heading);
     above.retain(|row| is_row(&lines[row.number as usize - 1], separator));
 
     // 2. Split all from the header on. Comments become empty lines, so that the rows keep their numbers.

@@ -2,7 +2,7 @@
 
 use super::measurement::PacketTable;
 use crate::Decimal;
-use crate::trace::grid::{self, UnitKind};
+use crate::trace::grid::{self, Heading, TableStart, UnitKind};
 use crate::trace::input::Input;
 use crate::trace::table::split::{Delimiter, Fields};
 use crate::trace::{Column, TraceError};
@@ -19,8 +19,8 @@ const TITLES: [(&str, &[&str]); 4] = [
     ("time_column", &["arrival"]),
     ("departure_column", &["departure"]),
 ];
-/// The header is among so many first lines, and the decimal mark is taken from so many.
-const TOP: [usize; 2] = [50, 2000];
+/// The decimal mark is taken from so many first lines.
+const TOP: usize = 2000;
 
 pub(super) struct PacketHeader {
     line: (u64, String),
@@ -49,11 +49,15 @@ fn place_of(column: &Column, titles: &[String]) -> Option<usize> {
     }
 }
 
-/// The places that each column may have among these `titles`.
-fn candidates(table: &PacketTable, titles: &[String]) -> [Vec<usize>; 4] {
+fn given_columns(table: &PacketTable) -> [&Option<Column>; 4] {
     let layout = &table.layout;
     let [flow, departure] = &table.columns;
-    let given = [flow, &layout.value_column, &layout.time_column, departure];
+    [flow, &layout.value_column, &layout.time_column, departure]
+}
+
+/// The places that each column may have among these `titles`.
+fn candidates(table: &PacketTable, titles: &[String]) -> [Vec<usize>; 4] {
+    let given = given_columns(table);
     std::array::from_fn(|column| match given[column] {
         Some(given) => Vec::from_iter(place_of(given, titles)),
         None => {
@@ -76,33 +80,45 @@ fn cells(line: &str, delimiter: Delimiter) -> Vec<String> {
     fields.iter(line).map(str::to_owned).collect()
 }
 
+/// The header's place among the `top` lines, and the separator.
+fn start(top: &[(u64, String)], table: &PacketTable) -> (usize, Delimiter) {
+    let number = |column: &Option<Column>| match column {
+        Some(Column::Number(number)) => Some(*number),
+        _ => None,
+    };
+    let given = given_columns(table);
+    let is_key = |title: &str| {
+        let found = candidates(table, &[title.to_owned()]);
+        (0..4).any(|column| number(given[column]).is_none() && !found[column].is_empty())
+    };
+    let has_no_titles = given[SIZE..].iter().all(|own| number(own).is_some());
+    let width = given.into_iter().filter_map(number).max();
+    let heading = Heading {
+        is_key: &is_key,
+        numbered_columns: width.filter(|_| has_no_titles),
+    };
+
+    let lines = top.iter().map(|(number, line)| (*number, line.as_str()));
+    let start = TableStart::find(lines, heading);
+    let delimiter = match start.separator {
+        b' ' => Delimiter::Blanks,
+        mark => Delimiter::Mark(mark),
+    };
+    let place = top.iter().position(|own| own.0 == start.line);
+    (place.unwrap_or(0), delimiter)
+}
+
 impl PacketHeader {
     pub(super) fn find(input: &Input, table: &PacketTable) -> Result<Self, TraceError> {
         let mut top = Vec::new();
         let mut lines = input.lines()?;
-        while let Some((number, line)) = lines.next()?.filter(|_| top.len() < TOP[1]) {
+        while let Some((number, line)) = lines.next()?.filter(|_| top.len() < TOP) {
             top.push((number, line.into_owned()));
         }
-        // The first line and separator that show the most columns.
-        let mut best = (0, 0, Delimiter::Blanks, Vec::new());
-        for (place, (_, line)) in top.iter().enumerate().take(TOP[0]) {
-            // A title may hold a blank, so blanks part columns only if nothing else does.
-            for delimiter in [b'\t', b';', b',', b'|']
-                .map(Delimiter::Mark)
-                .into_iter()
-                .chain([Delimiter::Blanks])
-            {
-                let titles = cells(line, delimiter);
-                let found = candidates(table, &titles)
-                    .iter()
-                    .filter(|own| !own.is_empty())
-                    .count();
-                if found > best.0 {
-                    best = (found, place, delimiter, titles);
-                }
-            }
-        }
-        let (_, place, delimiter, titles) = best;
+        let (place, delimiter) = start(&top, table);
+        let titles = top
+            .get(place)
+            .map_or(Vec::new(), |own| cells(&own.1, delimiter));
         let mut line = top.get(place).cloned().unwrap_or((1, String::new()));
         let refuse = |reason| TraceError::at(line.0, reason);
         let columns = Self::columns(table, &titles).map_err(refuse)?;

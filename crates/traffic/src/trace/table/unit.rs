@@ -1,5 +1,4 @@
-//! Units as tools write them in headers and cells. They are less careful than a config may be asked
-//! to be.
+//! Units, in configs and in the headers and cells that tools write.
 
 use super::number::Number;
 use crate::Decimal;
@@ -22,8 +21,22 @@ pub(in crate::trace) struct Unit {
     pub(in crate::trace) size: Option<Decimal>,
 }
 
+/// Who has written a unit. That decides when a lone `b` or `B` can be trusted.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::trace) enum Writer {
+    /// It may have put a whole header into one letter case.
+    Tool,
+    /// They can be asked to mind the case.
+    Person,
+}
+
 impl Unit {
+    /// As a tool writes it.
     pub(in crate::trace) fn parse(text: &str) -> Option<Self> {
+        Self::written_by(Writer::Tool, text)
+    }
+
+    pub(in crate::trace) fn written_by(writer: Writer, text: &str) -> Option<Self> {
         let lower = text.to_ascii_lowercase();
         if let Some(size) = time(&lower) {
             return Some(Self {
@@ -46,7 +59,7 @@ impl Unit {
             .find_map(|end| lower.strip_suffix(end))
             .map_or(text.len(), str::len);
         let (amount, suffix) = text.split_at(amount);
-        let size = data(amount, suffix)?;
+        let size = data(amount, suffix, writer)?;
         Some(Self {
             measure: if suffix.is_empty() {
                 UnitKind::Data
@@ -84,31 +97,43 @@ fn time(lower: &str) -> Option<Decimal> {
     Some(Decimal::new(mantissa, exponent))
 }
 
-fn data(amount: &str, suffix: &str) -> Option<Option<Decimal>> {
+/// The size of an `amount` in bits, unless that is ambiguous. A `suffix` makes it a rate.
+fn data(amount: &str, suffix: &str, writer: Writer) -> Option<Option<Decimal>> {
     let (prefix, word) = amount.split_at(
         amount
             .to_ascii_lowercase()
             .find("octet")
             .or(amount.rfind(['b', 'B']))?,
     );
-    let factor: i64 = match prefix.to_ascii_lowercase().as_str() {
-        "" => 1,
-        "k" | "kilo" => 1_000,
-        "m" | "mega" => 1_000_000,
-        "g" | "giga" => 1_000_000_000,
-        "t" => 1_000_000_000_000,
-        "ki" => 1 << 10,
-        "mi" => 1 << 20,
-        "gi" => 1 << 30,
+    let (usual, factor): (_, i64) = match prefix.to_ascii_lowercase().as_str() {
+        "" => ("", 1),
+        "k" | "kilo" => ("k", 1_000),
+        "m" | "mega" => ("M", 1_000_000),
+        "g" | "giga" => ("G", 1_000_000_000),
+        "t" => ("T", 1_000_000_000_000),
+        "p" if writer == Writer::Person => ("P", 1_000_000_000_000_000),
+        "ki" => ("Ki", 1 << 10),
+        "mi" => ("Mi", 1 << 20),
+        "gi" => ("Gi", 1 << 30),
+        "ti" => ("Ti", 1 << 40),
         _ => return None,
+    };
+
+    // Whoever wrote the rest of the unit in the wrong case may have done so with the b too. But
+    // `bps` is always bits.
+    let is_suffix_sound = !suffix.contains(char::is_uppercase);
+    let [trusts_small, trusts_capital] = match writer {
+        Writer::Person => [is_suffix_sound && (prefix == usual || prefix == "K"); 2],
+        Writer::Tool => [
+            (!suffix.is_empty() && prefix != "m") || prefix.starts_with(['M', 'G']),
+            is_suffix_sound,
+        ],
     };
     let bits = match (word.to_ascii_lowercase().trim_end_matches('s'), word) {
         ("bit", _) => 1,
         ("byte" | "octet", _) => 8,
-        // A header in one letter case throughout has lost the difference, but `bps` is always bits.
-        (_, "b") if !suffix.is_empty() && (suffix == "ps" || prefix != "m") => 1,
-        (_, "b") if prefix.starts_with(['M', 'G']) => 1,
-        (_, "B") if !suffix.contains(char::is_uppercase) => 8,
+        (_, "b") if trusts_small || suffix == "ps" => 1,
+        (_, "B") if trusts_capital => 8,
         (_, "b" | "B") => return Some(None),
         _ => return None,
     };

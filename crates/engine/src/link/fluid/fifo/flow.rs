@@ -3,6 +3,7 @@
 use crate::path::bends::Bends;
 use crate::path::corner::Corner;
 use crate::path::history::{History, Past};
+use crate::path::meter::Afterwards;
 use crate::path::meter::{Meter, PacketPart};
 use crate::path::observer::Observer;
 use crate::path::stretch::{Departure, Stretch};
@@ -93,10 +94,11 @@ impl FifoFlow {
     /// bits have left.
     pub(super) fn catch_up(
         &mut self,
-        empties: bool,
+        afterwards: Afterwards,
         head: &mut Head,
         observer: &mut impl Observer,
     ) -> f64 {
+        let empties = afterwards == Afterwards::Empty;
         let time = head.time;
         let first = self.cursor as usize;
 

@@ -8,6 +8,7 @@ use crate::link::fluid_outlet::{FluidOutlet, Leaving};
 use crate::link::supply::Supply;
 use crate::path::corner::Corner;
 use crate::path::history::History;
+use crate::path::meter::Afterwards;
 use crate::path::meter::PacketPart;
 use crate::path::observer::Observer;
 use crate::path::process::Breakpoint;
@@ -124,7 +125,7 @@ impl FifoQueue {
                 },
             );
         }
-        member.catch_up(false, &mut self.head, observer);
+        member.catch_up(Afterwards::AsBefore, &mut self.head, observer);
         let before = member.rate;
         member.take(jump, rate);
         self.content.arrive(jump, [before, member.rate]);
@@ -444,7 +445,8 @@ impl FifoQueue {
                 member.marks -= 1;
             }
             self.roundoff += tolerance::INSTANT * mark.time * (rate - member.head_rate).abs();
-            let bits = member.catch_up(rate == 0.0 && member.marks == 0, &mut self.head, observer);
+            let afterwards = Afterwards::empty_if(rate == 0.0 && member.marks == 0);
+            let bits = member.catch_up(afterwards, &mut self.head, observer);
             self.note(mark.member, bits);
             self.set_head_rate(mark.member, rate);
         }
@@ -491,7 +493,7 @@ impl FifoQueue {
             .restart(Corner::new(self.head.time, self.now));
         for &index in &self.flowing {
             let member = &mut self.members[index as usize];
-            member.catch_up(false, &mut self.head, observer);
+            member.catch_up(Afterwards::AsBefore, &mut self.head, observer);
             member.begin_period();
             member.follow(&self.head);
         }
@@ -500,8 +502,11 @@ impl FifoQueue {
     fn end_period(&mut self, observer: &mut impl Observer) {
         self.is_busy = false;
         for k in 0..self.flowing.len() {
-            let bits =
-                self.members[self.flowing[k] as usize].catch_up(true, &mut self.head, observer);
+            let bits = self.members[self.flowing[k] as usize].catch_up(
+                Afterwards::Empty,
+                &mut self.head,
+                observer,
+            );
             self.note(self.flowing[k], bits);
         }
     }
@@ -510,7 +515,11 @@ impl FifoQueue {
     /// date first.
     fn catch_up_jump(&mut self, observer: &mut impl Observer) {
         if let Some((mark, _)) = self.jump_at_head() {
-            let bits = self.members[mark.member as usize].catch_up(false, &mut self.head, observer);
+            let bits = self.members[mark.member as usize].catch_up(
+                Afterwards::AsBefore,
+                &mut self.head,
+                observer,
+            );
             self.note(mark.member, bits);
         }
     }
@@ -523,8 +532,11 @@ impl FifoQueue {
         } else {
             0
         } {
-            let bits =
-                self.members[self.flowing[k] as usize].catch_up(false, &mut self.head, observer);
+            let bits = self.members[self.flowing[k] as usize].catch_up(
+                Afterwards::AsBefore,
+                &mut self.head,
+                observer,
+            );
             self.note(self.flowing[k], bits);
         }
     }
@@ -604,7 +616,7 @@ impl FifoQueue {
 
     fn restart_history(&mut self, observer: &mut impl Observer) {
         for &index in &self.flowing {
-            self.members[index as usize].catch_up(false, &mut self.head, observer);
+            self.members[index as usize].catch_up(Afterwards::AsBefore, &mut self.head, observer);
         }
         self.head
             .history
@@ -617,7 +629,7 @@ impl FifoQueue {
     /// Lets all members catch up, and counts the ages of the bits that are still queued.
     pub(crate) fn flush(&mut self, observer: &mut impl Observer) {
         for member in &mut self.members {
-            _ = member.catch_up(false, &mut self.head, observer);
+            _ = member.catch_up(Afterwards::AsBefore, &mut self.head, observer);
         }
         for mark in self
             .marks

@@ -2,6 +2,7 @@
 
 use super::nodes::{Hierarchy, MemberPlace};
 use crate::link::fluid_outlet::FluidOutlet;
+use crate::link::gps::node::CatchingUp;
 use crate::link::interface::Outflow;
 use crate::path::observer::Observer;
 use crate::path::stats::FlowStats;
@@ -123,7 +124,7 @@ impl Hierarchy {
         self.wake_all(self.root(), observer);
         for (node, relation) in self.nodes.iter_mut().zip(&mut self.relations) {
             node.set_time(self.now);
-            node.flush(true, observer);
+            node.flush(CatchingUp::All, observer);
             if let Some(fifo) = &mut relation.fifo {
                 fifo.set_time(self.now);
                 fifo.flush(observer);

@@ -18,6 +18,7 @@
 
 use super::nodes::Hierarchy;
 use crate::link::gps::alarms::Alarm;
+use crate::link::gps::node::CatchingUp;
 use crate::link::gps::sleep::Elapsed;
 use crate::path::events::VirtualTimeStep;
 use crate::path::history::{History, Past};
@@ -196,7 +197,7 @@ impl Hierarchy {
         for rank in 0..self.relations[index].children.len() {
             self.bring_up_to_date(index, self.child(index, rank).0, observer);
         }
-        self.nodes[index].flush(false, observer);
+        self.nodes[index].flush(CatchingUp::Backlogged, observer);
         self.mark_sleepers(index);
     }
 

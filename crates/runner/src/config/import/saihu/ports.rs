@@ -3,6 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::tree::{DELAY, HEEDS_PRIORITIES, float, table, text, with_unit};
+use crate::config::document::FilesBy;
 use crate::config::document::{ConfigNode, ConfigSource, Value};
 use crate::config::field::Field;
 use crate::config::import::attributes::{self, CAPACITY, Inherited};
@@ -188,9 +189,12 @@ impl<'a> Ports<'a> {
         ];
         let server = table(place, keys);
 
-        match self.written.insert(name.clone(), server.resolved(false)) {
+        match self
+            .written
+            .insert(name.clone(), server.resolved(FilesBy::Name))
+        {
             None => self.servers.push(server),
-            Some(earlier) if earlier == server.resolved(false) => {}
+            Some(earlier) if earlier == server.resolved(FilesBy::Name) => {}
             Some(_) => {
                 return Err(link.error(format!(
                     "an earlier link gives the port {name:?} another service; give this one its \
