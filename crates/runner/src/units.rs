@@ -66,14 +66,14 @@ pub(crate) fn significant(value: f64, digits: usize) -> String {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Side {
+pub(crate) enum Towards {
     Below,
     Above,
 }
 
 /// The nearest number of that many `digits` that is `value`, or on this `side` of it.
-pub(crate) fn round_towards(value: f64, digits: usize, side: Side) -> f64 {
-    let up = side == Side::Above;
+pub(crate) fn round_towards(value: f64, digits: usize, side: Towards) -> f64 {
+    let up = side == Towards::Above;
     let text = format!("{value:.*e}", digits - 1);
     let nearest = text.parse().unwrap_or(value);
     if nearest == value || (nearest > value) == up {
@@ -201,7 +201,8 @@ mod tests {
 
     #[test]
     fn rounding_keeps_its_side() {
-        let both = |value| [Side::Below, Side::Above].map(|side| round_towards(value, 3, side));
+        let both =
+            |value| [Towards::Below, Towards::Above].map(|side| round_towards(value, 3, side));
         assert_eq!(
             [1.2341, 1.2371, 0.5, 0.0, 999.1].map(both),
             [[1.23, 1.24], [1.23, 1.24], [0.5; 2], [0.0; 2], [999.0, 1e3]]

@@ -17,7 +17,7 @@ enum Law {
     LogNormal { median: f64, sigma: f64 },
     Weibull { scale: f64, shape: f64 },
     Uniform { min: f64, max: f64 },
-    Choice(Choice),
+    WeightedChoice(WeightedChoice),
 }
 
 /// A distribution on the numbers from 0 up, with a finite mean.
@@ -121,7 +121,7 @@ impl Distribution {
             .map(|(value, weight)| value * (weight / total))
             .sum();
         Self::with_mean(
-            Law::Choice(Choice::new(
+            Law::WeightedChoice(WeightedChoice::new(
                 values.iter().copied().zip(weights.iter().copied()),
             )),
             mean,
@@ -140,7 +140,7 @@ impl Distribution {
         match &self.law {
             Law::Fixed => self.mean,
             Law::Uniform { max, .. } => *max,
-            Law::Choice(choice) => choice
+            Law::WeightedChoice(choice) => choice
                 .outcomes
                 .iter()
                 .map(|outcome| outcome.1)
@@ -155,7 +155,7 @@ impl Distribution {
             Law::Fixed => self.mean,
             Law::Uniform { min, .. } => *min,
             Law::Pareto { least, .. } => *least,
-            Law::Choice(choice) => choice
+            Law::WeightedChoice(choice) => choice
                 .outcomes
                 .iter()
                 .map(|outcome| outcome.1)
@@ -208,8 +208,9 @@ impl Distribution {
                     )
             }
             Law::Uniform { min, max } => max - (max - min.max(age)) * rng.random::<f64>(),
-            Law::Choice(choice) => {
-                Choice::new(choice.weighted().filter(|one| since + one.0 >= now)).sample(rng)?
+            Law::WeightedChoice(choice) => {
+                WeightedChoice::new(choice.weighted().filter(|one| since + one.0 >= now))
+                    .sample(rng)?
             }
         };
         Some((since + length).max(now))
@@ -234,7 +235,7 @@ impl Distribution {
             }
             Law::Weibull { scale, shape } => scale * libm::pow(rng.sample(Exp1), 1.0 / shape),
             Law::Uniform { min, max } => min + (max - min) * rng.random::<f64>(),
-            Law::Choice(choice) => choice.sample(rng).unwrap_or(0.0),
+            Law::WeightedChoice(choice) => choice.sample(rng).unwrap_or(0.0),
         }
     }
 }
@@ -260,12 +261,12 @@ fn normal_above(least: f64, rng: &mut Generator) -> f64 {
 
 /// A weighted choice.
 #[derive(Clone, Debug)]
-pub(crate) struct Choice<T = f64> {
+pub(crate) struct WeightedChoice<T = f64> {
     /// (cumulative weight, outcome)
     outcomes: Vec<(f64, T)>,
 }
 
-impl<T: Copy> Choice<T> {
+impl<T: Copy> WeightedChoice<T> {
     pub(crate) fn new(weighted: impl Iterator<Item = (T, f64)>) -> Self {
         let outcomes =
             weighted

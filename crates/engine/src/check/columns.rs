@@ -60,7 +60,7 @@ impl ColumnObserver for Checker<'_> {
 
 impl Checker<'_> {
     /// Tells the bits whose rounding is still to be logged.
-    #[inline(always)]
+    #[inline]
     fn take_arrival(&mut self, &Incoming { time, size, flow }: &Incoming) -> f64 {
         let flow = flow as usize;
         let curves = self.curves(flow);
@@ -105,7 +105,7 @@ impl Checker<'_> {
 
     /// Most backlogged periods end within the curve's latency, and need no more than that seen. So
     /// their packets are put off until a period has become longer.
-    #[inline(always)]
+    #[inline]
     fn follow_strict(&mut self, last_end: f64, packet: &Outgoing) {
         let flow = packet.flow as usize;
         let curve = self.checks.leftover(self.checks.group_of[flow] as usize);

@@ -24,7 +24,7 @@ impl Compliance {
     }
 
     /// As [`Self::take`] for a process that has only packets, of finite sizes.
-    #[inline(always)]
+    #[inline]
     pub(super) fn take_packet(
         &mut self,
         curve: &CurveLines,

@@ -26,7 +26,7 @@ struct SubsetFlow {
 }
 
 /// A queue never holds less than nothing.
-#[inline(always)]
+#[inline]
 fn drop_deficit(queue: &mut Wide) {
     // An endless jump of the capacity leaves NaN.
     *queue = if queue.value() > 0.0 {
@@ -53,7 +53,7 @@ struct Sums {
 
 impl Sums {
     /// Adds a flow's queue under GPS if `sign` is 1, and takes it out if −1.
-    #[inline(always)]
+    #[inline]
     fn count_gps(&mut self, flow: &SubsetFlow, sign: f64) {
         self.backlog += sign * flow.backlog.value();
         if flow.backlogged {
@@ -66,7 +66,7 @@ impl Sums {
     }
 
     /// The same for its dedicated queue.
-    #[inline(always)]
+    #[inline]
     fn count_dedicated(&mut self, flow: &SubsetFlow, sign: f64) {
         if flow.slope != 0.0 || flow.dedicated != Wide::ZERO {
             self.busy = self.busy.wrapping_add_signed(sign as isize);
@@ -195,7 +195,7 @@ impl SubsetQueues {
     }
 
     /// Lets a flow's queue under GPS catch up, and then edits it.
-    #[inline(always)]
+    #[inline]
     fn update_gps(&mut self, index: u32, edit: impl Fn(&mut SubsetFlow)) {
         let flow = &mut self.flows[index as usize];
         // The sums have moved as this does, below 0 too if rounding has taken it there.
@@ -213,7 +213,7 @@ impl SubsetQueues {
     }
 
     /// The same for its dedicated queue, which then takes the flow's rate.
-    #[inline(always)]
+    #[inline]
     fn update_dedicated(&mut self, index: u32, edit: impl Fn(&mut SubsetFlow)) {
         let flow = &mut self.flows[index as usize];
         flow.dedicated += flow.slope * self.time.minus(flow.dedicated_since);

@@ -63,7 +63,7 @@ impl CurveLines {
 
     /// How far rounding may take a path past a line, in an interval that has gathered this
     /// `tolerance` by its `end`.
-    #[inline(always)]
+    #[inline]
     fn forgiven(&self, (allowance, rate): (f64, f64), tolerance: f64, end: f64) -> f64 {
         tolerance + self.relative_tolerance * allowance + tolerance::INSTANT * end * rate
     }
@@ -89,7 +89,7 @@ pub(super) struct VirtualQueue {
 
 impl VirtualQueue {
     /// An empty one from `time` on, if it `starts_anew`.
-    #[inline(always)]
+    #[inline]
     pub(super) fn or_anew(self, starts_anew: bool, time: f64) -> Self {
         let keeps = f64::from(!starts_anew);
         Self {
@@ -113,7 +113,7 @@ impl Track {
     }
 
     /// `explained` tells whether rounding elsewhere accounts for so many bits in an interval.
-    #[inline(always)]
+    #[inline]
     pub(super) fn step(
         &mut self,
         curve: &CurveLines,
@@ -160,7 +160,7 @@ impl Track {
 
     /// As [`Self::step`], with no branch but for a breach. That is the quicker where the sum is as
     /// likely to start anew as not, as from one packet to the next.
-    #[inline(always)]
+    #[inline]
     fn step_evenly(
         &mut self,
         curve: &CurveLines,
@@ -199,7 +199,7 @@ impl Track {
 }
 
 /// Whether a flow was empty between the `last_end` of its transmissions and its next `packet`.
-#[inline(always)]
+#[inline]
 pub(super) fn begins_period(last_end: f64, packet: &Outgoing) -> bool {
     packet.arrival >= last_end * (1.0 - 2.0 * tolerance::INSTANT)
 }
@@ -327,7 +327,7 @@ impl VirtualQueues {
     }
 
     /// The queues of a `track`, one for each line of its curve, and then those of later tracks.
-    #[inline(always)]
+    #[inline]
     pub(super) fn of(&mut self, track: &Track) -> &mut [VirtualQueue] {
         &mut self.0[track.first_queue as usize..]
     }

@@ -72,7 +72,7 @@ impl<P: Process> Merge<P> {
     }
 
     /// The earliest breakpoint, with the index of its process.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn first(&self) -> (u32, Breakpoint) {
         (self.losers[0].1, self.pending[self.losers[0].1 as usize].1)
     }

@@ -260,7 +260,7 @@ impl NetworkLink {
 }
 
 /// Gives a `link` one `input`, and tells whether that is an arrival.
-#[inline(always)]
+#[inline]
 fn take(link: &mut impl Link, input: &Outflow, observer: &mut impl Observer) -> bool {
     let is_arrival = input.flow != CAPACITY as usize;
     if is_arrival {

@@ -57,7 +57,7 @@ impl PacketPath {
     }
 
     /// Takes the next `packet`. All that was sent before its start is known.
-    #[inline(always)]
+    #[inline]
     pub(super) fn deliver(&mut self, packet: &PacketDelivery, observer: &mut dyn Observer) {
         if self.is_watched(observer) {
             self.deliver_watched(packet, observer);
@@ -66,7 +66,7 @@ impl PacketPath {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn is_watched(&mut self, observer: &dyn Observer) -> bool {
         *self
             .is_watched
@@ -116,7 +116,7 @@ impl PacketPath {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn finish_by(&mut self, time: f64, watch: Option<&mut FlowWatch>) {
         let delivered = self
             .delivery

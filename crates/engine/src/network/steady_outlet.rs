@@ -71,7 +71,7 @@ impl SteadyOutlet {
     }
 
     /// The same for one packet.
-    #[inline(always)]
+    #[inline]
     fn forward(
         &mut self,
         packet: &Outgoing,
@@ -128,7 +128,7 @@ impl SteadyOutlet {
 }
 
 /// A `packet` at the far end of its link, where its flow has this `number`.
-#[inline(always)]
+#[inline]
 fn delayed(packet: &Outgoing, delay: f64, number: u32) -> PacketDelivery {
     PacketDelivery {
         start: packet.start + delay,
@@ -139,7 +139,7 @@ fn delayed(packet: &Outgoing, delay: f64, number: u32) -> PacketDelivery {
 }
 
 /// The next link takes a `packet` when its last bit is there.
-#[inline(always)]
+#[inline]
 fn input(packet: PacketDelivery, total: Wide) -> Outflow {
     Outflow {
         flow: packet.flow as usize,

@@ -318,7 +318,7 @@ impl Meter<Counted> {
 
     /// A packet joins at `time`, and may begin a backlogged period. So many bits are `sent` of a packet
     /// that is not tallied yet. This and the next three measure whole packets, in place of stretches.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn tally_arrival(
         &mut self,
         time: f64,
@@ -342,7 +342,7 @@ impl Meter<Counted> {
     }
 
     /// A packet of this `size` has left, and may have been the last.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn tally_departure(
         &mut self,
         size: f64,

@@ -4,7 +4,7 @@
 
 #[cfg(test)]
 mod tests {
-    use std::sync::Arc;
+    use std::sync::{Arc, LazyLock};
 
     use crate::link::packet::boxed::BoxedScheduler;
     use crate::link::packet::fifo::PacketFifo;
@@ -83,7 +83,8 @@ mod tests {
     }
 
     fn slotted() -> Network {
-        network(Some(PortShaping(Arc::new(TimeSlots))))
+        static SLOTS: LazyLock<PortShaping> = LazyLock::new(|| PortShaping(Arc::new(TimeSlots)));
+        network(Some(SLOTS.clone()))
     }
 
     fn analysis(network: Network) -> NetworkAnalysis {

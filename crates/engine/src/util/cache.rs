@@ -4,7 +4,7 @@
 const LINE: usize = 64;
 
 /// Starts to load `items[index]`, and does not wait. An index out of range is harmless.
-#[inline(always)]
+#[inline]
 pub(crate) fn prefetch<T>(items: &[T], index: usize) {
     let first = items.as_ptr().wrapping_add(index).cast::<u8>();
     let load = |offset: usize| branches::prefetch_read_data::<u8, 0>(first.wrapping_add(offset));

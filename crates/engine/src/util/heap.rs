@@ -59,7 +59,7 @@ impl Heap {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn fill(&mut self, mut hole: usize, entry: (f64, u32)) {
         let last = self.entries.len() - 1;
         while 2 * hole < last {

@@ -106,7 +106,7 @@ impl<T: Entrant> TournamentTree<T> {
     }
 
     /// A vacant slot, which [`Self::replace`] is to fill.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn take_slot(&mut self) -> u32 {
         self.free.pop().unwrap_or_else(|| self.grow())
     }
@@ -133,7 +133,7 @@ impl<T: Entrant> TournamentTree<T> {
         Some(first)
     }
 
-    #[inline(always)]
+    #[inline]
     fn enter(&mut self, slot: u32, player: Winner) {
         if self.entrants.len() <= SMALL {
             self.replay::<false>(slot, player)
@@ -144,7 +144,7 @@ impl<T: Entrant> TournamentTree<T> {
 
     /// Plays a slot's matches again. A branch on close ones would turn the selection into a branch
     /// too, so they are only noted.
-    #[inline(always)]
+    #[inline]
     fn replay<const STOPS: bool>(&mut self, slot: u32, player: Winner) {
         let slot_bits = self.slot_bits();
         // With this mask the compiler sees that no node is out of bounds.

@@ -10,7 +10,7 @@ use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::scenario::{Curve, Flow, Laziness, LinkConfig, MemberId, Scenario};
 use crate::units::Dimension::Time;
-use crate::units::Side;
+use crate::units::Towards;
 use crate::units::round_towards;
 
 /// A horizon that fluidgps chooses itself asks for no more work than this many events: a few
@@ -142,7 +142,7 @@ pub(crate) fn of_member(
     let has_packets =
         worst.has_packet_link() || worst.flows.iter().any(|flow| flow.periodic.is_some());
     while has_packets && worst.horizon > least && !is_affordable(&worst) {
-        worst.horizon = round_towards(worst.horizon / 2.0, 2, Side::Below).max(least);
+        worst.horizon = round_towards(worst.horizon / 2.0, 2, Towards::Below).max(least);
     }
     let warning = (worst.horizon < wanted).then(|| {
         let [wanted, taken] = [wanted, worst.horizon].map(|time| Time.show(time));
@@ -245,7 +245,7 @@ pub(crate) fn time_to_reach_bounds(
         .map(time)
         .reduce(f64::max)
         .filter(|&time| time > 0.0)
-        .map(|time| round_towards(2.0 * time, 2, Side::Above)))
+        .map(|time| round_towards(2.0 * time, 2, Towards::Above)))
 }
 
 /// When a greedy flow's backlog stops growing.

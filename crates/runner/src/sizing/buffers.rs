@@ -9,7 +9,7 @@ use crate::analysis::analyse_given;
 use crate::error::Result;
 use crate::scenario::{Buffers, QueueOwner, Scenario};
 use crate::units::Dimension::Data;
-use crate::units::Side;
+use crate::units::Towards;
 use crate::units::{counted, round_towards};
 
 pub(crate) fn buffers(mut problem: Problem) -> Result<SizingOutcome> {
@@ -101,10 +101,10 @@ fn describe(scenario: &Scenario, values: &[SizedValue]) -> Vec<String> {
             f64::INFINITY => "none is enough, since it has no backlog bound".to_owned(),
             0.0 => "0, since nothing ever waits".to_owned(),
             bits => {
-                let bytes = round_towards(bits / 8.0 * (1.0 - 1e-12), 6, Side::Above);
+                let bytes = round_towards(bits / 8.0 * (1.0 - 1e-12), 6, Towards::Above);
                 format!(
                     "{} ({bytes} B)",
-                    Data.show_to(round_towards(bits * (1.0 - 1e-12), 6, Side::Above), 6)
+                    Data.show_to(round_towards(bits * (1.0 - 1e-12), 6, Towards::Above), 6)
                 )
             }
         };

@@ -11,7 +11,7 @@ use crate::config::{read_trace_from_flags, write};
 use crate::error::{Error, Remark, Result};
 use crate::limits;
 use crate::units::Dimension::Time;
-use crate::units::Side;
+use crate::units::Towards;
 use crate::units::{parse_quantity, round_towards};
 
 /// Each printed number is rounded to the side on which the trace still complies.
@@ -65,14 +65,14 @@ pub(crate) fn curve(name: &Path, trace: Trace, format: &str, wish: &Wish) -> Res
         } else {
             format!(
                 "up to a horizon of {} s",
-                round_towards(end, DIGITS, Side::Below)
+                round_towards(end, DIGITS, Towards::Below)
             )
         };
         (trace.model, Fitter::new(end, pieces), validity)
     };
     let path = || model.stream(StreamKey::link().of(0, 0));
-    let up = |value| round_towards(value, DIGITS, Side::Above);
-    let down = |value| round_towards(value, DIGITS, Side::Below);
+    let up = |value| round_towards(value, DIGITS, Towards::Above);
+    let down = |value| round_towards(value, DIGITS, Towards::Below);
     let mut keys = write::Keys::default();
     if wish.service {
         let curve = fitter.service_curve(path)?;

@@ -6,16 +6,16 @@ use rand_distr::Exp1;
 
 use super::redraw::Redraw;
 use crate::Seed;
-use crate::distribution::Choice;
+use crate::distribution::WeightedChoice;
 use crate::seed::Generator;
 use crate::valid::is_amount;
 
 #[derive(Clone, Debug)]
 pub(super) struct Markov {
     pub(super) rates: Vec<f64>,
-    exits: Vec<Choice<usize>>,
+    exits: Vec<WeightedChoice<usize>>,
     /// Of the first state.
-    first: Choice<usize>,
+    first: WeightedChoice<usize>,
     pub(super) mean_rate: f64,
     pub(super) changes_per_second: f64,
 }
@@ -40,7 +40,7 @@ impl Markov {
             matrix.iter().flatten().all(|&rate| is_amount(rate)),
             "a transition rate may not be negative",
         )?;
-        let choice = |weights: &[f64]| Choice::new(weights.iter().copied().enumerate());
+        let choice = |weights: &[f64]| WeightedChoice::new(weights.iter().copied().enumerate());
         let exits: Vec<_> = matrix.iter().map(|row| choice(row)).collect();
         let irreducible =
             stationary(matrix.clone()).filter(|shares| shares.iter().all(|&share| share > 0.0));
@@ -66,7 +66,7 @@ impl Markov {
                 .sum()
         };
         let mean_rate = mean(&mut rates.iter().copied());
-        let changes_per_second = mean(&mut exits.iter().map(Choice::total));
+        let changes_per_second = mean(&mut exits.iter().map(WeightedChoice::total));
         Ok(Self {
             rates: rates.to_vec(),
             exits,

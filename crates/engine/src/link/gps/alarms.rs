@@ -82,7 +82,7 @@ impl Alarms {
         self.first().least_share() >= 0.0
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn set(&mut self, class: usize, mut alarm: Alarm) {
         let mut node = self.nodes.len() / 2 + class;
         self.nodes[node] = alarm;

@@ -113,7 +113,7 @@ impl BacklogLines {
     }
 
     /// As [`Self::set`], for a member whose line has no slope, and had none.
-    #[inline(always)]
+    #[inline]
     pub(super) fn set_horizontal(&mut self, owner: u32, height: Wide) {
         let place = &mut self.places[owner as usize];
         let slot = match *place {
@@ -125,7 +125,7 @@ impl BacklogLines {
     }
 
     /// As [`Self::remove`], for the owner of the lowest flat line.
-    #[inline(always)]
+    #[inline]
     pub(super) fn remove_horizontal(&mut self, owner: u32) {
         self.places[owner as usize] = LinePlace::Absent;
         self.flat.pop();

@@ -211,7 +211,7 @@ impl Member {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn catch_up_queued(
         &mut self,
         flow: usize,

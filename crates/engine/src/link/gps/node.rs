@@ -256,7 +256,7 @@ impl Node {
     }
 
     /// Lets the outlet tell the departure rates from now on.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn emit(&mut self) {
         if let Some(outlet) = &mut self.outlet {
             outlet.emit(self.shared.time, self.share, |index| {
@@ -330,7 +330,7 @@ impl Node {
         self.reshare();
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn reshare(&mut self) {
         if self.backlogged > 0 {
             let spare = Wide::from(self.supply.rate).minus(self.passing_rate);
@@ -392,7 +392,7 @@ impl Node {
     }
 
     /// Takes a member that has emptied out of the backlogged ones.
-    #[inline(always)]
+    #[inline]
     pub(super) fn count_out(&mut self, index: u32, observer: &mut impl Observer) {
         let member = &self.members[index as usize];
         self.backlogged -= 1;
@@ -419,7 +419,7 @@ impl Node {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn start_passing(&mut self, index: u32) {
         let member = &self.members[index as usize];
         if member.rate > 0.0 {
@@ -428,7 +428,7 @@ impl Node {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn stop_passing(&mut self, index: u32) {
         let rate = self.members[index as usize].rate;
         if rate > 0.0 {

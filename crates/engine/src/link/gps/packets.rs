@@ -13,7 +13,7 @@ use crate::util::wide::Wide;
 
 impl Node {
     /// As [`Node::arrive`], for a finite packet of a flow.
-    #[inline(always)]
+    #[inline]
     pub(super) fn take_packet(&mut self, index: u32, size: f64, observer: &mut impl Observer) {
         let flow = self.shared.flow(index);
         let member = &mut self.members[index as usize];
@@ -42,7 +42,7 @@ impl Node {
     }
 
     /// As [`Node::step`], again and again up to `until`.
-    #[inline(always)]
+    #[inline]
     pub(super) fn serve_packets(&mut self, until: f64, observer: &mut impl Observer) {
         while let Some((tag, index)) = self.lines.lowest_flat() {
             // 1. V meets the lowest line, if it leaves no more than a residue of it by the end.
@@ -87,7 +87,7 @@ impl Node {
     }
 
     /// As [`Node::settle`], once the supply is set.
-    #[inline(always)]
+    #[inline]
     pub(super) fn share_among_packets(&mut self) {
         if self.backlogged > 0 {
             self.share = self.supply.rate * self.per_weight;
@@ -96,7 +96,7 @@ impl Node {
 }
 
 /// Quicker than `max`, which must mind NaN.
-#[inline(always)]
+#[inline]
 fn not_negative(value: f64) -> f64 {
     if value > 0.0 { value } else { 0.0 }
 }

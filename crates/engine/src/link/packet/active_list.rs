@@ -27,7 +27,7 @@ impl ActiveList {
     }
 
     /// A queue joins the end of the list, and sends in the last of so many `turns`.
-    #[inline(always)]
+    #[inline]
     pub(super) fn join(&mut self, queue: usize, turns: f64) {
         if self.ring.is_none() && turns <= 1.0 {
             self.waiting.push_back(queue as u32);
@@ -37,7 +37,7 @@ impl ActiveList {
     }
 
     /// The queue whose turn it is goes to the end, and sends in the last of so many more `turns`.
-    #[inline(always)]
+    #[inline]
     pub(super) fn wait(&mut self, queue: usize, turns: f64) {
         if self.ring.is_none() && turns <= 1.0 {
             self.turn = None;
@@ -48,7 +48,7 @@ impl ActiveList {
     }
 
     /// The queue whose turn it is leaves the list.
-    #[inline(always)]
+    #[inline]
     pub(super) fn leave(&mut self, queue: usize) {
         match &mut self.ring {
             Some(ring) => ring.leave(queue),
@@ -57,7 +57,7 @@ impl ActiveList {
     }
 
     /// The next queue that sends.
-    #[inline(always)]
+    #[inline]
     pub(super) fn next(&mut self) -> Option<usize> {
         if let Some(ring) = &mut self.ring {
             return ring.next();

@@ -134,7 +134,7 @@ impl PacketFlow {
     }
 
     /// A packet joins at `time`, when so many bits of an earlier one are `sent`.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn tally_arrival(&mut self, time: f64, size: f64, sent: impl FnOnce() -> f64) {
         let begins = self.packets == 0;
         if size < f64::INFINITY {
@@ -145,7 +145,7 @@ impl PacketFlow {
         self.packets += 1;
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn tally_departure(&mut self, packet: &Transmission) {
         self.packets -= u32::from(!self.meter.is_saturated());
         let Transmission {

@@ -78,7 +78,7 @@ impl Occupancy {
 
     /// The same where the capacity never jumps, so that a peak is never taken back. So many bits
     /// are `sent` of the `queue`'s first packet.
-    #[inline(always)]
+    #[inline]
     pub(super) fn admit_steadily(&mut self, queue: usize, size: f64, sent: f64) {
         let fill = &mut self.fills[queue];
         fill.packets += 1;

@@ -120,7 +120,7 @@ impl<S: PacketScheduler> Priorities<S> {
     }
 
     /// Asks one `band`, whose own position is the work that it has had.
-    #[inline(always)]
+    #[inline]
     fn ask(&mut self, band: usize, position: Position) -> Choice {
         self.sending = (band, 0.0);
         let own = &mut self.bands[band];

@@ -26,7 +26,7 @@ struct StampedPacket {
 }
 
 impl StampedPacket {
-    #[inline(always)]
+    #[inline]
     fn in_queue(self, queue: usize) -> Packet {
         Packet {
             flow: self.flow as usize,
@@ -218,7 +218,7 @@ impl Reference {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn head(&self, queue: usize) -> Option<Packet> {
         self.packets
             .front(self.queues[queue].packets)
@@ -235,7 +235,7 @@ impl Reference {
     }
 
     /// The virtual start time of a queue's first packet, and its virtual length.
-    #[inline(always)]
+    #[inline]
     pub(super) fn start_tag(&self, queue: usize) -> Option<(Tag, f64)> {
         let StampedPacket {
             flow,
@@ -265,7 +265,7 @@ impl Reference {
     }
 
     /// V in the middle of the service, with its roundoff.
-    #[inline(always)]
+    #[inline]
     pub(super) fn virtual_time_at(&mut self, position: Position) -> (Wide, f64) {
         let found = self
             .state
@@ -323,7 +323,7 @@ impl<O: Observer> Observer for ReferenceObserver<'_, O> {
         self.state.start = queued.start;
     }
 
-    #[inline(always)]
+    #[inline]
     fn progress(&mut self, progress: &VirtualTimeStep) {
         self.observer.progress(progress);
         let VirtualTimeStep {

@@ -56,7 +56,7 @@ pub(super) struct SteadyWire {
 }
 
 /// The times that are one instant with the `end` of a transmission of this `duration`.
-#[inline(always)]
+#[inline]
 fn around(end: f64, duration: f64) -> [f64; 2] {
     let rounding = 2.0 * tolerance::INSTANT * end;
     let cap = tolerance::RESIDUE * duration;
@@ -164,7 +164,7 @@ impl SteadyWire {
     }
 
     /// At this `time`, with a transmission of about this `duration`.
-    #[inline(always)]
+    #[inline]
     fn begin_busy_period(&mut self, time: f64, duration: f64) {
         self.busy_since = time;
         self.work = Wide::ZERO;
@@ -172,7 +172,7 @@ impl SteadyWire {
         self.ending = around(time, duration);
     }
 
-    #[inline(always)]
+    #[inline]
     fn start(&mut self, packet: Packet) {
         let start = self.transmission.end;
         // The next branches wait for this, so it does without the exact end and its division.
@@ -200,7 +200,7 @@ impl SteadyWire {
         });
     }
 
-    #[inline(always)]
+    #[inline]
     fn finish(
         &mut self,
         scheduler: &mut Priorities<impl PacketScheduler>,
@@ -223,7 +223,7 @@ impl SteadyWire {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn admit(
         &mut self,
         packet: &Incoming,
@@ -306,7 +306,7 @@ impl SteadyWire {
         scheduler.join(Packet::new(flow, size, time), endless);
     }
 
-    #[inline(always)]
+    #[inline]
     fn tally_arrival(&mut self, flow: usize, time: f64, size: f64) {
         let sent = || {
             let is_own = self.is_sending & (self.chosen.flow == flow);
@@ -316,7 +316,7 @@ impl SteadyWire {
         self.flows[flow].queue.tally_arrival(time, size, sent);
     }
 
-    #[inline(always)]
+    #[inline]
     fn occupy(&mut self, flow: usize, time: f64, size: f64) {
         let Some(queue) = self.occupancy.numbers.of_flow(flow) else {
             return;

@@ -28,7 +28,7 @@ impl Wf2q {
     }
 
     /// Puts a queue's first packet, if it has one, in line for the link.
-    #[inline(always)]
+    #[inline]
     fn enter(&mut self, queue: usize, virtual_time: impl FnOnce(&mut Reference) -> Wide) {
         match self.gps.start_tag(queue) {
             Some((start, length)) if start.value.minus(virtual_time(&mut self.gps)) <= 0.0 => {
@@ -41,14 +41,14 @@ impl Wf2q {
 }
 
 impl PacketScheduler for Wf2q {
-    #[inline(always)]
+    #[inline]
     fn enqueue(&mut self, packet: Packet, endless: bool, observer: &mut impl Observer) {
         if self.gps.enqueue(packet, endless, observer) {
             self.enter(packet.queue, |gps| gps.virtual_time());
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn serve(&mut self, service: Service, observer: &mut impl Observer) {
         self.gps.serve(service, observer);
     }

@@ -76,7 +76,7 @@ impl Wire {
     }
 
     /// Moves on to the end of the `service`.
-    #[inline(always)]
+    #[inline]
     pub(super) fn serve(
         &mut self,
         service: Service,
@@ -130,7 +130,7 @@ impl Wire {
     }
 
     /// Spends `work` from now on, after the service has given `earlier` bits.
-    #[inline(always)]
+    #[inline]
     fn spend<const AT_ONCE: bool>(
         &mut self,
         earlier: f64,

@@ -29,7 +29,7 @@ pub(super) struct WorkLog {
 
 impl WorkLog {
     /// Starts the link's next service. Only `reach` bits of the past are still needed.
-    #[inline(always)]
+    #[inline]
     pub(super) fn start_service(&mut self, was_idle: bool, reach: f64) {
         if was_idle {
             self.milestones.clear();
@@ -47,7 +47,7 @@ impl WorkLog {
         self.cursor = self.milestones.len().max(1);
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn follow(&mut self, progress: &VirtualTimeStep, roundoff: f64) {
         let VirtualTimeStep {
             virtual_time,

@@ -7,7 +7,7 @@ use fluidgps_traffic::Decimal;
 
 use super::leftovers;
 use super::notes::{ImportedConfig, Notes};
-use super::streams::{self, PeriodicFlow, Port, Way, positive};
+use super::streams::{self, ImportedPort, PeriodicFlow, Way, positive};
 use crate::config::document::{ConfigNode, ConfigPlace, ConfigSource, Value};
 use crate::config::field::Field;
 use crate::config::names;
@@ -99,7 +99,7 @@ pub(super) fn import(source: &ConfigSource) -> Result<ImportedConfig> {
             "all its streams are in a comment; end that with */",
         ));
     }
-    let port = Port {
+    let port = ImportedPort {
         capacity: rules.capacity.unwrap_or(1e9),
         delay: 0.0,
         has_priorities: true,

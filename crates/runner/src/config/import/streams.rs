@@ -10,7 +10,7 @@ use crate::config::write::{self, Keys};
 use crate::error::Result;
 use crate::limits;
 use crate::units::Dimension::{self, Data, Rate, Time};
-use crate::units::Side;
+use crate::units::Towards;
 use crate::units::{parse_quantity, round_towards};
 
 /// The horizon is this many of the longest periods, unless a run would then have more frames.
@@ -19,7 +19,7 @@ const FRAMES: f64 = 1e6;
 
 /// How an output port sends.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Port {
+pub(super) struct ImportedPort {
     pub(super) capacity: f64,
     pub(super) delay: f64,
     pub(super) has_priorities: bool,
@@ -28,7 +28,7 @@ pub(super) struct Port {
 /// One direction of a cable.
 pub(super) struct ImportedLink {
     pub(super) ends: [String; 2],
-    pub(super) port: Port,
+    pub(super) port: ImportedPort,
 }
 
 pub(super) enum Way {
@@ -84,8 +84,8 @@ pub(super) fn positive(field: &Field, dimension: Dimension, unit: &str) -> Resul
 }
 
 /// The most common port. There must be one.
-pub(super) fn usual_port(hops: &[ImportedLink]) -> Port {
-    let key = |port: Port| {
+pub(super) fn usual_port(hops: &[ImportedLink]) -> ImportedPort {
+    let key = |port: ImportedPort| {
         (
             port.capacity.to_bits(),
             port.delay.to_bits(),
@@ -103,7 +103,7 @@ pub(super) fn usual_port(hops: &[ImportedLink]) -> Port {
 }
 
 /// The hops of all routes, each with this `port`.
-pub(super) fn hops_of(flows: &[PeriodicFlow], port: Port) -> Vec<ImportedLink> {
+pub(super) fn hops_of(flows: &[PeriodicFlow], port: ImportedPort) -> Vec<ImportedLink> {
     let routes = flows.iter().flat_map(|flow| match &flow.way {
         Way::Routes(routes) => &routes[..],
         Way::Ends { .. } => &[],
@@ -118,7 +118,7 @@ pub(super) fn hops_of(flows: &[PeriodicFlow], port: Port) -> Vec<ImportedLink> {
 }
 
 /// It lists the links, so that a mistyped hop that is added later is an error, and no new cable.
-pub(super) fn config(usual: Port, hops: &[ImportedLink], flows: &[PeriodicFlow]) -> String {
+pub(super) fn config(usual: ImportedPort, hops: &[ImportedLink], flows: &[PeriodicFlow]) -> String {
     let mut config = Keys::default();
     config.set("horizon", write::quantity(horizon(flows), Time));
     let mut defaults = Keys::default();
@@ -152,12 +152,12 @@ fn horizon(flows: &[PeriodicFlow]) -> f64 {
     round_towards(
         (PERIODS * longest).min(FRAMES / frames_per_second),
         3,
-        Side::Above,
+        Towards::Above,
     )
 }
 
 /// Two directions that are alike are one duplex link.
-fn links(usual: Port, hops: &[ImportedLink]) -> Vec<InlineTable> {
+fn links(usual: ImportedPort, hops: &[ImportedLink]) -> Vec<InlineTable> {
     let name = |[from, to]: [&String; 2]| format!("{from}-{to}");
     let mut uses = HashMap::new();
     for hop in hops {

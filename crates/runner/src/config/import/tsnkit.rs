@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use fluidgps_traffic::trace::grid::{self, Grid, GridCell};
 
 use super::notes::{ImportedConfig, Notes};
-use super::streams::{self, ImportedLink, PeriodicFlow, Port, Way, amount, positive};
+use super::streams::{self, ImportedLink, ImportedPort, PeriodicFlow, Way, amount, positive};
 use crate::config::document::{ConfigNode, ConfigPlace, ConfigSource, Value};
 use crate::config::field::Field;
 use crate::config::graph::NodeGraph;
@@ -199,7 +199,7 @@ fn hops(table: &TsnkitTable) -> Result<(Vec<ImportedLink>, bool)> {
         let rate = positive(&row.require("rate")?, Number, "")?;
         is_doubtful |= rate != 1.0;
         let nanoseconds = |key| amount(&row.require(key)?, Number, "");
-        let port = Port {
+        let port = ImportedPort {
             capacity: (1e9 * rate).min(1e9 / rate),
             delay: (nanoseconds("t_proc")? + nanoseconds("t_prop")?) / 1e9,
             has_priorities: true,

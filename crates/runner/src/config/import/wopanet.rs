@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::attributes::{self, CAPACITY, FrameDefaults, Inherited};
 use super::notes::{ImportedConfig, Notes};
-use super::streams::{self, ImportedLink, PeriodicFlow, Port, Way, positive};
+use super::streams::{self, ImportedLink, ImportedPort, PeriodicFlow, Way, positive};
 use super::xml::Element;
 use crate::config::document::ConfigSource;
 use crate::config::field::Field;
@@ -150,7 +150,7 @@ impl<'a> WopanetReader<'a> {
                 sender.latency
             };
             let delay = sending + Inherited(&owners).propagation()? + self.devices[to].latency;
-            let port = Port {
+            let port = ImportedPort {
                 capacity: self.line_rate(link, [from, to])?,
                 delay,
                 // Where no port has priorities, the flows have none either.

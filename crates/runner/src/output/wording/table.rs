@@ -2,7 +2,7 @@
 
 use fluidgps_engine::SharedSort;
 
-use crate::units::Side;
+use crate::units::Towards;
 use crate::units::{Dimension, round_towards, significant};
 
 /// The terminal shows a table whole up to this many rows, and else half as many.
@@ -148,7 +148,7 @@ fn in_unit(value: f64, (unit, size): (&str, f64)) -> String {
 /// To the digits that are shown. What only rounding has put past a round number does not count.
 fn rounded_up(bound: f64) -> f64 {
     if bound.is_normal() {
-        round_towards(bound * (1.0 - 1e-12), DIGITS, Side::Above)
+        round_towards(bound * (1.0 - 1e-12), DIGITS, Towards::Above)
     } else {
         bound
     }

@@ -2,7 +2,7 @@
 
 use crate::Decimal;
 use crate::trace::table::number::Number;
-use crate::trace::table::unit::{Unit, UnitKind, Writer};
+use crate::trace::table::unit::{Unit, UnitKind, UnitWriter};
 
 /// What a unit measures, and its size. It has none if it may be bits or bytes.
 pub fn unit(text: &str) -> Option<(UnitKind, Option<Decimal>)> {
@@ -11,7 +11,7 @@ pub fn unit(text: &str) -> Option<(UnitKind, Option<Decimal>)> {
 
 /// The same for a unit in a config, whose letter case counts.
 pub fn careful_unit(text: &str) -> Option<(UnitKind, Option<Decimal>)> {
-    Unit::written_by(Writer::Person, text).map(|unit| (unit.measure, unit.size))
+    Unit::written_by(UnitWriter::Person, text).map(|unit| (unit.measure, unit.size))
 }
 
 /// A cell like `1,5 ms` as its number and its unit, which may be empty.

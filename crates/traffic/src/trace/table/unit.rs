@@ -23,7 +23,7 @@ pub(in crate::trace) struct Unit {
 
 /// Who has written a unit. That decides when a lone `b` or `B` can be trusted.
 #[derive(Clone, Copy, PartialEq)]
-pub(in crate::trace) enum Writer {
+pub(in crate::trace) enum UnitWriter {
     /// It may have put a whole header into one letter case.
     Tool,
     /// They can be asked to mind the case.
@@ -33,10 +33,10 @@ pub(in crate::trace) enum Writer {
 impl Unit {
     /// As a tool writes it.
     pub(in crate::trace) fn parse(text: &str) -> Option<Self> {
-        Self::written_by(Writer::Tool, text)
+        Self::written_by(UnitWriter::Tool, text)
     }
 
-    pub(in crate::trace) fn written_by(writer: Writer, text: &str) -> Option<Self> {
+    pub(in crate::trace) fn written_by(writer: UnitWriter, text: &str) -> Option<Self> {
         let lower = text.to_ascii_lowercase();
         if let Some(size) = time(&lower) {
             return Some(Self {
@@ -98,7 +98,7 @@ fn time(lower: &str) -> Option<Decimal> {
 }
 
 /// The size of an `amount` in bits, unless that is ambiguous. A `suffix` makes it a rate.
-fn data(amount: &str, suffix: &str, writer: Writer) -> Option<Option<Decimal>> {
+fn data(amount: &str, suffix: &str, writer: UnitWriter) -> Option<Option<Decimal>> {
     let (prefix, word) = amount.split_at(
         amount
             .to_ascii_lowercase()
@@ -111,7 +111,7 @@ fn data(amount: &str, suffix: &str, writer: Writer) -> Option<Option<Decimal>> {
         "m" | "mega" => ("M", 1_000_000),
         "g" | "giga" => ("G", 1_000_000_000),
         "t" => ("T", 1_000_000_000_000),
-        "p" if writer == Writer::Person => ("P", 1_000_000_000_000_000),
+        "p" if writer == UnitWriter::Person => ("P", 1_000_000_000_000_000),
         "ki" => ("Ki", 1 << 10),
         "mi" => ("Mi", 1 << 20),
         "gi" => ("Gi", 1 << 30),
@@ -123,8 +123,8 @@ fn data(amount: &str, suffix: &str, writer: Writer) -> Option<Option<Decimal>> {
     // `bps` is always bits.
     let is_suffix_sound = !suffix.contains(char::is_uppercase);
     let [trusts_small, trusts_capital] = match writer {
-        Writer::Person => [is_suffix_sound && (prefix == usual || prefix == "K"); 2],
-        Writer::Tool => [
+        UnitWriter::Person => [is_suffix_sound && (prefix == usual || prefix == "K"); 2],
+        UnitWriter::Tool => [
             (!suffix.is_empty() && prefix != "m") || prefix.starts_with(['M', 'G']),
             is_suffix_sound,
         ],

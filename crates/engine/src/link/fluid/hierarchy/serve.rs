@@ -235,7 +235,7 @@ impl Hierarchy {
     }
 
     /// One step of a node, with all classes awake that it changes.
-    #[inline(always)]
+    #[inline]
     fn step(&mut self, index: usize, until: Wide, observer: &mut impl Observer) -> StepEnd {
         self.wake_due(index, until, observer);
         let is_reported = !observer.takes_late_progress() && self.relations[index].alarms.any();

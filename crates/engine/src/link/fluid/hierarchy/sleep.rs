@@ -185,7 +185,7 @@ impl Hierarchy {
     }
 
     /// Keeps a node's history short. Its sleeping classes must first have read it.
-    #[inline(always)]
+    #[inline]
     pub(super) fn trim_history(&mut self, index: usize, observer: &mut impl Observer) {
         if self.nodes[index].has_long_history() {
             self.flush(index, observer);

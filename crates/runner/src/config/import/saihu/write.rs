@@ -3,7 +3,7 @@
 use fluidgps_engine::{RateLatency, TokenBucket};
 
 use crate::config::write::{self, Keys};
-use crate::units::Side;
+use crate::units::Towards;
 use crate::units::round_towards;
 
 pub(super) struct SaihuServer {
@@ -72,7 +72,7 @@ fn horizon(servers: &[SaihuServer], flows: &[SaihuFlow]) -> f64 {
         .map(along)
         .fold(0.0, f64::max);
     if longest > 0.0 {
-        round_towards(4.0 * longest, 2, Side::Above)
+        round_towards(4.0 * longest, 2, Towards::Above)
     } else {
         1.0
     }
