@@ -51,6 +51,7 @@ pub use analysis::link::Analysis;
 pub use analysis::load::{Load, Offer, classify_load};
 pub use analysis::network::{NetworkAnalysis, Undo};
 pub use analysis::schedulers::wfq::PacketCorrection;
+pub use analysis::terms::{BoundTerm, TermKind};
 pub use analysis::tight::dual::DualProgram;
 pub use analysis::tight::program::DelayProgram;
 pub use check::checker::Checker;
@@ -61,6 +62,7 @@ pub use check::subset::{SubsetCheck, SubsetFindings, SubsetSample};
 pub use curve::bounds::Bounds;
 pub use curve::envelope::{Envelope, TokenBucket};
 pub use curve::fairness;
+pub use curve::frames::FramePromise;
 pub use curve::piece::Piece;
 pub use curve::service::{RateLatency, ServiceCurve};
 pub use link::buffer::Buffer;
@@ -98,6 +100,7 @@ pub use util::wide::Wide;
 #[doc(hidden)]
 pub mod measured {
     pub use crate::check::measured::{MeasuredChecker, MeasuredFindings};
+    pub use crate::curve::frames::FrameWatch;
     pub use crate::path::measured::{Fate, MeasuredConditions, MeasuredPacket, MeasuredSizes};
     pub use crate::run::measured::MeasuredRun;
 }

@@ -4,6 +4,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::chain::Chain;
+use super::frames::counts::FrameCounts;
+use super::frames::overtaking::PathRuns;
 use super::group::{BoundMethod, Effort, Guarantee, Traffic};
 use super::link::Analysis;
 use super::schedulers::fifo::BucketChoice;
@@ -71,6 +73,7 @@ pub(super) struct PathView<'a> {
     pub(super) links: &'a [Arc<Analysis>],
     /// For each link, or empty.
     pub(super) sets: &'a [SetsAtLink],
+    pub(super) counts: &'a FrameCounts,
     pub(super) traffic: &'a [Traffic],
     pub(super) route: usize,
     pub(super) effort: Effort,
@@ -78,6 +81,37 @@ pub(super) struct PathView<'a> {
 
 impl<'a> PathView<'a> {
     pub(super) fn least(&self) -> Proof {
+        let mut proof = self.least_by_envelopes();
+        let counted = self.runs().map_or(f64::INFINITY, |runs| runs.delay());
+        if counted.is_infinite() {
+            return proof;
+        }
+
+        // What is on its way has come within the delay. On one link alone, it is in that link's queue.
+        let seat = self.network.seat(self.route, 0);
+        let at_link = self.counts.bounds(seat).map(|bounds| bounds.own.backlog);
+        let at_link = at_link.filter(|_| self.network.is_lone(self.route));
+        let frames = self.traffic[self.route].frames;
+        let sent = frames.map(|promise| promise.bits_in(counted.min(proof.bounds.delay)));
+        let bounds = Bounds {
+            delay: counted,
+            backlog: sent.into_iter().chain(at_link).fold(f64::INFINITY, f64::min),
+        };
+        let bounds = self.envelope().map_or(bounds, |own| bounds.within(own));
+        proof.take(bounds, BoundMethod::BusyWindow);
+        proof
+    }
+
+    /// The bounds by counting frames; `None` if no flow is periodic.
+    pub(super) fn runs(&self) -> Option<PathRuns<'a>> {
+        let links = match self.effort {
+            Effort::Quick => 1,
+            Effort::Full => usize::MAX,
+        };
+        PathRuns::new(self.network, self.counts, self.route, links)
+    }
+
+    fn least_by_envelopes(&self) -> Proof {
         let (first, group) = self.at(0);
         if self.network.is_lone(self.route) {
             return Proof {
@@ -235,11 +269,11 @@ impl<'a> PathView<'a> {
         *sets.others.get(self.at(place).1)?
     }
 
-    fn hops(&self) -> &'a [Hop] {
+    pub(super) fn hops(&self) -> &'a [Hop] {
         &self.network.routes()[self.route].hops
     }
 
-    fn at(&self, place: usize) -> (&'a Analysis, usize) {
+    pub(super) fn at(&self, place: usize) -> (&'a Analysis, usize) {
         let link = &self.links[self.hops()[place].link];
         (link, self.network.group(self.route, place))
     }
@@ -255,7 +289,7 @@ impl<'a> PathView<'a> {
     }
 
     /// Each link's own delay bound, and the propagation time after it.
-    fn delays_by_link(&self) -> impl Iterator<Item = f64> + Clone {
+    pub(super) fn delays_by_link(&self) -> impl Iterator<Item = f64> + Clone {
         self.hops().iter().enumerate().map(move |(place, hop)| {
             let (link, group) = self.at(place);
             link.corrected_bounds(group, Guarantee::Leftover).delay

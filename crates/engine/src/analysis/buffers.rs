@@ -20,6 +20,22 @@ impl BufferedQueue {
     pub(crate) fn is_lossless(&self) -> bool {
         self.strain <= 1.0 + ROUNDING
     }
+
+    /// The same, once it is known that the queue would never hold more than so many `bits`.
+    pub(super) fn holding(self, bits: f64) -> Self {
+        let (needed, limit) = match self.buffer {
+            Buffer::Bits(limit) => (bits, limit),
+            Buffer::Packets(limit) => {
+                let packets = (bits * (1.0 + ROUNDING) / self.smallest).floor();
+                (packets, limit as f64)
+            }
+        };
+        let strain = if bits == 0.0 || needed == 0.0 { 0.0 } else { needed / limit };
+        Self {
+            strain: self.strain.min(strain),
+            ..self
+        }
+    }
 }
 
 impl Analysis {
@@ -63,10 +79,15 @@ impl Analysis {
             let longest_tag = *longest_tags
                 .entry(band)
                 .or_insert_with(|| self.longest_tag(band));
+            let sizes = &self.nodes.setting.smallest_packets;
+            let sizes = groups.iter().map(|&own| sizes.get(own).copied().unwrap_or(0.0));
             let queue = BufferedQueue {
                 bounds: self.bounds_by_buffer(groups[0], member, buffer, longest_tag),
-                strain: self.strain(&groups, buffer),
+                strain: f64::INFINITY,
+                buffer,
+                smallest: sizes.fold(f64::INFINITY, f64::min),
             };
+            let queue = queue.holding(self.unlimited_queue_bounds(groups[0]).backlog);
             for group in groups {
                 all[group] = Some(queue);
             }
@@ -115,27 +136,5 @@ impl Analysis {
         };
         let delay = wait + self.correction(group).map_or(0.0, |packets| packets.lag);
         Bounds { backlog, delay }
-    }
-
-    /// Of the queue of these `groups`.
-    fn strain(&self, groups: &[usize], buffer: Buffer) -> f64 {
-        let bits = self.unlimited_queue_bounds(groups[0]).backlog;
-        let (needed, limit) = match buffer {
-            Buffer::Bits(limit) => (bits, limit),
-            Buffer::Packets(limit) => {
-                let sizes = groups
-                    .iter()
-                    .map(|&own| self.nodes.setting.smallest_packets.get(own));
-                let smallest = sizes
-                    .map(|size| size.copied().unwrap_or(0.0))
-                    .fold(f64::INFINITY, f64::min);
-                ((bits * (1.0 + ROUNDING) / smallest).floor(), limit as f64)
-            }
-        };
-        if bits == 0.0 || needed == 0.0 {
-            0.0
-        } else {
-            needed / limit
-        }
     }
 }

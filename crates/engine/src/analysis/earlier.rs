@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use super::frames::counts::FrameCounts;
 use super::group::Traffic;
 use super::link::{Analysis, LinkInputs};
 use crate::curve::envelope::Envelope;
@@ -18,6 +19,7 @@ pub(super) struct Earlier<'a> {
     /// As the passes have left them, and with the bursts of sets.
     pub(super) links: &'a PerLink<Arc<Analysis>>,
     pub(super) links_with_sets: &'a PerLink<Arc<Analysis>>,
+    pub(super) counts: &'a FrameCounts,
     /// If so, what enters a link need not be what last left the link before.
     pub(super) has_cycle: bool,
 }

@@ -1,6 +1,7 @@
 //! What the analysis is told of flows, and what can be asked of it.
 
 use crate::curve::envelope::Envelope;
+use crate::curve::frames::FramePromise;
 use crate::link::share::Share;
 
 /// `count` flows with the same share and envelope.
@@ -59,6 +60,8 @@ pub enum BoundMethod {
     Buffer,
     /// A [`DelayProgram`](crate::DelayProgram).
     LinearProgram,
+    /// Counting the frames of periodic flows, which have a [`FramePromise`].
+    BusyWindow,
 }
 
 impl BoundMethod {
@@ -73,6 +76,7 @@ impl BoundMethod {
             Self::PayOnce => "pay_once",
             Self::Buffer => "buffer",
             Self::LinearProgram => "linear_program",
+            Self::BusyWindow => "busy_window",
         }
     }
 }
@@ -89,6 +93,8 @@ pub struct Traffic {
     pub smallest_packet: f64,
     /// Whether the largest size is only declared, so that runs are checked against it.
     pub is_size_declared: bool,
+    /// What a periodic flow promises beside its envelope. Runs are checked against it.
+    pub frames: Option<FramePromise>,
 }
 
 impl Traffic {
@@ -99,6 +105,7 @@ impl Traffic {
             largest_packet,
             smallest_packet: 0.0,
             is_size_declared: false,
+            frames: None,
         }
     }
 }

@@ -15,6 +15,7 @@ use crate::curve::convex::OUTPUT_PIECES;
 use crate::curve::envelope::Envelope;
 use crate::curve::scaled::Scaled;
 use crate::curve::service::ServiceCurve;
+use crate::link::buffer::Buffer;
 use crate::link::share;
 use crate::link::share::Share;
 use crate::util::error::Invalid;
@@ -38,6 +39,9 @@ pub(crate) struct BufferedQueue {
     pub(crate) bounds: Bounds,
     /// The buffer that the queue needs so as never to drop, over the one that it has.
     pub(crate) strain: f64,
+    pub(super) buffer: Buffer,
+    /// Of its packets; 0 if that is not known.
+    pub(super) smallest: f64,
 }
 
 /// All that the analysis of one link depends on.
@@ -77,6 +81,8 @@ pub struct Analysis {
     /// Whether it is a packet link with no GPS server beside it.
     pub(super) is_apart_from_gps: bool,
     surplus: OnceLock<Surplus>,
+    /// For each group, since they are asked for again and again.
+    least_bounds: Vec<OnceLock<Bounds>>,
     /// For each group, or empty if the link has no buffer.
     pub(super) buffered: OnceLock<Vec<Option<BufferedQueue>>>,
 }
@@ -104,6 +110,7 @@ impl Analysis {
             .discipline
             .is_some_and(|own| !own.follows_gps() || nodes.members.len() > 1);
         Self {
+            least_bounds: vec![OnceLock::new(); nodes.groups.len()],
             nodes,
             is_apart_from_gps,
             surplus: OnceLock::new(),
@@ -164,7 +171,9 @@ impl Analysis {
             return Bounds::NONE;
         };
         match guarantee {
-            Guarantee::Leftover => self.least_bounds(group, envelope),
+            Guarantee::Leftover => {
+                *self.least_bounds[group].get_or_init(|| self.least_bounds(group, envelope))
+            }
             Guarantee::GuaranteedRate => self
                 .nodes
                 .guaranteed(BandMember::Group(group))

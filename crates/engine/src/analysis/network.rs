@@ -3,12 +3,16 @@
 //! 1. At each link, its scheduler's curves follow from the envelopes that enter it.
 //! 2. A flow leaves with its envelope deconvolved by its curve there, and within the line rate.
 //! 3. From end to end, its curves are convolved, so that its burst is paid once.
-//! 4. The [tight](super::tight) methods lower that where they can.
+//! 4. The [tight](super::tight) methods lower that where they can, and so does counting the
+//!    [frames](super::frames) of periodic flows.
 
 use std::sync::{Arc, OnceLock};
 
 use super::along_path::{ChainMethod, ChainPurpose, Leg, PathView, Proof};
 use super::earlier::Earlier;
+use super::frames::counts::FrameCounts;
+use super::terms::BoundTerm;
+use crate::curve::frames::FramePromise;
 use super::group::{BoundMethod, Effort, Guarantee, Traffic};
 use super::link::{Analysis, BufferedQueue, CurveKind};
 use super::passes::Passes;
@@ -19,7 +23,7 @@ use super::tight::queues::QueueGraph;
 use crate::curve::bounds::Bounds;
 use crate::curve::envelope::Envelope;
 use crate::curve::service::ServiceCurve;
-use crate::network::description::Network;
+use crate::network::description::{Hop, Network};
 use crate::network::indices::{LinkIndex, PerLink, TypedIndex};
 use crate::util::error::Invalid;
 
@@ -46,6 +50,7 @@ pub struct NetworkAnalysis {
     /// Empty with [`Effort::Quick`].
     sets: PerLink<SetsAtLink>,
     links_without_sets: PerLink<Arc<Analysis>>,
+    counts: FrameCounts,
     has_cycle: bool,
     diverging: Vec<usize>,
     traffic: Vec<Traffic>,
@@ -101,6 +106,7 @@ impl NetworkAnalysis {
             traffic: &self.traffic,
             links: &self.links_without_sets,
             links_with_sets: &self.links,
+            counts: &self.counts,
             has_cycle: self.has_cycle,
         };
         let changed = Self::after(Some(earlier), network, &curves, traffic, self.effort)?;
@@ -138,7 +144,9 @@ impl NetworkAnalysis {
             Effort::Quick => PerLink::default(),
             Effort::Full => fifo_sets::lower(&passes, &mut links),
         };
+        let known = earlier.map(|earlier| earlier.counts);
         Ok(Self {
+            counts: FrameCounts::new(&network, &links, &traffic, &passes.order, known),
             links,
             sets,
             links_without_sets: descent.links,
@@ -222,21 +230,35 @@ impl NetworkAnalysis {
     /// The bounds at the link in this `place` of the path alone, before its delay.
     pub fn hop_bounds(&self, route: usize, place: usize, guarantee: Guarantee) -> Bounds {
         let (link, group) = self.at(route, place);
-        link.corrected_bounds(group, guarantee)
+        let bounds = link.corrected_bounds(group, guarantee);
+        let counted = self.counts.bounds(self.network.seat(route, place));
+        let counted = counted.filter(|_| guarantee == Guarantee::Leftover);
+        counted.map_or(bounds, |counted| bounds.min(counted.own))
     }
 
     /// The same for the whole queue that the route waits in there. Only a FIFO queue holds more
     /// than one flow.
     pub fn queue_bounds(&self, route: usize, place: usize) -> Bounds {
         let (link, group) = self.at(route, place);
-        link.queue_bounds(group)
+        link.queue_bounds(group).min(self.counted_queue(route, place))
+    }
+
+    /// The same by counting frames, which does not use the queue's buffer.
+    fn counted_queue(&self, route: usize, place: usize) -> Bounds {
+        let (link, group) = self.at(route, place);
+        match self.counts.bounds(self.network.seat(route, place)) {
+            Some(counted) if link.shared_queue(group).is_some() => counted.band,
+            Some(counted) => counted.own,
+            None => Bounds::NONE,
+        }
     }
 
     /// A buffer of so many bits never drops in the queue that a route waits in at this `place` of
     /// its path. The buffer that the queue has does not lower this.
     pub fn needed_buffer(&self, route: usize, place: usize) -> f64 {
         let (link, group) = self.at(route, place);
-        link.unlimited_queue_bounds(group).backlog
+        let counted = self.counted_queue(route, place);
+        link.unlimited_queue_bounds(group).min(counted).backlog
     }
 
     /// The greatest quotient on a route's path of the buffer that is needed and that which is
@@ -256,8 +278,43 @@ impl NetworkAnalysis {
     }
 
     fn buffered(&self, route: usize) -> impl Iterator<Item = Option<BufferedQueue>> {
-        let hops = (0..self.hop_count(route)).map(move |place| self.at(route, place));
-        hops.map(|(link, group)| link.buffered(group))
+        (0..self.hop_count(route)).map(move |place| self.buffered_at(route, place))
+    }
+
+    /// `None` unless a route's queue at this `place` of its path has a buffer.
+    pub(crate) fn buffered_at(&self, route: usize, place: usize) -> Option<BufferedQueue> {
+        let (link, group) = self.at(route, place);
+        let queue = link.buffered(group)?;
+        Some(queue.holding(self.counted_queue(route, place).backlog))
+    }
+
+    /// The least time that a packet of `size` bits or more takes along a route: the propagation, and
+    /// its transmission at the line rates. A link without a line rate may take no time.
+    pub fn least_delay(&self, route: usize, size: f64) -> f64 {
+        let mut delay = 0.0;
+        let mut in_fluid = 0.0_f64;
+        for hop in &self.network.routes()[route].hops {
+            let link = &self.network.links()[hop.link];
+            let rate = link.line_rate.filter(|&rate| rate > 0.0);
+            let sending = rate.map_or(0.0, |rate| size / rate);
+            delay += link.delay;
+
+            // Fluid links send a packet side by side, so only the slowest counts. A fluid buffer
+            // may leave any part of it.
+            if link.discipline.is_some() {
+                delay += std::mem::take(&mut in_fluid) + sending;
+            } else if self.network.buffered_places(route).is_empty() {
+                in_fluid = in_fluid.max(sending);
+            }
+        }
+        delay + in_fluid
+    }
+
+    /// The terms that add up to a route's delay bound, link by link. Empty if it has no bound.
+    pub fn explain(&self, route: usize) -> Vec<BoundTerm> {
+        let delay = self.least(route).bounds.delay;
+        let method = self.bound_method(route);
+        method.map_or(Vec::new(), |method| self.path(route).terms(delay, method))
     }
 
     /// The bounds from end to end. They hold for the bits that are not dropped. The backlog is all that is on its way, in flight too.
@@ -341,6 +398,28 @@ impl NetworkAnalysis {
 
     /// Each link's part in the delay bound by the leftover curves; `None` if there is no bound.
     pub fn legs(&self, route: usize) -> Option<Vec<Leg>> {
+        let legs = self.legs_by_envelopes(route);
+        if self.bound_method(route) != Some(BoundMethod::BusyWindow) {
+            return legs;
+        }
+
+        // Seeded adversaries time their attacks by the durations, which counting leaves as they were.
+        let hops = self.network.routes()[route].hops.iter().enumerate();
+        let leg = |(place, hop): (usize, &Hop)| Leg {
+            delay: 0.0,
+            duration: match &legs {
+                Some(legs) => legs[place].duration,
+                None => self.network.links()[hop.link].delay,
+            },
+        };
+        let mut legs: Vec<_> = hops.map(leg).collect();
+        for term in self.explain(route) {
+            legs[term.places.start].delay += term.time;
+        }
+        Some(legs)
+    }
+
+    fn legs_by_envelopes(&self, route: usize) -> Option<Vec<Leg>> {
         let path = self.path(route);
         let mut legs = path.legs()?;
         // A method that takes the path as a whole has no parts, so each link gains alike.
@@ -388,6 +467,10 @@ impl NetworkAnalysis {
         traffic.is_size_declared.then_some(traffic.largest_packet)
     }
 
+    pub(crate) fn frame_promise(&self, route: usize) -> Option<FramePromise> {
+        self.traffic[route].frames
+    }
+
     pub(crate) fn shared_link(&self, link: usize) -> Arc<Analysis> {
         Arc::clone(&self.links[LinkIndex::new(link)])
     }
@@ -406,6 +489,7 @@ impl NetworkAnalysis {
             network: &self.network,
             links: self.links.values(),
             sets: self.sets.values(),
+            counts: &self.counts,
             traffic: &self.traffic,
             route,
             effort: self.effort,

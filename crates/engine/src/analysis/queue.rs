@@ -27,6 +27,24 @@ impl Analysis {
         queues
     }
 
+    /// The priority of `group` at the link itself, and whether all of that priority is one FIFO
+    /// queue.
+    pub(super) fn band_at_link(&self, group: usize) -> (i64, bool) {
+        let tree = &self.nodes;
+        let mut member = BandMember::Group(group);
+        while let Some(class) = tree.describe(member).share.parent {
+            member = BandMember::Class(class);
+        }
+
+        let own = tree.describe(member);
+        let is_queue = match member {
+            BandMember::Group(_) => own.count == 1,
+            BandMember::Class(_) => own.share.fifo,
+        };
+        let is_alone = tree.members[tree.number_of(member)].len() == 1;
+        (own.share.priority, is_queue && is_alone)
+    }
+
     /// The bounds of a flow of `group`, with any packet correction, and within its buffer.
     pub(super) fn corrected_bounds(&self, group: usize, guarantee: Guarantee) -> Bounds {
         let fluid = self.bounds(group, guarantee);

@@ -11,6 +11,7 @@ use super::universal::{UniversalCheck, UniversalState};
 use super::virtual_queue::{CurveLines, Rounding, Track, VirtualQueues};
 use crate::analysis::link::CurveKind;
 use crate::curve::bounds::Bounds;
+use crate::curve::frames::{FramePromise, FrameWatch};
 use crate::path::breach::Breach;
 use crate::path::columns::Outgoing;
 use crate::path::events::VirtualTimeStep;
@@ -46,6 +47,9 @@ pub struct Checker<'a> {
     pub(super) arrivals: Vec<Compliance>,
     /// The largest packet of each flow that has sent one above its declared size.
     oversized: BTreeMap<usize, Breach>,
+    /// For each flow, if any is periodic; and the first frame of each that has broken its promise.
+    watches: Vec<FrameWatch>,
+    surplus_frames: BTreeMap<usize, Breach>,
     pub(super) claims: Vec<Track>,
     pub(super) outputs: Vec<Track>,
     pub(super) leftovers: Vec<Track>,
@@ -116,6 +120,11 @@ impl<'a> Checker<'a> {
                 .map(Compliance::new)
                 .collect(),
             oversized: BTreeMap::new(),
+            watches: match checks.groups.iter().any(|curves| curves.frames.is_some()) {
+                true => vec![FrameWatch::default(); checks.group_of.len()],
+                false => Vec::new(),
+            },
+            surplus_frames: BTreeMap::new(),
             senders: Vec::new(),
             claims: tracks(&|group| checks.groups[group].claim.as_ref()),
             outputs: tracks(&|group| checks.groups[group].followed_output(exact)),
@@ -199,7 +208,9 @@ impl<'a> Checker<'a> {
                 .get(flow)
                 .and_then(|arrivals| arrivals.track.breach());
             FlowFindings {
-                envelope: excess.filter(|_| !is_derived),
+                envelope: excess
+                    .filter(|_| !is_derived)
+                    .or(self.surplus_frames.get(&flow).copied()),
                 packet_size: self.oversized.get(&flow).copied(),
                 entering: excess.filter(|_| is_derived),
                 service: breach(&self.leftovers).or(self
@@ -238,6 +249,21 @@ impl<'a> Checker<'a> {
     pub(super) fn explains(&self, bits: f64, time: f64) -> bool {
         let most = self.most_busy_roundoff + tolerance::INSTANT * time * self.rounding.link_rate;
         bits <= most && self.rounding.explains(bits, 0.0, time)
+    }
+
+    #[inline]
+    pub(super) fn count_frame(&mut self, flow: usize, promise: &FramePromise, time: f64, size: f64) {
+        let watch = &mut self.watches[flow];
+        if watch.take(promise, time, size).is_some() {
+            let start = watch.since;
+            self.note_surplus(flow, size, start, time);
+        }
+    }
+
+    #[cold]
+    fn note_surplus(&mut self, flow: usize, amount: f64, start: f64, end: f64) {
+        let breach = Breach { amount, start, end };
+        self.surplus_frames.entry(flow).or_insert(breach);
     }
 
     #[cold]
@@ -328,6 +354,16 @@ impl Observer for Checker<'_> {
         let curves = self.curves(flow);
         if point.jump > curves.max_packet {
             self.note_oversized(flow, point);
+        }
+        match &curves.frames {
+            // A fluid has no frames to count, and so keeps no such promise.
+            Some(_) if point.rate > 0.0 => {
+                self.note_surplus(flow, f64::INFINITY, point.time, point.time);
+            }
+            Some(promise) if point.jump > 0.0 => {
+                self.count_frame(flow, promise, point.time, point.jump);
+            }
+            _ => {}
         }
         if let GroupCurves {
             envelope: Some(curve),

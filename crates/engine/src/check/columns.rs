@@ -68,6 +68,9 @@ impl Checker<'_> {
             self.arrival(flow, &Breakpoint::packet(time, size));
             return 0.0;
         }
+        if let Some(promise) = &curves.frames {
+            self.count_frame(flow, promise, time, size);
+        }
         let Some(curve) = &curves.envelope else {
             return 0.0;
         };

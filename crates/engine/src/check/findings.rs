@@ -6,7 +6,7 @@ use crate::path::breach::Breach;
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct FlowFindings {
-    /// Arrivals above the envelope: a broken assumption.
+    /// Arrivals above the envelope, or a frame more than its period allows: a broken assumption.
     pub envelope: Option<Breach>,
     /// A packet above the flow's declared size: a broken assumption.
     pub packet_size: Option<Breach>,

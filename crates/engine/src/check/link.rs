@@ -8,6 +8,7 @@ use crate::analysis::group::Guarantee;
 use crate::analysis::link::{Analysis, CurveKind};
 use crate::analysis::schedulers::wfq::PacketCorrection;
 use crate::curve::bounds::Bounds;
+use crate::curve::frames::FramePromise;
 use crate::curve::service::ServiceCurve;
 use crate::link::fluid::server::Server;
 use crate::util::tolerance;
@@ -30,6 +31,8 @@ pub(super) struct GroupCurves {
     pub(super) envelope: Option<CurveLines>,
     /// Infinite unless one is declared.
     pub(super) max_packet: f64,
+    /// Only at the link that it enters the network at.
+    pub(super) frames: Option<FramePromise>,
     pub(super) claim: Option<CurveLines>,
     pub(super) output: Option<CurveLines>,
     /// Whether that follows from its envelope and the check of the virtual time.
@@ -174,6 +177,7 @@ impl Checks {
                     .map(|envelope| CurveLines::at_most(envelope, leeway)),
                 is_derived: from_link,
                 max_packet: declared_size.unwrap_or(f64::INFINITY),
+                frames: None,
                 claim: claim
                     .map(|claim| CurveLines::at_least(claim, horizon, tolerance::GUARANTEE)),
                 is_output_implied: false,

@@ -97,6 +97,15 @@ impl NetworkChecks {
                 .map(|rate| Envelope::from_lines(vec![(0.0, rate)]));
             checks.line_rate =
                 line_rate.map(|line| CurveLines::at_most(&line, tolerance::ASSUMPTION));
+
+            // 4. Counting frames rests on the sources' promises, and lowers what is checked here.
+            for (curves, &(route, place)) in checks.groups.iter_mut().zip(crossings) {
+                curves.frames = analysis.frame_promise(route).filter(|_| place == 0);
+                curves.bounds = analysis.hop_bounds(route, place, Guarantee::Leftover);
+                let queue = analysis.buffered_at(route, place);
+                let lossless = queue.filter(|queue| queue.is_lossless());
+                curves.lossless_buffer = lossless.map(|queue| queue.bounds.backlog);
+            }
             checks
         };
 

@@ -4,6 +4,7 @@ pub(crate) mod bounds;
 pub(crate) mod convex;
 pub(crate) mod envelope;
 pub mod fairness;
+pub(crate) mod frames;
 pub(crate) mod piece;
 pub(crate) mod scaled;
 pub(crate) mod service;

@@ -72,11 +72,20 @@ def bounds(
     *,
     set: Mapping[str, Any] | None = None,
     tight: bool = False,
+    witnesses: bool = False,
+    explain: str | None = None,
     out: Path | None = None,
     quiet: bool = False,
 ) -> Result:
-    """Curves and bounds, without a simulation. The arguments are those of `run`."""
-    return _study("bounds", config, set, _tight(tight), {}, out, quiet)
+    """Curves and bounds, without a simulation.
+
+    Args:
+        witnesses: searches for a long delay of each flow whose target is not guaranteed.
+        explain: the flow whose delay bound is taken apart, in the result's `explanation`.
+        config, set, tight, out, quiet: as for `run`.
+    """
+    flags = {"witnesses": bool(witnesses), "explain": None if explain is None else str(explain)}
+    return _study("bounds", config, set, _tight(tight), flags, out, quiet)
 
 
 def check(

@@ -96,6 +96,8 @@ class Result:
     """Each packet that was dropped."""
     measured = _Sheet()
     """What became of each flow's measured packets, and how far they are from the model."""
+    explanation = _Sheet()
+    """The terms of the delay bound that `explain` has asked for."""
 
     def __init__(self, facts: Mapping[str, Any], store: Store, remarks: list[str]) -> None:
         self.verdict, self.configs, self.remarks = facts["verdict"], dict(facts["configs"]), remarks

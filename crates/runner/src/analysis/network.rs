@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use fluidgps_engine::{
-    Buffer, ClassSpec, Hop, LinkSpec, Network, NetworkAnalysis, Route, Share, Traffic,
+    Buffer, ClassSpec, Hop, LinkSpec, Network, NetworkAnalysis, Route, Share,
 };
 
 use crate::error::{Error, Result};
@@ -68,6 +68,11 @@ impl Routes {
 
     pub(crate) fn of_flow(&self, flow: usize) -> Range<usize> {
         self.firsts[flow]..self.firsts[flow + 1]
+    }
+
+    /// The declared flow of a `route`.
+    pub(crate) fn flow_of(&self, route: usize) -> usize {
+        self.firsts.partition_point(|&first| first <= route) - 1
     }
 
     /// A member's route, and its number within that.
@@ -180,11 +185,7 @@ pub(crate) fn analyse_changed(
         .iter()
         .map(|link| link.curve.given().cloned())
         .collect();
-    let traffic = |flow: &Flow| {
-        let mut traffic = Traffic::new(flow.given_envelope().cloned(), flow.largest_packet());
-        traffic.smallest_packet = flow.min_packet;
-        traffic
-    };
+    let traffic = |flow: &Flow| flow.traffic(flow.given_envelope().cloned(), flow.largest_packet());
     let curves = curves.ok_or_else(|| Error::new("a link's curve is still to be fitted"))?;
     let network = Routes::new(scenario)?.1;
     let traffic = scenario.flows.iter().map(traffic).collect();

@@ -54,11 +54,10 @@ impl Theory {
             for member in 0..routes.of_flow(index).len() {
                 let fitted = (flow.is_fitted() && flow.count > 0)
                     .then(|| fitted_envelope(scenario, flow, member, replication, cancel));
-                let mut own = Traffic::new(
+                let mut own = flow.traffic(
                     fitted.transpose()?.or(flow.given_envelope().cloned()),
                     largest,
                 );
-                own.smallest_packet = flow.min_packet;
                 own.is_size_declared = flow.may_pass_max_packet();
                 traffic.push(own);
             }

@@ -3,7 +3,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::flags::{Analyse, BoundsFlags, MergeFlags, RunFlags, SizeFlags};
+use super::flags::{Analyse, BoundsFlags, InquiryFlags, MergeFlags, RunFlags, SizeFlags};
 use super::print::{self, Showing};
 use super::progress::Bar;
 use super::terminal;
@@ -177,11 +177,18 @@ impl Analyse {
     }
 }
 
+pub(super) fn bounds(flags: &InquiryFlags, cancel: &Cancel) -> Result<Verdict> {
+    answer(&flags.bounds, cancel, &|study, options| {
+        let options = flags.explain.iter().fold(options.clone(), Options::explain);
+        study.bounds(&if flags.witnesses { options.witnesses() } else { options })
+    })
+}
+
 /// `bounds` or `check`, which differ only in their `work`.
 pub(super) fn answer(
     flags: &BoundsFlags,
     cancel: &Cancel,
-    work: fn(&Study, &Options) -> Result<Results>,
+    work: &dyn Fn(&Study, &Options) -> Result<Results>,
 ) -> Result<Verdict> {
     let (study, folder) = flags.input.open()?;
     let results = attended(cancel, |options| work(&study, &options.out(&folder)))?;

@@ -40,8 +40,12 @@ Examples:
   fluidgps run link.toml --shard 3/16 --out shards/3")]
     Run(RunFlags),
     /// Compute the bounds and answer the targets, without simulating
-    #[command(after_help = "Example:\n  fluidgps bounds link.toml --set flow.video.count=8")]
-    Bounds(BoundsFlags),
+    #[command(after_help = "\
+Examples:
+  fluidgps bounds link.toml --set flow.video.count=8
+  fluidgps bounds network.toml --witnesses
+  fluidgps bounds network.toml --explain video")]
+    Bounds(InquiryFlags),
     /// Hold packets that were captured before and after a real port to its curves and bounds
     #[command(after_help = "\
 Examples:
@@ -133,6 +137,18 @@ pub(crate) struct BoundsFlags {
     pub(crate) input: Analyse,
     #[command(flatten)]
     pub(crate) answer: AnswerFlags,
+}
+
+#[derive(Args)]
+pub(crate) struct InquiryFlags {
+    #[command(flatten)]
+    pub(crate) bounds: BoundsFlags,
+    /// Search for a long delay of each flow whose target is not guaranteed
+    #[arg(long)]
+    pub(crate) witnesses: bool,
+    /// Print how this flow's delay bound comes about
+    #[arg(long, value_name = "FLOW")]
+    pub(crate) explain: Option<String>,
 }
 
 #[derive(Args)]

@@ -34,15 +34,16 @@ pub(crate) fn dispatch(arguments: impl IntoIterator<Item = OsString>, cancel: &C
     };
     terminal::set_quiet(match &command {
         Command::Run(run) => run.common.quiet,
-        Command::Bounds(flags) | Command::Check(flags) => flags.input.common.quiet,
+        Command::Bounds(flags) => flags.bounds.input.common.quiet,
+        Command::Check(flags) => flags.input.common.quiet,
         Command::Size(size) => size.input.common.quiet,
         Command::Merge(merge) => merge.quiet,
         _ => false,
     });
     let ended = match &command {
         Command::Run(flags) => commands::run(flags, cancel),
-        Command::Bounds(flags) => commands::answer(flags, cancel, Study::bounds),
-        Command::Check(flags) => commands::answer(flags, cancel, Study::check),
+        Command::Bounds(flags) => commands::bounds(flags, cancel),
+        Command::Check(flags) => commands::answer(flags, cancel, &Study::check),
         Command::Size(flags) => commands::size(flags, cancel),
         Command::Merge(flags) => commands::merge(flags, cancel),
         Command::Fit(flags) => fit::fit(flags, cancel).map(|()| Verdict::Unchecked),

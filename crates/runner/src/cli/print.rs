@@ -41,7 +41,14 @@ fn point(study: &StudySummary, point: &(PointAnalysis, Statistics), details: boo
     }
     tables.extend(wording::measured_table(study, point, Extent::Terminal));
     tables.push(wording::flow_table(study, point, Extent::Terminal));
-    tables.iter().try_for_each(print_table)?;
+    // Who asks about one flow's bound does not want it buried under all the others.
+    if details || analysed.explanation.is_none() {
+        tables.iter().try_for_each(print_table)?;
+    }
+    for (title, table) in wording::inquiry_tables(study, point, Extent::Terminal) {
+        say(title)?;
+        print_table(&table)?;
+    }
     if let Some((title, table)) =
         rare::title(analysed, measured).zip(rare::table(analysed, measured))
     {

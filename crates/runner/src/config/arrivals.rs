@@ -19,6 +19,7 @@ pub(super) struct FlowTraffic {
     pub(super) max_packet: Option<f64>,
     /// 0 if it is not known.
     pub(super) min_packet: f64,
+    pub(super) declared_min_packet: Option<f64>,
 }
 
 pub(super) fn read(flow: &Field, context: &Context) -> Result<FlowTraffic> {
@@ -49,9 +50,19 @@ pub(super) fn read(flow: &Field, context: &Context) -> Result<FlowTraffic> {
         (None, ProcessKind::Compliant | ProcessKind::Saturated(_)) => 0.0,
         (None, _) => source.smallest_packet(),
     };
+    let largest = packet_size.or(max_packet).or(periodic.map(|own| own.size + overhead));
+    let declared_min_packet = flow.optional("min_packet", |field| {
+        let size = field.amount(Data)? + overhead;
+        if largest.is_some_and(|largest| size > largest) {
+            return Err(field.error("is above the flow's largest packet; lower it"));
+        }
+        Ok(size)
+    })?;
+
     Ok(FlowTraffic {
         periodic,
-        min_packet,
+        min_packet: min_packet.min(declared_min_packet.unwrap_or(f64::INFINITY)),
+        declared_min_packet,
         envelope,
         source,
         packet_size,

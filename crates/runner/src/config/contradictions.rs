@@ -42,7 +42,7 @@ pub(super) fn find(
     let senders = scenario.flows.iter().zip(flows);
     let of_flows = senders.filter_map(|(flow, field)| {
         let source = field.get("source").filter(|_| sends(flow))?;
-        let reason = above_max_packet(flow).or_else(|| above_envelope(flow, horizon))?;
+        let reason = above_max_packet(flow).or_else(|| below_min_packet(flow)).or_else(|| above_envelope(flow, horizon))?;
         Some(source.error(reason))
     });
 
@@ -75,6 +75,16 @@ fn above_max_packet(flow: &Flow) -> Option<String> {
             "sends packets above the flow's max_packet of {size}; raise that, or cut them with \
              packet_size"
         )
+    })
+}
+
+fn below_min_packet(flow: &Flow) -> Option<String> {
+    let size = flow.declared_min_packet?;
+    let sends_packets = flow.source.largest_packet().is_some() && !flow.is_saturated();
+    let smallest = flow.packet_size.unwrap_or(flow.source.smallest_packet());
+    (sends_packets && smallest < size).then(|| {
+        let size = Data.show(size);
+        format!("may send packets below the flow's min_packet of {size}; lower that")
     })
 }
 

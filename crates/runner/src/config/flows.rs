@@ -17,7 +17,7 @@ use crate::scenario::{Class, Flow, FlowCopy};
 use crate::text::suggestion;
 use crate::units::Dimension::{Data, Time};
 
-pub(super) const FLOW_KEYS: [&str; 22] = [
+pub(super) const FLOW_KEYS: [&str; 24] = [
     "name",
     "path",
     "route",
@@ -33,9 +33,11 @@ pub(super) const FLOW_KEYS: [&str; 22] = [
     "shape",
     "packet_size",
     "max_packet",
+    "min_packet",
     "overhead",
     "claim",
     "delay_target",
+    "jitter_target",
     "backlog_target",
     "loss_target",
     "buffer",
@@ -301,6 +303,8 @@ fn read_flow(
         packet_size: traffic.packet_size,
         max_packet: traffic.max_packet,
         min_packet: traffic.min_packet,
+        declared_min_packet: traffic.declared_min_packet,
+        jitter_target: field.optional("jitter_target", |target| target.positive(Time))?,
         buffer: links.buffer(field, tree)?,
         claim: field.optional("claim", curves::service_curve)?,
         delay_target: field.optional("delay_target", |target| target.positive(Time))?,

@@ -246,6 +246,13 @@ impl Config {
             .collect()
     }
 
+    /// What an import has noted in the comments at the top.
+    pub(crate) fn import_notes(&self) -> Vec<String> {
+        let top = self.source.text().lines().take_while(|line| line.starts_with('#'));
+        let notes = top.filter_map(|line| line.strip_prefix("# Note: "));
+        notes.map(str::to_owned).collect()
+    }
+
     /// The traces that have been read, by name, with their hashes.
     pub(crate) fn inputs(&self) -> Json {
         self.traces.inputs()

@@ -254,6 +254,12 @@ fn heaviest_flow(scenario: &Scenario, flow: &Flow) -> Keys {
         None => keys.number_if("packet_size", flow.packet_size),
     }
     keys.number_if("delay_target", flow.delay_target);
+    if let Some(target) = flow.jitter_target {
+        let overhead = flow.periodic.map_or(0.0, |own| own.overhead);
+        let least = flow.least_packet().min(flow.largest_packet());
+        keys.number("jitter_target", target);
+        keys.number("min_packet", (least - overhead).max(0.0));
+    }
     keys.number_if("backlog_target", flow.backlog_target);
     keys.number_if("loss_target", flow.loss_target);
     keys.set_if("buffer", buffers_by_link(scenario, &flow.buffer));

@@ -5,10 +5,12 @@ use std::path::{Component, Path};
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Value as Json, json};
+use sha2::{Digest, Sha256};
 
 use crate::error::{Error, Result};
 use crate::records::rows::Extras;
 use crate::records::{Shard, StudySummary};
+use crate::text::hex;
 
 pub(super) const FILE: &str = "manifest.json";
 const PROGRAM: &str = "fluidgps";
@@ -34,6 +36,11 @@ pub(crate) struct Manifest {
     /// The files that stopped at `output.trajectory_rows`.
     truncated: Vec<String>,
     generator: String,
+    /// Of `config` and `inputs` together.
+    config_sha256: String,
+    /// What the import that wrote the config has assumed or left out.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) assumed: Vec<String>,
     pub(crate) inputs: Json,
     /// All that fluidgps has written here, and so all that it may ever remove.
     pub(super) files: Vec<String>,
@@ -42,7 +49,7 @@ pub(crate) struct Manifest {
 
 impl Manifest {
     pub(crate) fn new(command: &str, config: Json, inputs: Json, extras: Extras) -> Self {
-        Self {
+        let mut manifest = Self {
             program: PROGRAM.to_owned(),
             version: env!("CARGO_PKG_VERSION").to_owned(),
             format_version: match extras {
@@ -53,10 +60,21 @@ impl Manifest {
             },
             command: command.to_owned(),
             generator: fluidgps_traffic::GENERATOR.to_owned(),
-            inputs,
             config,
             ..Self::default()
-        }
+        };
+        manifest.set_inputs(inputs);
+        manifest
+    }
+
+    pub(crate) fn assuming(self, assumed: Vec<String>) -> Self {
+        Self { assumed, ..self }
+    }
+
+    pub(super) fn set_inputs(&mut self, inputs: Json) {
+        let hasher = Sha256::new_with_prefix(self.config.to_string());
+        self.config_sha256 = hex(&hasher.chain_update(inputs.to_string()).finalize());
+        self.inputs = inputs;
     }
 
     /// The manifest in `folder`, if there is one.

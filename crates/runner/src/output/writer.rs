@@ -44,7 +44,7 @@ impl FolderWriter {
 
     /// For a study that has read further files since the folder was opened.
     pub(crate) fn set_inputs(&mut self, inputs: serde_json::Value) {
-        self.folder.manifest.inputs = inputs;
+        self.folder.manifest.set_inputs(inputs);
     }
 
     /// Takes a record that is in a journal already.
@@ -79,7 +79,7 @@ impl FolderWriter {
     }
 
     fn write_end(&mut self, end: EndOfPoint) -> Result<()> {
-        self.configs.extend(end.witness);
+        self.configs.extend(end.witnesses);
         end.rows.iter().try_for_each(|rows| {
             self.write(
                 rows.measure().0,

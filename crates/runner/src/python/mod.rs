@@ -73,6 +73,8 @@ struct CallKeywords {
     buffers: bool,
     count: Option<String>,
     link: Option<String>,
+    explain: Option<String>,
+    witnesses: bool,
 }
 
 impl Job {
@@ -84,6 +86,8 @@ impl Job {
             .on_progress(move |progress| lock(&moved).progress = (progress.done, progress.total))
             .on_remark(move |remark| lock(&told).remarks.push(remark));
         let options = request.threads.into_iter().fold(options, Options::threads);
+        let options = request.explain.iter().fold(options, Options::explain);
+        let options = if request.witnesses { options.witnesses() } else { options };
         let options = request
             .replay
             .into_iter()

@@ -5,6 +5,7 @@
 //! "not applicable".
 
 mod episode;
+mod explanation;
 mod measured;
 mod moments;
 mod outline;
@@ -18,11 +19,12 @@ mod totals;
 mod verdict;
 
 pub(crate) use episode::{Brief, Episode, FAILURES_SHOWN, PathPoint, value_at};
+pub(crate) use explanation::{ExplainedPiece, ExplainedTerm, Explanation};
 pub(crate) use measured::{MeasuredFlowStatistics, MeasuredStatistics, ModelGaps};
 pub(crate) use outline::{Outline, Shard};
 pub(crate) use point::{
     FlowAnalysis, HopAnalysis, LinkAnalysis, NamedCurve, NoBound, Overflow, Pair, PointAnalysis,
-    QueueAnalysis, Rare, ShownAnalysis, StoredLoad, Witness,
+    QueueAnalysis, Rare, Reached, ShownAnalysis, StoredLoad, Witness,
 };
 pub(crate) use rare::{Estimate, Lineage, Status};
 pub(crate) use rows::{Rows, Sheet};

@@ -49,6 +49,8 @@ pub(crate) struct PointAnalysis {
     /// Only the first point has it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) brief: Option<super::episode::Brief>,
+    #[serde(skip)]
+    pub(crate) explanation: Option<super::explanation::Explanation>,
 }
 
 /// The flow whose tails are estimated by splitting.
@@ -199,6 +201,24 @@ pub(crate) struct FlowAnalysis {
     /// Why its delay bound is infinite.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) no_bound: Option<NoBound>,
+    /// That of its smallest packet, if that never waits.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) least_delay: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) jitter_target: Option<f64>,
+    /// Only `bounds` searches for it, so no shard holds it.
+    #[serde(skip)]
+    pub(crate) reached: Option<Reached>,
+}
+
+/// The longest delay that a search has found for a flow.
+pub(crate) struct Reached {
+    pub(crate) delay: f64,
+    /// Whether a packet can really have the flow's least delay.
+    pub(crate) attains_least_delay: bool,
+    /// A config that replays it, and the name of that's file.
+    pub(crate) config: String,
+    pub(crate) file: String,
 }
 
 /// A queue that may drop.
@@ -216,7 +236,17 @@ impl FlowAnalysis {
     /// A flow with another target may lose nothing, unless it says so.
     pub(crate) fn allowed_loss(&self) -> Option<f64> {
         let has_other = !(self.targets.delay.is_nan() && self.targets.backlog.is_nan());
+        let has_other = has_other || self.jitter_target.is_some();
         self.loss_target.or(has_other.then_some(0.0))
+    }
+
+    /// The most by which the delays of two packets differ, if none is above this `delay`.
+    pub(crate) fn jitter_within(&self, delay: f64) -> f64 {
+        self.least_delay.map_or(f64::NAN, |least| delay - least.min(delay))
+    }
+
+    pub(crate) fn reached_delay(&self) -> f64 {
+        self.reached.as_ref().map_or(f64::NAN, |own| own.delay)
     }
 }
 

@@ -228,6 +228,10 @@ sheets! {
         bound_method: Name,
         lossless: bool,
         loss_target: f64,
+        min_delay_s: f64,
+        jitter_bound_s: f64,
+        jitter_target_s: f64,
+        reached_delay_s: f64,
     };
     /// One segment of a curve.
     Curves curves: CurveRow {
@@ -322,6 +326,11 @@ sheets! {
         point: usize, flow: Name, matched: u64, lost: u64, undecided: u64, left_over: u64, model_gap_median_s: f64,
         model_gap_p99_s: f64, model_gap_min_s: f64, model_gap_max_s: f64, lost_only_in_measurement: u64,
         lost_only_in_model: u64, swept: SweptValues,
+    };
+    /// One term of a flow's delay bound, a rival's part in that, or a piece of a leftover curve.
+    Explanation explanation: ExplanationRow {
+        point: usize, flow: Name, link: Name, last_link: Name, method: &'static str, term: &'static str, time_s: f64,
+        rival: Name, at_most_s: f64, from_s: f64, rate_bps: f64,
     };
 }
 

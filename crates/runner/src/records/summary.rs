@@ -1,12 +1,14 @@
 //! Sums up a study as its blocks come in. What it keeps is bounded, however large the study is.
 
+use std::collections::BTreeMap;
+
 use super::outline::Outline;
 use super::point::PointAnalysis;
 use super::rows::Sheet;
 use super::statistics::{Statistics, Totals};
-use super::targets::{Targets, WorstTarget};
+use super::targets::{Limited, Standing, Targets, WorstTarget};
 use super::totals::{self, EndOfPoint};
-use super::verdict::Verdict;
+use super::verdict::{TargetVerdict, Verdict};
 use crate::scenario::Swept;
 use fluidgps_engine::SharedSort;
 
@@ -21,6 +23,8 @@ pub(crate) struct StudySummary {
     pub(crate) outline: Outline,
     pub(crate) totals: Totals,
     pub(crate) targets: Targets,
+    /// How many flows have a target of each kind that is not guaranteed.
+    pub(crate) unmet: BTreeMap<Limited, u64>,
     pub(crate) worst_target: Option<WorstTarget>,
     /// The first place where the config breaks its own assumptions, in words.
     pub(crate) contradiction: Option<String>,
@@ -52,6 +56,7 @@ impl StudySummary {
             outline,
             totals,
             targets: Targets::default(),
+            unmet: BTreeMap::new(),
             worst_target: None,
             contradiction: None,
             points,
@@ -110,9 +115,12 @@ impl StudySummary {
             .witness
             .as_mut()
             .map(|witness| (name, std::mem::take(&mut witness.config)));
+        let reached = analysed.flows.iter_mut().filter_map(|flow| flow.reached.as_mut());
+        let of_flows = reached.map(|own| (own.file.clone(), std::mem::take(&mut own.config)));
+        let witnesses = witness.into_iter().chain(of_flows).collect();
         let rows = totals::rows(&analysed, &measured, self.outline.checked);
         self.keep(analysed, measured);
-        EndOfPoint { rows, witness }
+        EndOfPoint { rows, witnesses }
     }
 
     fn keep(&mut self, analysed: PointAnalysis, measured: Statistics) {
@@ -147,7 +155,11 @@ impl StudySummary {
 
     fn count_targets(&mut self, analysed: &PointAnalysis, measured: &Statistics) {
         for flow in 0..analysed.flows.len() {
-            let Some(standing) = analysed.standing(flow, measured, self.outline.checked) else {
+            let standings = analysed.standings(flow, measured, self.outline.checked);
+            for own in standings.iter().filter(|own| own.verdict != TargetVerdict::Guaranteed) {
+                *self.unmet.entry(own.limited).or_default() += 1;
+            }
+            let Some(standing) = standings.into_iter().max_by(Standing::order) else {
                 continue;
             };
             self.targets.add(standing.verdict);

@@ -48,9 +48,11 @@ impl Targets {
 }
 
 /// What a target limits.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Limited {
     Delay,
+    /// The greatest delay less the least.
+    Jitter,
     Backlog,
     /// Its bound is 0 or 1, since nothing between is proven.
     Loss,
@@ -60,6 +62,7 @@ impl Limited {
     pub(crate) fn words(self) -> (&'static str, Dimension) {
         match self {
             Self::Delay => ("delay", Dimension::Time),
+            Self::Jitter => ("jitter", Dimension::Time),
             Self::Backlog => ("backlog", Dimension::Data),
             Self::Loss => ("loss", Dimension::Number),
         }
@@ -100,10 +103,14 @@ impl Standing {
         }
     }
 
-    /// The worse is the greater.
+    /// The worse is the greater. A strict rule on jitter does not hide a deadline that is not met.
     pub(crate) fn order(&self, other: &Self) -> Ordering {
+        let rank = |own: &Self| {
+            let is_unmet = own.verdict != TargetVerdict::Guaranteed;
+            (own.verdict, is_unmet && own.limited != Limited::Jitter)
+        };
         let by_strain = self.strain().total_cmp(&other.strain());
-        self.verdict.cmp(&other.verdict).then(by_strain)
+        rank(self).cmp(&rank(other)).then(by_strain)
     }
 }
 
@@ -116,7 +123,7 @@ pub(crate) struct WorstTarget {
     pub(crate) costliest: Option<(String, f64)>,
     pub(crate) no_bound: Option<NoBound>,
     pub(crate) may_lose_at: Option<Overflow>,
-    /// Whether this run was its worst case already.
+    /// Whether its worst case has been searched for already.
     pub(crate) is_worst_case: bool,
     /// Whether `tight` was not set, and may lower its bounds.
     pub(crate) may_be_tightened: bool,
@@ -130,6 +137,12 @@ impl PointAnalysis {
         measured: &Statistics,
         checked: bool,
     ) -> Option<Standing> {
+        let standings = self.standings(flow, measured, checked);
+        standings.into_iter().max_by(Standing::order)
+    }
+
+    /// Of each of them.
+    pub(super) fn standings(&self, flow: usize, measured: &Statistics, checked: bool) -> Vec<Standing> {
         let own = &self.flows[flow];
         let seen = measured.flows.get(flow);
         let bounds = own
@@ -170,13 +183,23 @@ impl PointAnalysis {
             Limited::Delay,
             own.targets.delay,
             bounds.delay,
-            greatest.delay,
+            greatest.delay.max(own.reached_delay()),
             highest_passed(
                 &self.delay_levels,
                 split.map_or(&[], |seen| &seen.delay_tail),
             ),
             4.0 * fluidgps_engine::tolerance::INSTANT * self.horizon
                 + (greatest.delay - certain.delay).max(0.0),
+        );
+        // No run measures the least delay, so only a witness can miss a target for the jitter.
+        let reached = own.reached.as_ref().filter(|own| own.attains_least_delay);
+        let jitter = judge(
+            Limited::Jitter,
+            own.jitter_target.unwrap_or(f64::NAN),
+            own.jitter_within(bounds.delay),
+            reached.map_or(f64::NAN, |reached| own.jitter_within(reached.delay)),
+            f64::NAN,
+            RUN_ROUNDING * own.reached_delay(),
         );
         let backlog = judge(
             Limited::Backlog,
@@ -207,9 +230,9 @@ impl PointAnalysis {
             judge(Limited::Loss, target, bound, lost.max(least), f64::NAN, 0.0)
         });
         loss.into_iter()
-            .chain([backlog, delay])
+            .chain([backlog, jitter, delay])
             .filter(|standing| own.count > 0 && !standing.target.is_nan())
-            .max_by(Standing::order)
+            .collect()
     }
 
     pub(super) fn worst_target(&self, flow: usize, standing: Standing) -> WorstTarget {
@@ -224,7 +247,7 @@ impl PointAnalysis {
             no_bound: own.no_bound.clone(),
             may_lose_at: own.may_lose_at.clone(),
             may_be_tightened: own.is_in_fifo_network && self.not_tightened.is_none(),
-            is_worst_case: self.worst_case.is_some_and(|worst| worst.0 == flow),
+            is_worst_case: own.reached.is_some() || self.worst_case.is_some_and(|worst| worst.0 == flow),
         }
     }
 }

@@ -13,8 +13,8 @@ use super::verdict::TargetVerdict;
 #[derive(Default)]
 pub(crate) struct EndOfPoint {
     pub(crate) rows: Vec<Rows>,
-    /// A witness's config, with the name of its file.
-    pub(crate) witness: Option<(String, String)>,
+    /// The configs of witnesses, each after the name of its file.
+    pub(crate) witnesses: Vec<(String, String)>,
 }
 
 /// The rows of those of the point's sheets that are not written as replications finish.
@@ -118,6 +118,7 @@ pub(super) fn rows(analysed: &PointAnalysis, measured: &Statistics, checked: boo
                 .extend(measured_min_bits.is_finite().then(row));
         }
     }
+    tables.explanation = analysed.explanation.as_ref().map_or(Vec::new(), |own| own.rows(point));
     tables.links = analysed.link_rows(measured);
     tables.queues = analysed.queue_rows(measured);
     let sheets = analysed.sheets.iter().chain([&Sheet::Queues]);
@@ -215,6 +216,10 @@ impl FlowTotals<'_> {
             unbounded_at: self.analysed.unbounded_at(own).unwrap_or("").into(),
             lossless: own.may_lose_at.is_none(),
             loss_target: own.allowed_loss().unwrap_or(f64::NAN),
+            min_delay_s: own.least_delay.unwrap_or(f64::NAN),
+            jitter_bound_s: own.jitter_within(own.bounds.delay),
+            jitter_target_s: own.jitter_target.unwrap_or(f64::NAN),
+            reached_delay_s: own.reached_delay(),
             bound_method: own.bound_method.as_str().into(),
             target_verdict: self.target_verdict,
             costliest_link: self

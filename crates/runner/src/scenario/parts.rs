@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use fluidgps_engine::{Buffer, Envelope, Invalid, ServiceCurve};
+use fluidgps_engine::{Traffic, Buffer, Envelope, Invalid, ServiceCurve};
 use fluidgps_traffic::{Model, StreamKey};
 use serde::{Deserialize, Serialize};
 
@@ -204,10 +204,13 @@ pub(crate) struct Flow {
     pub(crate) max_packet: Option<f64>,
     /// 0 if it is not known.
     pub(crate) min_packet: f64,
+    /// The size that its packets are declared to have at least.
+    pub(crate) declared_min_packet: Option<f64>,
     /// By link.
     pub(crate) buffer: Buffers,
     pub(crate) claim: Option<ServiceCurve>,
     pub(crate) delay_target: Option<f64>,
+    pub(crate) jitter_target: Option<f64>,
     pub(crate) backlog_target: Option<f64>,
     /// As it was given.
     pub(crate) loss_target: Option<f64>,
@@ -244,7 +247,7 @@ impl Flow {
 
     /// The share of its bits that may be dropped, if it has any target.
     pub(crate) fn allowed_loss(&self) -> Option<f64> {
-        let other = self.delay_target.or(self.backlog_target);
+        let other = self.delay_target.or(self.backlog_target).or(self.jitter_target);
         self.loss_target.or(other.map(|_| 0.0))
     }
 
@@ -279,6 +282,11 @@ impl Flow {
             .unwrap_or(0.0)
     }
 
+    /// The size of the packet that has its least delay.
+    pub(crate) fn least_packet(&self) -> f64 {
+        self.declared_min_packet.unwrap_or(self.min_packet)
+    }
+
     /// In a worst case, the size of its packets, if its links need packets.
     pub(crate) fn worst_packet(&self) -> Option<f64> {
         self.needs_packets.then(|| self.largest_packet())
@@ -290,6 +298,14 @@ impl Flow {
             .filter(|_| self.max_packet.is_some())
             .map_or(f64::INFINITY, |envelope| envelope.at(0.0));
         self.largest_packet().min(burst)
+    }
+
+    /// What the analysis is told of it, with this `envelope` and this `largest` packet.
+    pub(crate) fn traffic(&self, envelope: Option<Envelope>, largest: f64) -> Traffic {
+        let mut traffic = Traffic::new(envelope, largest);
+        traffic.smallest_packet = self.min_packet;
+        traffic.frames = self.periodic.and_then(PeriodicPromise::frames);
+        traffic
     }
 
     /// Whether its source may send a packet above `max_packet`.

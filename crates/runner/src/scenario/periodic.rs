@@ -1,6 +1,8 @@
 //! The promise of a periodic source that has no envelope of its own.
 
-use fluidgps_engine::Invalid;
+use std::num::NonZeroU64;
+
+use fluidgps_engine::{FramePromise, Invalid};
 use fluidgps_traffic::Model;
 
 /// At most ⌊(t + jitter) / period⌋ + 1 messages come in any closed window of length t.
@@ -17,6 +19,19 @@ pub(crate) struct PeriodicPromise {
 }
 
 impl PeriodicPromise {
+    /// The same in the frames that a link sends.
+    pub(crate) fn frames(self) -> Option<FramePromise> {
+        let payload = self.cut.unwrap_or(self.size);
+        let promise = FramePromise::new(self.period, self.jitter, payload + self.overhead).ok()?;
+
+        // What is left of one message fills up a frame of the next.
+        let frames = match self.size % payload {
+            0.0 => (self.size / payload).round(),
+            _ => (self.size / payload * (1.0 + 1e-9)).floor() + 1.0,
+        };
+        Some(promise.with_frames(NonZeroU64::new(frames as u64)?))
+    }
+
     /// The densest arrivals that keep the promise, from `start` on.
     pub(crate) fn greedy_from(self, start: f64) -> Result<Model, Invalid> {
         let mut model = Model::greedy_periodic(self.period, self.size, self.jitter)?;

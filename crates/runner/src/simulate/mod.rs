@@ -15,3 +15,4 @@ pub(crate) use plan::blocks::StudyPlan;
 pub(crate) use plan::pool::{Workers, execute};
 pub(crate) use point::task::{Replay, Task};
 pub(crate) use replicate::block::run_alone;
+pub(crate) use witness::open_targets::add_witnesses;

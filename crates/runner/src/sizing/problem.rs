@@ -89,6 +89,10 @@ impl Problem {
             let bounds = analysis.bounds(index, guarantee);
             let quotients = [
                 flow.delay_target.map(|target| bounds.delay / target),
+                flow.jitter_target.map(|target| {
+                    let least = analysis.least_delay(index, flow.least_packet());
+                    (bounds.delay - least) / target
+                }),
                 flow.backlog_target.map(|target| bounds.backlog / target),
                 must_keep_bits(flow).then(|| analysis.buffer_strain(index)),
             ];
@@ -192,6 +196,11 @@ impl Problem {
             format!(
                 "No rate takes away the {delay} that {name} still waits. Raise its delay_target, \
                  or lower the latencies on its path."
+            )
+        } else if flow.jitter_target.is_some() && flow.backlog_target.is_none() {
+            format!(
+                "The latencies on the path of {name} still let its delay vary too much. Raise its \
+                 jitter_target, or lower them."
             )
         } else {
             let backlog = Data.show(bounds.backlog);

@@ -32,6 +32,7 @@ pub(super) fn check(config: &Config, options: &Options) -> Result<Results> {
         measures: true,
         replay: None,
         cancel: options.cancel.clone(),
+        ..Task::default()
     };
     let checking = Checking {
         config,
@@ -49,6 +50,7 @@ pub(super) fn check(config: &Config, options: &Options) -> Result<Results> {
     };
     let resolved = checking.plan.resolved.clone();
     let manifest = Manifest::new("check", resolved, config.inputs(), outline.extras());
+    let manifest = manifest.assuming(config.import_notes());
     let files = FolderWriter::files(outline);
     let folder = Folder::open(path, manifest, &files, &|remark| remarks.tell(remark))?;
     let mut writer = FolderWriter::new(folder, outline.clone())?;

@@ -50,7 +50,8 @@ pub fn merge(
         first.config.clone(),
         first.inputs.clone(),
         outline.extras(),
-    );
+    )
+    .assuming(first.assumed.clone());
     manifest.study.clone_from(&first.study);
     let blocks = outline.blocks;
     let count = parts.len() as u64;

@@ -51,6 +51,8 @@ pub struct Options {
     pub(super) replay: Option<Replay>,
     pub(super) shard: Option<Shard>,
     pub(super) out: Option<PathBuf>,
+    pub(super) explained: Option<String>,
+    pub(super) witnesses: bool,
     pub(super) cancel: Cancel,
     on_progress: Listener<Progress>,
     on_remark: Listener<Remark>,
@@ -104,6 +106,24 @@ impl Options {
         }
     }
 
+    /// For `bounds`: tells how the delay bound of this `flow` comes about, in
+    /// [`Tables::explanation`](crate::rows::Tables::explanation).
+    pub fn explain(self, flow: impl Into<String>) -> Self {
+        Self {
+            explained: Some(flow.into()),
+            ..self
+        }
+    }
+
+    /// For `bounds`: searches for a long delay of each flow whose targets are not guaranteed. A
+    /// target that this passes is missed. The timings are in [`Results::configs`](crate::Results::configs).
+    pub fn witnesses(self) -> Self {
+        Self {
+            witnesses: true,
+            ..self
+        }
+    }
+
     /// Lets this switch stop the study.
     pub fn cancel(self, cancel: Cancel) -> Self {
         Self { cancel, ..self }
@@ -141,7 +161,7 @@ impl Options {
 
 /// The remarks of one call.
 pub(super) struct Remarks<'a> {
-    options: &'a Options,
+    pub(super) options: &'a Options,
     pub(super) told: RefCell<Vec<Remark>>,
 }
 

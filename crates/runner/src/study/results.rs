@@ -118,7 +118,7 @@ impl Collector {
     }
 
     fn keep_end(&mut self, end: EndOfPoint) {
-        self.configs.extend(end.witness);
+        self.configs.extend(end.witnesses);
         for rows in end.rows {
             self.keep(rows);
         }

@@ -11,7 +11,7 @@ use crate::error::{Error, Remark, Result};
 use crate::output::{Folder, FolderWriter, Manifest, journal};
 use crate::records::rows::Tables;
 use crate::records::{Consumer, Record, Shard};
-use crate::simulate::{StudyPlan, Task, Workers, execute};
+use crate::simulate::{StudyPlan, Task, Workers, add_witnesses, execute};
 
 /// Reads every point, and tells what that has found even if it fails.
 fn plan(
@@ -37,6 +37,8 @@ fn plan(
             checks,
             measures: false,
             replay,
+            explained: options.explained.clone().filter(|_| !simulates),
+            witnesses: options.witnesses && !simulates,
             cancel: options.cancel.clone(),
         },
     );
@@ -90,7 +92,8 @@ fn resume(
         plan.resolved.clone(),
         config.inputs(),
         plan.outline.extras(),
-    );
+    )
+    .assuming(config.import_notes());
     manifest.study = Some(plan.outline.study.clone());
     manifest.shard = shard;
     // The report is the merge's to write.
@@ -129,7 +132,7 @@ pub(super) fn bounds(config: &Config, options: &Options) -> Result<Results> {
     remarks.warn_if_long(config.path(), plan.breakpoints);
     let Some(path) = &options.out else {
         let mut collector = Collector::new(plan.outline.clone());
-        let partition = analyse(config, &plan, options, &mut collector)?;
+        let partition = analyse(config, &plan, &remarks, &mut collector)?;
         return Ok(Results {
             partition,
             ..collector.finish(remarks)
@@ -140,7 +143,8 @@ pub(super) fn bounds(config: &Config, options: &Options) -> Result<Results> {
         plan.resolved.clone(),
         config.inputs(),
         plan.outline.extras(),
-    );
+    )
+    .assuming(config.import_notes());
     let folder = Folder::open(
         path,
         manifest,
@@ -148,7 +152,7 @@ pub(super) fn bounds(config: &Config, options: &Options) -> Result<Results> {
         &|remark| remarks.tell(remark),
     )?;
     let mut writer = FolderWriter::new(folder, plan.outline.clone())?;
-    let partition = analyse(config, &plan, options, &mut writer)?;
+    let partition = analyse(config, &plan, &remarks, &mut writer)?;
     Ok(Results {
         partition,
         ..Results::new(writer.finish()?, Tables::default(), remarks)
@@ -159,16 +163,29 @@ pub(super) fn bounds(config: &Config, options: &Options) -> Result<Results> {
 fn analyse(
     config: &Config,
     plan: &StudyPlan,
-    options: &Options,
+    remarks: &Remarks,
     consumer: &mut impl Consumer,
 ) -> Result<Vec<String>> {
+    let options = remarks.options;
     let pack = consumer.packer();
     let mut lines = Vec::new();
     options.report_progress(0, config.points() as u64);
     for index in 0..config.points() {
         options.cancel.check()?;
         let point = plan.point(config, index)?;
-        consumer.take(pack(Record::Point(Box::new(point.analysed()?))).0)?;
+        let mut analysed = point.analysed().map_err(|error| error.in_file(config.path()))?;
+        if options.witnesses {
+            // The progress of a sweep is in its points.
+            let progress = |done, flows| {
+                if config.points() == 1 {
+                    options.report_progress(done, flows);
+                }
+            };
+            let threads = options.thread_count();
+            let warning = add_witnesses(&mut analysed, &point.scenario, threads, &progress, &options.cancel)?;
+            warning.into_iter().for_each(|text| remarks.tell(Remark::Warning(text)));
+        }
+        consumer.take(pack(Record::Point(Box::new(analysed))).0)?;
         if index == 0 && point.scenario.links.len() == 1 && point.scenario.is_plain() {
             lines = partition(
                 &point.scenario,

@@ -74,7 +74,8 @@ pub(super) fn size(config: &Config, question: &Question, options: &Options) -> R
         first?.map(|reading| reading.resolved()).unwrap_or_default(),
         config.inputs(),
         outline.extras(),
-    );
+    )
+    .assuming(config.import_notes());
     let mut tables = Tables::default();
     let mut configs = Vec::new();
     let mut answers = Vec::new();

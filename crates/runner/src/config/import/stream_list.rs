@@ -18,8 +18,9 @@ use crate::units::Dimension::{Data, Rate, Time};
 use crate::units::{parse_quantity, parse_unit};
 
 const OPENING: &str = "TSN_Stream";
-const KEYS: [&str; 6] = [
+const KEYS: [&str; 7] = [
     "source",
+    "minFrameSize",
     "period",
     "maxFrameSize",
     "trafficClass",
@@ -46,7 +47,8 @@ struct Rules {
     time_unit: Option<&'static str>,
     size_unit: Option<&'static str>,
     deadlines: Option<[f64; 8]>,
-    limits_jitter: bool,
+    /// The most jitter of each class, likewise.
+    jitters: [f64; 8],
 }
 
 pub(super) fn is_one(text: &str) -> bool {
@@ -73,9 +75,9 @@ pub(super) fn import(source: &ConfigSource) -> Result<ImportedConfig> {
         );
     }
     notes.say("every port serves the traffic classes by strict priority, TC7 first, with no shaper and no preemption");
-    notes.say("each stream sends maxFrameSize in every period. For Ethernet's preamble and gap, add --set 'flow.*.overhead=20B'");
-    if rules.limits_jitter {
-        notes.say("limits on jitter are not checked");
+    notes.say("each stream sends up to maxFrameSize in every period. For Ethernet's preamble and gap, add --set 'flow.*.overhead=20B'");
+    if rules.jitters != [0.0; 8] {
+        notes.say("a stream's jitter is its greatest delay less its least, which is that of minFrameSize");
     }
     let mut flows = Vec::new();
     let mut nodes = RouteNodes::default();
@@ -180,28 +182,35 @@ fn flow(name: &str, stream: &Field, rules: &Rules) -> Result<PeriodicFlow> {
     let time = |field: &Field| positive(field, Time, rules.time_unit.unwrap_or("ns"));
     let period = time(&stream.require("period")?)?;
     let class = stream.require("trafficClass")?.keyword(&CLASSES)?.1;
-    let periods = rules.deadlines.unwrap_or(DEADLINES)[class];
+
     // In decimals, 30% of 1 ms is 300 µs to the last digit.
     let decimal = |number: f64| Decimal::parse(&format!("{number:e}"));
-    let by_class = decimal(period)
-        .zip(decimal(periods))
-        .map(|(period, periods)| period.times(periods).to_f64());
+    let by_class = |rule: [f64; 8]| {
+        let factors = decimal(period).zip(decimal(rule[class]));
+        let time = factors.map(|(period, periods)| period.times(periods).to_f64());
+        time.filter(|&time| time > 0.0)
+    };
+
+    let bits = |field: &Field| positive(field, Data, rules.size_unit.unwrap_or("B"));
+    let size = bits(&stream.require("maxFrameSize")?)?;
+    let min_size = stream.optional("minFrameSize", |field| match bits(field)? {
+        least if least > size => Err(field.error("is above maxFrameSize; mend one of the two")),
+        least => Ok(least),
+    })?;
     Ok(PeriodicFlow {
         name: name.to_owned(),
         way: Way::Routes(vec![(String::new(), route)]),
         period,
         count: 1,
-        size: positive(
-            &stream.require("maxFrameSize")?,
-            Data,
-            rules.size_unit.unwrap_or("B"),
-        )?,
+        size,
+        min_size,
+        jitter_target: by_class(rules.jitters),
         jitter: 0.0,
         overhead: 0.0,
         priority: class as i64,
         deadline: stream
             .optional("deadline", time)?
-            .or(by_class.filter(|_| periods > 0.0)),
+            .or(by_class(rules.deadlines.unwrap_or(DEADLINES))),
     })
 }
 
@@ -234,19 +243,22 @@ impl Rules {
             parse_unit(unit, Rate)
                 .map_err(|_| "write the bandwidth as in `Links bandwidth = 1 Gbps`")?;
             self.capacity = Some(parse_quantity(value, Rate)?);
-        } else if subject.starts_with("deadline") {
+        } else if subject.starts_with("deadline") || (subject.starts_with("jitter") && !value.is_empty()) {
             let periods = in_periods(value).filter(|_| subject.contains("tc"));
             let periods = periods.ok_or("write the rule as in `Deadline of a TC7 stream = 50% of its period`, or `= 2 * period`")?;
             let classes = CLASSES
                 .iter()
                 .filter(|class| subject.contains(&class.0.to_lowercase()));
-            classes.for_each(|class| self.deadlines.get_or_insert_default()[class.1] = periods);
+            let rule = match subject.starts_with("jitter") {
+                true => &mut self.jitters,
+                false => self.deadlines.get_or_insert_default(),
+            };
+            classes.for_each(|class| rule[class.1] = periods);
         } else if line.starts_with("traffic class") && line.contains("0 has the high") {
             return Err(
                 "TC7 must be the highest priority, as in IEEE 802.1Q; renumber the classes".into(),
             );
         }
-        self.limits_jitter |= subject.starts_with("jitter");
         Ok(())
     }
 }

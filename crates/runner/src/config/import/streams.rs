@@ -51,6 +51,8 @@ pub(super) struct PeriodicFlow {
     pub(super) overhead: f64,
     pub(super) priority: i64,
     pub(super) deadline: Option<f64>,
+    pub(super) min_size: Option<f64>,
+    pub(super) jitter_target: Option<f64>,
 }
 
 /// A quantity from 0 up, whose `unit` may be left out.
@@ -238,5 +240,8 @@ fn flow_keys(flow: &PeriodicFlow) -> Keys {
         flow.deadline
             .map(|deadline| write::quantity(deadline, Time)),
     );
+    let jitter_target = flow.jitter_target.map(|time| write::quantity(time, Time));
+    keys.set_if("jitter_target", jitter_target);
+    keys.set_if("min_packet", flow.min_size.map(|size| write::quantity(size, Data)));
     keys
 }

@@ -246,6 +246,8 @@ fn flows(table: &TsnkitTable, hops: &[ImportedLink]) -> Result<Vec<PeriodicFlow>
             .try_into()
             .map_err(|_| source.error("must be one node"))?;
         flows.push(PeriodicFlow {
+            min_size: None,
+            jitter_target: None,
             name,
             way: Way::Ends {
                 from,

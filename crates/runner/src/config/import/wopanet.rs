@@ -202,6 +202,8 @@ impl<'a> WopanetReader<'a> {
                 .list("the period is taken as the deadline of", name);
         }
         Ok(PeriodicFlow {
+            min_size: None,
+            jitter_target: None,
             name: name.to_owned(),
             way: Way::Routes(self.routes(element)?),
             period: frames.period,

@@ -21,10 +21,10 @@ pub(super) fn kind_of(key: &str) -> CellKind {
         "shape" | "random_offset" | "duplex" | "packetized" | "priorities" | "top_up" => {
             CellKind::Flag
         }
-        "period" | "jitter" | "start" | "delay" | "delay_target" => {
+        "period" | "jitter" | "start" | "delay" | "delay_target" | "jitter_target" => {
             CellKind::Quantity(Dimension::Time)
         }
-        "size" | "burst" | "overhead" | "packet_size" | "max_packet" | "backlog_target"
+        "size" | "burst" | "overhead" | "packet_size" | "max_packet" | "min_packet" | "backlog_target"
         | "quantum" | "buffer" => CellKind::Quantity(Dimension::Data),
         "rate" | "capacity" | "line_rate" => CellKind::Quantity(Dimension::Rate),
         "count" | "weight" | "priority" | "loss_target" => CellKind::Quantity(Dimension::Number),

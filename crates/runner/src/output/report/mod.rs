@@ -180,6 +180,10 @@ fn point(page: &mut Page, study: &StudySummary, place: usize) -> Result<()> {
     };
     let flows = wording::flow_table(study, &study.points[place], page.extent());
     table(page, &flows);
+    for (title, asked) in wording::inquiry_tables(study, &study.points[place], page.extent()) {
+        page.element("p", &title);
+        page.table(&asked);
+    }
     if let Some(packets) = wording::measured_table(study, &study.points[place], page.extent()) {
         table(page, &packets);
     }

@@ -6,7 +6,7 @@ use crate::records::{
     Limited, Overflow, Standing, StudySummary, TargetVerdict, Targets, WorstTarget,
 };
 use crate::units::Dimension::{Data, Time};
-use crate::units::significant;
+use crate::units::{counted, significant};
 
 /// A command that helps with a target that is not guaranteed.
 pub(crate) struct NextStep {
@@ -40,6 +40,7 @@ pub(crate) fn answer(study: &StudySummary) -> Vec<String> {
         ),
         format!("The {rank} is {}{place}: {}", worst.flow, state(worst)),
     ];
+    lines.splice(1..1, unmet_kinds(study));
     if worst.standing.limited == Limited::Loss {
         lines.extend(worst.may_lose_at.as_ref().filter(|_| !is_met).map(overflow));
     } else if !is_met && worst.standing.bound.is_infinite() {
@@ -61,6 +62,14 @@ pub(crate) fn answer(study: &StudySummary) -> Vec<String> {
         lines.push("Some curves or packet sizes were taken from the traffic itself, so a guarantee covers only traffic that keeps within them.".to_owned());
     }
     lines
+}
+
+/// Which kinds of target are not met, unless the worst flow's own says it all.
+fn unmet_kinds(study: &StudySummary) -> Option<String> {
+    let kinds = study.unmet.iter();
+    let kinds = kinds.map(|(kind, &count)| counted(count, &format!("{} target", kind.words().0)));
+    let is_news = study.unmet.len() > 1 || study.unmet.contains_key(&Limited::Jitter);
+    is_news.then(|| format!("Open or missed: {}.", kinds.collect::<Vec<_>>().join(", ")))
 }
 
 fn overflow(queue: &Overflow) -> String {
@@ -195,7 +204,14 @@ pub(crate) fn next_steps(study: &StudySummary) -> Vec<NextStep> {
             flags: vec!["--tight".to_owned()],
         });
     }
-    if is_open && !worst.is_worst_case {
+    let is_one_of_many = study.targets.not_guaranteed > 1 && !study.outline.measured;
+    if is_open && !worst.is_worst_case && is_one_of_many {
+        steps.push(NextStep {
+            purpose: "To search for timing that misses each open target",
+            verb: "bounds",
+            flags: vec!["--witnesses".to_owned()],
+        });
+    } else if is_open && !worst.is_worst_case {
         steps.push(NextStep {
             purpose: "To search for timing that misses the target",
             verb: "run",

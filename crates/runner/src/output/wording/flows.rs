@@ -97,6 +97,7 @@ pub(crate) fn flow_table(
             Some(Verdict::Holds) => "passed",
             _ => "",
         };
+        let jitter = flow.jitter_target.map(|_| flow.jitter_within(bounds.delay));
         let rate = match seen {
             Some(seen) => ("throughput", Amount(seen.throughput.mean(), Rate)),
             None => ("assured rate", Amount(flow.long_run_rate, Rate)),
@@ -106,6 +107,8 @@ pub(crate) fn flow_table(
                 ("max delay", Amount(greatest.delay, Time)),
                 ("delay bound", Bound(bounds.delay, Time)),
                 ("delay target", Amount(flow.targets.delay, Time)),
+                ("jitter bound", Bound(jitter.unwrap_or(f64::NAN), Time)),
+                ("jitter target", Amount(flow.jitter_target.unwrap_or(f64::NAN), Time)),
                 ("targets", Text(answer.replace('_', " "))),
             ],
             vec![

@@ -2,6 +2,7 @@
 
 mod answer;
 mod causes;
+mod explanation;
 mod flows;
 mod links;
 mod measured;
@@ -11,6 +12,7 @@ mod verdict;
 
 pub(crate) use answer::{NextStep, answer, next_steps};
 pub(crate) use causes::overloaded_ports;
+pub(crate) use explanation::inquiry_tables;
 pub(crate) use flows::{flow_details, flow_table, worst_first};
 pub(crate) use links::{link_table, queue_table};
 pub(crate) use measured::{likely_causes, measured_table};

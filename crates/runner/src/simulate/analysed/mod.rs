@@ -3,3 +3,4 @@
 pub(super) mod curve_gap;
 pub(super) mod no_bound;
 pub(super) mod record;
+mod explain;

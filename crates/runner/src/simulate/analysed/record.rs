@@ -48,6 +48,7 @@ impl Point {
             .map(|flow| self.flow_analysis(flow, &rates, loads.as_ref()))
             .collect();
         crate::simulate::analysed::no_bound::explain(self, &mut flows);
+        let explained = self.task.explained.as_deref();
         Ok(PointAnalysis {
             point: self.index,
             swept: self.swept.clone(),
@@ -83,6 +84,7 @@ impl Point {
             not_tightened: scenario.tight.then_some(self.theory.not_tightened),
             contradictions: scenario.contradictions.clone(),
             brief: self.brief.clone(),
+            explanation: explained.map(|name| self.explanation(name)).transpose()?,
         })
     }
 
@@ -148,6 +150,9 @@ impl Point {
             may_lose_at: routes().find_map(|route| self.overflow(flow, route)),
             loss_target: flow.loss_target,
             no_bound: None,
+            least_delay: slowest.map(|route| analysis.least_delay(route, flow.least_packet())),
+            jitter_target: flow.jitter_target,
+            reached: None,
         }
     }
 

@@ -53,6 +53,15 @@ pub(super) fn adapt(
             // A declared size stands, and is checked.
             largest = largest.max(member.sizes.largest.min(member.sizes.declared));
             flow.min_packet = flow.min_packet.min(member.smallest);
+            // A promise that is broken leaves the token bucket, which is checked as any envelope.
+            flow.periodic.take_if(|_| member.needed_jitter.is_some());
+        }
+        let is_too_small = |size| own.iter().any(|member| member.smallest < size);
+        if flow.declared_min_packet.is_some_and(is_too_small) {
+            scenario.contradictions.push(format!(
+                "flow.{}: the measurement has packets below its min_packet; lower that",
+                flow.name
+            ));
         }
         flow.packet_size = None;
         flow.max_packet = Some(largest);

@@ -24,7 +24,8 @@ use crate::scenario::{MeasuredSettings, MeasuredSource};
 use crate::simulate::plan::blocks::StudyPlan;
 use crate::simulate::point::ready::Point;
 use crate::simulate::replicate::block::{self, Wanted};
-use crate::units::counted;
+use crate::units::Dimension::Time;
+use crate::units::{Towards, counted, round_towards};
 
 pub(crate) struct MeasuredPoint {
     point: Point,
@@ -81,6 +82,23 @@ impl MeasuredPoint {
             let name = self.point.name(first);
             warnings.push(format!(
                 "the measurement has no packet of {name}{others}, so nothing of that is checked"
+            ));
+        }
+        let members = self.point.scenario.members().zip(&self.survey.members);
+        let mut broken = members.filter_map(|(member, own)| Some((member, own.needed_jitter?)));
+        if let Some((first, jitter)) = broken.next() {
+            let others = match broken.count() as u64 {
+                0 => String::new(),
+                count => format!(" and of {}", counted(count, "other flow")),
+            };
+            let mend = match jitter {
+                f64::INFINITY => "raise the size of its source".to_owned(),
+                _ => format!("give its source a jitter of {}", Time.show(round_towards(jitter, 4, Towards::Above))),
+            };
+            warnings.push(format!(
+                "the packets of {}{others} break the promise of a periodic source, so the bounds \
+                 rest on the token bucket alone; to have the frames counted, {mend}",
+                self.point.name(first)
             ));
         }
         if self.survey.after_horizon > 0 {

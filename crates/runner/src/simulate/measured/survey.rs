@@ -1,10 +1,11 @@
 //! A first pass over a measurement: each flow's sums, and what the captures have missed at their
 //! ends.
 
-use fluidgps_engine::measured::MeasuredSizes;
+use fluidgps_engine::FramePromise;
+use fluidgps_engine::measured::{FrameWatch, MeasuredSizes};
 use fluidgps_traffic::trace::measured::{Measurement, PacketRecord};
 
-use crate::scenario::{LinkConfig, MeasuredSettings, Scenario};
+use crate::scenario::{LinkConfig, MeasuredSettings, PeriodicPromise, Scenario};
 
 #[derive(Clone)]
 pub(super) struct MemberSurvey {
@@ -24,6 +25,9 @@ pub(super) struct MemberSurvey {
     last_departure: f64,
     pub(super) is_reordered: bool,
     pub(super) longest_delay: f64,
+    /// If it breaks its periodic promise, the least jitter that would allow that.
+    pub(super) needed_jitter: Option<f64>,
+    promise: Option<(FramePromise, FrameWatch)>,
     /// The time that its packets spend between links.
     flight: f64,
 }
@@ -68,6 +72,7 @@ impl MeasurementSurvey {
             .collect();
         let members = scenario.members().map(|member| {
             let flow = &scenario.flows[member.flow];
+            let frames = flow.periodic.and_then(PeriodicPromise::frames);
             MemberSurvey {
                 sizes: MeasuredSizes {
                     largest: 0.0,
@@ -85,6 +90,8 @@ impl MeasurementSurvey {
                 last_departure: 0.0,
                 is_reordered: false,
                 longest_delay: 0.0,
+                needed_jitter: None,
+                promise: frames.map(|promise| (promise, FrameWatch::default())),
                 flight: flow
                     .path
                     .iter()
@@ -163,6 +170,9 @@ impl MeasurementSurvey {
             }
             own.sizes.largest = own.sizes.largest.max(record.size);
             own.smallest = own.smallest.min(record.size);
+            let watched = own.promise.as_mut();
+            let needed = watched.and_then(|(promise, watch)| watch.take(promise, record.arrival, record.size));
+            own.needed_jitter = own.needed_jitter.into_iter().chain(needed).reduce(f64::max);
             if departure.is_nan() {
                 continue;
             }

@@ -147,10 +147,10 @@ impl StudyPlan {
         // Under WFQ the curve is that of GPS, but which packet is in the way depends on the timing.
         let is_searched = scenario.needs_witness() || scenario.has_packet_link();
         if let Some(target) = scenario.worst_case.filter(|_| is_searched) {
-            let (worst, witness) =
+            let searched =
                 witness::search(&scenario, target, &self.task.cancel).map_err(located)?;
-            scenario = worst;
-            found = Some(witness);
+            scenario = searched.scenario;
+            found = Some(searched.witness);
         }
         self.task.cancel.check_at(Step::Analysing, 0.0)?;
         let mut point = Point::new(index, scenario, swept, self.task.clone()).map_err(located)?;

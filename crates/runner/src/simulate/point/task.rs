@@ -10,7 +10,7 @@ pub(crate) struct Replay {
     pub(crate) replication: u64,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Task {
     /// If not, there is only the analysis.
     pub(crate) simulates: bool,
@@ -18,6 +18,10 @@ pub(crate) struct Task {
     /// Whether a measurement takes the place of the simulation.
     pub(crate) measures: bool,
     pub(crate) replay: Option<Replay>,
+    /// The name of the flow whose bound is to be explained.
+    pub(crate) explained: Option<String>,
+    /// Whether each open target gets a witness.
+    pub(crate) witnesses: bool,
     pub(crate) cancel: Cancel,
 }
 
@@ -49,6 +53,8 @@ impl Task {
         replay
             .into_iter()
             .chain((self.simulates && !self.checks).then(|| "--no-check".to_owned()))
+            .chain(self.explained.iter().map(|name| format!("--explain={name}")))
+            .chain(self.witnesses.then(|| "--witnesses".to_owned()))
             .collect()
     }
 
@@ -70,6 +76,7 @@ impl Task {
             // They go with bounds.csv and packets.csv, and no stored list has them. So stored work
             // still matches.
             Sheet::Queues | Sheet::Drops => false,
+            Sheet::Explanation => self.explained.is_some(),
             _ if !self.simulates => false,
             Sheet::Summary | Sheet::Violations => true,
             Sheet::Runs => output.runs || self.replay.is_some(),

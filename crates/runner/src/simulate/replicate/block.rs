@@ -50,6 +50,7 @@ pub(crate) fn run_alone(mut scenario: Scenario, cancel: &Cancel) -> Result<Stati
             measures: false,
             replay: None,
             cancel: cancel.clone(),
+            ..Task::default()
         },
     )?;
     run(&point, &point, 0..1, Wanted::default(), &drop)

@@ -5,6 +5,8 @@
 //! stops.
 
 mod moves;
+pub(super) mod open_targets;
+mod phases;
 mod search;
 mod trial;
 
@@ -18,12 +20,16 @@ use crate::records::Witness;
 use crate::scenario::Scenario;
 use search::WitnessSearch;
 
-/// The `worst` case with the starts that delay the flow `target` most.
-pub(super) fn search(
-    worst: &Scenario,
-    target: usize,
-    cancel: &Cancel,
-) -> Result<(Scenario, Witness)> {
+pub(super) struct FoundWitness {
+    /// The worst case with the starts that were found.
+    pub(super) scenario: Scenario,
+    pub(super) witness: Witness,
+    /// What a real run of it has given.
+    pub(super) delay: f64,
+}
+
+/// Searches the starts of a `worst` case that delay the flow `target` most.
+pub(super) fn search(worst: &Scenario, target: usize, cancel: &Cancel) -> Result<FoundWitness> {
     let mut analysis = analyse_given(worst)?;
     if worst.tight {
         tighten(&mut analysis, |flow| flow == target, cancel)?;
@@ -33,6 +39,8 @@ pub(super) fn search(
     // Without a bound there is nothing to come near.
     if bound.is_finite() {
         search.run()?;
+    } else {
+        search.try_once()?;
     }
     let found = search.best().apply(worst, target)?;
     let comment = format!(
@@ -43,5 +51,9 @@ pub(super) fn search(
         config: comment + &write::worst_case(&found),
         runs: search.runs(),
     };
-    Ok((found, witness))
+    Ok(FoundWitness {
+        scenario: found,
+        witness,
+        delay: search.best_delay(),
+    })
 }

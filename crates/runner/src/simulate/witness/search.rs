@@ -2,6 +2,8 @@
 //!
 //! 1. Those that the theory suggests. The first attains the bound in a GPS tandem whose other flows
 //!    each cross one link.
+//!    Among FIFO priorities, those that the search over [phases](super::phases) finds come next. For
+//!    periodic flows they are all that is needed.
 //! 2. The flow alone, and a hundred random phases, below which no witness may be.
 //! 3. From the best of those, random moves. A worse timing is taken now and then, less and less
 //!    often, so that the search can leave a hill for a higher one.
@@ -14,13 +16,14 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::moves::{Cast, NUDGE};
+use super::phases::search::best_starts;
 use super::trial::{Trial, TrialRunner};
 use crate::analysis::analyse_given;
 use crate::analysis::timing::Rivals;
 use crate::analysis::timing::Starts;
 use crate::cancel::{Cancel, Step};
 use crate::error::Result;
-use crate::scenario::Scenario;
+use crate::scenario::{Flow, Scenario};
 
 /// The search ends after so many runs for each link and flow that matters, or at the most runs, or
 /// after this much work in breakpoints: some seconds.
@@ -42,6 +45,7 @@ pub(super) struct WitnessSearch<'a> {
     bound: f64,
     cast: Cast<'a>,
     runner: TrialRunner<'a>,
+    lean_runs: usize,
     best: Option<Trial>,
     rng: Xoshiro256PlusPlus,
     cancel: &'a Cancel,
@@ -62,6 +66,7 @@ impl<'a> WitnessSearch<'a> {
             bound,
             cast: Cast::new(worst, target, bound),
             runner: TrialRunner::new(worst, analysis.network(), target, cancel)?,
+            lean_runs: 0,
             best: None,
             rng: Xoshiro256PlusPlus::seed_from_u64(1),
             cancel,
@@ -74,11 +79,27 @@ impl<'a> WitnessSearch<'a> {
     }
 
     pub(super) fn runs(&self) -> usize {
-        self.runner.runs
+        self.runner.runs + self.lean_runs
+    }
+
+    /// NaN if no run could be finished.
+    pub(super) fn best_delay(&self) -> f64 {
+        let delay = self.best.as_ref().map(|best| best.delay);
+        delay.filter(|&delay| delay >= 0.0).unwrap_or(f64::NAN)
+    }
+
+    /// With all starts at once.
+    pub(super) fn try_once(&mut self) -> Result<()> {
+        self.best = Some(self.runner.run(Starts::at_once(self.worst))?);
+        Ok(())
     }
 
     pub(super) fn run(&mut self) -> Result<()> {
         self.try_regimes()?;
+        let is_periodic = |flow: &Flow| flow.periodic.is_some() || flow.count == 0;
+        if self.try_phases()? && self.worst.flows.iter().all(is_periodic) {
+            return Ok(());
+        }
         self.try_alone()?;
         for _ in 0..RANDOM_PHASES {
             if self.is_attained() || self.runner.work > 5.0 * WORK {
@@ -116,6 +137,20 @@ impl<'a> WitnessSearch<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Confirms what the lean simulator finds, and tells whether that could run.
+    fn try_phases(&mut self) -> Result<bool> {
+        if self.is_attained() {
+            return Ok(false);
+        }
+        let found;
+        (found, self.lean_runs) = best_starts(self.worst, self.target, self.bound, self.cancel)?;
+        for starts in &found {
+            let trial = self.runner.run(starts.clone())?;
+            self.keep(&trial);
+        }
+        Ok(!found.is_empty())
     }
 
     /// The others start only when all is over.

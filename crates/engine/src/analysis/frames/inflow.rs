@@ -1,0 +1,172 @@
+//! What comes to a link, flow by flow and line by line.
+
+use super::workload::{Workload, changes_of};
+use crate::curve::envelope::Envelope;
+use crate::curve::frames::FramePromise;
+use crate::curve::piece::Piece;
+use crate::network::indices::{LinkIndex, Seat};
+
+/// What one flow may bring to a link.
+#[derive(Clone, PartialEq)]
+pub(in crate::analysis) enum ArrivalLimit {
+    Frames(FramePromise),
+    Bits(Envelope),
+    None,
+}
+
+/// The link that flows come from, if its rate has a limit.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::analysis) struct InputLine {
+    pub(in crate::analysis) link: LinkIndex,
+    pub(in crate::analysis) rate: f64,
+    /// Whether it sends one frame after another. A fluid link can finish one of each flow at once.
+    pub(in crate::analysis) is_serial: bool,
+}
+
+/// The flows of one route at one link.
+#[derive(Clone, PartialEq)]
+pub(in crate::analysis) struct Inflow {
+    pub(in crate::analysis) route: usize,
+    pub(in crate::analysis) count: f64,
+    pub(in crate::analysis) limit: ArrivalLimit,
+    pub(in crate::analysis) from: Option<Seat>,
+    pub(in crate::analysis) line: Option<InputLine>,
+    /// At the link itself: that of its outermost class, if it is in one.
+    pub(in crate::analysis) priority: i64,
+    /// Whether all flows of that priority wait in one FIFO queue.
+    pub(in crate::analysis) is_in_order: bool,
+    /// The most bits that come as one, which is 0 between fluid links.
+    pub(in crate::analysis) largest: f64,
+}
+
+impl Inflow {
+    /// The most that one of its flows brings in a closed window of this `length`.
+    pub(in crate::analysis) fn bits_in(&self, length: f64) -> f64 {
+        match &self.limit {
+            ArrivalLimit::Frames(promise) => promise.bits_in(length),
+            ArrivalLimit::Bits(envelope) if length.is_finite() => envelope.at(length),
+            ArrivalLimit::Bits(_) | ArrivalLimit::None => f64::INFINITY,
+        }
+    }
+
+    /// What its frames bring in a second, in the long run; 0 if they are not counted.
+    pub(super) fn frame_rate(&self) -> f64 {
+        match &self.limit {
+            ArrivalLimit::Frames(promise) => self.count * promise.message_bits() / promise.period,
+            ArrivalLimit::Bits(_) | ArrivalLimit::None => 0.0,
+        }
+    }
+
+    /// How many pieces its workload has up to the `horizon`.
+    pub(super) fn piece_count(&self, horizon: f64) -> f64 {
+        match &self.limit {
+            ArrivalLimit::Frames(promise) => 2.0 + horizon / promise.period,
+            ArrivalLimit::Bits(envelope) => envelope.pieces().len() as f64,
+            ArrivalLimit::None => 1.0,
+        }
+    }
+
+    /// Adds its workload up to the `horizon`, so many `times`, for windows that are `longer`.
+    pub(super) fn add_to(&self, changes: &mut Vec<Piece>, horizon: f64, longer: f64, times: f64) {
+        let times = times * self.count;
+        match &self.limit {
+            ArrivalLimit::Frames(promise) => {
+                let promise = promise.jittered(longer);
+                let step = |start, messages: f64| Piece {
+                    start,
+                    intercept: times * messages * promise.message_bits(),
+                    slope: 0.0,
+                };
+                let at_once = promise.messages_in(0.0);
+                let first = at_once * promise.period - promise.jitter;
+                let later = (0_u32..).map(|more| first + f64::from(more) * promise.period);
+                let later = later.take_while(|&time| time <= horizon);
+                changes.push(step(0.0, at_once));
+                changes.extend(later.map(|time| step(time.max(0.0), 1.0)));
+            }
+            ArrivalLimit::Bits(envelope) => {
+                let envelope = envelope.jittered(longer).expect("the windows are finite");
+                changes.extend(changes_of(envelope.pieces(), times));
+            }
+            ArrivalLimit::None => changes.push(Piece {
+                intercept: f64::INFINITY,
+                ..Piece::ZERO
+            }),
+        }
+    }
+}
+
+/// The flows that come over one line, or all those without one.
+pub(super) struct LineInput {
+    pub(super) link: Option<LinkIndex>,
+    /// By their own limits alone.
+    counted: Workload,
+    /// What the line can hand over.
+    carried: Option<Piece>,
+    /// The lesser of the two.
+    pub(super) arriving: Workload,
+}
+
+impl LineInput {
+    /// Sorts these `flows` by their lines. `None` if some have no limit at all.
+    pub(super) fn all<'a>(
+        flows: impl Iterator<Item = &'a Inflow>,
+        horizon: f64,
+    ) -> Option<Vec<Self>> {
+        let mut flows: Vec<_> = flows.collect();
+        let link = |flow: &Inflow| flow.line.map(|line| line.link);
+        flows.sort_by_key(|flow| link(flow));
+        let lines = flows.chunk_by(|one, other| link(one) == link(other));
+        lines.map(|flows| Self::new(flows, horizon)).collect()
+    }
+
+    fn new(flows: &[&Inflow], horizon: f64) -> Option<Self> {
+        let mut changes = Vec::new();
+        for flow in flows {
+            flow.add_to(&mut changes, horizon, 0.0, 1.0);
+        }
+        let counted = Workload::sum(changes);
+
+        // A frame comes with its last bit, so it may have been sent before the window.
+        let line = flows[0].line;
+        let carried = line.map(|line| Piece {
+            start: 0.0,
+            intercept: match line.is_serial {
+                true => flows.iter().map(|flow| flow.largest).fold(0.0, f64::max),
+                false => flows.iter().map(|flow| flow.count * flow.largest).sum(),
+            },
+            slope: line.rate,
+        });
+        let carried = carried.filter(|line| line.intercept.is_finite());
+
+        let arriving = carried.map_or_else(|| counted.clone(), |line| counted.below(line));
+        arriving.at(0.0).is_finite().then_some(Self {
+            link: line.map(|line| line.link),
+            counted,
+            carried,
+            arriving,
+        })
+    }
+
+    /// What can come ahead of a frame that counts as this `size`. The frame itself may be tiny, and
+    /// then leaves the whole line to the others.
+    pub(super) fn ahead_of(&self, size: f64) -> Workload {
+        let own = Piece {
+            intercept: -size,
+            ..Piece::ZERO
+        };
+        match self.carried {
+            Some(_) if self.counted.at(0.0).is_infinite() => self.arriving.clone(),
+            carried => {
+                let others = Workload::sum(self.counted.changes(1.0).chain([own]).collect());
+                carried.map_or_else(|| others.clone(), |line| others.below(line))
+            }
+        }
+    }
+
+    /// All that comes over these `lines`.
+    pub(super) fn total<'a>(lines: impl IntoIterator<Item = &'a Self>) -> Workload {
+        let changes = lines.into_iter().flat_map(|own| own.arriving.changes(1.0));
+        Workload::sum(changes.collect())
+    }
+}

@@ -1,0 +1,148 @@
+//! Bounds on arrivals that have steps, and what a link leaves beside them.
+
+use ordered_float::OrderedFloat;
+
+use crate::curve::piece::{Piece, piece_at};
+use crate::curve::service::RateLatency;
+use crate::util::sort::SharedSort;
+
+/// A frame that comes within this share of a time counts as coming at that time.
+const TIE: f64 = 1e-9;
+
+/// The most bits that come in a closed window, by its length. It never falls, and at a step it has
+/// the upper value.
+#[derive(Clone, Debug)]
+pub(super) struct Workload(Vec<Piece>);
+
+impl Workload {
+    /// The sum of `changes`, each of which adds its line from its start on.
+    pub(super) fn sum(mut changes: Vec<Piece>) -> Self {
+        changes.shared_sort_by_key(|change| OrderedFloat(change.start));
+        let mut pieces = Vec::with_capacity(changes.len() + 1);
+        let mut total = Piece::ZERO;
+        for change in changes {
+            if change.start > total.start {
+                pieces.push(total);
+            }
+            total = Piece {
+                start: change.start,
+                intercept: total.intercept + change.intercept,
+                slope: total.slope + change.slope,
+            };
+        }
+        pieces.push(total);
+        Self(pieces)
+    }
+
+    /// What adds up to it, each taken so many `times`.
+    pub(super) fn changes(&self, times: f64) -> impl Iterator<Item = Piece> {
+        changes_of(&self.0, times)
+    }
+
+    /// The lesser of it and a `line`.
+    pub(super) fn below(&self, line: Piece) -> Self {
+        let mut pieces: Vec<Piece> = Vec::with_capacity(self.0.len() + 1);
+        let mut go_on = |piece: Piece, start: f64| {
+            let is_new = |last: &Piece| Piece { start: last.start, ..piece } != *last;
+            if pieces.last().is_none_or(is_new) {
+                pieces.push(Piece { start, ..piece });
+            }
+        };
+        for (piece, end) in self.spans() {
+            let [lower, upper] = match piece.at(piece.start) <= line.at(piece.start) {
+                true => [piece, line],
+                false => [line, piece],
+            };
+            go_on(lower, piece.start);
+            let crossing = (upper.intercept - lower.intercept) / (lower.slope - upper.slope);
+            if lower.slope > upper.slope && crossing < end {
+                go_on(upper, crossing.max(piece.start));
+            }
+        }
+        Self(pieces)
+    }
+
+    pub(super) fn at(&self, length: f64) -> f64 {
+        piece_at(&self.0, length).at(length)
+    }
+
+    /// Its corners and steps from 0 up to `end`.
+    pub(super) fn corners(&self, end: f64) -> impl Iterator<Item = f64> {
+        let starts = self.0.iter().map(|piece| piece.start);
+        starts.take_while(move |&start| start <= end)
+    }
+
+    /// The least length at which it has so many `bits`; infinite if it never has.
+    pub(super) fn reaching(&self, bits: f64) -> f64 {
+        let next = self.0.partition_point(|piece| piece.at(piece.start) < bits);
+        let by_step = self.0.get(next).map_or(f64::INFINITY, |piece| piece.start);
+        match self.0[..next].last().filter(|piece| piece.slope > 0.0) {
+            Some(piece) => by_step.min((bits - piece.intercept) / piece.slope),
+            None => by_step,
+        }
+    }
+
+    /// Each piece with its end.
+    fn spans(&self) -> impl Iterator<Item = (Piece, f64)> {
+        let ends = self.0[1..].iter().map(|next| next.start);
+        self.0.iter().copied().zip(ends.chain([f64::INFINITY]))
+    }
+}
+
+/// What adds up to a curve of these `pieces`, taken so many `times`.
+pub(super) fn changes_of(pieces: &[Piece], times: f64) -> impl Iterator<Item = Piece> {
+    let before = [&Piece::ZERO].into_iter().chain(pieces);
+    pieces.iter().zip(before).map(move |(piece, before)| Piece {
+        start: piece.start,
+        intercept: times * (piece.intercept - before.intercept),
+        slope: times * (piece.slope - before.slope),
+    })
+}
+
+/// When a busy link has served some bits, if those of a workload always go first.
+pub(super) struct LeftoverClock {
+    service: RateLatency,
+    /// The workload's pieces in which the link gets further than before, each with the bits that
+    /// it has served by their start.
+    gains: Vec<(f64, Piece)>,
+    /// It never serves more than this.
+    most: f64,
+}
+
+impl LeftoverClock {
+    pub(super) fn new(service: RateLatency, first: &Workload) -> Self {
+        let mut gains = Vec::new();
+        let mut most = f64::NEG_INFINITY;
+        for (piece, end) in first.spans().filter(|own| own.0.slope < service.rate) {
+            // What comes just as the link gets there still goes first.
+            let left = match end {
+                f64::INFINITY => end,
+                _ => service.rate * (end * (1.0 - TIE) - service.latency) - piece.at(end),
+            };
+            if left > most {
+                gains.push((most, piece));
+                most = left;
+            }
+        }
+        Self {
+            service,
+            gains,
+            most,
+        }
+    }
+
+    /// The least time by which it has served so many `bits`, and has nothing that goes first.
+    pub(super) fn time_for(&self, bits: f64) -> f64 {
+        if bits >= self.most {
+            return f64::INFINITY;
+        }
+        let RateLatency { rate, latency } = self.service;
+        let (_, piece) = self.gains[self.gains.partition_point(|gain| gain.0 <= bits) - 1];
+        ((bits + rate * latency + piece.intercept) / (rate - piece.slope)).max(piece.start)
+    }
+
+    /// The bits at which that time has a step or a corner.
+    pub(super) fn corners(&self) -> impl Iterator<Item = f64> {
+        self.gains.iter().skip(1).map(|gain| gain.0)
+    }
+}
