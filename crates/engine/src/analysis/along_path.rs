@@ -95,7 +95,10 @@ impl<'a> PathView<'a> {
         let sent = frames.map(|promise| promise.bits_in(counted.min(proof.bounds.delay)));
         let bounds = Bounds {
             delay: counted,
-            backlog: sent.into_iter().chain(at_link).fold(f64::INFINITY, f64::min),
+            backlog: sent
+                .into_iter()
+                .chain(at_link)
+                .fold(f64::INFINITY, f64::min),
         };
         let bounds = self.envelope().map_or(bounds, |own| bounds.within(own));
         proof.take(bounds, BoundMethod::BusyWindow);

@@ -30,7 +30,11 @@ impl BufferedQueue {
                 (packets, limit as f64)
             }
         };
-        let strain = if bits == 0.0 || needed == 0.0 { 0.0 } else { needed / limit };
+        let strain = if bits == 0.0 || needed == 0.0 {
+            0.0
+        } else {
+            needed / limit
+        };
         Self {
             strain: self.strain.min(strain),
             ..self
@@ -80,7 +84,9 @@ impl Analysis {
                 .entry(band)
                 .or_insert_with(|| self.longest_tag(band));
             let sizes = &self.nodes.setting.smallest_packets;
-            let sizes = groups.iter().map(|&own| sizes.get(own).copied().unwrap_or(0.0));
+            let sizes = groups
+                .iter()
+                .map(|&own| sizes.get(own).copied().unwrap_or(0.0));
             let queue = BufferedQueue {
                 bounds: self.bounds_by_buffer(groups[0], member, buffer, longest_tag),
                 strain: f64::INFINITY,

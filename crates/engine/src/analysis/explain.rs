@@ -52,7 +52,8 @@ impl PathView<'_> {
         let group = seat.group.get();
         let other = self.whole_link(place);
         let link = self.counts.link(seat.link);
-        let link = link.filter(|link| link.bounds[group].own.delay <= other.time * (1.0 + ROUNDING));
+        let link =
+            link.filter(|link| link.bounds[group].own.delay <= other.time * (1.0 + ROUNDING));
         let counted = link.and_then(|link| link.inputs.terms(group, place));
         let Some(mut terms) = counted else {
             return vec![other];
@@ -99,9 +100,11 @@ impl Analysis {
         // A flow in a class is satisfied with that class.
         let node = tree.number_of(own);
         let rival = |other: usize| {
-            let parent = |&member: &BandMember| tree.describe(member).share.parent.map(BandMember::Class);
+            let parent =
+                |&member: &BandMember| tree.describe(member).share.parent.map(BandMember::Class);
             let mut members = std::iter::successors(Some(BandMember::Group(other)), parent);
-            let count = self.groups()[other].count - usize::from(other == group).min(self.groups()[other].count);
+            let count = self.groups()[other].count
+                - usize::from(other == group).min(self.groups()[other].count);
             let member = members.find(|&member| count > 0 && tree.number_of(member) == node)?;
             Some((other, tree.describe(member)))
         };
@@ -110,7 +113,9 @@ impl Analysis {
         let curve = tree.leftover(own);
         let pieces = curve.pieces();
         let middle = |(index, piece): (usize, &Piece)| {
-            let end = pieces.get(index + 1).map_or(3.0 * piece.start + 1.0, |next| next.start);
+            let end = pieces
+                .get(index + 1)
+                .map_or(3.0 * piece.start + 1.0, |next| next.start);
             let time = piece.start.midpoint(end);
             (time, piece.at(time) / self.groups()[group].share.weight)
         };

@@ -11,17 +11,17 @@ use std::sync::{Arc, OnceLock};
 use super::along_path::{ChainMethod, ChainPurpose, Leg, PathView, Proof};
 use super::earlier::Earlier;
 use super::frames::counts::FrameCounts;
-use super::terms::BoundTerm;
-use crate::curve::frames::FramePromise;
 use super::group::{BoundMethod, Effort, Guarantee, Traffic};
 use super::link::{Analysis, BufferedQueue, CurveKind};
 use super::passes::Passes;
 use super::schedulers::wfq::PacketCorrection;
+use super::terms::BoundTerm;
 use super::tight::fifo_sets::{self, SetsAtLink};
 use super::tight::program::{DelayProgram, ProgramPlan};
 use super::tight::queues::QueueGraph;
 use crate::curve::bounds::Bounds;
 use crate::curve::envelope::Envelope;
+use crate::curve::frames::FramePromise;
 use crate::curve::service::ServiceCurve;
 use crate::network::description::{Hop, Network};
 use crate::network::indices::{LinkIndex, PerLink, TypedIndex};
@@ -240,7 +240,8 @@ impl NetworkAnalysis {
     /// than one flow.
     pub fn queue_bounds(&self, route: usize, place: usize) -> Bounds {
         let (link, group) = self.at(route, place);
-        link.queue_bounds(group).min(self.counted_queue(route, place))
+        link.queue_bounds(group)
+            .min(self.counted_queue(route, place))
     }
 
     /// The same by counting frames, which does not use the queue's buffer.
@@ -397,6 +398,8 @@ impl NetworkAnalysis {
     }
 
     /// Each link's part in the delay bound by the leftover curves; `None` if there is no bound.
+    /// Where a method takes the path as a whole, the parts are only in proportion. [`Self::explain`]
+    /// gives no such parts.
     pub fn legs(&self, route: usize) -> Option<Vec<Leg>> {
         let legs = self.legs_by_envelopes(route);
         if self.bound_method(route) != Some(BoundMethod::BusyWindow) {
@@ -405,24 +408,18 @@ impl NetworkAnalysis {
 
         // Seeded adversaries time their attacks by the durations, which counting leaves as they were.
         let hops = self.network.routes()[route].hops.iter().enumerate();
-        let leg = |(place, hop): (usize, &Hop)| Leg {
-            delay: 0.0,
-            duration: match &legs {
-                Some(legs) => legs[place].duration,
-                None => self.network.links()[hop.link].delay,
-            },
+        let leg = |(place, hop): (usize, &Hop)| {
+            let flight = self.network.links()[hop.link].delay;
+            Leg {
+                delay: self.hop_bounds(route, place, Guarantee::Leftover).delay + flight,
+                duration: legs.as_ref().map_or(flight, |legs| legs[place].duration),
+            }
         };
-        let mut legs: Vec<_> = hops.map(leg).collect();
-        for term in self.explain(route) {
-            legs[term.places.start].delay += term.time;
-        }
-        Some(legs)
+        Some(self.fitted_to_bound(route, hops.map(leg).collect()))
     }
 
-    fn legs_by_envelopes(&self, route: usize) -> Option<Vec<Leg>> {
-        let path = self.path(route);
-        let mut legs = path.legs()?;
-        // A method that takes the path as a whole has no parts, so each link gains alike.
+    /// A method that takes the path as a whole has no parts, so each of these `legs` gains alike.
+    fn fitted_to_bound(&self, route: usize, mut legs: Vec<Leg>) -> Vec<Leg> {
         let whole = self.bounds(route, Guarantee::Leftover).delay;
         let sum: f64 = legs.iter().map(|leg| leg.delay).sum();
         if whole < sum * (1.0 - 1e-9) {
@@ -434,6 +431,12 @@ impl NetworkAnalysis {
                 leg.delay = own + share * (leg.delay - own);
             }
         }
+        legs
+    }
+
+    fn legs_by_envelopes(&self, route: usize) -> Option<Vec<Leg>> {
+        let path = self.path(route);
+        let mut legs = self.fitted_to_bound(route, path.legs()?);
         // Seeded adversaries time their attacks by the durations, so those stay as they were.
         if path.rests_on_sets() || path.has_set_of_others() {
             let apart = PathView {

@@ -252,7 +252,13 @@ impl<'a> Checker<'a> {
     }
 
     #[inline]
-    pub(super) fn count_frame(&mut self, flow: usize, promise: &FramePromise, time: f64, size: f64) {
+    pub(super) fn count_frame(
+        &mut self,
+        flow: usize,
+        promise: &FramePromise,
+        time: f64,
+        size: f64,
+    ) {
         let watch = &mut self.watches[flow];
         if watch.take(promise, time, size).is_some() {
             let start = watch.since;

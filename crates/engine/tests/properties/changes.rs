@@ -1,8 +1,8 @@
 //! An analysis that is changed, and changed back, against one that starts from nothing.
 
 use fluidgps_engine::{
-    Effort, Envelope, Guarantee, Network, NetworkAnalysis, RateLatency, ServiceCurve, TokenBucket,
-    Traffic,
+    Effort, Envelope, FramePromise, Guarantee, Network, NetworkAnalysis, RateLatency, ServiceCurve,
+    TokenBucket, Traffic,
 };
 
 use crate::exact::float;
@@ -26,7 +26,11 @@ fn traffic(dice: &mut Dice) -> Traffic {
     let burst = float(&dice.bits(4, 30));
     let rate = float(&dice.rate(1, 10));
     let envelope = Envelope::new([TokenBucket { burst, rate }]).ok();
-    Traffic::new(envelope, float(&dice.bits(1, 4)))
+    let mut traffic = Traffic::new(envelope, float(&dice.bits(1, 4)));
+    let size = traffic.largest_packet;
+    let promise = FramePromise::new(size / rate, (burst - size) / rate, size);
+    traffic.frames = promise.ok().filter(|_| dice.chance(0.4));
+    traffic
 }
 
 impl Design {

@@ -16,6 +16,7 @@ mod network_bounds;
 mod network_scenario;
 mod networks;
 mod packets;
+mod periodic;
 mod scenario;
 mod schedulers;
 mod server;

@@ -183,3 +183,23 @@ fn a_program_that_is_not_solved_leaves_the_bound_and_is_counted() {
     );
     assert!(bounds(&one)[0].delay < bounds(&new())[0].delay);
 }
+
+#[test]
+fn a_rival_behind_a_slow_link_is_paid_for_at_its_own_links_rate() {
+    // The flow's burst of 4 takes 4 s at the first link. The higher rival's 16 are paid once, at
+    // the 8 bits a second that it leaves of the other two.
+    let route = |links: &[usize], priority| {
+        let share = Share::of_link(1.0).with_priority(priority);
+        Route::new(links.iter().map(|&link| Hop::new(link, share)).collect(), 1)
+    };
+    let routes = vec![route(&[0, 1, 2], 0), route(&[1, 2], 1)];
+    let network = Network::new(vec![LinkSpec::default(); 3], routes).unwrap();
+    let curve = |rate| ServiceCurve::new([RateLatency { rate, latency: 0.0 }]).unwrap();
+    let traffic =
+        |(burst, rate)| Traffic::new(Envelope::new([TokenBucket { burst, rate }]).ok(), 0.0);
+    let curves = [1.0, 10.0, 10.0].map(curve).into();
+    let traffic = [(4.0, 0.5), (16.0, 2.0)].map(traffic).into();
+    let analysis = NetworkAnalysis::new(network, curves, traffic).unwrap();
+    assert!((analysis.bounds(0, Guarantee::Leftover).delay - 6.0).abs() < 1e-12);
+    assert_eq!(analysis.bound_method(0), Some(BoundMethod::PayOnce));
+}

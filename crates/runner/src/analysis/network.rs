@@ -3,9 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use fluidgps_engine::{
-    Buffer, ClassSpec, Hop, LinkSpec, Network, NetworkAnalysis, Route, Share,
-};
+use fluidgps_engine::{Buffer, ClassSpec, Hop, LinkSpec, Network, NetworkAnalysis, Route, Share};
 
 use crate::error::{Error, Result};
 use crate::scenario::{Flow, MemberId, QueueOwner, Scenario, Weight};

@@ -180,7 +180,11 @@ impl Analyse {
 pub(super) fn bounds(flags: &InquiryFlags, cancel: &Cancel) -> Result<Verdict> {
     answer(&flags.bounds, cancel, &|study, options| {
         let options = flags.explain.iter().fold(options.clone(), Options::explain);
-        study.bounds(&if flags.witnesses { options.witnesses() } else { options })
+        study.bounds(&if flags.witnesses {
+            options.witnesses()
+        } else {
+            options
+        })
     })
 }
 

@@ -50,7 +50,9 @@ pub(super) fn read(flow: &Field, context: &Context) -> Result<FlowTraffic> {
         (None, ProcessKind::Compliant | ProcessKind::Saturated(_)) => 0.0,
         (None, _) => source.smallest_packet(),
     };
-    let largest = packet_size.or(max_packet).or(periodic.map(|own| own.size + overhead));
+    let largest = packet_size
+        .or(max_packet)
+        .or(periodic.map(|own| own.size + overhead));
     let declared_min_packet = flow.optional("min_packet", |field| {
         let size = field.amount(Data)? + overhead;
         if largest.is_some_and(|largest| size > largest) {

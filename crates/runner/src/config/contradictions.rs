@@ -42,7 +42,9 @@ pub(super) fn find(
     let senders = scenario.flows.iter().zip(flows);
     let of_flows = senders.filter_map(|(flow, field)| {
         let source = field.get("source").filter(|_| sends(flow))?;
-        let reason = above_max_packet(flow).or_else(|| below_min_packet(flow)).or_else(|| above_envelope(flow, horizon))?;
+        let reason = above_max_packet(flow)
+            .or_else(|| below_min_packet(flow))
+            .or_else(|| above_envelope(flow, horizon))?;
         Some(source.error(reason))
     });
 

@@ -248,7 +248,11 @@ impl Config {
 
     /// What an import has noted in the comments at the top.
     pub(crate) fn import_notes(&self) -> Vec<String> {
-        let top = self.source.text().lines().take_while(|line| line.starts_with('#'));
+        let top = self
+            .source
+            .text()
+            .lines()
+            .take_while(|line| line.starts_with('#'));
         let notes = top.filter_map(|line| line.strip_prefix("# Note: "));
         notes.map(str::to_owned).collect()
     }

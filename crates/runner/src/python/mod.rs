@@ -87,7 +87,11 @@ impl Job {
             .on_remark(move |remark| lock(&told).remarks.push(remark));
         let options = request.threads.into_iter().fold(options, Options::threads);
         let options = request.explain.iter().fold(options, Options::explain);
-        let options = if request.witnesses { options.witnesses() } else { options };
+        let options = if request.witnesses {
+            options.witnesses()
+        } else {
+            options
+        };
         let options = request
             .replay
             .into_iter()

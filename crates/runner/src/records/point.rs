@@ -201,6 +201,9 @@ pub(crate) struct FlowAnalysis {
     /// Why its delay bound is infinite.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) no_bound: Option<NoBound>,
+    /// Whether the parts of its `hops` are only in proportion, and no times that the links can take.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_taken_whole: bool,
     /// That of its smallest packet, if that never waits.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) least_delay: Option<f64>,
@@ -242,7 +245,13 @@ impl FlowAnalysis {
 
     /// The most by which the delays of two packets differ, if none is above this `delay`.
     pub(crate) fn jitter_within(&self, delay: f64) -> f64 {
-        self.least_delay.map_or(f64::NAN, |least| delay - least.min(delay))
+        self.least_delay
+            .map_or(f64::NAN, |least| delay - least.min(delay))
+    }
+
+    /// Whether its delay bound is a sum of one part for each link.
+    pub(crate) fn has_delay_parts(&self) -> bool {
+        !self.is_taken_whole && self.bounds.delay.is_finite()
     }
 
     pub(crate) fn reached_delay(&self) -> f64 {
@@ -287,14 +296,20 @@ impl PointAnalysis {
             .map(|hop| self.links[hop.link].name.as_str())
     }
 
-    /// The link of a network that has the greatest part of a flow's delay bound, and that part.
+    /// The link of a network that has the greatest part of a flow's delay bound, and that part. If
+    /// the bound takes the path as a whole, the link's own bound stands for its part.
     pub(crate) fn costliest(&self, flow: &FlowAnalysis) -> Option<(&str, f64)> {
         if let Some(link) = self.unbounded_at(flow) {
             return Some((link, f64::INFINITY));
         }
         let hops = flow.hops.iter().rev().filter(|hop| hop.delay_part >= 0.0);
         let hop = hops.max_by(|a, b| a.delay_part.total_cmp(&b.delay_part))?;
-        Some((&self.links[hop.link].name, hop.delay_part))
+        let link = &self.links[hop.link];
+        let part = match flow.is_taken_whole {
+            true => hop.bounds.delay + link.delay,
+            false => hop.delay_part,
+        };
+        Some((&link.name, part))
     }
 }
 

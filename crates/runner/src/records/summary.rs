@@ -115,7 +115,10 @@ impl StudySummary {
             .witness
             .as_mut()
             .map(|witness| (name, std::mem::take(&mut witness.config)));
-        let reached = analysed.flows.iter_mut().filter_map(|flow| flow.reached.as_mut());
+        let reached = analysed
+            .flows
+            .iter_mut()
+            .filter_map(|flow| flow.reached.as_mut());
         let of_flows = reached.map(|own| (own.file.clone(), std::mem::take(&mut own.config)));
         let witnesses = witness.into_iter().chain(of_flows).collect();
         let rows = totals::rows(&analysed, &measured, self.outline.checked);
@@ -156,7 +159,10 @@ impl StudySummary {
     fn count_targets(&mut self, analysed: &PointAnalysis, measured: &Statistics) {
         for flow in 0..analysed.flows.len() {
             let standings = analysed.standings(flow, measured, self.outline.checked);
-            for own in standings.iter().filter(|own| own.verdict != TargetVerdict::Guaranteed) {
+            for own in standings
+                .iter()
+                .filter(|own| own.verdict != TargetVerdict::Guaranteed)
+            {
                 *self.unmet.entry(own.limited).or_default() += 1;
             }
             let Some(standing) = standings.into_iter().max_by(Standing::order) else {

@@ -121,6 +121,7 @@ pub(crate) struct WorstTarget {
     pub(crate) standing: Standing,
     /// In a network, the link with the greatest part of its delay bound, and that part.
     pub(crate) costliest: Option<(String, f64)>,
+    pub(crate) has_delay_parts: bool,
     pub(crate) no_bound: Option<NoBound>,
     pub(crate) may_lose_at: Option<Overflow>,
     /// Whether its worst case has been searched for already.
@@ -142,7 +143,12 @@ impl PointAnalysis {
     }
 
     /// Of each of them.
-    pub(super) fn standings(&self, flow: usize, measured: &Statistics, checked: bool) -> Vec<Standing> {
+    pub(super) fn standings(
+        &self,
+        flow: usize,
+        measured: &Statistics,
+        checked: bool,
+    ) -> Vec<Standing> {
         let own = &self.flows[flow];
         let seen = measured.flows.get(flow);
         let bounds = own
@@ -244,10 +250,12 @@ impl PointAnalysis {
             costliest: self
                 .costliest(own)
                 .map(|(link, part)| (link.to_owned(), part)),
+            has_delay_parts: own.has_delay_parts(),
             no_bound: own.no_bound.clone(),
             may_lose_at: own.may_lose_at.clone(),
             may_be_tightened: own.is_in_fifo_network && self.not_tightened.is_none(),
-            is_worst_case: own.reached.is_some() || self.worst_case.is_some_and(|worst| worst.0 == flow),
+            is_worst_case: own.reached.is_some()
+                || self.worst_case.is_some_and(|worst| worst.0 == flow),
         }
     }
 }

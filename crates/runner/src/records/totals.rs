@@ -118,7 +118,10 @@ pub(super) fn rows(analysed: &PointAnalysis, measured: &Statistics, checked: boo
                 .extend(measured_min_bits.is_finite().then(row));
         }
     }
-    tables.explanation = analysed.explanation.as_ref().map_or(Vec::new(), |own| own.rows(point));
+    tables.explanation = analysed
+        .explanation
+        .as_ref()
+        .map_or(Vec::new(), |own| own.rows(point));
     tables.links = analysed.link_rows(measured);
     tables.queues = analysed.queue_rows(measured);
     let sheets = analysed.sheets.iter().chain([&Sheet::Queues]);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use fluidgps_engine::{Traffic, Buffer, Envelope, Invalid, ServiceCurve};
+use fluidgps_engine::{Buffer, Envelope, Invalid, ServiceCurve, Traffic};
 use fluidgps_traffic::{Model, StreamKey};
 use serde::{Deserialize, Serialize};
 
@@ -247,7 +247,10 @@ impl Flow {
 
     /// The share of its bits that may be dropped, if it has any target.
     pub(crate) fn allowed_loss(&self) -> Option<f64> {
-        let other = self.delay_target.or(self.backlog_target).or(self.jitter_target);
+        let other = self
+            .delay_target
+            .or(self.backlog_target)
+            .or(self.jitter_target);
         self.loss_target.or(other.map(|_| 0.0))
     }
 

@@ -173,7 +173,9 @@ fn analyse(
     for index in 0..config.points() {
         options.cancel.check()?;
         let point = plan.point(config, index)?;
-        let mut analysed = point.analysed().map_err(|error| error.in_file(config.path()))?;
+        let mut analysed = point
+            .analysed()
+            .map_err(|error| error.in_file(config.path()))?;
         if options.witnesses {
             // The progress of a sweep is in its points.
             let progress = |done, flows| {
@@ -182,8 +184,16 @@ fn analyse(
                 }
             };
             let threads = options.thread_count();
-            let warning = add_witnesses(&mut analysed, &point.scenario, threads, &progress, &options.cancel)?;
-            warning.into_iter().for_each(|text| remarks.tell(Remark::Warning(text)));
+            let warning = add_witnesses(
+                &mut analysed,
+                &point.scenario,
+                threads,
+                &progress,
+                &options.cancel,
+            )?;
+            warning
+                .into_iter()
+                .for_each(|text| remarks.tell(Remark::Warning(text)));
         }
         consumer.take(pack(Record::Point(Box::new(analysed))).0)?;
         if index == 0 && point.scenario.links.len() == 1 && point.scenario.is_plain() {

@@ -21,6 +21,7 @@ mod nodes;
 mod owners_files;
 mod packets;
 mod pcap;
+mod periodic;
 mod rare;
 mod read_back;
 mod refusals;

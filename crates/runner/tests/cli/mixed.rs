@@ -11,6 +11,7 @@ struct Dice {
     rate: f64,
     horizon: f64,
     is_long: bool,
+    has_periods: bool,
     /// The buffers have dice of their own, so that a seed has the same config with and without.
     buffers: Option<rand_xoshiro::Xoshiro256PlusPlus>,
 }
@@ -24,6 +25,7 @@ impl Dice {
             rate: 0.0,
             horizon: 0.0,
             is_long: seed.is_multiple_of(6),
+            has_periods: seed % 130 >= 100,
             buffers: (seed % 7 < 3).then(|| SeedableRng::seed_from_u64(!seed)),
         };
         (this.packet, this.rate) = (
@@ -152,6 +154,9 @@ impl Dice {
 
     /// What a flow sends, within its envelope if it has one.
     fn traffic(&mut self, in_packets: bool, may_saturate: bool) -> String {
+        if self.has_periods && self.chance(0.8) {
+            return self.periodic();
+        }
         let cut = if in_packets || self.chance(0.3) {
             format!("packet_size = {:e}\n", self.packet)
         } else {
@@ -175,6 +180,27 @@ impl Dice {
             4 if may_saturate => "source = 'saturated'".to_owned(),
             _ => format!("envelope = {envelope}\nsource = {source}\nshape = true"),
         }
+    }
+
+    /// A stream whose frames are counted: of one size or smaller, whole or cut, and on time or late.
+    fn periodic(&mut self) -> String {
+        let size = self.packet;
+        let period = size / self.about(self.rate) * self.pick(&[1.0, 3.0, 7.0]);
+        let sizes = self.pick(&[
+            format!("{size:e}"),
+            format!("{{ dist = 'uniform', min = 0, max = {size:e} }}"),
+        ]);
+        let timing = self.pick(&["greedy = true", "random_offset = true", "greedy = false"]);
+        let jitter = self.pick(&[0.0, 0.4, 1.0, 2.5]) * period;
+        let frames = self.pick(&[
+            String::new(),
+            format!("overhead = {:e}\n", 0.1 * size),
+            format!("packet_size = {:e}\n", 0.3 * size),
+            format!("jitter_target = {:e}\n", 20.0 * period),
+        ]);
+        format!(
+            "{frames}source = {{ kind = 'periodic', period = {period:e}, size = {sizes}, jitter = {jitter:e}, {timing} }}"
+        )
     }
 
     /// A link's key, if it gets one.
@@ -371,7 +397,7 @@ fn can_be_read_back(config: &str) -> bool {
 #[test]
 fn configs_that_comply_by_construction_hold() {
     let factor = std::env::var("FLUIDGPS_CASES").map_or(1, |factor| factor.parse().unwrap());
-    let failures = (0..100 * factor).filter_map(|seed| {
+    let failures = (0..130 * factor).filter_map(|seed| {
         let config = Dice::new(seed).config([1, 1, 2, 3, 4][seed as usize % 5]);
         let sandbox = Sandbox::new(&config);
         let tight = if seed.is_multiple_of(2) {

@@ -160,8 +160,12 @@ impl<'a> BusyWindow<'a> {
                 return None;
             }
 
-            let lines = LineInput::all(flows.clone().filter(|own| own.priority == priority), horizon)?;
-            let above = LineInput::all(flows.clone().filter(|own| own.priority > priority), horizon)?;
+            let lines = LineInput::all(
+                flows.clone().filter(|own| own.priority == priority),
+                horizon,
+            )?;
+            let above =
+                LineInput::all(flows.clone().filter(|own| own.priority > priority), horizon)?;
             let all = LineInput::total(lines.iter().chain(&above));
             let length = LeftoverClock::new(link.service, &all).time_for(blocking);
             if length < 0.99 * horizon {
@@ -211,7 +215,9 @@ impl<'a> BusyWindow<'a> {
         let input = input.expect("each flow of the band is on one of its lines");
         let with_others = input.ahead_of(self.link.own_frame(flow));
         let changes = self.own.changes(1.0).chain(input.arriving.changes(-1.0));
-        self.worst(&Workload::sum(changes.chain(with_others.changes(1.0)).collect()))
+        self.worst(&Workload::sum(
+            changes.chain(with_others.changes(1.0)).collect(),
+        ))
     }
 
     /// Of a frame that has at most this workload `ahead` of it, by the time of its arrival.
@@ -233,7 +239,10 @@ impl<'a> BusyWindow<'a> {
 
         // The delay is linear in the arrival, but at the corners of the workloads, and where the
         // bits ahead become enough to let a further higher frame in.
-        let corners = self.own.corners(self.length).chain(ahead.corners(self.length));
+        let corners = self
+            .own
+            .corners(self.length)
+            .chain(ahead.corners(self.length));
         let at_corners = corners.map(|arrival| frame(arrival, waiting(arrival)));
         let overtaken = self.after_higher.corners().filter_map(|bits| {
             let arrival = ahead.reaching(bits - self.blocking);
@@ -271,7 +280,10 @@ impl<'a> BusyWindow<'a> {
             slope: rate,
         };
         let taken = self.higher.below(service);
-        let corners = self.own.corners(self.length).chain(taken.corners(self.length));
+        let corners = self
+            .own
+            .corners(self.length)
+            .chain(taken.corners(self.length));
         let held = |time: f64| self.own.at(time) - (service.at(time) - taken.at(time));
         corners.map(held).fold(0.0, f64::max)
     }

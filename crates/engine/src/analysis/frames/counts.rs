@@ -155,7 +155,11 @@ impl JitterRounds<'_> {
             self.counts.links[link] = None;
             return;
         };
-        if self.counts.link(link).is_none_or(|own| own.inputs != inputs) {
+        if self
+            .counts
+            .link(link)
+            .is_none_or(|own| own.inputs != inputs)
+        {
             let bounds = inputs.bounds();
             self.counts.links[link] = Some(Arc::new(CountedLink { inputs, bounds }));
         }
@@ -213,7 +217,9 @@ impl JitterRounds<'_> {
             })
         });
         let has_frames = sends_frames(seat) || from.is_some_and(sends_frames);
-        let largest = traffic.frames.map_or(traffic.largest_packet, |own| own.size);
+        let largest = traffic
+            .frames
+            .map_or(traffic.largest_packet, |own| own.size);
 
         let (priority, is_in_order) = analysis.band_at_link(seat.group.get());
         Inflow {

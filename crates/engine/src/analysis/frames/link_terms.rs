@@ -43,10 +43,16 @@ impl CountedInputs {
         chosen: impl Fn(&Inflow) -> bool,
         window: f64,
     ) -> impl Iterator<Item = (usize, f64)> {
-        self.present().filter(move |flow| chosen(flow)).map(move |flow| {
-            let itself = if flow.route == own.route { self.own_frame(own) } else { 0.0 };
-            let bits = flow.count * flow.bits_in(window) - itself;
-            (flow.route, bits / self.service.rate)
-        })
+        self.present()
+            .filter(move |flow| chosen(flow))
+            .map(move |flow| {
+                let itself = if flow.route == own.route {
+                    self.own_frame(own)
+                } else {
+                    0.0
+                };
+                let bits = flow.count * flow.bits_in(window) - itself;
+                (flow.route, bits / self.service.rate)
+            })
     }
 }

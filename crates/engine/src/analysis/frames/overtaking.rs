@@ -11,7 +11,6 @@ use super::counts::FrameCounts;
 use super::inflow::{ArrivalLimit, Inflow, LineInput};
 use super::workload::Workload;
 use crate::analysis::terms::{BoundTerm, TermKind};
-use crate::curve::piece::Piece;
 use crate::network::description::Network;
 use crate::network::indices::{Seat, TypedIndex};
 
@@ -23,7 +22,7 @@ const STEPS: i32 = 12;
 const PATIENT_STEPS: i32 = 5;
 
 /// A route at a FIFO link that sends whole frames.
-struct Visit<'a> {
+struct FifoVisit<'a> {
     seat: Seat,
     link: &'a CountedInputs,
     own: &'a Inflow,
@@ -53,7 +52,7 @@ struct VisitBound<'a> {
 /// The least delay bound of each part of one route's path.
 pub(in crate::analysis) struct PathRuns<'a> {
     network: &'a Network,
-    visits: Vec<Option<Visit<'a>>>,
+    visits: Vec<Option<FifoVisit<'a>>>,
     /// By first place and number of links less one: the time from the arrival there to the end of
     /// the last transmission.
     least: Vec<Vec<f64>>,
@@ -74,10 +73,19 @@ impl<'a> PathRuns<'a> {
         let seats = Vec::from_iter((0..hops.len()).map(|place| network.seat(route, place)));
         let waits = seats.iter().map(|&seat| Some(vec![counts.wait(seat)?]));
         let least = waits.collect::<Option<_>>()?;
-        let longest = links.min(LONGEST_RUN).min(hops.len());
+        let can_gain = links > 1 && has_higher_company(counts, &seats);
+        let longest = if can_gain {
+            links.min(LONGEST_RUN).min(hops.len())
+        } else {
+            1
+        };
         let mut this = Self {
             network,
-            visits: if longest > 1 { visits(counts, &seats) } else { Vec::new() },
+            visits: if longest > 1 {
+                visits(counts, &seats)
+            } else {
+                Vec::new()
+            },
             least,
             prefixes: vec![(0.0, 0)],
         };
@@ -90,7 +98,9 @@ impl<'a> PathRuns<'a> {
                 let split = |at: usize| {
                     this.least_of(first..at) + flight(at - 1) + this.least_of(at..places.end)
                 };
-                let by_parts = (first + 1..places.end).map(split).fold(f64::INFINITY, f64::min);
+                let by_parts = (first + 1..places.end)
+                    .map(split)
+                    .fold(f64::INFINITY, f64::min);
                 let as_run = this.run(places, by_parts).map_or(by_parts, |run| run.1);
                 this.least[first].push(by_parts.min(as_run));
             }
@@ -169,8 +179,10 @@ impl<'a> PathRuns<'a> {
         known.copied().unwrap_or(f64::INFINITY)
     }
 
-    fn visit(&self, place: usize) -> &Visit<'a> {
-        self.visits[place].as_ref().expect("a run has only FIFO links")
+    fn visit(&self, place: usize) -> &FifoVisit<'a> {
+        self.visits[place]
+            .as_ref()
+            .expect("a run has only FIFO links")
     }
 
     /// A limit on the time through these `places` that holds, and the bound that follows from it.
@@ -178,17 +190,21 @@ impl<'a> PathRuns<'a> {
     fn run(&self, places: Range<usize>, known: f64) -> Option<(f64, f64)> {
         let visits = self.visits[places.clone()].iter();
         let visits: Vec<_> = visits.map(Option::as_ref).collect::<Option<_>>()?;
-        let comes_along = |visit: &&Visit| visit.higher.iter().any(|own| own.comes_along);
+        let comes_along = |visit: &&FifoVisit| visit.higher.iter().any(|own| own.comes_along);
         if !visits[1..].iter().any(comes_along) {
             return None;
         }
         let inner = visits[..visits.len() - 1].iter();
-        let flight: f64 = inner.map(|own| self.network.link(own.seat.link).delay).sum();
+        let flight: f64 = inner
+            .map(|own| self.network.link(own.seat.link).delay)
+            .sum();
 
         // The longer the frame takes, the more can overtake it. So the limit rises until it holds.
         let mut limit = 0.0;
         for step in 0..STEPS {
-            let delays = places.clone().map(|own| self.visit_bound(&places, own, limit).delay);
+            let delays = places
+                .clone()
+                .map(|own| self.visit_bound(&places, own, limit).delay);
             let bound = flight + delays.sum::<f64>();
             if bound <= limit {
                 return Some((limit, bound));
@@ -196,31 +212,43 @@ impl<'a> PathRuns<'a> {
             if bound >= known {
                 return None;
             }
-            let haste = if step < PATIENT_STEPS { 0.0 } else { 4_f64.powi(step - STEPS) };
+            let haste = if step < PATIENT_STEPS {
+                0.0
+            } else {
+                4_f64.powi(step - STEPS)
+            };
             limit = bound * (1.0 + haste);
         }
         None
     }
 
     /// At one `place` of a `run` that takes no longer than the `limit`.
-    fn visit_bound(&self, run: &Range<usize>, place: usize, limit: f64) -> VisitBound<'_> {
+    fn visit_bound<'b>(&'b self, run: &Range<usize>, place: usize, limit: f64) -> VisitBound<'b> {
         let visit = self.visit(place);
         let rate = |place: usize| self.visit(place).link.service.rate;
         let is_first = place == run.start;
 
         // 1. A flow that joins can overtake until the frame has left the last link that they share.
         //    Its frames cost most at the slowest of those.
-        let joining = visit.higher.iter().filter(|own| is_first || !own.comes_along);
-        let charged = |flow: &HigherFlow| {
+        let joining = visit
+            .higher
+            .iter()
+            .filter(|own| is_first || !own.comes_along);
+        let charged = |flow: &'b HigherFlow<'a>| {
             let shared = place..run.end.min(flow.last_place + 1);
             let slowest = shared.clone().map(rate).fold(f64::INFINITY, f64::min);
             let is_whole = shared == *run;
-            let window = if is_whole { limit } else { limit.min(self.least_of(shared)) };
-            (window, rate(place) / slowest)
+            let window = if is_whole {
+                limit
+            } else {
+                limit.min(self.least_of(shared))
+            };
+            (flow, window, rate(place) / slowest)
         };
-        let mut changes: Vec<Piece> = visit.ahead[usize::from(!is_first)].changes(1.0).collect();
-        for flow in joining.clone() {
-            let (window, times) = charged(flow);
+        let joining: Vec<_> = joining.map(charged).collect();
+        let mut changes = Vec::with_capacity(64);
+        changes.extend(visit.ahead[usize::from(!is_first)].changes(1.0));
+        for &(flow, window, times) in &joining {
             flow.flow.add_to(&mut changes, visit.busy, window, times);
         }
         let work = Workload::sum(changes);
@@ -229,27 +257,47 @@ impl<'a> PathRuns<'a> {
         let delay = |arrival: f64| {
             visit.link.service.latency + (visit.blocking + work.at(arrival)) / rate(place) - arrival
         };
-        let later_if_worse = |known: f64, next: f64| if delay(next) > delay(known) { next } else { known };
-        let arrival = work.corners(visit.busy).chain([visit.busy]).fold(0.0, later_if_worse);
+        let arrivals = work.corners(visit.busy).chain([visit.busy]);
+        let worse =
+            |known: (f64, f64), next: (f64, f64)| if next.1 > known.1 { next } else { known };
+        let (arrival, delay) = arrivals
+            .map(|own| (own, delay(own)))
+            .fold((0.0, 0.0), worse);
 
-        let bits = |flow| {
-            let (window, times) = charged(flow);
-            (flow, times * flow.flow.count * flow.flow.bits_in(arrival + window))
+        let bits = |&(flow, window, times): &(&'b HigherFlow<'a>, f64, f64)| {
+            (
+                flow,
+                times * flow.flow.count * flow.flow.bits_in(arrival + window),
+            )
         };
         VisitBound {
             arrival,
-            delay: delay(arrival),
-            joining: joining.map(bits).collect(),
+            delay,
+            joining: joining.iter().map(bits).collect(),
         }
     }
 }
 
-/// One for each of a route's `seats` that can be in a run. Empty lists spare all further work.
-fn visits<'a>(counts: &'a FrameCounts, seats: &[Seat]) -> Vec<Option<Visit<'a>>> {
-    let mut visits: Vec<Option<Visit>> = Vec::new();
+/// Whether any flow goes along with a route from one of its `seats` to the next, and is higher.
+fn has_higher_company(counts: &FrameCounts, seats: &[Seat]) -> bool {
+    seats.windows(2).any(|pair| {
+        counts.link(pair[1].link).is_some_and(|link| {
+            let own = &link.inputs.flows[pair[1].group.get()];
+            let mut higher = link
+                .inputs
+                .present()
+                .filter(|flow| flow.priority > own.priority);
+            higher.any(|flow| flow.from.is_some_and(|from| from.link == pair[0].link))
+        })
+    })
+}
+
+/// One for each of a route's `seats` that can be in a run.
+fn visits<'a>(counts: &'a FrameCounts, seats: &[Seat]) -> Vec<Option<FifoVisit<'a>>> {
+    let mut visits: Vec<Option<FifoVisit>> = Vec::new();
     for (place, &seat) in seats.iter().enumerate() {
         let before = visits.last().and_then(Option::as_ref);
-        visits.push(Visit::new(counts, seat, place, before));
+        visits.push(FifoVisit::new(counts, seat, place, before));
     }
 
     // From the end backwards, each flow that comes along tells its earlier self how far it goes.
@@ -268,8 +316,13 @@ fn visits<'a>(counts: &'a FrameCounts, seats: &[Seat]) -> Vec<Option<Visit<'a>>>
     visits
 }
 
-impl<'a> Visit<'a> {
-    fn new(counts: &'a FrameCounts, seat: Seat, place: usize, before: Option<&Self>) -> Option<Self> {
+impl<'a> FifoVisit<'a> {
+    fn new(
+        counts: &'a FrameCounts,
+        seat: Seat,
+        place: usize,
+        before: Option<&Self>,
+    ) -> Option<Self> {
         let counted = counts.link(seat.link)?;
         let link = &counted.inputs;
         let own = &link.flows[seat.group.get()];
@@ -277,7 +330,12 @@ impl<'a> Visit<'a> {
         let rivals = link.present().filter(|flow| flow.priority >= own.priority);
         let pieces: f64 = rivals.clone().map(|flow| flow.piece_count(busy)).sum();
         let has_limits = rivals.clone().all(|flow| flow.limit != ArrivalLimit::None);
-        if !(link.sends_frames && own.is_in_order && has_limits && pieces < PIECES && busy.is_finite()) {
+        if !(link.sends_frames
+            && own.is_in_order
+            && has_limits
+            && pieces < PIECES
+            && busy.is_finite())
+        {
             return None;
         }
 

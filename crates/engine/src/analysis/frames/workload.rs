@@ -1,10 +1,7 @@
 //! Bounds on arrivals that have steps, and what a link leaves beside them.
 
-use ordered_float::OrderedFloat;
-
 use crate::curve::piece::{Piece, piece_at};
 use crate::curve::service::RateLatency;
-use crate::util::sort::SharedSort;
 
 /// A frame that comes within this share of a time counts as coming at that time.
 const TIE: f64 = 1e-9;
@@ -17,9 +14,16 @@ pub(super) struct Workload(Vec<Piece>);
 impl Workload {
     /// The sum of `changes`, each of which adds its line from its start on.
     pub(super) fn sum(mut changes: Vec<Piece>) -> Self {
-        changes.shared_sort_by_key(|change| OrderedFloat(change.start));
-        let mut pieces = Vec::with_capacity(changes.len() + 1);
+        // Most start at 0, and need no sorting.
         let mut total = Piece::ZERO;
+        for change in changes.iter().filter(|change| change.start == 0.0) {
+            total.intercept += change.intercept;
+            total.slope += change.slope;
+        }
+        changes.retain(|change| change.start > 0.0);
+        changes.sort_unstable_by_key(|change| change.start.to_bits());
+
+        let mut pieces = Vec::with_capacity(changes.len() + 1);
         for change in changes {
             if change.start > total.start {
                 pieces.push(total);
@@ -43,7 +47,12 @@ impl Workload {
     pub(super) fn below(&self, line: Piece) -> Self {
         let mut pieces: Vec<Piece> = Vec::with_capacity(self.0.len() + 1);
         let mut go_on = |piece: Piece, start: f64| {
-            let is_new = |last: &Piece| Piece { start: last.start, ..piece } != *last;
+            let is_new = |last: &Piece| {
+                Piece {
+                    start: last.start,
+                    ..piece
+                } != *last
+            };
             if pieces.last().is_none_or(is_new) {
                 pieces.push(Piece { start, ..piece });
             }

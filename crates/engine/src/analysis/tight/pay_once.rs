@@ -85,12 +85,19 @@ struct ContestedLink<'a> {
     delay: f64,
     /// Whether whole packets go on from it, so that some bits that have left have not arrived.
     hands_on_packets: bool,
+    rivals: Vec<StretchAtLink>,
+}
+
+struct StretchAtLink {
+    stretch: usize,
+    /// One over its weight here; 0 if it has none.
+    inverse_weight: f64,
 }
 
 struct RivalStretch<'a> {
     places: Range<usize>,
-    /// Where its precedences at those places start in the path's list.
-    first_weight: usize,
+    /// One over its weight at the first of those; 0 if it has none.
+    first_inverse: f64,
     count: f64,
     /// As it enters the stretch, and the piece of that which is used.
     envelope: Option<&'a Envelope>,
@@ -103,8 +110,6 @@ struct RivalStretch<'a> {
 struct ContestedPath<'a> {
     links: Vec<ContestedLink<'a>>,
     stretches: Vec<RivalStretch<'a>>,
-    /// For each stretch and place, one over its weight; 0 if it has none.
-    inverse_weights: Vec<f64>,
     largest_packet: f64,
 }
 
@@ -121,8 +126,6 @@ impl<'a> ContestedPath<'a> {
         let has_packets = |place: usize| network.links()[hops[place].link].discipline.is_some();
         let mut links = Vec::new();
         let mut stretches = Vec::<RivalStretch>::new();
-        // (stretch, precedence), place by place.
-        let mut precedences = Vec::new();
         // For each group of the link before, its stretch.
         let mut open = Vec::new();
 
@@ -131,7 +134,12 @@ impl<'a> ContestedPath<'a> {
         for (place, contest) in contests.iter().enumerate() {
             let link = hops[place].link;
             let before = std::mem::replace(&mut open, vec![None; network.crossings(link).len()]);
+            let mut rivals = Vec::with_capacity(contest.rivals.len());
             for rival in &contest.rivals {
+                let inverse_weight = match rival.precedence {
+                    Precedence::Weighted(weight) => 1.0 / weight,
+                    Precedence::Ahead => 0.0,
+                };
                 let (other, there) = network.crossings(link)[rival.group];
                 let comes_along = place > 0
                     && there > 0
@@ -140,7 +148,7 @@ impl<'a> ContestedPath<'a> {
                 let stretch = continued.flatten().unwrap_or_else(|| {
                     stretches.push(RivalStretch {
                         places: place..place,
-                        first_weight: 0,
+                        first_inverse: inverse_weight,
                         count: rival.count,
                         envelope: analyses[link].envelope(rival.group),
                         bucket: Piece::ZERO,
@@ -151,12 +159,16 @@ impl<'a> ContestedPath<'a> {
                 });
                 stretches[stretch].places.end = place + 1;
                 stretches[stretch].must_be_paid |= rival.precedence == Precedence::Ahead;
-                precedences.push((stretch, place, rival.precedence));
+                rivals.push(StretchAtLink {
+                    stretch,
+                    inverse_weight,
+                });
                 open[rival.group] = Some(stretch);
             }
 
             links.push(ContestedLink {
                 contest,
+                rivals,
                 piece: Piece::ZERO,
                 delay: network.links()[link].delay,
                 hands_on_packets: place + 1 < hops.len()
@@ -173,7 +185,6 @@ impl<'a> ContestedPath<'a> {
         }
         Some(Self {
             links,
-            inverse_weights: inverse_weights(&mut stretches, precedences),
             stretches,
             largest_packet: traffic[route].largest_packet,
         })
@@ -197,110 +208,124 @@ impl<'a> ContestedPath<'a> {
         is_new && self.links.iter().all(|link| link.piece.slope > 0.0)
     }
 
-    fn inverse_weights_of(&self, stretch: &RivalStretch) -> impl Iterator<Item = (usize, f64)> {
-        let own = &self.inverse_weights[stretch.first_weight..];
-        stretch.places.clone().zip(own.iter().copied())
-    }
-
     /// The rate and the latency of the path, if the stretches that are `paid` are so by envelope.
+    ///
+    /// Each bit has a *price*: the time by which it can hold the flow up. The links are taken from
+    /// the last to the first, since a bit that passes one link can still cost more at a later one.
     fn curve(&self, paid: &[bool]) -> (f64, f64) {
-        let stretches = |is_paid: bool| {
-            let all = self.stretches.iter().zip(paid);
-            all.filter_map(move |(stretch, &own)| (own == is_paid).then_some(stretch))
-        };
+        let mut prices = vec![0.0_f64; self.stretches.len()];
+        let mut held_back = vec![0.0_f64; self.links.len()];
+        let mut payers = Vec::new();
+        let mut own_price = 0.0_f64;
+        let mut latency = 0.0;
+        for (place, link) in self.links.iter().enumerate().rev() {
+            // 1. The weight of the rivals that are not paid for leaves the others a share of the link.
+            let unpaid = link.rivals.iter().filter(|rival| !paid[rival.stretch]);
+            let weights =
+                unpaid.map(|rival| self.stretches[rival.stretch].count / rival.inverse_weight);
+            let unpaid_weight = link.contest.other_weight + weights.sum::<f64>();
+            let share = 1.0 / (1.0 + unpaid_weight / link.contest.weight);
+            let payer = |rival: &StretchAtLink| {
+                let stretch = &self.stretches[rival.stretch];
+                Payer {
+                    stretch: rival.stretch,
+                    rate: stretch.count * stretch.bucket.slope,
+                    factor: share * (1.0 + unpaid_weight * rival.inverse_weight),
+                    later_price: prices[rival.stretch],
+                }
+            };
+            payers.clear();
+            payers.extend(
+                link.rivals
+                    .iter()
+                    .filter(|rival| paid[rival.stretch])
+                    .map(payer),
+            );
 
-        // 1. The weight of the rivals that are not paid for leaves the others a share of each link.
-        let mut tallies: Vec<_> = self.links.iter().map(LinkTally::new).collect();
-        for stretch in stretches(false) {
-            for (place, inverse) in self.inverse_weights_of(stretch) {
-                tallies[place].unpaid_weight += stretch.count / inverse;
-            }
-        }
-        for (tally, link) in tallies.iter_mut().zip(&self.links) {
-            tally.share = 1.0 / (1.0 + tally.unpaid_weight / link.contest.weight);
-            tally.hold_back(link, 1.0, self.largest_packet);
-        }
-
-        // 2. Each bit of a paid rival costs what it costs at its dearest link.
-        let mut bits = 0.0;
-        for stretch in stretches(true) {
-            let costs = self.inverse_weights_of(stretch).map(|(place, inverse)| {
-                tallies[place].share * (1.0 + tallies[place].unpaid_weight * inverse)
-            });
-            let cost = costs.fold(0.0, f64::max);
-            bits += cost * stretch.count * stretch.bucket.intercept;
-            for place in stretch.places.clone() {
-                tallies[place].load += cost * stretch.count * stretch.bucket.slope;
+            // 2. The price of the flow's own bits here gives that of each paid rival's.
+            let Some(price) = least_price(share * link.piece.slope, &payers) else {
+                return (0.0, f64::INFINITY);
+            };
+            own_price = own_price.max(price);
+            let mut load = 0.0;
+            for payer in &payers {
+                let stretch = &self.stretches[payer.stretch];
+                prices[payer.stretch] = payer.later_price.max(price * payer.factor);
+                load += payer.rate * prices[payer.stretch];
                 if place + 1 < stretch.places.end {
-                    let packet = cost * stretch.largest_packet;
-                    tallies[place].hold_back(&self.links[place], stretch.count, packet);
+                    let packet = payer.later_price * stretch.largest_packet;
+                    held_back[place] = link.holding_back(held_back[place], stretch.count, packet);
                 }
             }
+
+            // 3. The rivals go on sending through the link's latency.
+            let pause = link.contest.lag - link.piece.intercept / link.piece.slope;
+            latency += pause * (1.0 + load) + link.delay;
         }
 
-        // 3. The slowest link sets the rate, and the rivals go on sending through all latencies.
-        let mut rate = f64::INFINITY;
-        let mut latency = 0.0;
-        for (tally, link) in tallies.iter().zip(&self.links) {
-            let pause = link.contest.lag - link.piece.intercept / link.piece.slope;
-            rate = rate.min(tally.share * link.piece.slope - tally.load);
-            bits += tally.load * pause + tally.held_back;
-            latency += pause + link.delay;
+        // 4. Each burst is paid once. The flow's own bits have the price of its slowest link.
+        let bursts = self
+            .stretches
+            .iter()
+            .zip(&prices)
+            .filter(|own| *own.1 > 0.0);
+        latency += bursts
+            .map(|(own, price)| price * own.count * own.bucket.intercept)
+            .sum::<f64>();
+        for (link, held) in self.links.iter().zip(held_back) {
+            latency += link.holding_back(held, 1.0, own_price * self.largest_packet);
         }
-        if rate > 0.0 && (bits + latency).is_finite() {
-            (rate, latency + bits / rate)
+        if latency.is_finite() {
+            (1.0 / own_price, latency)
         } else {
             (0.0, f64::INFINITY)
         }
     }
 }
 
-/// Lists the `precedences` stretch by stretch.
-fn inverse_weights(
-    stretches: &mut [RivalStretch],
-    precedences: Vec<(usize, usize, Precedence)>,
-) -> Vec<f64> {
-    let mut listed = 0;
-    for stretch in stretches.iter_mut() {
-        stretch.first_weight = listed;
-        listed += stretch.places.len();
-    }
-    let mut inverses = vec![0.0; listed];
-    for (stretch, place, precedence) in precedences {
-        let stretch = &stretches[stretch];
-        if let Precedence::Weighted(weight) = precedence {
-            inverses[stretch.first_weight + place - stretch.places.start] = 1.0 / weight;
+impl ContestedLink<'_> {
+    /// The price of the bits that have left it but are not yet in whole packets: what is `known`,
+    /// with a `packet` for each of so many more `flows`.
+    fn holding_back(&self, known: f64, flows: f64, packet: f64) -> f64 {
+        match (self.hands_on_packets, self.contest.is_serial) {
+            (false, _) => known,
+            (true, true) => known.max(packet),
+            (true, false) => known + flows * packet,
         }
     }
-    inverses
 }
 
-/// What one choice of stretches comes to at one link.
-struct LinkTally {
-    unpaid_weight: f64,
-    share: f64,
-    load: f64,
-    /// The cost of the bits that have left it, but are not yet in whole packets.
-    held_back: f64,
+/// A rival at one link that is paid for by its envelope.
+struct Payer {
+    stretch: usize,
+    rate: f64,
+    /// One of its bits takes as much of the link as so many of the flow's own.
+    factor: f64,
+    /// That of its bits at the next link of its stretch; 0 if there is none.
+    later_price: f64,
 }
 
-impl LinkTally {
-    fn new(link: &ContestedLink) -> Self {
-        Self {
-            unpaid_weight: link.contest.other_weight,
-            share: 1.0,
-            load: 0.0,
-            held_back: 0.0,
+/// The least price of a bit at which a link of this `rate` earns one second in each second, beyond
+/// the price of what the `payers` send in it. `None` if they can take all.
+fn least_price(rate: f64, payers: &[Payer]) -> Option<f64> {
+    // What is earned is concave in the price, and has a corner for each payer. So Newton's method
+    // comes from below, and ends.
+    let mut price = 0.0;
+    loop {
+        let mut left = rate;
+        let mut owed = 1.0;
+        for payer in payers {
+            if price * payer.factor >= payer.later_price {
+                left -= payer.rate * payer.factor;
+            } else {
+                owed += payer.rate * payer.later_price;
+            }
         }
-    }
-
-    /// Counts a `packet` for each of so many flows that go on.
-    fn hold_back(&mut self, link: &ContestedLink, flows: f64, packet: f64) {
-        if link.hands_on_packets && link.contest.is_serial {
-            self.held_back = self.held_back.max(packet);
-        } else if link.hands_on_packets {
-            self.held_back += flows * packet;
+        let next = Some(owed / left).filter(|next| left > 0.0 && next.is_finite())?;
+        if next <= price {
+            return Some(price);
         }
+        price = next;
     }
 }
 
@@ -324,11 +349,12 @@ impl<'a> ChoiceSearch<'a> {
     fn new(path: &'a ContestedPath, envelope: &'a Envelope, work: usize) -> Self {
         let is_free = |own: &RivalStretch| !own.must_be_paid && own.envelope.is_some();
         let all = 0..path.stretches.len();
+        let work_each: usize = path.links.iter().map(|link| link.rivals.len() + 1).sum();
         Self {
             path,
             envelope,
             free: all.filter(|&own| is_free(&path.stretches[own])).collect(),
-            tries: work / (path.inverse_weights.len() + path.links.len()),
+            tries: work / work_each,
         }
     }
 
@@ -339,7 +365,7 @@ impl<'a> ChoiceSearch<'a> {
         let time = if known.is_finite() { known } else { 1e30 };
         self.free.sort_by_cached_key(|&own| {
             let own = &path.stretches[own];
-            OrderedFloat(own.bucket.at(time) * path.inverse_weights[own.first_weight])
+            OrderedFloat(own.bucket.at(time) * own.first_inverse)
         });
         let free = self.free.len();
         let stride = free.div_ceil(FIRST_CHOICES).max(1);

@@ -77,7 +77,9 @@ pub(super) fn import(source: &ConfigSource) -> Result<ImportedConfig> {
     notes.say("every port serves the traffic classes by strict priority, TC7 first, with no shaper and no preemption");
     notes.say("each stream sends up to maxFrameSize in every period. For Ethernet's preamble and gap, add --set 'flow.*.overhead=20B'");
     if rules.jitters != [0.0; 8] {
-        notes.say("a stream's jitter is its greatest delay less its least, which is that of minFrameSize");
+        notes.say(
+            "a stream's jitter is its greatest delay less its least, which is that of minFrameSize",
+        );
     }
     let mut flows = Vec::new();
     let mut nodes = RouteNodes::default();
@@ -243,7 +245,9 @@ impl Rules {
             parse_unit(unit, Rate)
                 .map_err(|_| "write the bandwidth as in `Links bandwidth = 1 Gbps`")?;
             self.capacity = Some(parse_quantity(value, Rate)?);
-        } else if subject.starts_with("deadline") || (subject.starts_with("jitter") && !value.is_empty()) {
+        } else if subject.starts_with("deadline")
+            || (subject.starts_with("jitter") && !value.is_empty())
+        {
             let periods = in_periods(value).filter(|_| subject.contains("tc"));
             let periods = periods.ok_or("write the rule as in `Deadline of a TC7 stream = 50% of its period`, or `= 2 * period`")?;
             let classes = CLASSES

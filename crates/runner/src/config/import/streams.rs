@@ -242,6 +242,9 @@ fn flow_keys(flow: &PeriodicFlow) -> Keys {
     );
     let jitter_target = flow.jitter_target.map(|time| write::quantity(time, Time));
     keys.set_if("jitter_target", jitter_target);
-    keys.set_if("min_packet", flow.min_size.map(|size| write::quantity(size, Data)));
+    keys.set_if(
+        "min_packet",
+        flow.min_size.map(|size| write::quantity(size, Data)),
+    );
     keys
 }

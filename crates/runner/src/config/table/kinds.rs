@@ -24,8 +24,8 @@ pub(super) fn kind_of(key: &str) -> CellKind {
         "period" | "jitter" | "start" | "delay" | "delay_target" | "jitter_target" => {
             CellKind::Quantity(Dimension::Time)
         }
-        "size" | "burst" | "overhead" | "packet_size" | "max_packet" | "min_packet" | "backlog_target"
-        | "quantum" | "buffer" => CellKind::Quantity(Dimension::Data),
+        "size" | "burst" | "overhead" | "packet_size" | "max_packet" | "min_packet"
+        | "backlog_target" | "quantum" | "buffer" => CellKind::Quantity(Dimension::Data),
         "rate" | "capacity" | "line_rate" => CellKind::Quantity(Dimension::Rate),
         "count" | "weight" | "priority" | "loss_target" => CellKind::Quantity(Dimension::Number),
         _ => CellKind::Toml,

@@ -19,6 +19,10 @@ const MEANINGS: &[(&str, &str)] = &[
         "max backlog",
         "the most that was ever waiting, in any replication",
     ),
+    (
+        "jitter bound",
+        "the most by which the delays of two packets can differ",
+    ),
     ("backlog bound", "the most that can ever be waiting"),
     (
         "throughput",

@@ -195,12 +195,15 @@ fn delay_by_link(analysed: &PointAnalysis, measured: &Statistics, flow: usize) -
         .iter()
         .map(|hop| analysed.links[hop.link].name.clone())
         .chain(["end to end".to_owned()]);
+    let sum = if own.has_delay_parts() {
+        "A burst is paid once, so the bound from end to end is the sum of the links' parts, which \
+         include propagation, and not of their own bounds."
+    } else {
+        "The bound from end to end takes the path as a whole, so no link has a part of its own."
+    };
     Plot {
         name: "links".to_owned(),
-        caption: "The delay at each link alone, and from end to end. A burst is paid once, so the \
-             bound from end to end is the sum of the links' parts, which include propagation, \
-             and not of their own bounds."
-            .to_owned(),
+        caption: format!("The delay at each link alone, and from end to end. {sum}"),
         x: ("link".to_owned(), Scale::Labels(names.collect())),
         y: ("delay".to_owned(), Scale::Linear(Time)),
         series: vec![
@@ -222,7 +225,13 @@ fn delay_by_link(analysed: &PointAnalysis, measured: &Statistics, flow: usize) -
                 "part of the whole bound",
                 4,
                 Stroke::Bar(2, 3),
-                &|place| own.hops[place].delay_part,
+                &|place| {
+                    if own.is_taken_whole {
+                        f64::NAN
+                    } else {
+                        own.hops[place].delay_part
+                    }
+                },
                 f64::NAN,
             ),
         ],

@@ -53,10 +53,13 @@ pub(crate) fn answer(study: &StudySummary) -> Vec<String> {
             cause(worst.no_bound.as_ref(), link)
         ));
     } else if let Some((link, part)) = worst.costliest.as_ref().filter(|_| !is_met) {
-        lines.push(format!(
-            "The link that costs it most is {link}, with {} of its delay bound.",
-            Time.show(*part)
-        ));
+        let part = Time.show(*part);
+        lines.push(match worst.has_delay_parts {
+            true => {
+                format!("The link that costs it most is {link}, with {part} of its delay bound.")
+            }
+            false => format!("The link that costs it most is {link}, where it may take {part}."),
+        });
     }
     if guaranteed > 0 && study.points.iter().any(|point| point.0.varies) {
         lines.push("Some curves or packet sizes were taken from the traffic itself, so a guarantee covers only traffic that keeps within them.".to_owned());

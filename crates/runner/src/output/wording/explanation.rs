@@ -1,15 +1,17 @@
 //! How a bound comes about, and how near witnesses have come to the bounds.
 
-use fluidgps_engine::TermKind;
+use fluidgps_engine::{SharedSort, TermKind};
 
 use super::flows::worst_first;
 use super::table::Entry::{Amount, Bound, Text};
 use super::table::{Extent, TextTable, show_bound};
-use crate::records::{ExplainedTerm, Explanation, PointAnalysis, Statistics, StudySummary, TargetVerdict};
+use crate::records::{
+    ExplainedTerm, Explanation, PointAnalysis, Statistics, StudySummary, TargetVerdict,
+};
 use crate::units::Dimension::{Rate, Time};
 
-/// A row names so many flows.
-const NAMED: usize = 2;
+/// So many flows are named for a link, or for a piece of a curve.
+const NAMED: usize = 3;
 /// So many pieces of leftover curves are shown.
 const PIECES: usize = 24;
 
@@ -22,7 +24,8 @@ pub(crate) fn inquiry_tables(
     let mut tables = Vec::new();
     if let Some(explanation) = &point.0.explanation {
         tables.extend(terms(explanation));
-        tables.extend(links(explanation));
+        tables.push(links(explanation));
+        tables.extend(rivals(explanation));
         tables.extend(pieces(explanation));
     }
     tables.extend(witnesses(study, point, extent));
@@ -32,7 +35,7 @@ pub(crate) fn inquiry_tables(
 fn words(term: &ExplainedTerm) -> &'static str {
     match term.kind {
         TermKind::Latency => "the link's latency",
-        TermKind::Blocking => "lower frame in the way",
+        TermKind::Blocking => "a lower frame",
         TermKind::Higher => "higher priorities",
         TermKind::Ahead => "frames ahead of it",
         TermKind::AlreadySent => "sent before it comes",
@@ -53,36 +56,76 @@ fn listed(names: &[String]) -> String {
 fn terms(explanation: &Explanation) -> Option<(String, TextTable)> {
     let row = |term: &ExplainedTerm| {
         let [first, last] = &term.links;
-        let place = if first == last { first.clone() } else { format!("{first} to {last}") };
-        let rivals = term.rivals.iter().take(NAMED);
-        let rivals: Vec<_> = rivals.map(|(name, time)| format!("{name} {}", Time.show_to(*time, 3))).collect();
+        let place = if first == last {
+            first.clone()
+        } else {
+            format!("{first} to {last}")
+        };
         vec![vec![
             ("link", Text(place)),
             ("term", Text(words(term).to_owned())),
             ("time", Amount(term.time, Time)),
-            ("costliest flows", Text(rivals.join(", "))),
         ]]
     };
     let rows: Vec<_> = explanation.terms.iter().map(row).collect();
 
     let bound = show_bound(explanation.bound, Time);
-    let mut title = format!("The delay bound of {}, {bound}, is the sum of these terms.", explanation.flow);
-    let mut spanning = explanation.terms.iter().filter(|term| term.links[0] != term.links[1]);
+    let mut title = format!(
+        "The delay bound of {}, {bound}, is the sum of these terms.",
+        explanation.flow
+    );
+    let mut spanning = explanation
+        .terms
+        .iter()
+        .filter(|term| term.links[0] != term.links[1]);
     match spanning.next() {
         Some(term) if term.kind == TermKind::Whole => {
             let method = term.method.name();
-            title += &format!(" Its method, {method}, takes the path as a whole, so no link has a share of its own.");
+            title += &format!(
+                " Its method, {method}, takes the path as a whole, so no link has a share of its own."
+            );
         }
-        Some(_) => title += " A higher frame overtakes it only once, so it counts once for all the links that they share.",
+        Some(_) => {
+            title += " A higher frame overtakes it only once, so it counts once for all the links that they share."
+        }
         None => {}
     }
     (!rows.is_empty()).then(|| (title, TextTable::new(&rows)))
 }
 
-fn links(explanation: &Explanation) -> Option<(String, TextTable)> {
+fn rivals(explanation: &Explanation) -> Option<(String, TextTable)> {
+    let mut rows = Vec::new();
+    for at_link in explanation
+        .terms
+        .chunk_by(|one, next| one.links[0] == next.links[0])
+    {
+        let rivals = at_link
+            .iter()
+            .flat_map(|term| term.rivals.iter().map(move |own| (term, own)));
+        let mut rivals: Vec<_> = rivals.collect();
+        rivals.shared_sort_by(|a, b| b.1.1.total_cmp(&a.1.1));
+        rows.extend(rivals.into_iter().take(NAMED).map(|(term, (name, time))| {
+            vec![vec![
+                ("link", Text(term.links[0].clone())),
+                ("flow", Text(name.clone())),
+                ("counts among", Text(words(term).to_owned())),
+                ("at most", Amount(*time, Time)),
+            ]]
+        }));
+    }
+    let title = "The flows that cost it most; explanation.csv has more:";
+    (!rows.is_empty()).then(|| (title.to_owned(), TextTable::new(&rows)))
+}
+
+fn links(explanation: &Explanation) -> (String, TextTable) {
     let row = |(link, bound): &(String, f64)| {
-        let at_link = explanation.terms.iter().filter(|term| term.links == [link.as_str(); 2]);
-        let mut waits = at_link.clone().filter(|term| term.kind != TermKind::Propagation);
+        let at_link = explanation
+            .terms
+            .iter()
+            .filter(|term| term.links == [link.as_str(); 2]);
+        let mut waits = at_link
+            .clone()
+            .filter(|term| term.kind != TermKind::Propagation);
         let method = waits.next().map(|term| term.method.name());
         let time = method.map_or(f64::NAN, |_| at_link.map(|term| term.time).sum());
         vec![vec![
@@ -97,7 +140,7 @@ fn links(explanation: &Explanation) -> Option<(String, TextTable)> {
         f64::INFINITY => format!("{} has no delay bound. Link by link:", explanation.flow),
         _ => "Link by link:".to_owned(),
     };
-    Some((title, TextTable::new(&rows)))
+    (title, TextTable::new(&rows))
 }
 
 fn pieces(explanation: &Explanation) -> Option<(String, TextTable)> {
@@ -127,11 +170,18 @@ fn witnesses(
         let flow = &analysed.flows[index];
         let reached = flow.reached.as_ref()?;
         let standing = analysed.standing(index, measured, false)?;
-        let state = if standing.verdict == TargetVerdict::Missed { "missed" } else { "still open" };
+        let state = if standing.verdict == TargetVerdict::Missed {
+            "missed"
+        } else {
+            "still open"
+        };
         Some(vec![
             vec![
                 ("flow", Text(flow.name.clone())),
-                ("target", Text(format!("{} {state}", standing.limited.words().0))),
+                (
+                    "target",
+                    Text(format!("{} {state}", standing.limited.words().0)),
+                ),
                 ("delay reached", Amount(reached.delay, Time)),
                 ("delay bound", Bound(flow.bounds.delay, Time)),
             ],

@@ -108,7 +108,10 @@ pub(crate) fn flow_table(
                 ("delay bound", Bound(bounds.delay, Time)),
                 ("delay target", Amount(flow.targets.delay, Time)),
                 ("jitter bound", Bound(jitter.unwrap_or(f64::NAN), Time)),
-                ("jitter target", Amount(flow.jitter_target.unwrap_or(f64::NAN), Time)),
+                (
+                    "jitter target",
+                    Amount(flow.jitter_target.unwrap_or(f64::NAN), Time),
+                ),
                 ("targets", Text(answer.replace('_', " "))),
             ],
             vec![

@@ -93,7 +93,8 @@ fn first_few(mut lines: impl Iterator<Item = String>, column: &str) -> Vec<Strin
 
 /// Where a flow's delay bound comes from in a network.
 fn delay_by_link(analysed: &PointAnalysis, flow: &FlowAnalysis) -> Option<String> {
-    if flow.hops.len() < 2 || !flow.bounds.delay.is_finite() {
+    let is_explained = analysed.explanation.is_some();
+    if flow.hops.len() < 2 || !flow.has_delay_parts() || is_explained {
         return None;
     }
     let hops = flow.hops.iter().take(LINKS);

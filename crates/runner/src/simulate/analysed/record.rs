@@ -1,6 +1,6 @@
 //! What the analysis says of a point, as a record.
 
-use fluidgps_engine::{BoundMethod, Buffer, Envelope, Guarantee};
+use fluidgps_engine::{BoundMethod, Buffer, Envelope, Guarantee, Leg};
 
 use super::curve_gap::curve_gap;
 use crate::analysis::Loads;
@@ -112,8 +112,12 @@ impl Point {
         let slowest = routes().max_by(|a, b| delay(a).total_cmp(&delay(b)));
         let method = slowest.and_then(|route| analysis.bound_method(route));
         let is_in_fifo = |&link: &usize| !self.scenario.is_weighted(flow, link);
+        let in_network = slowest.filter(|_| self.writes(Sheet::HopSummary));
+        let legs = in_network.and_then(|route| analysis.legs(route));
+        let is_taken_whole = in_network
+            .zip(legs.as_ref())
+            .is_some_and(|(route, legs)| !self.are_real_parts(flow, route, legs));
         let hops = self.writes(Sheet::HopSummary).then(|| {
-            let legs = slowest.and_then(|route| analysis.legs(route));
             let hop = |(place, &link): (usize, &usize)| HopAnalysis {
                 link,
                 is_shared: place < flow.shared_links(),
@@ -152,8 +156,32 @@ impl Point {
             no_bound: None,
             least_delay: slowest.map(|route| analysis.least_delay(route, flow.least_packet())),
             jitter_target: flow.jitter_target,
+            is_taken_whole,
             reached: None,
         }
+    }
+
+    /// Whether the delay bound of a `route` of this `flow` is made of these `legs`, each of which its
+    /// link can really take.
+    fn are_real_parts(&self, flow: &Flow, route: usize, legs: &[Leg]) -> bool {
+        let analysis = self.theory.analysis();
+        let method = analysis.bound_method(route);
+        let rounding = 1e-9 * analysis.bounds(route, Guarantee::Leftover).delay;
+        let is_real = |(place, leg): (usize, &Leg)| {
+            let link = &self.scenario.links[flow.path[place]];
+            let most = analysis.hop_bounds(route, place, Guarantee::Leftover).delay;
+            let rate = link.line_rate.filter(|_| link.scheduler.sends_packets());
+            let least = match method {
+                Some(BoundMethod::BusyWindow) => most,
+                _ => rate.map_or(0.0, |rate| flow.least_packet() / rate),
+            };
+            (least - rounding..=most + rounding).contains(&(leg.delay - link.delay))
+        };
+        let is_whole = matches!(
+            method,
+            Some(BoundMethod::PayOnce | BoundMethod::LinearProgram)
+        );
+        !is_whole && legs.iter().enumerate().all(is_real)
     }
 
     /// The first queue that may drop on a `route` of this `flow`.

@@ -93,7 +93,10 @@ impl MeasuredPoint {
             };
             let mend = match jitter {
                 f64::INFINITY => "raise the size of its source".to_owned(),
-                _ => format!("give its source a jitter of {}", Time.show(round_towards(jitter, 4, Towards::Above))),
+                _ => format!(
+                    "give its source a jitter of {}",
+                    Time.show(round_towards(jitter, 4, Towards::Above))
+                ),
             };
             warnings.push(format!(
                 "the packets of {}{others} break the promise of a periodic source, so the bounds \

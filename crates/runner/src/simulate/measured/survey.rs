@@ -171,7 +171,8 @@ impl MeasurementSurvey {
             own.sizes.largest = own.sizes.largest.max(record.size);
             own.smallest = own.smallest.min(record.size);
             let watched = own.promise.as_mut();
-            let needed = watched.and_then(|(promise, watch)| watch.take(promise, record.arrival, record.size));
+            let needed = watched
+                .and_then(|(promise, watch)| watch.take(promise, record.arrival, record.size));
             own.needed_jitter = own.needed_jitter.into_iter().chain(needed).reduce(f64::max);
             if departure.is_nan() {
                 continue;

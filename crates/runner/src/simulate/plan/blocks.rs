@@ -14,6 +14,7 @@ use crate::error::{Error, Remark, Result};
 use crate::records::Sheet;
 use crate::records::{Outline, PLOTTED_FLOWS};
 use crate::scenario::Scenario;
+use crate::simulate::analysed::explain::explained_members;
 use crate::simulate::point::ready::Point;
 use crate::simulate::point::task::Task;
 use crate::simulate::witness;
@@ -85,6 +86,10 @@ impl StudyPlan {
                     config.path(),
                     format!("--replay counts from 0, and the last here is {point}:{replication}"),
                 ));
+            }
+            if let Some(name) = &task.explained {
+                let named = explained_members(scenario, name);
+                named.map_err(|error| config.at_point(index, error.in_file(config.path())))?;
             }
             if task.simulates {
                 hasher.update(json!([reading.fingerprint(), reading.swept]).to_string());

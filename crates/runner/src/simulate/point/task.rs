@@ -53,7 +53,11 @@ impl Task {
         replay
             .into_iter()
             .chain((self.simulates && !self.checks).then(|| "--no-check".to_owned()))
-            .chain(self.explained.iter().map(|name| format!("--explain={name}")))
+            .chain(
+                self.explained
+                    .iter()
+                    .map(|name| format!("--explain={name}")),
+            )
             .chain(self.witnesses.then(|| "--witnesses".to_owned()))
             .collect()
     }

@@ -51,7 +51,9 @@ pub(crate) fn add_witnesses(
         let flow = &mut analysed.flows[flow];
         match reached {
             Ok(reached) => flow.reached = Some(reached),
-            Err(error) => _ = warning.get_or_insert(format!("{} has no witness: {error}", flow.name)),
+            Err(error) => {
+                _ = warning.get_or_insert(format!("{} has no witness: {error}", flow.name))
+            }
         }
     }
     Ok(warning)
@@ -67,7 +69,9 @@ fn witness_of(scenario: &Scenario, flow: usize, point: usize, cancel: &Cancel) -
     let own = &scenario.flows[flow];
     let is_plain = |letter: char| letter.is_ascii_alphanumeric() || "_-".contains(letter);
     let letters = own.name.chars().take(NAME_LENGTH);
-    let name: String = letters.map(|own| if is_plain(own) { own } else { '_' }).collect();
+    let name: String = letters
+        .map(|own| if is_plain(own) { own } else { '_' })
+        .collect();
     let has_one_rate = |link: &LinkConfig| {
         let pieces = link.curve.given().map(|curve| curve.pieces());
         let is_line = matches!(pieces, Some([only]) if Some(only.slope) == link.line_rate);
@@ -75,7 +79,11 @@ fn witness_of(scenario: &Scenario, flow: usize, point: usize, cancel: &Cancel) -
     };
     Ok(Reached {
         delay: found.delay,
-        attains_least_delay: own.periodic.is_some() && own.path.iter().all(|&link| has_one_rate(&scenario.links[link])),
+        attains_least_delay: own.periodic.is_some()
+            && own
+                .path
+                .iter()
+                .all(|&link| has_one_rate(&scenario.links[link])),
         file: format!("witness-{point}-{flow}-{name}.toml"),
         config: found.witness.config,
     })

@@ -50,7 +50,18 @@ impl TableStart {
                 },
             )
         };
-        let best = SEPARATORS.iter().rev().map(scored).max_by_key(|own| own.0);
+
+        // One that no line has leaves each line whole, as the first does.
+        let occurs = |&&separator: &&u8| {
+            let mut lines = top.clone().take(HEADER_ROWS);
+            separator == SEPARATORS[0] || lines.any(|own| own.1.contains(char::from(separator)))
+        };
+        let best = SEPARATORS
+            .iter()
+            .rev()
+            .filter(occurs)
+            .map(scored)
+            .max_by_key(|own| own.0);
         best.unwrap_or_default().1
     }
 }

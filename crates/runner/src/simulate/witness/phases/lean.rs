@@ -167,7 +167,8 @@ impl<'a> LeanSimulator<'a> {
         port.free_from = time + model.links[link].sending(size);
         port.waiting -= 1;
         if port.waiting > 0 {
-            self.events.push(Reverse((port.free_from, CHOICE + link as u64)));
+            self.events
+                .push(Reverse((port.free_from, CHOICE + link as u64)));
         }
 
         let delivery = port.free_from + model.links[link].delay;

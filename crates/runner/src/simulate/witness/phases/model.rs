@@ -79,13 +79,19 @@ impl LeanModel {
         for (index, flow) in worst.flows.iter().enumerate() {
             let last = flow.path.iter().rposition(|&link| places[link].is_some());
             if let Some(last) = last.filter(|_| flow.count > 0 && !flow.is_silent()) {
-                flow.path[..=last].iter().for_each(|&link| matters[link] = true);
+                flow.path[..=last]
+                    .iter()
+                    .for_each(|&link| matters[link] = true);
                 meets[worst.sender(index)] = true;
             }
         }
         let links = worst.links.iter().zip(&matters).zip(places);
         let links = links.map(|((link, &matters), place)| {
-            let rate = if matters { steady_rate(link)? } else { f64::INFINITY };
+            let rate = if matters {
+                steady_rate(link)?
+            } else {
+                f64::INFINITY
+            };
             let delay = if matters { link.delay / tick } else { 0.0 };
             (delay < 1e-3 * LONGEST).then(|| LeanLink {
                 ticks_per_bit: 1.0 / (rate * tick),
@@ -146,8 +152,17 @@ impl LeanModel {
         for source in &mut this.sources {
             source.frames = frames(worst, &worst.flows[source.flow], span, tick, &mut room)?;
         }
-        let slowest = this.links.iter().map(|link| link.ticks_per_bit).fold(0.0, f64::max);
-        let bits: f64 = this.sources.iter().flat_map(|own| &own.frames).map(|own| own.1).sum();
+        let slowest = this
+            .links
+            .iter()
+            .map(|link| link.ticks_per_bit)
+            .fold(0.0, f64::max);
+        let bits: f64 = this
+            .sources
+            .iter()
+            .flat_map(|own| &own.frames)
+            .map(|own| own.1)
+            .sum();
         (bits * slowest < LONGEST).then_some(this)
     }
 
@@ -197,7 +212,8 @@ impl LeanModel {
 
     /// How long a frame of this `size` takes to come to a `visit` if it never waits.
     pub(super) fn transit(&self, visit: usize, size: f64) -> Ticks {
-        let earlier = std::iter::successors(self.visits[visit].before, |&own| self.visits[own].before);
+        let earlier =
+            std::iter::successors(self.visits[visit].before, |&own| self.visits[own].before);
         let links = earlier.map(|own| &self.links[self.visits[own].link]);
         links.map(|link| link.sending(size) + link.delay).sum()
     }

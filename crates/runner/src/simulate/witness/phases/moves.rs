@@ -81,7 +81,9 @@ impl PhaseMover<'_> {
     /// How long a frame takes on the link that it comes from.
     fn time_on_line(&self, visit: usize, frame: usize) -> Ticks {
         let line = self.line(visit);
-        line.map_or(0, |link| self.model.links[link].sending(self.size(visit, frame)))
+        line.map_or(0, |link| {
+            self.model.links[link].sending(self.size(visit, frame))
+        })
     }
 
     fn some_frame_time(&mut self, visit: usize) -> Ticks {
@@ -98,7 +100,10 @@ impl PhaseMover<'_> {
             let end = pair[0].start + link.sending(self.size(pair[0].visit, pair[0].frame));
             end < pair[1].start || self.rank(pair[0].visit) == Ordering::Less
         };
-        &sent[sent.windows(2).rposition(ends_period).map_or(0, |gap| gap + 1)..]
+        &sent[sent
+            .windows(2)
+            .rposition(ends_period)
+            .map_or(0, |gap| gap + 1)..]
     }
 
     /// A time that a frame of a `visit` should come just before.
@@ -108,7 +113,11 @@ impl PhaseMover<'_> {
         let choice = self.rng.random_range(0..100);
         let busy = self.busy_period();
         let any = busy[(draw * busy.len() as f64) as usize];
-        let begin = busy.iter().map(|own| own.arrival).min().unwrap_or(any.arrival);
+        let begin = busy
+            .iter()
+            .map(|own| own.arrival)
+            .min()
+            .unwrap_or(any.arrival);
 
         // Frames that come over one line follow each other, so a further one goes before or behind.
         let is_alike = |own: &&SentFrame| self.line(own.visit) == self.line(visit);
@@ -123,7 +132,9 @@ impl PhaseMover<'_> {
             (Ordering::Equal, 30..70) | (Ordering::Greater, 0..10) => before(first),
             (Ordering::Greater, 10..35) => followed.start,
             (Ordering::Greater, 35..55) => last.arrival + self.time_on_line(visit, 0) + JUST,
-            (Ordering::Greater, 55..70) => followed.arrival + (draw * (followed.start - followed.arrival) as f64) as Ticks,
+            (Ordering::Greater, 55..70) => {
+                followed.arrival + (draw * (followed.start - followed.arrival) as f64) as Ticks
+            }
             (_, 70..78) => any.arrival,
             (_, 78..86) => before(&any),
             (_, 86..94) => any.start,
@@ -158,7 +169,8 @@ impl PhaseMover<'_> {
         // With a later frame there, the earlier ones may delay the target too.
         let is_later = self.rng.random_bool(0.25);
         let share = self.rng.random::<f64>().powi(2) * f64::from(is_later);
-        let frame = ((share * frames.len() as f64) as usize + usize::from(is_later)).min(frames.len() - 1);
+        let frame =
+            ((share * frames.len() as f64) as usize + usize::from(is_later)).min(frames.len() - 1);
         let (time, size) = frames[frame];
         phases.starts[source] = Some(arrival - time - self.model.transit(visit, size));
     }
@@ -220,7 +232,11 @@ impl PhaseMover<'_> {
         }
         let first = departures.last().copied().unwrap_or(0);
         for (rank, (&own, start)) in train.iter().zip(departures).rev().enumerate() {
-            let start = if is_bunched { start.min(first + rank as Ticks) } else { start };
+            let start = if is_bunched {
+                start.min(first + rank as Ticks)
+            } else {
+                start
+            };
             phases.starts[self.model.visits[own].source] = Some(start);
         }
     }

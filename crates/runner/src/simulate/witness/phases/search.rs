@@ -13,7 +13,7 @@ use crate::scenario::Scenario;
 
 /// The search ends after so many moves for each rival, or after so many events: about two seconds.
 const MOVES_EACH: f64 = 3000.0;
-const WORK: f64 = 5e7;
+const WORK: f64 = 4e7;
 /// So often it cools down.
 const ROUNDS: usize = 4;
 /// At first, a try that is worse by this share of a rival's frame is taken about one time in three.
@@ -21,16 +21,14 @@ const TEMPERATURE: f64 = 0.15;
 /// A delay this near its bound has attained it, but for the gaps that break ties.
 const ATTAINED: f64 = 1.0 - 1e-5;
 
-fn knob(name: &str, default: f64) -> f64 { std::env::var(name).map_or(default, |v| v.parse().unwrap()) }
-
 #[derive(Clone)]
 struct PhaseTry {
     phases: Phases,
     run: LeanRun,
 }
 
-/// The starts that delay the flow `target` of a `worst` case most, from the best down. It is empty
-/// if this search does not apply.
+/// The starts that delay the flow `target` of a `worst` case most, from the best down, and the
+/// number of moves that were tried. There are none if this search does not apply.
 pub(in crate::simulate::witness) fn best_starts(
     worst: &Scenario,
     target: usize,
@@ -49,16 +47,17 @@ pub(in crate::simulate::witness) fn best_starts(
         moves: 0,
     };
 
-    let rounds = knob("ROUNDS", ROUNDS as f64) as usize;
     let mut found: Vec<PhaseTry> = Vec::new();
-    for round in 0..rounds {
+    for round in 0..ROUNDS {
         // The last round goes on from the best of the others.
-        let best = found.first().filter(|_| round + 1 == rounds || knob("KEEP", 0.0) > 0.0).cloned();
+        let best = found.first().filter(|_| round + 1 == ROUNDS).cloned();
         let from = best.unwrap_or_else(|| search.alone());
-        found.push(search.anneal(from, round, rounds, cancel)?);
+        found.push(search.anneal(from, round, cancel)?);
         found.sort_by_key(|own| -own.run.delay);
     }
-    let starts = found.iter().map(|own| starts_of(&own.phases, &model, worst));
+    let starts = found
+        .iter()
+        .map(|own| starts_of(&own.phases, &model, worst));
     Ok((starts.collect(), search.moves))
 }
 
@@ -108,7 +107,7 @@ impl PhaseSearch<'_> {
     }
 
     /// The best try of one `round`.
-    fn anneal(&mut self, mut current: PhaseTry, round: usize, rounds: usize, cancel: &Cancel) -> Result<PhaseTry> {
+    fn anneal(&mut self, mut current: PhaseTry, round: usize, cancel: &Cancel) -> Result<PhaseTry> {
         let model = self.model;
         let places = model.rivals.iter().enumerate();
         let places = Vec::from_iter(places.flat_map(|(place, rivals)| vec![place; rivals.len()]));
@@ -116,16 +115,16 @@ impl PhaseSearch<'_> {
             let own = &model.visits[visit];
             model.links[own.link].sending(model.sources[own.source].frames[0].1) as f64
         };
-        let frame_time = model.rivals.iter().flatten().map(sending).sum::<f64>() / places.len().max(1) as f64;
+        let frame_time =
+            model.rivals.iter().flatten().map(sending).sum::<f64>() / places.len().max(1) as f64;
 
-        let temperature = knob("TEMP", TEMPERATURE);
         let mut best = current.clone();
         let mut next = current.clone();
         let mut spare = current.clone();
         while best.run.delay < self.attained {
             let by_moves = self.moves as f64 / (MOVES_EACH * model.sources.len() as f64);
             let progress = by_moves.max(self.simulator.work as f64 / WORK);
-            let cooled = progress * rounds as f64 - round as f64;
+            let cooled = progress * ROUNDS as f64 - round as f64;
             if cooled >= 1.0 {
                 break;
             }
@@ -135,7 +134,7 @@ impl PhaseSearch<'_> {
             self.moves += 1;
 
             // A tie moves on too, since many phases matter only together with another.
-            let heat = temperature * frame_time * (1.0 - cooled).powi(2);
+            let heat = TEMPERATURE * frame_time * (1.0 - cooled).powi(2);
             let slack = (-heat * (1.0 - self.rng.random::<f64>()).ln()) as Ticks;
             next.phases.clone_from(&current.phases);
             self.change(&mut next.phases, &current.run, &places);
@@ -155,7 +154,9 @@ impl PhaseSearch<'_> {
     fn change(&mut self, phases: &mut Phases, run: &LeanRun, places: &[usize]) {
         if places.is_empty() || self.rng.random_bool(0.005) {
             let frames = &self.model.sources[self.model.target()].frames;
-            let early = frames.partition_point(|own| own.0 <= self.latest_frame).max(1);
+            let early = frames
+                .partition_point(|own| own.0 <= self.latest_frame)
+                .max(1);
             let frame = self.rng.random_range(0..early);
             return self.follow(phases, frame);
         }
@@ -173,9 +174,16 @@ impl PhaseSearch<'_> {
 
     /// A change at one link moves the followed frame at all later ones, which spoils their timing.
     /// So their rivals are moved along with it, link by link, and the `best` of those tries is kept.
-    fn realign(&mut self, best: &mut PhaseTry, moved: &mut PhaseTry, before: &LeanRun, slack: Ticks) {
+    fn realign(
+        &mut self,
+        best: &mut PhaseTry,
+        moved: &mut PhaseTry,
+        before: &LeanRun,
+        slack: Ticks,
+    ) {
         let model = self.model;
-        let mut arrivals = Vec::from_iter((0..model.path.len()).map(|own| best.run.followed(own).arrival));
+        let mut arrivals =
+            Vec::from_iter((0..model.path.len()).map(|own| best.run.followed(own).arrival));
         moved.phases.clone_from(&best.phases);
         let mut shifted = 0;
         for place in 1..model.path.len() {
