@@ -26,7 +26,8 @@ GROUPS = {
         *(links.fluid, links.classes, links.outages, links.checks, links.schedulers, links.switches),
         *(networks.networks, networks.bounds, networks.fifo, networks.tight),
         *(scale.threads, scale.memory, scale.traces, scale.accuracy),
-        *(corners.priorities, corners.weights, streams.streams, captures.captures, rare.rare, rare.coverage),
+        *(corners.priorities, corners.weights, streams.streams, streams.witnesses),
+        *(captures.captures, rare.rare, rare.coverage),
     )
 }
 

@@ -1,10 +1,12 @@
 """Switched networks with periodic streams, as their owners have them."""
 
+import csv
 import random
+import statistics
 from collections.abc import Iterator
 from pathlib import Path
 
-from .harness import Bench, Ratio, per_event, seconds
+from .harness import BINARY, Bench, Ratio, per_event, seconds
 
 STATIONS_PER_SWITCH = 8
 
@@ -41,6 +43,25 @@ def streams(bench: Bench) -> Iterator[Ratio]:
     yield Ratio(f"{large}: GB", many.memory / 1e9, "<= 1", f"{few.memory / 1e9:.3f} GB at a tenth of the size")
     yield Ratio(f"{large}: cost over a tenth, with 0.6 of the hops", many.cpu / few.cpu, "", seconds(many, few))
     yield from simulated(bench)
+
+
+def witnesses(bench: Bench) -> Iterator[Ratio]:
+    """Eight priorities by period, and a target that no bound meets for every twelfth stream."""
+    config = network(bench, 8, 240, 0, "100 Mbps")
+    rows = config.with_suffix(".csv").read_text().splitlines()
+    streams = (row.rsplit(",", 1)[0] for row in rows[1:])
+    rows[1:] = (f"{row},{1e-6 if k % 12 == 0 else 1000},{k % 8}" for k, row in enumerate(streams))
+    rows[0] += ",priority"
+    bench.write(config.with_suffix(".csv").name, "\n".join([*rows, ""]))
+
+    out = config.with_name("witnesses")
+    (cost,) = bench.best(bench.process([BINARY, "bounds", config, "--witnesses", "--out", out], lambda _: 1))
+    with (out / "bounds.csv").open(newline="") as sheet:
+        searched = [row for row in csv.DictReader(sheet) if row["reached_delay_s"]]
+    gaps = [float(row["delay_bound_s"]) / float(row["reached_delay_s"]) for row in searched]
+    workload = "witnesses, 8 switches and 240 streams in 8 priorities"
+    yield Ratio(f"{workload}: seconds for each flow", cost.cpu / len(gaps), "<= 3", f"{len(gaps)} flows")
+    yield Ratio(f"{workload}: bound over witness", statistics.median(gaps), "<= 1.1", f"{max(gaps):.2f} at most")
 
 
 def simulated(bench: Bench) -> Iterator[Ratio]:

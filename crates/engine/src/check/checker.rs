@@ -298,7 +298,7 @@ impl<'a> Checker<'a> {
         self.follow_leftover(flow, stretch);
     }
 
-    #[inline]
+    #[inline(always)]
     fn follow_leftover(&mut self, flow: usize, stretch: &Stretch) {
         let curve = self.checks.leftover(self.checks.group_of[flow] as usize);
         self.queues.follow(

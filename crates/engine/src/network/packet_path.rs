@@ -116,7 +116,7 @@ impl PacketPath {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn finish_by(&mut self, time: f64, watch: Option<&mut FlowWatch>) {
         let delivered = self
             .delivery

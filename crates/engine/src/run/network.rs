@@ -152,7 +152,7 @@ impl NetworkServer {
 }
 
 /// As [`Sources`].
-#[inline]
+#[inline(always)]
 fn next_before(sources: &mut Merge<impl Process>, before: f64) -> Result<(usize, Breakpoint), f64> {
     if sources.next_time() >= before {
         return Err(sources.next_time());

@@ -144,7 +144,7 @@ impl<T: Entrant> TournamentTree<T> {
 
     /// Plays a slot's matches again. A branch on close ones would turn the selection into a branch
     /// too, so they are only noted.
-    #[inline]
+    #[inline(always)]
     fn replay<const STOPS: bool>(&mut self, slot: u32, player: Winner) {
         let slot_bits = self.slot_bits();
         // With this mask the compiler sees that no node is out of bounds.

@@ -165,3 +165,17 @@ def test_check_takes_captures_or_the_packets_of_a_run():
     back = fluidgps.check(config, packets=run.packets)
     assert_frame_equal(back.runs, run.runs)
     assert list(back.measured["matched"]) == [2]
+
+
+def test_bounds_explains_a_flow_and_finds_its_witness():
+    def stream(name, priority):
+        source = {"kind": "periodic", "period": 100, "size": 2}
+        return {"name": name, "priority": priority, "source": source, "delay_target": 3, "jitter_target": 9}
+
+    link = {"capacity": 1, "scheduler": "fifo", "packetized": True}
+    result = fluidgps.bounds({"link": link, "flow": [stream("a", 1), stream("b", 0)]}, explain="a", witnesses=True)
+    row = result.bounds.iloc[0]
+    assert (row.delay_bound_s, row.jitter_bound_s, row.target_verdict) == (4, 2, "missed")
+    assert 3.999 < row.reached_delay_s <= 4
+    assert result.explanation.time_s.sum() == 4
+    assert list(result.explanation.term[:1]) == ["blocking"]

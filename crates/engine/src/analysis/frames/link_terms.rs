@@ -12,6 +12,9 @@ impl CountedInputs {
         let rate = self.service.rate;
         let term = |kind, time| BoundTerm::counted(place, kind, time);
 
+        // The worst frame may be a small one behind another. Their sum is told as one of full size.
+        let size = self.own_frame(own).min(frame.ahead + frame.size);
+        let ahead = frame.ahead + frame.size - size;
         let higher = frame.start - self.service.latency - (frame.blocking + frame.ahead) / rate;
         let [ahead_until, higher_until] = match own.is_in_order {
             true => [frame.arrival, frame.start],
@@ -23,9 +26,9 @@ impl CountedInputs {
             term(TermKind::Latency, self.service.latency),
             self.blocking_term(place, own, frame.blocking),
             term(TermKind::Higher, higher).with_rivals(above),
-            term(TermKind::Ahead, frame.ahead / rate).with_rivals(equals),
+            term(TermKind::Ahead, ahead / rate).with_rivals(equals),
             term(TermKind::AlreadySent, -frame.arrival),
-            term(TermKind::Transmission, frame.size / rate),
+            term(TermKind::Transmission, size / rate),
         ])
     }
 

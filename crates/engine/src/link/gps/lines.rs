@@ -113,7 +113,7 @@ impl BacklogLines {
     }
 
     /// As [`Self::set`], for a member whose line has no slope, and had none.
-    #[inline]
+    #[inline(always)]
     pub(super) fn set_horizontal(&mut self, owner: u32, height: Wide) {
         let place = &mut self.places[owner as usize];
         let slot = match *place {

@@ -211,7 +211,7 @@ impl Member {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn catch_up_queued(
         &mut self,
         flow: usize,

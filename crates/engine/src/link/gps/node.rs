@@ -419,7 +419,7 @@ impl Node {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn start_passing(&mut self, index: u32) {
         let member = &self.members[index as usize];
         if member.rate > 0.0 {

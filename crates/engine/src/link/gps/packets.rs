@@ -13,7 +13,7 @@ use crate::util::wide::Wide;
 
 impl Node {
     /// As [`Node::arrive`], for a finite packet of a flow.
-    #[inline]
+    #[inline(always)]
     pub(super) fn take_packet(&mut self, index: u32, size: f64, observer: &mut impl Observer) {
         let flow = self.shared.flow(index);
         let member = &mut self.members[index as usize];
@@ -42,7 +42,7 @@ impl Node {
     }
 
     /// As [`Node::step`], again and again up to `until`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn serve_packets(&mut self, until: f64, observer: &mut impl Observer) {
         while let Some((tag, index)) = self.lines.lowest_flat() {
             // 1. V meets the lowest line, if it leaves no more than a residue of it by the end.

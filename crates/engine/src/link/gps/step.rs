@@ -258,7 +258,7 @@ impl Node {
 
     /// Ends an instant of a flat link: the capacity's `jump` is shared, and its `rate` holds from
     /// here.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn end_instant(&mut self, jump: f64, rate: f64, observer: &mut impl Observer) {
         if jump > 0.0 {
             self.serve_jump(jump, observer);

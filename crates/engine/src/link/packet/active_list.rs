@@ -27,7 +27,7 @@ impl ActiveList {
     }
 
     /// A queue joins the end of the list, and sends in the last of so many `turns`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn join(&mut self, queue: usize, turns: f64) {
         if self.ring.is_none() && turns <= 1.0 {
             self.waiting.push_back(queue as u32);
@@ -37,7 +37,7 @@ impl ActiveList {
     }
 
     /// The queue whose turn it is goes to the end, and sends in the last of so many more `turns`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn wait(&mut self, queue: usize, turns: f64) {
         if self.ring.is_none() && turns <= 1.0 {
             self.turn = None;

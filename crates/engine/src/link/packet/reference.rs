@@ -323,7 +323,7 @@ impl<O: Observer> Observer for ReferenceObserver<'_, O> {
         self.state.start = queued.start;
     }
 
-    #[inline]
+    #[inline(always)]
     fn progress(&mut self, progress: &VirtualTimeStep) {
         self.observer.progress(progress);
         let VirtualTimeStep {

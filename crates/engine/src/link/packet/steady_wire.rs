@@ -200,7 +200,7 @@ impl SteadyWire {
         });
     }
 
-    #[inline]
+    #[inline(always)]
     fn finish(
         &mut self,
         scheduler: &mut Priorities<impl PacketScheduler>,

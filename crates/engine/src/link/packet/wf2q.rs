@@ -28,7 +28,7 @@ impl Wf2q {
     }
 
     /// Puts a queue's first packet, if it has one, in line for the link.
-    #[inline]
+    #[inline(always)]
     fn enter(&mut self, queue: usize, virtual_time: impl FnOnce(&mut Reference) -> Wide) {
         match self.gps.start_tag(queue) {
             Some((start, length)) if start.value.minus(virtual_time(&mut self.gps)) <= 0.0 => {
@@ -41,7 +41,7 @@ impl Wf2q {
 }
 
 impl PacketScheduler for Wf2q {
-    #[inline]
+    #[inline(always)]
     fn enqueue(&mut self, packet: Packet, endless: bool, observer: &mut impl Observer) {
         if self.gps.enqueue(packet, endless, observer) {
             self.enter(packet.queue, |gps| gps.virtual_time());

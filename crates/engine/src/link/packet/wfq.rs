@@ -23,7 +23,7 @@ impl Wfq {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn enter(&mut self, queue: usize) {
         if let Some((start, length)) = self.gps.start_tag(queue) {
             self.waiting.insert(start.later(length));
@@ -44,7 +44,7 @@ impl PacketScheduler for Wfq {
         self.gps.serve(service, observer);
     }
 
-    #[inline]
+    #[inline(always)]
     fn choose(&mut self, _: Position) -> Choice {
         let first = self.waiting.pop();
         first
@@ -52,7 +52,7 @@ impl PacketScheduler for Wfq {
             .into()
     }
 
-    #[inline]
+    #[inline(always)]
     fn finish(&mut self, packet: Packet, position: Position) {
         self.gps.dequeue(packet.queue, position);
         self.enter(packet.queue);

@@ -76,7 +76,7 @@ impl Wire {
     }
 
     /// Moves on to the end of the `service`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn serve(
         &mut self,
         service: Service,
