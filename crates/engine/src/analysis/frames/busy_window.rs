@@ -33,8 +33,16 @@ pub(in crate::analysis) struct CountedBounds {
     /// Of one of its flows, and of all flows of its priority.
     pub(in crate::analysis) own: Bounds,
     pub(in crate::analysis) band: Bounds,
-    /// The longest busy period of its own and the higher priorities.
-    pub(in crate::analysis) busy: f64,
+}
+
+/// What is kept of the busy window of one band.
+pub(in crate::analysis) struct CountedBand {
+    pub(super) priority: i64,
+    /// The longest busy period of this and the higher bands.
+    pub(super) busy: f64,
+    pub(super) blocking: f64,
+    /// All that comes for this band, up to that.
+    pub(super) arriving: Workload,
 }
 
 /// How the worst case of one frame comes about. All are in bits but the times.
@@ -57,18 +65,18 @@ impl WorstFrame {
 }
 
 impl CountedInputs {
-    /// For each group. They are infinite where this method gives none.
-    pub(in crate::analysis) fn bounds(&self) -> Vec<CountedBounds> {
+    /// The bounds of each group, which are infinite where this method gives none; and the bands that have bounds.
+    pub(in crate::analysis) fn bounds(&self) -> (Vec<CountedBounds>, Vec<CountedBand>) {
         let none = CountedBounds {
             own: Bounds::NONE,
             band: Bounds::NONE,
-            busy: f64::INFINITY,
         };
         let mut bounds = vec![none; self.flows.len()];
         let priority = |&group: &usize| self.flows[group].priority;
         let mut groups = Vec::from_iter((0..bounds.len()).filter(|&k| self.flows[k].count > 0.0));
         groups.shared_sort_by_key(|group| std::cmp::Reverse(priority(group)));
 
+        let mut bands = Vec::new();
         let mut budget = self.budget();
         for groups in groups.chunk_by(|one, other| priority(one) == priority(other)) {
             // A busy period without an end has none for the lower bands either.
@@ -85,11 +93,16 @@ impl CountedInputs {
                 bounds[group] = CountedBounds {
                     own: Bounds { delay, backlog },
                     band,
-                    busy: window.length,
                 };
             }
+            bands.push(CountedBand {
+                priority: priority(&groups[0]),
+                busy: window.length,
+                blocking: window.blocking,
+                arriving: window.own,
+            });
         }
-        bounds
+        (bounds, bands)
     }
 
     /// That of a `group` which has a bound.

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::busy_window::{CountedBounds, CountedInputs};
+use super::busy_window::{CountedBand, CountedBounds, CountedInputs};
 use super::inflow::{ArrivalLimit, Inflow, InputLine};
 use crate::analysis::group::{Guarantee, Traffic};
 use crate::analysis::link::Analysis;
@@ -27,6 +27,18 @@ pub(in crate::analysis) struct CountedLink {
     pub(in crate::analysis) inputs: CountedInputs,
     /// For each group.
     pub(in crate::analysis) bounds: Vec<CountedBounds>,
+    /// From the highest priority down.
+    bands: Vec<CountedBand>,
+}
+
+impl CountedLink {
+    /// `None` if the busy period of this `priority` has no bound.
+    pub(super) fn band(&self, priority: i64) -> Option<&CountedBand> {
+        let place = self
+            .bands
+            .binary_search_by(|band| priority.cmp(&band.priority));
+        Some(&self.bands[place.ok()?])
+    }
 }
 
 /// It is empty if no flow is periodic.
@@ -160,8 +172,12 @@ impl JitterRounds<'_> {
             .link(link)
             .is_none_or(|own| own.inputs != inputs)
         {
-            let bounds = inputs.bounds();
-            self.counts.links[link] = Some(Arc::new(CountedLink { inputs, bounds }));
+            let (bounds, bands) = inputs.bounds();
+            self.counts.links[link] = Some(Arc::new(CountedLink {
+                inputs,
+                bounds,
+                bands,
+            }));
         }
     }
 

@@ -66,12 +66,19 @@ impl Inflow {
         }
     }
 
-    /// Adds its workload up to the `horizon`, so many `times`, for windows that are `longer`.
-    pub(super) fn add_to(&self, changes: &mut Vec<Piece>, horizon: f64, longer: f64, times: f64) {
-        let times = times * self.count;
+    /// The workload of these `flows` up to the `horizon`, by their own limits alone.
+    pub(super) fn total<'a>(flows: impl Iterator<Item = &'a Self>, horizon: f64) -> Workload {
+        let mut changes = Vec::with_capacity(2 * flows.size_hint().0);
+        for flow in flows {
+            flow.add_to(&mut changes, horizon);
+        }
+        Workload::sum(changes)
+    }
+
+    fn add_to(&self, changes: &mut Vec<Piece>, horizon: f64) {
+        let times = self.count;
         match &self.limit {
             ArrivalLimit::Frames(promise) => {
-                let promise = promise.jittered(longer);
                 let step = |start, messages: f64| Piece {
                     start,
                     intercept: times * messages * promise.message_bits(),
@@ -84,10 +91,7 @@ impl Inflow {
                 changes.push(step(0.0, at_once));
                 changes.extend(later.map(|time| step(time.max(0.0), 1.0)));
             }
-            ArrivalLimit::Bits(envelope) => {
-                let envelope = envelope.jittered(longer).expect("the windows are finite");
-                changes.extend(changes_of(envelope.pieces(), times));
-            }
+            ArrivalLimit::Bits(envelope) => changes.extend(changes_of(envelope.pieces(), times)),
             ArrivalLimit::None => changes.push(Piece {
                 intercept: f64::INFINITY,
                 ..Piece::ZERO
@@ -120,12 +124,9 @@ impl LineInput {
         lines.map(|flows| Self::new(flows, horizon)).collect()
     }
 
-    fn new(flows: &[&Inflow], horizon: f64) -> Option<Self> {
-        let mut changes = Vec::new();
-        for flow in flows {
-            flow.add_to(&mut changes, horizon, 0.0, 1.0);
-        }
-        let counted = Workload::sum(changes);
+    /// Of `flows` that come from one link. There is at least one.
+    pub(super) fn new(flows: &[&Inflow], horizon: f64) -> Option<Self> {
+        let counted = Inflow::total(flows.iter().copied(), horizon);
 
         // A frame comes with its last bit, so it may have been sent before the window.
         let line = flows[0].line;

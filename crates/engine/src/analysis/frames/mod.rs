@@ -5,4 +5,5 @@ pub(super) mod counts;
 pub(super) mod inflow;
 mod link_terms;
 pub(super) mod overtaking;
+mod visit;
 mod workload;

@@ -43,6 +43,22 @@ impl Workload {
         changes_of(&self.0, times)
     }
 
+    /// The same for windows that are `longer`, up to the `horizon`.
+    pub(super) fn changes_from(
+        &self,
+        longer: f64,
+        horizon: f64,
+        times: f64,
+    ) -> impl Iterator<Item = Piece> {
+        let [first, end] =
+            [longer, longer + horizon].map(|time| self.0.partition_point(|own| own.start <= time));
+        changes_of(&self.0[first - 1..end], times).map(move |change| Piece {
+            start: (change.start - longer).max(0.0),
+            intercept: change.at(longer),
+            slope: change.slope,
+        })
+    }
+
     /// The lesser of it and a `line`.
     pub(super) fn below(&self, line: Piece) -> Self {
         let mut pieces: Vec<Piece> = Vec::with_capacity(self.0.len() + 1);
