@@ -20,6 +20,14 @@ PATH=$work/venv/bin:/usr/bin:/bin pip install --quiet --constraint "$root/.ci/re
     packages/fluidgps-*-abi3-*.whl pytest nbclient ipykernel matplotlib
 PATH=$work/venv/bin:/usr/bin:/bin pytest --quiet -p no:cacheprovider "$root/crates/runner/python/tests"
 
+# The first promise: the Python tests of each release that has any pass too.
+for release in "$root"/.ci/releases/*; do
+    "$root/.ci/released-tree.sh" "${release##*/}" released
+    if [ -d released/crates/runner/python/tests ]; then
+        PATH=$work/venv/bin:/usr/bin:/bin pytest --quiet -p no:cacheprovider released/crates/runner/python/tests
+    fi
+done
+
 venv/bin/pip install --quiet --force-reinstall --no-deps "git+file://$root#subdirectory=crates/runner"
 venv/bin/fluidgps init
 venv/bin/python -c 'import fluidgps; assert fluidgps.run("fluidgps.toml").verdict == "holds"'
