@@ -59,11 +59,11 @@ def networks(bench: Bench) -> Iterator[Ratio]:
         yield Ratio(workload, many.ns / one.ns, "<= 2", per_event(many, one))
 
     # A delay after a single link makes it a network, and changes nothing else.
-    for name, scheduler, source in (*workloads[:2], ("fifo", "fifo", packets)):
-        alone = job(100, 1, scheduler, source, True)
-        delayed = job(100, 1, scheduler, source, True, delay=1e-3)
+    for name, scheduler, source in workloads[:2]:
+        alone = job(100, 1, scheduler, source, False)
+        delayed = job(100, 1, scheduler, source, False, delay=1e-3)
         slow, fast = bench.best(delayed, alone)
-        workload = f"{name}, one link run as a network: cost over its fast path, default runs"
+        workload = f"{name}, one link run as a network: cost over its fast path"
         yield Ratio(workload, slow.ns / fast.ns, "", per_event(slow, fast))
 
     def mesh(flows: int) -> Job:

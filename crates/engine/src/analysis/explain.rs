@@ -18,7 +18,10 @@ impl PathView<'_> {
     pub(super) fn terms(&self, delay: f64, method: BoundMethod) -> Vec<BoundTerm> {
         let hops = self.hops();
         let flight = |place: usize| self.network.links()[hops[place].link].delay;
-        let runs = self.runs().filter(|_| method == BoundMethod::BusyWindow);
+        // Counting frames has the finest terms, so it also explains a bound that it only equals.
+        let runs = self
+            .runs()
+            .filter(|runs| runs.delay() <= delay * (1.0 + ROUNDING));
         let by_link: f64 = self.delays_by_link().sum();
 
         let mut terms = Vec::new();

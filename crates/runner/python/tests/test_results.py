@@ -55,7 +55,7 @@ def test_every_sheet_is_that_of_the_command_to_the_bit(command, verb, name, flag
 
 
 def test_tight_lowers_a_bound_and_names_the_method():
-    links = [{"name": name, "scheduler": "fifo", "service_curve": {"rate": 10}} for name in "abc"]
+    links = [{"name": name, "scheduler": "fifo", "service_curve": {"rate": 10}, "line_rate": 1e4} for name in "abc"]
     flow = {"name": "f", "count": 4, "path": list("abc"), "envelope": {"burst": 10, "rate": 2}}
     config = {"link": links, "flow": [flow]}
     assert fluidgps.bounds(config).bounds.delay_bound_s[0] > 5

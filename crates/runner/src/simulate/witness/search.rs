@@ -31,6 +31,8 @@ const RUNS_EACH: usize = 1000;
 const MOST_RUNS: usize = 20_000;
 const WORK: f64 = 2e7;
 const RANDOM_PHASES: usize = 100;
+/// The frame that the search over phases follows is delivered within so many bounds of its flow's start.
+const CONFIRMING_SPAN: f64 = 3.0;
 /// A delay this near its bound has attained it.
 const ATTAINED: f64 = 1.0 - 1e-10;
 /// At first, a timing that is worse by this share of the best is taken about one time in three.
@@ -95,11 +97,23 @@ impl<'a> WitnessSearch<'a> {
     }
 
     pub(super) fn run(&mut self) -> Result<()> {
-        self.try_regimes()?;
+        let found;
+        (found, self.lean_runs) = best_starts(self.worst, self.target, self.bound, self.cancel)?;
         let is_periodic = |flow: &Flow| flow.periodic.is_some() || flow.count == 0;
-        if self.try_phases()? && self.worst.flows.iter().all(is_periodic) {
+        let is_enough = !found.is_empty() && self.worst.flows.iter().all(is_periodic);
+        if is_enough {
+            self.runner.span = CONFIRMING_SPAN * self.bound;
+        }
+
+        self.try_regimes()?;
+        for starts in found {
+            let trial = self.runner.run(starts)?;
+            self.keep(&trial);
+        }
+        if is_enough {
             return Ok(());
         }
+
         self.try_alone()?;
         for _ in 0..RANDOM_PHASES {
             if self.is_attained() || self.runner.work > 5.0 * WORK {
@@ -137,20 +151,6 @@ impl<'a> WitnessSearch<'a> {
             }
         }
         Ok(())
-    }
-
-    /// Confirms what the lean simulator finds, and tells whether that could run.
-    fn try_phases(&mut self) -> Result<bool> {
-        if self.is_attained() {
-            return Ok(false);
-        }
-        let found;
-        (found, self.lean_runs) = best_starts(self.worst, self.target, self.bound, self.cancel)?;
-        for starts in &found {
-            let trial = self.runner.run(starts.clone())?;
-            self.keep(&trial);
-        }
-        Ok(!found.is_empty())
     }
 
     /// The others start only when all is over.

@@ -25,6 +25,8 @@ pub(super) struct TrialRunner<'a> {
     /// With a copy of the target that is delivered after each link of its path.
     network: Network,
     cancel: &'a Cancel,
+    /// A run ends at most so long after the target's start.
+    pub(super) span: f64,
     pub(super) runs: usize,
     /// In breakpoints.
     pub(super) work: f64,
@@ -51,6 +53,7 @@ impl<'a> TrialRunner<'a> {
             target,
             network: Network::new(network.links().to_vec(), routes)?,
             cancel,
+            span: f64::INFINITY,
             runs: 0,
             work: 0.0,
         })
@@ -58,7 +61,8 @@ impl<'a> TrialRunner<'a> {
 
     pub(super) fn run(&mut self, starts: Starts) -> Result<Trial> {
         let scenario = starts.apply(self.worst, self.target)?;
-        let server = NetworkServer::new(self.network.clone(), scenario.horizon, 0.0)?;
+        let horizon = scenario.horizon.min(starts.flows[self.target] + self.span);
+        let server = NetworkServer::new(self.network.clone(), horizon, 0.0)?;
         // Nothing is drawn.
         let seed = StreamKey::link().of(0, 0);
         let senders = scenario.senders();
