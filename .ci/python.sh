@@ -12,7 +12,10 @@ export CARGO_TARGET_DIR=$root/target MATURIN_PEP517_ARGS='--profile dev'
 python3 -m venv least
 least/bin/pip install --quiet "maturin==$(sed -n 's/.*"maturin>=\([0-9.]*\),.*/\1/p' "$root/crates/runner/pyproject.toml")"
 maturin sdist --manifest-path "$root/crates/runner/Cargo.toml" --out packages 2> sdist.log || { cat sdist.log; exit 1; }
-PATH=$work/least/bin:$PATH pip wheel --quiet --no-deps --no-build-isolation --wheel-dir packages packages/fluidgps-*.tar.gz
+# The files of an sdist have one old time, so without a fresh one cargo would keep an earlier build.
+mkdir source
+tar --extract --touch --strip-components=1 --directory source --file packages/fluidgps-*.tar.gz
+PATH=$work/least/bin:$PATH pip wheel --quiet --no-deps --no-build-isolation --wheel-dir packages ./source
 python3 "$root/.ci/check_packages.py" packages/*
 
 python3 -m venv venv
