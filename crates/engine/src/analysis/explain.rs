@@ -106,8 +106,8 @@ impl Analysis {
             let parent =
                 |&member: &BandMember| tree.describe(member).share.parent.map(BandMember::Class);
             let mut members = std::iter::successors(Some(BandMember::Group(other)), parent);
-            let count = self.groups()[other].count
-                - usize::from(other == group).min(self.groups()[other].count);
+            let count = self.groups()[other].count;
+            let count = count.saturating_sub(usize::from(other == group));
             let member = members.find(|&member| count > 0 && tree.number_of(member) == node)?;
             Some((other, tree.describe(member)))
         };

@@ -96,6 +96,16 @@ pub(crate) struct LinkConfig {
     pub(crate) laziness: Laziness,
 }
 
+impl LinkConfig {
+    /// The rate of its curve, if that is given and has no latency and no corner.
+    pub(crate) fn only_rate(&self) -> Option<f64> {
+        match self.curve.given()?.pieces() {
+            [only] => Some(only.slope),
+            _ => None,
+        }
+    }
+}
+
 /// When the link of a worst case does no more than its curve.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct Laziness {

@@ -83,7 +83,7 @@ impl CountedInputs {
             let Some(window) = BusyWindow::new(self, priority(&groups[0]), &mut budget) else {
                 break;
             };
-            let delays = window.delays(groups, &mut budget);
+            let delays = window.delays(groups, budget);
             let band = Bounds {
                 delay: delays.iter().copied().fold(0.0, f64::max),
                 backlog: window.backlog(),
@@ -200,7 +200,7 @@ impl<'a> BusyWindow<'a> {
     }
 
     /// Of these `groups`, which are all of the band.
-    fn delays(&self, groups: &[usize], budget: &mut f64) -> Vec<f64> {
+    fn delays(&self, groups: &[usize], budget: f64) -> Vec<f64> {
         let flows = groups.iter().map(|&group| &self.link.flows[group]);
         if !self.link.flows[groups[0]].is_in_order {
             return vec![self.length; groups.len()];
@@ -216,7 +216,7 @@ impl<'a> BusyWindow<'a> {
         let least_ahead = Workload::sum(self.own.changes(1.0).chain([largest]).collect());
         let [least, most] = [&least_ahead, &self.own].map(|ahead| self.worst(ahead).delay());
         let pieces = (groups.len() * self.own.corners(self.length).count()) as f64;
-        if most <= least * (1.0 + 1e-12) || pieces > 10.0 * *budget {
+        if most <= least * (1.0 + 1e-12) || pieces > 10.0 * budget {
             return vec![most; groups.len()];
         }
         flows.map(|flow| self.worst_of(flow).delay()).collect()

@@ -73,6 +73,13 @@ enum Pass {
     Exact,
 }
 
+impl Pass {
+    /// Whether the `recorder` is to hear more than the checks do.
+    fn records(self, recorder: &Recorder) -> bool {
+        self == Self::Recorded && !recorder.is_idle()
+    }
+}
+
 /// Runs the paths of a `draw`. The result has no findings if the `checks` cannot tell.
 fn run_once<'a>(
     checks: Option<&'a NetworkChecks>,
@@ -89,7 +96,7 @@ fn run_once<'a>(
         Pass::Recorded => checks.quick(),
         Pass::Exact => checks.exact(),
     });
-    let records = pass == Pass::Recorded && !recorder.is_idle();
+    let records = pass.records(recorder);
     let observer = records.then_some(recorder as &mut dyn Observer);
     let outcome = point.simulate_network(draw, checker.as_mut(), observer)?;
     let findings = checker.and_then(|checker| checker.finish(&outcome));
@@ -118,7 +125,7 @@ fn run_without_network<'a>(
         Pass::Recorded => checks.link(0).quick(),
         Pass::Exact => checks.link(0).exact(),
     });
-    let records = pass == Pass::Recorded && !recorder.is_idle();
+    let records = pass.records(recorder);
     let (ends, lag) = match &mut recorder.checker {
         _ if records => point.simulate_link(None, draw, recorder),
         Some(checker) => point.simulate_link(None, draw, checker),

@@ -73,9 +73,8 @@ fn witness_of(scenario: &Scenario, flow: usize, point: usize, cancel: &Cancel) -
         .map(|own| if is_plain(own) { own } else { '_' })
         .collect();
     let has_one_rate = |link: &LinkConfig| {
-        let pieces = link.curve.given().map(|curve| curve.pieces());
-        let is_line = matches!(pieces, Some([only]) if Some(only.slope) == link.line_rate);
-        is_line && link.scheduler.sends_packets()
+        let rate = link.only_rate();
+        rate.is_some() && rate == link.line_rate && link.scheduler.sends_packets()
     };
     Ok(Reached {
         delay: found.delay,

@@ -222,10 +222,7 @@ impl LeanModel {
 /// That of a link which sends frames by FIFO priorities, and is at its worst at one rate.
 fn steady_rate(link: &LinkConfig) -> Option<f64> {
     let is_fifo = link.scheduler.discipline() == Some(Discipline::Fifo);
-    match link.curve.given()?.pieces() {
-        [only] if is_fifo && only.slope > 0.0 => Some(only.slope),
-        _ => None,
-    }
+    link.only_rate().filter(|&rate| is_fifo && rate > 0.0)
 }
 
 /// As [`LeanSource::frames`], for a `span` of time. They take up some of the `room`.
