@@ -7,6 +7,7 @@ use crate::curve::convex::Convex;
 use crate::curve::envelope::Envelope;
 use crate::curve::piece::{Piece, piece_at};
 use crate::curve::service::ServiceCurve;
+use crate::util::search::first_index;
 use crate::util::sort::SharedSort;
 use crate::util::tolerance;
 use crate::util::wide::Wide;
@@ -103,13 +104,13 @@ pub(super) struct Blind<'a> {
 
 impl Blind<'_> {
     pub(super) fn curve(&self) -> ServiceCurve {
-        let rising = (0..self.piece_count())
+        // On a crowded link nearly all pieces fall, and those come first.
+        let count = self.piece_count();
+        let first = first_index(0..count, |k| self.piece(k).slope > 0.0);
+        let rising = (first..count)
             .map(|k| self.piece(k))
             .filter(|piece| piece.slope > 0.0);
-        ServiceCurve::from_lines(
-            rising.map(|p| (p.intercept, p.slope)).collect(),
-            self.rate_slack(),
-        )
+        ServiceCurve::from_lines(rising.map(|p| (p.intercept, p.slope)), self.rate_slack())
     }
 }
 

@@ -4,9 +4,11 @@
 //! its link, so a bound can be taken apart again.
 
 use ordered_float::OrderedFloat;
+use smallvec::SmallVec;
 
 use crate::curve::convex::Convex;
 use crate::curve::envelope::Envelope;
+use crate::curve::piece::Lines;
 use crate::curve::service::ServiceCurve;
 use crate::util::tolerance;
 use crate::util::wide::Wide;
@@ -22,7 +24,8 @@ struct CurveSegment {
 
 #[derive(Clone, Default)]
 pub(super) struct Chain {
-    segments: Vec<CurveSegment>,
+    /// One link has few, and needs no allocation for them.
+    segments: SmallVec<[CurveSegment; 4]>,
     /// The slope after the last segment, if all are finite. Any would be valid there.
     last_slope: f64,
     /// The highest long-run rate that every link serves, each to within its own rounding. `None`
@@ -43,7 +46,7 @@ impl Chain {
     ) -> Self {
         let count = curve.piece_count();
         let rate_slack = curve.rate_slack();
-        let mut segments = Vec::new();
+        let mut segments = SmallVec::<[CurveSegment; 4]>::new();
 
         for index in 0..count {
             let piece = curve.piece(index);
@@ -96,7 +99,7 @@ impl Chain {
     }
 
     pub(super) fn append(&mut self, other: Self) {
-        self.segments.extend(other.segments);
+        self.segments.extend_from_slice(&other.segments);
         self.last_slope = self.last_slope.max(other.last_slope);
         let top_rates = self.top_rate.into_iter().chain(other.top_rate);
         self.top_rate = top_rates.reduce(f64::min);
@@ -152,7 +155,7 @@ impl Chain {
         self.sort();
         let mut time = Wide::ZERO;
         let mut value = Wide::ZERO;
-        let mut lines = Vec::new();
+        let mut lines = Lines::new();
         for segment in self.segments.iter().chain([&CurveSegment {
             length: f64::INFINITY,
             slope: self.last_slope,

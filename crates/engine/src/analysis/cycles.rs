@@ -52,7 +52,7 @@ impl Guess {
 
     fn bucket(&self) -> Option<Envelope> {
         self.is_open()
-            .then(|| Envelope::from_lines(vec![(self.burst, self.rate)]))
+            .then(|| Envelope::from_lines([(self.burst, self.rate)]))
     }
 }
 

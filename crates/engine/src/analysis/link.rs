@@ -280,7 +280,7 @@ impl Analysis {
             let lines = flatter
                 .map(|own| (own.intercept, own.slope))
                 .chain([(burst, rate)]);
-            let ahead = || curve.bounds(&Envelope::from_lines(lines.collect())).backlog;
+            let ahead = || curve.bounds(&Envelope::from_lines(lines)).backlog;
             burst.is_finite() && ahead() <= allowance * (1.0 + share)
         })
     }

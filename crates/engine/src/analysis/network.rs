@@ -193,7 +193,8 @@ impl NetworkAnalysis {
             Effort::Full => fifo_sets::lower(&passes, &mut links),
         };
         let known = earlier.map(|earlier| earlier.counts);
-        let counts = FrameCounts::new(&network, &links, &traffic, &passes.order, known);
+        let has_cycle = passes.has_cycle();
+        let counts = FrameCounts::new(&network, &links, &traffic, &passes.order, has_cycle, known);
         let seats: usize = routes.iter().map(|route| route.hops.len()).sum();
         let work = seats as u64 + counts.counted + WORK_OF_CURVES * passes.analysed.get();
         let timetable = Timetable::new(&network, curves, &traffic);
@@ -204,7 +205,7 @@ impl NetworkAnalysis {
             links,
             sets,
             links_without_sets: descent.links,
-            has_cycle: passes.has_cycle(),
+            has_cycle,
             diverging: descent.diverging.into_iter().map(LinkIndex::get).collect(),
             bounds: vec![OnceLock::new(); routes.len()],
             traffic,
@@ -585,15 +586,31 @@ impl NetworkAnalysis {
     /// gives no such parts.
     pub fn legs(&self, route: usize) -> Option<Vec<Leg>> {
         let legs = self.legs_by_envelopes(route);
-        let method = self.bound_method(route);
-        if !matches!(
-            method,
-            Some(BoundMethod::BusyWindow | BoundMethod::Schedule)
-        ) {
+        let Some(mut counted) = self.counted_legs(route) else {
             return legs;
-        }
+        };
 
         // Seeded adversaries time their attacks by the durations, which counting leaves as they were.
+        for (own, leg) in counted.iter_mut().zip(legs.into_iter().flatten()) {
+            own.duration = leg.duration;
+        }
+        Some(counted)
+    }
+
+    /// The delays of those [`Self::legs`], which take far less time without the durations.
+    pub fn delay_parts(&self, route: usize) -> Option<Vec<f64>> {
+        let by_envelopes = || Some(self.fitted_to_bound(route, self.path(route).legs()?));
+        let legs = self.counted_legs(route).or_else(by_envelopes)?;
+        Some(legs.iter().map(|leg| leg.delay).collect())
+    }
+
+    /// `None` unless the bound is from counting frames or from a schedule. Each duration is only
+    /// the propagation.
+    fn counted_legs(&self, route: usize) -> Option<Vec<Leg>> {
+        let method = self.bound_method(route)?;
+        if !matches!(method, BoundMethod::BusyWindow | BoundMethod::Schedule) {
+            return None;
+        }
         let hops = self.network.routes()[route].hops.iter().enumerate();
         let leg = |(place, hop): (usize, &Hop)| {
             let flight = self.network.links()[hop.link].delay;
@@ -606,7 +623,7 @@ impl NetworkAnalysis {
             let at_link = || self.hop_bounds(route, place, Guarantee::Leftover).delay;
             Leg {
                 delay: scheduled.or(with_regulator).unwrap_or_else(at_link) + flight,
-                duration: legs.as_ref().map_or(flight, |legs| legs[place].duration),
+                duration: flight,
             }
         };
         Some(self.fitted_to_bound(route, hops.map(leg).collect()))

@@ -12,6 +12,7 @@ use super::schedulers::fifo::{BucketChoice, Feed};
 use super::schedulers::wfq::PacketCorrection;
 use crate::curve::convex::Convex;
 use crate::curve::envelope::{Envelope, TokenBucket};
+use crate::curve::piece::Lines;
 use crate::curve::service::ServiceCurve;
 use crate::network::description::{Crossing, Network};
 use crate::network::indices::{LinkIndex, PerLink, PerSeat, TypedIndex};
@@ -180,7 +181,7 @@ impl<'a> Passes<'a> {
         // 1. No more leaves than the line carries, or than its credit allows. Whole packets may be
         //    one packet ahead of their bits.
         let line_rate = self.network.link(crossing.from.link).line_rate;
-        let mut lines = Vec::from_iter(line_rate.map(|rate| (packet, rate)));
+        let mut lines = Lines::from_iter(line_rate.map(|rate| (packet, rate)));
         let of_class = analysis.band_promise(group).and_then(|own| own.output);
         lines.extend(of_class.map(|own| (own.all.intercept, own.all.slope)));
         let mut add = |envelope: Option<Envelope>, more: f64| {

@@ -118,7 +118,7 @@ impl Analysis {
     /// The curve of a flow of `group` in a shared queue whose `others` keep to this bucket.
     pub(super) fn curve_beside(&self, group: usize, others: TokenBucket) -> ServiceCurve {
         let service = &self.nodes.node_of(BandMember::Group(group)).service;
-        let others = Envelope::from_lines(vec![(others.burst, others.rate)]);
+        let others = Envelope::from_lines([(others.burst, others.rate)]);
         service.minus(&others, service.bounds(&others).delay)
     }
 }

@@ -94,7 +94,7 @@ impl NetworkChecks {
             // 3. The bounds downstream rest on its line rate, so that is checked too.
             let line_rate = network.links()[index]
                 .line_rate
-                .map(|rate| Envelope::from_lines(vec![(0.0, rate)]));
+                .map(|rate| Envelope::from_lines([(0.0, rate)]));
             checks.line_rate =
                 line_rate.map(|line| CurveLines::at_most(&line, tolerance::ASSUMPTION));
 

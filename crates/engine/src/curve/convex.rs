@@ -2,7 +2,7 @@
 
 use super::bounds::Bounds;
 use super::envelope::Envelope;
-use super::piece::Piece;
+use super::piece::{Lines, Piece};
 use crate::util::search::first_index;
 use crate::util::tolerance;
 
@@ -130,7 +130,7 @@ pub(crate) trait Convex {
                     rate,
                 ))
             });
-        let lines: Vec<_> = lines.collect();
+        let lines = Lines::from_iter(lines);
         (!lines.is_empty()).then(|| Envelope::from_lines(lines))
     }
 }

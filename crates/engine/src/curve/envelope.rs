@@ -2,7 +2,7 @@
 
 use ordered_float::OrderedFloat;
 
-use super::piece::{Piece, extreme_of, piece_at};
+use super::piece::{Lines, Piece, Pieces, extreme_of, piece_at};
 use crate::util::error::{Invalid, is_amount};
 use crate::util::sort::SharedSort;
 use crate::util::wide::Wide;
@@ -27,7 +27,7 @@ pub struct TokenBucket {
 /// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Envelope {
-    pieces: Vec<Piece>,
+    pieces: Pieces,
 }
 
 impl Envelope {
@@ -54,9 +54,9 @@ impl Envelope {
         Ok(Self::from_lines(lines))
     }
 
-    pub(crate) fn from_lines(lines: Vec<(f64, f64)>) -> Self {
+    pub(crate) fn from_lines(lines: impl IntoIterator<Item = (f64, f64)>) -> Self {
         Self {
-            pieces: extreme_of(lines, -1.0),
+            pieces: extreme_of(&mut Lines::from_iter(lines), -1.0),
         }
     }
 
@@ -107,12 +107,12 @@ impl Envelope {
     pub(crate) fn jittered(&self, delay: f64) -> Option<Self> {
         delay
             .is_finite()
-            .then(|| Self::from_lines(self.pieces.iter().map(|p| (p.at(delay), p.slope)).collect()))
+            .then(|| Self::from_lines(self.pieces.iter().map(|p| (p.at(delay), p.slope))))
     }
 
     /// The minimum of all these envelopes, if there is any.
     pub(crate) fn least<'a>(envelopes: impl IntoIterator<Item = &'a Self>) -> Option<Self> {
-        let lines: Vec<_> = envelopes
+        let lines: Lines = envelopes
             .into_iter()
             .flat_map(Self::pieces)
             .map(|p| (p.intercept, p.slope))

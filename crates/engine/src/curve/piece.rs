@@ -1,8 +1,16 @@
 //! The linear pieces that curves are made of.
 
 use ordered_float::OrderedFloat;
+use smallvec::SmallVec;
 
 use crate::util::tolerance;
+
+/// Those of a curve. A network has several curves for each flow and link, and nearly all are so
+/// short that they need no allocation.
+pub(crate) type Pieces = SmallVec<[Piece; 2]>;
+
+/// The (intercept, slope) lines that a curve is made from.
+pub(crate) type Lines = SmallVec<[(f64, f64); 8]>;
 
 /// One linear piece of a curve, from `start` to the next piece's start, or for ever.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,12 +43,12 @@ pub(crate) fn piece_at(pieces: &[Piece], time: f64) -> &Piece {
 }
 
 /// The maximum of (intercept, slope) lines over t ≥ 0 if `sign` is 1, the minimum if it is −1.
-pub(super) fn extreme_of(mut lines: Vec<(f64, f64)>, sign: f64) -> Vec<Piece> {
+pub(super) fn extreme_of(lines: &mut [(f64, f64)], sign: f64) -> Pieces {
     lines.sort_by_key(|&(intercept, slope)| {
         (OrderedFloat(sign * slope), OrderedFloat(-sign * intercept))
     });
-    let mut pieces: Vec<Piece> = Vec::with_capacity(lines.len());
-    'lines: for (intercept, slope) in lines {
+    let mut pieces = Pieces::new();
+    'lines: for &mut (intercept, slope) in lines {
         let mut start = 0.0;
         while let Some(last) = pieces.last() {
             if last.slope == slope {

@@ -37,7 +37,7 @@ impl<'a> Scaled<'a> {
             .step_by(count.div_ceil(most_pieces))
             .map(|k| self.piece(k));
         ServiceCurve::from_lines(
-            pieces.map(|piece| (piece.intercept, piece.slope)).collect(),
+            pieces.map(|piece| (piece.intercept, piece.slope)),
             self.rate_slack(),
         )
     }

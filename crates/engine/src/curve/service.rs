@@ -3,7 +3,7 @@
 use super::bounds::Bounds;
 use super::convex::Convex;
 use super::envelope::Envelope;
-use super::piece::{Piece, extreme_of, piece_at};
+use super::piece::{Lines, Piece, Pieces, extreme_of, piece_at};
 use crate::util::error::{Invalid, is_amount};
 use crate::util::tolerance;
 
@@ -27,7 +27,7 @@ pub struct RateLatency {
 /// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct ServiceCurve {
-    pieces: Vec<Piece>,
+    pieces: Pieces,
     /// How far rounding may have moved a slope. A leftover rate is a difference of larger rates, so
     /// this cannot be told from the slope itself.
     rate_slack: f64,
@@ -52,10 +52,11 @@ impl ServiceCurve {
         Ok(Self::from_lines(lines, tolerance::RATE * top))
     }
 
-    pub(crate) fn from_lines(mut lines: Vec<(f64, f64)>, rate_slack: f64) -> Self {
+    pub(crate) fn from_lines(lines: impl IntoIterator<Item = (f64, f64)>, rate_slack: f64) -> Self {
+        let mut lines = Lines::from_iter(lines);
         lines.push((0.0, 0.0));
         Self {
-            pieces: extreme_of(lines, 1.0),
+            pieces: extreme_of(&mut lines, 1.0),
             rate_slack,
         }
     }
@@ -66,18 +67,14 @@ impl ServiceCurve {
         let lines = self
             .pieces
             .iter()
-            .map(|p| (p.intercept * factor, p.slope * factor))
-            .collect();
+            .map(|p| (p.intercept * factor, p.slope * factor));
         Self::from_lines(lines, self.rate_slack * factor)
     }
 
     /// [S(t − `delay`) − `bits`]⁺, which is 0 if either is infinite.
     pub(crate) fn lagged(&self, delay: f64, bits: f64) -> Self {
         let lines = self.pieces.iter().map(|p| (p.at(-delay) - bits, p.slope));
-        Self::from_lines(
-            lines.filter(|line| line.0.is_finite()).collect(),
-            self.rate_slack,
-        )
+        Self::from_lines(lines.filter(|line| line.0.is_finite()), self.rate_slack)
     }
 
     /// The rising part of [S(t) − E(t − `shift`)]⁺, and 0 up to the shift.
@@ -88,7 +85,7 @@ impl ServiceCurve {
             .max(1)
             - 1..];
         let mut other = envelope.pieces();
-        let mut lines = Vec::new();
+        let mut lines = Lines::new();
         while shift.is_finite() {
             let slope = own[0].slope - other[0].slope;
             if slope > self.rate_slack {

@@ -13,7 +13,7 @@ pub(crate) trait TypedIndex: Copy {
 macro_rules! typed_index {
     ($(#[$about:meta] $name:ident),*) => {$(
         #[$about]
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub(crate) struct $name(u32);
 
         impl TypedIndex for $name {

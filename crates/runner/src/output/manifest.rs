@@ -2,6 +2,7 @@
 
 use std::io::ErrorKind;
 use std::path::{Component, Path};
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Value as Json, json};
@@ -45,11 +46,11 @@ pub(crate) struct Manifest {
     pub(crate) inputs: Json,
     /// All that fluidgps has written here, and so all that it may ever remove.
     pub(super) files: Vec<String>,
-    pub(crate) config: Json,
+    pub(crate) config: Arc<Json>,
 }
 
 impl Manifest {
-    pub(crate) fn new(command: &str, config: Json, inputs: Json, extras: Extras) -> Self {
+    pub(crate) fn new(command: &str, config: Arc<Json>, inputs: Json, extras: Extras) -> Self {
         let mut manifest = Self {
             program: PROGRAM.to_owned(),
             version: env!("CARGO_PKG_VERSION").to_owned(),

@@ -3,7 +3,7 @@
 use fluidgps_engine::{Guarantee, RateLatency, ServiceCurve, SharedSort};
 
 use super::problem::{LISTED, Problem, SizedValue, SizingOutcome, Solution, first_that};
-use super::rate_search::{self, First, RATES, Rates, rate};
+use super::rate_search::{self, First, RATES, Rates, number_from, rate};
 use crate::analysis::MET;
 use crate::analysis::worst_case::set_curve;
 use crate::config::write::rate_latencies;
@@ -101,11 +101,6 @@ pub(crate) fn speed_up(problem: Problem) -> Result<std::result::Result<f64, Stri
     Ok(Ok(factor(first_that(steps, is_met)?)))
 }
 
-/// The number of the first rate that is at least `least`.
-fn number_from(least: f64) -> Result<u64> {
-    first_that(0..RATES, |number| Ok(rate(number) >= least))
-}
-
 impl Scaling {
     fn new(problem: Problem, only: Option<usize>) -> Self {
         let (shapes, given_rate) = shapes(&problem, only);
@@ -146,8 +141,15 @@ impl Scaling {
     }
 
     fn is_met(&mut self, rates: Rates, guarantee: Guarantee) -> Result<bool> {
+        Ok(self.strain(rates, guarantee)? <= MET)
+    }
+
+    fn strain(&mut self, rates: Rates, guarantee: Guarantee) -> Result<f64> {
         self.set(rates)?;
-        Ok(self.problem.worst.shaper_fault().is_none() && self.problem.is_met(guarantee)?)
+        match self.problem.worst.shaper_fault() {
+            Some(_) => Ok(f64::INFINITY),
+            None => self.problem.greatest_strain(guarantee),
+        }
     }
 
     /// The first rate from the number `from` on that meets the watched targets.
@@ -155,9 +157,10 @@ impl Scaling {
         if self.may_be_too_fast {
             return rate_search::first(from, true, &mut |rates| self.is_met(rates, guarantee));
         }
-        let is_met = |number| self.is_met(Rates::both(rate(number)), guarantee);
+        let start = self.given_rate;
+        let mut strain = |rate| self.strain(Rates::both(rate), guarantee);
         Ok(First {
-            number: first_that(from..RATES, is_met)?,
+            number: rate_search::first_met(from, start, &mut strain)?,
             is_certain: true,
         })
     }

@@ -128,10 +128,20 @@ impl Problem {
     }
 
     pub(super) fn is_met(&self, guarantee: Guarantee) -> Result<bool> {
-        self.trial(|analysis| self.is_met_by(analysis, guarantee))
+        Ok(self.greatest_strain(guarantee)? <= MET)
     }
 
-    fn is_met_by(&self, analysis: &mut NetworkAnalysis, guarantee: Guarantee) -> Result<bool> {
+    /// Where linear programs could lower it, that is done only as far as it takes to tell whether
+    /// the targets are met.
+    pub(super) fn greatest_strain(&self, guarantee: Guarantee) -> Result<f64> {
+        self.trial(|analysis| self.greatest_strain_by(analysis, guarantee))
+    }
+
+    fn greatest_strain_by(
+        &self,
+        analysis: &mut NetworkAnalysis,
+        guarantee: Guarantee,
+    ) -> Result<f64> {
         let mut strains = self.strains_by(analysis, guarantee);
         // Mostly the worst flow alone shows that the answer is no, and spares the other programs.
         for only_worst in [true, false] {
@@ -143,22 +153,27 @@ impl Problem {
                 |flow: usize| strains[flow] > MET && (!only_worst || strains[flow] == worst);
             tighten(analysis, wanted, &self.cancel)?;
             let lowered = self.strains_by(analysis, guarantee);
-            if (0..lowered.len()).any(|flow| wanted(flow) && lowered[flow] > MET) {
-                return Ok(false);
+            let solved = (0..lowered.len()).filter(|&flow| wanted(flow));
+            let greatest = solved.map(|flow| lowered[flow]).fold(0.0, f64::max);
+            if greatest > MET {
+                return Ok(greatest);
             }
             strains = lowered;
         }
-        Ok(strains.iter().all(|&strain| strain <= MET))
+        Ok(strains.into_iter().fold(0.0, f64::max))
     }
 
     /// The flows with targets, by their headroom.
     pub(crate) fn tightest_first(&self) -> Result<Vec<usize>> {
-        let strains = self.strains(Guarantee::Leftover)?;
+        Ok(self.by_headroom(&self.strains(Guarantee::Leftover)?))
+    }
+
+    fn by_headroom(&self, strains: &[f64]) -> Vec<usize> {
         let mut flows: Vec<usize> = (0..strains.len())
             .filter(|&flow| has_target(&self.worst.flows[flow]))
             .collect();
         flows.shared_sort_by(|&a, &b| strains[b].total_cmp(&strains[a]));
-        Ok(flows)
+        flows
     }
 
     /// The flows that have a delay bound, from the greatest down.
@@ -174,11 +189,12 @@ impl Problem {
 
     /// The tightest flow's name, and how its bounds stand to its targets.
     pub(super) fn tightest(&self) -> Result<(String, String)> {
-        let Some(&index) = self.tightest_first()?.first() else {
+        let strains = self.strains(Guarantee::Leftover)?;
+        let Some(&index) = self.by_headroom(&strains).first() else {
             return Ok(Default::default());
         };
         let name = self.worst.flows[index].name.clone();
-        let strain = self.strains(Guarantee::Leftover)?[index];
+        let strain = strains[index];
         let state = match strain {
             f64::INFINITY => {
                 format!("{name} has no finite bound, since too little rate is left for it")

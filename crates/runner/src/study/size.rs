@@ -71,7 +71,9 @@ pub(super) fn size(config: &Config, question: &Question, options: &Options) -> R
     }
     let mut manifest = Manifest::new(
         "size",
-        first?.map(|reading| reading.resolved()).unwrap_or_default(),
+        first?
+            .map(|reading| reading.resolved().into())
+            .unwrap_or_default(),
         config.inputs(),
         outline.extras(),
     )

@@ -3,10 +3,11 @@
 //! A flow's jitter at a link is that of its source, plus its bounds at the links before. In a
 //! cycle those depend on each other, so they start at 0 and are raised until they hold.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::busy_window::{CountedBand, CountedBounds, CountedInputs};
 use super::inflow::{ArrivalLimit, Inflow, InputLine, ShapedInflow};
+use super::rivals::{BandRivals, Provenance};
 use super::shaped_window::ShapedWindows;
 use crate::analysis::group::{Guarantee, Traffic};
 use crate::analysis::link::Analysis;
@@ -67,14 +68,6 @@ impl CountedLink {
             None => self.inputs.terms(group, place),
         }
     }
-
-    /// `None` if the busy period of this `priority` has no bound.
-    pub(super) fn band(&self, priority: i64) -> Option<&CountedBand> {
-        let place = self
-            .bands
-            .binary_search_by(|band| priority.cmp(&band.priority));
-        Some(&self.bands[place.ok()?])
-    }
 }
 
 /// It is empty if no flow is periodic, and no link has shapers.
@@ -85,6 +78,9 @@ pub(in crate::analysis) struct FrameCounts {
     /// The least delay bound at each link, by this method or any other. The time in a regulator
     /// counts to the link before it.
     waits: PerSeat<f64>,
+    /// For each band that has a bound. They depend on the links before, so no later analysis can
+    /// take them over.
+    rivals: PerLink<Vec<OnceLock<BandRivals>>>,
     /// Empty without regulators.
     regulations: PerSeat<Regulation>,
     /// The work of all busy windows that were drawn for this: their groups, or more if they are long.
@@ -99,6 +95,7 @@ impl FrameCounts {
         analyses: &PerLink<Arc<Analysis>>,
         traffic: &[Traffic],
         order: &[LinkIndex],
+        has_cycle: bool,
         earlier: Option<&Self>,
     ) -> Self {
         let has_shapers = network.links().iter().any(|link| link.shapers.is_some());
@@ -116,13 +113,15 @@ impl FrameCounts {
                 regulations: regulations(network, analyses),
                 links: analyses.indices().map(known).collect(),
                 waits: analyses.map(|link| vec![0.0; link.groups().len()]),
+                rivals: PerLink::default(),
                 counted: 0,
             },
         };
 
-        // 1. The bounds rise until none needs more. They then hold.
+        // 1. The bounds rise until none needs more. They then hold. Without a cycle or a shaper,
+        //    each link has had its final input in the first round.
         let mut round = 0;
-        while rounds.raise(order, round) {
+        while rounds.raise(order, round) && (has_cycle || has_shapers) {
             round += 1;
         }
 
@@ -130,7 +129,35 @@ impl FrameCounts {
         for _ in (0..DESCENTS).filter(|_| round > PATIENT_ROUNDS) {
             rounds.lower(order);
         }
-        rounds.counts
+
+        let mut counts = rounds.counts;
+        counts.rivals = counts.links.map(|link| {
+            let bands = link.iter().flat_map(|own| &own.bands);
+            bands.map(|_| OnceLock::new()).collect()
+        });
+        counts
+    }
+
+    /// The band of this `priority` at a `link`, and its rivals. `None` if its busy period has no
+    /// bound.
+    pub(super) fn band(
+        &self,
+        link: LinkIndex,
+        priority: i64,
+    ) -> Option<(&CountedBand, &BandRivals)> {
+        let CountedLink { inputs, bands, .. } = self.link(link)?;
+        let place = bands.binary_search_by(|own| priority.cmp(&own.priority));
+        let place = place.ok()?;
+        let rivals = || BandRivals::new(inputs, &bands[place], |seat| self.provenance(seat));
+        Some((&bands[place], self.rivals[link][place].get_or_init(rivals)))
+    }
+
+    /// That of the flows which leave a `seat`; `None` if nothing is counted at its link.
+    pub(super) fn provenance(&self, seat: Seat) -> Option<Provenance> {
+        Some(Provenance {
+            link: seat.link,
+            priority: self.link(seat.link)?.inputs.flows[seat.group.get()].priority,
+        })
     }
 
     pub(in crate::analysis) fn link(&self, link: LinkIndex) -> Option<&CountedLink> {

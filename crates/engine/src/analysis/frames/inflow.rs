@@ -72,7 +72,7 @@ impl Inflow {
             ArrivalLimit::Frames(promise) => {
                 let rate = promise.message_bits() / promise.period;
                 let line = (promise.message_bits() + rate * promise.jitter, rate);
-                Some((Envelope::from_lines(vec![line]), promise.size))
+                Some((Envelope::from_lines([line]), promise.size))
             }
             ArrivalLimit::Bits(envelope) => Some((envelope.clone(), shaped.least_frame)),
             ArrivalLimit::None => None,
@@ -115,12 +115,13 @@ impl Inflow {
     pub(super) fn total<'a>(flows: impl Iterator<Item = &'a Self>, horizon: f64) -> Workload {
         let mut changes = Vec::with_capacity(2 * flows.size_hint().0);
         for flow in flows {
-            flow.add_to(&mut changes, horizon);
+            flow.for_each_change(horizon, |change| changes.push(change));
         }
         Workload::sum(changes)
     }
 
-    fn add_to(&self, changes: &mut Vec<Piece>, horizon: f64) {
+    /// Gives to `take` what adds up to its workload, up to the `horizon`.
+    pub(super) fn for_each_change(&self, horizon: f64, mut take: impl FnMut(Piece)) {
         let times = self.count;
         match &self.limit {
             ArrivalLimit::Frames(promise) => {
@@ -132,12 +133,13 @@ impl Inflow {
                 let at_once = promise.messages_in(0.0);
                 let first = at_once * promise.period - promise.jitter;
                 let later = (0_u32..).map(|more| first + f64::from(more) * promise.period);
-                let later = later.take_while(|&time| time <= horizon);
-                changes.push(step(0.0, at_once));
-                changes.extend(later.map(|time| step(time.max(0.0), 1.0)));
+                take(step(0.0, at_once));
+                for time in later.take_while(|&time| time <= horizon) {
+                    take(step(time.max(0.0), 1.0));
+                }
             }
-            ArrivalLimit::Bits(envelope) => changes.extend(changes_of(envelope.pieces(), times)),
-            ArrivalLimit::None => changes.push(Piece {
+            ArrivalLimit::Bits(envelope) => changes_of(envelope.pieces(), times).for_each(take),
+            ArrivalLimit::None => take(Piece {
                 intercept: f64::INFINITY,
                 ..Piece::ZERO
             }),

@@ -5,6 +5,7 @@ pub(super) mod counts;
 pub(super) mod inflow;
 mod link_terms;
 pub(super) mod overtaking;
+mod rivals;
 mod shaped_window;
 mod visit;
 mod workload;

@@ -4,26 +4,29 @@
 //! So along a *run* of links, each higher frame is paid for where its flow joins, and afterwards it
 //! only shares the line's limit with the frame's own priority.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell};
 use std::collections::HashSet;
 use std::ops::Range;
 
+use smallvec::SmallVec;
+
 use super::counts::FrameCounts;
 use super::inflow::Inflow;
-use super::visit::{FifoVisit, HigherCompany, visits};
-use super::workload::Workload;
+use super::rivals::Ahead;
+use super::visit::{FifoVisit, HigherCompany, LONGEST_RUN, visits};
+use super::workload::{Workload, WorkloadView};
 use crate::analysis::terms::{BoundTerm, TermKind};
 use crate::network::description::Network;
 
-/// The most links of a run.
-const LONGEST_RUN: usize = 8;
+/// So few corners are quicker to look at than to rule out.
+const FEW_CORNERS: usize = 4;
 /// A run's bound is raised so many times, the later ones by more than it needs.
 const STEPS: i32 = 12;
 const PATIENT_STEPS: i32 = 5;
 
 /// What a company that joins a run is charged.
 struct Charge<'a> {
-    company: &'a HigherCompany<'a>,
+    company: &'a HigherCompany,
     /// For so long after the frame's arrival, it can still overtake.
     window: f64,
     /// Each of its bits counts so many times, since a later link may be slower.
@@ -35,16 +38,6 @@ struct Charge<'a> {
 struct VisitBound {
     arrival: f64,
     delay: f64,
-}
-
-/// A visit's bound with all that it depends on. Runs that end at the same link mostly charge a
-/// visit alike, so it is worked out once for them all.
-struct KnownVisit {
-    is_first: bool,
-    /// The `window` and `times` of each charge.
-    charges: Vec<[f64; 2]>,
-    bound: VisitBound,
-    pieces: usize,
 }
 
 /// The least delay bound of each part of one route's path.
@@ -59,8 +52,9 @@ pub(in crate::analysis) struct PathRuns<'a> {
     /// For each number of first links: their least bound with all propagation, and where the last
     /// of the parts starts that give it.
     prefixes: Vec<(f64, usize)>,
-    /// By place.
-    known: RefCell<Vec<Vec<KnownVisit>>>,
+    /// By place and number of further links: the bound there in a run that has started before, and
+    /// takes longer than any of its parts. All such runs share it.
+    joined: Vec<[OnceCell<VisitBound>; LONGEST_RUN]>,
     /// Those of all workloads that its runs have needed.
     pub(in crate::analysis) pieces: Cell<usize>,
 }
@@ -86,10 +80,10 @@ impl<'a> PathRuns<'a> {
             Vec::new()
         };
         let rivals = visits.iter().flatten().map(|own| own.link.flows.len());
-        let pieces = Cell::new(4 * rivals.sum::<usize>());
+        let pieces = Cell::new(rivals.sum::<usize>());
         let longest = links.min(LONGEST_RUN).min(visits.len()).max(1);
         let mut this = Self {
-            known: RefCell::new(visits.iter().map(|_| Vec::new()).collect()),
+            joined: vec![Default::default(); visits.len()],
             network,
             visits,
             reach,
@@ -155,10 +149,11 @@ impl<'a> PathRuns<'a> {
             let bound = self.visit_bound(&places, place, limit);
             let service = visit.link.service;
             let size = visit.link.own_frame(visit.own);
-            let ahead = self.ahead(&places, place).at(bound.arrival) - size;
+            let ahead = self.ahead(&places, place).workload.at(bound.arrival) - size;
+            let blocking = visit.band.blocking;
             let term = |kind, time| BoundTerm::counted(place, kind, time);
             terms.push(term(TermKind::Latency, service.latency));
-            terms.push(visit.link.blocking_term(place, visit.own, visit.blocking));
+            terms.push(visit.link.blocking_term(place, visit.own, blocking));
 
             let mut higher = Vec::new();
             let mut end = place + 1;
@@ -170,29 +165,21 @@ impl<'a> PathRuns<'a> {
             {
                 let bits =
                     |flow: &Inflow| times * flow.count * flow.bits_in(bound.arrival + window);
-                higher.extend(
-                    company
-                        .flows
-                        .iter()
-                        .map(|flow| (flow.route, bits(flow) / service.rate)),
-                );
-                end = end.max(company.last_place + 1).min(places.end);
+                let flows = visit.higher().filter(|own| own.1 == company.escort);
+                higher.extend(flows.map(|(flow, _)| (flow.route, bits(flow) / service.rate)));
+                end = end
+                    .max(place + company.escort.further_links() + 1)
+                    .min(places.end);
             }
-            let others =
-                service.latency + (visit.blocking + ahead + size) / service.rate - bound.arrival;
+            let others = service.latency + (blocking + ahead + size) / service.rate - bound.arrival;
             terms.push(BoundTerm {
                 places: place..end,
                 ..term(TermKind::Higher, bound.delay - others).with_rivals(higher.into_iter())
             });
 
-            let along = visit
-                .companies
-                .iter()
-                .filter(|own| own.comes_along && place > places.start);
-            let along: HashSet<_> = along
-                .flat_map(|own| &own.flows)
-                .map(|flow| flow.route)
-                .collect();
+            let along = visit.higher();
+            let along = along.filter(|(_, escort)| escort.comes_along() && place > places.start);
+            let along: HashSet<_> = along.map(|(flow, _)| flow.route).collect();
             let is_ahead =
                 |flow: &Inflow| flow.priority == visit.own.priority || along.contains(&flow.route);
             let rivals = visit.link.rivals(visit.own, is_ahead, bound.arrival);
@@ -217,19 +204,19 @@ impl<'a> PathRuns<'a> {
     /// A limit on the time through these `places` that holds, and the bound that follows from it.
     /// `None` if there is none below the `known` one.
     fn run(&self, places: Range<usize>, known: f64) -> Option<(f64, f64)> {
-        let visits = self.visits[places.clone()].iter();
-        let visits: Vec<_> = visits.map(Option::as_ref).collect::<Option<_>>()?;
-        let comes_along = |visit: &&FifoVisit| visit.companies.iter().any(|own| own.comes_along);
-        if !visits[1..].iter().any(comes_along) {
+        let visits = &self.visits[places.clone()];
+        let mut later = visits[1..].iter().flatten().flat_map(|own| &own.companies);
+        if visits.iter().any(Option::is_none) || !later.any(|own| own.escort.comes_along()) {
             return None;
         }
-        let inner = visits[..visits.len() - 1].iter();
+        let inner = visits[..visits.len() - 1].iter().flatten();
         let flight: f64 = inner
             .map(|own| self.network.link(own.seat.link).delay)
             .sum();
 
         // The longer the frame takes, the more can overtake it. So the limit rises until it holds.
-        let mut limit = 0.0;
+        // Any start is sound, and a run needs no less than it does without its last link.
+        let mut limit = self.reach.min(self.least_of(places.start..places.end - 1));
         for step in 0..STEPS {
             let delays = places
                 .clone()
@@ -252,12 +239,12 @@ impl<'a> PathRuns<'a> {
     }
 
     /// What comes ahead of the frame at one `place` of a `run`.
-    fn ahead(&self, run: &Range<usize>, place: usize) -> &Workload {
+    fn ahead(&self, run: &Range<usize>, place: usize) -> &Ahead {
         let visit = self.visit(place);
         if place == run.start {
             visit.ahead_at_first
         } else {
-            &visit.ahead_later
+            visit.ahead_later
         }
     }
 
@@ -271,9 +258,9 @@ impl<'a> PathRuns<'a> {
     ) -> impl Iterator<Item = Charge<'_>> {
         let rate = |place: usize| self.visit(place).link.service.rate;
         let companies = self.visit(place).companies.iter();
-        let joining = companies.filter(move |own| place == run.start || !own.comes_along);
+        let joining = companies.filter(move |own| place == run.start || !own.escort.comes_along());
         joining.map(move |company| {
-            let shared = place..run.end.min(company.last_place + 1);
+            let shared = place..run.end.min(place + company.escort.further_links() + 1);
             let slowest = shared.clone().map(rate).fold(f64::INFINITY, f64::min);
             let known = if shared == *run {
                 limit
@@ -290,70 +277,55 @@ impl<'a> PathRuns<'a> {
 
     /// At one `place` of a `run` that takes no longer than the `limit`.
     fn visit_bound(&self, run: &Range<usize>, place: usize, limit: f64) -> VisitBound {
-        let is_first = place == run.start;
-        let charges = Vec::from_iter(self.charges(run, place, limit));
-        let figures = || charges.iter().map(|own| [own.window, own.times]);
-        let is_alike = |own: &KnownVisit| {
-            own.is_first == is_first && own.charges.iter().copied().eq(figures())
-        };
-
-        let known = &mut self.known.borrow_mut()[place];
-        let index = known.iter().rposition(is_alike).unwrap_or_else(|| {
-            let (bound, pieces) = self.worst_arrival(place, self.ahead(run, place), &charges);
-            known.push(KnownVisit {
-                charges: figures().collect(),
-                is_first,
-                bound,
-                pieces,
-            });
-            known.len() - 1
-        });
-        self.pieces.update(|sum| sum + known[index].pieces);
-        known[index].bound
+        let work_out = || self.worst_arrival(run, place, limit);
+        let further = run.end - place - 1;
+        let parts = || self.least[place][..=further].iter();
+        match place > run.start && parts().all(|&part| part <= limit) {
+            true => *self.joined[place][further].get_or_init(work_out),
+            false => work_out(),
+        }
     }
 
-    /// Of a frame at this `place`, and the pieces that were summed for it.
-    fn worst_arrival(
-        &self,
-        place: usize,
-        ahead: &Workload,
-        charges: &[Charge],
-    ) -> (VisitBound, usize) {
-        let visit = self.visit(place);
-        let service = visit.link.service;
+    fn worst_arrival(&self, run: &Range<usize>, place: usize, limit: f64) -> VisitBound {
+        let FifoVisit { link, band, .. } = self.visit(place);
+        let service = link.service;
 
-        // 1. The frame may arrive at any time of the busy period. But it cannot wait longer than at
+        // 1. All that is sent before the frame, by its arrival. That counts from the time at which
+        //    most is ahead of it.
+        let Ahead { workload, fullest } = self.ahead(run, place);
+        let mut views = SmallVec::<[WorkloadView; 2 * LONGEST_RUN + 1]>::new();
+        views.push(workload.seen_from(*fullest, 1.0));
+        views.extend(self.charges(run, place, limit).map(|charge| {
+            let higher = &charge.company.workload;
+            higher.seen_from(fullest + charge.window, charge.times)
+        }));
+
+        // 2. The frame may arrive at any time of the busy period. But it cannot wait longer than at
         //    the start, once the link has had the time to send all that can come after the start.
-        let bits = |arrival: f64| {
-            let higher = |own: &Charge| own.times * own.company.workload.at(arrival + own.window);
-            ahead.at(arrival) + charges.iter().map(higher).sum::<f64>()
-        };
-        let at_start = bits(0.0);
-        let mut latest = visit.busy;
+        let at_start: f64 = views.iter().map(WorkloadView::first_bits).sum();
+        let mut latest = band.busy - fullest;
         for _ in 0..STEPS {
-            let sooner = (bits(latest) - at_start).max(0.0) / service.rate * (1.0 + 1e-9);
-            let is_settled = sooner >= 0.8 * latest;
+            let bits: f64 = views.iter_mut().map(|own| own.end_at(latest)).sum();
+            let sooner = (bits - at_start).max(0.0) / service.rate * (1.0 + 1e-9);
+            let corners: usize = views.iter().map(WorkloadView::corner_count).sum();
+            let is_settled = sooner >= 0.8 * latest || corners <= FEW_CORNERS;
             latest = latest.min(sooner);
             if is_settled {
                 break;
             }
         }
 
-        // 2. Up to then, the worst arrival is at a corner of the work.
-        let mut changes = Vec::with_capacity(64);
-        changes.extend(ahead.changes_from(0.0, latest, 1.0));
-        for own in charges {
-            changes.extend(
-                own.company
-                    .workload
-                    .changes_from(own.window, latest, own.times),
-            );
+        // 3. Up to then, the worst arrival is at a corner of the work.
+        let mut changes = Vec::with_capacity(32);
+        for view in &views {
+            changes.extend(view.changes());
         }
-        let pieces = 20 + 2 * changes.len();
+        self.pieces.update(|sum| sum + 20 + 2 * changes.len());
         let work = Workload::sum(changes);
-        let bound = |(arrival, bits): (f64, f64)| VisitBound {
-            arrival,
-            delay: service.latency + (visit.blocking + bits) / service.rate - arrival,
+        let bound = |(later, bits): (f64, f64)| {
+            let arrival = fullest + later;
+            let delay = service.latency + (band.blocking + bits) / service.rate - arrival;
+            VisitBound { arrival, delay }
         };
         let worse = |known: VisitBound, next: VisitBound| {
             if next.delay > known.delay {
@@ -363,7 +335,6 @@ impl<'a> PathRuns<'a> {
             }
         };
         let arrivals = work.at_corners(latest).chain([(latest, work.at(latest))]);
-        let worst = arrivals.map(bound).fold(bound((0.0, work.at(0.0))), worse);
-        (worst, pieces)
+        arrivals.map(bound).fold(bound((0.0, work.at(0.0))), worse)
     }
 }

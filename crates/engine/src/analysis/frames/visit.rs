@@ -1,36 +1,72 @@
 //! One route at each FIFO link of its path, and the higher flows that go along with it.
 
-use super::busy_window::CountedInputs;
+use super::busy_window::{CountedBand, CountedInputs};
 use super::counts::FrameCounts;
-use super::inflow::{ArrivalLimit, Inflow, LineInput};
+use super::inflow::Inflow;
+use super::rivals::{self, Ahead, BandRivals, Follower};
 use super::workload::Workload;
 use crate::network::indices::{Seat, TypedIndex};
 
-/// The most pieces of the workloads at one link.
-const PIECES: f64 = 20_000.0;
+/// The most links of a run.
+pub(super) const LONGEST_RUN: usize = 8;
 
 /// A route at a FIFO link that sends whole frames.
 pub(super) struct FifoVisit<'a> {
     pub(super) seat: Seat,
     pub(super) link: &'a CountedInputs,
     pub(super) own: &'a Inflow,
-    pub(super) busy: f64,
-    pub(super) blocking: f64,
-    /// What comes ahead of the frame if a run starts here, and if it has started before.
-    pub(super) ahead_at_first: &'a Workload,
-    pub(super) ahead_later: Workload,
-    pub(super) companies: Vec<HigherCompany<'a>>,
+    pub(super) band: &'a CountedBand,
+    /// If a run starts here, and if it has started before.
+    pub(super) ahead_at_first: &'a Ahead,
+    pub(super) ahead_later: &'a Ahead,
+    pub(super) companies: Vec<HigherCompany>,
+    /// For each group of the link. Only those of the higher ones have a meaning.
+    pub(super) escorts: Vec<Escort>,
+}
+
+/// How a higher flow goes along with a route. It takes one byte, since there is one for each flow
+/// at each link of each route.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct Escort(u8);
+
+impl Escort {
+    const KINDS: usize = 2 * LONGEST_RUN;
+
+    /// Whether it has come along the route's path, and was higher at the link before too.
+    pub(super) fn comes_along(self) -> bool {
+        self.0 % 2 == 1
+    }
+
+    /// For so many more links it goes on in that way, as far as a run can reach.
+    pub(super) fn further_links(self) -> usize {
+        usize::from(self.0 / 2)
+    }
+
+    fn coming_along(self) -> Self {
+        Self(self.0 | 1)
+    }
+
+    /// That of the same flow at the link before, as far as this link tells.
+    fn before(self) -> Self {
+        Self(2 * (self.further_links() + 1).min(LONGEST_RUN - 1) as u8)
+    }
 }
 
 /// The higher flows at one link that share the same part of the route's path.
-pub(super) struct HigherCompany<'a> {
-    /// Whether they have come along that path, and were higher at the link before too.
-    pub(super) comes_along: bool,
-    /// The last place up to which they go on in that way.
-    pub(super) last_place: usize,
-    pub(super) flows: Vec<&'a Inflow>,
+pub(super) struct HigherCompany {
+    pub(super) escort: Escort,
     /// Of all of them, without the limits of their lines.
     pub(super) workload: Workload,
+}
+
+/// A route's band at a link where it can be in a run.
+struct Stop<'a> {
+    seat: Seat,
+    link: &'a CountedInputs,
+    band: &'a CountedBand,
+    rivals: &'a BandRivals,
+    /// The higher flows that come along with it from the link before.
+    along: &'a [Follower],
 }
 
 /// One for each of a route's `seats` that can be in a run which takes no longer than `reach`. It is
@@ -40,115 +76,96 @@ pub(super) fn visits<'a>(
     seats: &[Seat],
     reach: f64,
 ) -> Vec<Option<FifoVisit<'a>>> {
-    let at = |seat: Seat| {
-        let link = &counts.link(seat.link)?.inputs;
-        Some((link, &link.flows[seat.group.get()]))
-    };
-    let comes_along = |flow: &Inflow, place: usize| {
-        let before = place.checked_sub(1).map(|before| seats[before]);
-        let from = before
-            .zip(flow.from)
-            .filter(|(before, from)| before.link == from.link);
-        from.and_then(|(before, from)| Some((at(before)?, from)))
-            .is_some_and(|((link, own), from)| link.flows[from.group.get()].priority > own.priority)
-    };
+    let stops = Vec::from_iter(seats.iter().map(|&seat| Stop::new(counts, seat)));
+    if stops.iter().flatten().all(|stop| stop.along.is_empty()) {
+        return Vec::new();
+    }
 
     // 1. From the end backwards, each flow that comes along tells the link before how far it goes.
-    let mut last_places: Vec<Vec<usize>> = vec![Vec::new(); seats.len()];
-    let mut has_company = false;
-    for place in (0..seats.len()).rev() {
-        let flows = at(seats[place]).map_or(0, |(link, _)| link.flows.len());
-        last_places[place] = vec![place; flows];
-        let Some((next, own)) = seats.get(place + 1).and_then(|&next| at(next)) else {
+    let groups = |seat: &Seat| counts.link(seat.link).map_or(0, |own| own.bounds.len());
+    let alone = seats.iter().map(|own| vec![Escort::default(); groups(own)]);
+    let mut escorts = Vec::from_iter(alone);
+    for place in (1..seats.len()).rev() {
+        let [.., before, here] = &mut escorts[..=place] else {
             continue;
         };
-        for (group, flow) in next.flows.iter().enumerate() {
-            let goes_on = flow.priority > own.priority && comes_along(flow, place + 1);
-            if let Some(from) = flow.from.filter(|_| goes_on) {
-                last_places[place][from.group.get()] = last_places[place + 1][group];
-                has_company = true;
-            }
+        for follower in stops[place].as_ref().map_or(&[][..], |stop| stop.along) {
+            let escort = &mut here[follower.group];
+            *escort = escort.coming_along();
+            before[follower.group_before] = escort.before();
         }
     }
 
     // 2. At each link, the flows that are alike in that become one company.
-    let visit = |(place, &seat): (usize, &Seat)| {
-        let kind =
-            |group: usize, flow: &Inflow| (comes_along(flow, place), last_places[place][group]);
-        FifoVisit::new(counts, seat, reach, kind)
-    };
-    let visits = seats.iter().enumerate().take_while(|_| has_company);
-    visits.map(visit).collect()
+    let visit = |(stop, escorts): (Option<Stop<'a>>, _)| stop?.visit(counts, reach, escorts);
+    stops.into_iter().zip(escorts).map(visit).collect()
 }
 
-impl<'a> FifoVisit<'a> {
-    /// `kind` tells whether a higher flow comes along, and its last place.
-    fn new(
-        counts: &'a FrameCounts,
-        seat: Seat,
-        reach: f64,
-        kind: impl Fn(usize, &Inflow) -> (bool, usize),
-    ) -> Option<Self> {
-        let counted = counts.link(seat.link)?;
-        let link = &counted.inputs;
+impl<'a> Stop<'a> {
+    fn new(counts: &'a FrameCounts, seat: Seat) -> Option<Self> {
+        let link = &counts.link(seat.link)?.inputs;
         let own = &link.flows[seat.group.get()];
-        let can_run =
-            link.sends_frames && link.shapers.is_none() && own.is_in_order && own.count > 0.0;
-        let band = counted.band(own.priority).filter(|_| can_run)?;
-        let horizon = band.busy + reach;
-
-        // 1. The higher flows, company by company.
-        let mut companies: Vec<HigherCompany> = Vec::new();
-        let mut pieces = 0.0;
-        let higher = link.flows.iter().enumerate();
-        for (group, flow) in
-            higher.filter(|(_, flow)| flow.priority > own.priority && flow.count > 0.0)
-        {
-            pieces += flow.piece_count(horizon);
-            if pieces > PIECES || matches!(flow.limit, ArrivalLimit::None) {
-                return None;
-            }
-            let (comes_along, last_place) = kind(group, flow);
-            let is_it = |own: &&mut HigherCompany| {
-                (own.comes_along, own.last_place) == (comes_along, last_place)
-            };
-            match companies.iter_mut().find(is_it) {
-                Some(company) => company.flows.push(flow),
-                None => companies.push(HigherCompany {
-                    comes_along,
-                    last_place,
-                    flows: vec![flow],
-                    workload: Workload::sum(Vec::new()),
-                }),
-            }
+        if !(link.sends_frames && link.shapers.is_none() && own.is_in_order && own.count > 0.0) {
+            return None;
         }
-        for company in &mut companies {
-            company.workload = Inflow::total(company.flows.iter().copied(), horizon);
-        }
-
-        // 2. Those that come along share the line with the route's own priority.
-        let line = |flow: &Inflow| flow.from.map(|from| from.link);
-        let equals = link
-            .present()
-            .filter(|flow| flow.priority == own.priority && line(flow) == line(own));
-        let equals: Vec<_> = equals.collect();
-        let along = companies
-            .iter()
-            .filter(|own| own.comes_along)
-            .flat_map(|own| &own.flows);
-        let together: Vec<_> = equals.iter().chain(along).copied().collect();
-        let alone = LineInput::new(&equals, band.busy)?.arriving;
-        let together = LineInput::new(&together, band.busy)?.arriving;
-        let changes = band.arriving.changes(1.0).chain(alone.changes(-1.0));
+        let (band, rivals) = counts.band(seat.link, own.priority)?;
+        let from = own.from.and_then(|from| counts.provenance(from));
         Some(Self {
             seat,
             link,
-            own,
-            busy: band.busy,
-            blocking: band.blocking,
-            ahead_at_first: &band.arriving,
-            ahead_later: Workload::sum(changes.chain(together.changes(1.0)).collect()),
-            companies,
+            band,
+            rivals,
+            along: from.map_or(&[], |from| rivals.coming_along(from)),
         })
+    }
+
+    fn visit(
+        self,
+        counts: &FrameCounts,
+        reach: f64,
+        escorts: Vec<Escort>,
+    ) -> Option<FifoVisit<'a>> {
+        let Self {
+            link, band, rivals, ..
+        } = self;
+
+        // 1. The steps of all higher flows are in order already, so each just goes to its company.
+        let horizon = band.busy + reach;
+        let steps = rivals.steps(link, band, horizon)?;
+        let needed = (steps.changes).partition_point(|(change, _)| change.start <= horizon);
+        let changes = steps.changes[..needed].iter();
+        let dealt = changes.map(|&(change, group)| (change, usize::from(escorts[group].0)));
+        let workloads = Workload::dealt::<{ Escort::KINDS }>(dealt);
+        let company = |(kind, workload): (u8, Option<Workload>)| {
+            Some(HigherCompany {
+                escort: Escort(kind),
+                workload: workload?,
+            })
+        };
+
+        // 2. What is ahead depends only on where the frame comes from.
+        let own = &link.flows[self.seat.group.get()];
+        let from = own.from.and_then(|from| counts.provenance(from));
+        let ahead_later = match from.filter(|_| !self.along.is_empty()) {
+            Some(from) => rivals.ahead_later(link, band, from)?,
+            None => &rivals.ahead_at_first,
+        };
+        Some(FifoVisit {
+            seat: self.seat,
+            link,
+            own,
+            band,
+            ahead_at_first: &rivals.ahead_at_first,
+            ahead_later,
+            companies: (0..).zip(workloads).filter_map(company).collect(),
+            escorts,
+        })
+    }
+}
+
+impl<'a> FifoVisit<'a> {
+    /// The higher flows, each with how it goes along.
+    pub(super) fn higher(&self) -> impl Iterator<Item = (&'a Inflow, Escort)> {
+        rivals::higher(self.link, self.band).map(|(group, flow)| (flow, self.escorts[group]))
     }
 }

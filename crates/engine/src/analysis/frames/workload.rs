@@ -38,25 +38,47 @@ impl Workload {
         Self(pieces)
     }
 
+    /// So many sums at once, of `changes` that come in order of time, each with the number of its
+    /// sum. One that gets no change is `None`.
+    pub(super) fn dealt<const SUMS: usize>(
+        changes: impl Iterator<Item = (Piece, usize)> + Clone,
+    ) -> [Option<Self>; SUMS] {
+        // Each sum gets its room at once, since growing would take longer than counting.
+        let mut counts = [0; SUMS];
+        for (_, sum) in changes.clone() {
+            counts[sum] += 1;
+        }
+        let mut sums = counts.map(Vec::<Piece>::with_capacity);
+
+        for (change, sum) in changes {
+            let pieces = &mut sums[sum];
+            let last = pieces.last().copied().unwrap_or(Piece::ZERO);
+            let total = Piece {
+                start: change.start,
+                intercept: last.intercept + change.intercept,
+                slope: last.slope + change.slope,
+            };
+            match pieces.last_mut() {
+                Some(last) if last.start == change.start => *last = total,
+                _ => pieces.push(total),
+            }
+        }
+        sums.map(|pieces| (!pieces.is_empty()).then_some(Self(pieces)))
+    }
+
     /// What adds up to it, each taken so many `times`.
     pub(super) fn changes(&self, times: f64) -> impl Iterator<Item = Piece> {
         changes_of(&self.0, times)
     }
 
-    /// The same for windows that are `longer`, up to the `horizon`.
-    pub(super) fn changes_from(
-        &self,
-        longer: f64,
-        horizon: f64,
-        times: f64,
-    ) -> impl Iterator<Item = Piece> {
-        let [first, end] =
-            [longer, longer + horizon].map(|time| self.0.partition_point(|own| own.start <= time));
-        changes_of(&self.0[first - 1..end], times).map(move |change| Piece {
-            start: (change.start - longer).max(0.0),
-            intercept: change.at(longer),
-            slope: change.slope,
-        })
+    /// It as seen from this `origin` on, and taken so many `times`.
+    pub(super) fn seen_from(&self, origin: f64, times: f64) -> WorkloadView<'_> {
+        let next = self.0.partition_point(|own| own.start <= origin);
+        WorkloadView {
+            pieces: &self.0[next - 1..],
+            origin,
+            times,
+        }
     }
 
     /// The lesser of it and a `line`.
@@ -116,6 +138,42 @@ impl Workload {
     fn spans(&self) -> impl Iterator<Item = (Piece, f64)> {
         let ends = self.0[1..].iter().map(|next| next.start);
         self.0.iter().copied().zip(ends.chain([f64::INFINITY]))
+    }
+}
+
+/// A part of a workload, on a clock that starts at its `origin`.
+pub(super) struct WorkloadView<'a> {
+    pieces: &'a [Piece],
+    origin: f64,
+    times: f64,
+}
+
+impl WorkloadView<'_> {
+    /// The bits at its origin.
+    pub(super) fn first_bits(&self) -> f64 {
+        self.times * self.pieces[0].at(self.origin)
+    }
+
+    /// Ends it at this `time`, and tells its bits there.
+    pub(super) fn end_at(&mut self, time: f64) -> f64 {
+        let end = self.origin + time;
+        let later = self.pieces[1..].partition_point(|own| own.start <= end);
+        self.pieces = &self.pieces[..=later];
+        self.times * self.pieces[later].at(end)
+    }
+
+    /// The number of its corners after the origin.
+    pub(super) fn corner_count(&self) -> usize {
+        self.pieces.len() - 1
+    }
+
+    /// What adds up to it.
+    pub(super) fn changes(&self) -> impl Iterator<Item = Piece> {
+        changes_of(self.pieces, self.times).map(|change| Piece {
+            start: (change.start - self.origin).max(0.0),
+            intercept: change.at(self.origin),
+            slope: change.slope,
+        })
     }
 }
 

@@ -205,7 +205,7 @@ impl DrrCurves {
                 .iter()
                 .map(|piece| (piece.intercept, piece.slope)),
         );
-        ServiceCurve::from_lines(lines.collect(), self.service.rate_slack())
+        ServiceCurve::from_lines(lines, self.service.rate_slack())
     }
 
     /// The curve that a queue has whatever the others send.

@@ -12,7 +12,7 @@ use ordered_float::OrderedFloat;
 use crate::curve::bounds::Bounds;
 use crate::curve::convex::Convex;
 use crate::curve::envelope::{Envelope, TokenBucket};
-use crate::curve::piece::{Piece, piece_at};
+use crate::curve::piece::{Lines, Piece, piece_at};
 use crate::curve::service::ServiceCurve;
 use crate::network::indices::LinkIndex;
 use crate::util::search;
@@ -69,7 +69,7 @@ pub(crate) fn aggregate<'a>(
             .map(|bucket| (bucket.intercept, bucket.slope));
         let line = Some((overhang, feed.line_rate)).filter(|line| (line.0 + line.1).is_finite());
         let set = feed.set.map(|set| (set.burst, set.rate));
-        Envelope::from_lines(lines.chain(line).chain(set).collect())
+        Envelope::from_lines(lines.chain(line).chain(set))
     });
     let shaped: Vec<Envelope> = shaped.collect();
     Envelope::sum(
@@ -165,7 +165,7 @@ impl FifoCurves {
         if self.flows_without_envelope > usize::from(own.is_none()) {
             return service.scaled(0.0);
         }
-        let mut lines = vec![self.last.without(own)];
+        let mut lines = Lines::from_iter([self.last.without(own)]);
         if buckets == BucketChoice::All {
             let totals = self.totals.get_or_init(|| totals(flows));
             let first = search::first_index(0..totals.len(), |k| {
@@ -185,11 +185,7 @@ impl FifoCurves {
         if others.pieces().len() > 1 {
             let from = piece_at(others.pieces(), service.deviations(&others).1).start;
             let later = others.pieces().iter().filter(|bucket| bucket.start >= from);
-            others = Envelope::from_lines(
-                later
-                    .map(|bucket| (bucket.intercept, bucket.slope))
-                    .collect(),
-            );
+            others = Envelope::from_lines(later.map(|bucket| (bucket.intercept, bucket.slope)));
         }
         service.minus(&others, service.bounds(&others).delay)
     }

@@ -101,7 +101,7 @@ struct HtbPort<'a> {
 
 fn rate_latency(rate: f64, latency: f64) -> ServiceCurve {
     let lines = (rate > 0.0 && latency.is_finite()).then_some((-rate * latency, rate));
-    ServiceCurve::from_lines(Vec::from_iter(lines), tolerance::RATE * rate)
+    ServiceCurve::from_lines(lines, tolerance::RATE * rate)
 }
 
 pub(super) fn promises(shapers: &Shapers, loads: &[BandLoad]) -> Vec<BandPromise> {

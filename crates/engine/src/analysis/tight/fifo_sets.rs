@@ -9,7 +9,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::queues::QueueGraph;
+use super::queues::{QueueGraph, StrandSet};
 use super::set_bursts::SetBursts;
 use crate::analysis::link::Analysis;
 use crate::analysis::passes::Passes;
@@ -89,7 +89,7 @@ impl<'a> SetFinder<'a> {
             }
             for set in sets.into_values() {
                 self.bursts.grant(self.work_each * set.len());
-                let bucket = self.bucket(&set);
+                let bucket = self.bucket(&self.graph.set(queue, set.iter().copied()));
                 for strand in set {
                     buckets[self.graph.strand(strand).group] = bucket;
                 }
@@ -111,7 +111,7 @@ impl<'a> SetFinder<'a> {
                 let group = self.graph.strand(strand).group;
                 if strand == self.graph.first_strand[link][group] {
                     self.bursts.grant(self.work_each);
-                    buckets[group] = self.bucket(&self.graph.others(queue, &[strand]));
+                    buckets[group] = self.bucket(&self.graph.set(queue, [strand]).others());
                 }
             }
         }
@@ -119,7 +119,7 @@ impl<'a> SetFinder<'a> {
     }
 
     /// `None` unless it is below the sum of the flows' own.
-    fn bucket(&mut self, set: &[u32]) -> Option<TokenBucket> {
+    fn bucket(&mut self, set: &StrandSet) -> Option<TokenBucket> {
         let burst = self.bursts.entering(set);
         let rate = self.graph.rate_of(set);
         let is_lower = burst < self.graph.own_bursts(set) * (1.0 - GAIN);

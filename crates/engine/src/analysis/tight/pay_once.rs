@@ -388,7 +388,7 @@ impl<'a> ChoiceSearch<'a> {
         }
         let (rate, latency) = path.curve(&choice.paid);
         let line = latency.is_finite().then_some((-rate * latency, rate));
-        ServiceCurve::from_lines(Vec::from_iter(line), 0.0)
+        ServiceCurve::from_lines(line, 0.0)
     }
 
     fn paying_first(&mut self, count: usize) -> PaidChoice {

@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use fixedbitset::FixedBitSet;
+
 use crate::analysis::group::Traffic;
 use crate::analysis::link::Analysis;
 use crate::network::description::{Crossing, Network};
@@ -21,6 +23,8 @@ pub(super) struct Strand {
     pub(super) queue: QueueIndex,
     /// The same flows at the link before.
     pub(super) before: Option<u32>,
+    /// Their queue there.
+    pub(super) feeder: Option<QueueIndex>,
     /// The long-run rate of their sources together; infinite without an envelope.
     pub(super) rate: f64,
     /// With that rate, the sum of the bursts with which each enters.
@@ -40,7 +44,33 @@ pub(super) struct QueueOfStrands {
     pub(super) largest_packet: f64,
 }
 
-/// Strands are numbered queue by queue, so a sorted set falls apart into its queues.
+/// Some strands of one queue.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) struct StrandSet {
+    pub(super) queue: QueueIndex,
+    /// The queue's first strand, from which the members are counted.
+    first: u32,
+    members: FixedBitSet,
+}
+
+impl StrandSet {
+    pub(super) fn insert(&mut self, strand: u32) {
+        self.members.insert((strand - self.first) as usize);
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.members.count_ones(..)
+    }
+
+    /// The other strands of its queue.
+    pub(super) fn others(&self) -> Self {
+        let mut others = self.clone();
+        others.members.toggle_range(..);
+        others
+    }
+}
+
+/// Strands are numbered queue by queue.
 pub(in crate::analysis) struct QueueGraph {
     pub(super) strands: Vec<Strand>,
     pub(super) queues: PerQueue<QueueOfStrands>,
@@ -97,6 +127,7 @@ impl QueueGraph {
                     count,
                     queue: self.queues.next_index(),
                     before: None,
+                    feeder: None,
                     rate: count * rate,
                     burst: count * burst,
                     largest_packet: source(group).largest_packet,
@@ -134,6 +165,10 @@ impl QueueGraph {
                 strand.reassembled = strand.count * strand.largest_packet;
             }
         }
+        for index in 0..self.strands.len() {
+            let before = self.strands[index].before;
+            self.strands[index].feeder = before.map(|own| self.strand(own).queue);
+        }
     }
 
     pub(super) fn strand(&self, strand: u32) -> &Strand {
@@ -152,7 +187,7 @@ impl QueueGraph {
 
     /// The queue that a `strand` comes from.
     pub(super) fn feeder(&self, strand: u32) -> Option<QueueIndex> {
-        Some(self.strand(self.strand(strand).before?).queue)
+        self.strand(strand).feeder
     }
 
     /// The link that a `strand` comes from.
@@ -160,20 +195,36 @@ impl QueueGraph {
         Some(self.queues[self.feeder(strand)?].link)
     }
 
-    pub(super) fn rate_of(&self, set: &[u32]) -> f64 {
-        set.iter().map(|&strand| self.strand(strand).rate).sum()
+    /// The set of these `strands` of a `queue`.
+    pub(super) fn set(
+        &self,
+        queue: QueueIndex,
+        strands: impl IntoIterator<Item = u32>,
+    ) -> StrandSet {
+        let all = &self.queues[queue].strands;
+        let mut set = StrandSet {
+            queue,
+            first: all.start,
+            members: FixedBitSet::with_capacity(all.len()),
+        };
+        for strand in strands {
+            set.insert(strand);
+        }
+        set
+    }
+
+    /// Those of a `set`, in order.
+    pub(super) fn strands_of(&self, set: &StrandSet) -> impl Iterator<Item = &Strand> {
+        let all = &self.strands[set.first as usize..];
+        set.members.ones().map(|member| &all[member])
+    }
+
+    pub(super) fn rate_of(&self, set: &StrandSet) -> f64 {
+        self.strands_of(set).map(|own| own.rate).sum()
     }
 
     /// The sum of the bursts with which the flows of a `set` enter, each by itself.
-    pub(super) fn own_bursts(&self, set: &[u32]) -> f64 {
-        set.iter().map(|&strand| self.strand(strand).burst).sum()
-    }
-
-    /// The strands of a `queue` that are not in this sorted `set` of them.
-    pub(super) fn others(&self, queue: QueueIndex, set: &[u32]) -> Vec<u32> {
-        let mut left_out = set.iter().peekable();
-        let all = self.queues[queue].strands.clone();
-        all.filter(|strand| left_out.next_if_eq(&strand).is_none())
-            .collect()
+    pub(super) fn own_bursts(&self, set: &StrandSet) -> f64 {
+        self.strands_of(set).map(|own| own.burst).sum()
     }
 }

@@ -13,7 +13,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::queues::QueueGraph;
+use super::queues::{QueueGraph, StrandSet};
 use crate::analysis::link::Analysis;
 use crate::curve::convex::Convex;
 use crate::curve::service::ServiceCurve;
@@ -35,11 +35,22 @@ struct QueuePromise {
     delay: f64,
 }
 
+/// The strands of a set that come from one shared queue.
+struct FedPart {
+    /// As they are numbered there.
+    set: StrandSet,
+    /// The sums of their own bursts here, and of what waits to become whole packets.
+    apart: f64,
+    reassembled: f64,
+}
+
 pub(super) struct SetBursts<'a> {
     graph: &'a QueueGraph,
     promises: PerQueue<Option<QueuePromise>>,
     /// How each set leaves its queue, and the depth at which that was found.
-    leaving: HashMap<Vec<u32>, (SetBurst, u32)>,
+    leaving: HashMap<StrandSet, (SetBurst, u32)>,
+    /// While a set is taken apart: the place of each feeder's part.
+    places: PerQueue<Option<usize>>,
     /// How many more strands may be looked at. Unlike a time, that is the same on every machine.
     work: usize,
 }
@@ -50,6 +61,7 @@ impl<'a> SetBursts<'a> {
             graph,
             promises: graph.queues.map(|_| None),
             leaving: HashMap::new(),
+            places: graph.queues.map(|_| None),
             work: 0,
         };
         for link in links.indices() {
@@ -77,7 +89,7 @@ impl<'a> SetBursts<'a> {
     }
 
     /// The burst with which a `set` of one queue's strands enters it, at its sources' rate.
-    pub(super) fn entering(&mut self, set: &[u32]) -> f64 {
+    pub(super) fn entering(&mut self, set: &StrandSet) -> f64 {
         let mut least = f64::INFINITY;
         for depth in DEPTHS {
             let burst = self.enter(set, depth);
@@ -89,37 +101,55 @@ impl<'a> SetBursts<'a> {
         least
     }
 
-    fn enter(&mut self, set: &[u32], depth: u32) -> SetBurst {
-        let graph = self.graph;
+    fn enter(&mut self, set: &StrandSet, depth: u32) -> SetBurst {
         self.work = self.work.saturating_sub(set.len() + 1);
+        let (bits, parts) = self.take_apart(set);
         let mut total = SetBurst {
-            bits: 0.0,
+            bits,
             is_cut: false,
         };
-        // Each strand that comes from a shared queue, by its number there and here.
-        let mut fed = Vec::with_capacity(set.len());
-        for &strand in set {
-            let own = graph.strand(strand);
-            match own.before {
-                Some(before) if self.promises[graph.strand(before).queue].is_some() => {
-                    fed.push((before, strand));
-                }
-                _ => total.bits += own.burst,
-            }
-        }
-        fed.sort_unstable();
-        for part in fed.chunk_by(|a, b| graph.strand(a.0).queue == graph.strand(b.0).queue) {
-            let here = || part.iter().map(|&(_, strand)| graph.strand(strand));
-            let apart: f64 = here().map(|own| own.burst).sum();
-            let reassembled: f64 = here().map(|own| own.reassembled).sum();
-            let together = self.leave(part.iter().map(|strand| strand.0).collect(), depth);
-            total.bits += apart.min(together.bits + reassembled);
+        for part in parts {
+            let together = self.leave(part.set, depth);
+            total.bits += part.apart.min(together.bits + part.reassembled);
             total.is_cut |= together.is_cut;
         }
         total
     }
 
-    fn leave(&mut self, set: Vec<u32>, depth: u32) -> SetBurst {
+    /// The bursts of the strands of a `set` that come from no shared queue, and the parts that the
+    /// others make, in the order of their queues.
+    fn take_apart(&mut self, set: &StrandSet) -> (f64, Vec<FedPart>) {
+        let graph = self.graph;
+        let mut bursts = 0.0;
+        let mut parts = Vec::new();
+        for strand in graph.strands_of(set) {
+            let feeder = strand.feeder.filter(|&own| self.promises[own].is_some());
+            let Some((feeder, before)) = feeder.zip(strand.before) else {
+                bursts += strand.burst;
+                continue;
+            };
+            let place = *self.places[feeder].get_or_insert_with(|| {
+                parts.push(FedPart {
+                    set: graph.set(feeder, []),
+                    apart: 0.0,
+                    reassembled: 0.0,
+                });
+                parts.len() - 1
+            });
+            let part = &mut parts[place];
+            part.set.insert(before);
+            part.apart += strand.burst;
+            part.reassembled += strand.reassembled;
+        }
+
+        for part in &parts {
+            self.places[part.set.queue] = None;
+        }
+        parts.sort_unstable_by_key(|part| part.set.queue);
+        (bursts, parts)
+    }
+
+    fn leave(&mut self, set: StrandSet, depth: u32) -> SetBurst {
         let unknown = SetBurst {
             bits: f64::INFINITY,
             is_cut: true,
@@ -128,12 +158,11 @@ impl<'a> SetBursts<'a> {
         if !known.is_cut || known_depth >= depth || self.work == 0 {
             return known;
         }
-        let queue = self.graph.strand(set[0]).queue;
         let own = self.enter(&set, depth - 1);
-        let others = self.enter(&self.graph.others(queue, &set), depth - 1);
+        let others = self.enter(&set.others(), depth - 1);
         let rate = self.graph.rate_of(&set);
         let meanwhile = if rate > 0.0 && rate.is_finite() {
-            rate * self.wait(queue, others.bits)
+            rate * self.wait(set.queue, others.bits)
         } else {
             // Nothing comes, or there is no limit to it.
             rate

@@ -323,8 +323,10 @@ impl<'a> Unfolder<'a> {
 
     fn set_bucket(&mut self, set: &[u32]) -> Option<TokenBucket> {
         self.bursts.grant(WORK_EACH * set.len());
-        let burst = self.bursts.entering(set);
-        let rate = self.graph.rate_of(set);
+        let queue = self.graph.strand(set[0]).queue;
+        let set = self.graph.set(queue, set.iter().copied());
+        let burst = self.bursts.entering(&set);
+        let rate = self.graph.rate_of(&set);
         (burst + rate)
             .is_finite()
             .then_some(TokenBucket { burst, rate })

@@ -1,6 +1,6 @@
 //! What the analysis says of a point, as a record.
 
-use fluidgps_engine::{BoundMethod, BoundTerm, Buffer, Envelope, Guarantee, Leg};
+use fluidgps_engine::{BoundMethod, BoundTerm, Buffer, Envelope, Guarantee};
 
 use super::curve_gap::curve_gap;
 use crate::analysis::Loads;
@@ -124,10 +124,10 @@ impl Point {
             self.scenario.links[link].shapers.is_none() && !self.scenario.is_weighted(flow, link)
         };
         let in_network = slowest.filter(|_| self.writes(Sheet::HopSummary));
-        let legs = in_network.and_then(|route| analysis.legs(route));
+        let parts = in_network.and_then(|route| analysis.delay_parts(route));
         let is_taken_whole = in_network
-            .zip(legs.as_ref())
-            .is_some_and(|(route, legs)| !self.are_real_parts(flow, route, legs));
+            .zip(parts.as_ref())
+            .is_some_and(|(route, parts)| !self.are_real_parts(flow, route, parts));
         let hops = self.writes(Sheet::HopSummary).then(|| {
             let hop = |(place, &link): (usize, &usize)| HopAnalysis {
                 link,
@@ -139,7 +139,7 @@ impl Point {
                             .into()
                     })
                     .fold(Pair::NONE, Pair::max),
-                delay_part: legs.as_ref().map_or(f64::NAN, |legs| legs[place].delay),
+                delay_part: parts.as_ref().map_or(f64::NAN, |parts| parts[place]),
             };
             flow.path.iter().enumerate().map(hop).collect()
         });
@@ -170,13 +170,13 @@ impl Point {
         }
     }
 
-    /// Whether the delay bound of a `route` of this `flow` is made of these `legs`, each of which its
+    /// Whether the delay bound of a `route` of this `flow` is made of these `parts`, each of which its
     /// link can really take.
-    fn are_real_parts(&self, flow: &Flow, route: usize, legs: &[Leg]) -> bool {
+    fn are_real_parts(&self, flow: &Flow, route: usize, parts: &[f64]) -> bool {
         let analysis = self.theory.analysis();
         let method = analysis.bound_method(route);
         let rounding = 1e-9 * analysis.bounds(route, Guarantee::Leftover).delay;
-        let is_real = |(place, leg): (usize, &Leg)| {
+        let is_real = |(place, part): (usize, &f64)| {
             let link = &self.scenario.links[flow.path[place]];
             let most = analysis.hop_bounds(route, place, Guarantee::Leftover).delay;
             let rate = link.line_rate.filter(|_| link.scheduler.sends_packets());
@@ -184,13 +184,13 @@ impl Point {
                 Some(BoundMethod::BusyWindow) => most,
                 _ => rate.map_or(0.0, |rate| flow.least_packet() / rate),
             };
-            (least - rounding..=most + rounding).contains(&(leg.delay - link.delay))
+            (least - rounding..=most + rounding).contains(&(part - link.delay))
         };
         let is_whole = matches!(
             method,
             Some(BoundMethod::PayOnce | BoundMethod::LinearProgram)
         );
-        !is_whole && legs.iter().enumerate().all(is_real)
+        !is_whole && parts.iter().enumerate().all(is_real)
     }
 
     /// The first queue that may drop on a `route` of this `flow`.

@@ -3,6 +3,7 @@
 
 use std::collections::BTreeSet;
 use std::ops::Range;
+use std::sync::Arc;
 
 use serde_json::{Value as Json, json};
 use sha2::{Digest, Sha256};
@@ -40,7 +41,7 @@ pub(crate) struct StudyPlan {
     pub(crate) task: Task,
     pub(crate) outline: Outline,
     /// The first point's resolved config, with the sweep.
-    pub(crate) resolved: Json,
+    pub(crate) resolved: Arc<Json>,
     /// Roughly how many will be drawn in all.
     pub(crate) breakpoints: f64,
     points: Vec<PlannedPoint>,
@@ -59,7 +60,7 @@ impl StudyPlan {
         let mut plan = Self {
             task: task.clone(),
             outline,
-            resolved: Json::Null,
+            resolved: Arc::default(),
             breakpoints: 0.0,
             points: Vec::new(),
             brief: None,
@@ -105,7 +106,11 @@ impl StudyPlan {
                 }
             }
             if plan.points.is_empty() {
-                plan.resolved = reading.resolved();
+                let mut resolved = reading.resolved();
+                if config.points() > 1 {
+                    resolved["sweep"] = config.sweep();
+                }
+                plan.resolved = resolved.into();
                 plan.brief = Some(config.brief(&reading, task.verb(), task.flags()));
             }
             sheets.extend(task.sheets(scenario));
@@ -113,9 +118,6 @@ impl StudyPlan {
             plan.outline.plotted_points +=
                 usize::from(plan.points.is_empty() || plotted <= PLOTTED_FLOWS);
             plan.add(index, scenario);
-        }
-        if config.points() > 1 {
-            plan.resolved["sweep"] = config.sweep();
         }
         plan.outline.study = if task.simulates {
             hex(&hasher.finalize())
@@ -142,11 +144,7 @@ impl StudyPlan {
         index: usize,
         reading: Reading,
     ) -> Result<Point> {
-        let Reading {
-            mut scenario,
-            swept,
-            ..
-        } = reading;
+        let (mut scenario, swept) = reading.into_point();
         let located = |error: Error| config.at_point(index, error.in_file(config.path()));
         let mut found = None;
         // Under WFQ the curve is that of GPS, but which packet is in the way depends on the timing.
