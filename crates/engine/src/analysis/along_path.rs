@@ -91,15 +91,15 @@ pub(super) struct PathView<'a> {
 
 impl<'a> PathView<'a> {
     pub(super) fn least(&self) -> Proof {
+        let runs = self.runs();
+        self.add_work(runs.as_ref().map_or(0, |runs| runs.pieces.get()));
+        let counted = runs.map_or(f64::INFINITY, |runs| runs.delay());
         let mut proof = match self.effort {
             Effort::Counting => Proof::NONE,
             // A regulator may hold a flow as long as the worst of its queue, which no curve tells.
             _ if self.network.meets_regulator(self.route) => Proof::NONE,
-            Effort::Quick | Effort::Full => self.least_by_envelopes(),
+            Effort::Quick | Effort::Full => self.least_by_envelopes(counted),
         };
-        let runs = self.runs();
-        self.add_work(runs.as_ref().map_or(0, |runs| runs.pieces.get()));
-        let counted = runs.map_or(f64::INFINITY, |runs| runs.delay());
         if counted.is_infinite() {
             return proof;
         }
@@ -138,7 +138,8 @@ impl<'a> PathView<'a> {
         PathRuns::new(self.network, self.counts, self.route, links)
     }
 
-    fn least_by_envelopes(&self) -> Proof {
+    /// A costly method is left out where it cannot beat the `counted` delay bound.
+    fn least_by_envelopes(&self, counted: f64) -> Proof {
         let (first, group) = self.at(0);
         if self.network.is_lone(self.route) {
             return Proof {
@@ -195,8 +196,15 @@ impl<'a> PathView<'a> {
         // 3. A curve for the whole path, so that the rivals' bursts are paid once too.
         if self.effort == Effort::Full {
             let known = proof.bounds.delay;
-            let (once, rivals) =
-                pay_once::bounds(self.network, self.links, self.traffic, self.route, known);
+            let least = known.min(counted);
+            let (once, rivals) = pay_once::bounds(
+                self.network,
+                self.links,
+                self.traffic,
+                self.route,
+                known,
+                least,
+            );
             self.add_work(rivals);
             proof.take(once, BoundMethod::PayOnce);
         }

@@ -61,7 +61,7 @@ impl GuaranteedShare {
 }
 
 /// What a link in a network knows beyond its flows' shares and envelopes.
-#[derive(Default, PartialEq)]
+#[derive(Clone, Default, PartialEq)]
 pub(super) struct LinkSetting {
     pub(super) discipline: Option<Discipline>,
     pub(super) shapers: Option<Arc<Shapers>>,

@@ -7,7 +7,7 @@ use crate::curve::convex::Convex;
 use crate::curve::envelope::Envelope;
 use crate::curve::piece::{Piece, piece_at};
 use crate::curve::service::ServiceCurve;
-use crate::util::search::first_index;
+use crate::util::search::first_index_near;
 use crate::util::sort::SharedSort;
 use crate::util::tolerance;
 use crate::util::wide::Wide;
@@ -106,7 +106,7 @@ impl Blind<'_> {
     pub(super) fn curve(&self) -> ServiceCurve {
         // On a crowded link nearly all pieces fall, and those come first.
         let count = self.piece_count();
-        let first = first_index(0..count, |k| self.piece(k).slope > 0.0);
+        let first = first_index_near(0..count, count - 1, |k| self.piece(k).slope > 0.0);
         let rising = (first..count)
             .map(|k| self.piece(k))
             .filter(|piece| piece.slope > 0.0);

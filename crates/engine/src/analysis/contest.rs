@@ -82,23 +82,27 @@ impl Analysis {
         let own = self.priority_on_link(group);
         let setting = &self.nodes.setting;
         let is_serial = setting.discipline.is_some();
-        let mut rivals = Vec::new();
-        let mut in_the_way = 0.0_f64;
-        for other in (0..self.groups().len()).filter(|&other| self.groups()[other].count > 0) {
-            if self.priority_on_link(other) >= own {
-                rivals.extend(self.competitor(group, other, Precedence::Ahead));
-            } else if is_serial {
-                in_the_way = in_the_way.max(setting.largest_packets[other]);
-            }
-        }
+        let is_in_the_way = |&other: &usize| {
+            is_serial && self.groups()[other].count > 0 && self.priority_on_link(other) < own
+        };
+        let lower = (0..self.groups().len()).filter(is_in_the_way);
+        let in_the_way = lower.fold(0.0, |most, other| setting.largest_packets[other].max(most));
         Some(Contest {
             service: whole.lagged(0.0, in_the_way),
-            rivals,
+            rivals: self.blind_rivals(group).collect(),
             weight: 1.0,
             other_weight: 0.0,
             lag: 0.0,
             is_serial,
         })
+    }
+
+    /// The rivals in that.
+    pub(super) fn blind_rivals(&self, group: usize) -> impl Iterator<Item = Competitor> {
+        let own = self.priority_on_link(group);
+        let others = 0..self.groups().len();
+        let rivals = others.filter(move |&other| self.priority_on_link(other) >= own);
+        rivals.filter_map(move |other| self.competitor(group, other, Precedence::Ahead))
     }
 
     /// Whether the [contest](Self::contest) of `group` is not for the link's own bits, so that the
@@ -108,7 +112,7 @@ impl Analysis {
         self.competes_by_gps(group) && (is_in_class || self.nodes.setting.discipline.is_some())
     }
 
-    fn competes_by_gps(&self, group: usize) -> bool {
+    pub(super) fn competes_by_gps(&self, group: usize) -> bool {
         let discipline = self.nodes.setting.discipline;
         discipline.is_none_or(|own| own.follows_gps())
             && !self.nodes.is_in_fifo(self.groups()[group].share)

@@ -6,7 +6,7 @@ use super::bands::{BandMember, BandTree, LinkSetting};
 use super::blind::{Blind, Surplus};
 use super::chain::Chain;
 use super::group::{Group, Guarantee};
-use super::schedulers::fifo::{BucketChoice, FifoCurves};
+use super::schedulers::fifo::{BucketChoice, Feed, FifoCurves};
 use super::schedulers::gps;
 use super::schedulers::wfq::PacketCorrection;
 use super::shaped::promises::BandPromise;
@@ -117,6 +117,21 @@ impl Analysis {
             surplus: OnceLock::new(),
             buffered: OnceLock::new(),
         }
+    }
+
+    /// The same link, if nothing is known of the sets of flows that enter it.
+    pub(super) fn without_sets(&self) -> Self {
+        let mut setting = self.nodes.setting.clone();
+        for feed in &mut setting.feeds {
+            let with_line = feed.filter(|own| own.line_rate.is_finite());
+            *feed = with_line.map(|own| Feed { set: None, ..own });
+        }
+        Self::of(LinkInputs {
+            curve: self.link().clone(),
+            classes: self.class_shares().collect(),
+            groups: self.groups().to_vec(),
+            setting,
+        })
     }
 
     pub(super) fn is_of(&self, inputs: &LinkInputs) -> bool {

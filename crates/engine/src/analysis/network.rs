@@ -52,7 +52,8 @@ pub struct NetworkAnalysis {
     links: PerLink<Arc<Analysis>>,
     /// Empty with [`Effort::Quick`].
     sets: PerLink<SetsAtLink>,
-    links_without_sets: PerLink<Arc<Analysis>>,
+    /// They take as much memory again, so mostly they are made anew once they are needed.
+    links_without_sets: OnceLock<PerLink<Arc<Analysis>>>,
     counts: FrameCounts,
     timetable: Timetable,
     has_cycle: bool,
@@ -126,7 +127,7 @@ impl NetworkAnalysis {
         let earlier = Earlier {
             network: &self.network,
             traffic: &self.traffic,
-            links: &self.links_without_sets,
+            links: self.links_without_sets(),
             links_with_sets: &self.links,
             counts: &self.counts,
             has_cycle: self.has_cycle,
@@ -187,13 +188,18 @@ impl NetworkAnalysis {
             Effort::Counting => passes.skip(),
             Effort::Quick | Effort::Full => passes.run(),
         };
-        let mut links = descent.links.clone();
+        let mut links = descent.links;
+        let has_cycle = passes.has_cycle();
+        // In a cycle, the links' last envelopes may be later than their analyses.
+        let links_without_sets = match has_cycle || earlier.is_some() {
+            true => OnceLock::from(links.clone()),
+            false => OnceLock::new(),
+        };
         let sets = match effort {
             Effort::Quick | Effort::Counting => PerLink::default(),
             Effort::Full => fifo_sets::lower(&passes, &mut links),
         };
         let known = earlier.map(|earlier| earlier.counts);
-        let has_cycle = passes.has_cycle();
         let counts = FrameCounts::new(&network, &links, &traffic, &passes.order, has_cycle, known);
         let seats: usize = routes.iter().map(|route| route.hops.len()).sum();
         let work = seats as u64 + counts.counted + WORK_OF_CURVES * passes.analysed.get();
@@ -204,7 +210,7 @@ impl NetworkAnalysis {
             counts,
             links,
             sets,
-            links_without_sets: descent.links,
+            links_without_sets,
             has_cycle,
             diverging: descent.diverging.into_iter().map(LinkIndex::get).collect(),
             bounds: vec![OnceLock::new(); routes.len()],
@@ -651,7 +657,7 @@ impl NetworkAnalysis {
         // Seeded adversaries time their attacks by the durations, so those stay as they were.
         if path.rests_on_sets() || path.has_set_of_others() {
             let apart = PathView {
-                links: self.links_without_sets.values(),
+                links: self.links_without_sets().values(),
                 sets: &[],
                 ..path
             };
@@ -687,6 +693,15 @@ impl NetworkAnalysis {
 
     pub(crate) fn shared_link(&self, link: usize) -> Arc<Analysis> {
         Arc::clone(&self.links[LinkIndex::new(link)])
+    }
+
+    fn links_without_sets(&self) -> &PerLink<Arc<Analysis>> {
+        let without = |link: LinkIndex| match self.sets.get(link) {
+            Some(sets) if sets.is_lowered => Arc::new(self.links[link].without_sets()),
+            _ => Arc::clone(&self.links[link]),
+        };
+        let all = || self.links.indices().map(without).collect();
+        self.links_without_sets.get_or_init(all)
     }
 
     fn hop_count(&self, route: usize) -> usize {

@@ -35,6 +35,15 @@ impl Piece {
     pub fn at(&self, time: f64) -> f64 {
         self.intercept + self.slope * time
     }
+
+    /// The piece that follows it where a `change` adds its line.
+    pub(crate) fn plus(self, change: Self) -> Self {
+        Self {
+            start: change.start,
+            intercept: self.intercept + change.intercept,
+            slope: self.slope + change.slope,
+        }
+    }
 }
 
 /// The piece of `pieces` that holds just after `time`.

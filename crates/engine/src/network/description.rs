@@ -123,6 +123,9 @@ pub struct Network {
     pub(super) crossings: Vec<Vec<(usize, usize)>>,
     /// For each route and place on its path, its index among that link's crossings.
     groups: Vec<Vec<usize>>,
+    /// For each link and crossing, where it has been before. The routes tell that too, but only
+    /// after several waits for memory.
+    seats_before: Vec<Vec<Option<Seat>>>,
     /// For each route, the next that is a copy of the same flows.
     pub(super) next_copy: Vec<Option<usize>>,
 }
@@ -188,13 +191,18 @@ impl Network {
             }
         }
 
-        let network = Self {
+        let mut network = Self {
+            seats_before: Vec::new(),
             links,
             routes,
             crossings,
             groups,
             next_copy,
         };
+        let before =
+            |&(route, place): &(usize, usize)| Some(network.seat(route, place.checked_sub(1)?));
+        let of_link = |crossings: &Vec<_>| crossings.iter().map(before).collect();
+        network.seats_before = network.crossings.iter().map(of_link).collect();
         Invalid::unless(
             !network
                 .routes
@@ -328,12 +336,17 @@ impl Network {
 
     /// How the flows in a seat have come to it. `None` if it is their first, or there is no such seat.
     pub(crate) fn crossing_into(&self, to: Seat) -> Option<Crossing> {
-        let &(route, place) = self.crossings.get(to.link.get())?.get(to.group.get())?;
+        let &(route, _) = self.crossings.get(to.link.get())?.get(to.group.get())?;
         Some(Crossing {
             route: RouteIndex::new(route),
-            from: self.seat(route, place.checked_sub(1)?),
+            from: self.seats_before(to.link.get())[to.group.get()]?,
             to,
         })
+    }
+
+    /// For each crossing of a `link`, the seat that it comes from.
+    pub(crate) fn seats_before(&self, link: usize) -> &[Option<Seat>] {
+        &self.seats_before[link]
     }
 
     /// The places on a route's path that it does not share with an earlier route of its flows.

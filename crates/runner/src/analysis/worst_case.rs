@@ -1,7 +1,7 @@
 //! The worst case of a scenario (Lemma 6): the links are lazy, and every flow is greedy or, without
 //! an envelope, saturated. On one link it attains the leftover curves and their bounds.
 
-use fluidgps_engine::{Envelope, Guarantee, ServiceCurve};
+use fluidgps_engine::{Envelope, Guarantee, NetworkAnalysis, ServiceCurve};
 use fluidgps_traffic::Model;
 
 use super::network::analyse_given;
@@ -133,7 +133,7 @@ pub(crate) fn of_member(
         .map(spread)
         .sum();
     let chosen = before + offset * destinations.len() + (flow - destinations.start);
-    let needed = time_to_reach_bounds(&worst, &[chosen], horizon)?;
+    let needed = time_to_reach_bounds(&worst, &analyse_given(&worst)?, &[chosen], horizon);
     worst.horizon = needed
         .into_iter()
         .chain(horizon)
@@ -200,10 +200,10 @@ fn ensure_advances(worst: &Scenario) -> Result<()> {
 /// `horizon`.
 pub(crate) fn time_to_reach_bounds(
     worst: &Scenario,
+    analysis: &NetworkAnalysis,
     flows: &[usize],
     horizon: Option<f64>,
-) -> Result<Option<f64>> {
-    let analysis = analyse_given(worst)?;
+) -> Option<f64> {
     let largest = worst
         .flows
         .iter()
@@ -250,12 +250,12 @@ pub(crate) fn time_to_reach_bounds(
             .filter(|time| time.is_finite())
             .sum::<f64>()
     };
-    Ok(flows
+    flows
         .iter()
         .map(time)
         .reduce(f64::max)
         .filter(|&time| time > 0.0)
-        .map(|time| round_towards(2.0 * time, 2, Towards::Above)))
+        .map(|time| round_towards(2.0 * time, 2, Towards::Above))
 }
 
 /// When a greedy flow's backlog stops growing.

@@ -2,9 +2,9 @@
 
 use std::io::ErrorKind;
 use std::path::{Component, Path};
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
 use serde_json::{Value as Json, json};
 use sha2::{Digest, Sha256};
 
@@ -46,11 +46,25 @@ pub(crate) struct Manifest {
     pub(crate) inputs: Json,
     /// All that fluidgps has written here, and so all that it may ever remove.
     pub(super) files: Vec<String>,
-    pub(crate) config: Arc<Json>,
+    /// As text, which for a long table takes a tenth of the memory.
+    config: Box<RawValue>,
+    /// It has had the config of a new manifest.
+    #[serde(skip)]
+    hasher: Sha256,
+}
+
+/// What every version of a manifest has.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct ManifestHead {
+    program: Json,
+    format_version: Json,
 }
 
 impl Manifest {
-    pub(crate) fn new(command: &str, config: Arc<Json>, inputs: Json, extras: Extras) -> Self {
+    pub(crate) fn new(command: &str, config: Json, inputs: Json, extras: Extras) -> Self {
+        // It is indented as it will stand in the file.
+        let text = format!("{config:#}").replace('\n', "\n  ");
         let mut manifest = Self {
             program: PROGRAM.to_owned(),
             version: env!("CARGO_PKG_VERSION").to_owned(),
@@ -63,7 +77,8 @@ impl Manifest {
             },
             command: command.to_owned(),
             generator: fluidgps_traffic::GENERATOR.to_owned(),
-            config,
+            config: RawValue::from_string(text).expect("JSON was printed"),
+            hasher: Sha256::new_with_prefix(config.to_string()),
             ..Self::default()
         };
         manifest.set_inputs(inputs);
@@ -74,8 +89,12 @@ impl Manifest {
         Self { assumed, ..self }
     }
 
+    pub(crate) fn config(&self) -> Json {
+        serde_json::from_str(self.config.get()).unwrap_or_default()
+    }
+
     pub(super) fn set_inputs(&mut self, inputs: Json) {
-        let hasher = Sha256::new_with_prefix(self.config.to_string());
+        let hasher = self.hasher.clone();
         self.config_sha256 = hex(&hasher.chain_update(inputs.to_string()).finalize());
         self.inputs = inputs;
     }
@@ -93,12 +112,12 @@ impl Manifest {
             _ => Vec::new(),
         };
         let text = fluidgps_traffic::trace::decode(&bytes).unwrap_or_default();
-        let json = serde_json::from_str::<Json>(&text)
+        let head = serde_json::from_str::<ManifestHead>(&text)
             .ok()
-            .filter(|json| json["program"] == PROGRAM);
-        if let Some(version) = json
+            .filter(|head| head.program == PROGRAM);
+        if let Some(version) = head
             .as_ref()
-            .and_then(|json| json["format_version"].as_u64())
+            .and_then(|head| head.format_version.as_u64())
             .filter(|&v| v > FORMAT_VERSION)
         {
             return Err(Error::at(
@@ -112,8 +131,8 @@ impl Manifest {
                     .components()
                     .all(|part| matches!(part, Component::Normal(_)))
         };
-        let manifest = json
-            .and_then(|json| Self::deserialize(json).ok())
+        let manifest = head
+            .and_then(|_| serde_json::from_str::<Self>(&text).ok())
             .filter(|manifest| manifest.files.iter().all(inside));
         let foreign = || {
             Error::at(

@@ -47,7 +47,7 @@ pub fn merge(
     let outline = parts[0].journal.outline.clone();
     let mut manifest = Manifest::new(
         "merge",
-        first.config.clone(),
+        first.config(),
         first.inputs.clone(),
         outline.extras(),
     )

@@ -54,7 +54,8 @@ pub(super) fn validate(config: &Config, options: &Options) -> Result<()> {
 
 pub(super) fn run(config: &Config, options: &Options) -> Result<Results> {
     let remarks = Remarks::new(options);
-    let plan = plan(config, options, true, &remarks)?;
+    let mut plan = plan(config, options, true, &remarks)?;
+    let resolved = plan.resolved.take();
     let shard = options.shard.unwrap_or(Shard::WHOLE);
     remarks.warn_if_long(config.path(), plan.breakpoints / shard.count as f64);
     let threads = options.thread_count();
@@ -72,7 +73,7 @@ pub(super) fn run(config: &Config, options: &Options) -> Result<Results> {
         return Ok(collector.finish(remarks));
     };
     let mut writer;
-    (writer, workers.done) = resume(config, &plan, path, options.shard, &remarks)?;
+    (writer, workers.done) = resume(config, &plan, resolved, path, options.shard, &remarks)?;
     progress(workers.done);
     execute(config, &plan, &workers, &mut writer)?;
     options.cancel.gauge.set(Step::Writing, 0.0);
@@ -83,17 +84,13 @@ pub(super) fn run(config: &Config, options: &Options) -> Result<Results> {
 fn resume(
     config: &Config,
     plan: &StudyPlan,
+    resolved: serde_json::Value,
     path: &Path,
     shard: Option<Shard>,
     remarks: &Remarks,
 ) -> Result<(FolderWriter, u64)> {
-    let mut manifest = Manifest::new(
-        "run",
-        plan.resolved.clone(),
-        config.inputs(),
-        plan.outline.extras(),
-    )
-    .assuming(config.import_notes());
+    let mut manifest = Manifest::new("run", resolved, config.inputs(), plan.outline.extras())
+        .assuming(config.import_notes());
     manifest.study = Some(plan.outline.study.clone());
     manifest.shard = shard;
     // The report is the merge's to write.
@@ -128,7 +125,7 @@ fn resume(
 
 pub(super) fn bounds(config: &Config, options: &Options) -> Result<Results> {
     let remarks = Remarks::new(options);
-    let plan = plan(config, options, false, &remarks)?;
+    let mut plan = plan(config, options, false, &remarks)?;
     remarks.warn_if_long(config.path(), plan.breakpoints);
     let Some(path) = &options.out else {
         let mut collector = Collector::new(plan.outline.clone());
@@ -140,7 +137,7 @@ pub(super) fn bounds(config: &Config, options: &Options) -> Result<Results> {
     };
     let manifest = Manifest::new(
         "bounds",
-        plan.resolved.clone(),
+        plan.resolved.take(),
         config.inputs(),
         plan.outline.extras(),
     )

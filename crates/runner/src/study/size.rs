@@ -4,10 +4,9 @@ use std::path::Path;
 
 use super::options::{Options, Remarks};
 use super::results::{Answer, Confirmation, Results};
-use crate::analysis::analyse_given;
 use crate::analysis::timing::Rivals;
 use crate::analysis::timing::Starts;
-use crate::analysis::worst_case;
+use crate::analysis::{analyse_given, worst_case};
 use crate::config::{Config, Purpose, write};
 use crate::error::{Error, Remark, Result};
 use crate::output::wording::Entry::{Amount, Bound, Figure, Text};
@@ -71,9 +70,7 @@ pub(super) fn size(config: &Config, question: &Question, options: &Options) -> R
     }
     let mut manifest = Manifest::new(
         "size",
-        first?
-            .map(|reading| reading.resolved().into())
-            .unwrap_or_default(),
+        first?.map(|reading| reading.resolved()).unwrap_or_default(),
         config.inputs(),
         outline.extras(),
     )
@@ -251,11 +248,12 @@ fn confirm(
         problem.tightest_first()?
     };
     let watched = &tightest[..tightest.len().min(WATCHED)];
+    let analysis = analyse_given(&problem.worst)?;
     let mut worst = problem.worst;
     let mut obstacle = None;
-    worst.horizon = worst_case::time_to_reach_bounds(&worst, watched, None)?.unwrap_or(1.0);
+    worst.horizon =
+        worst_case::time_to_reach_bounds(&worst, &analysis, watched, None).unwrap_or(1.0);
     if let Some(&target) = tightest.first().filter(|_| worst.needs_witness()) {
-        let analysis = analyse_given(&worst)?;
         worst = Starts::staggered(&analysis, target, Rivals::Delayed).apply(&worst, target)?;
         obstacle = analysis
             .network()

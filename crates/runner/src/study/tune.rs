@@ -188,7 +188,7 @@ fn write(
     }
 
     let resolved = config.read(0, Purpose::Bounds)?.resolved();
-    let mut manifest = Manifest::new("tune", resolved.into(), config.inputs(), extras);
+    let mut manifest = Manifest::new("tune", resolved, config.inputs(), extras);
     manifest.verdict = Some(results.verdict.name().to_owned());
     let manifest = manifest.assuming(config.import_notes());
     let names: Vec<&str> = files.iter().map(|file| file.0.as_str()).collect();

@@ -21,8 +21,8 @@ use crate::network::description::Network;
 /// So few corners are quicker to look at than to rule out.
 const FEW_CORNERS: usize = 4;
 /// A run's bound is raised so many times, the later ones by more than it needs.
-const STEPS: i32 = 12;
-const PATIENT_STEPS: i32 = 5;
+const STEPS: i32 = 19;
+const PATIENT_STEPS: i32 = 12;
 
 /// What a company that joins a run is charged.
 struct Charge<'a> {
@@ -44,17 +44,18 @@ struct VisitBound {
 pub(in crate::analysis) struct PathRuns<'a> {
     network: &'a Network,
     visits: Vec<Option<FifoVisit<'a>>>,
-    /// No run may take longer, since the workloads of the visits end there.
-    reach: f64,
+    /// By place: no run that starts there may take longer, since the visit's workloads end there.
+    reaches: Vec<f64>,
     /// By first place and number of links less one: the time from the arrival there to the end of
     /// the last transmission.
     least: Vec<Vec<f64>>,
     /// For each number of first links: their least bound with all propagation, and where the last
     /// of the parts starts that give it.
     prefixes: Vec<(f64, usize)>,
-    /// By place and number of further links: the bound there in a run that has started before, and
-    /// takes longer than any of its parts. All such runs share it.
-    joined: Vec<[OnceCell<VisitBound>; LONGEST_RUN]>,
+    /// The bounds at links that do not depend on a run's limit, and that many runs therefore share.
+    /// They are by place, by whether the run starts there, and by the further links that a higher
+    /// flow which joins there shares with it.
+    shared: Vec<[[OnceCell<VisitBound>; LONGEST_RUN]; 2]>,
     /// Those of all workloads that its runs have needed.
     pub(in crate::analysis) pieces: Cell<usize>,
 }
@@ -72,10 +73,13 @@ impl<'a> PathRuns<'a> {
         let waits = seats.iter().map(|&seat| Some(vec![counts.wait(seat)?]));
         let least: Vec<Vec<f64>> = waits.collect::<Option<_>>()?;
         let flight = |place: usize| network.links()[hops[place].link].delay;
-        let by_link = (0..hops.len()).map(|place| least[place][0] + flight(place));
-        let reach = by_link.filter(|time| time.is_finite()).sum();
+        let reach = |first: usize| {
+            let by_link = (first..hops.len()).map(|place| least[place][0] + flight(place));
+            by_link.filter(|time| time.is_finite()).sum()
+        };
+        let reaches = Vec::from_iter((0..hops.len()).map(reach));
         let visits = if links.min(hops.len()) > 1 {
-            visits(counts, &seats, reach)
+            visits(counts, &seats, &reaches)
         } else {
             Vec::new()
         };
@@ -83,10 +87,10 @@ impl<'a> PathRuns<'a> {
         let pieces = Cell::new(rivals.sum::<usize>());
         let longest = links.min(LONGEST_RUN).min(visits.len()).max(1);
         let mut this = Self {
-            joined: vec![Default::default(); visits.len()],
+            shared: vec![Default::default(); visits.len()],
             network,
             visits,
-            reach,
+            reaches,
             least,
             prefixes: vec![(0.0, 0)],
             pieces,
@@ -215,8 +219,11 @@ impl<'a> PathRuns<'a> {
             .sum();
 
         // The longer the frame takes, the more can overtake it. So the limit rises until it holds.
-        // Any start is sound, and a run needs no less than it does without its last link.
-        let mut limit = self.reach.min(self.least_of(places.start..places.end - 1));
+        // Any start is sound, and a run needs no less than its last link and the links before.
+        let reach = self.reaches[places.start];
+        let last = places.end - 1;
+        let before = reach.min(self.least_of(places.start..last));
+        let mut limit = reach.min(before + self.visit_bound(&places, last, before).delay);
         for step in 0..STEPS {
             let delays = places
                 .clone()
@@ -225,7 +232,7 @@ impl<'a> PathRuns<'a> {
             if bound <= limit {
                 return Some((limit, bound));
             }
-            if bound >= known || bound >= self.reach {
+            if bound >= known || bound >= reach {
                 return None;
             }
             let haste = if step < PATIENT_STEPS {
@@ -233,7 +240,7 @@ impl<'a> PathRuns<'a> {
             } else {
                 4_f64.powi(step - STEPS)
             };
-            limit = self.reach.min(bound * (1.0 + haste));
+            limit = reach.min(bound * (1.0 + haste));
         }
         None
     }
@@ -248,6 +255,11 @@ impl<'a> PathRuns<'a> {
         }
     }
 
+    fn joining(&self, run: &Range<usize>, place: usize) -> impl Iterator<Item = &HigherCompany> {
+        let companies = self.visit(place).companies.iter();
+        companies.filter(move |own| place == run.start || !own.escort.comes_along())
+    }
+
     /// Of those that join at one `place` of a `run` which takes no longer than the `limit`. They can
     /// overtake until the frame has left the last link that they share, and cost most at the slowest.
     fn charges(
@@ -257,9 +269,7 @@ impl<'a> PathRuns<'a> {
         limit: f64,
     ) -> impl Iterator<Item = Charge<'_>> {
         let rate = |place: usize| self.visit(place).link.service.rate;
-        let companies = self.visit(place).companies.iter();
-        let joining = companies.filter(move |own| place == run.start || !own.escort.comes_along());
-        joining.map(move |company| {
+        self.joining(run, place).map(move |company| {
             let shared = place..run.end.min(place + company.escort.further_links() + 1);
             let slowest = shared.clone().map(rate).fold(f64::INFINITY, f64::min);
             let known = if shared == *run {
@@ -278,10 +288,16 @@ impl<'a> PathRuns<'a> {
     /// At one `place` of a `run` that takes no longer than the `limit`.
     fn visit_bound(&self, run: &Range<usize>, place: usize, limit: f64) -> VisitBound {
         let work_out = || self.worst_arrival(run, place, limit);
-        let further = run.end - place - 1;
-        let parts = || self.least[place][..=further].iter();
-        match place > run.start && parts().all(|&part| part <= limit) {
-            true => *self.joined[place][further].get_or_init(work_out),
+        let furthest = self.joining(run, place).last();
+        let further = furthest.map_or(0, |own| own.escort.further_links());
+        let further = further.min(run.end - place - 1);
+
+        // The limit counts for a flow that shares the whole run, or a part that may take longer.
+        let mut parts = (place..=place + further).map(|last| place..last + 1);
+        let is_shared = parts.all(|part| part != *run && self.least_of(part) <= limit);
+        let known = &self.shared[place][usize::from(place == run.start)][further];
+        match is_shared {
+            true => *known.get_or_init(work_out),
             false => work_out(),
         }
     }

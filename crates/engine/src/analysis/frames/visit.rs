@@ -19,6 +19,7 @@ pub(super) struct FifoVisit<'a> {
     /// If a run starts here, and if it has started before.
     pub(super) ahead_at_first: &'a Ahead,
     pub(super) ahead_later: &'a Ahead,
+    /// Those that go furthest come last.
     pub(super) companies: Vec<HigherCompany>,
     /// For each group of the link. Only those of the higher ones have a meaning.
     pub(super) escorts: Vec<Escort>,
@@ -69,12 +70,12 @@ struct Stop<'a> {
     along: &'a [Follower],
 }
 
-/// One for each of a route's `seats` that can be in a run which takes no longer than `reach`. It is
-/// empty if no higher flow goes along with the route.
+/// One for each of a route's `seats` that can be in a run. No part of a run that starts at a seat
+/// takes longer than its place in `reaches`. It is empty if no higher flow goes along with the route.
 pub(super) fn visits<'a>(
     counts: &'a FrameCounts,
     seats: &[Seat],
-    reach: f64,
+    reaches: &[f64],
 ) -> Vec<Option<FifoVisit<'a>>> {
     let stops = Vec::from_iter(seats.iter().map(|&seat| Stop::new(counts, seat)));
     if stops.iter().flatten().all(|stop| stop.along.is_empty()) {
@@ -97,8 +98,9 @@ pub(super) fn visits<'a>(
     }
 
     // 2. At each link, the flows that are alike in that become one company.
-    let visit = |(stop, escorts): (Option<Stop<'a>>, _)| stop?.visit(counts, reach, escorts);
-    stops.into_iter().zip(escorts).map(visit).collect()
+    let places = stops.into_iter().zip(escorts).zip(reaches);
+    let visits = places.map(|((stop, escorts), &reach)| stop?.visit(counts, reach, escorts));
+    visits.collect()
 }
 
 impl<'a> Stop<'a> {
@@ -133,9 +135,8 @@ impl<'a> Stop<'a> {
         let horizon = band.busy + reach;
         let steps = rivals.steps(link, band, horizon)?;
         let needed = (steps.changes).partition_point(|(change, _)| change.start <= horizon);
-        let changes = steps.changes[..needed].iter();
-        let dealt = changes.map(|&(change, group)| (change, usize::from(escorts[group].0)));
-        let workloads = Workload::dealt::<{ Escort::KINDS }>(dealt);
+        let kind = |group: usize| usize::from(escorts[group].0) % Escort::KINDS;
+        let workloads = Workload::dealt::<{ Escort::KINDS }>(&steps.changes[..needed], kind);
         let company = |(kind, workload): (u8, Option<Workload>)| {
             Some(HigherCompany {
                 escort: Escort(kind),

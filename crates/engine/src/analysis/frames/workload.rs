@@ -17,8 +17,7 @@ impl Workload {
         // Most start at 0, and need no sorting.
         let mut total = Piece::ZERO;
         for change in changes.iter().filter(|change| change.start == 0.0) {
-            total.intercept += change.intercept;
-            total.slope += change.slope;
+            total = total.plus(*change);
         }
         changes.retain(|change| change.start > 0.0);
         changes.sort_unstable_by_key(|change| change.start.to_bits());
@@ -28,40 +27,38 @@ impl Workload {
             if change.start > total.start {
                 pieces.push(total);
             }
-            total = Piece {
-                start: change.start,
-                intercept: total.intercept + change.intercept,
-                slope: total.slope + change.slope,
-            };
+            total = total.plus(change);
         }
         pieces.push(total);
         Self(pieces)
     }
 
-    /// So many sums at once, of `changes` that come in order of time, each with the number of its
-    /// sum. One that gets no change is `None`.
+    /// So many sums at once, of `changes` that are in order of time. Each goes to the sum that
+    /// `sum_of` tells from its label. A sum that gets no change is `None`.
     pub(super) fn dealt<const SUMS: usize>(
-        changes: impl Iterator<Item = (Piece, usize)> + Clone,
+        changes: &[(Piece, usize)],
+        sum_of: impl Fn(usize) -> usize,
     ) -> [Option<Self>; SUMS] {
-        // Each sum gets its room at once, since growing would take longer than counting.
+        // 1. Each label has a change at 0, and those make the first pieces.
+        let (first, later) = changes.split_at(changes.partition_point(|own| own.0.start == 0.0));
+        let mut totals = [Piece::ZERO; SUMS];
         let mut counts = [0; SUMS];
-        for (_, sum) in changes.clone() {
+        for &(change, label) in first {
+            let sum = sum_of(label);
+            totals[sum] = totals[sum].plus(change);
             counts[sum] += 1;
         }
-        let mut sums = counts.map(Vec::<Piece>::with_capacity);
 
-        for (change, sum) in changes {
-            let pieces = &mut sums[sum];
-            let last = pieces.last().copied().unwrap_or(Piece::ZERO);
-            let total = Piece {
-                start: change.start,
-                intercept: last.intercept + change.intercept,
-                slope: last.slope + change.slope,
-            };
-            match pieces.last_mut() {
-                Some(last) if last.start == change.start => *last = total,
-                _ => pieces.push(total),
-            }
+        // 2. A sum gets room for its share of the rest, so that it seldom has to grow.
+        let mut sums: [Vec<Piece>; SUMS] = std::array::from_fn(|_| Vec::new());
+        for sum in (0..SUMS).filter(|&sum| counts[sum] > 0) {
+            sums[sum].reserve(16 + 2 * later.len() * counts[sum] / first.len());
+            sums[sum].push(totals[sum]);
+        }
+        for &(change, label) in later {
+            let sum = sum_of(label);
+            totals[sum] = totals[sum].plus(change);
+            sums[sum].push(totals[sum]);
         }
         sums.map(|pieces| (!pieces.is_empty()).then_some(Self(pieces)))
     }

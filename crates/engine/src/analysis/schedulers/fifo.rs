@@ -168,7 +168,9 @@ impl FifoCurves {
         let mut lines = Lines::from_iter([self.last.without(own)]);
         if buckets == BucketChoice::All {
             let totals = self.totals.get_or_init(|| totals(flows));
-            let first = search::first_index(0..totals.len(), |k| {
+            // In a network nearly all buckets but the last are line rates.
+            let last = totals.len().saturating_sub(1);
+            let first = search::first_index_near(0..totals.len(), last, |k| {
                 totals[k].without(own).1 < service.long_run_rate()
             });
             let stride = (totals.len() - first).div_ceil(PIECES).max(1);

@@ -19,6 +19,7 @@ use crate::curve::envelope::Envelope;
 use crate::curve::piece::{Piece, piece_at};
 use crate::curve::service::ServiceCurve;
 use crate::network::description::Network;
+use crate::network::indices::TypedIndex;
 
 /// The work for a whole network, in rivals at links that are looked at. Its routes share it evenly.
 const WORK: usize = 20_000_000;
@@ -27,14 +28,16 @@ const LEAST_WORK: usize = 4_000;
 /// The search starts from the best of about so many choices.
 const FIRST_CHOICES: usize = 8;
 
-/// The bounds of a `route`, whose delay is `known` not to be above this, and the rivals at links
-/// that were looked at for them.
+/// The bounds of a `route`, whose delay is `known` from envelopes not to be above this, and the
+/// rivals at links that were looked at for them. It may give none that cannot beat the `least`
+/// delay bound of all methods.
 pub(in crate::analysis) fn bounds(
     network: &Network,
     links: &[Arc<Analysis>],
     traffic: &[Traffic],
     route: usize,
     known: f64,
+    least: f64,
 ) -> (Bounds, usize) {
     let hops = &network.routes()[route].hops;
     let at = |place: usize| (&links[hops[place].link], network.group(route, place));
@@ -45,6 +48,11 @@ pub(in crate::analysis) fn bounds(
     let Some(envelope) = envelope.filter(|_| hops.len() > 1 && rivals <= work) else {
         return (Bounds::NONE, 0);
     };
+
+    let is_blind = places().all(|(link, group)| !link.competes_by_gps(group));
+    if is_blind && least_blind_latency(network, links, route, known) > 1.001 * least {
+        return (Bounds::NONE, rivals / 4);
+    }
 
     // 1. The flow competes by its weight where it can. If that is for less than the whole link, it
     //    may do better against all at once.
@@ -79,6 +87,32 @@ pub(in crate::analysis) fn bounds(
         .correction(group)
         .map_or(0.0, |packets| packets.largest);
     (least, tried * rivals)
+}
+
+/// No curve of blind contests has a lower latency, with the rivals' buckets of this `time` or a later
+/// one. Each burst costs at least what it takes at the link where its stretch begins.
+fn least_blind_latency(network: &Network, links: &[Arc<Analysis>], route: usize, time: f64) -> f64 {
+    let hops = &network.routes()[route].hops;
+    let mut latency = 0.0;
+    for (place, hop) in hops.iter().enumerate() {
+        let link = &links[hop.link];
+        let link_before = place.checked_sub(1).map(|before| hops[before].link);
+        let seats_before = network.seats_before(hop.link);
+        let mut spare_rate = link.link().long_run_rate();
+        let mut bursts = 0.0;
+        for rival in link.blind_rivals(network.group(route, place)) {
+            let Some(envelope) = link.envelope(rival.group) else {
+                return f64::INFINITY;
+            };
+            let from = seats_before[rival.group];
+            if from.is_none_or(|from| Some(from.link.get()) != link_before) {
+                bursts += rival.count * piece_at(envelope.pieces(), time).intercept;
+            }
+            spare_rate -= rival.count * envelope.long_run_rate();
+        }
+        latency += bursts / spare_rate.max(f64::MIN_POSITIVE);
+    }
+    latency
 }
 
 /// One link of the path.
@@ -144,11 +178,10 @@ impl<'a> ContestedPath<'a> {
                     Precedence::Weighted(weight) => 1.0 / weight,
                     Precedence::Ahead => 0.0,
                 };
-                let (other, there) = network.crossings(link)[rival.group];
-                let comes_along = place > 0
-                    && there > 0
-                    && network.routes()[other].hops[there - 1].link == hops[place - 1].link;
-                let continued = comes_along.then(|| before[network.group(other, there - 1)]);
+                let from = network.seats_before(link)[rival.group];
+                let along =
+                    from.filter(|from| place > 0 && from.link.get() == hops[place - 1].link);
+                let continued = along.map(|from| before[from.group.get()]);
                 let stretch = continued.flatten().unwrap_or_else(|| {
                     stretches.push(RivalStretch {
                         places: place..place,
@@ -156,7 +189,7 @@ impl<'a> ContestedPath<'a> {
                         count: rival.count,
                         envelope: analyses[link].envelope(rival.group),
                         bucket: Piece::ZERO,
-                        largest_packet: traffic[other].largest_packet,
+                        largest_packet: analyses[link].nodes.setting.largest_packets[rival.group],
                         must_be_paid: false,
                     });
                     stretches.len() - 1

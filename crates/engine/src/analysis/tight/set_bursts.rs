@@ -10,8 +10,9 @@
 //! The sets multiply, and in a cycle never end. Past a depth, or when the work that was granted is
 //! used up, a set has the sum of its flows' own bursts.
 
-use std::collections::HashMap;
 use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
 
 use super::queues::{QueueGraph, StrandSet};
 use crate::analysis::link::Analysis;
@@ -48,7 +49,7 @@ pub(super) struct SetBursts<'a> {
     graph: &'a QueueGraph,
     promises: PerQueue<Option<QueuePromise>>,
     /// How each set leaves its queue, and the depth at which that was found.
-    leaving: HashMap<StrandSet, (SetBurst, u32)>,
+    leaving: FxHashMap<StrandSet, (SetBurst, u32)>,
     /// While a set is taken apart: the place of each feeder's part.
     places: PerQueue<Option<usize>>,
     /// How many more strands may be looked at. Unlike a time, that is the same on every machine.
@@ -60,7 +61,7 @@ impl<'a> SetBursts<'a> {
         let mut this = Self {
             graph,
             promises: graph.queues.map(|_| None),
-            leaving: HashMap::new(),
+            leaving: FxHashMap::default(),
             places: graph.queues.map(|_| None),
             work: 0,
         };

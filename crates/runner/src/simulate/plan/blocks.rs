@@ -3,7 +3,6 @@
 
 use std::collections::BTreeSet;
 use std::ops::Range;
-use std::sync::Arc;
 
 use serde_json::{Value as Json, json};
 use sha2::{Digest, Sha256};
@@ -40,8 +39,8 @@ struct PlannedPoint {
 pub(crate) struct StudyPlan {
     pub(crate) task: Task,
     pub(crate) outline: Outline,
-    /// The first point's resolved config, with the sweep.
-    pub(crate) resolved: Arc<Json>,
+    /// The first point's resolved config, with the sweep, until a manifest takes it.
+    pub(crate) resolved: Json,
     /// Roughly how many will be drawn in all.
     pub(crate) breakpoints: f64,
     points: Vec<PlannedPoint>,
@@ -60,7 +59,7 @@ impl StudyPlan {
         let mut plan = Self {
             task: task.clone(),
             outline,
-            resolved: Arc::default(),
+            resolved: Json::Null,
             breakpoints: 0.0,
             points: Vec::new(),
             brief: None,
@@ -106,11 +105,7 @@ impl StudyPlan {
                 }
             }
             if plan.points.is_empty() {
-                let mut resolved = reading.resolved();
-                if config.points() > 1 {
-                    resolved["sweep"] = config.sweep();
-                }
-                plan.resolved = resolved.into();
+                plan.resolved = reading.resolved();
                 plan.brief = Some(config.brief(&reading, task.verb(), task.flags()));
             }
             sheets.extend(task.sheets(scenario));
@@ -118,6 +113,9 @@ impl StudyPlan {
             plan.outline.plotted_points +=
                 usize::from(plan.points.is_empty() || plotted <= PLOTTED_FLOWS);
             plan.add(index, scenario);
+        }
+        if config.points() > 1 {
+            plan.resolved["sweep"] = config.sweep();
         }
         plan.outline.study = if task.simulates {
             hex(&hasher.finalize())
