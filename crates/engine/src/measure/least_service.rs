@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::sieve::{PART, Sieve, Strips};
 use crate::path::stretch::Stretch;
+use crate::util::float::lesser;
 use crate::util::search::first_index_near;
 use crate::util::tolerance;
 
@@ -245,10 +246,4 @@ impl RecentPath<'_> {
         *first = start;
         least
     }
-}
-
-/// The minimum, in one instruction. It is `a` if `b` is NaN.
-#[inline]
-fn lesser(a: f64, b: f64) -> f64 {
-    if b < a { b } else { a }
 }

@@ -2,20 +2,39 @@
 
 use super::levels::Levels;
 use crate::path::bends::WORTH_A_SEARCH;
-use crate::path::corner::Corner;
 use crate::path::stretch::{Departure, Stretch};
-use crate::util::search::first_index;
+use crate::util::float::lesser;
+use crate::util::search::{first_index, first_index_near};
 use crate::util::tolerance;
 use crate::util::wide::Wide;
 
 /// A part of so few steps is not halved further.
 const SHORT: usize = 6;
 
-/// The same for a packet on a fine grid, whose steps cost less.
-const SHORT_PACKET: usize = 40;
+/// The first stride along a departure takes about this share of its delay.
+const FIRST_STRIDE: f64 = 0.5;
+
+/// Delays that differ by less than this share have so high a density that its rounding would show.
+const NARROW: f64 = 1e-5;
 
 /// Following a packet from level to level costs less than from step to step, up to so many levels.
 const FEW_LEVELS: usize = 16;
+
+/// The place of a bit in a departure, and how long it has waited.
+#[derive(Clone, Copy)]
+struct BitDelay {
+    bit: f64,
+    delay: f64,
+}
+
+/// How far the bits of a departure have been added.
+struct DelayWalk {
+    last: BitDelay,
+    /// That of the bits just before, in bits for each second of delay. It is negative where the
+    /// delay falls.
+    density: f64,
+    weight: f64,
+}
 
 /// The exact mass above each of some levels.
 ///
@@ -48,20 +67,17 @@ impl<'a> Tail<'a> {
 
     /// Adds the bits of a departure, by their delay.
     pub fn add_delay(&mut self, departure: &Departure) {
-        if !self.levels.values.is_empty() {
-            let last = departure.corners.len() - 1;
-            let resolution = if last < WORTH_A_SEARCH {
-                0.0
-            } else {
-                self.levels.resolution
-            };
-            let by_levels = self.levels.resolution == 0.0
-                && (last > SHORT || self.levels.values.len() <= FEW_LEVELS);
-            if by_levels && departure.arrival.0 == departure.arrival.1 {
-                self.add_packet(departure);
-            } else {
-                self.add_delay_between(departure, 0, last, resolution);
-            }
+        let last = departure.corners.len() - 1;
+        let is_packet = departure.arrival.0 == departure.arrival.1;
+        if self.levels.values.is_empty() {
+            return;
+        }
+        if self.levels.resolution > 0.0 {
+            self.add_delay_on_grid(departure);
+        } else if is_packet && (last > SHORT || self.levels.values.len() <= FEW_LEVELS) {
+            self.add_packet(departure);
+        } else {
+            self.add_delay_between(departure, 0, last);
         }
     }
 
@@ -147,42 +163,98 @@ impl<'a> Tail<'a> {
         self.mass[top] += weight * (bit(last).clamp(sent, length) - sent);
     }
 
-    /// A packet's bits are spread over the delays by its rate of service, so each bend changes that
-    /// density at one delay.
-    fn add_packet_steps(&mut self, departure: &Departure, from: usize, to: usize) {
-        let corners = departure.corners;
-        let bit = |k: usize| corners[k].virtual_time.minus(departure.start);
-        // The steps at either end can reach beyond the packet.
-        let first = (from..to).find(|&k| bit(k) >= 0.0).unwrap_or(to);
-        let last = (first..=to)
-            .rfind(|&k| bit(k) <= departure.length)
-            .unwrap_or(first);
-        for (from, to) in [(from, first), (last, to)]
-            .into_iter()
-            .filter(|(from, to)| from < to)
-        {
-            self.add_delay_steps(departure, from, to);
+    /// On a fine grid nearly every step crosses a level, so halving would gain nothing. The delay is
+    /// followed from the first bit to the last instead, in strides over which V is straight enough.
+    fn add_delay_on_grid(&mut self, departure: &Departure) {
+        let Departure {
+            arrival,
+            start,
+            length,
+            weight,
+            corners,
+            bends,
+            ..
+        } = *departure;
+        let resolution = self.levels.resolution;
+        let per_bit = (arrival.1 - arrival.0) / length;
+        let at_corner = |corner: usize| {
+            let bit = corners[corner].virtual_time.minus(start);
+            let delay = tolerance::cutoff(corners[corner].time) - (arrival.0 + per_bit * bit);
+            BitDelay { bit, delay }
+        };
+
+        // 1. The corners may reach beyond the bits. Those from `corner` to before `end` do not.
+        let count = corners.len();
+        let mut corner = first_index_near(0..count, 0, |own| at_corner(own).bit > 0.0);
+        let end = first_index_near(0..count, count - 1, |own| at_corner(own).bit >= length);
+        if corner == count || end == 0 {
+            return;
         }
-        let delay = |corner: &Corner| tolerance::cutoff(corner.time) - departure.arrival.0;
-        let mut before = delay(&corners[first]);
-        let mut density = 0.0;
-        for step in corners[first..=last].windows(2) {
-            let bits = departure.weight * step[1].virtual_time.minus(step[0].virtual_time);
-            let after = delay(&step[1]);
-            if after > before {
-                let next = bits / (after - before);
-                self.add_below(before, density - next);
-                before = after;
-                density = next;
-            } else {
-                self.mass[self.levels.bin(before)] += bits;
+        let within_step = |next: usize, bit: f64| {
+            let [from, to] = [next - 1, next].map(|own| tolerance::cutoff(corners[own].time));
+            let [before, after] = [next - 1, next].map(|own| at_corner(own).bit);
+            let left = from + (to - from) * ((bit - before) / (after - before));
+            let delay = left - (arrival.0 + per_bit * bit);
+            BitDelay { bit, delay }
+        };
+        let mut walk = DelayWalk {
+            last: match corner {
+                0 => at_corner(0),
+                _ => within_step(corner, 0.0),
+            },
+            density: 0.0,
+            weight,
+        };
+
+        // 2. Between them, a stride is halved until V bends by less than the resolution in it. It
+        //    doubles again where it can.
+        if corner < end {
+            self.walk_to(&mut walk, at_corner(corner));
+        }
+        let is_searched = count > WORTH_A_SEARCH;
+        let mut stride = 1;
+        if is_searched {
+            let span = corners[count - 1].time - corners[0].time;
+            let steps = FIRST_STRIDE * walk.last.delay / span * count as f64;
+            stride <<= (steps as usize).clamp(1, count).ilog2();
+        }
+        while corner + 1 < end {
+            let (next, bend) = bends.stride(corner, stride, end - 1);
+            let point = at_corner(next);
+            if (stride > 1) & (bend > resolution * lesser(walk.last.delay, point.delay)) {
+                stride /= 2;
+                continue;
             }
+            self.walk_to(&mut walk, point);
+            corner = next;
+            stride <<= usize::from(is_searched & bends.is_aligned(corner, 2 * stride));
         }
-        self.add_below(before, density);
+
+        // 3. The last bit ends the walk.
+        if end < count {
+            self.walk_to(&mut walk, within_step(end, length));
+        }
+        self.add_below(walk.last.delay, walk.density);
     }
 
-    /// Adds a `density` to all values below `value`. It is no more than a rate of service, so its
-    /// rounding is far below a grid's resolution.
+    /// The bits up to the `next` are spread evenly over their delays. That is a density below the
+    /// one end, less the same below the other, and so each end takes one look at the levels.
+    #[inline(always)]
+    fn walk_to(&mut self, walk: &mut DelayWalk, next: BitDelay) {
+        let last = std::mem::replace(&mut walk.last, next);
+        let bits = walk.weight * (next.bit - last.bit);
+        let rise = next.delay - last.delay;
+        let mut density = 0.0;
+        if rise.abs() > NARROW * last.delay.abs() {
+            density = bits / rise;
+        } else {
+            self.add_ramp(last.delay, next.delay, bits);
+        }
+        self.add_below(last.delay, walk.density - density);
+        walk.density = density;
+    }
+
+    /// Adds a `density` to all values below `value`. Its rounding is far below a grid's resolution.
     #[inline(always)]
     fn add_below(&mut self, value: f64, density: f64) {
         let bin = self.levels.bin(value);
@@ -227,13 +299,7 @@ impl<'a> Tail<'a> {
         }
     }
 
-    fn add_delay_between(
-        &mut self,
-        departure: &Departure,
-        from: usize,
-        to: usize,
-        resolution: f64,
-    ) {
+    fn add_delay_between(&mut self, departure: &Departure, from: usize, to: usize) {
         let Departure {
             arrival,
             start,
@@ -255,9 +321,7 @@ impl<'a> Tail<'a> {
             return self.add_delay_steps(departure, from, to);
         }
 
-        // 2. Their delays as they would be if V were straight. That will do if V bends by less than
-        //    the resolution.
-        let is_fine_packet = arrival.0 == arrival.1 && self.levels.resolution > 0.0;
+        // 2. Their delays as they would be if V were straight.
         let arrived = |bit: f64| arrival.0 + (arrival.1 - arrival.0) * (bit / length);
         let [early, late] = [from, to].map(|corner| tolerance::cutoff(corners[corner].time));
         let bits = weight * (last - first);
@@ -270,30 +334,17 @@ impl<'a> Tail<'a> {
             (closing, opening)
         };
         let (middle, bend) = departure.bends.split(from, to);
-        if bend <= resolution * low {
-            return self.add_ramp(low, high, bits);
-        }
-        if is_fine_packet && to - from <= SHORT_PACKET {
-            return self.add_packet_steps(departure, from, to);
-        }
 
-        // 3. Otherwise they lie within the bend of that. If a level may be among them, each half is
+        // 3. They lie within the bend of that. If a level may be among them, each half is
         //    looked at.
         let low = (low - bend).max(early - arrived(last));
         let high = (high + bend).min(late - arrived(first));
-        // A part that spans more than its resolution has a level in it, unless the grid is coarser.
-        if (resolution > 0.0 && high > low * (1.0 + 8.0 * resolution))
-            || !self.add_if_within_bin(low, high, bits)
-        {
-            if to - from <= SHORT
-                || (self.levels.resolution > 0.0
-                    && bend > 2.0 * resolution * high
-                    && to - from < WORTH_A_SEARCH)
-            {
+        if !self.add_if_within_bin(low, high, bits) {
+            if to - from <= SHORT {
                 return self.add_delay_steps(departure, from, to);
             }
-            self.add_delay_between(departure, from, middle, resolution);
-            self.add_delay_between(departure, middle, to, resolution);
+            self.add_delay_between(departure, from, middle);
+            self.add_delay_between(departure, middle, to);
         }
     }
 

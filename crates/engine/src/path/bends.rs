@@ -55,6 +55,30 @@ impl Bends<'_> {
         first: 0,
     };
 
+    /// Whether a part of so many `steps`, a power of two, starts at this `corner`.
+    #[inline]
+    pub(crate) fn is_aligned(&self, corner: usize, steps: usize) -> bool {
+        (self.first + corner) & (steps - 1) == 0
+    }
+
+    /// Where the part of so many `steps` ends that goes on from a `corner`, but at `last` at the
+    /// latest; and a bound on the bend up to there, if that is more than one step.
+    #[inline]
+    pub(crate) fn stride(&self, corner: usize, steps: usize, last: usize) -> (usize, f64) {
+        let start = (self.first + corner) & !(steps - 1);
+        let end = last.min(start + steps - self.first);
+        let bend = self.of_history.get(start + steps / 2);
+        let bend = bend.copied().unwrap_or(f64::INFINITY);
+        (
+            end,
+            if end - corner == steps {
+                bend
+            } else {
+                2.0 * bend
+            },
+        )
+    }
+
     /// The corner at which to split the range between two others, and a bound on the range's bend.
     #[inline]
     pub(crate) fn split(&self, from: usize, to: usize) -> (usize, f64) {

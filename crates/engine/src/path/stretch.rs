@@ -1,7 +1,11 @@
 //! The parts in which a flow's path is told: stretches of time, and the departures of bits.
 
+use std::hint::select_unpredictable;
+use std::ops::Range;
+
 use super::bends::Bends;
 use super::corner::Corner;
+use crate::util::search::first_index_near;
 use crate::util::wide::Wide;
 
 /// A point on a flow's path. For a saturated flow, arrivals and backlog are infinite.
@@ -79,6 +83,43 @@ impl<'a> Stretch<'a> {
         (0..self.corners.len()).map(|index| self.sample(index))
     }
 
+    /// Enough of those for a plot that shows no shorter time than this `resolution`. Of each such
+    /// time it has the first and the last, and those with the least and the greatest backlog.
+    pub fn for_each_plotted(&self, resolution: f64, mut take: impl FnMut(Sample)) {
+        let mut first = 0;
+        while first <= self.last() {
+            let until = self.corners[first].time + resolution;
+            let is_later = |corner: usize| self.corners[corner].time > until;
+            let end = first_index_near(first..self.corners.len(), first, is_later).max(first + 1);
+            let part = std::mem::replace(&mut first, end)..end;
+            if part.len() <= 4 {
+                part.for_each(|corner| take(self.sample(corner)));
+                continue;
+            }
+            let [one, other] = self.extremes(part.clone());
+            for corner in [part.start, one.min(other), one.max(other), end - 1] {
+                take(self.sample(corner));
+            }
+        }
+    }
+
+    /// Those of some `corners` at which the backlog is least and greatest, in any order.
+    fn extremes(&self, corners: Range<usize>) -> [usize; 2] {
+        let (slowest, fastest) = self.service_rates;
+        if self.rate <= slowest || self.rate >= fastest {
+            return [corners.start, corners.end - 1];
+        }
+        let mut least = (f64::INFINITY, corners.start);
+        let mut greatest = (f64::NEG_INFINITY, corners.start);
+        for corner in corners {
+            let growth = self.rate * self.span(0, corner) - self.served(0, corner);
+            least = select_unpredictable(growth < least.0, (growth, corner), least);
+            greatest = select_unpredictable(growth > greatest.0, (growth, corner), greatest);
+        }
+        [least.1, greatest.1]
+    }
+
+    #[inline]
     pub(crate) fn sample(&self, index: usize) -> Sample {
         let time = self.corners[index].time;
         let brought = self.rate * (time - self.first.time);

@@ -1,5 +1,8 @@
 //! The lowest of a changing set of lines, as time moves forward.
 
+use std::hint::select_unpredictable;
+
+use super::float::{greater, lesser};
 use super::wide::Wide;
 
 /// The line through (`time`, `value`).
@@ -67,7 +70,7 @@ impl KineticTournament {
     /// Moves on to `time`, replaying the matches that have expired by then.
     #[inline]
     pub(crate) fn advance(&mut self, time: f64) {
-        self.now = self.now.max(time);
+        self.now = greater(self.now, time);
         if self.expiry() <= self.now {
             self.replay(1);
         }
@@ -77,9 +80,15 @@ impl KineticTournament {
     pub(crate) fn insert(&mut self, line: Line, time: f64) -> u32 {
         self.advance(time);
         let slot = self.free.pop().unwrap_or_else(|| self.grow());
+        self.replace(slot, line, time);
+        slot
+    }
+
+    /// Puts another line into a `slot` at `time`.
+    pub(crate) fn replace(&mut self, slot: u32, line: Line, time: f64) {
+        self.advance(time);
         self.lines[slot as usize] = line;
         self.enter(slot, slot);
-        slot
     }
 
     pub(crate) fn remove(&mut self, slot: u32, time: f64) {
@@ -94,7 +103,7 @@ impl KineticTournament {
         while node > 1 {
             node /= 2;
             let result = self.play(node);
-            if result == self.matches[node] {
+            if result == self.matches[node] && result.winner != slot {
                 return;
             }
             self.matches[node] = result;
@@ -110,40 +119,30 @@ impl KineticTournament {
         self.matches[node] = self.play(node);
     }
 
-    #[inline]
+    #[inline(always)]
     fn play(&self, node: usize) -> Match {
         let left = self.matches[2 * node];
         let right = self.matches[2 * node + 1];
-        let expiry = left.expiry.min(right.expiry);
+        let expiry = lesser(left.expiry, right.expiry);
         if left.winner == VACANT || right.winner == VACANT {
             return Match {
                 winner: left.winner.min(right.winner),
                 expiry,
             };
         }
-        let swap = self.lines[left.winner as usize].slope < self.lines[right.winner as usize].slope;
-        let (steep, gentle) = if swap {
-            (right.winner, left.winner)
-        } else {
-            (left.winner, right.winner)
-        };
-        let a = &self.lines[steep as usize];
-        let b = &self.lines[gentle as usize];
+        let [one, other] = [left, right].map(|own| (own.winner, &self.lines[own.winner as usize]));
+        let swap = one.1.slope < other.1.slope;
+        let ((steep, a), (gentle, b)) = select_unpredictable(swap, (other, one), (one, other));
         // Measured where both are known best. The crossing time alone decides the match, so a
         // match that has expired cannot expire again. Parallel lines give ±∞ or NaN, which suit.
-        let at = a.time.max(b.time);
+        let at = greater(a.time, b.time);
         let lead = b.value.minus(a.value) + b.slope * (at - b.time) - a.slope * (at - a.time);
         let crossing = at + lead / (a.slope - b.slope);
-        if crossing > self.now {
-            Match {
-                winner: steep,
-                expiry: expiry.min(crossing),
-            }
-        } else {
-            Match {
-                winner: gentle,
-                expiry,
-            }
+        let is_ahead = crossing > self.now;
+        let overtaken = select_unpredictable(is_ahead, crossing.to_bits(), expiry.to_bits());
+        Match {
+            winner: select_unpredictable(is_ahead, steep, gentle),
+            expiry: lesser(expiry, f64::from_bits(overtaken)),
         }
     }
 

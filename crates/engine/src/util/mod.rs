@@ -2,6 +2,7 @@
 
 pub(crate) mod cache;
 pub(crate) mod error;
+pub(crate) mod float;
 pub(crate) mod heap;
 pub(crate) mod kinetic;
 pub(crate) mod linked_queue;

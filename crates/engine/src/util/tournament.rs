@@ -10,8 +10,14 @@ pub(crate) trait Entrant: Copy + Default {
     /// The double that decides nearly every match. It is finite and not negative.
     fn key(&self) -> f64;
 
+    /// Whether any entrant has a doubt. If none has, only equal keys need a closer look.
+    const HAS_DOUBT: bool;
+
     /// Keys that differ by no more than the doubt of one of them are left to [`Self::precedes`].
-    fn doubt(&self) -> f64;
+    #[inline]
+    fn doubt(&self) -> f64 {
+        0.0
+    }
 
     fn precedes(&self, other: &Self) -> bool;
 }
@@ -40,6 +46,8 @@ pub(crate) struct TournamentTree<T> {
     free: Vec<u32>,
     /// No less than that of any entrant so far.
     doubt: f64,
+    /// Whether an entrant may still stand with a key that is too low. The first never does.
+    has_postponed: bool,
 }
 
 impl<T: Entrant> TournamentTree<T> {
@@ -49,6 +57,7 @@ impl<T: Entrant> TournamentTree<T> {
             winners: Vec::new(),
             free: Vec::new(),
             doubt: 0.0,
+            has_postponed: false,
         }
     }
 
@@ -113,11 +122,24 @@ impl<T: Entrant> TournamentTree<T> {
 
     #[inline(always)]
     pub(crate) fn replace(&mut self, slot: u32, entrant: T) {
-        if entrant.doubt() > self.doubt {
+        if T::HAS_DOUBT && entrant.doubt() > self.doubt {
             self.doubt = 2.0 * entrant.doubt();
         }
         self.entrants[slot as usize] = entrant;
         self.enter(slot, self.player(slot));
+    }
+
+    /// As [`Self::replace`], for an entrant that comes later than the one in its slot. Its matches
+    /// are played only once it would be first, and by then it has often been postponed again.
+    #[inline(always)]
+    pub(crate) fn postpone(&mut self, slot: u32, entrant: T) {
+        self.entrants[slot as usize] = entrant;
+        let player = self.player(slot);
+        let is_unseen = player == self.winners[self.entrants.len() + slot as usize];
+        self.has_postponed = true;
+        if T::HAS_DOUBT || is_unseen || self.slot_of(self.winners[1]) == slot as usize {
+            self.replace(slot, entrant);
+        }
     }
 
     #[inline(always)]
@@ -133,19 +155,29 @@ impl<T: Entrant> TournamentTree<T> {
         Some(first)
     }
 
-    #[inline]
-    fn enter(&mut self, slot: u32, player: Winner) {
-        if self.entrants.len() <= SMALL {
-            self.replay::<false>(slot, player)
-        } else {
-            self.replay::<true>(slot, player)
+    #[inline(always)]
+    fn enter(&mut self, mut slot: u32, mut player: Winner) {
+        loop {
+            let first = if self.entrants.len() <= SMALL {
+                self.replay::<false>(slot, player)
+            } else {
+                self.replay::<true>(slot, player)
+            };
+            if !self.has_postponed || first >= VACANT {
+                return;
+            }
+            slot = self.slot_of(first) as u32;
+            player = self.player(slot);
+            if player == first {
+                return;
+            }
         }
     }
 
-    /// Plays a slot's matches again. A branch on close ones would turn the selection into a branch
+    /// Plays a slot's matches again, and tells the winner of the final. A branch on close ones would turn the selection into a branch
     /// too, so they are only noted.
     #[inline(always)]
-    fn replay<const STOPS: bool>(&mut self, slot: u32, player: Winner) {
+    fn replay<const STOPS: bool>(&mut self, slot: u32, player: Winner) -> Winner {
         let slot_bits = self.slot_bits();
         // With this mask the compiler sees that no node is out of bounds.
         let last = 2 * self.entrants.len() - 1;
@@ -156,7 +188,10 @@ impl<T: Entrant> TournamentTree<T> {
         winners[node & last] = winner;
         while node > 1 {
             let other = winners[(node ^ 1) & last];
-            closest = other.abs_diff(winner).min(closest);
+            closest = closest.min(match T::HAS_DOUBT {
+                true => other.abs_diff(winner),
+                false => other ^ winner,
+            });
             winner = winner.min(other);
             node /= 2;
             if STOPS && ((winner != player) & (winners[node & last] == winner)) {
@@ -169,9 +204,12 @@ impl<T: Entrant> TournamentTree<T> {
         let surely = closest.saturating_sub(2 * slot_bits);
         let lowest = f64::from_bits(winner);
         let is_in_doubt = || f64::from_bits(winner + surely) - lowest <= self.doubt;
-        if surely == 0 || (self.doubt > 0.0 && winner < VACANT && is_in_doubt()) {
+        if surely == 0 || (T::HAS_DOUBT && self.doubt > 0.0 && winner < VACANT && is_in_doubt()) {
             self.replay_closely(slot);
+        } else if !STOPS {
+            return winner;
         }
+        self.winners[1]
     }
 
     #[cold]
@@ -219,6 +257,8 @@ mod tests {
 
     /// Within each four, the keys are in the wrong order.
     impl Entrant for u32 {
+        const HAS_DOUBT: bool = true;
+
         fn key(&self) -> f64 {
             f64::from(1 + self / 4) - f64::from(self % 4) * 1e-13
         }
@@ -233,16 +273,38 @@ mod tests {
     }
 
     impl Entrant for u64 {
+        const HAS_DOUBT: bool = false;
+
         fn key(&self) -> f64 {
             f64::from_bits(1.0_f64.to_bits() + self)
         }
 
-        fn doubt(&self) -> f64 {
-            0.0
-        }
-
         fn precedes(&self, other: &Self) -> bool {
             self < other
+        }
+    }
+
+    #[test]
+    fn a_postponed_entrant_is_first_only_in_its_turn() {
+        let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(7);
+        for (count, spread) in [(3, 20), (40, 500), (40, 1 << 30), (1500, 1 << 20)] {
+            let mut tournament = TournamentTree::new();
+            let mut held = Vec::<(u64, u32)>::new();
+            for _ in 0..8000 {
+                let index = rng.random_range(0..held.len().max(1));
+                let first = tournament.first().copied().unwrap_or(0);
+                let later = rng.random_range(0..spread);
+                if held.len() < count {
+                    held.push((first + later, tournament.insert(first + later)));
+                } else if rng.random_bool(0.7) {
+                    held[index].0 += later;
+                    tournament.postpone(held[index].1, held[index].0);
+                } else {
+                    let least = held.iter().position(|own| own.0 == first).unwrap();
+                    tournament.remove(held.swap_remove(least).1);
+                }
+                assert_eq!(tournament.first(), held.iter().map(|own| &own.0).min());
+            }
         }
     }
 

@@ -38,6 +38,8 @@ struct Charge<'a> {
 struct VisitBound {
     arrival: f64,
     delay: f64,
+    /// Nothing more comes in so long a time before that arrival.
+    lull: f64,
 }
 
 /// The least delay bound of each part of one route's path.
@@ -224,23 +226,32 @@ impl<'a> PathRuns<'a> {
         let last = places.end - 1;
         let before = reach.min(self.least_of(places.start..last));
         let mut limit = reach.min(before + self.visit_bound(&places, last, before).delay);
+        let mut last_window_end = f64::NAN;
         for step in 0..STEPS {
-            let delays = places
-                .clone()
-                .map(|own| self.visit_bound(&places, own, limit).delay);
-            let bound = flight + delays.sum::<f64>();
+            let bound_at = |place: usize| self.visit_bound(&places, place, limit);
+            let first = bound_at(places.start);
+            let later = (places.start + 1..places.end).map(|own| bound_at(own).delay);
+            let bound = flight + later.fold(first.delay, |sum, delay| sum + delay);
             if bound <= limit {
                 return Some((limit, bound));
             }
             if bound >= known || bound >= reach {
                 return None;
             }
+
+            // If the window still ends at the same higher frame, the bound only creeps: a longer
+            // limit lets the frame arrive sooner, and so wait longer. That lasts through the lull.
+            let window_end = first.arrival + limit;
+            let is_creeping = (window_end - last_window_end).abs() <= 1e-12 * window_end;
+            let needed = bound + if is_creeping { first.lull } else { 0.0 };
+            last_window_end = window_end;
+
             let haste = if step < PATIENT_STEPS {
                 0.0
             } else {
                 4_f64.powi(step - STEPS)
             };
-            limit = reach.min(bound * (1.0 + haste));
+            limit = reach.min(needed * (1.0 + haste));
         }
         None
     }
@@ -338,19 +349,22 @@ impl<'a> PathRuns<'a> {
         }
         self.pieces.update(|sum| sum + 20 + 2 * changes.len());
         let work = Workload::sum(changes);
-        let bound = |(later, bits): (f64, f64)| {
-            let arrival = fullest + later;
-            let delay = service.latency + (band.blocking + bits) / service.rate - arrival;
-            VisitBound { arrival, delay }
+        let delay = |(later, bits): (f64, f64)| {
+            service.latency + (band.blocking + bits) / service.rate - (fullest + later)
         };
-        let worse = |known: VisitBound, next: VisitBound| {
-            if next.delay > known.delay {
+        let worse = |known, next| {
+            if delay(next) > delay(known) {
                 next
             } else {
                 known
             }
         };
         let arrivals = work.at_corners(latest).chain([(latest, work.at(latest))]);
-        arrivals.map(bound).fold(bound((0.0, work.at(0.0))), worse)
+        let worst @ (later, _) = arrivals.fold((0.0, work.at(0.0)), worse);
+        VisitBound {
+            arrival: fullest + later,
+            delay: delay(worst),
+            lull: work.lull_before(later),
+        }
     }
 }

@@ -110,6 +110,15 @@ impl Workload {
         piece_at(&self.0, length).at(length)
     }
 
+    /// For how long it has stayed level just before this `length`.
+    pub(super) fn lull_before(&self, length: f64) -> f64 {
+        let piece = piece_at(&self.0, length.next_down());
+        match piece.slope == 0.0 {
+            true => length - piece.start,
+            false => 0.0,
+        }
+    }
+
     /// Its corners and steps from 0 up to `end`.
     pub(super) fn corners(&self, end: f64) -> impl Iterator<Item = f64> {
         self.at_corners(end).map(|(length, _)| length)

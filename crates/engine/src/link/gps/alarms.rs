@@ -1,5 +1,7 @@
 //! When the sleeping classes of a scheduler must be woken.
 
+use crate::util::float::lesser;
+
 /// A class may sleep up to some time, while its parent's V is below a height and the parent's fair
 /// share within a range.
 ///
@@ -46,14 +48,7 @@ impl Alarm {
 
     #[inline]
     fn first(self, other: Self) -> Self {
-        let least = |k: usize| {
-            if other.0[k] < self.0[k] {
-                other.0[k]
-            } else {
-                self.0[k]
-            }
-        };
-        Self([least(0), least(1), least(2), least(3)])
+        Self(std::array::from_fn(|k| lesser(self.0[k], other.0[k])))
     }
 }
 

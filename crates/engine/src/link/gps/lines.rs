@@ -1,6 +1,7 @@
 //! The backlogged members of a scheduler, ordered by who empties first.
 
 use crate::util::cache::prefetch;
+use crate::util::float::lesser;
 use crate::util::heap::Heap;
 use crate::util::kinetic::{KineticTournament, Line};
 use crate::util::tournament::{Entrant, TournamentTree};
@@ -23,14 +24,11 @@ struct FlatLine {
 }
 
 impl Entrant for FlatLine {
+    const HAS_DOUBT: bool = false;
+
     #[inline]
     fn key(&self) -> f64 {
         self.height.value()
-    }
-
-    #[inline]
-    fn doubt(&self) -> f64 {
-        0.0
     }
 
     fn precedes(&self, other: &Self) -> bool {
@@ -79,16 +77,18 @@ impl BacklogLines {
     #[inline(always)]
     pub(super) fn set(&mut self, line: Line, share: f64) {
         let member = line.owner;
-        if let LinePlace::Flat(slot) = self.places[member as usize]
-            && line.slope == 0.0
-        {
-            return self.flat.replace(
-                slot,
-                FlatLine {
+        match self.places[member as usize] {
+            LinePlace::Flat(slot) if line.slope == 0.0 => {
+                let flat = FlatLine {
                     height: line.value,
                     owner: member,
-                },
-            );
+                };
+                return self.flat.replace(slot, flat);
+            }
+            LinePlace::Racing(slot) if 0.0 < line.slope && line.slope < share => {
+                return self.racing.replace(slot, line, line.time);
+            }
+            _ => {}
         }
         self.remove(member, line.time);
         self.places[member as usize] = if line.slope == 0.0 {
@@ -97,11 +97,7 @@ impl BacklogLines {
                 owner: member,
             }))
         } else if line.slope >= share && self.awake_for == 0 {
-            self.least_dormant = if line.slope < self.least_dormant {
-                line.slope
-            } else {
-                self.least_dormant
-            };
+            self.least_dormant = lesser(self.least_dormant, line.slope);
             LinePlace::Dormant
         } else if line.slope >= share {
             self.awake_for -= 1;
@@ -112,16 +108,14 @@ impl BacklogLines {
         };
     }
 
-    /// As [`Self::set`], for a member whose line has no slope, and had none.
+    /// As [`Self::set`], for a member whose line has no slope, and had none and was no higher.
     #[inline(always)]
-    pub(super) fn set_horizontal(&mut self, owner: u32, height: Wide) {
-        let place = &mut self.places[owner as usize];
-        let slot = match *place {
-            LinePlace::Flat(slot) => slot,
-            _ => self.flat.take_slot(),
-        };
-        *place = LinePlace::Flat(slot);
-        self.flat.replace(slot, FlatLine { height, owner });
+    pub(super) fn raise_horizontal(&mut self, owner: u32, height: Wide) {
+        let line = FlatLine { height, owner };
+        match &mut self.places[owner as usize] {
+            LinePlace::Flat(slot) => self.flat.postpone(*slot, line),
+            place => *place = LinePlace::Flat(self.flat.insert(line)),
+        }
     }
 
     /// As [`Self::remove`], for the owner of the lowest flat line.
@@ -176,7 +170,7 @@ impl BacklogLines {
     #[inline]
     pub(super) fn least_steep_slope(&self) -> f64 {
         self.steep.least().map_or(self.least_dormant, |(slope, _)| {
-            slope.min(self.least_dormant)
+            lesser(slope, self.least_dormant)
         })
     }
 

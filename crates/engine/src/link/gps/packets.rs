@@ -8,6 +8,7 @@ use super::node::Node;
 use crate::path::events::Queued;
 use crate::path::meter::Afterwards;
 use crate::path::observer::Observer;
+use crate::util::float::greater;
 use crate::util::tolerance;
 use crate::util::wide::Wide;
 
@@ -38,7 +39,7 @@ impl Node {
         };
         observer.queued(flow, &packet);
         member.enqueue(size, &mut self.shared);
-        self.lines.set_horizontal(index, member.tag());
+        self.lines.raise_horizontal(index, member.tag());
     }
 
     /// As [`Node::step`], again and again up to `until`.
@@ -47,7 +48,7 @@ impl Node {
         while let Some((tag, index)) = self.lines.lowest_flat() {
             // 1. V meets the lowest line, if it leaves no more than a residue of it by the end.
             let share = self.share;
-            let left = not_negative(Wide::from(until).minus(self.now));
+            let left = greater(0.0, Wide::from(until).minus(self.now));
             let gap = tag.minus(self.shared.virtual_time);
             let roundoff =
                 self.shared.roundoff + self.roundoff_of(left) + tolerance::INSTANT * until * share;
@@ -60,7 +61,7 @@ impl Node {
             }
 
             // 2. V rises to that line.
-            let span = not_negative(gap / share);
+            let span = greater(0.0, gap / share);
             if span >= left && left > 0.0 {
                 self.rise(left, until.into(), observer);
             } else if span > 0.0 && left > 0.0 {
@@ -93,10 +94,4 @@ impl Node {
             self.share = self.supply.rate * self.per_weight;
         }
     }
-}
-
-/// Quicker than `max`, which must mind NaN.
-#[inline]
-fn not_negative(value: f64) -> f64 {
-    if value > 0.0 { value } else { 0.0 }
 }

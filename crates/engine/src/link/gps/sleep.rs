@@ -11,6 +11,7 @@ use crate::path::events::VirtualTimeStep;
 use crate::path::history::{History, Past};
 use crate::path::late_progress::{Affine, LateProgress, Mapping};
 use crate::path::observer::Observer;
+use crate::util::float::{greater, lesser};
 use crate::util::tolerance;
 use crate::util::wide::Wide;
 
@@ -57,7 +58,10 @@ impl Elapsed {
             moment: map.scale * self.moment - map.drift * self.span * mean_time,
             roundoff: map.scale * self.roundoff,
             slope: map.slope(self.slope),
-            slopes: (least, greatest.min(sleep.greatest_share).max(least)),
+            slopes: (
+                least,
+                greater(least, lesser(sleep.greatest_share, greatest)),
+            ),
             ..self
         }
     }
@@ -110,7 +114,7 @@ impl Node {
     /// included.
     #[inline]
     pub(crate) fn reach(&self, until: Wide) -> Alarm {
-        let left = until.minus(self.now).max(0.0);
+        let left = greater(0.0, until.minus(self.now));
         let height = self.shared.virtual_time.value() + self.share * left;
         let roundoff = self.shared.roundoff
             + self.roundoff_of(left)
@@ -160,15 +164,14 @@ impl Node {
             .passing
             .least()
             .map_or(0.0, |(negative_slope, _)| -negative_slope);
-        let least_share = steepest
-            .max(inner.least_share())
-            .max(map.drift / DRIFT_PER_SLOPE);
-        let greatest_share = self.lines.least_steep_slope().min(inner.greatest_share());
+        let least_share = greater(steepest, inner.least_share());
+        let least_share = greater(least_share, map.drift / DRIFT_PER_SLOPE);
+        let greatest_share = lesser(self.lines.least_steep_slope(), inner.greatest_share());
 
         // 3. In the parent's terms, the first of those is the alarm.
         let (rise, ceiling) = safe_rise(lines, parent.share, map.ancestors_slope(greatest_share));
         let alarm = Alarm::new(
-            self.lines.lowest_racing().1.min(inner.time()),
+            lesser(self.lines.lowest_racing().1, inner.time()),
             parent.shared.virtual_time.value() + rise,
             (map.ancestors_slope(least_share), ceiling),
         );
@@ -216,7 +219,10 @@ impl Node {
             });
         [
             (
-                flat.min(inner.height() - virtual_time.value() * (1.0 + tolerance::RATE)),
+                lesser(
+                    flat,
+                    inner.height() - virtual_time.value() * (1.0 + tolerance::RATE),
+                ),
                 0.0,
             ),
             racing,
@@ -336,7 +342,8 @@ impl Node {
 fn safe_rise(lines: [(f64, f64); 2], share: f64, mut ceiling: f64) -> (f64, f64) {
     for (gap, slope) in lines {
         if gap < f64::INFINITY && slope > share / 3.0 {
-            ceiling = ceiling.min(slope.max(share + ((share - slope) / 4.0).max(share / 32.0)));
+            let room = greater(share / 32.0, (share - slope) / 4.0);
+            ceiling = lesser(ceiling, greater(slope, share + room));
         }
     }
     let rise = |(gap, slope): (f64, f64)| match gap > 0.0 {
@@ -344,5 +351,5 @@ fn safe_rise(lines: [(f64, f64); 2], share: f64, mut ceiling: f64) -> (f64, f64)
         true => gap / (1.0 - slope / ceiling),
         false => gap,
     };
-    (rise(lines[0]).min(rise(lines[1])), ceiling)
+    (lesser(rise(lines[0]), rise(lines[1])), ceiling)
 }

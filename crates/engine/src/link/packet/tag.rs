@@ -39,6 +39,8 @@ impl Tag {
 }
 
 impl Entrant for Tag {
+    const HAS_DOUBT: bool = true;
+
     #[inline]
     fn key(&self) -> f64 {
         self.value.value()

@@ -39,6 +39,7 @@ pub(in crate::simulate) fn curve_gap(point: &Point, flow: usize) -> Result<f64> 
         Some((gap.flow, &Model::saturated())),
         Draw::FIRST,
         &mut gap,
+        &|| false,
     )?;
     Ok(gap.greatest)
 }

@@ -292,13 +292,25 @@ impl Point {
         self.scenario.flows[flow].member_name(member).into()
     }
 
-    /// Runs one replication of a single link, perhaps with an `other` source for one of its flows.
+    /// Runs one replication of a single link.
     pub(in crate::simulate) fn simulate_link(
         &self,
-        other: Option<(usize, &Model)>,
         draw: Draw,
         observer: &mut impl Observer,
     ) -> Result<(Outcome, Option<Lag>)> {
+        let ended = self.simulate_link_until(&|| false, None, draw, observer)?;
+        Ok(ended.expect("nothing has stopped it"))
+    }
+
+    /// The same, perhaps with an `other` source for one of its flows. It stops without an outcome
+    /// once it `has_enough`.
+    pub(in crate::simulate) fn simulate_link_until(
+        &self,
+        has_enough: &dyn Fn() -> bool,
+        other: Option<(usize, &Model)>,
+        draw: Draw,
+        observer: &mut impl Observer,
+    ) -> Result<Option<(Outcome, Option<Lag>)>> {
         let mut streams =
             self.processes(draw.replication)
                 .enumerate()
@@ -316,10 +328,12 @@ impl Point {
         match &self.packet_server {
             Some(server) => self.finish(
                 Simulation::new(server.link(observer), arrivals, capacity),
+                has_enough,
                 observer,
             ),
             None => self.finish(
                 Simulation::new(self.server().server(0).link(), arrivals, capacity),
+                has_enough,
                 observer,
             ),
         }
@@ -328,13 +342,17 @@ impl Point {
     fn finish(
         &self,
         mut run: Simulation<impl Link, Stream, Stream>,
+        has_enough: &dyn Fn() -> bool,
         observer: &mut impl Observer,
-    ) -> Result<(Outcome, Option<Lag>)> {
+    ) -> Result<Option<(Outcome, Option<Lag>)>> {
         while run.step(BETWEEN_LOOKS, observer) {
+            if has_enough() {
+                return Ok(None);
+            }
             let share = run.next_time() / self.scenario.horizon;
             self.task.cancel.check_at(Step::Simulating, share)?;
         }
-        Ok(run.finish(observer))
+        Ok(Some(run.finish(observer)))
     }
 
     /// Runs one replication of a network.

@@ -11,6 +11,8 @@ use crate::records::{PathPoint, value_at};
 /// A path of more corners than this is thinned to `COLUMNS`.
 const CORNERS: usize = 1200;
 const COLUMNS: f64 = 200.0;
+/// Of a window, no shorter time than this share is drawn. The path may fill only a twentieth of it.
+const RESOLUTION: f64 = 1.0 / (20.0 * COLUMNS);
 
 pub(in crate::simulate) struct CloseUp {
     /// The server's number for the flow.
@@ -133,7 +135,8 @@ impl Observer for CloseUps {
             .iter_mut()
             .filter(|own| own.number == flow && own.is_open())
         {
-            for sample in stretch.samples() {
+            let [start, end] = close_up.window;
+            stretch.for_each_plotted(RESOLUTION * (end - start), |sample| {
                 let known = |bits: f64| if bits.is_finite() { bits } else { f64::NAN };
                 let arrived = known(sample.arrived);
                 let backlog = known(sample.backlog);
@@ -143,7 +146,7 @@ impl Observer for CloseUps {
                     departed: sample.departed,
                     backlog,
                 });
-            }
+            });
             if !close_up.is_open() {
                 self.open.set(self.open.get() - 1);
             }

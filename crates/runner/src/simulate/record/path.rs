@@ -1,7 +1,7 @@
 //! The paths of the shown flows: in full for trajectory.csv, and thinned for the plots.
 
 use fluidgps_engine::SharedSort;
-use fluidgps_engine::Stretch;
+use fluidgps_engine::{Sample, Stretch};
 
 use super::row_buffer::RowBuffer;
 use crate::records::PathPoint;
@@ -22,13 +22,20 @@ pub(in crate::simulate) struct Paths<'a> {
     held: usize,
 }
 
+/// The rows and the sketch each have a tracer, so that neither depends on the other.
 struct ShownPath {
+    tracer: Tracer,
+    rows: Vec<PathPoint>,
+    sketch: Option<(Tracer, Sketch)>,
+}
+
+/// Turns samples into corners: one for each time, and a second after a jump.
+#[derive(Clone, Copy)]
+struct Tracer {
     saturated: bool,
     last: PathPoint,
     /// Where the path is after all jumps at the time of `last`.
     after_jumps: PathPoint,
-    rows: Vec<PathPoint>,
-    sketch: Option<Sketch>,
 }
 
 impl<'a> Paths<'a> {
@@ -48,13 +55,16 @@ impl<'a> Paths<'a> {
                 departed: 0.0,
                 backlog: nothing,
             };
-            let sketch = (place < sketched).then(|| Sketch::new(origin, COLUMNS / horizon));
-            ShownPath {
+            let tracer = Tracer {
                 saturated,
                 last: origin,
                 after_jumps: origin,
+            };
+            let sketch = || (tracer, Sketch::new(origin, COLUMNS / horizon));
+            ShownPath {
+                tracer,
                 rows: Vec::from_iter((rows > 0).then_some(origin)),
-                sketch,
+                sketch: (place < sketched).then(sketch),
             }
         };
         Self {
@@ -73,39 +83,19 @@ impl<'a> Paths<'a> {
         buffer: &mut RowBuffer,
     ) {
         let path = &mut self.paths[place];
-        let rows = self.rows_left > 0;
-        if !rows && path.sketch.is_none() {
+        if let Some((tracer, sketch)) = &mut path.sketch {
+            let resolution = 0.5 / sketch.columns_per_second;
+            stretch.for_each_plotted(resolution, |sample| {
+                tracer.take(sample, |corner| sketch.push(corner));
+            });
+        }
+        if self.rows_left == 0 {
             return;
         }
+
         let before = path.rows.len();
         for sample in stretch.samples() {
-            // Rounding may not take a cumulative path backwards.
-            let arrived = sample.arrived.max(path.last.arrived);
-            let departed = sample.departed.max(path.last.departed);
-            let [arrived, backlog] = if path.saturated {
-                [f64::NAN; 2]
-            } else {
-                [arrived, sample.backlog]
-            };
-            if sample.time > path.last.time {
-                path.end_instant(rows);
-                path.push(
-                    PathPoint {
-                        time: sample.time,
-                        arrived,
-                        departed,
-                        backlog,
-                    },
-                    rows,
-                );
-            } else {
-                path.after_jumps = PathPoint {
-                    time: path.last.time,
-                    arrived,
-                    departed,
-                    backlog,
-                };
-            }
+            path.tracer.take(sample, |corner| path.rows.push(corner));
         }
         self.held += path.rows.len() - before;
         if self.held > HELD_ROWS {
@@ -120,7 +110,7 @@ impl<'a> Paths<'a> {
                 arrived,
                 departed,
                 backlog,
-            } in std::mem::take(&mut path.rows)
+            } in path.rows.drain(..)
             {
                 let point = self.point.index;
                 let replication = self.replication;
@@ -145,39 +135,51 @@ impl<'a> Paths<'a> {
         mut self,
         buffer: &mut RowBuffer,
     ) -> impl Iterator<Item = Vec<PathPoint>> + use<> {
-        for path in &mut self.paths {
-            path.end_instant(self.rows_left > 0);
+        for path in self.paths.iter_mut().filter(|_| self.rows_left > 0) {
+            path.rows.extend(path.tracer.jump());
         }
         self.write(buffer);
-        self.paths
-            .into_iter()
-            .filter_map(|path| path.sketch)
-            .map(Sketch::finish)
+        let sketches = self.paths.into_iter().filter_map(|path| path.sketch);
+        sketches.map(|(tracer, mut sketch)| {
+            if let Some(corner) = tracer.jump() {
+                sketch.push(corner);
+            }
+            sketch.finish()
+        })
     }
 }
 
-impl ShownPath {
-    /// Adds the second row of a jump. Two stretches that meet differ only by rounding, and need
-    /// none.
-    fn end_instant(&mut self, rows: bool) {
-        let before = self.last;
-        let after = self.after_jumps;
-        let rounding = 4.0 * f64::EPSILON * after.arrived.max(after.departed);
-        if after.arrived - before.arrived > rounding || after.departed - before.departed > rounding
-        {
-            self.push(after, rows);
+impl Tracer {
+    #[inline]
+    fn take(&mut self, sample: Sample, mut add: impl FnMut(PathPoint)) {
+        // Rounding may not take a cumulative path backwards.
+        let [arrived, backlog] = match self.saturated {
+            true => [f64::NAN; 2],
+            false => [sample.arrived.max(self.last.arrived), sample.backlog],
+        };
+        let corner = PathPoint {
+            time: sample.time.max(self.last.time),
+            arrived,
+            departed: sample.departed.max(self.last.departed),
+            backlog,
+        };
+        if corner.time > self.last.time {
+            self.jump().into_iter().for_each(&mut add);
+            add(corner);
+            self.last = corner;
         }
+        self.after_jumps = corner;
     }
 
-    fn push(&mut self, corner: PathPoint, row: bool) {
-        self.last = corner;
-        self.after_jumps = corner;
-        if row {
-            self.rows.push(corner);
-        }
-        if let Some(sketch) = &mut self.sketch {
-            sketch.push(corner);
-        }
+    /// The second corner of the last instant, if that has a jump. Two stretches that meet differ
+    /// only by rounding, and have none.
+    #[inline]
+    fn jump(&self) -> Option<PathPoint> {
+        let (before, after) = (self.last, self.after_jumps);
+        let rounding = 4.0 * f64::EPSILON * after.arrived.max(after.departed);
+        let has_jumped = after.arrived - before.arrived > rounding
+            || after.departed - before.departed > rounding;
+        has_jumped.then_some(after)
     }
 }
 

@@ -86,20 +86,22 @@ impl<'a, 'b> Recorder<'a, 'b> {
     }
 }
 
-/// Runs a single link for an `extra_observer` that needs only stretches. Each further type of
-/// observer would have the whole server compiled once more.
+/// Runs a single link for an `extra_observer` that needs only stretches, until that `has_enough`.
+/// Each further type of observer would have the whole server compiled once more.
 pub(in crate::simulate) fn watch_link(
     point: &Point,
     other: Option<(usize, &Model)>,
     draw: Draw,
     extra_observer: &mut dyn Observer,
+    has_enough: &dyn Fn() -> bool,
 ) -> Result<()> {
     let mut buffer = RowBuffer::new(&drop);
     let mut recorder = Recorder {
         extra_observer: Some(extra_observer),
         ..Recorder::idle(point, &mut buffer)
     };
-    point.simulate_link(other, draw, &mut recorder).map(drop)
+    let run = point.simulate_link_until(has_enough, other, draw, &mut recorder);
+    run.map(drop)
 }
 
 /// Passes an event on to both checks.
@@ -128,6 +130,7 @@ impl Observer for Recorder<'_, '_> {
         to_checks!(self.capacity(point));
     }
 
+    #[inline]
     fn stretch(&mut self, flow: usize, stretch: &Stretch) {
         to_checks!(self.stretch(flow, stretch));
         if let Some(extra_observer) = &mut self.extra_observer {

@@ -46,12 +46,12 @@ impl PathOrigin for Point {
     }
 
     fn watch(&self, draw: Draw, close_ups: &mut CloseUps) -> Result<()> {
+        let open = close_ups.open.clone();
+        let has_enough = || open.get() == 0;
         match self.topology {
-            Topology::SingleLink => watch_link(self, None, draw, close_ups),
+            Topology::SingleLink => watch_link(self, None, draw, close_ups, &has_enough),
             Topology::Network => {
-                let open = close_ups.open.clone();
-                match self.simulate_network_until(&|| open.get() == 0, draw, None, Some(close_ups))
-                {
+                match self.simulate_network_until(&has_enough, draw, None, Some(close_ups)) {
                     Err(Stopped::Cancelled) => self.task.cancel.check(),
                     Err(stopped) => Err(self.stopped(stopped, draw.replication)),
                     Ok(_) => Ok(()),
@@ -127,9 +127,9 @@ fn run_without_network<'a>(
     });
     let records = pass.records(recorder);
     let (ends, lag) = match &mut recorder.checker {
-        _ if records => point.simulate_link(None, draw, recorder),
-        Some(checker) => point.simulate_link(None, draw, checker),
-        None => point.simulate_link(None, draw, &mut ()),
+        _ if records => point.simulate_link(draw, recorder),
+        Some(checker) => point.simulate_link(draw, checker),
+        None => point.simulate_link(draw, &mut ()),
     }?;
 
     let findings = recorder.checker.take().and_then(|own| own.finish(&ends));

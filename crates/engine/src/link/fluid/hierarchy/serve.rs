@@ -43,7 +43,9 @@ impl Hierarchy {
             };
             next = class.place;
             rate = class.rate.value();
-            self.activate(top);
+            if !class.listed {
+                self.activate(top);
+            }
         }
     }
 
@@ -81,12 +83,23 @@ impl Hierarchy {
         may_sleep: bool,
         observer: &mut impl Observer,
     ) {
-        if let Some(fifo) = &mut self.relations[index].fifo {
+        let relation = &mut self.relations[index];
+        if let Some(fifo) = &mut relation.fifo {
             fifo.set_time(self.now);
             return fifo.settle(supply, observer);
         }
-        self.nodes[index].set_time(self.now);
-        self.nodes[index].settle(supply, observer);
+        let node = &mut self.nodes[index];
+        node.set_time(self.now);
+        node.settle(supply, observer);
+        if !relation.children.is_empty() {
+            self.settle_classes(index, may_sleep, observer);
+        }
+        self.settle_lower(index, may_sleep, observer);
+    }
+
+    /// Those of the node `index`, which has just settled.
+    #[inline(always)]
+    fn settle_classes(&mut self, index: usize, may_sleep: bool, observer: &mut impl Observer) {
         while let Some(member) = self.nodes[index].woken.pop() {
             if let Some(child) = self.class_of(index, member) {
                 self.activate(child as u32);
@@ -95,24 +108,20 @@ impl Hierarchy {
         self.wake_due(index, self.now.into(), observer);
         for k in (0..self.relations[index].active.len()).rev() {
             let (child, member) = self.active(index, k);
-            let queued = self.nodes[index].is_backlogged(member);
+            let node = &self.nodes[index];
+            let queued = node.is_backlogged(member);
+            let supply = node.supply_of(member);
             let relation = &mut self.relations[child];
             relation.queued = queued;
             relation.listed = queued;
             if !queued {
                 self.relations[index].active.swap_remove(k);
             }
-            self.settle_nested(
-                child,
-                self.nodes[index].supply_of(member),
-                may_sleep,
-                observer,
-            );
+            self.settle_nested(child, supply, may_sleep, observer);
             if queued && may_sleep {
-                self.let_sleep(index, k);
+                self.let_sleep(index, k, (child, member));
             }
         }
-        self.settle_lower(index, may_sleep, observer);
     }
 
     fn jump_nested(&mut self, index: usize, bits: f64, observer: &mut impl Observer) {

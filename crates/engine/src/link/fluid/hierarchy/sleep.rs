@@ -32,8 +32,7 @@ const CORNERS_PER_MEMBER: usize = 32;
 impl Hierarchy {
     /// Lets the k-th active class of the node `index` sleep, if it can. Both have just settled.
     #[inline]
-    pub(super) fn let_sleep(&mut self, index: usize, k: usize) {
-        let (child, member) = self.active(index, k);
+    pub(super) fn let_sleep(&mut self, index: usize, k: usize, (child, member): (usize, u32)) {
         let relation = &mut self.relations[child];
         if !relation.may_sleep || !relation.active.is_empty() {
             return;
@@ -45,8 +44,9 @@ impl Hierarchy {
             relation.sleep = Some(sleep);
             relation.listed = false;
             let rank = relation.rank as usize;
-            self.relations[index].alarms.set(rank, alarm);
-            self.relations[index].active.swap_remove(k);
+            let of_parent = &mut self.relations[index];
+            of_parent.alarms.set(rank, alarm);
+            of_parent.active.swap_remove(k);
         }
     }
 
@@ -108,11 +108,14 @@ impl Hierarchy {
         if let Some(place) = relation.place.filter(|_| relation.sleep.is_some()) {
             let rank = relation.rank as usize;
             self.bring_up_to_date(place.node as usize, child, observer);
-            self.relations[child].sleep = None;
-            self.relations[place.node as usize]
-                .alarms
-                .set(rank, Alarm::NEVER);
-            self.activate(child as u32);
+            let relation = &mut self.relations[child];
+            relation.sleep = None;
+            let was_listed = std::mem::replace(&mut relation.listed, true);
+            let of_parent = &mut self.relations[place.node as usize];
+            of_parent.alarms.set(rank, Alarm::NEVER);
+            if !was_listed {
+                of_parent.active.push((child as u32, place.member));
+            }
         }
     }
 
