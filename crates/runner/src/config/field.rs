@@ -36,11 +36,11 @@ impl<'a> Field<'a> {
         built.map_err(|invalid| self.error(invalid))
     }
 
-    fn child(&self, key: impl Display, node: &'a ConfigNode) -> Self {
+    fn child(&self, key: &str, node: &'a ConfigNode) -> Self {
         let dot = if self.path.is_empty() { "" } else { "." };
         Self {
             node,
-            path: format!("{}{dot}{key}", self.path),
+            path: [&self.path, dot, key].concat(),
             source: self.source,
         }
     }
@@ -60,6 +60,12 @@ impl<'a> Field<'a> {
 
     /// Makes sure that this is a table with no other than these `keys`.
     pub(super) fn allow(&self, keys: &[&str]) -> Result<()> {
+        // Each row of a long table comes here, and naming all its keys would take longer.
+        if let Value::Table(entries) = &self.node.value
+            && entries.iter().all(|(key, _)| keys.contains(&key.as_str()))
+        {
+            return Ok(());
+        }
         match self.entries()?.find(|(key, _)| !keys.contains(key)) {
             Some((key, field)) => Err(field.error(format!(
                 "unknown key; {}",
@@ -96,7 +102,7 @@ impl<'a> Field<'a> {
             Value::List(items) => Ok(items
                 .iter()
                 .enumerate()
-                .map(|(index, node)| self.child(index, node))
+                .map(|(index, node)| self.child(itoa::Buffer::new().format(index), node))
                 .collect()),
             _ => Ok(vec![self.clone()]),
         }

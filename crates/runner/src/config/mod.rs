@@ -80,11 +80,6 @@ pub(crate) struct Reading {
 }
 
 impl Reading {
-    /// Lets go of the config's tree, which for a long table is far larger than the scenario.
-    pub(crate) fn into_point(self) -> (Scenario, Vec<Swept>) {
-        (self.scenario, self.swept)
-    }
-
     /// The `tc` commands that give the `device` this `link`.
     pub(crate) fn tc_commands(&self, device: &str, link: Option<&str>) -> Result<String> {
         export::commands(&self.scenario, &self.resolved(), device, link)

@@ -14,6 +14,8 @@ use crate::units::{Towards, round_towards};
 /// Among more flows, a search watches only some, and takes on so many more at a time.
 const FEW_FLOWS: usize = 64;
 const WATCHED: usize = 16;
+/// A first guess is at most so many times the rate before, since a bound may be infinite there.
+const GREATEST_STEP: f64 = 10.0;
 
 /// A link's curve and line rate, as shares of the rate that is searched for.
 struct Shape {
@@ -152,12 +154,12 @@ impl Scaling {
         }
     }
 
-    /// The first rate from the number `from` on that meets the watched targets.
-    fn search(&mut self, from: u64, guarantee: Guarantee) -> Result<First> {
+    /// The first rate from the number `from` on that meets the watched targets. It may be near the
+    /// rate `start`.
+    fn search(&mut self, from: u64, start: f64, guarantee: Guarantee) -> Result<First> {
         if self.may_be_too_fast {
             return rate_search::first(from, true, &mut |rates| self.is_met(rates, guarantee));
         }
-        let start = self.given_rate;
         let mut strain = |rate| self.strain(Rates::both(rate), guarantee);
         Ok(First {
             number: rate_search::first_met(from, start, &mut strain)?,
@@ -171,10 +173,12 @@ impl Scaling {
         let mut watched = Vec::new();
         let (mut from, mut is_certain) = (0, true);
         let mut strains = self.problem.strains(guarantee)?;
+        let mut last_rate = self.given_rate;
         loop {
             // 1. The flows that stood worst at the last rate are watched from now on.
             let mut flows = Vec::from_iter(0..strains.len());
             flows.shared_sort_by(|&one, &other| strains[other].total_cmp(&strains[one]));
+            let start = last_rate * strains[flows[0]].min(GREATEST_STEP);
             watched.extend(flows.into_iter().take(WATCHED));
 
             // 2. Their first rate. FIFO queues guarantee no rate, which one trial shows.
@@ -182,7 +186,7 @@ impl Scaling {
             let is_hopeless = !self.may_be_too_fast
                 && guarantee == Guarantee::GuaranteedRate
                 && !self.is_met(Rates::both(rate(RATES - 1)), guarantee)?;
-            let first = self.search(if is_hopeless { RATES } else { from }, guarantee)?;
+            let first = self.search(if is_hopeless { RATES } else { from }, start, guarantee)?;
             self.problem.watched = None;
             is_certain &= first.is_certain;
             let found = First {
@@ -194,7 +198,8 @@ impl Scaling {
             }
 
             // 3. It is tried on all.
-            self.set(Rates::both(rate(found.number)))?;
+            last_rate = rate(found.number);
+            self.set(Rates::both(last_rate))?;
             strains = self.problem.strains(guarantee)?;
             if strains.iter().all(|&strain| strain <= MET) {
                 return Ok(found);
@@ -205,7 +210,7 @@ impl Scaling {
 
     fn least(&mut self, guarantee: Guarantee) -> Result<Least> {
         let mut first = match self.problem.worst.flows.len() {
-            ..=FEW_FLOWS => self.search(0, guarantee)?,
+            ..=FEW_FLOWS => self.search(0, self.given_rate, guarantee)?,
             _ => self.search_by_worst(guarantee)?,
         };
         let found = if first.number == RATES {

@@ -4,7 +4,7 @@
 //! So along a *run* of links, each higher frame is paid for where its flow joins, and afterwards it
 //! only shares the line's limit with the frame's own priority.
 
-use std::cell::{Cell, OnceCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::HashSet;
 use std::ops::Range;
 
@@ -58,6 +58,8 @@ pub(in crate::analysis) struct PathRuns<'a> {
     /// They are by place, by whether the run starts there, and by the further links that a higher
     /// flow which joins there shares with it.
     shared: Vec<[[OnceCell<VisitBound>; LONGEST_RUN]; 2]>,
+    /// The last sum of all that is sent before a frame. Only its room is used again.
+    work: RefCell<Workload>,
     /// Those of all workloads that its runs have needed.
     pub(in crate::analysis) pieces: Cell<usize>,
 }
@@ -95,6 +97,7 @@ impl<'a> PathRuns<'a> {
             reaches,
             least,
             prefixes: vec![(0.0, 0)],
+            work: RefCell::new(Workload::sum(Vec::new())),
             pieces,
         };
 
@@ -343,12 +346,10 @@ impl<'a> PathRuns<'a> {
         }
 
         // 3. Up to then, the worst arrival is at a corner of the work.
-        let mut changes = Vec::with_capacity(32);
-        for view in &views {
-            changes.extend(view.changes());
-        }
-        self.pieces.update(|sum| sum + 20 + 2 * changes.len());
-        let work = Workload::sum(changes);
+        let mut work = self.work.borrow_mut();
+        work.become_sum(views.iter().flat_map(WorkloadView::changes));
+        let corners: usize = views.iter().map(WorkloadView::corner_count).sum();
+        self.pieces.update(|sum| sum + 30 + 2 * corners);
         let delay = |(later, bits): (f64, f64)| {
             service.latency + (band.blocking + bits) / service.rate - (fullest + later)
         };

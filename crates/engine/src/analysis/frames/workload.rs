@@ -13,24 +13,34 @@ pub(super) struct Workload(Vec<Piece>);
 
 impl Workload {
     /// The sum of `changes`, each of which adds its line from its start on.
-    pub(super) fn sum(mut changes: Vec<Piece>) -> Self {
-        // Most start at 0, and need no sorting.
-        let mut total = Piece::ZERO;
-        for change in changes.iter().filter(|change| change.start == 0.0) {
-            total = total.plus(*change);
-        }
-        changes.retain(|change| change.start > 0.0);
-        changes.sort_unstable_by_key(|change| change.start.to_bits());
+    pub(super) fn sum(changes: Vec<Piece>) -> Self {
+        let mut sum = Self(Vec::with_capacity(changes.len() + 1));
+        sum.become_sum(changes.into_iter());
+        sum
+    }
 
-        let mut pieces = Vec::with_capacity(changes.len() + 1);
-        for change in changes {
-            if change.start > total.start {
-                pieces.push(total);
-            }
-            total = total.plus(change);
+    /// The same in the room that it has.
+    pub(super) fn become_sum(&mut self, changes: impl Iterator<Item = Piece>) {
+        // 1. Most start at 0, and need no sorting.
+        let pieces = &mut self.0;
+        let mut first = Piece::ZERO;
+        pieces.clear();
+        pieces.push(first);
+        changes.for_each(|change| match change.start > 0.0 {
+            true => pieces.push(change),
+            false => first = first.plus(change),
+        });
+        pieces[0] = first;
+        pieces[1..].sort_unstable_by_key(|change| change.start.to_bits());
+
+        // 2. Each of the others becomes the sum up to it. Of those with one start, the last stays.
+        let mut last = 0;
+        for next in 1..pieces.len() {
+            let total = pieces[last].plus(pieces[next]);
+            last += usize::from(total.start > pieces[last].start);
+            pieces[last] = total;
         }
-        pieces.push(total);
-        Self(pieces)
+        pieces.truncate(last + 1);
     }
 
     /// So many sums at once, of `changes` that are in order of time. Each goes to the sum that

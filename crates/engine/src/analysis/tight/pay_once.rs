@@ -50,8 +50,12 @@ pub(in crate::analysis) fn bounds(
     };
 
     let is_blind = places().all(|(link, group)| !link.competes_by_gps(group));
-    if is_blind && least_blind_latency(network, links, route, known) > 1.001 * least {
-        return (Bounds::NONE, rivals / 4);
+    let mut latency = 0.0;
+    for place in (0..hops.len()).filter(|_| is_blind) {
+        latency += least_blind_latency(network, links, route, place, known);
+        if latency > 1.001 * least {
+            return (Bounds::NONE, rivals / 4);
+        }
     }
 
     // 1. The flow competes by its weight where it can. If that is for less than the whole link, it
@@ -89,30 +93,33 @@ pub(in crate::analysis) fn bounds(
     (least, tried * rivals)
 }
 
-/// No curve of blind contests has a lower latency, with the rivals' buckets of this `time` or a later
-/// one. Each burst costs at least what it takes at the link where its stretch begins.
-fn least_blind_latency(network: &Network, links: &[Arc<Analysis>], route: usize, time: f64) -> f64 {
+/// The least that the stretches which begin in one `place` of a route's path add to the latency of
+/// blind contests, with their buckets of this `time` or a later one. Each burst costs at least what
+/// it takes at that link.
+fn least_blind_latency(
+    network: &Network,
+    links: &[Arc<Analysis>],
+    route: usize,
+    place: usize,
+    time: f64,
+) -> f64 {
     let hops = &network.routes()[route].hops;
-    let mut latency = 0.0;
-    for (place, hop) in hops.iter().enumerate() {
-        let link = &links[hop.link];
-        let link_before = place.checked_sub(1).map(|before| hops[before].link);
-        let seats_before = network.seats_before(hop.link);
-        let mut spare_rate = link.link().long_run_rate();
-        let mut bursts = 0.0;
-        for rival in link.blind_rivals(network.group(route, place)) {
-            let Some(envelope) = link.envelope(rival.group) else {
-                return f64::INFINITY;
-            };
-            let from = seats_before[rival.group];
-            if from.is_none_or(|from| Some(from.link.get()) != link_before) {
-                bursts += rival.count * piece_at(envelope.pieces(), time).intercept;
-            }
-            spare_rate -= rival.count * envelope.long_run_rate();
+    let link = &links[hops[place].link];
+    let link_before = place.checked_sub(1).map(|before| hops[before].link);
+    let seats_before = network.seats_before(hops[place].link);
+    let mut spare_rate = link.link().long_run_rate();
+    let mut bursts = 0.0;
+    for rival in link.blind_rivals(network.group(route, place)) {
+        let Some(envelope) = link.envelope(rival.group) else {
+            return f64::INFINITY;
+        };
+        let from = seats_before[rival.group];
+        if from.is_none_or(|from| Some(from.link.get()) != link_before) {
+            bursts += rival.count * piece_at(envelope.pieces(), time).intercept;
         }
-        latency += bursts / spare_rate.max(f64::MIN_POSITIVE);
+        spare_rate -= rival.count * envelope.long_run_rate();
     }
-    latency
+    bursts / spare_rate.max(f64::MIN_POSITIVE)
 }
 
 /// One link of the path.

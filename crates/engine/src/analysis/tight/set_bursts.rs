@@ -13,6 +13,7 @@
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::queues::{QueueGraph, StrandSet};
 use crate::analysis::link::Analysis;
@@ -119,10 +120,10 @@ impl<'a> SetBursts<'a> {
 
     /// The bursts of the strands of a `set` that come from no shared queue, and the parts that the
     /// others make, in the order of their queues.
-    fn take_apart(&mut self, set: &StrandSet) -> (f64, Vec<FedPart>) {
+    fn take_apart(&mut self, set: &StrandSet) -> (f64, SmallVec<[FedPart; 4]>) {
         let graph = self.graph;
         let mut bursts = 0.0;
-        let mut parts = Vec::new();
+        let mut parts = SmallVec::<[FedPart; 4]>::new();
         for strand in graph.strands_of(set) {
             let feeder = strand.feeder.filter(|&own| self.promises[own].is_some());
             let Some((feeder, before)) = feeder.zip(strand.before) else {

@@ -1,8 +1,11 @@
 //! Users' text in a page.
 
 pub(super) fn escaped(text: &str) -> String {
-    crate::text::printable(text)
-        .replace('&', "&amp;")
+    let text = crate::text::printable(text);
+    if !text.contains(['&', '<', '>', '"']) {
+        return text.into_owned();
+    }
+    text.replace('&', "&amp;")
         .replace('<', "&lt;")
         .replace('>', "&gt;")
         .replace('"', "&quot;")

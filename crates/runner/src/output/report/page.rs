@@ -58,7 +58,7 @@ impl Page {
     pub(super) fn table(&mut self, table: &TextTable) {
         let cell = |tag: &str, is_text: bool, text: &str| {
             let class = if is_text { " class=\"text\"" } else { "" };
-            format!("<{tag}{class}>{}</{tag}>", escaped(text))
+            ["<", tag, class, ">", &escaped(text), "</", tag, ">"].concat()
         };
         let titles = Vec::from_iter(table.columns.iter().take(4).map(|own| own.title.as_str()));
         let name = escaped(&titles.join(", "));

@@ -45,20 +45,26 @@ impl MeasuredPoint {
         threads: usize,
     ) -> Result<Self> {
         let cancel = &plan.task.cancel;
-        let mut reading = plan.read(config, index)?;
-        let scenario = &mut reading.scenario;
+        let (mut scenario, swept) = plan.read(config, index)?;
         let settings = *scenario.measured.take().expect("it was read for a check");
         let measurement = match before.filter(|before| before.source == settings.source) {
             Some(before) => before.measurement,
             None => load(config, index, &settings, threads, cancel)?,
         };
-        let survey = MeasurementSurvey::new(&measurement, scenario, &settings);
+        let survey = MeasurementSurvey::new(&measurement, &scenario, &settings);
         let source = settings.source.clone();
         let tolerance = settings.tolerance;
-        let adapted = adapt(scenario, settings, &measurement, &survey, threads, cancel);
+        let adapted = adapt(
+            &mut scenario,
+            settings,
+            &measurement,
+            &survey,
+            threads,
+            cancel,
+        );
         adapted.map_err(|error| config.at_point(index, error.in_file(config.path())))?;
         let this = Self {
-            point: plan.point_of(config, index, reading)?,
+            point: plan.point_of(config, index, scenario, swept)?,
             source,
             tolerance,
             measurement,

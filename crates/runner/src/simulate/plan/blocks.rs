@@ -3,6 +3,7 @@
 
 use std::collections::BTreeSet;
 use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
 use serde_json::{Value as Json, json};
 use sha2::{Digest, Sha256};
@@ -13,7 +14,7 @@ use crate::config::{Config, Purpose, Reading};
 use crate::error::{Error, Remark, Result};
 use crate::records::Sheet;
 use crate::records::{Outline, PLOTTED_FLOWS};
-use crate::scenario::Scenario;
+use crate::scenario::{Scenario, Swept};
 use crate::simulate::analysed::explain::explained_members;
 use crate::simulate::point::ready::Point;
 use crate::simulate::point::task::Task;
@@ -45,6 +46,8 @@ pub(crate) struct StudyPlan {
     pub(crate) breakpoints: f64,
     points: Vec<PlannedPoint>,
     brief: Option<crate::records::Brief>,
+    /// The last point that was read, until it is needed. So a study of one point is read once.
+    last_read: Mutex<Option<(usize, Scenario, Vec<Swept>)>>,
 }
 
 impl StudyPlan {
@@ -63,6 +66,7 @@ impl StudyPlan {
             breakpoints: 0.0,
             points: Vec::new(),
             brief: None,
+            last_read: Mutex::default(),
         };
         let replay = task.replay.map(|replay| (replay.point, replay.replication));
         let mut hasher = Sha256::new();
@@ -113,6 +117,7 @@ impl StudyPlan {
             plan.outline.plotted_points +=
                 usize::from(plan.points.is_empty() || plotted <= PLOTTED_FLOWS);
             plan.add(index, scenario);
+            plan.last_read = Mutex::new(Some((index, reading.scenario, reading.swept)));
         }
         if config.points() > 1 {
             plan.resolved["sweep"] = config.sweep();
@@ -128,21 +133,34 @@ impl StudyPlan {
 
     /// Makes a point ready for its replications. A worst case may have to be searched for first.
     pub(crate) fn point(&self, config: &Config, index: usize) -> Result<Point> {
-        self.point_of(config, index, self.read(config, index)?)
+        let (scenario, swept) = self.read(config, index)?;
+        self.point_of(config, index, scenario, swept)
     }
 
-    pub(in crate::simulate) fn read(&self, config: &Config, index: usize) -> Result<Reading> {
-        read(config, index, &self.task)
+    /// A point with its swept values. The config's tree is let go, since for a long table that is
+    /// far larger.
+    pub(in crate::simulate) fn read(
+        &self,
+        config: &Config,
+        index: usize,
+    ) -> Result<(Scenario, Vec<Swept>)> {
+        let last_read = self.last_read.lock();
+        let known =
+            (last_read.unwrap_or_else(PoisonError::into_inner)).take_if(|own| own.0 == index);
+        match known {
+            Some((_, scenario, swept)) => Ok((scenario, swept)),
+            None => read(config, index, &self.task).map(|own| (own.scenario, own.swept)),
+        }
     }
 
-    /// The same from its `reading`.
+    /// As [`Self::point`], from what was read.
     pub(in crate::simulate) fn point_of(
         &self,
         config: &Config,
         index: usize,
-        reading: Reading,
+        mut scenario: Scenario,
+        swept: Vec<Swept>,
     ) -> Result<Point> {
-        let (mut scenario, swept) = reading.into_point();
         let located = |error: Error| config.at_point(index, error.in_file(config.path()));
         let mut found = None;
         // Under WFQ the curve is that of GPS, but which packet is in the way depends on the timing.
