@@ -4,6 +4,7 @@
 mod loads;
 mod network;
 mod partition;
+mod solvers;
 mod strain;
 mod theory;
 mod threads;

@@ -27,6 +27,9 @@ pub(super) fn rows(analysed: &PointAnalysis, measured: &Statistics, checked: boo
     } else {
         delay_grid(analysed.horizon)
     };
+    // A large network has so many that growing the list would set the peak of the memory.
+    let hops = analysed.flows.iter().map(|own| own.hops.len());
+    tables.hop_summary.reserve_exact(hops.sum());
     for (index, own) in analysed.flows.iter().enumerate() {
         let flow = FlowTotals {
             analysed,

@@ -342,8 +342,7 @@ impl JitterRounds<'_> {
                 let jittered = traffic.envelope.as_ref();
                 let jittered = jittered.and_then(|source| source.jittered(jitter));
                 let entering = analysis.envelope(seat.group.get());
-                let least = Envelope::least(jittered.iter().chain(entering));
-                least.map_or(ArrivalLimit::None, ArrivalLimit::Bits)
+                ArrivalLimit::of_envelope(Envelope::least(jittered.iter().chain(entering)))
             }
         };
 

@@ -11,8 +11,15 @@ use crate::network::indices::{LinkIndex, Seat};
 #[derive(Clone, PartialEq)]
 pub(in crate::analysis) enum ArrivalLimit {
     Frames(FramePromise),
-    Bits(Envelope),
+    /// In a box, since a large network has mostly frames, and those take half the room.
+    Bits(Box<Envelope>),
     None,
+}
+
+impl ArrivalLimit {
+    pub(super) fn of_envelope(envelope: Option<Envelope>) -> Self {
+        envelope.map_or(Self::None, |own| Self::Bits(Box::new(own)))
+    }
 }
 
 /// The link that flows come from, if its rate has a limit.
@@ -74,7 +81,7 @@ impl Inflow {
                 let line = (promise.message_bits() + rate * promise.jitter, rate);
                 Some((Envelope::from_lines([line]), promise.size))
             }
-            ArrivalLimit::Bits(envelope) => Some((envelope.clone(), shaped.least_frame)),
+            ArrivalLimit::Bits(envelope) => Some(((**envelope).clone(), shaped.least_frame)),
             ArrivalLimit::None => None,
         }
     }
@@ -83,9 +90,7 @@ impl Inflow {
     pub(super) fn jittered(&self, delay: f64) -> Self {
         let limit = match &self.limit {
             ArrivalLimit::Frames(promise) => ArrivalLimit::Frames(promise.jittered(delay)),
-            ArrivalLimit::Bits(own) => own
-                .jittered(delay)
-                .map_or(ArrivalLimit::None, ArrivalLimit::Bits),
+            ArrivalLimit::Bits(own) => ArrivalLimit::of_envelope(own.jittered(delay)),
             ArrivalLimit::None => ArrivalLimit::None,
         };
         Self {

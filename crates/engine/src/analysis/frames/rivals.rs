@@ -6,7 +6,7 @@ use super::busy_window::{CountedBand, CountedInputs};
 use super::inflow::{ArrivalLimit, Inflow, LineInput};
 use super::workload::Workload;
 use crate::curve::piece::Piece;
-use crate::network::indices::{LinkIndex, Seat, TypedIndex};
+use crate::network::indices::{GroupIndex, LinkIndex, Seat, TypedIndex};
 
 /// The most pieces of the workloads at one link.
 const PIECES: f64 = 20_000.0;
@@ -25,8 +25,8 @@ pub(super) struct Provenance {
 /// A higher flow that comes from another link.
 pub(super) struct Follower {
     from: Provenance,
-    pub(super) group: usize,
-    pub(super) group_before: usize,
+    pub(super) group: GroupIndex,
+    pub(super) group_before: GroupIndex,
 }
 
 /// What the workloads of all higher flows are made of, in order of time, each with its group.
@@ -89,12 +89,13 @@ impl BandRivals {
         let follower = |(group, flow): (usize, &Inflow)| {
             Some(Follower {
                 from: provenance(flow.from?)?,
-                group,
-                group_before: flow.from?.group.get(),
+                group: GroupIndex::new(group),
+                group_before: flow.from?.group,
             })
         };
         let mut followers = Vec::from_iter(higher(link, band).filter_map(follower));
         followers.sort_by_key(|own| own.from);
+        followers.shrink_to_fit();
 
         // The number of pieces is linear in the horizon.
         let flows = || higher(link, band).map(|(_, flow)| flow);
@@ -173,7 +174,7 @@ impl BandRivals {
             let mut flows = Vec::from_iter(link.present().filter(is_equal));
             let alone = LineInput::new(&flows, band.busy)?.arriving;
             let along = self.coming_along(from).iter();
-            flows.extend(along.map(|own| &link.flows[own.group]));
+            flows.extend(along.map(|own| &link.flows[own.group.get()]));
             let together = LineInput::new(&flows, band.busy)?.arriving;
 
             let others = band.arriving.changes(1.0).chain(alone.changes(-1.0));

@@ -91,9 +91,9 @@ pub(super) fn visits<'a>(
             continue;
         };
         for follower in stops[place].as_ref().map_or(&[][..], |stop| stop.along) {
-            let escort = &mut here[follower.group];
+            let escort = &mut here[follower.group.get()];
             *escort = escort.coming_along();
-            before[follower.group_before] = escort.before();
+            before[follower.group_before.get()] = escort.before();
         }
     }
 

@@ -24,6 +24,9 @@ pub struct DualProgram<'a> {
     /// Each asks that the sum of its terms is at least its number. A term is the index of an
     /// unknown, and its factor.
     pub demands: Vec<(&'a [(usize, f64)], f64)>,
+    /// For each demand: what a proposal costs beyond its sum, for each unit by which it falls
+    /// short. That may be infinite.
+    pub fines: &'a [f64],
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -77,6 +80,7 @@ impl LinearProgram {
             demands: columns
                 .map(|(index, terms)| (&terms[..], f64::from(index == objective.0)))
                 .collect(),
+            fines: &self.ceilings,
         }
     }
 
