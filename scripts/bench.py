@@ -16,7 +16,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import captures, corners, links, networks, peers, rare, scale, shapers, streams, tuning, users
+from benchmarks import captures, corners, large, links, networks, peers, rare, scale, shapers, streams, tuning, users
 from benchmarks.harness import ROOT, Bench
 
 GROUPS = {
@@ -27,7 +27,7 @@ GROUPS = {
         *(networks.networks, networks.bounds, networks.fifo, networks.tight),
         *(scale.threads, scale.memory, scale.traces, scale.accuracy),
         *(corners.priorities, corners.weights, streams.streams, streams.witnesses, tuning.tuning),
-        shapers.shapers,
+        *(shapers.shapers, large.large, large.inputs),
         *(captures.captures, rare.rare, rare.coverage),
     )
 }
@@ -43,7 +43,7 @@ def main() -> int:
     if unknown := set(arguments.groups) - set(GROUPS):
         parser.error(f"there is no group {', '.join(unknown)}")
     if "FLUIDGPS" not in os.environ:
-        build = ["cargo", "build", "--release", "--quiet", "--bin", "fluidgps", "--example", "floor"]
+        build = ["cargo", "build", "--release", "--quiet", "--bin", "fluidgps", "--examples"]
         subprocess.run(build, cwd=ROOT, check=True)
     print("| workload | ratio | measured |\n| --- | --- | --- |")
     missed = False

@@ -75,8 +75,9 @@ class Bench:
             command, lambda _: json.loads((self.out / "manifest.json").read_text())["events"]["breakpoints"]
         )
 
-    def bounds(self, config: Path, *flags: str) -> Job:
-        return self.process([BINARY, "bounds", config, "--quiet", "--out", self.out, *flags], lambda _: 1)
+    def bounds(self, config: Path, *flags: str, out: str = "out") -> Job:
+        """A small job needs a folder of its own, or it pays for setting a large one's results aside."""
+        return self.process([BINARY, "bounds", config, "--quiet", "--out", self.folder / out, *flags], lambda _: 1)
 
     def best(self, *jobs: Job) -> list[Cost]:
         rounds = [[job() for job in jobs] for _ in range(self.repeats)]

@@ -36,7 +36,7 @@ def fluid(bench: Bench) -> Iterator[Ratio]:
     yield Ratio(
         "the same in a tree of 10 x 10 x 10: cost over flat",
         nested.ns / differing.ns,
-        "<= 5",
+        "<= 4",
         per_event(nested, differing),
     )
     yield Ratio(
@@ -69,7 +69,8 @@ def checks(bench: Bench) -> Iterator[Ratio]:
     files = {"output.trajectory": 1, "output.runs": "true", "output.report": "true"}
     checked, plain, full = bench.best(shaped(True), shaped(False), shaped(True, **files))
     yield Ratio("fluid-shaped: every check over --no-check", checked.ns / plain.ns, "<= 3", per_event(checked, plain))
-    yield Ratio("fluid-shaped: default outputs too, over --no-check", full.ns / plain.ns, "", per_event(full, plain))
+    workload = "fluid-shaped: default outputs too, over --no-check"
+    yield Ratio(workload, full.ns / plain.ns, "<= 1.8", per_event(full, plain))
 
 
 def schedulers(bench: Bench) -> Iterator[Ratio]:

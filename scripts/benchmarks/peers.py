@@ -4,7 +4,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
-from .harness import WORKLOADS, Bench, Ratio, per_event, seconds
+from .harness import RELEASE, WORKLOADS, Bench, Job, Ratio, per_event, seconds
 
 SIMGRID_PACKETS = 100_000
 
@@ -12,15 +12,13 @@ SIMGRID_PACKETS = 100_000
 def simgrid(bench: Bench) -> Iterator[Ratio]:
     peer = bench.folder / "simgrid_gps"
     subprocess.run(["g++", "-O2", "-std=c++17", WORKLOADS / "simgrid_gps.cpp", "-o", peer, "-lsimgrid"], check=True)
-    for flows, load, target in ((8, 0.95, 30), (1000, 0.95, 60), (1000, 1.2, 700)):
+    for flows, load, target in ((8, 0.95, 40), (1000, 0.95, 60), (1000, 1.2, 700)):
         theirs = bench.process([peer, flows, SIMGRID_PACKETS, load], lambda _: SIMGRID_PACKETS)
-        own, other = bench.best(bench.packets(flows, load), theirs)
-        yield Ratio(
-            f"packets, {flows} flows, load {load}: speed over SimGrid",
-            other.ns / own.ns,
-            f">= {target}",
-            per_event(own, other),
-        )
+        bare = bench.process([RELEASE / "examples" / "packet_floor", flows, load, 2_000_000], int)
+        own, floor, other = bench.best(bench.packets(flows, load), bare, theirs)
+        workload = f"packets, {flows} flows, load {load}"
+        yield Ratio(f"{workload}: speed over SimGrid", other.ns / own.ns, f">= {target}", per_event(own, other))
+        yield Ratio(f"{workload}: the floor's speed over SimGrid", other.ns / floor.ns, "", per_event(floor, other))
 
 
 def nspy(bench: Bench) -> Iterator[Ratio]:
@@ -33,13 +31,17 @@ def nspy(bench: Bench) -> Iterator[Ratio]:
     )
 
 
-def loop(bench: Bench) -> Iterator[Ratio]:
+def event_loop(bench: Bench, horizon: int) -> Job:
     peer = bench.folder / "event_loop"
     subprocess.run(["g++", "-O2", WORKLOADS / "event_loop.cpp", "-o", peer], check=True)
+    return bench.process([peer, horizon], lambda _: 1)
+
+
+def loop(bench: Bench) -> Iterator[Ratio]:
     config = WORKLOADS / "tandem-fifo.toml"
     no_files = {"output.trajectory": 0, "output.runs": "false", "output.report": "false"}
     other, bare, default = bench.best(
-        bench.process([peer, 100], lambda _: 1),
+        event_loop(bench, 100),
         bench.run(config, {"horizon": 100, **no_files}),
         bench.run(config, {"horizon": 100}, check=True),
     )

@@ -6,7 +6,7 @@ import statistics
 from collections.abc import Iterator
 from pathlib import Path
 
-from .harness import BINARY, Bench, Ratio, per_event, seconds
+from .harness import BINARY, Bench, Ratio, per_event
 
 STATIONS_PER_SWITCH = 8
 
@@ -35,13 +35,8 @@ def network(bench: Bench, switches: int, streams: int, multicast: float, rate: s
 
 
 def streams(bench: Bench) -> Iterator[Ratio]:
-    sizes = [(8, 250, 0.6, "100 Mbps"), (10, 1000, 0.1, "1 Gbps"), (100, 10_000, 0.1, "1 Gbps")]
-    afdx, few, many = bench.best(*(bench.bounds(network(bench, *size)) for size in sizes))
+    (afdx,) = bench.best(bench.bounds(network(bench, 8, 250, 0.6, "100 Mbps")))
     yield Ratio("bounds, 8 switches and 250 streams as in AFDX: seconds", afdx.wall, "<= 1", f"{afdx.cpu:.2f} s of CPU")
-    large = "bounds, 100 switches and 10000 streams"
-    yield Ratio(f"{large}: seconds", many.wall, "<= 10", f"{many.cpu:.2f} s of CPU")
-    yield Ratio(f"{large}: GB", many.memory / 1e9, "<= 1", f"{few.memory / 1e9:.3f} GB at a tenth of the size")
-    yield Ratio(f"{large}: cost over a tenth, with 0.6 of the hops", many.cpu / few.cpu, "", seconds(many, few))
     yield from simulated(bench)
 
 

@@ -20,14 +20,15 @@ def examples(bench: Bench) -> Iterator[Ratio]:
             cost = bench.run(config, {**BARE, "replications": replications})().cpu
         settings: dict[str, object] = {"replications": math.ceil(replications / cost)}
         full, bare = bench.best(bench.run(config, settings, check=True), bench.run(config, BARE | settings))
-        yield Ratio(f"{config.name} as shipped: cost over bare", full.cpu / bare.cpu, "", per_event(full, bare))
+        limit = "<= 2" if config.name == "monte-carlo.toml" else ""
+        yield Ratio(f"{config.name} as shipped: cost over bare", full.cpu / bare.cpu, limit, per_event(full, bare))
 
 
 def statistics(bench: Bench) -> Iterator[Ratio]:
     quantiles: dict[str, Any] = {"statistics.delay_quantiles": [0.5, 0.99]}
     levels: dict[str, Any] = {"statistics.delay_levels": [1, 3, 10, 30, 100]}
     costs = bench.best(bench.fluid(1000, 2000), bench.fluid(1000, 2000, **quantiles))
-    yield added("delay_quantiles, 1000 fluid flows", costs, "<= 5")
+    yield added("delay_quantiles, 1000 fluid flows", costs, "<= 2.5")
     bare, *costs = bench.best(*(bench.packets(1000, 0.95, **more) for more in ({}, quantiles, levels)))
     yield added("delay_quantiles, 1000 packet flows", [bare, costs[0]], "<= 3")
     yield added("five delay_levels, 1000 packet flows", [bare, costs[1]], "<= 2")

@@ -9,15 +9,14 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use super::along_path::{ChainMethod, ChainPurpose, Leg, PathView, Proof};
+use super::along_path::{ChainMethod, ChainPurpose, PathView, Proof};
 use super::earlier::Earlier;
 use super::frames::counts::FrameCounts;
 use super::group::{BoundMethod, Effort, Guarantee, Traffic};
 use super::link::{Analysis, BufferedQueue, CurveKind};
 use super::passes::Passes;
 use super::schedulers::wfq::PacketCorrection;
-use super::shaped::timetable::{MissedWindow, NoTimetable, Timetable};
-use super::terms::BoundTerm;
+use super::shaped::timetable::{NoTimetable, Timetable};
 use super::tight::fifo_sets::{self, SetsAtLink};
 use super::tight::program::{DelayProgram, ProgramPlan};
 use super::tight::queues::QueueGraph;
@@ -25,9 +24,8 @@ use crate::curve::bounds::Bounds;
 use crate::curve::envelope::Envelope;
 use crate::curve::frames::FramePromise;
 use crate::curve::service::ServiceCurve;
-use crate::network::description::{Hop, Network};
+use crate::network::description::Network;
 use crate::network::indices::{LinkIndex, PerLink, TypedIndex};
-use crate::path::credit::CreditRange;
 use crate::util::error::Invalid;
 
 /// The curves and bounds of all flows of a network, at each link and from end to end.
@@ -48,14 +46,14 @@ use crate::util::error::Invalid;
 /// # Ok::<(), fluidgps_engine::Invalid>(())
 /// ```
 pub struct NetworkAnalysis {
-    network: Network,
+    pub(super) network: Network,
     links: PerLink<Arc<Analysis>>,
     /// Empty with [`Effort::Quick`].
     sets: PerLink<SetsAtLink>,
     /// They take as much memory again, so mostly they are made anew once they are needed.
     links_without_sets: OnceLock<PerLink<Arc<Analysis>>>,
-    counts: FrameCounts,
-    timetable: Timetable,
+    pub(super) counts: FrameCounts,
+    pub(super) timetable: Timetable,
     has_cycle: bool,
     diverging: Vec<usize>,
     traffic: Vec<Traffic>,
@@ -226,90 +224,6 @@ impl NetworkAnalysis {
             analysis.timetable = Timetable::failing(NoTimetable::MayDrop);
         }
         Ok(analysis)
-    }
-
-    /// The limits of each credit of a `link`, from the highest priority down.
-    pub fn credit_limits(&self, link: usize) -> Vec<CreditRange> {
-        let by_envelopes = self
-            .link(link)
-            .nodes
-            .promises
-            .iter()
-            .filter_map(|own| own.1.credit);
-        let counted = self.counts.link(LinkIndex::new(link)).into_iter();
-        let mut counted = counted
-            .flat_map(|own| &own.promises)
-            .filter_map(|own| own.credit);
-        let least = |own: CreditRange| CreditRange {
-            greatest: own.greatest.min(counted.next().unwrap_or(own).greatest),
-            ..own
-        };
-        by_envelopes.map(least).collect()
-    }
-
-    /// The longest that a route's packets are held by the regulator in this `place` of its path; 0
-    /// if there is none. Infinite unless they come from one FIFO queue that they enter within their
-    /// envelopes.
-    pub fn regulator_delay(&self, route: usize, place: usize) -> f64 {
-        if !self.network.is_regulated(route, place) {
-            return 0.0;
-        }
-        let is_bounded = !self
-            .counts
-            .regulation(self.network.seat(route, place))
-            .is_unbounded;
-        let before = self.counts.wait(self.network.seat(route, place - 1));
-        before.filter(|_| is_bounded).unwrap_or(f64::INFINITY)
-    }
-
-    /// What that regulator can hold of one of the route's flows, and for how long.
-    fn in_regulator(&self, route: usize, place: usize) -> Option<Bounds> {
-        let envelope = self.network.regulator(route, place)?;
-        let delay = self.regulator_delay(route, place);
-        Some(
-            Bounds {
-                delay,
-                ..Bounds::NONE
-            }
-            .within(envelope),
-        )
-    }
-
-    /// The `bounds` of the queue that a route waits in at this `place`, with its regulators.
-    fn with_regulators(&self, route: usize, place: usize, mut bounds: Bounds) -> Bounds {
-        let link = self.network.routes()[route].hops[place].link;
-        let shapers = self.network.links()[link].shapers.as_ref();
-        let priority = self.network.priority(route, place);
-        if shapers.is_none_or(|own| !own.regulated.contains(&priority)) {
-            return bounds;
-        }
-        let mut longest = 0.0_f64;
-        for &(other, there) in self.network.crossings(link) {
-            let count = self.network.routes()[other].count as f64;
-            let is_in_queue = count > 0.0 && self.network.priority(other, there) == priority;
-            if let Some(held) = is_in_queue
-                .then(|| self.in_regulator(other, there))
-                .flatten()
-            {
-                bounds.backlog += count * held.backlog;
-                longest = longest.max(held.delay);
-            }
-        }
-        bounds.delay += longest;
-        bounds
-    }
-
-    /// The first window that a frame of a [scheduled](BoundMethod::Schedule) route misses.
-    pub fn missed_window(&self, route: usize) -> Option<MissedWindow> {
-        self.timetable.of(route)?.missed
-    }
-
-    /// The time by which every scheduled route has had its greatest delay; 0 if there is none.
-    ///
-    /// # Errors
-    /// If routes could be scheduled, but no timetable was found for them.
-    pub fn timetable_span(&self) -> Result<f64, NoTimetable> {
-        self.timetable.failure.map_or(Ok(self.timetable.span), Err)
     }
 
     /// Lowers the bounds of the routes that are `wanted` by linear programs, where they cross FIFO
@@ -496,16 +410,6 @@ impl NetworkAnalysis {
         delay + in_fluid
     }
 
-    /// The terms that add up to a route's delay bound, link by link. Empty if it has no bound.
-    pub fn explain(&self, route: usize) -> Vec<BoundTerm> {
-        let delay = self.least(route).bounds.delay;
-        let method = self.bound_method(route);
-        let slowest = self.timetable.of(route).map_or(&[][..], |own| &own.slowest);
-        method.map_or(Vec::new(), |method| {
-            self.path(route).terms(delay, method, slowest)
-        })
-    }
-
     /// The bounds from end to end. They hold for the bits that are not dropped. The backlog is all that is on its way, in flight too.
     pub fn bounds(&self, route: usize, guarantee: Guarantee) -> Bounds {
         match guarantee {
@@ -587,87 +491,6 @@ impl NetworkAnalysis {
         rates
     }
 
-    /// Each link's part in the delay bound by the leftover curves; `None` if there is no bound.
-    /// Where a method takes the path as a whole, the parts are only in proportion. [`Self::explain`]
-    /// gives no such parts.
-    pub fn legs(&self, route: usize) -> Option<Vec<Leg>> {
-        let legs = self.legs_by_envelopes(route);
-        let Some(mut counted) = self.counted_legs(route) else {
-            return legs;
-        };
-
-        // Seeded adversaries time their attacks by the durations, which counting leaves as they were.
-        for (own, leg) in counted.iter_mut().zip(legs.into_iter().flatten()) {
-            own.duration = leg.duration;
-        }
-        Some(counted)
-    }
-
-    /// The delays of those [`Self::legs`], which take far less time without the durations.
-    pub fn delay_parts(&self, route: usize) -> Option<Vec<f64>> {
-        let by_envelopes = || Some(self.fitted_to_bound(route, self.path(route).legs()?));
-        let legs = self.counted_legs(route).or_else(by_envelopes)?;
-        Some(legs.iter().map(|leg| leg.delay).collect())
-    }
-
-    /// `None` unless the bound is from counting frames or from a schedule. Each duration is only
-    /// the propagation.
-    fn counted_legs(&self, route: usize) -> Option<Vec<Leg>> {
-        let method = self.bound_method(route)?;
-        if !matches!(method, BoundMethod::BusyWindow | BoundMethod::Schedule) {
-            return None;
-        }
-        let hops = self.network.routes()[route].hops.iter().enumerate();
-        let leg = |(place, hop): (usize, &Hop)| {
-            let flight = self.network.links()[hop.link].delay;
-            let regulated = self.network.meets_regulator(route);
-            let with_regulator = self
-                .counts
-                .wait(self.network.seat(route, place))
-                .filter(|_| regulated);
-            let scheduled = self.timetable.of(route).map(|own| own.slowest[place]);
-            let at_link = || self.hop_bounds(route, place, Guarantee::Leftover).delay;
-            Leg {
-                delay: scheduled.or(with_regulator).unwrap_or_else(at_link) + flight,
-                duration: flight,
-            }
-        };
-        Some(self.fitted_to_bound(route, hops.map(leg).collect()))
-    }
-
-    /// A method that takes the path as a whole has no parts, so each of these `legs` gains alike.
-    fn fitted_to_bound(&self, route: usize, mut legs: Vec<Leg>) -> Vec<Leg> {
-        let whole = self.bounds(route, Guarantee::Leftover).delay;
-        let sum: f64 = legs.iter().map(|leg| leg.delay).sum();
-        if whole < sum * (1.0 - 1e-9) {
-            let hops = &self.network.routes()[route].hops;
-            let flights = hops.iter().map(|hop| self.network.links()[hop.link].delay);
-            let flight: f64 = flights.clone().sum();
-            let share = ((whole - flight) / (sum - flight)).max(0.0);
-            for (leg, own) in legs.iter_mut().zip(flights) {
-                leg.delay = own + share * (leg.delay - own);
-            }
-        }
-        legs
-    }
-
-    fn legs_by_envelopes(&self, route: usize) -> Option<Vec<Leg>> {
-        let path = self.path(route);
-        let mut legs = self.fitted_to_bound(route, path.legs()?);
-        // Seeded adversaries time their attacks by the durations, so those stay as they were.
-        if path.rests_on_sets() || path.has_set_of_others() {
-            let apart = PathView {
-                links: self.links_without_sets().values(),
-                sets: &[],
-                ..path
-            };
-            for (leg, apart) in legs.iter_mut().zip(apart.legs().into_iter().flatten()) {
-                leg.duration = apart.duration;
-            }
-        }
-        Some(legs)
-    }
-
     /// A fluid FIFO queue passes a flow on at the flow's own rate, however low that is. So bits
     /// that rounding has moved, there or before, take that long to make up. Infinite if a route
     /// meets no such queue.
@@ -695,7 +518,7 @@ impl NetworkAnalysis {
         Arc::clone(&self.links[LinkIndex::new(link)])
     }
 
-    fn links_without_sets(&self) -> &PerLink<Arc<Analysis>> {
+    pub(super) fn links_without_sets(&self) -> &PerLink<Arc<Analysis>> {
         let without = |link: LinkIndex| match self.sets.get(link) {
             Some(sets) if sets.is_lowered => Arc::new(self.links[link].without_sets()),
             _ => Arc::clone(&self.links[link]),
@@ -713,7 +536,7 @@ impl NetworkAnalysis {
         (&self.links[seat.link], seat.group.get())
     }
 
-    fn path(&self, route: usize) -> PathView<'_> {
+    pub(super) fn path(&self, route: usize) -> PathView<'_> {
         PathView {
             network: &self.network,
             links: self.links.values(),
@@ -726,7 +549,7 @@ impl NetworkAnalysis {
         }
     }
 
-    fn least(&self, route: usize) -> &Proof {
+    pub(super) fn least(&self, route: usize) -> &Proof {
         self.bounds[route].get_or_init(|| {
             let mut proof = self.path(route).least();
             if let Some((own, frames)) = self.timetable.of(route).zip(self.traffic[route].frames) {

@@ -163,6 +163,8 @@ impl Network {
             groups.push(add_crossings(&routes, index, tree, &mut crossings)?);
         }
 
+        crossings.iter_mut().for_each(Vec::shrink_to_fit);
+
         // 3. Each link must be able to serve what crosses it.
         for (link, crossing) in links.iter().zip(&crossings) {
             share::validate(

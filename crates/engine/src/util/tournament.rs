@@ -109,15 +109,9 @@ impl<T: Entrant> TournamentTree<T> {
     /// Adds an entrant, and returns its slot.
     #[inline(always)]
     pub(crate) fn insert(&mut self, entrant: T) -> u32 {
-        let slot = self.take_slot();
+        let slot = self.free.pop().unwrap_or_else(|| self.grow());
         self.replace(slot, entrant);
         slot
-    }
-
-    /// A vacant slot, which [`Self::replace`] is to fill.
-    #[inline]
-    pub(crate) fn take_slot(&mut self) -> u32 {
-        self.free.pop().unwrap_or_else(|| self.grow())
     }
 
     #[inline(always)]
@@ -134,8 +128,7 @@ impl<T: Entrant> TournamentTree<T> {
     #[inline(always)]
     pub(crate) fn postpone(&mut self, slot: u32, entrant: T) {
         self.entrants[slot as usize] = entrant;
-        let player = self.player(slot);
-        let is_unseen = player == self.winners[self.entrants.len() + slot as usize];
+        let is_unseen = self.player(slot) <= self.winners[self.entrants.len() + slot as usize];
         self.has_postponed = true;
         if T::HAS_DOUBT || is_unseen || self.slot_of(self.winners[1]) == slot as usize {
             self.replace(slot, entrant);
@@ -174,8 +167,8 @@ impl<T: Entrant> TournamentTree<T> {
         }
     }
 
-    /// Plays a slot's matches again, and tells the winner of the final. A branch on close ones would turn the selection into a branch
-    /// too, so they are only noted.
+    /// Plays a slot's matches again, and tells the winner of the final. A branch on close ones
+    /// would turn the selection into a branch too, so they are only noted.
     #[inline(always)]
     fn replay<const STOPS: bool>(&mut self, slot: u32, player: Winner) -> Winner {
         let slot_bits = self.slot_bits();
@@ -223,10 +216,15 @@ impl<T: Entrant> TournamentTree<T> {
     fn play(&mut self, node: usize) {
         let left = self.winners[2 * node];
         let right = self.winners[2 * node + 1];
-        let upset = if left.max(right) < VACANT {
-            self.entrants[self.slot_of(right)].precedes(&self.entrants[self.slot_of(left)])
-        } else {
+        let is_postponed = |own: Winner| own != self.player(self.slot_of(own) as u32);
+        let upset = if left.max(right) >= VACANT {
             right < left
+        } else if is_postponed(left) || is_postponed(right) {
+            // Its old key stands for those that it has beaten too, so it must win a tie.
+            let rank = |own: Winner| (own & !self.slot_bits(), !is_postponed(own));
+            rank(right) < rank(left)
+        } else {
+            self.entrants[self.slot_of(right)].precedes(&self.entrants[self.slot_of(left)])
         };
         self.winners[node] = if upset { right } else { left };
     }

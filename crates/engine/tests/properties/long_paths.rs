@@ -2,12 +2,12 @@
 //! them.
 
 use fluidgps_engine::{
-    Checks, Departure, LeastService, Levels, Observer, RateLatency, Sample, ServiceCurve, Stretch,
-    Tail,
+    Checks, Departure, LeastService, Levels, Observer, RateLatency, Sample, ServiceCurve,
+    Simulation, Stretch, Tail,
 };
 
 use crate::exact::{Point, float, ratio, zero};
-use crate::scenario::{Dice, Scenario, assert_close, for_seeds};
+use crate::scenario::{Dice, Paths, Scenario, assert_close, for_seeds};
 
 /// Many flows on a busy link. The first few change seldom, and so catch up on many corners at once.
 fn busy_link(dice: &mut Dice) -> Scenario {
@@ -237,4 +237,60 @@ fn the_quick_check_finds_the_worst_breach_of_a_claim_without_a_second_run() {
         }
     });
     assert!(breaches.into_inner() > 50);
+}
+
+/// Holds the plotted samples of each stretch to all of its samples.
+struct Plot {
+    resolution: f64,
+    rounding: f64,
+    left_out: usize,
+}
+
+impl Observer for Plot {
+    fn stretch(&mut self, _: usize, stretch: &Stretch) {
+        let all = Vec::from_iter(stretch.samples());
+        let mut plotted = Vec::new();
+        stretch.for_each_plotted(self.resolution, |sample| plotted.push(sample));
+        assert!(plotted.is_sorted_by_key(|own| own.time));
+        assert_eq!((plotted.first(), plotted.last()), (all.first(), all.last()));
+
+        for sample in all.iter().filter(|own| !plotted.contains(own)) {
+            let is_near = |own: &&Sample| (own.time - sample.time).abs() <= self.resolution;
+            let near = || plotted.iter().filter(is_near).map(|own| own.backlog);
+            assert!(near().any(|own| own >= sample.backlog - self.rounding));
+            assert!(near().any(|own| own <= sample.backlog + self.rounding));
+            self.left_out += 1;
+        }
+    }
+}
+
+#[test]
+fn a_plotted_path_keeps_the_peaks_and_troughs_of_the_backlog() {
+    for_seeds(4, |dice| {
+        let scenario = busy_link(dice);
+        let mut plot = Plot {
+            resolution: float(&scenario.horizon) / 100.0,
+            rounding: 1e-9 * float(&dice.bit),
+            left_out: 0,
+        };
+        scenario.run(&mut plot);
+        assert!(plot.left_out > 1000);
+    });
+}
+
+#[test]
+fn an_unmeasured_link_has_the_same_paths() {
+    for_seeds(200, |dice| {
+        let scenario = match dice.below(20) {
+            0 => busy_link(dice),
+            1 => in_packets(busy_link(dice)),
+            _ => Scenario::random(dice, true),
+        };
+        let (arrivals, capacity) = scenario.inputs();
+        let link = scenario.server().link().unmeasured();
+        let mut paths = Paths(vec![Vec::new(); arrivals.len()]);
+        let sources = arrivals.iter().map(|points| points.iter());
+        Simulation::new(link, sources, capacity.iter()).finish(&mut paths);
+        assert!(paths.0 == scenario.paths().0);
+    });
 }

@@ -2,7 +2,7 @@
 
 use fluidgps_engine::{
     BoundMethod, Breakpoint, Buffer, ClassSpec, Discipline, Envelope, FlowFindings, FramePromise,
-    Guarantee, Hop, LinkSpec, Network, NetworkAnalysis, NetworkChecks, NetworkFindings,
+    Guarantee, Hop, Leg, LinkSpec, Network, NetworkAnalysis, NetworkChecks, NetworkFindings,
     NetworkOutcome, NetworkServer, RateLatency, Route, ServiceCurve, Share, TokenBucket, Traffic,
 };
 
@@ -300,6 +300,13 @@ fn the_terms_add_up_to_the_bound_and_counting_never_raises_it() {
             let [bounds, older] =
                 [&counted, &by_buckets].map(|own| own.bounds(route, Guarantee::Leftover));
             assert!(bounds.delay <= older.delay && bounds.backlog <= older.backlog);
+            for analysis in [&counted, &by_buckets] {
+                let delays = |legs: Vec<Leg>| Vec::from_iter(legs.iter().map(|leg| leg.delay));
+                assert_eq!(
+                    analysis.delay_parts(route),
+                    analysis.legs(route).map(delays)
+                );
+            }
             let terms = counted.explain(route);
             assert_eq!(terms.is_empty(), bounds.delay.is_infinite());
             if !terms.is_empty() {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use clarabel::algebra::CscMatrix;
-use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, NonnegativeConeT, SolverStatus};
+use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, NonnegativeConeT};
 use fluidgps_engine::DualProgram;
 use microlp::{ComparisonOp, OptimizationDirection, Problem};
 
@@ -11,7 +11,7 @@ use microlp::{ComparisonOp, OptimizationDirection, Problem};
 const PATIENCE: Duration = Duration::from_secs(120);
 /// Up to so many unknowns the simplex method is quick too, and it ends exactly at the optimum.
 const SMALL: usize = 300;
-/// An interior point will do if its fines are within this share of its cost.
+/// An interior point will do if it is within this share of the optimum.
 const CLOSE_ENOUGH: f64 = 1e-7;
 
 pub(super) fn propose(dual: &DualProgram) -> Option<Vec<f64>> {
@@ -43,7 +43,7 @@ fn interior_point(dual: &DualProgram) -> Option<Vec<f64>> {
         iterative_refinement_enable: false,
         tol_gap_abs: 1e-9,
         tol_gap_rel: 1e-9,
-        tol_feas: 1e-10,
+        tol_feas: 1e-12,
         ..DefaultSettings::default()
     };
     let no_squares = CscMatrix::zeros((variables, variables));
@@ -66,7 +66,10 @@ fn interior_point(dual: &DualProgram) -> Option<Vec<f64>> {
         }
     };
     let fines: f64 = dual.demands.iter().zip(dual.fines).map(fine).sum();
-    let is_near = solver.solution.status == SolverStatus::Solved && fines <= CLOSE_ENOUGH * cost;
+
+    // The solver often stalls just short of its tolerances, so its status tells too little.
+    let errors = [fines / cost, solver.info.gap_rel, solver.info.res_primal];
+    let is_near = errors.iter().all(|&error| error <= CLOSE_ENOUGH);
     is_near.then(|| proposal.to_vec())
 }
 
@@ -90,4 +93,62 @@ fn simplex(dual: &DualProgram) -> Option<Vec<f64>> {
             .map(|&own| solution.var_value(own))
             .collect(),
     )
+}
+
+#[cfg(test)]
+mod tests {
+    use std::cell::Cell;
+    use std::path::Path;
+
+    use fluidgps_engine::Guarantee;
+
+    use super::*;
+    use crate::analysis::analyse_given;
+    use crate::config::{Config, Purpose};
+
+    /// The bound across a FIFO tandem of 6 links at this `load`, with a rival on each two of them.
+    fn tandem_bound(load: f64, solver: &dyn Fn(&DualProgram) -> Option<Vec<f64>>) -> f64 {
+        let flow = |name: usize, links: std::ops::Range<usize>| {
+            let path = Vec::from_iter(links.map(|link| format!("l{link}")));
+            format!(
+                "[[flow]]\nname = 'f{name}'\npath = {path:?}\nenvelope = {{ burst = 2, rate = {load} }}\n"
+            )
+        };
+        let mut text = flow(9, 0..6);
+        for link in 0..6 {
+            text += &format!("[[link]]\nname = 'l{link}'\nscheduler = 'fifo'\ncapacity = 3\n");
+            text += &flow(link, link..6.min(link + 2));
+        }
+        let config = Config::from_text(Path::new("test"), &text).unwrap();
+        let scenario = config.read(0, Purpose::Bounds).unwrap().scenario;
+        let mut analysis = analyse_given(&scenario).unwrap();
+        analysis.tighten(
+            |route| route == 0,
+            |programs| programs.iter().for_each(|own| own.solve(solver)),
+        );
+        analysis.bounds(0, Guarantee::Leftover).delay
+    }
+
+    #[test]
+    fn an_interior_point_proves_what_the_simplex_method_does() {
+        let exact = tandem_bound(0.8, &simplex);
+        assert!(exact < 0.99 * tandem_bound(0.8, &|_| None));
+        let near = tandem_bound(0.8, &interior_point);
+        assert!((near / exact - 1.0).abs() < 1e-6, "{near} against {exact}");
+    }
+
+    #[test]
+    fn a_large_program_at_full_load_loses_nothing() {
+        let is_large = Cell::new(false);
+        let proposed = tandem_bound(1.0, &|dual| {
+            is_large.set(is_large.get() || dual.costs.len() > SMALL);
+            propose(dual)
+        });
+        let exact = tandem_bound(1.0, &simplex);
+        assert!(is_large.get() && exact.is_finite());
+        assert!(
+            (proposed / exact - 1.0).abs() < 1e-6,
+            "{proposed} against {exact}"
+        );
+    }
 }

@@ -117,7 +117,7 @@ pub(crate) struct FifoCurves {
     pub(crate) flows: usize,
     flows_without_envelope: usize,
     last: BucketSum,
-    totals: OnceLock<Vec<BucketSum>>,
+    totals: OnceLock<Box<[BucketSum]>>,
 }
 
 /// The envelopes of a queue's flows, each with its count.
@@ -194,7 +194,7 @@ impl FifoCurves {
 }
 
 /// The sum of the flows' envelopes, with a piece from each corner of any.
-fn totals<'a>(flows: impl Flows<'a>) -> Vec<BucketSum> {
+fn totals<'a>(flows: impl Flows<'a>) -> Box<[BucketSum]> {
     let mut changes = Vec::new();
     for (envelope, count) in flows.filter_map(|(envelope, count)| Some((envelope?, count as f64))) {
         let before = [&Piece::ZERO].into_iter().chain(envelope.pieces());

@@ -55,6 +55,14 @@ impl FluidLink {
         }
     }
 
+    /// The same link for an observer that needs only stretches. It is quicker, but its statistics
+    /// may have no meaning, and it may report no departures. Ask before the first arrival.
+    #[must_use]
+    pub fn unmeasured(mut self) -> Self {
+        self.tree.stop_measuring();
+        self
+    }
+
     /// Says what a flow that is handed on has brought in all, with the breakpoint that just
     /// arrived.
     #[inline]

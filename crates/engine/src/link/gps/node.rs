@@ -103,6 +103,10 @@ impl Node {
         }
     }
 
+    pub(crate) fn stop_measuring(&mut self) {
+        self.shared.measures = false;
+    }
+
     /// Sets the clock of a scheduler that has stepped to `time` already, or is idle.
     #[inline]
     pub(crate) fn set_time(&mut self, time: f64) {

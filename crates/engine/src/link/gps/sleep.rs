@@ -351,5 +351,5 @@ fn safe_rise(lines: [(f64, f64); 2], share: f64, mut ceiling: f64) -> (f64, f64)
         true => gap / (1.0 - slope / ceiling),
         false => gap,
     };
-    (lesser(rise(lines[0]), rise(lines[1])), ceiling)
+    (rise(lines[0]).min(rise(lines[1])), ceiling)
 }

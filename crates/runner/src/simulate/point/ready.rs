@@ -331,11 +331,17 @@ impl Point {
                 has_enough,
                 observer,
             ),
-            None => self.finish(
-                Simulation::new(self.server().server(0).link(), arrivals, capacity),
-                has_enough,
-                observer,
-            ),
+            None => {
+                let mut link = self.server().server(0).link();
+                if !observer.wants_outcome() {
+                    link = link.unmeasured();
+                }
+                self.finish(
+                    Simulation::new(link, arrivals, capacity),
+                    has_enough,
+                    observer,
+                )
+            }
         }
     }
 

@@ -162,6 +162,10 @@ impl Observer for Recorder<'_, '_> {
                 .is_some_and(|checker| checker.wants_stretches(flow))
     }
 
+    fn wants_outcome(&self) -> bool {
+        (self.extra_observer.as_ref()).is_none_or(|own| own.wants_outcome())
+    }
+
     #[inline]
     fn searches_paths(&self) -> bool {
         self.measures_delay()

@@ -164,6 +164,10 @@ impl Hierarchy {
         }
     }
 
+    pub(crate) fn stop_measuring(&mut self) {
+        self.nodes.iter_mut().for_each(Node::stop_measuring);
+    }
+
     #[inline]
     pub(super) fn is_flat(&self) -> bool {
         self.nodes.len() == 1
