@@ -11,17 +11,38 @@ use microlp::{ComparisonOp, OptimizationDirection, Problem};
 const PATIENCE: Duration = Duration::from_secs(120);
 /// Up to so many unknowns the simplex method is quick too, and it ends exactly at the optimum.
 const SMALL: usize = 300;
-/// An interior point will do if it is within this share of the optimum.
-const CLOSE_ENOUGH: f64 = 1e-7;
+/// Beyond so many, an interior point seldom comes near enough unless its steps are refined.
+const LARGE: usize = 2000;
+
+#[derive(Clone, Copy, PartialEq)]
+enum NewtonSteps {
+    Plain,
+    /// They take half as long again.
+    Refined,
+}
+
+impl NewtonSteps {
+    /// Their result will do if it is within this share of the optimum.
+    fn close_enough(self) -> f64 {
+        match self {
+            Self::Plain => 1e-8,
+            Self::Refined => 1e-7,
+        }
+    }
+}
 
 pub(super) fn propose(dual: &DualProgram) -> Option<Vec<f64>> {
-    let is_large = dual.costs.len() > SMALL;
-    let quickly = is_large.then(|| interior_point(dual)).flatten();
+    let attempts: &[NewtonSteps] = match dual.costs.len() {
+        0..=SMALL => &[],
+        LARGE.. => &[NewtonSteps::Refined],
+        _ => &[NewtonSteps::Plain, NewtonSteps::Refined],
+    };
+    let quickly = attempts.iter().find_map(|&own| interior_point(dual, own));
     quickly.or_else(|| simplex(dual))
 }
 
 /// `None` unless it comes very near the optimum.
-fn interior_point(dual: &DualProgram) -> Option<Vec<f64>> {
+fn interior_point(dual: &DualProgram, steps: NewtonSteps) -> Option<Vec<f64>> {
     // 1. It is given the program itself: a row for each unknown of the dual, and a row that keeps
     //    each variable from being negative.
     let (rows, variables) = (dual.costs.len(), dual.demands.len());
@@ -39,10 +60,9 @@ fn interior_point(dual: &DualProgram) -> Option<Vec<f64>> {
     // 2. The multipliers of those first rows are the proposal.
     let settings = DefaultSettings {
         verbose: false,
-        // That would take as long again, and gain no digit.
-        iterative_refinement_enable: false,
-        tol_gap_abs: 1e-9,
-        tol_gap_rel: 1e-9,
+        iterative_refinement_enable: steps == NewtonSteps::Refined,
+        tol_gap_abs: 1e-10,
+        tol_gap_rel: 1e-10,
         tol_feas: 1e-12,
         ..DefaultSettings::default()
     };
@@ -69,7 +89,7 @@ fn interior_point(dual: &DualProgram) -> Option<Vec<f64>> {
 
     // The solver often stalls just short of its tolerances, so its status tells too little.
     let errors = [fines / cost, solver.info.gap_rel, solver.info.res_primal];
-    let is_near = errors.iter().all(|&error| error <= CLOSE_ENOUGH);
+    let is_near = errors.iter().all(|&error| error <= steps.close_enough());
     is_near.then(|| proposal.to_vec())
 }
 
@@ -133,8 +153,8 @@ mod tests {
     fn an_interior_point_proves_what_the_simplex_method_does() {
         let exact = tandem_bound(0.8, &simplex);
         assert!(exact < 0.99 * tandem_bound(0.8, &|_| None));
-        let near = tandem_bound(0.8, &interior_point);
-        assert!((near / exact - 1.0).abs() < 1e-6, "{near} against {exact}");
+        let near = tandem_bound(0.8, &|dual| interior_point(dual, NewtonSteps::Refined));
+        assert!((near / exact - 1.0).abs() < 1e-7, "{near} against {exact}");
     }
 
     #[test]
