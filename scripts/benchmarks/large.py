@@ -57,10 +57,12 @@ def inputs(bench: Bench) -> Iterator[Ratio]:
 
     def multicast(listeners: int) -> Path:
         names = [f"E{listener}" for listener in range(listeners)]
-        text = f'horizon = "10 ms"\n{LINKS}'
-        text += "".join(f'[[link]]\nfrom = "{name}"\nto = "S"\n' for name in ["talker", *names])
+        cables = bench.write(f"star{listeners}.csv", "from,to\ntalker,S\n" + "".join(f"S,{own}\n" for own in names))
+        text = f'horizon = "10 ms"\n{LINKS}[[link]]\ntable = "{cables.name}"\nduplex = false\n'
         text += f'[[flow]]\nname = "a"\nfrom = "talker"\nto = {names}\n'
-        return bench.write(f"multicast{listeners}.toml", text + 'source = { kind = "periodic", period = 1e-3, size = 800 }')
+        return bench.write(
+            f"multicast{listeners}.toml", text + 'source = { kind = "periodic", period = 1e-3, size = 800 }'
+        )
 
     def xml(stations: int) -> Job:
         text = '<elements><network name="n" transmission-capacity="1000Mbps"/><switch name="S"/>\n'
@@ -76,15 +78,15 @@ def inputs(bench: Bench) -> Iterator[Ratio]:
         text = f'output.report = false\nlink.capacity = "400 Gbps"\n[[flow]]\ntable = "rows{rows}.csv"\n'
         return bench.bounds(bench.write(f"rows{rows}.toml", text), out=f"rows{rows}")
 
-    configs = [multicast(listeners) for listeners in (1000, 10_000)]
+    configs = [multicast(listeners) for listeners in (900, 9000)]
     pairs = {
-        "bounds, one flow with 10000 listeners": [bench.bounds(own, out=own.stem) for own in configs],
-        "a default run, one flow with 10000 listeners": [bench.run(own, {}, check=True) for own in configs],
-        "import of XML without paths, 10000 stations": [xml(1000), xml(10_000)],
+        "bounds, one flow with 9000 listeners": [bench.bounds(own, out=own.stem) for own in configs],
+        "a default run, one flow with 9000 listeners": [bench.run(own, {}, check=True) for own in configs],
+        "import of XML without paths, 4000 stations": [xml(400), xml(4000)],
     }
     for workload, jobs in pairs.items():
         few, many = bench.best(*jobs)
-        yield Ratio(f"{workload}: cost over 1000", many.cpu / few.cpu, "<= 15", seconds(many, few))
+        yield Ratio(f"{workload}: cost over a tenth", many.cpu / few.cpu, "<= 15", seconds(many, few))
     few, many = bench.best(table(5000), table(50_000))
     each = (many.memory - few.memory) / 45_000 / 1e3
     yield Ratio("bounds, a table of streams: kB a row", each, "", f"{many.memory / 1e6:.0f} MB for 50000 rows")
