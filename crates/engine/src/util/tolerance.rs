@@ -38,6 +38,11 @@ pub fn exceeds(demand: f64, supply: f64) -> bool {
     demand > supply * (1.0 + RATE)
 }
 
+/// What `demand` leaves of `supply`. `None` if that is no more than rounding.
+pub(crate) fn spare(supply: f64, demand: f64) -> Option<f64> {
+    exceeds(supply, demand).then_some(supply - demand)
+}
+
 /// Whether something that is `ready` at some time may start `now`.
 #[inline]
 pub(crate) fn is_due(ready: f64, now: f64) -> bool {

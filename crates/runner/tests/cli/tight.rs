@@ -165,6 +165,28 @@ fn a_target_that_only_the_program_guarantees_is_pointed_to_it() {
 }
 
 #[test]
+fn a_flow_that_higher_ones_can_starve_has_no_bound_however_the_rates_round() {
+    let flow =
+        |name: &str, keys: &str| format!("[[flow]]\nname = '{name}'\npath = ['a', 'b']\n{keys}\n");
+    let higher = |rate: f64| format!("priority = 1\nenvelope = {{ burst = 13, rate = {rate} }}");
+    for (capacity, one, other) in [(3.0, 2.0, 1.0), (0.8, 0.1, 0.7), (1e9, 7e8, 3e8)] {
+        let config = [
+            format!(
+                "link = [{{ name = 'a', capacity = {capacity} }}, {{ name = 'b', capacity = 1e10 }}]\n"
+            ),
+            flow("low", "weight = 0.2\nenvelope = { burst = 12, rate = 0 }"),
+            flow("peer", "weight = 0.3"),
+            flow("one", &higher(one)),
+            flow("other", &higher(other)),
+        ];
+        let sandbox = Sandbox::new(&config.concat());
+        sandbox.fluidgps("bounds a.toml --out out").exits(0);
+        let bound = sandbox.row("out/bounds.csv", "low").number("delay_bound_s");
+        assert_eq!(bound, f64::INFINITY, "at {capacity}");
+    }
+}
+
+#[test]
 fn tight_open_solves_only_for_targets_that_need_it() {
     let sandbox = Sandbox::new(&four_flows(8, "delay_target = 5"));
     let method = |flags: &str| {

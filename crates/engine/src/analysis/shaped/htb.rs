@@ -251,7 +251,7 @@ impl HtbPort<'_> {
     fn own_rate(&self, leaf: usize, sums: &RivalSums) -> Option<HtbOffer> {
         let (own, largest) = (&self.tree[self.class_of(leaf)], self.loads[leaf].largest);
         let rivals = sums.up_to_prio[own.prio].less(sums.unborrowed[leaf]);
-        let left = Some(self.line - rivals.rate).filter(|&left| left > 0.0)?;
+        let left = tolerance::spare(self.line, rivals.rate)?;
         let rate = own.rate.min(own.ceil).min(left);
         let burst = own.burst.min(own.cburst);
 
@@ -304,7 +304,7 @@ impl HtbPort<'_> {
         };
         let all = sums.outranked.entry((top, prio)).or_insert_with(sum);
         let rivals = all.less(sums.sent[leaf]);
-        let left = Some(rate - rivals.rate).filter(|&left| left > 0.0)?;
+        let left = tolerance::spare(rate, rivals.rate)?;
         Some(HtbOffer {
             rate: left,
             latency: (rivals.burst + burst + self.largest[0]) / left,
@@ -419,14 +419,12 @@ impl HtbPort<'_> {
 /// From a virtual bucket of at most this `rate` that is shared with `inner` rivals. It stands still
 /// while one of the `upper` buckets, each a rate with its further rivals, holds the leaf.
 fn behind(rate: f64, inner: SendLimit, upper: &[(f64, SendLimit)]) -> Option<HtbOffer> {
-    let rate = upper
-        .iter()
-        .map(|own| own.0 - own.1.rate)
-        .fold(rate, f64::min);
+    let mut spare_rates = upper.iter().map(|own| tolerance::spare(own.0, own.1.rate));
+    let rate = spare_rates.try_fold(rate, |least, own| Some(least.min(own?)))?;
     let held: f64 = upper.iter().map(|own| own.1.rate / own.0).sum();
     let wait: f64 = upper.iter().map(|own| own.1.burst / own.0).sum();
-    let left = rate * (1.0 - held) - inner.rate;
-    (rate > 0.0 && left > 0.0).then(|| HtbOffer {
+    let left = tolerance::spare(rate * tolerance::spare(1.0, held)?, inner.rate)?;
+    (rate > 0.0).then(|| HtbOffer {
         rate: left,
         latency: (rate * wait + inner.burst) / left,
         head_start: None,

@@ -20,6 +20,7 @@ use crate::curve::piece::{Piece, piece_at};
 use crate::curve::service::ServiceCurve;
 use crate::network::description::Network;
 use crate::network::indices::TypedIndex;
+use crate::util::tolerance;
 
 /// The work for a whole network, in rivals at links that are looked at. Its routes share it evenly.
 const WORK: usize = 20_000_000;
@@ -287,7 +288,8 @@ impl<'a> ContestedPath<'a> {
             );
 
             // 2. The price of the flow's own bits here gives that of each paid rival's.
-            let Some(price) = least_price(share * link.piece.slope, &payers) else {
+            let slack = link.contest.service.rate_slack();
+            let Some(price) = least_price(share * link.piece.slope, share * slack, &payers) else {
                 return (0.0, f64::INFINITY);
             };
             own_price = own_price.max(price);
@@ -350,8 +352,11 @@ struct Payer {
 }
 
 /// The least price of a bit at which a link of this `rate` earns one second in each second, beyond
-/// the price of what the `payers` send in it. `None` if they can take all.
-fn least_price(rate: f64, payers: &[Payer]) -> Option<f64> {
+/// the price of what the `payers` send in it. `None` if they can take all, to within the rate's
+/// `slack` and the rounding here.
+fn least_price(rate: f64, slack: f64, payers: &[Payer]) -> Option<f64> {
+    let rounding = slack + tolerance::ROUNDING * rate * payers.len() as f64;
+
     // What is earned is concave in the price, and has a corner for each payer. So Newton's method
     // comes from below, and ends.
     let mut price = 0.0;
@@ -365,7 +370,7 @@ fn least_price(rate: f64, payers: &[Payer]) -> Option<f64> {
                 owed += payer.rate * payer.later_price;
             }
         }
-        let next = Some(owed / left).filter(|next| left > 0.0 && next.is_finite())?;
+        let next = Some(owed / left).filter(|next| left > rounding && next.is_finite())?;
         if next <= price {
             return Some(price);
         }
