@@ -81,6 +81,18 @@ impl Assumptions {
     }
 }
 
+/// The routes in such an order that each finds most of its links still in the cache.
+fn by_path(network: &Network) -> Vec<usize> {
+    let path = |route: usize| {
+        // The first link is mostly a station's own.
+        let later = network.routes()[route].hops.iter().skip(1);
+        Vec::from_iter(later.map(|hop| hop.link))
+    };
+    let mut order = Vec::from_iter(0..network.routes().len());
+    order.sort_by_cached_key(|&route| path(route));
+    order
+}
+
 impl Theory {
     /// The other arguments are those of [`Assumptions::new`].
     pub(crate) fn new(
@@ -99,7 +111,8 @@ impl Theory {
         let bounds = |route| analysis.bounds(route, Guarantee::Leftover);
         let count = analysis.network().routes().len();
         if count >= MANY_ROUTES && scenario.links.len() > 1 && !Self::varies(scenario) {
-            share_out(count, Step::Analysing, cancel, |route| _ = bounds(route));
+            let order = by_path(analysis.network());
+            share_out(count, Step::Analysing, cancel, |job| _ = bounds(order[job]));
             cancel.check()?;
         }
 
@@ -108,7 +121,8 @@ impl Theory {
             let mut is_wanted = vec![!scenario.tightens_only_open; count];
             for (index, flow) in scenario.flows.iter().enumerate() {
                 for route in routes.of_flow(index) {
-                    is_wanted[route] |= strain(flow, &analysis, route, bounds(route)) > MET;
+                    let is_open = || strain(flow, &analysis, route, bounds(route)) > MET;
+                    is_wanted[route] = is_wanted[route] || is_open();
                 }
             }
             not_tightened = tighten(&mut analysis, |route| is_wanted[route], cancel)?;
