@@ -77,15 +77,13 @@ fn interior_point(dual: &DualProgram, steps: NewtonSteps) -> Option<Vec<f64>> {
     let cost: f64 = (dual.costs.iter().zip(proposal))
         .map(|(cost, own)| cost * own)
         .sum();
-    let fine = |(&(terms, least), fine): (&(&[(usize, f64)], f64), &f64)| {
+    let mut fines = 0.0;
+    for (&(terms, least), fine) in dual.demands.iter().zip(dual.fines) {
         let met: f64 = terms.iter().map(|&(row, own)| own * proposal[row]).sum();
         if met < least {
-            (least - met) * fine
-        } else {
-            0.0
+            fines += (least - met) * fine;
         }
-    };
-    let fines: f64 = dual.demands.iter().zip(dual.fines).map(fine).sum();
+    }
 
     // The solver often stalls just short of its tolerances, so its status tells too little.
     let errors = [fines / cost, solver.info.gap_rel, solver.info.res_primal];
