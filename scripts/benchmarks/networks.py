@@ -109,6 +109,8 @@ def tight(bench: Bench) -> Iterator[Ratio]:
         for link in range(links):
             rate = 1.25 * max(1, sum(link in path for path in paths))
             text += f'[[link]]\nname = "l{link}"\nscheduler = "fifo"\nservice_curve = {{ rate = {rate} }}\n'
+            # The programs leave out a link that may send in jumps.
+            text += "line_rate = 1e4\n"
         for index, path in enumerate(paths):
             names = json.dumps([f"l{link}" for link in path])
             text += f'[[flow]]\nname = "f{index}"\npath = {names}\nenvelope = {{ burst = 1, rate = 1 }}\n'

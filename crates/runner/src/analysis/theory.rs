@@ -20,6 +20,8 @@ pub(crate) const FITTED_PIECES: usize = 16;
 
 /// From so many routes on, a network's bounds are worth the start of threads.
 const MANY_ROUTES: usize = 200;
+/// A thread takes so many at a time, so that the threads seldom want the same link.
+const ROUTES_IN_JOB: usize = 32;
 
 pub(crate) struct Theory {
     state: TheoryState,
@@ -112,7 +114,9 @@ impl Theory {
         let count = analysis.network().routes().len();
         if count >= MANY_ROUTES && scenario.links.len() > 1 && !Self::varies(scenario) {
             let order = by_path(analysis.network());
-            share_out(count, Step::Analysing, cancel, |job| _ = bounds(order[job]));
+            let jobs = Vec::from_iter(order.chunks(ROUTES_IN_JOB));
+            let work = |job: usize| jobs[job].iter().for_each(|&route| _ = bounds(route));
+            share_out(jobs.len(), Step::Analysing, cancel, work);
             cancel.check()?;
         }
 
