@@ -18,6 +18,38 @@ fn port(shapers: &str) -> Sandbox {
 }
 
 #[test]
+fn a_ring_without_propagation_runs_under_preemption_as_one_with_next_to_none() {
+    let delays = |delay: &str| {
+        let mut text = format!(
+            "horizon = '20 ms'\noutput.report = false
+            [link_defaults]\nscheduler = 'fifo'\npacketized = true
+            express = [1]\nidle_slope = {{ 0 = '60%' }}\ndelay = '{delay}'\n"
+        );
+        // At equal rates frames would meet in ties, which any propagation breaks.
+        for (link, rate) in [97.31, 100.0, 103.17].into_iter().enumerate() {
+            let path = [link, (link + 1) % 3].map(|own| format!("l{own}"));
+            text += &format!("[[link]]\nname = 'l{link}'\ncapacity = '{rate} Mbps'\n");
+            for (priority, size) in [(0, 1400), (1, 200)] {
+                text += &format!(
+                    "[[flow]]\nname = 'f{link}-{priority}'\npriority = {priority}\npath = {path:?}
+                    source = {{ kind = 'poisson', per_second = 2000, size = '{size} B' }}\n"
+                );
+            }
+        }
+        let sandbox = Sandbox::new(&text);
+        sandbox.fluidgps("run a.toml --out out").exits(0);
+        let rows = sandbox.table("out/summary.csv");
+        let of = |column| rows.iter().map(move |row| row.number(column));
+        Vec::from_iter(of("max_delay_s").chain(of("mean_backlog_bits")))
+    };
+    let [without, with] = ["0 s", "1e-12 s"].map(delays);
+    assert_eq!(without.len(), 12);
+    for (without, with) in without.into_iter().zip(with) {
+        assert_near(without / with, 1.0, 1e-6);
+    }
+}
+
+#[test]
 fn each_shaper_has_the_delay_that_is_worked_by_hand() {
     let gates =
         "gates = [{ open = [6], duration = '400 us' }, { open = [0], duration = '600 us' }]";
@@ -231,7 +263,7 @@ fn network(seed: u64) -> String {
         let kind =
             KINDS[(seed as usize + link * usize::from(seed.is_multiple_of(3))) % KINDS.len()];
         let buffer = pick(dice, &["", "", "", "buffer = '4 kB'"]);
-        let delay = pick(dice, &[0, 3]) + usize::from(is_ring);
+        let delay = pick(dice, &[0, 3]) + usize::from(is_ring && seed.is_multiple_of(2));
         text += &format!(
             "[[link]]\nname = 'l{link}'\ndelay = '{delay} us'\n{buffer}\n{}",
             shapers(dice, kind)

@@ -137,6 +137,11 @@ impl<S: PacketScheduler> Priorities<S> {
         band.scheduler.finish(packet, position);
     }
 
+    /// Whether packets of this instant have yet to join their queues.
+    pub(super) fn has_arrivals(&self) -> bool {
+        !self.arriving.is_empty()
+    }
+
     /// From the highest priority down.
     pub(super) fn schedulers(&self) -> impl Iterator<Item = &S> {
         self.bands.iter().map(|band| &band.scheduler)

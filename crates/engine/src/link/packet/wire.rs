@@ -33,7 +33,7 @@ pub(crate) struct Wire {
     carried_work: f64,
     /// The size of the packet that was chosen last, and of the smallest so far.
     last_size: f64,
-    smallest: f64,
+    pub(super) smallest: f64,
     /// A bound on what rounding has done to the work of this busy period.
     pub(super) work_roundoff: f64,
 }

@@ -67,10 +67,15 @@ impl Preemption {
 
     /// A time before which no packet is finished, unless another arrives.
     pub(crate) fn next_change(&self, wire: &Wire, bands: &Priorities<ShapedBand>) -> f64 {
+        // Arrivals join and choices are made only once time passes, so each needs a look soon after.
+        let shortest = wire.smallest.min(LEAST_FRAGMENT) / self.rate;
+        let soon_after = |time: f64| time + shortest.max(4.0 * tolerance::INSTANT * time);
+        let stop = || self.cut(wire.now, bands).unwrap_or(self.end()).value();
         match wire.sending {
-            Some(_) => self.cut(wire.now, bands).unwrap_or(self.end()).value(),
+            Some(_) if bands.has_arrivals() => stop().min(soon_after(wire.now)),
+            Some(_) => stop(),
             None if wire.is_idle() => f64::INFINITY,
-            None => self.free.value().max(self.resumes),
+            None => soon_after(self.free.value().max(self.resumes)),
         }
     }
 
