@@ -424,7 +424,7 @@ fn behind(rate: f64, inner: SendLimit, upper: &[(f64, SendLimit)]) -> Option<Htb
     let held: f64 = upper.iter().map(|own| own.1.rate / own.0).sum();
     let wait: f64 = upper.iter().map(|own| own.1.burst / own.0).sum();
     let left = tolerance::spare(rate * tolerance::spare(1.0, held)?, inner.rate)?;
-    (rate > 0.0).then(|| HtbOffer {
+    Some(HtbOffer {
         rate: left,
         latency: (rate * wait + inner.burst) / left,
         head_start: None,
